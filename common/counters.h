@@ -1,0 +1,123 @@
+// Every per-port counter, declared once with its name and help text.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+namespace mldsnoop {
+
+// Each received frame raises exactly one counter of the kinds `outcome`, `drop` and `invalid`.
+enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, message, control };
+
+// clang-format off
+#define MLDSNOOP_COUNTERS(X) \
+  X(traffic, rx_packets, "Frames received") \
+  X(traffic, rx_bytes, "Bytes received") \
+  X(traffic, rx_missed, "Frames that the device lost because its queue was full") \
+  X(traffic, rx_no_buffer, "Times that the device found the packet pool empty") \
+  X(traffic, tx_packets, "Frames sent") \
+  X(traffic, tx_bytes, "Bytes sent") \
+  X(traffic, tx_dropped, "Frames that the transmit queue did not take") \
+  X(traffic, tx_oversize, "Frames not sent because they exceed this port's MTU") \
+  X(traffic, tx_no_buffer, "Frames not sent because the packet pool was empty") \
+  X(outcome, multicast_forwarded, "Multicast frames sent on by the group table") \
+  X(outcome, multicast_unwanted, "Multicast frames that no other port wanted") \
+  X(outcome, unicast_forwarded, "Frames sent to a learned MAC address") \
+  X(outcome, unicast_local, "Frames for a station on the same port, or for the appliance") \
+  X(outcome, flooded, "Frames sent to every port of their VLAN") \
+  X(outcome, mld_passed_on, "Valid MLD messages sent on to other ports") \
+  X(outcome, mld_absorbed, "Valid MLD messages with no port to go to") \
+  X(drop, mld_rate_limited, "Valid MLD messages learned from but not sent on, being over the port's rate limit") \
+  X(drop, query_refused, "Queries dropped because the port has router = never") \
+  X(drop, drop_runt, "Frames shorter than their Ethernet header") \
+  X(drop, drop_oversize, "Frames longer than the port's MTU allows") \
+  X(drop, drop_vlan, "Frames of a VLAN that the port does not carry") \
+  X(drop, drop_reserved_address, "Frames to a link-local bridge address (01:80:c2:00:00:01 to 0f)") \
+  X(drop, drop_malformed_ipv6, "Multicast frames whose IPv6 headers are cut short or of the wrong version") \
+  X(drop, drop_header_chain, "Multicast frames with more than 8 extension headers") \
+  X(drop, drop_stopped, "Frames received while forwarding was stopped") \
+  X(invalid, invalid_checksum, "MLD with a wrong checksum") \
+  X(invalid, invalid_hop_limit, "MLD with a Hop Limit other than 1") \
+  X(invalid, invalid_router_alert, "MLD without a Router Alert option") \
+  X(invalid, invalid_source, "MLD whose source address is not link-local") \
+  X(invalid, invalid_length, "MLD whose lengths do not add up") \
+  X(invalid, invalid_fragment, "MLD in a fragment") \
+  X(message, mld_queries, "Valid Queries received") \
+  X(message, mld_v1_reports, "Valid MLDv1 Reports received") \
+  X(message, mld_dones, "Valid MLDv1 Dones received") \
+  X(message, mld_v2_reports, "Valid MLDv2 Reports received") \
+  X(message, mld_lost, "Valid MLD messages that found the ring to the control plane full") \
+  X(message, pim_hellos, "Valid PIM Hellos received") \
+  X(message, mrd_messages, "Valid Multicast Router Discovery messages received") \
+  X(message, topology_changes, "BPDUs received that announce a topology change") \
+  X(message, notes_lost, "Other messages to the control plane, such as new MAC addresses, that found their ring full") \
+  X(message, capture_lost, "Frames missing from a capture because its ring was full") \
+  X(control, mld_applied, "Valid MLD messages that the state machine has finished with") \
+  X(control, records_skipped, "Records of an unknown type, for a group that is never reported, or against the SSM or MLDv1 settings") \
+  X(control, joins, "Port-and-group records created") \
+  X(control, leaves, "Port-and-group records removed") \
+  X(control, refused_by_policy, "Joins refused by allow-groups or deny-groups") \
+  X(control, refused_max_groups, "Joins refused by max-groups") \
+  X(control, overflow_entries, "Joins that found no room under max-entries, so that the port is flooded") \
+  X(control, overflow_sources, "Records that found no room for their sources, so that they admit every source") \
+  X(control, overflow_hosts, "Hosts that could not be tracked, so that leaves are checked by Queries") \
+  X(control, overflow_macs, "MAC addresses that found no room, so that frames to them are flooded") \
+  X(control, queries_sent, "Queries that the appliance made") \
+  X(control, queries_withheld, "Leaves not checked by a Query, being over the port's rate limit") \
+  X(control, reports_sent, "Reports and Dones that the appliance made") \
+  X(control, own_frames_lost, "Frames that the appliance made but could not queue") \
+  X(control, link_changes, "Times that the link went down or came up")
+// clang-format on
+
+enum class Counter : uint8_t {
+#define MLDSNOOP_ENUMERATOR(kind, name, help) name,
+  MLDSNOOP_COUNTERS(MLDSNOOP_ENUMERATOR)
+#undef MLDSNOOP_ENUMERATOR
+};
+
+struct CounterInfo {
+  Counter id;
+  CounterKind kind;
+  std::string_view name;
+  std::string_view help;
+};
+
+inline constexpr std::array kCounters{
+#define MLDSNOOP_INFO(kind, name, help) CounterInfo{Counter::name, CounterKind::kind, #name, help},
+    MLDSNOOP_COUNTERS(MLDSNOOP_INFO)
+#undef MLDSNOOP_INFO
+};
+
+constexpr const CounterInfo& info(Counter counter) { return kCounters[static_cast<size_t>(counter)]; }
+
+class Counts {
+ public:
+  uint64_t& operator[](Counter counter) { return values_[static_cast<size_t>(counter)]; }
+  uint64_t operator[](Counter counter) const { return values_[static_cast<size_t>(counter)]; }
+
+  void operator+=(const Counts& other) {
+    for (size_t i = 0; i < values_.size(); ++i) values_[i] += other.values_[i];
+  }
+  void operator-=(const Counts& other) {
+    for (size_t i = 0; i < values_.size(); ++i) values_[i] -= other.values_[i];
+  }
+
+  uint64_t sum(CounterKind kind) const {
+    uint64_t total = 0;
+    for (const CounterInfo& counter : kCounters) total += counter.kind == kind ? (*this)[counter.id] : 0;
+    return total;
+  }
+  uint64_t mld_invalid() const { return sum(CounterKind::invalid); }
+  uint64_t mld_valid() const {
+    const Counts& self = *this;
+    return self[Counter::mld_queries] + self[Counter::mld_v1_reports] + self[Counter::mld_dones] +
+           self[Counter::mld_v2_reports];
+  }
+
+ private:
+  std::array<uint64_t, kCounters.size()> values_{};
+};
+
+}  // namespace mldsnoop

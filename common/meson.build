@@ -1,0 +1,16 @@
+configure_file(input: 'version.h.in', output: 'version.h', configuration: {'VERSION': meson.project_version()})
+
+common_lib = static_library('common',
+  'address.cpp',
+  'checksum.cpp',
+  'keyed_hash.cpp',
+  'page_buffer.cpp',
+  'source_filter.cpp',
+  'text.cpp',
+  'wire/build.cpp',
+  'wire/inspect.cpp',
+  'wire/messages.cpp',
+  include_directories: root,
+  implicit_include_directories: false,
+)
+common = declare_dependency(link_with: common_lib, include_directories: root)

@@ -1,0 +1,29 @@
+// Zeroed memory straight from the kernel: resident only once touched, and returned at once when freed.
+#pragma once
+
+#include <cstddef>
+
+namespace mldsnoop {
+
+class PageBuffer {
+ public:
+  static constexpr size_t kHugePage = size_t{2} << 20;
+
+  // Buffers of a huge page or more ask for transparent huge pages, which spare random look-ups their TLB misses.
+  explicit PageBuffer(size_t size);
+  PageBuffer(const PageBuffer&) = delete;
+  PageBuffer& operator=(const PageBuffer&) = delete;
+  ~PageBuffer();
+
+  template <class T>
+  T* as() const {
+    return static_cast<T*>(start_);
+  }
+
+ private:
+  size_t mapped_size_;
+  void* mapping_;
+  void* start_;
+};
+
+}  // namespace mldsnoop

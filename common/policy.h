@@ -1,0 +1,48 @@
+// What the control plane has decided for each VLAN and for the switch, in the form that workers act on.
+#pragma once
+
+#include "common/address.h"
+#include "common/ports.h"
+
+namespace mldsnoop {
+
+inline constexpr unsigned kStandardMtu = 1500;
+inline constexpr unsigned kMaxMtu = 9000;
+
+struct VlanPolicy {
+  PortSet members;
+  PortSet untagged;
+  PortSet up;            // the members that frames may leave by
+  PortSet routers;       // where Reports go
+  PortSet every_group;   // router ports and flooded ports
+  PortSet unregistered;  // added for a group that no port has a record of
+  PortSet absorbing;     // ports whose Reports stop here, because the proxy speaks for them
+  uint8_t lowest_snooped_scope = 3;
+  bool snooping = true;
+  bool require_router_alert = true;
+  Ipv6Address own_address;
+
+  bool floods(const Ipv6Address& group) const {
+    return group.scope() < lowest_snooped_scope || (group.scope() == 2 && group == kAllNodes);
+  }
+  bool operator==(const VlanPolicy&) const = default;
+};
+
+struct PortPolicy {
+  VlanId pvid = kNoVlan;
+  bool refuses_queries = false;
+  uint32_t mtu = kStandardMtu;
+  // Messages passed on in one second.
+  uint32_t query_limit = 0;
+  uint32_t report_limit = 0;
+};
+
+struct SwitchPolicy {
+  std::array<PortPolicy, kMaxPorts> ports{};
+  uint32_t smallest_mtu = kStandardMtu;
+  MacAddress own_mac;
+  bool forwarding = false;
+  bool capturing = false;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,25 @@
+// Protocol time: 64-bit milliseconds since the appliance started. It is always passed in, never read.
+#pragma once
+
+#include <chrono>
+
+namespace mldsnoop {
+
+using namespace std::chrono_literals;
+
+struct Uptime {};
+using Duration = std::chrono::milliseconds;
+using Time = std::chrono::time_point<Uptime, Duration>;
+
+// A timer is a deadline, and runs while its deadline is later than now.
+inline constexpr Time kStopped{};
+inline constexpr Time kNever = Time::max();
+
+// The earlier of two deadlines, where `timer` does not count if it is stopped.
+constexpr Time earliest_running(Time so_far, Time timer) {
+  return timer != kStopped && timer < so_far ? timer : so_far;
+}
+
+constexpr double to_seconds(Duration duration) { return static_cast<double>(duration.count()) / 1000; }
+
+}  // namespace mldsnoop

@@ -1,0 +1,33 @@
+project('mldsnoop', 'cpp',
+  version: '0.1.0',
+  meson_version: '>= 1.0',
+  default_options: ['cpp_std=gnu++20', 'optimization=2', 'debug=false', 'b_staticpic=false', 'warning_level=2', 'werror=true'],
+)
+
+cpp = meson.get_compiler('cpp')
+add_project_arguments(
+  '-Wshadow', '-Wnon-virtual-dtor', '-Woverloaded-virtual', '-Wformat=2',
+  # DPDK's baseline. Anything wider is chosen at run time, so that one package runs on every x86-64 machine.
+  '-march=corei7', '-mtune=generic',
+  # The rings' atomics in a form that ThreadSanitizer understands; on x86 the instructions are the same.
+  '-DRTE_USE_C11_MEM_MODEL',
+  language: 'cpp',
+)
+if cpp.get_id() == 'gcc' and cpp.version().version_compare('< 13')
+  # GCC 12 raises these inside std::optional, std::string and std::vector for correct code.
+  add_project_arguments('-Wno-maybe-uninitialized', '-Wno-restrict', '-Wno-stringop-overflow', language: 'cpp')
+endif
+
+root = include_directories('.')
+dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')
+fmt = dependency('fmt')
+pcap = cpp.find_library('pcap')
+threads = dependency('threads')
+boost = dependency('boost', modules: ['program_options'])
+edit = dependency('libedit')
+json = dependency('nlohmann_json')
+spdlog = dependency('spdlog')
+systemd = dependency('libsystemd')
+zlib = dependency('zlib')
+
+subdir('common')
