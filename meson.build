@@ -31,3 +31,4 @@ systemd = dependency('libsystemd')
 zlib = dependency('zlib')
 
 subdir('common')
+subdir('dataplane')

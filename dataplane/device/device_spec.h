@@ -1,0 +1,44 @@
+// What a DEVICE string asks for, and the memory that will take. Nothing here touches the device.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace mldsnoop {
+
+struct DeviceRequest {
+  std::string port;
+  std::string device;
+  unsigned mtu;
+  std::optional<unsigned> queues;
+};
+
+struct DeviceSpec {
+  enum class Kind : uint8_t { pci, virtual_device, from_eal, af_packet, af_xdp };
+
+  DeviceRequest request;
+  Kind kind;
+  std::string name;       // as DPDK knows it
+  std::string arguments;  // key=value,...
+  std::string interface;  // the Linux interface behind it, if any
+
+  std::optional<std::string> argument(std::string_view key) const;
+  // A message about this port, in the form that all of them take.
+  std::string says(const std::string& what) const { return "port " + request.port + ": " + what; }
+};
+
+inline constexpr unsigned kRxDescriptors = 4096;
+inline constexpr unsigned kTxDescriptors = 1024;
+
+// `eal_arguments` may declare devices with --vdev, which a request then names.
+std::vector<DeviceSpec> resolve_devices(const std::vector<DeviceRequest>& requests,
+                                        const std::vector<std::string>& eal_arguments);
+
+// Bytes of frame that each packet buffer holds.
+unsigned buffer_size(const std::vector<DeviceSpec>& devices);
+
+// How many packet buffers the device may hold at once.
+size_t buffers_held(const DeviceSpec& device, unsigned workers);
+
+}  // namespace mldsnoop

@@ -1,0 +1,132 @@
+#include "dataplane/device/eal.h"
+
+#include <fmt/core.h>
+#include <rte_eal.h>
+#include <rte_errno.h>
+#include <rte_lcore.h>
+#include <rte_log.h>
+#include <rte_version.h>
+#include <sched.h>
+
+#include <algorithm>
+#include <fstream>
+#include <utility>
+
+#include "common/errors.h"
+
+namespace mldsnoop {
+namespace {
+
+constexpr size_t kBufferOverhead = 512;
+constexpr size_t kBaseMegabytes = 64;
+
+size_t free_huge_megabytes() {
+  size_t megabytes = 0;
+  for (const size_t page_kilobytes : {2048, 1048576}) {
+    size_t pages = 0;
+    std::ifstream(fmt::format("/sys/kernel/mm/hugepages/hugepages-{}kB/free_hugepages", page_kilobytes)) >> pages;
+    megabytes += pages * page_kilobytes / 1024;
+  }
+  return megabytes;
+}
+
+// The control thread gets the first processor that we may use. Workers take the others, and share if they must.
+std::string lcore_map(unsigned workers) {
+  cpu_set_t allowed;
+  CPU_ZERO(&allowed);
+  sched_getaffinity(0, sizeof allowed, &allowed);
+  std::vector<unsigned> processors;
+  for (unsigned cpu = 0; cpu < CPU_SETSIZE; ++cpu) {
+    if (CPU_ISSET(cpu, &allowed)) processors.push_back(cpu);
+  }
+  if (processors.size() == 1 && workers == 1) workers = 0;
+  std::string map;
+  for (unsigned lcore = 0; lcore <= workers; ++lcore) {
+    map += fmt::format("{}{}@{}", lcore == 0 ? "" : ",", lcore, processors[lcore % processors.size()]);
+  }
+  return map;
+}
+
+}  // namespace
+
+size_t spare_buffers(unsigned workers) { return 4096 + size_t{1024} * workers; }
+
+std::vector<std::string> default_eal_arguments(const std::vector<DeviceSpec>& devices, unsigned workers) {
+  std::vector<std::string> arguments{"--lcores", lcore_map(workers)};
+  size_t buffers = spare_buffers(workers);
+  const DeviceSpec* first_pci = nullptr;
+  for (const DeviceSpec& device : devices) {
+    buffers += buffers_held(device, workers);
+    if (device.kind != DeviceSpec::Kind::pci) continue;
+    if (first_pci == nullptr) first_pci = &device;
+    arguments.insert(arguments.end(), {"-a", device.name + (device.arguments.empty() ? "" : ",") + device.arguments});
+  }
+  if (first_pci == nullptr) arguments.emplace_back("--no-pci");
+
+  const size_t megabytes = kBaseMegabytes + (buffers * (buffer_size(devices) + kBufferOverhead) >> 20);
+  if (free_huge_megabytes() >= megabytes) {
+    arguments.emplace_back("--in-memory");
+  } else if (first_pci != nullptr) {
+    throw Failure(first_pci->says(fmt::format(
+        "a PCI device needs {} MiB of free huge pages; run: sysctl vm.nr_hugepages={}", megabytes, megabytes / 2 + 1)));
+  } else {
+    arguments.insert(arguments.end(), {"--no-huge", "--no-shconf", "-m", std::to_string(megabytes)});
+  }
+  return arguments;
+}
+
+Eal::LogStream::LogStream(Eal& eal) {
+  cookie_io_functions_t functions{};
+  functions.write = [](void* cookie, const char* text, size_t size) {
+    static_cast<Eal*>(cookie)->take_log({text, size});
+    return static_cast<ssize_t>(size);
+  };
+  file = fopencookie(&eal, "w", functions);
+  rte_openlog_stream(file);
+}
+
+Eal::LogStream::~LogStream() {
+  rte_openlog_stream(stderr);
+  fclose(file);
+}
+
+Eal::Eal(std::vector<std::string> arguments, Log log) : arguments_(std::move(arguments)), log_(std::move(log)) {
+  arguments_.insert(arguments_.begin(), "mldsnoopd");
+  std::vector<char*> words;
+  for (std::string& argument : arguments_) words.push_back(argument.data());
+  words.push_back(nullptr);
+  if (rte_eal_init(static_cast<int>(arguments_.size()), words.data()) < 0) {
+    if (rte_errno == EINVAL)
+      throw UsageError("DPDK refuses the EAL arguments; correct them or leave them out" + take_error());
+    throw Failure(
+        "DPDK cannot start; it needs free huge pages (sysctl vm.nr_hugepages) and the right to use them, or "
+        "the EAL arguments --no-huge --no-shconf -m 256, or none at all" +
+        take_error());
+  }
+  for (unsigned lcore = rte_get_next_lcore(-1, 1, 0); lcore < RTE_MAX_LCORE; lcore = rte_get_next_lcore(lcore, 1, 0)) {
+    worker_lcores_.push_back(lcore);
+  }
+  take_error();
+}
+
+Eal::~Eal() { rte_eal_cleanup(); }
+
+void Eal::take_log(std::string_view text) {
+  std::string line(text);
+  std::replace(line.begin(), line.end(), '\n', ' ');
+  line.erase(line.find_last_not_of(' ') + 1);
+  if (line.empty()) return;
+  const bool is_error = rte_log_cur_msg_loglevel() <= static_cast<int>(RTE_LOG_ERR);
+  log_(is_error, line);
+  const std::lock_guard lock(error_mutex_);
+  if (is_error && first_error_.empty()) first_error_ = line;
+}
+
+std::string Eal::take_error() {
+  const std::lock_guard lock(error_mutex_);
+  return first_error_.empty() ? "" : " (DPDK: " + std::exchange(first_error_, {}) + ")";
+}
+
+std::string Eal::version() { return rte_version(); }
+
+}  // namespace mldsnoop

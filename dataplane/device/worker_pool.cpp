@@ -1,0 +1,50 @@
+#include "dataplane/device/worker_pool.h"
+
+#include <rte_launch.h>
+
+#include "dataplane/device/supervisor.h"
+
+namespace mldsnoop {
+
+WorkerPool::WorkerPool(Fabric& fabric, const DeviceSet& devices, const Eal& eal) : lcores_(eal.worker_lcores()) {
+  for (unsigned index = 0; index < devices.worker_count(); ++index)
+    seats_.emplace_back(fabric, index, devices, control_);
+  if (is_inline()) seats_[0].thread = pthread_self();
+  const auto work = [](void* argument) {
+    Seat& seat = *static_cast<Seat*>(argument);
+    seat.thread = pthread_self();
+    run_worker(seat.worker, seat.state, seat.control);
+    return 0;
+  };
+  for (size_t index = 0; index < lcores_.size(); ++index) rte_eal_remote_launch(work, &seats_[index], lcores_[index]);
+  for (const Seat& seat : seats_) {
+    while (seat.thread.load() == pthread_t{}) std::this_thread::yield();
+  }
+}
+
+WorkerPool::~WorkerPool() {
+  control_.stop = true;
+  for (size_t index = 0; index < lcores_.size(); ++index) {
+    while (rte_eal_get_lcore_state(lcores_[index]) == RUNNING) {
+      interrupt_worker(seats_[index].thread);
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+  }
+}
+
+unsigned WorkerPool::poll_inline() {
+  Seat& seat = seats_[0];
+  seat.worker.go_online();
+  const unsigned handled = run_worker_briefly(seat.worker, seat.state);
+  seat.worker.go_offline();
+  return handled;
+}
+
+std::vector<pthread_t> WorkerPool::threads() const {
+  std::vector<pthread_t> threads;
+  threads.reserve(seats_.size());
+  for (const Seat& seat : seats_) threads.push_back(seat.thread);
+  return threads;
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,42 @@
+// Runs a worker on each worker lcore, until destroyed.
+#pragma once
+
+#include <pthread.h>
+
+#include "dataplane/device/device_set.h"
+#include "dataplane/worker/worker_loop.h"
+
+namespace mldsnoop {
+
+class WorkerPool {
+ public:
+  WorkerPool(Fabric& fabric, const DeviceSet& devices, const Eal& eal);
+  WorkerPool(const WorkerPool&) = delete;
+  WorkerPool& operator=(const WorkerPool&) = delete;
+  ~WorkerPool();
+
+  // On a machine with one core there is no worker lcore, and the control thread calls `poll_inline`.
+  bool is_inline() const { return lcores_.empty(); }
+  unsigned poll_inline();
+
+  void set_busy_poll(bool busy_poll) { control_.busy_poll = busy_poll; }
+  std::vector<pthread_t> threads() const;
+
+ private:
+  struct Seat {
+    Seat(Fabric& fabric, unsigned index, const DeviceSet& devices, const WorkerControl& shared)
+        : io(devices.make_io(index)), worker(fabric, index, *io), state(fabric.workers[index]), control(shared) {}
+
+    std::unique_ptr<PacketIo> io;
+    Worker worker;
+    WorkerState& state;
+    const WorkerControl& control;
+    std::atomic<pthread_t> thread{};
+  };
+
+  WorkerControl control_;
+  std::vector<unsigned> lcores_;
+  std::deque<Seat> seats_;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,29 @@
+// One worker's access to ports and packet buffers: real devices in the appliance, memory in replays and tests.
+#pragma once
+
+#include "common/ports.h"
+
+struct rte_mbuf;
+
+namespace mldsnoop {
+
+inline constexpr unsigned kBurst = 64;
+
+class PacketIo {
+ public:
+  PacketIo() = default;
+  PacketIo(const PacketIo&) = delete;
+  PacketIo& operator=(const PacketIo&) = delete;
+  virtual ~PacketIo() = default;
+
+  // Fills up to kBurst frames.
+  virtual unsigned receive(PortId port, unsigned queue, rte_mbuf** frames) = 0;
+  // Returns how many frames the port took. The rest are still the caller's.
+  virtual unsigned transmit(PortId port, unsigned queue, rte_mbuf** frames, unsigned count) = 0;
+  // An empty buffer with headroom, or null.
+  virtual rte_mbuf* allocate() = 0;
+  // Gives up one reference to each frame.
+  virtual void release(rte_mbuf** frames, unsigned count) = 0;
+};
+
+}  // namespace mldsnoop

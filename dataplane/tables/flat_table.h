@@ -1,0 +1,155 @@
+// An open-addressed hash table with one writer and any number of lock-free readers.
+//
+// A slot's key is written once, last word last, and never changes, so a reader needs no retry. Erasing stores the value
+// zero. When half the slots are used, the writer fills a successor a few slots at a time, mirroring changes into it,
+// while readers stay on the complete table. Then it swaps the pointer and retires the old table.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <utility>
+
+#include "common/keyed_hash.h"
+#include "dataplane/tables/reclaimer.h"
+
+namespace mldsnoop {
+
+template <size_t Words>
+class FlatTable {
+ public:
+  // The last word is never zero.
+  using Key = std::array<uint64_t, Words>;
+
+  struct Slot {
+    Key key;
+    uint64_t value;
+  };
+
+  // A reader's handle, good until its next quiescent state.
+  class View {
+   public:
+    View(Slot* slots, size_t capacity, const KeyedHash& hash) : slots_(slots), capacity_(capacity), hash_(hash) {}
+
+    // Where the search for a key starts: the place to prefetch.
+    Slot* home(const Key& key) const {
+      if constexpr (Words == 1) {
+        return slots_ + scale_hash(hash_(key[0]), capacity_);
+      } else {
+        return slots_ + scale_hash(hash_(key[0], key[1], key[2]), capacity_);
+      }
+    }
+    uint64_t find(const Key& key, Slot* home) const {
+      const auto [slot, found] = probe(key, home);
+      return found ? std::atomic_ref(slot->value).load(std::memory_order_acquire) : 0;
+    }
+    uint64_t find(const Key& key) const { return find(key, home(key)); }
+
+   private:
+    friend FlatTable;
+
+    // The key's slot, or the free one where it would go.
+    std::pair<Slot*, bool> probe(const Key& key, Slot* slot) const {
+      while (true) {
+        const uint64_t last = std::atomic_ref(slot->key.back()).load(std::memory_order_acquire);
+        if (last == 0) return {slot, false};
+        uint64_t difference = last ^ key.back();
+        for (size_t i = 0; i + 1 < Words; ++i) difference |= slot->key[i] ^ key[i];
+        if (difference == 0) [[likely]]
+          return {slot, true};
+        if (++slot == slots_ + capacity_) slot = slots_;
+      }
+    }
+
+    Slot* slots_;
+    size_t capacity_;
+    KeyedHash hash_;
+  };
+
+  FlatTable(Reclaimer& reclaimer, size_t min_capacity)
+      : reclaimer_(reclaimer), min_capacity_(min_capacity), current_(std::make_unique<Storage>(min_capacity, hash_)) {
+    published_.store(&current_->view);
+  }
+
+  const View& view() const { return *published_.load(std::memory_order_acquire); }
+
+  // The rest is the writer's. A value of zero erases.
+  void set(const Key& key, uint64_t value) {
+    const auto [slot, previous] = current_->set(key, value);
+    live_ = live_ + (value != 0 ? 1 : 0) - (previous != 0 ? 1 : 0);
+    if (successor_ && slot < current_->view.slots_ + copied_) successor_->set(key, value);
+    if (previous == 0 && value != 0) rebuild(kSlotsPerInsertion);
+  }
+
+  // Carries a rebuild forward, or shrinks a table that has emptied. Returns whether there is more to do.
+  bool maintain() {
+    rebuild(kSlotsPerPause);
+    return successor_ != nullptr;
+  }
+
+  template <class Visit>
+  void for_each_value(Visit visit) const {
+    for (size_t i = 0; i < capacity(); ++i) {
+      if (current_->view.slots_[i].value != 0) visit(current_->view.slots_[i].value);
+    }
+  }
+
+  size_t size() const { return live_; }
+  size_t capacity() const { return current_->view.capacity_; }
+
+ private:
+  static constexpr size_t kSlotsPerInsertion = 32;
+  static constexpr size_t kSlotsPerPause = 2048;
+
+  struct Storage {
+    Storage(size_t capacity, const KeyedHash& hash)
+        : memory(capacity * sizeof(Slot)), view(memory.as<Slot>(), capacity, hash) {}
+
+    // Returns the slot and its previous value.
+    std::pair<Slot*, uint64_t> set(const Key& key, uint64_t value) {
+      const auto [slot, found] = view.probe(key, view.home(key));
+      const uint64_t previous = slot->value;
+      if (found) {
+        std::atomic_ref(slot->value).store(value, std::memory_order_release);
+      } else if (value != 0) {
+        std::copy_n(key.begin(), Words - 1, slot->key.begin());
+        slot->value = value;
+        std::atomic_ref(slot->key.back()).store(key.back(), std::memory_order_release);
+        ++used;
+      }
+      return {slot, previous};
+    }
+
+    PageBuffer memory;
+    View view;
+    alignas(64) size_t used = 0;  // off the readers' cache line
+  };
+
+  void rebuild(size_t slots) {
+    if (!successor_) {
+      const bool crowded = current_->used > capacity() / 2;
+      const bool deserted = capacity() > min_capacity_ && live_ < capacity() / 16;
+      if (!crowded && !deserted) return;
+      const size_t arriving = capacity() / kSlotsPerInsertion + 1;
+      successor_ = std::make_unique<Storage>(std::max(min_capacity_, 3 * (live_ + arriving)), hash_);
+      copied_ = 0;
+    }
+    for (const size_t end = std::min(capacity(), copied_ + slots); copied_ < end; ++copied_) {
+      const Slot& slot = current_->view.slots_[copied_];
+      if (slot.value != 0) successor_->set(slot.key, slot.value);
+    }
+    if (copied_ < capacity()) return;
+    published_.store(&successor_->view, std::memory_order_release);
+    reclaimer_.retire(std::exchange(current_, std::move(successor_)));
+  }
+
+  alignas(64) std::atomic<const View*> published_;
+  alignas(64) Reclaimer& reclaimer_;
+  KeyedHash hash_;
+  size_t min_capacity_;
+  std::unique_ptr<Storage> current_;
+  std::unique_ptr<Storage> successor_;
+  size_t copied_ = 0;  // the slots of `current_` that `successor_` mirrors
+  size_t live_ = 0;
+};
+
+}  // namespace mldsnoop

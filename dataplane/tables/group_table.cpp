@@ -1,0 +1,59 @@
+#include "dataplane/tables/group_table.h"
+
+namespace mldsnoop {
+namespace {
+
+// One huge page. A table this sparse finds nearly every group of a usual line-up in its first slot.
+constexpr size_t kMinSlots = PageBuffer::kHugePage / sizeof(GroupTable::Slots::Slot);
+
+}  // namespace
+
+GroupTable::GroupTable(Reclaimer& reclaimer) : reclaimer_(reclaimer), slots_(reclaimer, kMinSlots) {}
+
+GroupTable::~GroupTable() {
+  if (slots_.size() == 0) return;
+  slots_.for_each_value([](uint64_t word) {
+    if (Entry(word).depends_on_source()) SourceBlock::Deleter()(Entry(word).block());
+  });
+}
+
+std::optional<PortSet> GroupTable::find(VlanId vlan, const Ipv6Address& group, const Ipv6Address& source) const {
+  const Entry entry(view().find(key(vlan, group)));
+  return entry.registered() ? std::optional(egress(entry, source)) : std::nullopt;
+}
+
+void GroupTable::update(VlanId vlan, const Ipv6Address& group, PortId port, const SourceFilter& before,
+                        const SourceFilter& after) {
+  const Slots::Key slot = key(vlan, group);
+  const Entry entry(view().find(slot));
+  SourceBlock* published = entry.depends_on_source() ? entry.block() : nullptr;
+  PortSet any_source = published != nullptr ? published->any_source() : entry.ports();
+  any_source.set(port, after.exclude);
+  if (published == nullptr && after.sources.empty()) {
+    slots_.set(slot, any_source.bits());
+    return;
+  }
+
+  // A change of mode alters what the port's exceptions mean, so the two must appear together, in a copy.
+  const SourceSet changed = before.sources ^ after.sources;
+  const size_t added = (changed.size() + after.sources.size() - before.sources.size()) / 2;
+  const bool inverts = before.exclude != after.exclude && !(before.sources.empty() && after.sources.empty());
+  SourceBlock::Owner copy;
+  if (published == nullptr || inverts || !published->has_room(added) || published->is_sparse()) {
+    copy = SourceBlock::copy_of(published, added, source_hash_);
+  }
+  SourceBlock& block = copy ? *copy : *published;
+  block.set_any_source(any_source);
+  for (const Ipv6Address& source : changed) block.toggle_exceptions(source, PortSet::of(port), source_hash_);
+
+  if (block.size() == 0) {
+    slots_.set(slot, any_source.bits());
+  } else if (copy) {
+    slots_.set(slot, Entry::of(copy.release()).word());
+  } else {
+    return;
+  }
+  if (published != nullptr) reclaimer_.retire(SourceBlock::Owner(published));
+}
+
+}  // namespace mldsnoop

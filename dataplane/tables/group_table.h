@@ -1,0 +1,57 @@
+// The merged forwarding table: (VLAN, group) gives the egress ports, by way of a SourceBlock where sources differ.
+#pragma once
+
+#include "common/source_filter.h"
+#include "dataplane/tables/flat_table.h"
+#include "dataplane/tables/source_block.h"
+
+namespace mldsnoop {
+
+class GroupTable {
+ public:
+  using Slots = FlatTable<3>;
+
+  // A table value: nothing, a set of ports, or a marked pointer. Being one word, it changes atomically.
+  class Entry {
+   public:
+    explicit Entry(uint64_t word) : word_(word) {}
+    static Entry of(const SourceBlock* block) { return Entry(reinterpret_cast<uintptr_t>(block) | kPointer); }
+
+    uint64_t word() const { return word_; }
+    bool registered() const { return word_ != 0; }
+    bool depends_on_source() const { return (word_ & kPointer) != 0; }
+    PortSet ports() const { return PortSet(word_); }
+    SourceBlock* block() const { return std::bit_cast<SourceBlock*>(word_ & ~kPointer); }
+
+   private:
+    static constexpr uint64_t kPointer = uint64_t{1} << kMaxPorts;
+    uint64_t word_;
+  };
+
+  explicit GroupTable(Reclaimer& reclaimer);
+  GroupTable(const GroupTable&) = delete;
+  GroupTable& operator=(const GroupTable&) = delete;
+  ~GroupTable();
+
+  static Slots::Key key(VlanId vlan, const Ipv6Address& group) { return {group.word(0), group.word(1), vlan}; }
+  const Slots::View& view() const { return slots_.view(); }
+  PortSet egress(Entry entry, const Ipv6Address& source) const {
+    return entry.depends_on_source() ? entry.block()->egress(source, source_hash_) : entry.ports();
+  }
+  // The ports that listen, or nothing if no port has a record of the group.
+  std::optional<PortSet> find(VlanId vlan, const Ipv6Address& group, const Ipv6Address& source) const;
+
+  // Replaces one port's filter, which must have been `before`. Meanwhile each frame gets the old verdict or the new.
+  void update(VlanId vlan, const Ipv6Address& group, PortId port, const SourceFilter& before,
+              const SourceFilter& after);
+  bool maintain() { return slots_.maintain(); }
+  size_t size() const { return slots_.size(); }
+  size_t capacity() const { return slots_.capacity(); }
+
+ private:
+  KeyedHash source_hash_;
+  Reclaimer& reclaimer_;
+  Slots slots_;
+};
+
+}  // namespace mldsnoop

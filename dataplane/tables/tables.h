@@ -1,0 +1,76 @@
+// Everything that the control thread publishes and the workers read.
+#pragma once
+
+#include "common/policy.h"
+#include "dataplane/tables/group_table.h"
+
+namespace mldsnoop {
+
+// Where a MAC address was last seen, and in which epoch.
+struct Station {
+  using Slots = FlatTable<1>;
+
+  static Slots::Key key(VlanId vlan, uint64_t mac_word) { return {mac_word | uint64_t{vlan} << 48}; }
+  static uint64_t value(PortId port, uint64_t epoch) { return epoch << 8 | (port + 1U); }
+  static PortId port(uint64_t value) { return static_cast<PortId>(value - 1); }
+};
+
+// An immutable object that is replaced whole.
+template <class T>
+class Published {
+ public:
+  Published() = default;
+  Published(const Published&) = delete;
+  Published& operator=(const Published&) = delete;
+  ~Published() { delete get(); }
+
+  const T* get() const { return object_.load(std::memory_order_acquire); }
+  void replace(std::unique_ptr<const T> object, Reclaimer& reclaimer) {
+    std::unique_ptr<const T> previous(object_.exchange(object.release(), std::memory_order_acq_rel));
+    if (previous) reclaimer.retire(std::move(previous));
+  }
+
+ private:
+  std::atomic<const T*> object_{nullptr};
+};
+
+class Tables {
+ public:
+  explicit Tables(unsigned readers) : reclaimer(readers), groups(reclaimer), stations(reclaimer, 16384) { publish({}); }
+
+  const SwitchPolicy& policy() const { return *policy_.get(); }
+  // Null for a VLAN that no port carries. Takes any 12-bit ID.
+  const VlanPolicy* vlan(VlanId id) const { return vlans_[id].get(); }
+  // Counts seconds. It is all that workers know of time: it renews rate limits and has stations reported again.
+  uint64_t epoch() const { return epoch_.load(std::memory_order_relaxed); }
+  // Counts the times that stations were flushed or moved, after which workers report them again at once.
+  uint64_t forgettings() const { return forgettings_.load(std::memory_order_relaxed); }
+
+  void publish(const SwitchPolicy& policy) { policy_.replace(std::make_unique<SwitchPolicy>(policy), reclaimer); }
+  void publish(VlanId id, const VlanPolicy& policy) {
+    if (vlan(id) == nullptr || *vlan(id) != policy) vlans_[id].replace(std::make_unique<VlanPolicy>(policy), reclaimer);
+  }
+  void withdraw(VlanId id) { vlans_[id].replace(nullptr, reclaimer); }
+  void note_stations_forgotten() { forgettings_.store(forgettings() + 1, std::memory_order_relaxed); }
+  void begin_epoch() { epoch_.store(epoch() + 1, std::memory_order_relaxed); }
+
+  // A bounded step of rebuilding and freeing. Returns whether a rebuild is under way.
+  bool maintain() {
+    const bool groups_busy = groups.maintain();
+    const bool stations_busy = stations.maintain();
+    reclaimer.collect();
+    return groups_busy || stations_busy;
+  }
+
+  Reclaimer reclaimer;
+  GroupTable groups;
+  Station::Slots stations;
+
+ private:
+  alignas(64) std::atomic<uint64_t> epoch_{1};
+  std::atomic<uint64_t> forgettings_{0};
+  Published<SwitchPolicy> policy_;
+  std::array<Published<VlanPolicy>, kVlanIdCount> vlans_;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,219 @@
+#include "dataplane/worker/classifier.h"
+
+#include "common/wire/messages.h"
+
+namespace mldsnoop {
+namespace {
+
+using wire::kEthernetSize;
+using wire::kEtherTypeOffset;
+using wire::kTagSize;
+
+constexpr uint64_t kMacMask = 0xffff'ffff'ffff;
+constexpr uint64_t kBroadcast = kMacMask;
+// 01:80:c2:00:00:00, and the 15 addresses after it, as they lie in memory.
+constexpr uint64_t kBridgeGroup = 0x0000'00c2'8001;
+constexpr uint64_t kBridgeGroupMask = 0xf0ff'ffff'ffff;
+
+// What tells one stretch from the next: the VLAN ID in the tag, or one of these.
+constexpr uint32_t kNoTag = kVlanIdCount;
+constexpr uint32_t kRunt = kVlanIdCount + 1;
+
+uint32_t tag_of(Bytes frame) {
+  if (frame.size() < kEthernetSize) return kRunt;
+  if (load_be16(&frame[kEtherTypeOffset]) != wire::kEtherTypeVlan) return kNoTag;
+  return frame.size() < kEthernetSize + kTagSize ? kRunt : load_be16(&frame[kEthernetSize]) & wire::kVlanIdMask;
+}
+
+uint64_t receiver_of(Bytes frame) { return load<uint64_t>(frame.data()) & kMacMask; }
+uint64_t sender_of(Bytes frame) { return load<uint64_t>(&frame[wire::kMacSize]) & kMacMask; }
+bool carries_ipv6(const Arrival& arrival) { return load_be16(arrival.payload.data() - 2) == wire::kEtherTypeIpv6; }
+bool is_for_ipv6_group(Bytes frame) { return load<uint16_t>(frame.data()) == 0x3333; }
+Ipv6Address group_of(const uint8_t* packet) { return load<Ipv6Address>(packet + wire::kDestinationOffset); }
+
+bool is_snooped_group(const Ipv6Address& group, const VlanPolicy& vlan) {
+  return group.is_multicast() && !vlan.floods(group);
+}
+
+}  // namespace
+
+Classifier::Classifier(Fabric& fabric, Lane& lane)
+    : tables_(fabric.tables),
+      lane_(lane),
+      counters_(fabric.workers[lane.worker].counters[lane.port]),
+      reporter_(fabric, lane) {}
+
+void Classifier::classify(Burst& burst, const SwitchPolicy& policy) {
+  const uint64_t epoch = tables_.epoch();
+  policy_ = &policy;
+  stations_ = &tables_.stations.view();
+  seen_here_now_ = Station::value(lane_.port, epoch);
+  reporter_.begin_burst(policy, epoch);
+
+  burst.stretch_count = burst.longest = burst.bytes = 0;
+  for (unsigned i = 0; i < burst.size; ++i) __builtin_prefetch(bytes_of(burst.frames[i]).data());
+  for (unsigned next = 0; next < burst.size;) next = classify_stretch(burst, next);
+
+  counters_.add(Counter::rx_packets, burst.size);
+  counters_.add(Counter::rx_bytes, burst.bytes);
+  reporter_.end_burst();
+}
+
+unsigned Classifier::classify_stretch(Burst& burst, unsigned first) {
+  const PortPolicy& port = policy_->ports[lane_.port];
+  const uint32_t tag = tag_of(bytes_of(burst.frames[first]));
+  const Tagging tagging = tag >= kNoTag ? Tagging::untagged : tag == 0 ? Tagging::priority_only : Tagging::tagged;
+  const VlanId id = tagging == Tagging::tagged ? tag : port.pvid;
+  const VlanPolicy* vlan = tables_.vlan(id);
+  if (tag == kRunt || !policy_->forwarding || vlan == nullptr || !vlan->members.contains(lane_.port)) [[unlikely]] {
+    const Counter refusal = policy_->forwarding ? Counter::drop_vlan : Counter::drop_stopped;
+    counters_.add(tag == kRunt ? Counter::drop_runt : refusal);
+    burst.bytes += burst.frames[first]->pkt_len;
+    burst.egress[first] = {};
+    burst.stretches[burst.stretch_count++] = {first + 1, id, tagging, {}};
+    return first + 1;
+  }
+
+  const size_t header_size = kEthernetSize + (tagging == Tagging::untagged ? 0 : kTagSize);
+  const Context context{id, vlan, header_size, vlan->up - PortSet::of(lane_.port)};
+  const GroupTable::Slots::View groups = tables_.groups.view();
+  const size_t longest_allowed = header_size + port.mtu;
+  std::array<Lookup, kBurst> lookups;
+  unsigned lookup_count = 0;
+  unsigned longest = burst.longest;
+  unsigned bytes = 0;
+  last_sender_ = 0;
+
+  unsigned index = first;
+  for (; index < burst.size; ++index) {
+    const rte_mbuf* mbuf = burst.frames[index];
+    const Bytes frame = bytes_of(mbuf);
+    if (tag_of(frame) != tag) break;
+    bytes += mbuf->pkt_len;
+    // A frame in several segments is longer than any buffer that the MTU called for.
+    if (frame.size() > longest_allowed || mbuf->pkt_len != frame.size()) [[unlikely]] {
+      counters_.add(Counter::drop_oversize);
+      burst.egress[index] = {};
+      continue;
+    }
+    longest = std::max<unsigned>(longest, frame.size());
+
+    const Arrival arrival{frame, frame.subspan(header_size), id};
+    const uint8_t* packet = arrival.payload.data();
+    const bool is_bulk = is_for_ipv6_group(frame) && carries_ipv6(arrival) && wire::is_plain_data(arrival.payload) &&
+                         is_snooped_group(group_of(packet), *vlan);
+    if (is_bulk) {
+      learn_sender(arrival);
+    } else if (const std::optional<Verdict> verdict = judge(arrival, context)) {
+      counters_.add(verdict->outcome);
+      burst.egress[index] = verdict->egress;
+      continue;
+    }
+    auto* home = groups.home(GroupTable::key(id, group_of(packet)));
+    __builtin_prefetch(home);
+    __builtin_prefetch(home + 2);
+    lookups[lookup_count++] = {packet, home, index};
+  }
+
+  if (lookup_count != 0) resolve_lookups(burst, std::span(lookups).first(lookup_count), groups, context);
+  burst.longest = longest;
+  burst.bytes += bytes;
+  burst.stretches[burst.stretch_count++] = {index, id, tagging, vlan->untagged};
+  return index;
+}
+
+void Classifier::resolve_lookups(Burst& burst, std::span<const Lookup> lookups, const GroupTable::Slots::View& groups,
+                                 const Context& context) {
+  std::array<uint64_t, kBurst> entries;
+  for (size_t i = 0; i < lookups.size(); ++i) {
+    entries[i] = groups.find(GroupTable::key(context.id, group_of(lookups[i].packet)), lookups[i].home);
+    const GroupTable::Entry entry(entries[i]);
+    if (entry.depends_on_source()) __builtin_prefetch(entry.block());
+  }
+  for (size_t i = 0; i < lookups.size(); ++i) {
+    const GroupTable::Entry entry(entries[i]);
+    const auto source = load<Ipv6Address>(lookups[i].packet + wire::kSourceOffset);
+    burst.egress[lookups[i].index] =
+        entry.registered() ? tables_.groups.egress(entry, source) : context.vlan->unregistered;
+  }
+
+  // The control plane starts flooding before it forgets and learns before it stops, so the flooded ports of both
+  // before and after the look-up cover whatever it found.
+  const VlanPolicy* latest = tables_.vlan(context.id);
+  const PortSet every_group = context.vlan->every_group | (latest != nullptr ? latest->every_group : PortSet());
+  unsigned unwanted = 0;
+  for (const Lookup& lookup : lookups) {
+    PortSet& egress = burst.egress[lookup.index];
+    egress = (egress | every_group) & context.others;
+    unwanted += egress.empty() ? 1 : 0;
+  }
+  counters_.add(Counter::multicast_forwarded, lookups.size() - unwanted);
+  if (unwanted == 0) return;
+
+  counters_.add(Counter::multicast_unwanted, unwanted);
+  if (!context.vlan->routers.empty()) return;
+  const Lookup& sample = *std::find_if(lookups.begin(), lookups.end(),
+                                       [&](const Lookup& lookup) { return burst.egress[lookup.index].empty(); });
+  const Bytes frame = bytes_of(burst.frames[sample.index]);
+  reporter_.note_unwanted({frame, frame.subspan(context.header_size), context.id});
+}
+
+std::optional<Verdict> Classifier::judge(const Arrival& arrival, const Context& context) {
+  const uint64_t receiver = receiver_of(arrival.frame);
+  if ((receiver & kBridgeGroupMask) == kBridgeGroup) [[unlikely]] {
+    if (receiver != kBridgeGroup) return Verdict{Counter::drop_reserved_address};
+    if (wire::announces_topology_change(arrival.payload)) reporter_.note_topology_change(arrival);
+  }
+  if (context.vlan->snooping && carries_ipv6(arrival)) return judge_ipv6(arrival, context);
+  learn_sender(arrival);
+  return judge_by_mac(arrival, context);
+}
+
+std::optional<Verdict> Classifier::judge_ipv6(const Arrival& arrival, const Context& context) {
+  using Class = wire::Inspection::Class;
+  const uint64_t receiver = receiver_of(arrival.frame);
+  const bool is_multicast = (receiver & 1) != 0 && receiver != kBroadcast;
+  const wire::Inspection found = wire::is_plain_data(arrival.payload)
+                                     ? wire::Inspection()
+                                     : wire::inspect(arrival.payload, context.vlan->require_router_alert);
+  if (found.what == Class::invalid_mld) {
+    reporter_.note_invalid_mld(arrival, found.fault);
+    return Verdict{found.fault};
+  }
+  // Unicast is not a bridge's to judge.
+  if (found.what == Class::malformed && is_multicast) return Verdict{found.fault};
+
+  learn_sender(arrival);
+  if (found.what == Class::mld) return reporter_.take_mld(arrival, found, *context.vlan);
+  if (found.what == Class::signal) {
+    reporter_.note_signal(arrival, found, *context.vlan);
+    // Other snooping switches find their routers by these, and never report their groups.
+    if (found.kind != EventKind::neighbor_solicitation) return judge_by_mac(arrival, context);
+  }
+  if (is_multicast && is_snooped_group(group_of(arrival.payload.data()), *context.vlan)) return std::nullopt;
+  return judge_by_mac(arrival, context);
+}
+
+Verdict Classifier::judge_by_mac(const Arrival& arrival, const Context& context) {
+  const uint64_t receiver = receiver_of(arrival.frame);
+  if ((receiver & 1) == 0) {
+    if (const uint64_t station = stations_->find(Station::key(context.id, receiver)); station != 0) {
+      const PortSet egress = PortSet::of(Station::port(station)) & context.others;
+      if (!egress.empty()) return {Counter::unicast_forwarded, egress};
+      if (Station::port(station) == lane_.port) return {Counter::unicast_local};
+    } else if (receiver == policy_->own_mac.word()) {
+      return {Counter::unicast_local};
+    }
+  }
+  return {Counter::flooded, context.others};
+}
+
+inline void Classifier::learn_sender(const Arrival& arrival) {
+  const uint64_t sender = sender_of(arrival.frame);
+  if (sender == last_sender_) return;
+  last_sender_ = sender;
+  const Station::Slots::Key key = Station::key(arrival.vlan, sender);
+  if (const uint64_t known = stations_->find(key); known != seen_here_now_) reporter_.note_station(arrival, key, known);
+}
+
+}  // namespace mldsnoop

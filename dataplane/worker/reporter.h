@@ -1,0 +1,64 @@
+// A receive queue's side of its lane: tells the control plane what it must know, within the port's rate limits.
+#pragma once
+
+#include "common/wire/inspect.h"
+#include "dataplane/fabric.h"
+
+namespace mldsnoop {
+
+// A frame that has been admitted to a VLAN.
+struct Arrival {
+  Bytes frame;
+  Bytes payload;  // after the Ethernet header and the tag
+  VlanId vlan;
+};
+
+struct Verdict {
+  Counter outcome;
+  PortSet egress{};
+};
+
+class Reporter {
+ public:
+  Reporter(Fabric& fabric, Lane& lane);
+
+  void begin_burst(const SwitchPolicy& policy, uint64_t epoch);
+  // Must come before the burst is transmitted, so that a Query is queued ahead of any answer to it.
+  void end_burst();
+
+  Verdict take_mld(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan);
+  void note_invalid_mld(const Arrival& arrival, Counter fault);
+  void note_signal(const Arrival& arrival, const wire::Inspection& signal, const VlanPolicy& vlan);
+  void note_topology_change(const Arrival& arrival);
+  void note_unwanted(const Arrival& arrival);
+  // `known` is what the station table holds for the sender.
+  void note_station(const Arrival& arrival, Station::Slots::Key key, uint64_t known);
+
+ private:
+  // What may still be done in this epoch.
+  struct Allowance {
+    uint32_t queries;
+    uint32_t reports;
+    uint32_t solicitations;
+    uint32_t invalid_samples;
+    uint32_t unwanted_samples;
+  };
+
+  Verdict judge_query(const VlanPolicy& vlan);
+  Verdict judge_report(const VlanPolicy& vlan);
+  Event event(const Arrival& arrival, EventKind kind, Counter outcome = {}) const;
+  bool stage_note(MessageRing& ring, const Event& note, Bytes body = {});
+  void capture(const Arrival& arrival, const Verdict& verdict);
+
+  Fabric& fabric_;
+  Lane& lane_;
+  PortCounters& counters_;
+  MessageRing& captured_;
+  const SwitchPolicy* policy_ = nullptr;
+  uint64_t epoch_ = 0;
+  Allowance allowance_{};
+  // Stations reported but not yet published, so that each is reported once and not once a frame.
+  std::array<uint64_t, 256> reported_stations_{};
+};
+
+}  // namespace mldsnoop

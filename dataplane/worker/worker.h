@@ -1,0 +1,36 @@
+// The burst loop. It takes no lock, allocates nothing, makes no system call and writes no log line.
+#pragma once
+
+#include <memory>
+
+#include "dataplane/fabric.h"
+#include "dataplane/packet_io.h"
+
+namespace mldsnoop {
+
+class Worker {
+ public:
+  Worker(Fabric& fabric, unsigned index, PacketIo& io);
+  Worker(const Worker&) = delete;
+  Worker& operator=(const Worker&) = delete;
+  // Frees the frames still held. The other workers must have stopped.
+  ~Worker();
+
+  // Serves each of the worker's queues once, and returns how many frames it handled. Call it while online.
+  unsigned poll();
+
+  // An offline worker does not hold back the freeing of old tables.
+  void go_online();
+  void go_offline();
+
+ private:
+  struct Stages;
+
+  Fabric& fabric_;
+  WorkerState& state_;
+  unsigned index_;
+  PacketIo& io_;
+  std::unique_ptr<Stages> stages_;
+};
+
+}  // namespace mldsnoop
