@@ -32,3 +32,4 @@ zlib = dependency('zlib')
 
 subdir('common')
 subdir('dataplane')
+subdir('controlplane')

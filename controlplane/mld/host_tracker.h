@@ -1,0 +1,40 @@
+// Explicit tracking of the hosts behind one record (RFC 9777 appendix A.2, RFC 6636).
+//
+// Each host gets a router record of its own. Being alone on it, the host is believed at once when it leaves.
+#pragma once
+
+#include "controlplane/mld/router_record.h"
+
+namespace mldsnoop {
+
+class HostTracker {
+ public:
+  struct Host {
+    Ipv6Address address;
+    Time since;
+    RouterRecord record;
+  };
+
+  // Hosts and their sources, together.
+  static constexpr size_t kMaxSize = 4096;
+
+  // `terms.max_sources` is how much the size may grow. Returns false if that was too little.
+  bool apply(const Ipv6Address& host, RecordType type, const SourceSet& listed, const RouterRecord::Terms& terms);
+  // Someone listens who cannot be followed.
+  void mark_incomplete(Time until) { incomplete_until_ = std::max(incomplete_until_, until); }
+  bool is_complete(Time now) const { return incomplete_until_ <= now; }
+  void expire(Time now);
+
+  // Makes `record` exactly what the hosts want.
+  void merge_into(RouterRecord& record) const;
+
+  const std::vector<Host>& hosts() const { return hosts_; }
+  size_t size() const { return size_; }
+
+ private:
+  std::vector<Host> hosts_;  // by address
+  size_t size_ = 0;
+  Time incomplete_until_ = kStopped;
+};
+
+}  // namespace mldsnoop

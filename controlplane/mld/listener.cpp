@@ -1,0 +1,251 @@
+#include "controlplane/mld/listener.h"
+
+#include <algorithm>
+
+namespace mldsnoop {
+namespace {
+
+// Keeps a flood of General Queries from making us repeat the whole table without a pause.
+constexpr Duration kRestBetweenAnswers = 100ms;
+
+}  // namespace
+
+// Keeps `due_` in step with the group, and drops a group that has nothing left to say.
+template <class Change>
+void Listener::update(Groups::iterator group, Change change) {
+  due_.erase({group->second.due(), group->first});
+  change(group->second);
+  if (group->second.due() != kNever) {
+    due_.emplace(group->second.due(), group->first);
+  } else if (group->second.sockets.empty()) {
+    groups_.erase(group);
+  }
+}
+
+Time Listener::random_time(Time earliest, Time latest) {
+  return latest <= earliest ? earliest : earliest + Duration(random_() % ((latest - earliest).count() + 1));
+}
+
+void Listener::configure(const Config& config, Time now) {
+  config_ = config;
+  if (is_v1() && !config.v1_compatibility) older_querier_deadline_ = now;
+}
+
+bool Listener::listen(SocketId socket, const Ipv6Address& address, const SourceFilter& filter, Time now) {
+  if (socket_state(socket, address) == filter) return true;
+  bool accepted = false;
+  update(groups_.try_emplace(address).first, [&](Group& group) {
+    SourceFilter state = filter;
+    for (const auto& [other, wanted] : group.sockets) {
+      if (other != socket) state = merge(state, wanted);
+    }
+    accepted = state.sources.size() <= config_.max_sources;
+    if (!accepted) return;
+    group.sockets.erase(socket);
+    if (filter.listens()) group.sockets.emplace(socket, filter);
+    source_count_ = source_count_ + state.sources.size() - group.state.sources.size();
+    std::swap(state, group.state);
+    if (state != group.state && address.is_reportable()) record_change(group, state, now);
+  });
+  return accepted;
+}
+
+// Table 1, merged with what is still being retransmitted.
+void Listener::record_change(Group& group, const SourceFilter& before, Time now) const {
+  if (is_v1()) {
+    if (before.listens() == group.state.listens()) return;
+    group.mode_reports_left = group.state.listens() ? config_.timers.robustness : 1;
+  } else if (before.exclude != group.state.exclude) {
+    group.mode_reports_left = config_.timers.robustness;
+    group.source_reports_left.clear();
+  } else {
+    for (const Ipv6Address& source : before.sources ^ group.state.sources) {
+      group.source_reports_left[source] = config_.timers.robustness;
+    }
+  }
+  group.change_due = std::min(group.change_due, now);
+}
+
+SourceFilter Listener::socket_state(SocketId socket, const Ipv6Address& address) const {
+  const auto group = groups_.find(address);
+  return group != groups_.end() && group->second.sockets.contains(socket) ? group->second.sockets.at(socket)
+                                                                          : SourceFilter();
+}
+
+SourceFilter Listener::interface_state(const Ipv6Address& address) const {
+  if (address == kAllNodes) return SourceFilter::any_source();
+  const auto group = groups_.find(address);
+  return group != groups_.end() ? group->second.state : SourceFilter();
+}
+
+void Listener::hear_query(const Query& query, Time now) {
+  if (query.version == 1 && query.is_general()) enter_v1_mode(now + config_.timers.older_version_interval());
+  // Leaves the answer a millisecond to arrive in.
+  const Duration allowed = std::max(query.response_delay - 1ms, 1ms);
+  if (query.is_general()) {
+    hear_general_query(now, allowed);
+  } else {
+    hear_specific_query(query, now, allowed);
+  }
+}
+
+// Section 6.2, rules 1 and 2.
+void Listener::hear_general_query(Time now, Duration allowed) {
+  ++general_queries_;
+  if (general_.next_group) {
+    general_.again_by = std::min(general_.again_by, now + allowed);
+    general_.finish_by = std::min(general_.finish_by, now + allowed / 2);
+    general_.due = std::min(general_.due, general_.finish_by);
+    return;
+  }
+  if (groups_.empty()) return;
+  const GeneralAnswer pending = general_;
+  plan_general_answer(std::max(now + 1ms, rested_at_), now + allowed);
+  if (pending.due == kNever) return;
+  general_.due = std::min(general_.due, pending.due);
+  general_.finish_by = std::min(general_.finish_by, pending.finish_by);
+}
+
+void Listener::plan_general_answer(Time earliest, Time latest) {
+  const size_t bytes = groups_.size() * wire::kRecordHeaderSize + source_count_ * wire::kAddressSize;
+  const size_t messages = is_v1() ? std::max<size_t>(groups_.size(), 1) : bytes / config_.max_message + 1;
+  const Time due = random_time(earliest, earliest + (latest - earliest) / static_cast<int64_t>(messages));
+  general_ = {due, messages == 1 ? due : latest, std::nullopt, messages, kNever};
+}
+
+// Section 6.2, rules 1, 3, 4 and 5.
+void Listener::hear_specific_query(const Query& query, Time now, Duration allowed) {
+  const auto found = groups_.find(query.group);
+  if (found == groups_.end() || !found->second.state.listens() || !query.group.is_reportable()) return;
+  const Time due = random_time(now + 1ms, now + allowed);
+  // An MLDv1 answer to a General Query may have been suppressed, so it cannot stand in.
+  if (!is_v1() && general_.due != kNever && !general_.next_group && general_.finish_by < due) return;
+  SourceSet sources;
+  if (!is_v1()) sources.assign(query.sources);
+  update(found, [&](Group& group) {
+    const bool whole_group = sources.empty() || (group.answer_due != kNever && group.queried_sources.empty());
+    group.queried_sources = group.queried_sources + sources;
+    // Past the bound, the whole state is a true answer too.
+    if (whole_group || group.queried_sources.size() > config_.max_recorded_sources) group.queried_sources = {};
+    group.answer_due = std::min(group.answer_due, due);
+  });
+}
+
+// RFC 2710 section 4.
+void Listener::hear_v1_report(const Ipv6Address& address) {
+  const auto found = groups_.find(address);
+  if (!is_v1() || found == groups_.end() || !found->second.state.listens()) return;
+  update(found, [&](Group& group) {
+    group.change_due = group.answer_due = kNever;
+    group.mode_reports_left = 0;
+    group.suppressed_for = general_queries_;
+  });
+}
+
+void Listener::enter_v1_mode(Time until) {
+  if (!config_.v1_compatibility) return;
+  if (!is_v1()) switch_version(until);
+  older_querier_deadline_ = until;
+}
+
+// Section 8.2.1: a change of version cancels whatever is pending.
+void Listener::switch_version(Time older_querier_deadline) {
+  older_querier_deadline_ = older_querier_deadline;
+  general_ = {};
+  while (!due_.empty()) {
+    update(groups_.find(due_.begin()->second), [](Group& group) {
+      group.change_due = group.answer_due = kNever;
+      group.mode_reports_left = 0;
+      group.source_reports_left.clear();
+      group.queried_sources = {};
+    });
+  }
+}
+
+// Tables 2 and 4.
+void Listener::send_change(const Ipv6Address& address, Group& group, Time now, ReportPacker& packer) {
+  SourceSet allowed;
+  SourceSet blocked;
+  for (auto& [source, left] : group.source_reports_left) {
+    (group.state.admits(source) ? allowed : blocked).push_back(source);
+    --left;
+  }
+  std::erase_if(group.source_reports_left, [](const auto& entry) { return entry.second == 0; });
+
+  if (is_v1()) {
+    packer.send_v1(group.state.listens() ? wire::kV1Report : wire::kDone, address);
+  } else if (group.mode_reports_left > 0) {
+    packer.add(group.state.exclude ? RecordType::to_ex : RecordType::to_in, address, group.state.sources);
+  } else {
+    if (!allowed.empty()) packer.add(RecordType::allow, address, allowed);
+    if (!blocked.empty()) packer.add(RecordType::block, address, blocked);
+  }
+  if (group.mode_reports_left > 0) --group.mode_reports_left;
+  const bool more = group.mode_reports_left > 0 || !group.source_reports_left.empty();
+  group.change_due = more ? random_time(now + 1ms, now + kUnsolicitedReportInterval - 1ms) : kNever;
+}
+
+// Section 6.3 and table 3.
+void Listener::send_answer(const Ipv6Address& address, const Group& group, const SourceSet& queried,
+                           ReportPacker& packer) const {
+  const SourceFilter& state = group.state;
+  if (!state.listens() || !address.is_reportable()) return;
+  if (is_v1()) {
+    packer.send_v1(wire::kV1Report, address);
+  } else if (queried.empty()) {
+    packer.add(state.exclude ? RecordType::is_ex : RecordType::is_in, address, state.sources);
+  } else if (const SourceSet wanted = state.exclude ? queried - state.sources : queried * state.sources;
+             !wanted.empty()) {
+    packer.add(RecordType::is_in, address, wanted);
+  }
+}
+
+// Sends about one message's worth.
+void Listener::continue_general_answer(Time now, ReportPacker& packer) {
+  const unsigned sent_before = packer.messages_sent();
+  auto group = groups_.lower_bound(general_.next_group.value_or(Ipv6Address()));
+  for (; group != groups_.end() && packer.messages_sent() == sent_before; ++group) {
+    if (!packer.has_room_for(group->second.state.sources.size())) break;
+    if (group->second.suppressed_for != general_queries_) send_answer(group->first, group->second, {}, packer);
+  }
+  packer.flush();
+  if (group != groups_.end()) {
+    general_.next_group = group->first;
+    general_.messages_left = std::max<size_t>(general_.messages_left, 2) - 1;
+    general_.due = random_time(now, now + (general_.finish_by - now) / static_cast<int64_t>(general_.messages_left));
+    return;
+  }
+  rested_at_ = now + kRestBetweenAnswers;
+  const Time again_by = general_.again_by;
+  general_ = {};
+  if (again_by != kNever) plan_general_answer(rested_at_, again_by);
+}
+
+void Listener::advance(Time now, const SendMessage& send) {
+  if (now != sending_at_) sent_this_ms_ = 0;
+  sending_at_ = now;
+  ReportPacker packer(config_.max_message, send);
+  const auto may_send = [&] { return sent_this_ms_ + packer.messages_sent() < config_.messages_per_ms; };
+  while (!due_.empty() && due_.begin()->first <= now && may_send()) {
+    const Ipv6Address address = due_.begin()->second;
+    update(groups_.find(address), [&](Group& group) {
+      if (group.change_due <= now) send_change(address, group, now, packer);
+      if (group.answer_due > now) return;
+      send_answer(address, group, group.queried_sources, packer);
+      group.answer_due = kNever;
+      group.queried_sources = {};
+    });
+  }
+  packer.flush();
+  while (general_.due <= now && may_send()) continue_general_answer(now, packer);
+  sent_this_ms_ += packer.messages_sent();
+  if (older_querier_deadline_ <= now) switch_version(kNever);
+}
+
+Time Listener::next_deadline() const {
+  const Time due = std::min(general_.due, due_.empty() ? kNever : due_.begin()->first);
+  const Time allowed = sent_this_ms_ < config_.messages_per_ms ? sending_at_ : sending_at_ + 1ms;
+  return std::min(std::max(due, allowed), older_querier_deadline_);
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,98 @@
+// The listener side of MLD on one interface: RFC 9777 sections 3, 4, 6 and 8.2.
+//
+// Nothing is sent but from `advance`, so that changes of one instant share Reports. Call it at `next_deadline`.
+#pragma once
+
+#include <map>
+#include <random>
+#include <set>
+
+#include "controlplane/mld/report_packer.h"
+#include "controlplane/mld/timers.h"
+
+namespace mldsnoop {
+
+class Listener {
+ public:
+  using SocketId = unsigned;
+
+  struct Config {
+    Timers timers{};
+    size_t max_message = wire::max_message_size(1500);
+    bool v1_compatibility = true;
+    unsigned messages_per_ms = 50;
+    size_t max_sources = 1 << 20;        // in one group's filter
+    size_t max_recorded_sources = 1024;  // from Queries about one group (section 10.1)
+  };
+
+  Listener(const Config& config, uint32_t seed) : config_(config), random_(seed) {}
+  void configure(const Config& config, Time now);
+
+  // IPv6MulticastListen. Returns false, and changes nothing, if the group's source list would be too long.
+  bool listen(SocketId socket, const Ipv6Address& group, const SourceFilter& filter, Time now);
+  SourceFilter socket_state(SocketId socket, const Ipv6Address& group) const;
+  SourceFilter interface_state(const Ipv6Address& group) const;
+
+  void hear_query(const Query& query, Time now);
+  void hear_v1_report(const Ipv6Address& group);
+  void enter_v1_mode(Time until);
+  bool is_v1() const { return older_querier_deadline_ != kNever; }
+
+  void advance(Time now, const SendMessage& send);
+  Time next_deadline() const;
+
+ private:
+  static constexpr Duration kUnsolicitedReportInterval = 1s;
+
+  struct Group {
+    std::map<SocketId, SourceFilter> sockets;
+    SourceFilter state;
+    // Section 6.1. In MLDv1 mode a join or a leave counts as a change of mode.
+    unsigned mode_reports_left = 0;
+    std::map<Ipv6Address, unsigned> source_reports_left;
+    Time change_due = kNever;
+    // Section 6.2.
+    Time answer_due = kNever;
+    SourceSet queried_sources;
+    uint64_t suppressed_for = 0;  // the General Query that another MLDv1 host has answered
+
+    Time due() const { return std::min(change_due, answer_due); }
+  };
+  using Groups = std::map<Ipv6Address, Group>;
+
+  // The answer to a General Query, spread over the time allowed.
+  struct GeneralAnswer {
+    Time due = kNever;
+    Time finish_by{};
+    std::optional<Ipv6Address> next_group;  // once under way
+    size_t messages_left = 0;
+    Time again_by = kNever;  // for a Query that came while it was under way
+  };
+
+  template <class Change>
+  void update(Groups::iterator group, Change change);
+  void record_change(Group& group, const SourceFilter& before, Time now) const;
+  void hear_general_query(Time now, Duration allowed);
+  void hear_specific_query(const Query& query, Time now, Duration allowed);
+  void plan_general_answer(Time earliest, Time latest);
+  void send_change(const Ipv6Address& address, Group& group, Time now, ReportPacker& packer);
+  void send_answer(const Ipv6Address& address, const Group& group, const SourceSet& queried,
+                   ReportPacker& packer) const;
+  void continue_general_answer(Time now, ReportPacker& packer);
+  void switch_version(Time older_querier_deadline);
+  Time random_time(Time earliest, Time latest);
+
+  Config config_;
+  std::minstd_rand random_;
+  Groups groups_;
+  std::set<std::pair<Time, Ipv6Address>> due_;
+  size_t source_count_ = 0;
+  GeneralAnswer general_;
+  uint64_t general_queries_ = 0;
+  Time older_querier_deadline_ = kNever;
+  Time rested_at_{};  // no General Query is answered before this
+  Time sending_at_{};
+  unsigned sent_this_ms_ = 0;
+};
+
+}  // namespace mldsnoop

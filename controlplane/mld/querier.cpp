@@ -1,0 +1,81 @@
+#include "controlplane/mld/querier.h"
+
+#include <utility>
+
+namespace mldsnoop {
+
+void Querier::configure(const Config& config, Time now) {
+  if (config == config_) return;
+  const Config previous = std::exchange(config_, config);
+  adopt(announced_robustness_, announced_interval_);
+  if (other_present() && elected_ && is_outranked_by(elected_->address)) return;
+  // Asking at once also renews every record under the new timers.
+  take_over(now);
+  if (!previous.enabled) startup_queries_left_ = timers_.startup_query_count();
+}
+
+bool Querier::is_outranked_by(const Ipv6Address& other) const {
+  return !config_.enabled || other.interface_id() < config_.address.interface_id();
+}
+
+// RFC 9777 sections 5.1.8 and 5.1.9.
+void Querier::adopt(unsigned robustness, Duration interval) {
+  announced_robustness_ = robustness;
+  announced_interval_ = interval;
+  timers_ = config_.timers;
+  if (robustness_is_adopted()) timers_.robustness = robustness;
+  if (interval_is_adopted()) timers_.query_interval = interval;
+}
+
+void Querier::take_over(Time now) {
+  const Time since = !other_present() && elected_ ? elected_->since : now;
+  other_deadline_ = kNever;
+  adopt(0, {});
+  next_general_ = config_.enabled ? now : kNever;
+  elected_ = config_.enabled ? std::optional(Elected{config_.address, config_.version, since}) : std::nullopt;
+}
+
+bool Querier::hear(const Ipv6Address& sender, const Query& query, Time now) {
+  if (!is_outranked_by(sender)) return false;
+  // Of several that outrank us, the lowest is the querier for as long as it keeps asking.
+  const bool incumbent_silent = now - elected_heard_ > timers_.query_interval + timers_.query_response_interval;
+  if (!other_present() || !elected_ || incumbent_silent || sender.interface_id() <= elected_->address.interface_id()) {
+    const bool is_incumbent = other_present() && elected_ && elected_->address == sender;
+    elected_ = {sender, query.version, is_incumbent ? elected_->since : now};
+    elected_heard_ = now;
+  }
+  adopt(query.robustness, query.interval);
+  other_deadline_ = now + timers_.other_querier_interval();
+  next_general_ = kNever;
+  startup_queries_left_ = 0;
+  return true;
+}
+
+bool Querier::expire(Time now) {
+  if (other_deadline_ > now) return false;
+  take_over(now);
+  return true;
+}
+
+bool Querier::take_general_query(Time now, Time skip_until) {
+  if (next_general_ > now) return false;
+  if (startup_queries_left_ > 0) --startup_queries_left_;
+  const Duration gap = startup_queries_left_ > 0 ? timers_.startup_query_interval() : timers_.query_interval;
+  // Counting from when it was due keeps the schedule from drifting.
+  next_general_ = next_general_ + gap > now ? next_general_ + gap : now + gap;
+  if (startup_queries_left_ == 0 && skip_until > next_general_)
+    next_general_ += (skip_until - next_general_) / gap * gap;
+  return true;
+}
+
+Query Querier::make_query(const Ipv6Address& group) const {
+  Query query{.version = config_.version, .group = group};
+  query.response_delay = query.is_general() ? timers_.query_response_interval : timers_.last_listener_query_interval;
+  if (config_.version == 2) {
+    query.robustness = timers_.robustness;
+    query.interval = timers_.query_interval;
+  }
+  return query;
+}
+
+}  // namespace mldsnoop

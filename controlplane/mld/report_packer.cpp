@@ -1,0 +1,36 @@
+#include "controlplane/mld/report_packer.h"
+
+#include "common/wire/build.h"
+
+namespace mldsnoop {
+
+bool ReportPacker::has_room_for(size_t sources) const {
+  return report_.empty() || report_.size() + wire::kRecordHeaderSize + sources * wire::kAddressSize <= max_message_;
+}
+
+void ReportPacker::add(RecordType type, const Ipv6Address& group, const SourceSet& sources) {
+  const size_t most = (max_message_ - wire::kReportHeaderSize - wire::kRecordHeaderSize) / wire::kAddressSize;
+  std::span<const Ipv6Address> rest = sources.span();
+  do {
+    const auto part = rest.first(std::min(rest.size(), most));
+    if (!has_room_for(part.size())) flush();
+    if (report_.empty()) report_ = wire::build_empty_report();
+    wire::append_record(report_, type, group, part);
+    rest = rest.subspan(part.size());
+    // A second exclude record would undo the first, so the sources that do not fit go unreported.
+  } while (!rest.empty() && !is_exclude(type));
+}
+
+void ReportPacker::send_v1(uint8_t type, const Ipv6Address& group) {
+  send_(type == wire::kDone ? kAllRouters : group, wire::build_v1_message(type, group));
+  ++sent_;
+}
+
+void ReportPacker::flush() {
+  if (report_.empty()) return;
+  send_(kAllMldv2Routers, report_);
+  report_.clear();
+  ++sent_;
+}
+
+}  // namespace mldsnoop

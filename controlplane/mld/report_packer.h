@@ -1,0 +1,32 @@
+// Packs records into as few Reports as the link's MTU allows (RFC 9777 section 5.2.16).
+#pragma once
+
+#include <functional>
+
+#include "common/source_filter.h"
+#include "common/wire/messages.h"
+
+namespace mldsnoop {
+
+using SendMessage = std::function<void(const Ipv6Address& destination, Bytes message)>;
+
+class ReportPacker {
+ public:
+  ReportPacker(size_t max_message, const SendMessage& send) : max_message_(max_message), send_(send) {}
+
+  void add(RecordType type, const Ipv6Address& group, const SourceSet& sources);
+  void send_v1(uint8_t type, const Ipv6Address& group);
+  void flush();
+
+  // Whether a record with this many sources still fits the Report being filled.
+  bool has_room_for(size_t sources) const;
+  unsigned messages_sent() const { return sent_; }
+
+ private:
+  size_t max_message_;
+  const SendMessage& send_;
+  Buffer report_;
+  unsigned sent_ = 0;
+};
+
+}  // namespace mldsnoop

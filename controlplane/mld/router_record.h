@@ -1,0 +1,107 @@
+// What one link wants of one group: the router's Multicast Address Record of RFC 9777 section 7.2.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "common/source_filter.h"
+#include "common/wire/messages.h"
+#include "controlplane/mld/timers.h"
+
+namespace mldsnoop {
+
+// Q(MA,sources) and Q(MA): what a Report has put in doubt.
+struct Doubt {
+  SourceSet sources{};
+  bool group = false;
+
+  bool empty() const { return !group && sources.empty(); }
+};
+
+// Forwarding changes only inside a call, never by the mere passing of time. Call `expire` before the other changes.
+class RouterRecord {
+ public:
+  struct Source {
+    Ipv6Address address;
+    Time deadline;  // stopped for a source on the Exclude List
+    unsigned queries_left = 0;
+  };
+
+  struct Terms {
+    Time now;
+    Time mali;  // when the Multicast Address Listening Interval ends
+    size_t max_sources;
+  };
+
+  struct Outcome {
+    Doubt doubt{};
+    bool out_of_room = false;
+  };
+
+  using SendQuery = std::function<void(bool suppress, const SourceSet& sources)>;
+
+  // Tables 7 and 8, and section 8.3.2 for a record in MLDv1 mode. The caller decides what to do about the doubt.
+  Outcome apply(RecordType type, const SourceSet& listed, const Terms& terms);
+  // The common case of `apply`, where timers only move later. Returns false if `apply` is needed after all.
+  bool refresh(RecordType type, const SourceSet& listed, Time mali) {
+    if (is_exclude(type)) {
+      if (!is_exclude_mode() || mali < filter_deadline_ || !listed.empty() || !sources().empty()) return false;
+      filter_deadline_ = mali;
+      return true;
+    }
+    return (type == RecordType::is_in || type == RecordType::allow) && refresh_sources(listed, mali);
+  }
+  void note_v1_listener(Time until) { v1_deadline_ = until; }
+  // Replaces the state with one known to be exact. `sources` is sorted.
+  void assign(Time filter_deadline, std::vector<Source> sources);
+
+  // Section 7.6.1. Returns whether any timer was cut short.
+  bool lower_timers(const Doubt& doubt, Time limit);
+  // Section 7.6.3: lowers the timers and makes Queries due now.
+  void start_queries(const Doubt& doubt, Time now, const Timers& timers);
+  void send_due_queries(Time now, const Timers& timers, const SendQuery& send);
+
+  // Tables 5 and 6.
+  void expire(Time now);
+  Time next_deadline() const;
+  Time last_deadline() const;
+
+  bool is_exclude_mode() const { return filter_deadline_ != kStopped; }
+  bool is_v1(Time now) const { return v1_deadline_ > now; }
+  // A wanted source found no room, so every source is admitted for one listening interval.
+  bool overflowed() const { return details_ && details_->overflow_deadline != kStopped; }
+  bool empty() const { return !is_exclude_mode() && sources().empty() && !overflowed(); }
+  Time filter_deadline() const { return filter_deadline_; }
+  Time overflow_deadline() const { return details_ ? details_->overflow_deadline : kStopped; }
+  std::span<const Source> sources() const { return details_ ? details_->sources : std::span<const Source>(); }
+  const Source* find(const Ipv6Address& address) const;
+
+  // What is forwarded (table 6). The second form leaves the overflow out.
+  void write_filter(SourceFilter& filter) const;
+  void write_requested_filter(SourceFilter& filter) const;
+
+ private:
+  // Most records are EXCLUDE of nothing and need none of this.
+  struct Details {
+    std::vector<Source> sources;
+    Time overflow_deadline = kStopped;
+    Time group_query_due = kNever;
+    Time source_query_due = kNever;
+    unsigned group_queries_left = 0;
+  };
+
+  Outcome apply_in_include_mode(RecordType type, const SourceSet& B, const Terms& terms);
+  Outcome apply_in_exclude_mode(RecordType type, const SourceSet& A, const Terms& terms);
+  bool refresh_sources(const SourceSet& listed, Time mali);
+  SourceSet sources_with_timer(bool running) const;
+  bool set_timers(const SourceSet& addresses, Time deadline, size_t max_sources);
+  void erase(const SourceSet& addresses);
+  Source* find_mutable(const Ipv6Address& address) { return const_cast<Source*>(find(address)); }
+  Details& details();
+
+  Time filter_deadline_ = kStopped;  // stopped in INCLUDE mode
+  Time v1_deadline_ = kStopped;
+  std::unique_ptr<Details> details_;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,92 @@
+// RFC 9777 tables 7 and 8. Each case gives its row: report, new state, actions.
+#include "controlplane/mld/router_record.h"
+
+namespace mldsnoop {
+
+RouterRecord::Outcome RouterRecord::apply(RecordType type, const SourceSet& listed, const Terms& terms) {
+  // Section 8.3.2: an MLDv1 listener cannot say which sources it wants, so none may be blocked.
+  const bool drops_sources = is_v1(terms.now) && (type == RecordType::block || type == RecordType::to_ex);
+  const SourceSet none;
+  const SourceSet& sources = drops_sources ? none : listed;
+  Outcome outcome =
+      is_exclude_mode() ? apply_in_exclude_mode(type, sources, terms) : apply_in_include_mode(type, sources, terms);
+  // A source to be blocked that finds no room is simply forwarded. A wanted one must be too.
+  if (outcome.out_of_room && !is_exclude(type) && type != RecordType::block) details().overflow_deadline = terms.mali;
+  return outcome;
+}
+
+// The state is INCLUDE (A).
+RouterRecord::Outcome RouterRecord::apply_in_include_mode(RecordType type, const SourceSet& B, const Terms& terms) {
+  const SourceSet A = sources_with_timer(true);
+  Outcome outcome;
+  const auto set = [&](const SourceSet& sources, Time deadline) {
+    outcome.out_of_room = !set_timers(sources, deadline, terms.max_sources);
+  };
+  switch (type) {
+    case RecordType::is_in:  // IS_IN (B): INCLUDE (A+B); (B)=MALI
+    case RecordType::allow:  // ALLOW (B): the same
+      set(B, terms.mali);
+      break;
+    case RecordType::is_ex:  // IS_EX (B): EXCLUDE (A*B, B-A); (B-A)=0, Delete (A-B), Filter Timer=MALI
+      erase(A - B);
+      set(B - A, kStopped);
+      filter_deadline_ = terms.mali;
+      break;
+    case RecordType::block:  // BLOCK (B): INCLUDE (A); Send Q(MA,A*B)
+      outcome.doubt = {A * B};
+      break;
+    case RecordType::to_ex:  // TO_EX (B): EXCLUDE (A*B, B-A); (B-A)=0, Delete (A-B), Send Q(MA,A*B), Filter Timer=MALI
+      erase(A - B);
+      set(B - A, kStopped);
+      outcome.doubt = {A * B};
+      filter_deadline_ = terms.mali;
+      break;
+    case RecordType::to_in:  // TO_IN (B): INCLUDE (A+B); (B)=MALI, Send Q(MA,A-B)
+      set(B, terms.mali);
+      outcome.doubt = {A - B};
+      break;
+  }
+  return outcome;
+}
+
+// The state is EXCLUDE (X,Y).
+RouterRecord::Outcome RouterRecord::apply_in_exclude_mode(RecordType type, const SourceSet& A, const Terms& terms) {
+  const SourceSet X = sources_with_timer(true);
+  const SourceSet Y = sources_with_timer(false);
+  Outcome outcome;
+  const auto set = [&](const SourceSet& sources, Time deadline) {
+    outcome.out_of_room = !set_timers(sources, deadline, terms.max_sources);
+  };
+  switch (type) {
+    case RecordType::is_in:  // IS_IN (A): EXCLUDE (X+A, Y-A); (A)=MALI
+    case RecordType::allow:  // ALLOW (A): the same
+      set(A, terms.mali);
+      break;
+    case RecordType::is_ex:  // IS_EX (A): EXCLUDE (A-Y, Y*A); (A-X-Y)=MALI, Delete (X-A), Delete (Y-A), Filter
+                             // Timer=MALI
+      erase(X - A);
+      erase(Y - A);
+      set(A - X - Y, terms.mali);
+      filter_deadline_ = terms.mali;
+      break;
+    case RecordType::block:  // BLOCK (A): EXCLUDE (X+(A-Y), Y); (A-X-Y)=Filter Timer, Send Q(MA,A-Y)
+      set(A - X - Y, filter_deadline_);
+      outcome.doubt = {A - Y};
+      break;
+    case RecordType::to_ex:  // TO_EX (A): EXCLUDE (A-Y, Y*A); (A-X-Y)=Filter Timer, Delete (X-A), Delete (Y-A),
+                             // Send Q(MA,A-Y), Filter Timer=MALI
+      erase(X - A);
+      erase(Y - A);
+      set(A - X - Y, filter_deadline_);
+      outcome.doubt = {A - Y};
+      filter_deadline_ = terms.mali;
+      break;
+    case RecordType::to_in:  // TO_IN (A): EXCLUDE (X+A, Y-A); (A)=MALI, Send Q(MA,X-A), Send Q(MA)
+      set(A, terms.mali);
+      outcome.doubt = {X - A, true};
+      break;
+  }
+  return outcome;
+}
+
+}  // namespace mldsnoop
