@@ -1,0 +1,225 @@
+#include "controlplane/config/config.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "common/errors.h"
+#include "common/text.h"
+#include "controlplane/config/values.h"
+
+namespace mldsnoop {
+namespace {
+
+constexpr size_t kLongestPortName = 32;
+
+std::string section_of(const SettingKey& key) {
+  if (key.vlan) return fmt::format("vlan.{}", *key.vlan);
+  return key.port ? "port." + *key.port : "";
+}
+
+}  // namespace
+
+SettingKey SettingKey::parse(std::string_view text) {
+  // A port's name may hold dots, as eth0.10 does; a key's never does.
+  const size_t first_dot = text.find('.');
+  const size_t last_dot = text.rfind('.');
+  SettingKey key{&find_setting(text.substr(last_dot + 1))};
+  const Setting& setting = *key.setting;
+  if (last_dot == std::string_view::npos) {
+    if (setting.name == "device")
+      throw UsageError("device belongs to one port: put it under [port.NAME], or use port.NAME.device");
+    return key;
+  }
+  const std::string kind = lower_case(text.substr(0, first_dot));
+  if (first_dot == last_dot || (kind != "vlan" && kind != "port")) {
+    throw UsageError(
+        fmt::format("unknown key {}; expected {}, vlan.ID.KEY or port.NAME.KEY", quote(text), setting.name));
+  }
+  if (setting.scope != (kind == "vlan" ? Scope::vlan : Scope::port)) {
+    throw UsageError(fmt::format("{} is a setting of the {}, not of a {}; put it at the top level{}", setting.name,
+                                 scope_name(setting.scope), kind == "vlan" ? "VLAN" : "port",
+                                 setting.scope == Scope::appliance ? ""
+                                 : kind == "vlan"                  ? " or under [port.NAME]"
+                                                                   : " or under [vlan.ID]"));
+  }
+  const std::string_view owner = text.substr(first_dot + 1, last_dot - first_dot - 1);
+  if (kind == "vlan") {
+    key.vlan = values::Number{1, kMaxVlan}.read(owner);
+  } else {
+    key.port = owner;
+  }
+  return key;
+}
+
+std::string SettingKey::text() const { return vlan || port ? section_of(*this) + "." + setting->name : setting->name; }
+
+bool Config::is_valid_port_name(std::string_view name) {
+  const auto is_allowed = [](unsigned char c) {
+    return (c < 0x80 && std::isalnum(c) != 0) || c == '-' || c == '_' || c == '.';
+  };
+  return !name.empty() && name.size() <= kLongestPortName && name[0] != '.' && name[0] != '-' &&
+         std::all_of(name.begin(), name.end(), is_allowed);
+}
+
+PortId Config::add_port(const std::string& name) {
+  if (const auto known = find_port(name)) return *known;
+  if (!is_valid_port_name(name)) {
+    throw UsageError(fmt::format("{} cannot name a port; use up to {} letters, digits, hyphens, underscores and dots",
+                                 quote(name), kLongestPortName));
+  }
+  if (ports_.size() == kMaxPorts) throw UsageError(fmt::format("too many ports; the limit is {}", kMaxPorts));
+  ports_.emplace_back(name, Section());
+  return ports_.size() - 1;
+}
+
+std::optional<PortId> Config::find_port(std::string_view name) const {
+  const auto found = std::find_if(ports_.begin(), ports_.end(), [&](const auto& port) { return port.first == name; });
+  return found == ports_.end() ? std::nullopt : std::optional<PortId>(found - ports_.begin());
+}
+
+std::vector<std::string> Config::port_names() const {
+  std::vector<std::string> names;
+  names.reserve(ports_.size());
+  for (const auto& port : ports_) names.push_back(port.first);
+  return names;
+}
+
+void Config::order_ports_like(const Config& other) {
+  std::sort(ports_.begin(), ports_.end(),
+            [&](const auto& a, const auto& b) { return other.find_port(a.first) < other.find_port(b.first); });
+  if (port_names() != other.port_names()) {
+    throw UsageError("adding or removing a port needs a restart; the running ones are " +
+                     join(other.port_names(), ", "));
+  }
+}
+
+void Config::set(const SettingKey& key, std::string_view value, const std::string& origin) {
+  SettingValues parsed;
+  try {
+    key.setting->read(parsed, trim(value));
+  } catch (const UsageError& error) {
+    throw UsageError(key.text() + ": " + error.what());
+  }
+  Section& section = key.vlan ? vlans_[*key.vlan] : key.port ? ports_[add_port(*key.port)].second : top_;
+  section[key.setting] = {key.setting->write(parsed), origin};
+}
+
+const Config::Section* Config::find_section(const SettingKey& key) const {
+  if (key.vlan) return vlans_.contains(*key.vlan) ? &vlans_.at(*key.vlan) : nullptr;
+  if (!key.port) return &top_;
+  const auto port = find_port(*key.port);
+  return port ? &ports_[*port].second : nullptr;
+}
+
+void Config::unset(const SettingKey& key) {
+  if (auto* section = const_cast<Section*>(find_section(key))) section->erase(key.setting);
+  std::erase_if(vlans_, [](const auto& vlan) { return vlan.second.empty(); });
+}
+
+std::optional<std::string> Config::origin_of(const SettingKey& key) const {
+  const Section* section = find_section(key);
+  return section != nullptr && section->contains(key.setting) ? std::optional(section->at(key.setting).origin)
+                                                              : std::nullopt;
+}
+
+bool Config::mentions_vlans() const {
+  const auto all = entries();
+  return std::any_of(all.begin(), all.end(), [](const auto& entry) {
+    return entry.first.setting->name == "pvid" || entry.first.setting->name == "tagged";
+  });
+}
+
+void Config::read_section(const Section& section, SettingValues& values) {
+  for (const auto& [setting, value] : section) setting->read(values, value.text);
+}
+
+void Config::contradiction(const Section& section, std::initializer_list<const char*> keys,
+                           const std::string& cause) const {
+  std::vector<std::string> origins;
+  for (const char* key : keys) {
+    const Setting* setting = &find_setting(key);
+    const Section& giver = section.contains(setting) ? section : top_;
+    if (giver.contains(setting) && !giver.at(setting).origin.empty()) origins.push_back(giver.at(setting).origin);
+  }
+  throw UsageError(origins.empty() ? cause : join(origins, " and ") + ": " + cause);
+}
+
+void Config::check_vlan(const VlanSettings& vlan, const Section& section, const std::string& subject) const {
+  const Timers& timers = vlan.timers;
+  // RFC 9777 section 9.3.
+  if (timers.query_response_interval >= timers.query_interval) {
+    contradiction(section, {"query-interval", "query-response-interval"},
+                  fmt::format("{}query-response-interval ({}) must be less than query-interval ({})", subject,
+                              values::Interval::write(timers.query_response_interval),
+                              values::Interval::write(timers.query_interval)));
+  }
+  if (vlan.version == 1 && !vlan.v1_compatibility) {
+    contradiction(section, {"version", "v1-compatibility"},
+                  subject + "version = 1 makes hosts answer in MLDv1, which v1-compatibility = off ignores");
+  }
+  if (vlan.version == 1 && std::max(timers.query_response_interval, timers.last_listener_query_interval) > 65535ms) {
+    contradiction(
+        section, {"version", "query-response-interval", "last-listener-query-interval"},
+        subject + "with version = 1, query-response-interval and last-listener-query-interval are at most 65535ms");
+  }
+}
+
+void Config::check_port(const PortSettings& port, const Section& section) const {
+  for (const StaticGroup& entry : port.static_groups) {
+    if (port.carries(entry.vlan.value_or(port.untagged_vlan()))) continue;
+    contradiction(
+        section, {"static-groups", "pvid", "tagged"},
+        fmt::format("static-groups: {} is for a VLAN that port {} does not carry; name one of its VLANs with %VLAN",
+                    values::StaticGroups::write({entry}), port.name));
+  }
+}
+
+Settings Config::resolve() const {
+  SettingValues defaults;
+  read_section(top_, defaults);
+  Settings settings{defaults.appliance, defaults.vlan, {}, {}};
+  check_vlan(defaults.vlan, top_, "");
+  for (const auto& [id, section] : vlans_) {
+    SettingValues values{{}, defaults.vlan, {}};
+    read_section(section, values);
+    check_vlan(values.vlan, section, fmt::format("in VLAN {}, ", id));
+    settings.vlans.emplace(id, std::move(values.vlan));
+  }
+  for (const auto& [name, section] : ports_) {
+    SettingValues values = defaults;
+    values.port.name = name;
+    read_section(section, values);
+    check_port(values.port, section);
+    settings.ports.push_back(std::move(values.port));
+  }
+  return settings;
+}
+
+std::vector<std::pair<SettingKey, std::string>> Config::entries() const {
+  std::vector<std::pair<SettingKey, std::string>> all;
+  const auto add = [&](const Section& section, std::optional<VlanId> vlan, const std::optional<std::string>& port) {
+    for (const auto& [setting, value] : section) all.emplace_back(SettingKey{setting, vlan, port}, value.text);
+  };
+  add(top_, {}, {});
+  for (const auto& [id, section] : vlans_) add(section, id, {});
+  for (const auto& [name, section] : ports_) add(section, {}, name);
+  return all;
+}
+
+std::string Config::text() const {
+  std::string file;
+  const auto add = [&](const std::string& heading, const Section& section) {
+    if (!heading.empty()) file += fmt::format("{}[{}]\n", file.empty() ? "" : "\n", heading);
+    for (const auto& [setting, value] : section) {
+      const bool needs_quotes = value.text.find_first_of("#;'") != std::string::npos;
+      file += fmt::format("{0} = {2}{1}{2}\n", setting->name, value.text, needs_quotes ? "\"" : "");
+    }
+  };
+  add("", top_);
+  for (const auto& [id, section] : vlans_) add(fmt::format("vlan.{}", id), section);
+  for (const auto& [name, section] : ports_) add("port." + name, section);
+  return file;
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,63 @@
+// The settings that someone has given, each with where it came from. Every method throws UsageError on a mistake.
+#pragma once
+
+#include "controlplane/config/setting_table.h"
+
+namespace mldsnoop {
+
+// KEY, vlan.ID.KEY or port.NAME.KEY.
+struct SettingKey {
+  const Setting* setting;
+  std::optional<VlanId> vlan{};
+  std::optional<std::string> port{};
+
+  static SettingKey parse(std::string_view text);
+  std::string text() const;
+};
+
+class Config {
+ public:
+  // `origin` is what an error about this value starts with: a file and line, or an option.
+  void set(const SettingKey& key, std::string_view value, const std::string& origin);
+  void unset(const SettingKey& key);
+  // Where the key was set, if it was.
+  std::optional<std::string> origin_of(const SettingKey& key) const;
+
+  // Ports are numbered in the order they first appear.
+  PortId add_port(const std::string& name);
+  std::optional<PortId> find_port(std::string_view name) const;
+  std::vector<std::string> port_names() const;
+  // Gives the ports the numbers that they have in `other`, which must have the same ones.
+  void order_ports_like(const Config& other);
+  bool mentions_vlans() const;
+
+  // Fills in the defaults and checks the settings against each other.
+  Settings resolve() const;
+
+  // Every given key with its value, in the order of the file.
+  std::vector<std::pair<SettingKey, std::string>> entries() const;
+  // A file that loads back the same.
+  std::string text() const;
+
+  static bool is_valid_port_name(std::string_view name);
+
+ private:
+  struct Value {
+    std::string text;
+    std::string origin;
+  };
+  using Section = std::map<const Setting*, Value>;  // in the order of the table
+
+  const Section* find_section(const SettingKey& key) const;
+  static void read_section(const Section& section, SettingValues& values);
+  void check_vlan(const VlanSettings& vlan, const Section& section, const std::string& subject) const;
+  void check_port(const PortSettings& port, const Section& section) const;
+  [[noreturn]] void contradiction(const Section& section, std::initializer_list<const char*> keys,
+                                  const std::string& cause) const;
+
+  Section top_;
+  std::map<VlanId, Section> vlans_;
+  std::vector<std::pair<std::string, Section>> ports_;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,40 @@
+// The one table of settings, which drives the reader, `set`, completion and the reference page.
+#pragma once
+
+#include <functional>
+
+#include "controlplane/config/settings.h"
+
+namespace mldsnoop {
+
+enum class Scope : uint8_t { appliance, vlan, port };
+
+struct SettingValues {
+  ApplianceSettings appliance;
+  VlanSettings vlan;
+  PortSettings port;
+};
+
+struct Setting {
+  Scope scope;
+  std::string name;
+  std::string help;
+  std::string syntax;
+  // Throws UsageError.
+  std::function<void(SettingValues&, std::string_view)> read;
+  std::function<std::string(SettingValues&)> write;
+
+  std::string default_text() const {
+    SettingValues defaults;
+    return write(defaults);
+  }
+};
+
+const std::vector<Setting>& setting_table();
+
+// Takes any letter case, and underscores for hyphens. Throws UsageError, naming the nearest key.
+const Setting& find_setting(std::string_view name);
+
+std::string_view scope_name(Scope scope);
+
+}  // namespace mldsnoop

@@ -1,0 +1,101 @@
+// Every setting, parsed and with its default filled in.
+#pragma once
+
+#include <bitset>
+#include <map>
+
+#include "common/address.h"
+#include "common/ports.h"
+#include "controlplane/mld/timers.h"
+
+namespace mldsnoop {
+
+enum class LogLevel : uint8_t { debug, info, warning, error, off };
+
+struct Endpoint {
+  std::string address;
+  uint16_t port;
+
+  std::string text() const {
+    return (address.find(':') == std::string::npos ? address : "[" + address + "]") + ":" + std::to_string(port);
+  }
+  bool operator==(const Endpoint&) const = default;
+};
+
+struct ApplianceSettings {
+  unsigned max_entries = 262144;
+  std::optional<Endpoint> metrics;
+  LogLevel log_level = LogLevel::info;
+  unsigned workers = 1;
+  bool busy_poll = false;
+  std::optional<MacAddress> bridge_mac;
+};
+
+enum class LinkScope : uint8_t { flood, snoop };
+enum class Unregistered : uint8_t { routers, flood };
+enum class TakeoverFlooding : uint8_t { switches, always };
+
+struct VlanSettings {
+  bool snooping = true;
+  bool querier = true;
+  std::optional<Ipv6Address> querier_address;
+  unsigned version = 2;
+  Timers timers;
+  bool v1_compatibility = true;
+  bool require_router_alert = true;
+  std::vector<GroupPrefix> ssm_range{GroupPrefix::ssm()};
+  LinkScope link_scope = LinkScope::flood;
+  Unregistered unregistered = Unregistered::routers;
+  bool proxy_reporting = false;
+  TakeoverFlooding takeover_flooding = TakeoverFlooding::switches;
+
+  bool is_ssm(const Ipv6Address& group) const { return any_contains(ssm_range, group); }
+  bool operator==(const VlanSettings&) const = default;
+};
+
+enum class RouterMode : uint8_t { automatic, always, never };
+enum class FastLeave : uint8_t { off, immediate, tracked };
+
+struct StaticGroup {
+  Ipv6Address group;
+  std::optional<Ipv6Address> source;
+  std::optional<VlanId> vlan;
+};
+
+using VlanSet = std::bitset<kVlanIdCount>;
+
+struct PortSettings {
+  std::string name;
+  std::string device;
+  std::optional<unsigned> pvid = 1;
+  VlanSet tagged;
+  RouterMode router = RouterMode::automatic;
+  FastLeave fast_leave = FastLeave::off;
+  bool flood_unregistered = false;
+  std::optional<unsigned> max_groups;
+  unsigned max_sources = 1024;
+  std::vector<GroupPrefix> allow_groups;
+  std::vector<GroupPrefix> deny_groups;
+  std::vector<StaticGroup> static_groups;
+  std::optional<unsigned> mtu;
+  std::optional<unsigned> queues;
+  unsigned query_rate_limit = 10000;
+  unsigned report_rate_limit = 50000;
+
+  VlanId untagged_vlan() const { return pvid.value_or(kNoVlan); }
+  bool carries(VlanId vlan) const { return vlan != kNoVlan && (vlan == untagged_vlan() || tagged[vlan]); }
+  bool permits(const Ipv6Address& group) const {
+    return !any_contains(deny_groups, group) && (allow_groups.empty() || any_contains(allow_groups, group));
+  }
+};
+
+struct Settings {
+  ApplianceSettings appliance;
+  VlanSettings every_vlan;
+  std::map<VlanId, VlanSettings> vlans;  // those that differ
+  std::vector<PortSettings> ports;       // by PortId
+
+  const VlanSettings& vlan(VlanId id) const { return vlans.contains(id) ? vlans.at(id) : every_vlan; }
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,120 @@
+#include "controlplane/config/text_file.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <iconv.h>
+#include <sys/stat.h>
+
+#include <array>
+#include <filesystem>
+
+#include "common/descriptor.h"
+#include "common/errors.h"
+#include "common/text.h"
+
+namespace mldsnoop {
+namespace {
+
+using namespace std::string_view_literals;
+
+// By the byte-order mark or, without one, by where the zeros of a first ASCII character lie.
+const char* wide_encoding(std::string_view bytes) {
+  if (bytes.starts_with("\xff\xfe\0\0"sv) || bytes.starts_with("\0\0\xfe\xff"sv)) return "UTF-32";
+  if (bytes.starts_with("\xff\xfe") || bytes.starts_with("\xfe\xff")) return "UTF-16";
+  if (bytes.size() < 2 || (bytes[0] == 0) == (bytes[1] == 0)) return nullptr;
+  return bytes[0] == 0 ? "UTF-16BE" : "UTF-16LE";
+}
+
+std::string to_utf8(std::string bytes, const char* encoding, const std::string& name) {
+  std::string text(2 * bytes.size(), '\0');
+  char* from = bytes.data();
+  char* to = text.data();
+  size_t from_left = bytes.size();
+  size_t to_left = text.size();
+  iconv_t converter = iconv_open("UTF-8", encoding);
+  if (reinterpret_cast<intptr_t>(converter) != -1) {
+    iconv(converter, &from, &from_left, &to, &to_left);
+    iconv_close(converter);
+  }
+  if (from_left != 0) throw UsageError(fmt::format("{}: starts like {} but is not; save it as UTF-8", name, encoding));
+  text.resize(text.size() - to_left);
+  return text;
+}
+
+void replace_all(std::string& text, std::string_view from, std::string_view to) {
+  std::string result;
+  size_t done = 0;
+  for (size_t at = 0; (at = text.find(from, done)) != std::string::npos; done = at + from.size()) {
+    result.append(text, done, at - done).append(to);
+  }
+  text = result.append(text, done);
+}
+
+}  // namespace
+
+std::string read_small_file(const std::string& path) {
+  const Descriptor file(path == "-" ? dup(STDIN_FILENO) : open(path.c_str(), O_RDONLY | O_CLOEXEC));
+  std::string bytes;
+  std::array<char, 16384> chunk{};
+  ssize_t size = -1;
+  while (file && ((size = read(file.get(), chunk.data(), chunk.size())) > 0 || (size < 0 && errno == EINTR))) {
+    bytes.append(chunk.data(), std::max<ssize_t>(size, 0));
+    if (bytes.size() > kMaxTextFile)
+      throw UsageError(fmt::format("{}: larger than the limit of {} MiB", printable(path), kMaxTextFile >> 20));
+  }
+  if (size < 0) throw UsageError(fmt::format("{}: cannot read it: {}", printable(path), error_text()));
+  return bytes;
+}
+
+std::vector<std::string> decode_lines(std::string_view bytes, const std::string& name) {
+  const char* encoding = wide_encoding(bytes);
+  std::string text = encoding != nullptr ? to_utf8(std::string(bytes), encoding, name) : std::string(bytes);
+  // Byte-order marks also turn up where files were joined; the rest is what word processors put in.
+  for (const auto& [from, to] :
+       {std::pair("\ufeff", ""), {"\r\n", "\n"}, {"\r", "\n"}, {"\u00a0", " "}, {"\u201c", "\""}, {"\u201d", "\""}}) {
+    replace_all(text, from, to);
+  }
+  if (text.ends_with('\x1a')) text.pop_back();
+  std::vector<std::string> lines;
+  for (std::string_view rest = text; !rest.empty();) {
+    const std::string_view line = rest.substr(0, rest.find('\n'));
+    const auto refuse = [&](const std::string& cause) {
+      throw UsageError(fmt::format("{}:{}: {}", name, lines.size() + 1, cause));
+    };
+    if (line.size() > kMaxTextLine)
+      refuse(fmt::format("the line is longer than the limit of {} MiB", kMaxTextLine >> 20));
+    if (line.find('\0') != std::string_view::npos) refuse("this is not a text file: it holds a zero byte");
+    lines.emplace_back(line);
+    rest.remove_prefix(std::min(rest.size(), line.size() + 1));
+  }
+  return lines;
+}
+
+void replace_file(const std::string& path, std::string_view contents) {
+  // Through a symbolic link, and with the permissions that the file has.
+  std::error_code error;
+  const std::filesystem::path resolved =
+      std::filesystem::weakly_canonical(std::filesystem::absolute(path, error), error);
+  const std::filesystem::path target = error ? std::filesystem::path(path) : resolved;
+  struct stat old{};
+  const bool existed = stat(target.c_str(), &old) == 0;
+  if (existed && !S_ISREG(old.st_mode))
+    throw Failure(fmt::format("cannot write {}: it is not a regular file", printable(path)));
+
+  std::string temporary = target.string() + ".XXXXXX";
+  const Descriptor file(mkostemp(temporary.data(), O_CLOEXEC));
+  bool written = file && fchmod(file.get(), existed ? old.st_mode & 07777 : 0644) == 0;
+  while (written && !contents.empty()) {
+    const ssize_t size = write(file.get(), contents.data(), contents.size());
+    written = size > 0;
+    if (written) contents.remove_prefix(size);
+  }
+  if (!written || fsync(file.get()) != 0 || rename(temporary.c_str(), target.c_str()) != 0) {
+    const std::string cause = error_text();
+    if (file) unlink(temporary.c_str());
+    throw Failure(fmt::format("cannot write {}: {}", printable(path), cause));
+  }
+  fsync(Descriptor(open(target.parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)).get());
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,192 @@
+#include "controlplane/config/values.h"
+
+#include <arpa/inet.h>
+
+#include <algorithm>
+
+#include "common/errors.h"
+#include "common/text.h"
+
+namespace mldsnoop::values {
+namespace {
+
+constexpr Number kVlanNumber{1, kMaxVlan};
+constexpr size_t kMaxPrefixes = 256;
+
+std::vector<std::string_view> read_list(std::string_view text) {
+  return is_word(text, "none") ? std::vector<std::string_view>() : split(text, ",");
+}
+
+std::string write_list(const std::vector<std::string>& items, std::string_view when_empty = "none") {
+  return items.empty() ? std::string(when_empty) : join(items, ",");
+}
+
+std::optional<Duration> unit_of(const std::string& name) {
+  if (name == "ms" || name == "msec") return 1ms;
+  if (name.empty() || name == "s" || name == "sec" || name == "second" || name == "seconds") return 1s;
+  if (name == "m" || name == "min" || name == "minute" || name == "minutes") return 1min;
+  return std::nullopt;
+}
+
+StaticGroup read_static_group(std::string_view text) {
+  StaticGroup entry;
+  std::string_view rest = text;
+  if (const size_t percent = rest.find('%'); percent != std::string_view::npos) {
+    entry.vlan = kVlanNumber.read(trim(rest.substr(percent + 1)));
+    rest = rest.substr(0, percent);
+  }
+  if (const size_t at = rest.find('@'); at != std::string_view::npos) {
+    entry.source = Ipv6Address::parse(trim(rest.substr(0, at)));
+    if (!entry.source || entry.source->is_multicast()) refuse(text, "SOURCE@GROUP with a unicast IPv6 source");
+    rest = rest.substr(at + 1);
+  }
+  const auto group = Ipv6Address::parse(trim(rest));
+  if (!group || !group->is_reportable()) refuse(text, "an IPv6 group of link scope or wider, other than ff02::1");
+  entry.group = *group;
+  return entry;
+}
+
+}  // namespace
+
+void refuse(std::string_view text, const std::string& expected) {
+  throw UsageError(text.empty() ? "the value is missing; expected " + expected : quote(text) + " is not " + expected);
+}
+
+bool is_word(std::string_view text, std::string_view word) { return lower_case(text) == word; }
+
+bool Switch::read(std::string_view text) {
+  const std::string word = lower_case(text);
+  if (word == "on" || word == "yes" || word == "true" || word == "1") return true;
+  if (word == "off" || word == "no" || word == "false" || word == "0") return false;
+  refuse(text, "on or off");
+}
+
+unsigned Number::read(std::string_view text) const {
+  const auto number = parse_whole_number(text);
+  if (!number || *number < min || *number > max) refuse(text, "a whole number from " + syntax());
+  return *number;
+}
+
+Duration Interval::read(std::string_view text) const {
+  const size_t digits = std::min(text.size(), text.find_first_not_of("0123456789."));
+  const auto thousandths = parse_decimal(text.substr(0, digits), 3);
+  const auto unit = unit_of(lower_case(trim(text.substr(digits))));
+  if (thousandths && unit && *thousandths <= max.count() * 1000 && *thousandths * unit->count() % 1000 == 0) {
+    const Duration duration = *thousandths * *unit / 1000;
+    if (duration >= min && duration <= max) return duration;
+  }
+  refuse(text, "a duration from " + syntax() + " in whole milliseconds (units: ms, s, m)");
+}
+
+std::string Interval::write(Duration duration) {
+  return duration % 1s == 0ms ? std::to_string(duration / 1s) + "s" : std::to_string(duration.count()) + "ms";
+}
+
+size_t read_keyword(std::string_view text, const std::vector<std::string>& words) {
+  const auto found = std::find(words.begin(), words.end(), lower_case(text));
+  if (found == words.end()) refuse(text, "one of " + list_keywords(words));
+  return found - words.begin();
+}
+
+std::string list_keywords(const std::vector<std::string>& words) { return join(words, ", "); }
+
+LogLevel Level::read(std::string_view text) const {
+  if (is_word(text, "warn")) return LogLevel::warning;
+  return is_word(text, "trace") ? LogLevel::debug : Keyword::read(text);
+}
+
+// RFC 9777 section 7.6.2.
+Ipv6Address LinkLocalAddress::read(std::string_view text) {
+  const auto address = Ipv6Address::parse(text);
+  if (!address || address->word(0) != Ipv6Address{{0xfe, 0x80}}.word(0)) refuse(text, syntax());
+  return *address;
+}
+
+MacAddress StationAddress::read(std::string_view text) {
+  const auto address = MacAddress::parse(text);
+  if (!address || !address->is_station()) refuse(text, syntax());
+  return *address;
+}
+
+Endpoint ListeningAddress::read(std::string_view text) {
+  const size_t colon = text.rfind(':');
+  std::string address(colon == std::string_view::npos ? "" : text.substr(0, colon));
+  const auto port = parse_whole_number(text.substr(colon + 1));
+  if (address.empty() || is_word(address, "localhost")) address = "127.0.0.1";
+  const auto ipv6 = Ipv6Address::parse(address);
+  in_addr ipv4{};
+  const bool is_ipv4 = address == printable(address) && inet_pton(AF_INET, address.c_str(), &ipv4) == 1;
+  if (!port || *port == 0 || *port > UINT16_MAX || (!ipv6 && !is_ipv4)) {
+    refuse(text, "off, a TCP port, or a numeric address and port such as 127.0.0.1:9777 or [::1]:9777");
+  }
+  return {ipv6 ? ipv6->text() : address, static_cast<uint16_t>(*port)};
+}
+
+std::string DeviceName::read(std::string_view text) {
+  if (text.empty() || text != printable(text) || text.find('"') != std::string_view::npos) refuse(text, syntax());
+  return std::string(text);
+}
+
+std::vector<GroupPrefix> Prefixes::read(std::string_view text) const {
+  std::vector<GroupPrefix> prefixes;
+  if (is_word(text, when_empty)) return prefixes;
+  // For a list whose absence means "all", the word none would be taken for its opposite.
+  for (const std::string_view item : split(text, ",")) {
+    const auto prefix = GroupPrefix::parse(item);
+    if (!prefix) refuse(item, std::string("a multicast prefix such as ff15::/16 or ff3x::/32, or ").append(when_empty));
+    prefixes.push_back(*prefix);
+  }
+  if (prefixes.size() > kMaxPrefixes)
+    throw UsageError("a list holds at most " + std::to_string(kMaxPrefixes) + " prefixes");
+  return prefixes;
+}
+
+std::string Prefixes::write(const std::vector<GroupPrefix>& prefixes) const {
+  std::vector<std::string> items;
+  items.reserve(prefixes.size());
+  for (const GroupPrefix& prefix : prefixes) items.push_back(prefix.text());
+  return write_list(items, when_empty);
+}
+
+VlanSet VlanList::read(std::string_view text) {
+  VlanSet vlans;
+  for (const std::string_view item : read_list(is_word(text, "all") ? "1-4094" : text)) {
+    const size_t dash = item.find('-');
+    const unsigned first = kVlanNumber.read(trim(item.substr(0, dash)));
+    const unsigned last = dash == std::string_view::npos ? first : kVlanNumber.read(trim(item.substr(dash + 1)));
+    if (last < first) refuse(item, "a range from a lower ID to a higher one");
+    vlans |= VlanSet().set() >> (kVlanIdCount - (last - first + 1)) << first;
+  }
+  return vlans;
+}
+
+std::string VlanList::write(const VlanSet& vlans) {
+  std::vector<std::string> items;
+  for (unsigned id = 1; id <= kMaxVlan; ++id) {
+    if (!vlans[id]) continue;
+    if (!vlans[id - 1]) {
+      items.push_back(std::to_string(id));
+    } else if (!vlans[id + 1]) {
+      items.back().append("-").append(std::to_string(id));
+    }
+  }
+  return write_list(items);
+}
+
+std::vector<StaticGroup> StaticGroups::read(std::string_view text) {
+  std::vector<StaticGroup> groups;
+  for (const std::string_view item : read_list(text)) groups.push_back(read_static_group(item));
+  return groups;
+}
+
+std::string StaticGroups::write(const std::vector<StaticGroup>& groups) {
+  std::vector<std::string> items;
+  for (const StaticGroup& entry : groups) {
+    std::string& item = items.emplace_back(entry.source ? entry.source->text() + "@" : "");
+    item += entry.group.text();
+    if (entry.vlan) item.append("%").append(std::to_string(*entry.vlan));
+  }
+  return write_list(items);
+}
+
+}  // namespace mldsnoop::values

@@ -1,0 +1,116 @@
+// The kinds of value that settings take. Each reads what people type, throwing UsageError with the cause, and writes
+// the one clean spelling.
+#pragma once
+
+#include "controlplane/config/settings.h"
+
+namespace mldsnoop::values {
+
+[[noreturn]] void refuse(std::string_view text, const std::string& expected);
+bool is_word(std::string_view text, std::string_view word);
+
+struct Switch {
+  static bool read(std::string_view text);
+  static std::string write(bool on) { return on ? "on" : "off"; }
+  static std::string syntax() { return "on, off"; }
+};
+
+struct Number {
+  unsigned min;
+  unsigned max;
+
+  unsigned read(std::string_view text) const;
+  static std::string write(unsigned number) { return std::to_string(number); }
+  std::string syntax() const { return write(min) + " to " + write(max); }
+};
+
+struct Interval {
+  Duration min;
+  Duration max;
+
+  Duration read(std::string_view text) const;
+  static std::string write(Duration duration);
+  std::string syntax() const { return write(min) + " to " + write(max); }
+};
+
+size_t read_keyword(std::string_view text, const std::vector<std::string>& words);
+std::string list_keywords(const std::vector<std::string>& words);
+
+// The words are in the order of the enumerators.
+template <class Enum>
+struct Keyword {
+  std::vector<std::string> words;
+
+  Enum read(std::string_view text) const { return static_cast<Enum>(read_keyword(text, words)); }
+  std::string write(Enum value) const { return words[static_cast<size_t>(value)]; }
+  std::string syntax() const { return list_keywords(words); }
+};
+
+struct Level : Keyword<LogLevel> {
+  Level() : Keyword{{"debug", "info", "warning", "error", "off"}} {}
+  LogLevel read(std::string_view text) const;
+};
+
+// A value, or one word that stands for none.
+template <class Inner>
+struct Or {
+  std::string_view word;
+  Inner inner;
+
+  auto read(std::string_view text) const {
+    return is_word(text, word) ? std::nullopt : std::optional(inner.read(text));
+  }
+  template <class T>
+  std::string write(const std::optional<T>& value) const {
+    return value ? inner.write(*value) : std::string(word);
+  }
+  std::string syntax() const { return inner.syntax().append(", ").append(word); }
+};
+template <class Inner>
+Or(const char*, Inner) -> Or<Inner>;
+
+struct LinkLocalAddress {
+  static Ipv6Address read(std::string_view text);
+  static std::string write(const Ipv6Address& address) { return address.text(); }
+  static std::string syntax() { return "an address in fe80::/64"; }
+};
+
+struct StationAddress {
+  static MacAddress read(std::string_view text);
+  static std::string write(const MacAddress& address) { return address.text(); }
+  static std::string syntax() { return "a unicast MAC address"; }
+};
+
+struct ListeningAddress {
+  static Endpoint read(std::string_view text);
+  static std::string write(const Endpoint& endpoint) { return endpoint.text(); }
+  static std::string syntax() { return "ADDRESS:PORT, PORT"; }
+};
+
+struct DeviceName {
+  static std::string read(std::string_view text);
+  static std::string write(const std::string& device) { return device; }
+  static std::string syntax() { return "a PCI address, a DPDK device, INTERFACE or xdp:INTERFACE"; }
+};
+
+struct Prefixes {
+  std::string_view when_empty;
+
+  std::vector<GroupPrefix> read(std::string_view text) const;
+  std::string write(const std::vector<GroupPrefix>& prefixes) const;
+  std::string syntax() const { return std::string("group prefixes, ").append(when_empty); }
+};
+
+struct VlanList {
+  static VlanSet read(std::string_view text);
+  static std::string write(const VlanSet& vlans);
+  static std::string syntax() { return "VLAN IDs and ranges, all, none"; }
+};
+
+struct StaticGroups {
+  static std::vector<StaticGroup> read(std::string_view text);
+  static std::string write(const std::vector<StaticGroup>& groups);
+  static std::string syntax() { return "[SOURCE@]GROUP[%VLAN] entries, none"; }
+};
+
+}  // namespace mldsnoop::values
