@@ -1,0 +1,41 @@
+// A growing array that never moves or copies its elements, so that growing does not stall the control thread.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "common/page_buffer.h"
+
+namespace mldsnoop {
+
+template <class T>
+class ChunkedArray {
+ public:
+  ChunkedArray() = default;
+  ChunkedArray(const ChunkedArray&) = delete;
+  ChunkedArray& operator=(const ChunkedArray&) = delete;
+  ~ChunkedArray() {
+    while (size_ > 0) pop_back();
+  }
+
+  T& operator[](size_t index) { return starts_[index / kChunk][index % kChunk]; }
+  const T& operator[](size_t index) const { return starts_[index / kChunk][index % kChunk]; }
+  size_t size() const { return size_; }
+
+  void push_back(T value) {
+    if (size_ == starts_.size() * kChunk) {
+      starts_.push_back(chunks_.emplace_back(std::make_unique<PageBuffer>(kChunk * sizeof(T)))->template as<T>());
+    }
+    std::construct_at(&(*this)[size_++], std::move(value));
+  }
+  void pop_back() { std::destroy_at(&(*this)[--size_]); }
+
+ private:
+  static constexpr size_t kChunk = 131072;
+
+  std::vector<std::unique_ptr<PageBuffer>> chunks_;
+  std::vector<T*> starts_;
+  size_t size_ = 0;
+};
+
+}  // namespace mldsnoop

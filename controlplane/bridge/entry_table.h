@@ -1,0 +1,108 @@
+// Every port's records, found by (VLAN, group, port) and numbered for timers and listings.
+#pragma once
+
+#include "common/keyed_hash.h"
+#include "common/ports.h"
+#include "controlplane/bridge/chunked_array.h"
+#include "controlplane/bridge/evidence.h"
+#include "controlplane/mld/host_tracker.h"
+
+namespace mldsnoop {
+
+struct EntryKey {
+  VlanId vlan = kNoVlan;
+  PortId port = 0;
+  Ipv6Address group{};
+
+  auto operator<=>(const EntryKey&) const = default;
+  bool operator==(const EntryKey&) const = default;
+};
+
+struct Entry {
+  EntryKey key{};
+  uint32_t generation : 30 = 0;
+  bool leaving : 1 = false;   // a leave or a specific Query has put it in doubt since it was last reported
+  bool answered : 1 = false;  // a host has confirmed it in answer to a Query
+  RouterRecord record{};
+  Ipv6Address last_reporter{};
+  Time created{};
+  std::unique_ptr<HostTracker> hosts{};
+
+  bool in_use() const { return key.vlan != kNoVlan; }
+  bool is_unanswered(const VlanEvidence& vlan, Time now) const {
+    return !answered && !leaving && vlan.asked_since(created, now);
+  }
+};
+static_assert(sizeof(Entry) == 80, "memory for each record is a stated figure");
+
+class EntryTable {
+ public:
+  using Id = uint32_t;
+  static constexpr Id kNone = UINT32_MAX;
+
+  uint64_t hash(const EntryKey& key) const {
+    return hash_(key.group.word(0), key.group.word(1), key.vlan << 8 | key.port);
+  }
+  // A batch is looked up in three passes, so that its cache misses overlap: these two, then `find`.
+  void prefetch_index(uint64_t hash) const { __builtin_prefetch(&shard(hash).home(tag(hash))); }
+  void prefetch_entry(uint64_t hash) const {
+    const Id id = shard(hash).find(tag(hash), [](Id) { return true; });
+    if (id == kNone) return;
+    __builtin_prefetch(&entries_[id].key);
+    __builtin_prefetch(&entries_[id].hosts);
+  }
+  Id find(const EntryKey& key, uint64_t hash) const {
+    return shard(hash).find(tag(hash), [&](Id id) { return entries_[id].key == key; });
+  }
+  Id find(const EntryKey& key) const { return find(key, hash(key)); }
+
+  Id insert(const EntryKey& key, uint64_t hash);
+  void erase(Id id);
+
+  Entry& operator[](Id id) { return entries_[id]; }
+  const Entry& operator[](Id id) const { return entries_[id]; }
+  // Every number in use is below this.
+  Id end() const { return entries_.size(); }
+
+ private:
+  // The index is split so that growing it moves a few thousand slots at a time, never millions.
+  static constexpr size_t kShards = 256;
+
+  class Shard {
+   public:
+    struct Slot {
+      uint32_t tag = 0;
+      Id id = kNone;
+    };
+
+    const Slot& home(uint32_t tag) const { return slots_[tag & mask_]; }
+    template <class Matches>
+    Id find(uint32_t tag, Matches matches) const {
+      for (uint32_t at = tag & mask_;; at = (at + 1) & mask_) {
+        const Slot slot = slots_[at];
+        if (slot.id == kNone || (slot.tag == tag && matches(slot.id))) return slot.id;
+      }
+    }
+    void insert(Slot slot);
+    void erase(Slot slot);
+
+   private:
+    static constexpr uint32_t kFirstSize = 32;
+
+    void place(Slot slot);
+
+    std::vector<Slot> slots_ = std::vector<Slot>(kFirstSize);
+    uint32_t mask_ = kFirstSize - 1;
+    uint32_t size_ = 0;
+  };
+
+  static uint32_t tag(uint64_t hash) { return hash >> 24; }
+  const Shard& shard(uint64_t hash) const { return shards_[hash >> 56]; }
+
+  KeyedHash hash_;
+  std::array<Shard, kShards> shards_;
+  ChunkedArray<Entry> entries_;
+  ChunkedArray<Id> free_;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,133 @@
+// What has lately happened, for the log, `monitor`, `show events` and `explain`. Readers follow at their own pace.
+#pragma once
+
+#include <vector>
+
+#include "common/address.h"
+#include "common/ports.h"
+#include "common/time.h"
+
+namespace mldsnoop {
+
+enum class NoticeKind : uint8_t {
+  // About one record. These can come by the million, so they have a ring of their own.
+  join,
+  leave,
+  filter_mode,
+  source_join,
+  source_leave,
+  refused,
+  // About the segment or the appliance.
+  limit,
+  querier,
+  querier_lost,
+  router_port,
+  router_port_lost,
+  link_up,
+  link_down,
+  topology_change,
+  warning,
+  fault,
+};
+
+enum class Cause : uint8_t {
+  none,
+  include,
+  exclude,
+  left,
+  timed_out,
+  link_down,
+  cleared,
+  reconfigured,
+  policy,
+  max_groups,
+  max_entries,
+  max_sources,
+  ring_full,
+  query_not_sent,
+  host_limit,
+  mac_limit,
+  rate_limit,
+  elected_self,
+  elected_other,
+  query,
+  pim,
+  mrd,
+  setting,
+  v1_querier,
+  v2_querier,
+  query_refused,
+  invalid_source,
+  ssm_without_source,
+  v1_query_for_ssm,
+  worker_stalled,
+  worker_resumed,
+  pool_empty,
+  transmit_stuck,
+};
+inline constexpr size_t kCauseCount = static_cast<size_t>(Cause::transmit_stuck) + 1;
+
+struct Notice {
+  NoticeKind kind;
+  Cause cause = Cause::none;
+  PortId port = kNoPort;
+  VlanId vlan = kNoVlan;
+  uint8_t worker = 0;
+  Ipv6Address group{};
+  Ipv6Address address{};  // the source in source_join and source_leave; otherwise the host, querier or router
+  Time time{};
+  uint64_t sequence = 0;
+
+  bool is_about_a_record() const { return kind <= NoticeKind::refused; }
+};
+
+class Journal {
+ public:
+  struct Cursor {
+    std::array<uint64_t, 2> next{};
+    uint64_t missed = 0;  // notices overwritten before they were read
+  };
+
+  // The latest trouble of one cause on one port, and how often it has come up.
+  struct Trouble {
+    Notice latest{};
+    uint64_t count = 0;
+    Time journalled{};
+  };
+
+  static constexpr size_t kRecordNotices = 16384;
+  static constexpr size_t kOtherNotices = 1024;
+
+  Journal();
+
+  void add(Notice notice, Time now) {
+    Ring& ring = rings_[notice.is_about_a_record() ? 0 : 1];
+    notice.time = now;
+    notice.sequence = ++sequence_;
+    ring.notices[ring.written++ & (ring.notices.size() - 1)] = notice;
+  }
+  // For what a sender can repeat at will. Unless it is about a record, one in ten seconds for each cause and port is
+  // added.
+  void add_trouble(Notice notice, Time now);
+
+  Cursor oldest() const;
+  Cursor end() const { return {{rings_[0].written, rings_[1].written}}; }
+  // Null when the reader has caught up.
+  const Notice* next(Cursor& cursor) const;
+
+  const Trouble& trouble(PortId port, Cause cause) const { return troubles_[port][static_cast<size_t>(cause)]; }
+
+ private:
+  struct Ring {
+    std::vector<Notice> notices;
+    uint64_t written = 0;
+
+    uint64_t oldest() const { return written - std::min<uint64_t>(written, notices.size()); }
+  };
+
+  std::array<Ring, 2> rings_;
+  uint64_t sequence_ = 0;
+  std::vector<std::array<Trouble, kCauseCount>> troubles_;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,97 @@
+#include "controlplane/engine/engine.h"
+
+namespace mldsnoop {
+
+Engine::Engine(Config config, const Options& options)
+    : config_(std::move(config)),
+      settings_(config_.resolve()),
+      fabric_(options.layout.empty() ? std::vector<PortLayout>(settings_.ports.size()) : options.layout,
+              options.workers),
+      bridge_(fabric_.tables, *this, settings_.appliance.bridge_mac.value_or(options.mac), options.unset_mtu),
+      fetched_reports_(fabric_.lanes.size()) {
+  bridge_.configure(settings_);
+}
+
+void Engine::apply(Config config, Settings settings) {
+  config_ = std::move(config);
+  settings_ = std::move(settings);
+  bridge_.configure(settings_);
+}
+
+bool Engine::poll(Time now) {
+  bridge_.advance(now);
+  bool busy = drain_events();
+  if (const PortSet lossy = fabric_.take_ports_with_lost_reports(); !lossy.empty())
+    bridge_.note_loss(lossy, Cause::ring_full);
+  if (tap_ != nullptr) busy |= drain_captures();
+  for (const PortId port : std::exchange(ports_with_frames_, {})) fabric_.ports[port].own_frames.commit();
+  busy |= fabric_.tables.maintain();
+  return busy || bridge_.next_deadline() <= now;
+}
+
+bool Engine::handle(Bytes events) {
+  if (events.empty()) return false;
+  while (!events.empty()) bridge_.handle(pop_message<Event>(events));
+  bridge_.flush();
+  return true;
+}
+
+// A Query applied after its answer would cut the listener off. So Reports are taken from their rings first and applied
+// last: whatever Query they answer was queued before them, and is applied in between.
+bool Engine::drain_events() {
+  bool busy = false;
+  auto reports = fetched_reports_.begin();
+  for (Lane& lane : fabric_.lanes) *reports++ = lane.reports.fetch();
+  for (Lane& lane : fabric_.lanes) {
+    for (size_t waiting = lane.queries.used(); waiting > 0; busy = true) {
+      const Bytes events = lane.queries.fetch();
+      handle(events);
+      waiting -= std::min(waiting, events.size());
+    }
+    busy |= handle(lane.notes.fetch());
+  }
+  for (const Bytes events : fetched_reports_) busy |= handle(events);
+  return busy;
+}
+
+bool Engine::drain_captures() {
+  bool busy = false;
+  for (WorkerState& worker : fabric_.workers) {
+    for (Bytes frames = worker.captured.fetch(); !frames.empty(); busy = true) {
+      const auto& frame = pop_message<CapturedFrame>(frames);
+      if (tap_ != nullptr) tap_->received(frame);
+    }
+  }
+  return busy;
+}
+
+// What is still in the rings belongs to the tap that is going, or to none.
+void Engine::set_tap(Tap* tap) {
+  bridge_.set_capturing(false);
+  while (drain_captures()) {
+  }
+  tap_ = tap;
+  bridge_.set_capturing(tap != nullptr);
+}
+
+bool Engine::send(PortId port, Bytes frame) {
+  if (!bridge_.forwarding()) return true;
+  if (!fabric_.ports[port].own_frames.stage(OwnFrame{}, frame)) return false;
+  ports_with_frames_.set(port);
+  if (tap_ != nullptr) tap_->made(port, frame);
+  return true;
+}
+
+Counts Engine::counts(PortId port) const {
+  Counts sum = fabric_.counts(port);
+  sum += bridge_.context().ports[port].counts;
+  return sum;
+}
+
+Counts Engine::total_counts() const {
+  Counts sum;
+  for (const PortId port : ports()) sum += counts(port);
+  return sum;
+}
+
+}  // namespace mldsnoop

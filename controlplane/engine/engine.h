@@ -1,0 +1,66 @@
+// The control thread's side of the rings, joined to the bridge. The appliance, the replay and the benchmarks all run
+// it.
+#pragma once
+
+#include "controlplane/bridge/bridge.h"
+#include "controlplane/config/config.h"
+#include "dataplane/fabric.h"
+
+namespace mldsnoop {
+
+// Sees the MLD that comes and goes, while it is attached.
+class Tap {
+ public:
+  virtual ~Tap() = default;
+  virtual void received(const CapturedFrame& frame) = 0;
+  virtual void made(PortId port, Bytes frame) = 0;
+};
+
+class Engine final : private Outbox {
+ public:
+  struct Options {
+    MacAddress mac;                    // unless bridge-mac is set
+    std::vector<PortLayout> layout{};  // by default, one queue for each port
+    unsigned workers = 1;
+    unsigned unset_mtu = kStandardMtu;
+  };
+
+  Engine(Config config, const Options& options);
+
+  // One bounded round of timers, then events. Returns whether there was, or still is, work.
+  bool poll(Time now);
+  Time next_deadline() const { return bridge_.next_deadline(); }
+
+  // `settings` is `config` resolved, with the same ports in the same order.
+  void apply(Config config, Settings settings);
+  void set_tap(Tap* tap);
+
+  // Since the start, from the workers and the bridge.
+  Counts counts(PortId port) const;
+  Counts total_counts() const;
+
+  PortSet ports() const { return PortSet::first(settings_.ports.size()); }
+  const std::string& port_name(PortId port) const { return settings_.ports[port].name; }
+  const Config& config() const { return config_; }
+  const Settings& settings() const { return settings_; }
+  Fabric& fabric() { return fabric_; }
+  const Fabric& fabric() const { return fabric_; }
+  Bridge& bridge() { return bridge_; }
+  const Bridge& bridge() const { return bridge_; }
+
+ private:
+  bool send(PortId port, Bytes frame) override;
+  bool handle(Bytes events);
+  bool drain_events();
+  bool drain_captures();
+
+  Config config_;
+  Settings settings_;
+  Fabric fabric_;
+  Bridge bridge_;
+  Tap* tap_ = nullptr;
+  std::vector<Bytes> fetched_reports_;
+  PortSet ports_with_frames_;
+};
+
+}  // namespace mldsnoop

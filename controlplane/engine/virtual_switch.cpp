@@ -1,0 +1,36 @@
+#include "controlplane/engine/virtual_switch.h"
+
+namespace mldsnoop {
+
+// A capture shows that its link carried the frames, so without an mtu setting none is too long.
+VirtualSwitch::VirtualSwitch(Config config, MemoryIo::Wire wire, const MacAddress& mac)
+    : engine_(std::move(config), {.mac = mac, .unset_mtu = MemoryIo::kMaxFrame - wire::kEthernetSize - wire::kTagSize}),
+      io_(engine_.ports().size(), std::move(wire)),
+      worker_(engine_.fabric(), 0, io_) {
+  worker_.go_online();
+}
+
+void VirtualSwitch::settle() {
+  for (bool busy = true; busy;) {
+    busy = engine_.poll(now_);
+    while (worker_.poll() != 0) busy = true;
+  }
+}
+
+void VirtualSwitch::run_until(Time time) {
+  constexpr Duration kLongSilence = 24h;
+  time = std::max(time, now_);
+  engine_.bridge().expect_silence_until(time - now_ > kLongSilence ? time : kStopped);
+  while (engine_.next_deadline() <= time || now_ < time) {
+    now_ = std::clamp(engine_.next_deadline(), now_, time);
+    settle();
+  }
+}
+
+void VirtualSwitch::receive(PortId port, Bytes frame) {
+  io_.inject(port, frame);
+  worker_.poll();
+  settle();
+}
+
+}  // namespace mldsnoop
