@@ -33,3 +33,11 @@ zlib = dependency('zlib')
 subdir('common')
 subdir('dataplane')
 subdir('controlplane')
+
+# Declared here so that they land directly in the build folder.
+mldsnoopd = executable('mldsnoopd', appliance_sources,
+  dependencies: [controlplane, command_line, dpdk, spdlog, systemd], install: true)
+mldctl = executable('mldctl', 'controlplane/app/mldctl.cpp', dependencies: [controlplane, command_line], install: true)
+mldreplay = executable('mldreplay', 'controlplane/app/mldreplay.cpp',
+  dependencies: [controlplane, command_line], install: true)
+

@@ -1,0 +1,89 @@
+// mldsnoopd: devices, workers, the engine and the console, joined by the control thread's loop.
+#pragma once
+
+#include "controlplane/app/local_console.h"
+#include "controlplane/app/notice_log.h"
+#include "controlplane/app/service_manager.h"
+#include "controlplane/console/control_socket.h"
+#include "controlplane/engine/fault_watch.h"
+#include "dataplane/device/supervisor.h"
+#include "dataplane/device/worker_pool.h"
+
+namespace mldsnoop {
+
+struct ApplianceOptions {
+  std::vector<std::string> eal_arguments;
+  ConfigSources config;
+  std::string socket;
+  bool interactive = false;
+  std::optional<std::string> command_file;
+};
+
+// Set by signal handlers.
+struct Signals {
+  std::atomic<bool> stop{false};
+  std::atomic<bool> reload{false};
+};
+
+// Of the ports that have a device. Throws UsageError.
+std::vector<DeviceSpec> device_specs(const Settings& settings, const std::vector<std::string>& eal_arguments);
+
+class Appliance final : private Host {
+ public:
+  // Opens every device. Throws UsageError or Failure.
+  Appliance(ApplianceOptions options, const Config& config, Signals& signals);
+
+  // Forwards until told to stop, and returns the exit status.
+  int run();
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  PortFacts port_facts(PortId port) const override;
+  void add_device_counts(PortId port, Counts& counts) const override;
+  std::vector<PoolLevel> pools() const override;
+  std::optional<uint64_t> cycles() const override { return read_cycles() - first_cycle_; }
+  bool is_stalled(unsigned worker) const override { return stalled_[worker]; }
+  std::chrono::microseconds unix_time(Time time) const override;
+  std::optional<std::string> config_file() const override { return options_.config.file; }
+  Config load_config(const std::string& file) const override;
+  void adopt(const Settings& settings) override;
+  void shut_down() override { signals_.stop = true; }
+
+  std::vector<std::string> eal_arguments() const;
+  Engine::Options engine_options() const;
+  void serve_metrics(const std::optional<Endpoint>& endpoint);
+  void start_consoles();
+  void loop();
+  void keep_house(Time now);
+  void take_findings();
+  void reload();
+  size_t buffers_in_use() const;
+
+  ApplianceOptions options_;
+  Signals& signals_;
+  Settings initial_;
+  Log log_;
+  std::atomic<bool> forwarding_{false};
+  std::vector<DeviceSpec> specs_;
+  ControlSocket socket_;
+  Eal eal_;
+  DeviceSet devices_;
+  Engine engine_;
+  Console console_;
+  NoticeLog notices_;
+  StreamServer server_;
+  ServiceManager service_manager_;
+  FaultWatch faults_;
+  std::vector<bool> stalled_;
+  uint64_t first_cycle_ = read_cycles();
+  Clock::time_point started_;
+  Time next_housekeeping_{};
+  Time next_fault_check_{};
+  // These exist while `run` does.
+  std::unique_ptr<WorkerPool> workers_;
+  std::unique_ptr<Supervisor> supervisor_;
+  std::unique_ptr<LocalConsole> local_console_;
+};
+
+}  // namespace mldsnoop

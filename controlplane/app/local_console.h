@@ -1,0 +1,32 @@
+// --cmdline-file and -i: a console client on a thread of its own, so that the terminal cannot stall the control thread.
+#pragma once
+
+#include <thread>
+
+#include "common/descriptor.h"
+#include "controlplane/app/log.h"
+
+namespace mldsnoop {
+
+class LocalConsole {
+ public:
+  LocalConsole(Descriptor connection, std::optional<std::string> command_file, bool interactive, Log& log);
+  LocalConsole(const LocalConsole&) = delete;
+  LocalConsole& operator=(const LocalConsole&) = delete;
+  ~LocalConsole();
+
+  // The exit status, once the operator has quit or a command of the file has failed.
+  std::optional<int> verdict() const { return verdict_ < 0 ? std::nullopt : std::optional<int>(verdict_); }
+
+ private:
+  void run(Descriptor connection, const std::optional<std::string>& command_file, bool interactive);
+
+  Log& log_;
+  Descriptor connection_;
+  Descriptor log_reader_;
+  Descriptor log_writer_;
+  std::atomic<int> verdict_{-1};
+  std::thread thread_;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,71 @@
+#include <fmt/core.h>
+
+#include <csignal>
+
+#include "common/errors.h"
+#include "controlplane/app/appliance.h"
+#include "controlplane/app/command_line.h"
+#include "controlplane/console/protocol.h"
+
+namespace mldsnoop {
+namespace {
+
+Signals signals;
+
+// Handlers and not a blocked mask: the tap driver needs its own signals to get through.
+void catch_signals() {
+  std::signal(SIGINT, [](int) { signals.stop = true; });
+  std::signal(SIGTERM, [](int) { signals.stop = true; });
+  std::signal(SIGHUP, [](int) { signals.reload = true; });
+  std::signal(SIGPIPE, SIG_IGN);
+}
+
+int check(const Config& config, const std::vector<std::string>& eal_arguments) {
+  const Settings settings = config.resolve();
+  device_specs(settings, eal_arguments);
+  for (const PortSettings& port : settings.ports) {
+    if (port.device.empty())
+      fmt::print(stderr, "mldsnoopd: warning: port {0} has no device; starting will need --port {0}=DEVICE\n",
+                 port.name);
+  }
+  fmt::print("The configuration is valid: {} port(s).\n", settings.ports.size());
+  return 0;
+}
+
+int run(const CommandLine& line, const std::vector<std::string>& eal_arguments) {
+  catch_signals();
+  ApplianceOptions options{eal_arguments,
+                           {line.one("config"), line.all("port"), line.all("set")},
+                           line.one("socket").value_or(std::string(protocol::kDefaultSocket)),
+                           line.has("interactive"),
+                           line.one("cmdline-file")};
+  const Config config = options.config.load();
+  if (line.has("check")) return check(config, eal_arguments);
+  if (options.command_file && options.command_file != "-" && access(options.command_file->c_str(), R_OK) != 0) {
+    throw UsageError(*options.command_file + ": cannot read it: " + error_text());
+  }
+  return std::make_unique<Appliance>(std::move(options), config, signals)->run();
+}
+
+}  // namespace
+}  // namespace mldsnoop
+
+int main(int argc, char** argv) {
+  const mldsnoop::ProgramSpec program{
+      "mldsnoopd",
+      "Usage: mldsnoopd [EAL-ARGS --] [options]\n\n"
+      "An IPv6 multicast snooping switch and querier. DEVICE is a Linux interface, xdp:INTERFACE, a PCI\n"
+      "address or a DPDK virtual device. Without EAL arguments it chooses working ones.",
+      {{"config", "FILE", "read settings from FILE"},
+       {"set", "KEY=VALUE...", "change a setting"},
+       {"port", "NAME=DEVICE...", "add a port"},
+       {"socket", "PATH", "where mldctl connects (default /run/mldsnoop/mldsnoopd.sock)"},
+       {"interactive,i", nullptr, "put the console on the terminal"},
+       {"cmdline-file", "FILE", "run console commands once forwarding; the first that fails ends the appliance"},
+       {"check", nullptr, "validate the configuration and exit, touching no device"}}};
+  char** const end = argv + argc;
+  char** const separator = std::find(argv + 1, end, std::string_view("--"));
+  const std::vector<std::string> eal_arguments(argv + 1, separator == end ? argv + 1 : separator);
+  return mldsnoop::run_program(program, {separator == end ? argv + 1 : separator + 1, end},
+                               [&](const mldsnoop::CommandLine& line) { return mldsnoop::run(line, eal_arguments); });
+}

@@ -1,0 +1,46 @@
+#include "controlplane/app/telemetry.h"
+
+#include <rte_telemetry.h>
+
+#include <mutex>
+
+#include "controlplane/console/totals.h"
+
+namespace mldsnoop {
+namespace {
+
+struct Snapshot {
+  std::mutex mutex;
+  std::vector<std::pair<std::string_view, uint64_t>> values;
+};
+
+// Never freed: DPDK's callbacks take no context, and its thread outlives main.
+Snapshot& snapshot() {
+  static auto* const kSnapshot = new Snapshot;
+  return *kSnapshot;
+}
+
+int answer(const char* /*command*/, const char* /*parameters*/, rte_tel_data* data) {
+  rte_tel_data_start_dict(data);
+  const std::lock_guard lock(snapshot().mutex);
+  for (const auto& [name, value] : snapshot().values) rte_tel_data_add_dict_u64(data, std::string(name).c_str(), value);
+  return 0;
+}
+
+}  // namespace
+
+void register_telemetry() {
+  rte_telemetry_register_cmd("/mldsnoop/counters", answer, "Returns mldsnoop's counters. Takes no parameters");
+}
+
+void update_telemetry(const Console& console) {
+  const std::unique_lock lock(snapshot().mutex, std::try_to_lock);
+  if (!lock) return;
+  Counts total;
+  for (const PortId port : console.engine.ports()) total += console.lifetime_counts(port);
+  auto& values = snapshot().values = {{"mld_valid", total.mld_valid()}, {"mld_invalid", total.mld_invalid()}};
+  for (const CounterInfo& counter : kCounters) values.emplace_back(counter.name, total[counter.id]);
+  for (const Gauge& gauge : gauges(console.engine)) values.emplace_back(gauge.name, gauge.value);
+}
+
+}  // namespace mldsnoop

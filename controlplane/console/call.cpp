@@ -1,0 +1,98 @@
+#include "controlplane/console/call.h"
+
+#include <fmt/core.h>
+
+#include "common/errors.h"
+#include "common/text.h"
+#include "common/wire/build.h"
+#include "controlplane/config/values.h"
+
+namespace mldsnoop {
+namespace {
+
+Ipv6Address read_address(std::string_view text) {
+  const auto address = Ipv6Address::parse(text);
+  if (!address) values::refuse(text, "an IPv6 address");
+  return *address;
+}
+
+}  // namespace
+
+PortId find_port(const Engine& engine, const std::string& name) {
+  if (const auto port = engine.config().find_port(name)) return *port;
+  if (const auto number = parse_whole_number(name); number && *number < engine.ports().size()) return *number;
+  throw UsageError(fmt::format("there is no port {}; did you mean \"{}\"?", quote(name),
+                               nearest(name, engine.config().port_names())));
+}
+
+List port_names(const Engine& engine, PortSet ports) {
+  List names;
+  for (const PortId port : ports) names.emplace_back(engine.port_name(port));
+  return names;
+}
+
+Value time_left(Time deadline, Time now) { return deadline == kNever ? Value() : Value(std::max(deadline - now, 0ms)); }
+
+std::optional<std::string> Call::text(std::string_view name) const {
+  const auto found = arguments_.find(name);
+  return found != arguments_.end() ? std::optional(found->second) : std::nullopt;
+}
+
+std::optional<unsigned> Call::number(std::string_view name, unsigned min, unsigned max) const {
+  const auto given = text(name);
+  return given ? std::optional(values::Number{min, max}.read(*given)) : std::nullopt;
+}
+
+std::optional<std::string> Call::file(std::string_view name) const {
+  auto path = text(name);
+  if (path && path->empty()) values::refuse("", "a file name");
+  if (path && !path->starts_with('/') && !session.directory.empty()) path = session.directory + "/" + *path;
+  return path;
+}
+
+std::optional<Ipv6Address> Call::address(std::string_view name) const {
+  const auto given = text(name);
+  return given ? std::optional(read_address(*given)) : std::nullopt;
+}
+
+std::optional<Ipv6Address> Call::group(std::string_view name) const {
+  const auto given = address(name);
+  if (given && !given->is_multicast()) values::refuse(given->text(), "a multicast address");
+  return given;
+}
+
+SourceSet Call::sources(std::string_view name) const {
+  const std::string given = text(name).value_or("");
+  std::vector<Ipv6Address> listed;
+  for (const std::string_view item : split(given, ",")) {
+    listed.push_back(read_address(item));
+    if (listed.back().is_multicast()) values::refuse(item, "a unicast source");
+  }
+  SourceSet set;
+  set.assign(wire::packed(listed));
+  return set;
+}
+
+std::optional<PortId> Call::port(std::string_view name) const {
+  const auto given = text(name);
+  return given ? std::optional(find_port(engine, *given)) : std::nullopt;
+}
+
+PortSet Call::ports(std::string_view name) const {
+  const auto given = text(name);
+  if (!given || (*given == "all" && !engine.config().find_port(*given))) return engine.ports();
+  return PortSet::of(find_port(engine, *given));
+}
+
+Selection Call::selection() const {
+  return {number("vlan", 1, kMaxVlan), ports("port"), group("group"), address("source")};
+}
+
+const Vlan& Call::one_vlan(std::optional<PortId> port) const {
+  VlanId id = number("vlan", 1, kMaxVlan).value_or(port ? engine.settings().ports[*port].untagged_vlan() : kNoVlan);
+  if (id == kNoVlan && !bridge.vlan_ids().empty()) id = bridge.vlan_ids().front();
+  if (bridge.vlan(id) == nullptr) throw UsageError(fmt::format("no port carries VLAN {}; show vlans lists them", id));
+  return *bridge.vlan(id);
+}
+
+}  // namespace mldsnoop

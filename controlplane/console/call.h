@@ -1,0 +1,59 @@
+// One command being run: its arguments, checked and typed. The readers throw UsageError.
+#pragma once
+
+#include "controlplane/console/console.h"
+
+namespace mldsnoop {
+
+// The vlan, port, group and source options that many commands share. What is not given matches everything.
+struct Selection {
+  std::optional<VlanId> vlan;
+  PortSet ports;
+  std::optional<Ipv6Address> group;
+  std::optional<Ipv6Address> source;
+
+  bool has(VlanId id) const { return vlan.value_or(id) == id; }
+  bool has(const EntryKey& key) const {
+    return has(key.vlan) && ports.contains(key.port) && (!group || *group == key.group);
+  }
+};
+
+class Call {
+ public:
+  Call(Console& running, Session& operator_session, Arguments arguments)
+      : console(running),
+        engine(running.engine),
+        bridge(running.engine.bridge()),
+        session(operator_session),
+        arguments_(std::move(arguments)) {}
+
+  bool has(std::string_view name) const { return arguments_.contains(name); }
+  std::optional<std::string> text(std::string_view name) const;
+  std::optional<unsigned> number(std::string_view name, unsigned min, unsigned max) const;
+  std::optional<std::string> file(std::string_view name) const;
+  std::optional<Ipv6Address> address(std::string_view name) const;
+  std::optional<Ipv6Address> group(std::string_view name) const;
+  SourceSet sources(std::string_view name) const;
+  // By name or, as in testpmd, by number.
+  std::optional<PortId> port(std::string_view name) const;
+  // Every port, for the word all or no argument.
+  PortSet ports(std::string_view name) const;
+  Selection selection() const;
+  // The one given, else the untagged VLAN of `port`, else the lowest.
+  const Vlan& one_vlan(std::optional<PortId> port = std::nullopt) const;
+
+  Console& console;
+  Engine& engine;
+  Bridge& bridge;
+  Session& session;
+
+ private:
+  Arguments arguments_;
+};
+
+PortId find_port(const Engine& engine, const std::string& name);
+List port_names(const Engine& engine, PortSet ports);
+// Seconds to go: null for a timer that never ends.
+Value time_left(Time deadline, Time now);
+
+}  // namespace mldsnoop

@@ -1,0 +1,47 @@
+// The one table of commands, which drives parsing, help, completion and the reference page.
+#pragma once
+
+#include "controlplane/console/call.h"
+
+namespace mldsnoop {
+
+struct Command {
+  const char* pattern;  // as grammar.h describes
+  const char* help;
+  Reply (*run)(Call& call);
+};
+
+std::span<const Command> command_table();
+Reply list_suggestions(const std::vector<Suggestion>& suggestions);
+
+// show_memberships.cpp
+Reply show_groups(Call& call);
+Reply show_hosts(Call& call);
+// show_segment.cpp
+Reply show_routers(Call& call);
+Reply show_querier(Call& call);
+Reply show_vlans(Call& call);
+Reply show_mac(Call& call);
+Reply show_listening(Call& call);
+// show_ports.cpp
+Reply show_ports(Call& call);
+Reply show_port_info(Call& call);
+Reply show_port_stats(Call& call);
+Reply show_counters(Call& call);
+Reply show_workers(Call& call);
+Reply clear_counters(Call& call);
+// events.cpp
+Reply show_events(Call& call);
+Reply monitor(Call& call);
+// explain.cpp
+Reply explain(Call& call);
+// configure.cpp
+Reply show_running_config(Call& call);
+Reply set_value(Call& call);
+Reply unset_value(Call& call);
+Reply save(Call& call);
+Reply reload(Call& call);
+Reply listen(Call& call);
+Reply unlisten(Call& call);
+
+}  // namespace mldsnoop

@@ -1,0 +1,78 @@
+// What may stand for each placeholder, taken from the running switch.
+#include <set>
+
+#include "common/errors.h"
+#include "common/text.h"
+#include "controlplane/console/console.h"
+
+namespace mldsnoop {
+namespace {
+
+using Suggestions = std::vector<Suggestion>;
+
+Suggestions live_groups(const Memberships& memberships, const std::string& typed) {
+  constexpr size_t kMostExamined = 8192;
+  constexpr size_t kMostOffered = 200;
+  std::set<Ipv6Address> groups;
+  for (EntryTable::Id id = 0; id < std::min<size_t>(memberships.entries().end(), kMostExamined); ++id) {
+    if (memberships.is_current(memberships.entries()[id])) groups.insert(memberships.entries()[id].key.group);
+  }
+  for (const auto& fixed : memberships.statics()) groups.insert(fixed.first.group);
+  Suggestions offered{{"<GROUP>", "an IPv6 multicast address"}};
+  for (auto group = groups.begin(); group != groups.end() && offered.size() < kMostOffered; ++group) {
+    if (group->text().starts_with(lower_case(typed))) offered.push_back({group->text(), ""});
+  }
+  return offered;
+}
+
+// After "set port NAME" or "set vlan ID" only that scope's; and a key may be typed as port.NAME.KEY or vlan.ID.KEY.
+Suggestions setting_keys(const Engine& engine, const Arguments& arguments, const std::string& typed) {
+  const std::string prefix = typed.substr(0, typed.rfind('.') + 1);
+  Suggestions offered;
+  if (prefix == "port.") {
+    for (const PortId port : engine.ports()) offered.push_back({prefix + engine.port_name(port) + ".", ""});
+  } else if (prefix == "vlan.") {
+    for (const VlanId id : engine.bridge().vlan_ids()) offered.push_back({prefix + std::to_string(id) + ".", ""});
+  } else {
+    const bool of_port = arguments.contains("PORT") || prefix.starts_with("port.");
+    const bool of_vlan = arguments.contains("VLAN") || prefix.starts_with("vlan.");
+    for (const Setting& setting : setting_table()) {
+      if ((!of_port && !of_vlan) || setting.scope == (of_port ? Scope::port : Scope::vlan))
+        offered.push_back({prefix + setting.name, setting.help});
+    }
+  }
+  return offered;
+}
+
+Suggestions setting_values(const std::string& key) {
+  const Setting& setting = find_setting(key.substr(key.rfind('.') + 1));
+  Suggestions offered{{"<VALUE>", setting.syntax}};
+  for (const std::string_view part : split(setting.syntax, ",")) {
+    if (part.find_first_not_of("abcdefghijklmnopqrstuvwxyz") == std::string_view::npos)
+      offered.push_back({std::string(part), ""});
+  }
+  return offered;
+}
+
+}  // namespace
+
+std::vector<Suggestion> Console::suggest(const std::string& placeholder, const Arguments& arguments,
+                                         const std::string& typed) const {
+  if (placeholder == "GROUP") return live_groups(engine.bridge().memberships(), typed);
+  if (placeholder == "KEY") return setting_keys(engine, arguments, typed);
+  if (placeholder == "VALUE") return setting_values(arguments.at("KEY"));
+  if (placeholder == "WORDS") return complete(typed);
+  Suggestions offered;
+  if (placeholder == "PORTS") offered.push_back({"all", "every port"});
+  if (placeholder == "PORT" || placeholder == "PORTS") {
+    for (const PortId port : engine.ports())
+      offered.push_back({engine.port_name(port), engine.settings().ports[port].device});
+  } else if (placeholder == "VLAN") {
+    for (const VlanId id : engine.bridge().vlan_ids()) offered.push_back({std::to_string(id), ""});
+  } else {
+    offered.push_back({"<" + placeholder + ">", placeholder == "SOURCES" ? "addresses, separated by commas" : ""});
+  }
+  return offered;
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,99 @@
+#include "controlplane/console/events.h"
+
+#include <fmt/core.h>
+
+#include <cmath>
+#include <ctime>
+
+#include "controlplane/bridge/notice_text.h"
+#include "controlplane/console/commands.h"
+
+namespace mldsnoop {
+namespace {
+
+constexpr size_t kNoticesPerPiece = 256;
+
+// A notice about no VLAN or port in particular concerns them all.
+bool is_selected(const Notice& notice, const Selection& selection) {
+  return (notice.vlan == kNoVlan || selection.has(notice.vlan)) &&
+         (notice.port == kNoPort || selection.ports.contains(notice.port)) &&
+         (!selection.group || *selection.group == notice.group);
+}
+
+std::string overrun_line(uint64_t missed, Format format) {
+  const std::string text = fmt::format("{} events were missed; read the table again with show groups", missed);
+  return (format == Format::json ? Value(Object{{"event", "overrun"}, {"missed", missed}, {"text", text}}).json()
+                                 : text) +
+         "\n";
+}
+
+}  // namespace
+
+std::string clock_text(std::chrono::microseconds unix_time) {
+  const time_t seconds = unix_time / 1s;
+  tm parts{};
+  std::array<char, 32> text{};
+  strftime(text.data(), text.size(), "%F %T", gmtime_r(&seconds, &parts));
+  return fmt::format("{}.{:03}", text.data(), unix_time % 1s / 1ms);
+}
+
+std::string event_text(const Engine& engine, const Notice& notice) {
+  return describe_in_full(notice, notice.port != kNoPort ? engine.port_name(notice.port) : "");
+}
+
+Object event_row(const Console& console, const Notice& notice) {
+  const bool names_source = notice.kind == NoticeKind::source_join || notice.kind == NoticeKind::source_leave;
+  const bool names_node = !names_source && (notice.is_about_a_record() || !notice.address.is_unspecified());
+  return {{"time", std::chrono::floor<Duration>(console.host.unix_time(notice.time))},
+          {"up_time", notice.time.time_since_epoch()},
+          {"event", name_of(notice.kind)},
+          {"cause", notice.cause != Cause::none ? Value(name_of(notice.cause)) : Value()},
+          {"vlan", notice.vlan != kNoVlan ? Value(notice.vlan) : Value()},
+          {"port", notice.port != kNoPort ? Value(console.engine.port_name(notice.port)) : Value()},
+          {"group", notice.group.is_unspecified() ? Value() : Value(notice.group)},
+          {"source", names_source ? Value(notice.address) : Value()},
+          {"address", names_node ? Value(notice.address) : Value()},
+          {"text", describe(notice)}};
+}
+
+Reply show_events(Call& call) {
+  const Journal& journal = call.bridge.context().journal;
+  const Selection selection = call.selection();
+  const size_t wanted = call.number("last", 1, UINT32_MAX).value_or(100);
+  std::deque<Notice> notices;
+  for (Journal::Cursor cursor = journal.oldest(); const Notice* notice = journal.next(cursor);) {
+    if (is_selected(*notice, selection)) notices.push_back(*notice);
+    if (notices.size() > wanted) notices.pop_front();
+  }
+  const auto time_text = [](const Value& row) {
+    return clock_text(Duration(std::llround(row["time"].number() * 1000)));
+  };
+  return table_reply({"events",
+                      {{"time", "TIME (UTC)", time_text}, {"vlan", "VLAN"}, {"port", "PORT"}, {"text", "EVENT"}},
+                      "No events."},
+                     [&console = call.console, notices = std::move(notices)](List& rows) mutable {
+                       for (; !notices.empty() && rows.size() < kNoticesPerPiece; notices.pop_front())
+                         rows.emplace_back(event_row(console, notices.front()));
+                       return !notices.empty();
+                     });
+}
+
+Reply monitor(Call& call) {
+  const Journal& journal = call.bridge.context().journal;
+  return [&console = call.console, &journal, selection = call.selection(), cursor = journal.end()](
+             Format format, std::string& out) mutable {
+    for (size_t done = 0; done < kNoticesPerPiece; ++done) {
+      const Notice* notice = journal.next(cursor);
+      if (cursor.missed != 0) out += overrun_line(std::exchange(cursor.missed, 0), format);
+      if (notice == nullptr) return Progress::waiting;
+      if (!is_selected(*notice, selection)) continue;
+      out += format == Format::json
+                 ? Value(event_row(console, *notice)).json()
+                 : clock_text(console.host.unix_time(notice->time)) + "  " + event_text(console.engine, *notice);
+      out += '\n';
+    }
+    return Progress::more;
+  };
+}
+
+}  // namespace mldsnoop

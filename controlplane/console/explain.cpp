@@ -1,0 +1,148 @@
+// explain. The verdict comes from the published tables, as a worker's would; the reason comes from the records.
+#include <fmt/core.h>
+
+#include "controlplane/bridge/notice_text.h"
+#include "controlplane/console/commands.h"
+
+namespace mldsnoop {
+namespace {
+
+class Explanation {
+ public:
+  explicit Explanation(const Call& call)
+      : engine_(call.engine),
+        now_(call.bridge.now()),
+        from_(call.port("from")),
+        vlan_(call.one_vlan(from_)),
+        policy_(*call.engine.fabric().tables.vlan(vlan_.id())),
+        group_(call.group("GROUP").value_or(Ipv6Address())),
+        source_(call.address("source")),
+        listening_(call.engine.fabric().tables.groups.find(vlan_.id(), group_, source_.value_or(Ipv6Address()))) {}
+
+  Object row(PortId port) const {
+    const auto barred = why_barred(port);
+    const bool forward = !barred && (policy_.floods(group_) ||
+                                     (policy_.every_group | listening_.value_or(policy_.unregistered)).contains(port));
+    return {{"port", engine_.port_name(port)}, {"forward", forward}, {"reason", barred ? *barred : reason(port)}};
+  }
+
+ private:
+  std::optional<std::string> why_barred(PortId port) const {
+    if (!engine_.bridge().forwarding()) return "forwarding is stopped; run start";
+    if (from_ && !policy_.members.contains(*from_)) {
+      return fmt::format("the frame is dropped, as {} does not carry VLAN {}", engine_.port_name(*from_), vlan_.id());
+    }
+    if (from_ == port) return "the frame came in by this port";
+    if (!policy_.members.contains(port)) return fmt::format("the port does not carry VLAN {}", vlan_.id());
+    if (!policy_.up.contains(port)) return "the link is down";
+    return std::nullopt;
+  }
+
+  std::string reason(PortId port) const {
+    if (!policy_.snooping) return "flooded: snooping is off in this VLAN";
+    if (!group_.is_reportable()) return "flooded: ff02::1 and groups of scope 0 or 1 are never reported";
+    if (policy_.floods(group_)) return "flooded: the group has link scope, and link-scope = flood";
+    if (listening_ && listening_->contains(port)) return why_listening(port);
+    if (policy_.routers.contains(port)) return "a router port gets every group";
+    if (policy_.every_group.contains(port)) return "flooded: " + why_flooded(port);
+    if (!listening_ && policy_.unregistered.contains(port)) {
+      return fmt::format("no port has a record of the group, and {}",
+                         vlan_.settings().unregistered == Unregistered::flood ? "unregistered = flood"
+                                                                              : "the port has flood-unregistered = on");
+    }
+    return why_not_listening(port);
+  }
+
+  std::string why_flooded(PortId port) const {
+    const Flooding& flooding = vlan_.flooding();
+    const Context& context = engine_.bridge().context();
+    if (context.lossy.contains(port))
+      return "MLD of this port was lost under load; for another " + seconds(context.ports[port].lossy_until - now_);
+    if (flooding.overflowing().running().contains(port)) {
+      return "a join found no room under max-entries; for another " +
+             seconds(flooding.overflowing().deadline(port) - now_);
+    }
+    if (!vlan_.querier().elected()) return "there is no querier, so listeners cannot be known";
+    const Time until = flooding.pruning() ? flooding.relearning().deadline(port) : flooding.prune_from();
+    if (until == kNever) return "waiting for a General Query to find the listeners";
+    return "hosts have another " + seconds(until - now_) + " to answer the General Query";
+  }
+
+  std::string why_listening(PortId port) const {
+    const EntryKey key{vlan_.id(), port, group_};
+    const Ipv6Address source = source_.value_or(Ipv6Address());
+    if (engine_.bridge().memberships().static_filter(key).admits(source)) return "static-groups lists it for this port";
+    const Entry* entry = engine_.bridge().memberships().find(key);
+    if (entry == nullptr) return "its record is being removed";
+    const RouterRecord& record = entry->record;
+    const RouterRecord::Source* named = record.find(source);
+    const bool is_named = named != nullptr && named->deadline != kStopped;
+    if (!is_named && record.overflowed()) {
+      return "the record ran out of room for sources, so it admits them all for another " +
+             seconds(record.overflow_deadline() - now_);
+    }
+    return fmt::format("{} record for {}, last reported by {}, expires in {}{}", record.is_v1(now_) ? "MLDv1" : "MLDv2",
+                       is_named                   ? "this source"
+                       : record.sources().empty() ? "any source"
+                                                  : "any source that it does not block",
+                       entry->last_reporter.text(),
+                       seconds((is_named ? named->deadline : record.filter_deadline()) - now_),
+                       entry->leaving ? "; a leave is being checked" : "");
+  }
+
+  std::string why_not_listening(PortId port) const {
+    const EntryKey key{vlan_.id(), port, group_};
+    const Entry* entry = engine_.bridge().memberships().find(key);
+    SourceFilter filter;
+    if (entry != nullptr) entry->record.write_filter(filter);
+    filter = merge(filter, engine_.bridge().memberships().static_filter(key));
+    const std::string by = entry != nullptr ? ", last reported by " + entry->last_reporter.text() : "";
+    if (filter.exclude) return "its record blocks this source" + by + history(port);
+    if (filter.listens()) {
+      return fmt::format("its record wants only {}{}{}{}", filter.sources.summary(), by,
+                         source_ ? "" : "; ask again with source ADDRESS", history(port));
+    }
+    const std::string past = history(port);
+    if (past.empty() && !engine_.settings().ports[port].permits(group_))
+      return "no listener; allow-groups or deny-groups forbids the group here";
+    return "no listener" + past;
+  }
+
+  // The latest thing that the journal remembers of a listener who is not being served.
+  std::string history(PortId port) const {
+    const Journal& journal = engine_.bridge().context().journal;
+    const Notice* latest = nullptr;
+    for (Journal::Cursor cursor = journal.oldest(); const Notice* notice = journal.next(cursor);) {
+      if (notice->port != port || notice->vlan != vlan_.id() || notice->group != group_) continue;
+      const bool lost_source = notice->kind == NoticeKind::source_leave && notice->address == source_;
+      if (lost_source || notice->kind == NoticeKind::leave || notice->kind == NoticeKind::refused ||
+          notice->cause == Cause::ssm_without_source)
+        latest = notice;
+      if (notice->kind == NoticeKind::join) latest = nullptr;
+    }
+    if (latest == nullptr) return "";
+    const std::string who = latest->kind == NoticeKind::leave ? " (last reporter " + latest->address.text() + ")" : "";
+    return fmt::format("; {} ago, {}{}", seconds(now_ - latest->time), describe(*latest), who);
+  }
+
+  const Engine& engine_;
+  Time now_;
+  std::optional<PortId> from_;
+  const Vlan& vlan_;
+  const VlanPolicy& policy_;
+  Ipv6Address group_;
+  std::optional<Ipv6Address> source_;
+  std::optional<PortSet> listening_;
+};
+
+}  // namespace
+
+Reply explain(Call& call) {
+  const Explanation explanation(call);
+  List rows;
+  for (const PortId port : call.engine.ports()) rows.emplace_back(explanation.row(port));
+  return table_reply({"ports", {{"port", "PORT"}, {"forward", "FORWARD"}, {"reason", "REASON"}}, "No ports."},
+                     std::move(rows));
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,72 @@
+// Parses and completes command lines against patterns such as "explain GROUP [source ADDRESS] [detail]".
+//
+// Lower-case words are keywords, which may be shortened while they stay unique. Upper-case words are placeholders; one
+// that ends in ... takes the rest of the line. Bracketed parts are optional and may come in any order.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace mldsnoop {
+
+struct Suggestion {
+  std::string word;  // a placeholder is shown in angle brackets, and is never inserted
+  std::string help;
+
+  bool is_placeholder() const { return word.starts_with('<'); }
+};
+
+// By the keyword of an option, or else by the placeholder's name. A keyword with no value maps to "".
+using Arguments = std::map<std::string, std::string, std::less<>>;
+
+class Grammar {
+ public:
+  // What may stand for a placeholder, given the arguments so far and the letters typed.
+  using Suggest = std::function<std::vector<Suggestion>(const std::string& placeholder, const Arguments&,
+                                                        const std::string& typed)>;
+
+  struct Match {
+    size_t pattern;
+    Arguments arguments;
+  };
+
+  void add(const std::string& pattern, const std::string& help);
+
+  // Throws UsageError, naming the nearest word.
+  Match parse(std::string_view line) const;
+  // What may stand where the line ends. Throws if what comes before is wrong.
+  std::vector<Suggestion> complete(std::string_view line, const Suggest& suggest) const;
+  // The patterns that start with these words.
+  std::vector<size_t> starting_with(std::string_view line) const;
+
+ private:
+  struct Option {
+    std::string keyword;      // empty for a bare placeholder
+    std::string placeholder;  // empty for a bare keyword
+
+    const std::string& name() const { return keyword.empty() ? placeholder : keyword; }
+  };
+  struct Pattern {
+    std::string text;
+    std::string help;
+    std::vector<std::string> head;
+    std::vector<Option> options;
+  };
+  struct Walk;
+
+  Walk walk(const std::vector<std::string>& words) const;
+  void take_head_word(Walk& walk, const std::string& word) const;
+  void take_option_word(Walk& walk, const std::string& word) const;
+  std::optional<size_t> finished_pattern(const Walk& walk) const;
+  std::vector<std::string> next_head_words(const Walk& walk) const;
+
+  std::vector<Pattern> patterns_;
+};
+
+// Splits at spaces, but not within quotation marks, and stops at a word that starts with #. Throws UsageError.
+std::vector<std::string> split_words(std::string_view line);
+
+}  // namespace mldsnoop

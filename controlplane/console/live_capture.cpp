@@ -1,0 +1,85 @@
+#include "controlplane/console/live_capture.h"
+
+#include <fmt/core.h>
+
+#include "common/errors.h"
+#include "common/text.h"
+#include "common/wire/inspect.h"
+#include "controlplane/console/call.h"
+
+namespace mldsnoop {
+
+void LiveCapture::start(const std::string& path, uint64_t max_bytes, uint64_t max_frames, PortSet ports) {
+  flush();
+  if (writer_) throw UsageError("a capture to " + printable(path_) + " is running; end it with capture stop");
+  writer_.emplace(path, engine_.config().port_names());
+  path_ = path;
+  ports_ = ports;
+  max_bytes_ = max_bytes;
+  max_frames_ = max_frames;
+  bytes_ = writer_->size();
+  frames_ = 0;
+  ended_because_.clear();
+  engine_.set_tap(this);
+}
+
+void LiveCapture::stop() {
+  if (!writer_) return;
+  engine_.set_tap(nullptr);
+  if (!writer_->flush()) ended_because_ = "writing failed: " + error_text();
+  writer_.reset();
+}
+
+void LiveCapture::flush() {
+  if (writer_ && (!ended_because_.empty() || !writer_->flush())) stop();
+}
+
+Reply LiveCapture::status() {
+  flush();
+  const std::string why = ended_because_.empty() ? "" : " (" + ended_because_ + ")";
+  const std::string text =
+      path_.empty() ? "No capture has been started.\n"
+                    : fmt::format("{} {}{}: {} frames, {} bytes.\n", writer_ ? "Capturing to" : "Captured to",
+                                  printable(path_), why, frames_, bytes_);
+  return fixed_reply(
+      Object{{"capture", Object{{"running", writer_.has_value()},
+                                {"file", path_.empty() ? Value() : Value(path_)},
+                                {"frames", frames_},
+                                {"bytes", bytes_},
+                                {"ended_because", ended_because_.empty() ? Value() : Value(ended_because_)}}}},
+      text);
+}
+
+void LiveCapture::write(PortId port, bool inbound, Bytes frame, const std::string& comment) {
+  if (!writer_ || !ended_because_.empty() || !ports_.contains(port)) return;
+  if (!writer_->write(port, host_.unix_time(engine_.bridge().now()), frame, inbound, comment, max_bytes_)) {
+    ended_because_ = "size limit reached";
+    return;
+  }
+  bytes_ = writer_->size();
+  if (++frames_ == max_frames_) ended_because_ = "frame limit reached";
+}
+
+void LiveCapture::received(const CapturedFrame& captured) {
+  const Bytes frame = captured.frame();
+  const std::string& from = engine_.port_name(captured.port);
+  const std::string to = captured.egress.empty() ? "" : " to " + Value(port_names(engine_, captured.egress)).text();
+  write(captured.port, true, frame, fmt::format("in on {}: {}{}", from, info(captured.outcome).name, to));
+
+  // The copies that left differ from it in their tags alone.
+  const Vlan* vlan = engine_.bridge().vlan(captured.vlan);
+  const auto tag = wire::read_tag(frame);
+  const Buffer untagged = tag ? wire::without_tag(frame) : Buffer(frame.begin(), frame.end());
+  for (const PortId port : vlan != nullptr ? captured.egress : PortSet()) {
+    write(port, false,
+          vlan->untagged().contains(port) ? untagged : wire::with_tag(untagged, tag.value_or(0) | captured.vlan),
+          fmt::format("out on {}: passed on from {}", engine_.port_name(port), from));
+  }
+}
+
+void LiveCapture::made(PortId port, Bytes frame) {
+  if (wire::inspect(wire::ipv6_packet(frame), true).what != wire::Inspection::Class::mld) return;
+  write(port, false, frame, fmt::format("out on {}: made by the appliance", engine_.port_name(port)));
+}
+
+}  // namespace mldsnoop

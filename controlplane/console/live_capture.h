@@ -1,0 +1,41 @@
+// The capture command: MLD in and out, with port and verdict, to a bounded pcapng file.
+#pragma once
+
+#include "controlplane/console/host.h"
+#include "controlplane/console/reply.h"
+#include "controlplane/engine/engine.h"
+#include "controlplane/replay/capture_writer.h"
+
+namespace mldsnoop {
+
+class LiveCapture final : private Tap {
+ public:
+  LiveCapture(Engine& engine, const Host& host) : engine_(engine), host_(host) {}
+  LiveCapture(const LiveCapture&) = delete;
+  LiveCapture& operator=(const LiveCapture&) = delete;
+  ~LiveCapture() override { stop(); }
+
+  void start(const std::string& path, uint64_t max_bytes, uint64_t max_frames, PortSet ports);
+  void stop();
+  // Call it now and then: it makes the file readable so far, and ends a capture that has reached its bound.
+  void flush();
+  Reply status();
+
+ private:
+  void received(const CapturedFrame& captured) override;
+  void made(PortId port, Bytes frame) override;
+  void write(PortId port, bool inbound, Bytes frame, const std::string& comment);
+
+  Engine& engine_;
+  const Host& host_;
+  std::optional<PcapngWriter> writer_;
+  std::string path_;
+  PortSet ports_;
+  uint64_t max_bytes_ = 0;
+  uint64_t max_frames_ = 0;
+  uint64_t bytes_ = 0;
+  uint64_t frames_ = 0;
+  std::string ended_because_;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,47 @@
+// A command's answer, produced a piece at a time so that a long one never stalls the control thread.
+#pragma once
+
+#include <functional>
+
+#include "controlplane/console/value.h"
+
+namespace mldsnoop {
+
+enum class Format : uint8_t { text, json };
+
+enum class Progress : uint8_t {
+  done,
+  more,     // call again
+  waiting,  // an endless reply that has nothing to say just now
+};
+
+// Appends about a millisecond's work.
+using Reply = std::function<Progress(Format format, std::string& out)>;
+
+struct Column {
+  std::string_view key;
+  std::string_view heading;
+  std::function<std::string(const Value& row)> text{};  // by default, the field's own
+};
+
+// Appends some rows, or none yet. Returns false after the last.
+using RowSource = std::function<bool(List& rows)>;
+
+// In JSON, {"name": [rows]} with every field. In text, the chosen columns.
+struct Table {
+  std::string_view name;
+  std::vector<Column> columns;
+  std::string when_empty;
+};
+
+Reply table_reply(Table table, RowSource source);
+Reply table_reply(Table table, List rows);
+// In text, each row is a block of "heading  value" lines.
+Reply blocks_reply(const Table& table, List rows);
+Reply fixed_reply(Value json, std::string text);
+// {"ok": true, "message": ...}
+Reply done_reply(const std::string& message);
+
+std::string render_columns(const std::vector<Column>& columns, const List& rows);
+
+}  // namespace mldsnoop

@@ -1,0 +1,134 @@
+// show groups and show hosts.
+#include <fmt/core.h>
+
+#include "common/text.h"
+#include "controlplane/console/commands.h"
+#include "controlplane/console/sorted_keys.h"
+
+namespace mldsnoop {
+namespace {
+
+// Adds the rows of one key, and returns roughly how much work that was.
+using AddRows = size_t (*)(const Engine& engine, const Selection& selection, const EntryKey& key, List& rows);
+
+RowSource rows_by_key(const Call& call, AddRows add_rows) {
+  constexpr size_t kWorkPerPiece = 256;
+  const Selection selection = call.selection();
+  return [&engine = call.engine, selection, add_rows,
+          keys = SortedKeys(call.bridge.memberships(), selection)](List& rows) mutable {
+    if (!keys.gather()) return true;
+    for (size_t work = 0; work < kWorkPerPiece;) {
+      const auto key = keys.next();
+      if (!key) return false;
+      work += 1 + add_rows(engine, selection, *key, rows);
+    }
+    return true;
+  };
+}
+
+const char* mode_name(bool exclude) { return exclude ? "exclude" : "include"; }
+
+// A static source has no timer, and is forwarded whatever hosts say.
+List source_rows(const RouterRecord& record, const SourceFilter& fixed, const SourceFilter& forwarded, Time now) {
+  SourceSet addresses;
+  for (const RouterRecord::Source& source : record.sources()) addresses.push_back(source.address);
+  List rows;
+  for (const Ipv6Address& address : addresses + fixed.sources) {
+    const Value expires = fixed.sources.contains(address) ? Value() : time_left(record.find(address)->deadline, now);
+    rows.emplace_back(Object{{"address", address}, {"expires", expires}, {"forward", forwarded.admits(address)}});
+  }
+  return rows;
+}
+
+size_t add_group_row(const Engine& engine, const Selection& selection, const EntryKey& key, List& rows) {
+  const Memberships& memberships = engine.bridge().memberships();
+  const Time now = engine.bridge().now();
+  const Entry* entry = memberships.find(key);
+  const RouterRecord nothing;
+  const RouterRecord& record = entry != nullptr ? entry->record : nothing;
+  const SourceFilter fixed = memberships.static_filter(key);
+  SourceFilter learned;
+  record.write_filter(learned);
+  const SourceFilter forwarded = merge(learned, fixed);
+  if (!forwarded.listens() || (selection.source && !forwarded.admits(*selection.source))) return 0;
+
+  const bool has_timer = record.is_exclude_mode() && !fixed.exclude;
+  rows.emplace_back(Object{{"vlan", key.vlan},
+                           {"port", engine.port_name(key.port)},
+                           {"group", key.group},
+                           {"mode", mode_name(record.is_exclude_mode() || fixed.exclude)},
+                           {"version", record.is_v1(now) ? 1 : 2},
+                           {"expires", has_timer ? time_left(record.filter_deadline(), now) : Value()},
+                           {"sources", source_rows(record, fixed, forwarded, now)},
+                           {"static", fixed.listens()},
+                           {"overflow", record.overflowed()},
+                           {"up_time", entry != nullptr ? Value(now - entry->created) : Value()},
+                           {"last_reporter", entry != nullptr ? Value(entry->last_reporter) : Value()}});
+  return record.sources().size() / 2;
+}
+
+size_t add_host_rows(const Engine& engine, const Selection& selection, const EntryKey& key, List& rows) {
+  const Time now = engine.bridge().now();
+  const Entry* entry = engine.bridge().memberships().find(key);
+  if (entry == nullptr) return 0;
+  const auto add = [&](const Ipv6Address& host, const RouterRecord& record, Time since, bool tracked) {
+    SourceFilter filter;
+    record.write_filter(filter);
+    if (record.last_deadline() <= now || (selection.source && !filter.admits(*selection.source))) return;
+    rows.emplace_back(Object{{"vlan", key.vlan},
+                             {"port", engine.port_name(key.port)},
+                             {"group", key.group},
+                             {"host", host},
+                             {"mode", mode_name(record.is_exclude_mode())},
+                             {"expires", time_left(record.last_deadline(), now)},
+                             {"sources", source_rows(record, {}, filter, now)},
+                             {"tracked", tracked},
+                             {"up_time", now - since}});
+  };
+  if (!entry->hosts || entry->hosts->hosts().empty()) {
+    add(entry->last_reporter, entry->record, entry->created, false);
+    return entry->record.sources().size();
+  }
+  for (const HostTracker::Host& host : entry->hosts->hosts()) add(host.address, host.record, host.since, true);
+  return entry->hosts->size();
+}
+
+std::string sources_text(const Value& row) {
+  std::vector<std::string> parts;
+  for (const Value& source : row["sources"].list()) {
+    const std::string timer = source["expires"].is_null() ? "static" : source["expires"].text();
+    parts.push_back(fmt::format("{} ({})", source["address"].text(), source["forward"].is_true() ? timer : "blocked"));
+  }
+  if (row["overflow"].is_true()) parts.emplace_back("and any other, for want of room");
+  return parts.empty() ? "any" : join(parts, ", ");
+}
+
+std::string expiry_text(const Value& row) {
+  return row["expires"].is_null() && row["static"].is_true() ? "static" : row["expires"].text();
+}
+
+}  // namespace
+
+Reply show_groups(Call& call) {
+  std::vector<Column> columns{{"vlan", "VLAN"}, {"port", "PORT"},       {"group", "GROUP"},
+                              {"mode", "MODE"}, {"version", "VERSION"}, {"expires", "EXPIRES", expiry_text}};
+  if (call.has("detail")) columns.insert(columns.end(), {{"up_time", "AGE"}, {"last_reporter", "LAST REPORTER"}});
+  columns.push_back({"sources", "SOURCES", sources_text});
+  return table_reply({"groups", std::move(columns), "No groups."}, rows_by_key(call, add_group_row));
+}
+
+Reply show_hosts(Call& call) {
+  return table_reply({"hosts",
+                      {{"vlan", "VLAN"},
+                       {"port", "PORT"},
+                       {"group", "GROUP"},
+                       {"host", "HOST"},
+                       {"tracked", "TRACKED"},
+                       {"mode", "MODE"},
+                       {"expires", "EXPIRES"},
+                       {"sources", "SOURCES", sources_text}},
+                      "No hosts."},
+                     rows_by_key(call, add_host_rows));
+}
+
+}  // namespace mldsnoop

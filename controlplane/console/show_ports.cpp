@@ -1,0 +1,198 @@
+// Ports, counters and workers.
+#include "controlplane/config/values.h"
+#include "controlplane/console/commands.h"
+#include "controlplane/console/totals.h"
+
+namespace mldsnoop {
+namespace {
+
+Object port_row(const Call& call, PortId port) {
+  const PortSettings& settings = call.engine.settings().ports[port];
+  const Counts counts = call.console.counts(port);
+  return {{"name", settings.name},
+          {"link", call.bridge.context().up.contains(port) ? "up" : "down"},
+          {"rx_packets", counts[Counter::rx_packets]},
+          {"tx_packets", counts[Counter::tx_packets]},
+          {"rx_dropped", counts.sum(CounterKind::drop) + counts.mld_invalid() + counts[Counter::rx_missed]},
+          {"tx_dropped", counts[Counter::tx_dropped] + counts[Counter::tx_oversize] + counts[Counter::tx_no_buffer]},
+          {"device", settings.device.empty() ? Value() : Value(settings.device)},
+          {"pvid", settings.pvid},
+          {"tagged", values::VlanList::write(settings.tagged)},
+          {"groups", call.bridge.memberships().learned(port)}};
+}
+
+Value setting_text(const PortSettings& port, const char* key) {
+  SettingValues values{{}, {}, port};
+  return find_setting(key).write(values);
+}
+
+std::vector<Column> columns_of(const Object& row) {
+  std::vector<Column> columns;
+  for (const Field& field : row) columns.push_back({field.key, field.key});
+  return columns;
+}
+
+Reply port_blocks(const Call& call, const std::function<Object(PortId)>& make_row) {
+  Table table{"ports", {}, "No ports."};
+  List rows;
+  for (const PortId port : call.ports("PORTS")) {
+    Object row = make_row(port);
+    table.columns = columns_of(row);
+    rows.emplace_back(std::move(row));
+  }
+  return blocks_reply(table, std::move(rows));
+}
+
+Object counter_fields(const Counts& counts) {
+  Object fields{{"mld_valid", counts.mld_valid()}, {"mld_invalid", counts.mld_invalid()}};
+  for (const CounterInfo& counter : kCounters) fields.push_back({counter.name, counts[counter.id]});
+  return fields;
+}
+
+double fill(const MessageRing& ring) { return static_cast<double>(ring.used()) / static_cast<double>(ring.capacity()); }
+
+Object worker_row(const Call& call, unsigned index) {
+  const WorkerState& state = call.engine.fabric().workers[index];
+  Readings::Worker reading{call.console.host.cycles().value_or(0), state.busy_cycles.get(), 0};
+  for (const PortCounters& counters : state.counters) reading.packets += counters.get(Counter::rx_packets);
+  const Readings::Worker last = std::exchange(call.console.readings.workers[index], reading);
+  const auto busy_per = [&](uint64_t whole) {
+    const bool known = whole != 0 && reading.cycles != 0;
+    return known ? Value(static_cast<double>(reading.busy_cycles - last.busy_cycles) / static_cast<double>(whole))
+                 : Value();
+  };
+  List queues;
+  double fullest = 0;
+  for (const Lane& lane : call.engine.fabric().lanes) {
+    if (lane.worker != index) continue;
+    queues.emplace_back(call.engine.port_name(lane.port) + "/" + std::to_string(lane.queue));
+    fullest = std::max({fullest, fill(lane.reports), fill(lane.queries), fill(lane.notes)});
+  }
+  return {{"worker", index},
+          {"state", call.console.host.is_stalled(index) ? "stalled" : "running"},
+          {"packets", reading.packets},
+          {"busy_share", busy_per(reading.cycles - last.cycles)},
+          {"cycles_per_packet", busy_per(reading.packets - last.packets)},
+          {"ring_level", fullest},
+          {"queues", std::move(queues)}};
+}
+
+}  // namespace
+
+Reply show_ports(Call& call) {
+  List rows;
+  for (const PortId port : call.engine.ports()) rows.emplace_back(port_row(call, port));
+  return table_reply({"ports",
+                      {{"name", "PORT"},
+                       {"link", "LINK"},
+                       {"pvid", "PVID"},
+                       {"tagged", "TAGGED"},
+                       {"groups", "GROUPS"},
+                       {"rx_packets", "RX"},
+                       {"tx_packets", "TX"},
+                       {"rx_dropped", "RX DROPPED"},
+                       {"tx_dropped", "TX DROPPED"},
+                       {"device", "DEVICE"}},
+                      "No ports."},
+                     std::move(rows));
+}
+
+Reply show_port_info(Call& call) {
+  return port_blocks(call, [&](PortId port) {
+    const Host::PortFacts facts = call.console.host.port_facts(port);
+    const PortSettings& settings = call.engine.settings().ports[port];
+    const auto& workers = call.engine.fabric().ports[port].layout.rx_workers;
+    Object row = port_row(call, port);
+    row.insert(row.end(), {{"number", port},
+                           {"driver", facts.driver},
+                           {"mac_address", facts.mac ? Value(facts.mac->text()) : Value()},
+                           {"numa_node", facts.numa_node},
+                           {"mtu", settings.mtu.value_or(kStandardMtu)},
+                           {"rx_queues", workers.size()},
+                           {"tx_queues", facts.tx_queues},
+                           {"workers", List(workers.begin(), workers.end())},
+                           {"router", setting_text(settings, "router")},
+                           {"fast_leave", setting_text(settings, "fast-leave")}});
+    return row;
+  });
+}
+
+Reply show_port_stats(Call& call) {
+  return port_blocks(call, [&](PortId port) {
+    Readings::Port& reading = call.console.readings.ports[port];
+    const Counts counts = call.console.counts(port);
+    const Counts lifetime = call.console.lifetime_counts(port);
+    const Counts last = std::exchange(reading.last, lifetime);
+    const Duration elapsed = call.bridge.now() - std::exchange(reading.last_read, call.bridge.now());
+    const auto rate = [&](Counter counter, double scale) {
+      return elapsed > 0ms ? scale * static_cast<double>(lifetime[counter] - last[counter]) / to_seconds(elapsed) : 0;
+    };
+    Object row{{"name", call.engine.port_name(port)}};
+    for (const CounterInfo& counter : kCounters) {
+      if (counter.kind == CounterKind::traffic) row.push_back({counter.name, counts[counter.id]});
+    }
+    row.insert(row.end(), {{"interval", elapsed},
+                           {"rx_pps", rate(Counter::rx_packets, 1)},
+                           {"rx_bps", rate(Counter::rx_bytes, 8)},
+                           {"tx_pps", rate(Counter::tx_packets, 1)},
+                           {"tx_bps", rate(Counter::tx_bytes, 8)}});
+    return row;
+  });
+}
+
+Reply show_counters(Call& call) {
+  const PortSet ports = call.ports("port");
+  Counts total;
+  List by_port;
+  std::vector<Column> columns{{"counter", "COUNTER"}, {"total", "TOTAL"}};
+  for (const PortId port : ports) {
+    const Counts counts = call.console.counts(port);
+    total += counts;
+    by_port.emplace_back(Object{{"port", call.engine.port_name(port)}, {"counters", counter_fields(counts)}});
+    columns.push_back({"", call.engine.port_name(port),
+                       [at = by_port.size() - 1](const Value& row) { return row["ports"].list()[at].text(); }});
+  }
+  Object fields = counter_fields(total);
+  for (const Gauge& gauge : gauges(call.engine)) fields.push_back({gauge.name, gauge.value});
+
+  List rows;
+  for (const Field& field : fields) {
+    if (field.value.text() == "0" && !call.has("all") && field.key != "mld_valid" && field.key != "mld_invalid")
+      continue;
+    List cells;
+    for (const Value& port : by_port) cells.push_back(port["counters"][field.key]);
+    rows.emplace_back(Object{{"counter", field.key}, {"total", field.value}, {"ports", std::move(cells)}});
+  }
+  return fixed_reply(Object{{"counters", std::move(fields)}, {"ports", std::move(by_port)}},
+                     render_columns(columns, rows));
+}
+
+Reply clear_counters(Call& call) {
+  for (const PortId port : call.ports("PORTS"))
+    call.console.readings.ports[port].cleared = call.console.lifetime_counts(port);
+  return done_reply("");
+}
+
+Reply show_workers(Call& call) {
+  List workers;
+  List pools;
+  for (unsigned index = 0; index < call.engine.fabric().workers.size(); ++index)
+    workers.emplace_back(worker_row(call, index));
+  for (const Host::PoolLevel& pool : call.console.host.pools()) {
+    pools.emplace_back(Object{{"numa_node", pool.numa_node}, {"size", pool.size}, {"in_use", pool.in_use}});
+  }
+  std::string text = render_columns({{"worker", "WORKER"},
+                                     {"state", "STATE"},
+                                     {"packets", "PACKETS"},
+                                     {"busy_share", "BUSY SHARE"},
+                                     {"cycles_per_packet", "CYCLES/PACKET"},
+                                     {"ring_level", "FULLEST RING"},
+                                     {"queues", "QUEUES"}},
+                                    workers);
+  if (!pools.empty())
+    text.append("\n").append(
+        render_columns({{"numa_node", "POOL ON NODE"}, {"size", "BUFFERS"}, {"in_use", "IN USE"}}, pools));
+  return fixed_reply(Object{{"workers", std::move(workers)}, {"pools", std::move(pools)}}, text);
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,164 @@
+// show routers, querier, vlans, mac and listening.
+#include <fmt/core.h>
+
+#include "controlplane/bridge/notice_text.h"
+#include "controlplane/console/commands.h"
+#include "controlplane/console/vlan_rows.h"
+
+namespace mldsnoop {
+namespace {
+
+Object router_row(const Engine& engine, const Vlan& vlan, PortId port) {
+  const bool is_static = engine.settings().ports[port].router == RouterMode::always;
+  Time deadline = is_static ? kNever : kStopped;
+  List found_by;
+  List addresses;
+  if (is_static) found_by.emplace_back(name_of(Cause::setting));
+  for (const RouterPorts::Neighbor& neighbor : vlan.router_ports().neighbors(port)) {
+    deadline = std::max(deadline, neighbor.deadline);
+    found_by.emplace_back(name_of(neighbor.protocol));
+    addresses.emplace_back(neighbor.address);
+  }
+  return {{"vlan", vlan.id()},
+          {"port", engine.port_name(port)},
+          {"expires", time_left(deadline, engine.bridge().now())},
+          {"found_by", std::move(found_by)},
+          {"addresses", std::move(addresses)}};
+}
+
+const char* origin_of(const Engine& engine, VlanId vlan, const char* key, bool adopted) {
+  if (adopted) return "querier";
+  const Setting* setting = &find_setting(key);
+  return engine.config().origin_of({setting, vlan}) || engine.config().origin_of({setting}) ? "setting" : "default";
+}
+
+Object querier_row(const Engine& engine, const Vlan& vlan) {
+  const Time now = engine.bridge().now();
+  const Querier& querier = vlan.querier();
+  const auto& elected = querier.elected();
+  const Timers& timers = vlan.timers();
+  return {{"vlan", vlan.id()},
+          {"is_querier", querier.is_querier()},
+          {"querier", elected ? Value(elected->address) : Value()},
+          {"pruning", vlan.flooding().pruning()},
+          {"robustness", timers.robustness},
+          {"query_interval", timers.query_interval},
+          {"port", vlan.querier_port() != kNoPort ? Value(engine.port_name(vlan.querier_port())) : Value()},
+          {"version", elected ? Value(elected->version) : Value()},
+          {"up_time", elected ? Value(now - elected->since) : Value()},
+          {"expires", time_left(querier.other_deadline(), now)},
+          {"own_address", vlan.address()},
+          {"robustness_from", origin_of(engine, vlan.id(), "robustness", querier.robustness_is_adopted())},
+          {"query_interval_from", origin_of(engine, vlan.id(), "query-interval", querier.interval_is_adopted())},
+          {"query_max_response_time", timers.query_response_interval},
+          {"query_max_response_time_from", origin_of(engine, vlan.id(), "query-response-interval", false)},
+          {"last_member_query_interval", timers.last_listener_query_interval},
+          {"listening_interval", timers.listening_interval()}};
+}
+
+Column with_origin(std::string_view key, std::string_view heading) {
+  return {key, heading, [key](const Value& row) {
+            return fmt::format("{} ({})", row[key].text(), row[std::string(key) + "_from"].text());
+          }};
+}
+
+std::string querier_text(const Value& row) {
+  if (row["querier"].is_null()) return "none";
+  return fmt::format("{} ({})", row["querier"].text(), row["is_querier"].is_true() ? "us" : row["port"].text());
+}
+
+}  // namespace
+
+Reply show_routers(Call& call) {
+  const Selection selection = call.selection();
+  return table_reply(
+      {"routers",
+       {{"vlan", "VLAN"}, {"port", "PORT"}, {"expires", "EXPIRES"}, {"found_by", "FOUND BY"}, {"addresses", "ROUTERS"}},
+       "No router ports."},
+      rows_by_vlan(call.bridge, selection.vlan, [&engine = call.engine, selection](const Vlan& vlan, List& rows) {
+        for (const PortId port : vlan.routers() & selection.ports) rows.emplace_back(router_row(engine, vlan, port));
+      }));
+}
+
+Reply show_querier(Call& call) {
+  return table_reply(
+      {"vlans",
+       {{"vlan", "VLAN"},
+        {"querier", "QUERIER", querier_text},
+        {"version", "VERSION"},
+        {"up_time", "FOR"},
+        {"pruning", "PRUNING"},
+        with_origin("robustness", "ROBUSTNESS"),
+        with_origin("query_interval", "INTERVAL"),
+        with_origin("query_max_response_time", "RESPONSE")},
+       "No VLANs."},
+      rows_by_vlan(call.bridge, call.selection().vlan, [&engine = call.engine](const Vlan& vlan, List& rows) {
+        rows.emplace_back(querier_row(engine, vlan));
+      }));
+}
+
+Reply show_vlans(Call& call) {
+  const auto add_row = [&engine = call.engine](const Vlan& vlan, List& rows) {
+    rows.emplace_back(Object{
+        {"vlan", vlan.id()},
+        {"snooping", vlan.settings().snooping},
+        {"proxy_reporting", vlan.settings().proxy_reporting},
+        {"untagged", port_names(engine, vlan.untagged())},
+        {"tagged", port_names(engine, vlan.members() - vlan.untagged())},
+        {"routers", port_names(engine, vlan.routers())},
+        {"flooded", port_names(engine, (vlan.flooding().flooded() | engine.bridge().context().lossy) & vlan.up())}});
+  };
+  return table_reply({"vlans",
+                      {{"vlan", "VLAN"},
+                       {"snooping", "SNOOPING"},
+                       {"proxy_reporting", "PROXY"},
+                       {"untagged", "UNTAGGED"},
+                       {"tagged", "TAGGED"},
+                       {"routers", "ROUTERS"},
+                       {"flooded", "FLOODED"}},
+                      "No VLANs."},
+                     rows_by_vlan(call.bridge, call.selection().vlan, add_row));
+}
+
+Reply show_mac(Call& call) {
+  constexpr size_t kPlacesPerPiece = 512;
+  return table_reply(
+      {"macs",
+       {{"vlan", "VLAN"}, {"mac_address", "MAC"}, {"port", "PORT"}, {"expires", "EXPIRES"}},
+       "No MAC addresses."},
+      [&engine = call.engine, selection = call.selection(), next = size_t{0}](List& rows) mutable {
+        const auto& places = engine.bridge().macs().places();
+        for (const size_t end = std::min(places.size(), next + kPlacesPerPiece); next < end; ++next) {
+          const MacTable::Learned& station = places[next];
+          if (station.vlan == kNoVlan || !selection.has(station.vlan) || !selection.ports.contains(station.port))
+            continue;
+          rows.emplace_back(Object{{"vlan", station.vlan},
+                                   {"mac_address", station.mac.text()},
+                                   {"port", engine.port_name(station.port)},
+                                   {"expires", time_left(station.deadline, engine.bridge().now())}});
+        }
+        return next < places.size();
+      });
+}
+
+Reply show_listening(Call& call) {
+  const auto add_rows = [](const Vlan& vlan, List& rows) {
+    for (const auto& [key, filter] : vlan.upstream().own_groups()) {
+      const auto& [group, socket] = key;
+      rows.emplace_back(
+          Object{{"vlan", vlan.id()},
+                 {"group", group},
+                 {"socket",
+                  socket >= Upstream::kFirstOperatorSocket ? Value(socket - Upstream::kFirstOperatorSocket) : Value()},
+                 {"mode", filter.exclude ? "exclude" : "include"},
+                 {"sources", List(filter.sources.begin(), filter.sources.end())}});
+    }
+  };
+  return table_reply(
+      {"listening",
+       {{"vlan", "VLAN"}, {"group", "GROUP"}, {"socket", "SOCKET"}, {"mode", "MODE"}, {"sources", "SOURCES"}},
+       "The appliance listens to no group."},
+      rows_by_vlan(call.bridge, call.selection().vlan, add_rows));
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,114 @@
+#include "controlplane/console/stream_server.h"
+
+#include <poll.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+#include <array>
+#include <vector>
+
+namespace mldsnoop {
+namespace {
+
+using namespace std::chrono_literals;
+
+// A conversation must consume or refuse its input before it grows to this.
+constexpr size_t kMaxInput = size_t{1} << 18;
+
+bool would_block() { return errno == EAGAIN || errno == EINTR; }
+
+}  // namespace
+
+void StreamServer::serve(const std::string& service, Descriptor listener, std::function<Conversation()> greet) {
+  services_[service] = {std::move(listener), std::move(greet)};
+}
+
+void StreamServer::adopt(Descriptor connection, Conversation conversation) {
+  clients_.push_back({"", std::move(connection), std::move(conversation)});
+}
+
+void StreamServer::accept_client(const std::string& name, const Service& service) {
+  Descriptor connection(accept4(service.listener.get(), nullptr, nullptr, SOCK_CLOEXEC));
+  const bool out_of_descriptors = !connection && (errno == EMFILE || errno == ENFILE);
+  // A monitor is quiet for good reason, so it goes last.
+  const auto rank = [&](const Client& client) {
+    return std::tuple(client.service != name, client.turn == Turn::watch, client.last_active);
+  };
+  const size_t count =
+      std::count_if(clients_.begin(), clients_.end(), [&](const Client& client) { return client.service == name; });
+  if (count >= kMaxClients || (out_of_descriptors && count > 0)) {
+    clients_.erase(std::min_element(clients_.begin(), clients_.end(),
+                                    [&](const Client& a, const Client& b) { return rank(a) < rank(b); }));
+  }
+  if (connection) clients_.push_back({name, std::move(connection), service.greet()});
+}
+
+void StreamServer::read_from(Client& client) {
+  std::array<char, 16384> chunk;
+  const ssize_t size = recv(client.socket.get(), chunk.data(), chunk.size(), MSG_DONTWAIT);
+  if (size < 0) {
+    client.gone = !would_block();
+    return;
+  }
+  client.input_ended = size == 0;
+  client.input.append(chunk.data(), size);
+  client.last_active = Clock::now();
+  if (client.turn != Turn::hang_up) client.turn = Turn::speak;
+}
+
+void StreamServer::write_to(Client& client) {
+  if (client.output.empty()) return;
+  const ssize_t size =
+      send(client.socket.get(), client.output.data(), client.output.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
+  if (size < 0) {
+    client.gone = !would_block();
+    return;
+  }
+  client.output.erase(0, size);
+  client.last_active = Clock::now();
+}
+
+// Whoever has had a turn goes to the back, so that a long listing does not keep others waiting.
+void StreamServer::take_turns() {
+  const Clock::time_point deadline = Clock::now() + 500us;
+  for (size_t left = clients_.size(); left > 0 && Clock::now() < deadline; --left) {
+    clients_.splice(clients_.end(), clients_, clients_.begin());
+    Client& client = clients_.back();
+    if (client.gone || !client.output.empty() || (client.turn != Turn::speak && client.turn != Turn::watch)) continue;
+    client.turn = client.conversation(client.input, client.output);
+    write_to(client);
+  }
+}
+
+bool StreamServer::poll(std::chrono::microseconds patience) {
+  std::vector<pollfd> watched;
+  watched.reserve(clients_.size() + services_.size());
+  for (const Client& client : clients_) {
+    const bool reads = !client.input_ended && client.input.size() < kMaxInput;
+    watched.push_back(
+        {client.socket.get(), static_cast<int16_t>((reads ? POLLIN : 0) | (client.output.empty() ? 0 : POLLOUT)), 0});
+    if (client.is_owed_a_turn()) patience = 0us;
+  }
+  for (const auto& [name, service] : services_) watched.push_back({service.listener.get(), POLLIN, 0});
+  const timespec timeout{patience / 1s, patience % 1s / 1ns};
+  ppoll(watched.data(), watched.size(), &timeout, nullptr);
+
+  auto result = watched.begin();
+  for (Client& client : clients_) {
+    const int events = (result++)->revents;
+    if ((events & POLLIN) != 0) read_from(client);
+    if ((events & POLLOUT) != 0) write_to(client);
+    if ((events & (POLLHUP | POLLERR)) != 0 && (events & POLLIN) == 0) client.gone = true;
+  }
+  for (const auto& [name, service] : services_) {
+    if ((result++)->revents != 0) accept_client(name, service);
+  }
+  take_turns();
+  clients_.remove_if([](const Client& client) {
+    const bool finished = client.turn == Turn::hang_up || (client.turn == Turn::listen && client.input_ended);
+    return client.gone || (finished && client.output.empty());
+  });
+  return std::any_of(clients_.begin(), clients_.end(), [](const Client& client) { return client.is_owed_a_turn(); });
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,219 @@
+#include "controlplane/console/terminal.h"
+
+#include <fmt/core.h>
+#include <histedit.h>
+#include <poll.h>
+
+#include <algorithm>
+#include <array>
+#include <deque>
+#include <memory>
+
+#include "common/errors.h"
+#include "common/text.h"
+
+namespace mldsnoop {
+namespace {
+
+constexpr char kCtrlC = 3;
+
+// Waits for keys while printing log lines and noticing a closed connection.
+class Keyboard {
+ public:
+  Keyboard(int socket, int log) : socket_(socket), log_(log) {}
+
+  // Nothing at the end of input. `print_log` gets whole lines.
+  std::optional<char> next_key(const std::function<void(std::string_view)>& print_log) {
+    while (typed_.empty()) {
+      if (ended_ || wait(print_log)) return std::nullopt;
+    }
+    const char key = typed_.front();
+    typed_.pop_front();
+    return key;
+  }
+
+  // While a command runs, Ctrl-C cancels it and other keys are kept for the next prompt.
+  bool wait_for_answer() {
+    while (true) {
+      const auto interrupt = std::find(typed_.begin(), typed_.end(), kCtrlC);
+      if (interrupt != typed_.end()) {
+        typed_.erase(typed_.begin(), interrupt + 1);
+        return false;
+      }
+      if (wait([](std::string_view lines) { fmt::print(stderr, "{}", lines); })) return true;
+    }
+  }
+
+ private:
+  // Returns whether the socket has something to read.
+  bool wait(const std::function<void(std::string_view)>& print_log) {
+    std::array<pollfd, 3> watched{{{ended_ ? -1 : STDIN_FILENO, POLLIN, 0}, {log_, POLLIN, 0}, {socket_, POLLIN, 0}}};
+    if (poll(watched.data(), watched.size(), -1) < 0) return false;
+    std::array<char, 4096> chunk;
+    if (watched[1].revents != 0) {
+      log_lines_.append(chunk.data(), std::max<ssize_t>(read(log_, chunk.data(), chunk.size()), 0));
+      const size_t whole = log_lines_.rfind('\n') + 1;
+      if (whole != 0) print_log(std::string_view(log_lines_).substr(0, whole));
+      log_lines_.erase(0, whole);
+    }
+    if (watched[0].revents != 0) {
+      const ssize_t size = read(STDIN_FILENO, chunk.data(), chunk.size());
+      ended_ = size == 0 || (size < 0 && errno != EINTR && errno != EAGAIN);
+      typed_.insert(typed_.end(), chunk.begin(), chunk.begin() + std::max<ssize_t>(size, 0));
+    }
+    return watched[2].revents != 0;
+  }
+
+  int socket_;
+  int log_;
+  std::deque<char> typed_;
+  std::string log_lines_;
+  bool ended_ = false;
+};
+
+class LineEditor {
+ public:
+  LineEditor(Client& client, Keyboard& keyboard) : client_(client), keyboard_(keyboard) {
+    EditLine* editor = editor_.get();
+    HistEvent ignored{};
+    history(history_.get(), &ignored, H_SETSIZE, 1000);
+    history(history_.get(), &ignored, H_SETUNIQUE, 1);
+    el_set(editor, EL_CLIENTDATA, this);
+    el_set(editor, EL_EDITOR, "emacs");
+    el_set(editor, EL_HIST, history, history_.get());
+    el_set(editor, EL_PROMPT, +[](EditLine*) { return "mldsnoop> "; });
+    el_set(editor, EL_GETCFN, +[](EditLine* each, wchar_t* key) { return of(each).read_key(*key); });
+    // Ctrl-C is a key here, so that it cannot end the appliance by a slip of the hand.
+    el_set(editor, EL_SETTY, "-d", "-isig", nullptr);
+    bind<&LineEditor::complete>("complete", "^I");
+    bind<&LineEditor::list>("list", "?");
+    bind<&LineEditor::abandon>("abandon", "^C");
+    el_set(editor, EL_BIND, "^W", "ed-delete-prev-word", nullptr);
+    el_set(editor, EL_BIND, "^R", "em-inc-search-prev", nullptr);
+    el_set(editor, EL_BIND, "\\e[3~", "ed-delete-next-char", nullptr);
+    el_set(editor, EL_PREP_TERM, 1);
+  }
+
+  std::optional<std::string> read_line() {
+    int size = 0;
+    const char* line = el_gets(editor_.get(), &size);
+    // Stays in raw mode while the command runs, so that keys typed ahead are neither echoed nor turned into signals.
+    el_set(editor_.get(), EL_PREP_TERM, 1);
+    if (line == nullptr) return std::nullopt;
+    const std::string command(trim(line));
+    HistEvent ignored{};
+    if (!command.empty()) history(history_.get(), &ignored, H_ENTER, command.c_str());
+    return command;
+  }
+
+ private:
+  static LineEditor& of(EditLine* editor) {
+    void* self = nullptr;
+    el_get(editor, EL_CLIENTDATA, &self);
+    return *static_cast<LineEditor*>(self);
+  }
+
+  // An exception must not pass through libedit.
+  template <unsigned char (LineEditor::*Action)()>
+  void bind(const char* name, const char* key) {
+    el_set(
+        editor_.get(), EL_ADDFN, name, name, +[](EditLine* editor, int) -> unsigned char {
+          try {
+            return (of(editor).*Action)();
+          } catch (const std::exception&) {
+            return CC_ERROR;
+          }
+        });
+    el_set(editor_.get(), EL_BIND, key, name, nullptr);
+  }
+
+  int read_key(wchar_t& key) {
+    const auto print_above_prompt = [this](std::string_view lines) {
+      fmt::print("\r\033[J{}", lines);
+      el_set(editor_.get(), EL_REFRESH);
+    };
+    std::mbstate_t state{};
+    while (const auto byte = keyboard_.next_key(print_above_prompt)) {
+      const auto length = static_cast<ssize_t>(std::mbrtowc(&key, &*byte, 1, &state));
+      if (length >= 0) return 1;
+      if (length == -1) state = {};
+    }
+    return 0;
+  }
+
+  std::string before_cursor() const {
+    const LineInfo* line = el_line(editor_.get());
+    return {line->buffer, line->cursor};
+  }
+
+  static unsigned char show(const std::vector<Suggestion>& suggestions) {
+    size_t width = 0;
+    for (const Suggestion& each : suggestions) width = std::max(width, each.word.size());
+    fmt::print("\n{}", suggestions.empty() ? "  Nothing matches.\n" : "");
+    for (const Suggestion& each : suggestions) fmt::print("  {:<{}}  {}\n", each.word, width, each.help);
+    return CC_REDISPLAY;
+  }
+
+  unsigned char list() { return show(client_.complete(before_cursor())); }
+
+  unsigned char complete() {
+    const std::string line = before_cursor();
+    const std::vector<Suggestion> all = client_.complete(line);
+    std::vector<Suggestion> words = all;
+    std::erase_if(words, [](const Suggestion& each) { return each.is_placeholder(); });
+    if (words.empty()) return all.empty() ? CC_ERROR : show(all);
+    std::string common = words[0].word;
+    for (const Suggestion& each : words) {
+      common.erase(std::mismatch(common.begin(), common.end(), each.word.begin(), each.word.end()).first, common.end());
+    }
+    if (words.size() == 1 && !common.ends_with('.')) common += ' ';
+    const size_t typed = line.size() - (line.rfind(' ') + 1);
+    if (common.size() <= typed) return show(all);
+    el_deletestr(editor_.get(), static_cast<int>(typed));
+    el_insertstr(editor_.get(), common.c_str());
+    return CC_REFRESH;
+  }
+
+  unsigned char abandon() {
+    const LineInfo* line = el_line(editor_.get());
+    const auto length = static_cast<int>(line->lastchar - line->buffer);
+    el_cursor(editor_.get(), length);
+    el_deletestr(editor_.get(), static_cast<int>(el_wline(editor_.get())->cursor - el_wline(editor_.get())->buffer));
+    fmt::print("^C\n");
+    return CC_REDISPLAY;
+  }
+
+  Client& client_;
+  Keyboard& keyboard_;
+  std::unique_ptr<History, void (*)(History*)> history_{history_init(), history_end};
+  std::unique_ptr<EditLine, void (*)(EditLine*)> editor_{el_init("mldsnoop", stdin, stdout, stderr), el_end};
+};
+
+std::optional<std::string> read_plain_line(Keyboard& keyboard) {
+  std::string line;
+  while (const auto key = keyboard.next_key([](std::string_view lines) { fmt::print(stderr, "{}", lines); })) {
+    if (*key == '\n') return line;
+    line += *key;
+  }
+  return line.empty() ? std::nullopt : std::optional(line);
+}
+
+}  // namespace
+
+void run_prompt(Client& client, int log) {
+  Keyboard keyboard(client.socket(), log);
+  std::optional<LineEditor> editor;
+  if (isatty(STDIN_FILENO) != 0 && isatty(STDOUT_FILENO) != 0) editor.emplace(client, keyboard);
+  while (!client.session_ended()) {
+    const auto line = editor ? editor->read_line() : read_plain_line(keyboard);
+    if (!line) break;
+    try {
+      if (!is_blank_command(*line)) client.run(*line, [&](int) { return keyboard.wait_for_answer(); });
+    } catch (const UsageError& error) {
+      fmt::print(stderr, "error: {}\n", error.what());
+    }
+  }
+  if (editor && !client.session_ended()) fmt::print("\n");
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,12 @@
+// The prompt: line editing, history, Tab and ?, on libedit.
+#pragma once
+
+#include "controlplane/console/client.h"
+
+namespace mldsnoop {
+
+// Returns on quit, at the end of input, or when the appliance goes. Lines read from `log`, if it is a descriptor, are
+// printed above the prompt. Without a terminal it reads plain lines.
+void run_prompt(Client& client, int log = -1);
+
+}  // namespace mldsnoop

@@ -1,0 +1,23 @@
+// The levels that stand beside the counters in `show counters`, the metrics and the telemetry.
+#pragma once
+
+#include "controlplane/engine/engine.h"
+
+namespace mldsnoop {
+
+struct Gauge {
+  std::string_view name;
+  std::string_view help;
+  uint64_t value;
+};
+
+inline std::array<Gauge, 4> gauges(const Engine& engine) {
+  const Bridge& bridge = engine.bridge();
+  return {
+      {{"entries", "Port-and-group records, learned and static", bridge.memberships().size()},
+       {"sources", "Sources in all learned records", bridge.memberships().sources()},
+       {"groups", "Groups in the forwarding table, counted once in each VLAN", engine.fabric().tables.groups.size()},
+       {"macs", "Learned MAC addresses", bridge.macs().size()}}};
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,170 @@
+#include "controlplane/replay/capture_file.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <array>
+#include <filesystem>
+
+#include "common/errors.h"
+#include "common/text.h"
+#include "common/wire/build.h"
+#include "common/wire/inspect.h"
+#include "controlplane/replay/capture_format.h"
+
+namespace mldsnoop {
+namespace {
+
+// A link type without an Ethernet header: what comes before the packet, and where that tells the protocol and sender.
+struct Cooked {
+  size_t header;
+  std::optional<size_t> protocol_at{};
+  std::optional<size_t> address_length_at{};
+  size_t address_at = 0;
+};
+
+std::optional<Cooked> cooked_layout(uint16_t link_type) {
+  switch (link_type) {
+    case 0:    // BSD loopback
+    case 108:  // OpenBSD loopback
+      return Cooked{4};
+    case 12:  // raw IP, as systems number it
+    case 14:
+    case 101:
+    case 228:  // IPv4
+    case 229:  // IPv6
+      return Cooked{0};
+    case 113: return Cooked{16, 14, 5, 6};   // Linux cooked, version 1
+    case 276: return Cooked{20, 0, 11, 12};  // version 2
+    default: return std::nullopt;
+  }
+}
+
+// Makes up the addresses that the capture lacks: one for each IPv6 sender, and a group's own.
+void to_ethernet(const Cooked& layout, Bytes data, Buffer& frame) {
+  constexpr uint16_t kEtherTypeIpv4 = 0x0800;
+  frame.clear();
+  if (data.size() <= layout.header) return;
+  const Bytes packet = data.subspan(layout.header);
+  const uint16_t protocol = layout.protocol_at    ? load_be16(&data[*layout.protocol_at])
+                            : packet[0] >> 4 == 6 ? wire::kEtherTypeIpv6
+                                                  : kEtherTypeIpv4;
+  const size_t tag = protocol == wire::kEtherTypeVlan ? wire::kTagSize : 0;
+  MacAddress receiver{{2}};
+  MacAddress sender{{2, 0, 0, 0, 0, 1}};
+  if (packet.size() >= tag + wire::kIpv6Size && (tag != 0 ? load_be16(&packet[2]) : protocol) == wire::kEtherTypeIpv6) {
+    const auto destination = load<Ipv6Address>(&packet[tag + wire::kDestinationOffset]);
+    if (destination.is_multicast()) receiver = MacAddress::of_group(destination);
+    std::copy_n(&packet[tag + wire::kDestinationOffset - 5], 5, &sender.bytes[1]);
+  }
+  if (layout.address_length_at && data[*layout.address_length_at] == wire::kMacSize)
+    sender = load<MacAddress>(&data[layout.address_at]);
+  append(frame, receiver.bytes);
+  append(frame, sender.bytes);
+  append_be16(frame, protocol);
+  append(frame, packet);
+}
+
+Descriptor spool(const Descriptor& pipe, const std::string& name) {
+  std::error_code ignored;
+  std::string path = (std::filesystem::temp_directory_path(ignored) / "mldreplay.XXXXXX").string();
+  Descriptor copy(mkostemp(path.data(), O_CLOEXEC));
+  if (copy) unlink(path.c_str());
+  std::array<char, 65536> chunk;
+  ssize_t size = -1;
+  while (copy && (size = read(pipe.get(), chunk.data(), chunk.size())) > 0 &&
+         write(copy.get(), chunk.data(), size) == size) {
+  }
+  if (size != 0)
+    throw Failure(fmt::format("{}: cannot copy it to a temporary file: {}; set TMPDIR", name, error_text()));
+  return copy;
+}
+
+}  // namespace
+
+CaptureFile::CaptureFile(const std::string& path)
+    : name_(path == "-" ? "standard input" : printable(path)),
+      file_(path == "-" ? dup(STDIN_FILENO) : open(path.c_str(), O_RDONLY | O_CLOEXEC)) {
+  struct stat facts{};
+  if (!file_ || fstat(file_.get(), &facts) != 0)
+    throw Failure(fmt::format("{}: cannot read it: {}", name_, error_text()));
+  if (S_ISDIR(facts.st_mode) || S_ISCHR(facts.st_mode))
+    throw Failure(name_ + ": this is a folder or a device; name a capture file");
+  if (!S_ISREG(facts.st_mode)) file_ = spool(file_, name_);
+  rewind();
+}
+
+void CaptureFile::rewind() {
+  reader_ = std::make_unique<CaptureReader>(file_.get(), name_);
+  tally_ = {};
+}
+
+bool CaptureFile::is_supported(uint16_t link_type) {
+  return link_type == capture::kEthernet || cooked_layout(link_type);
+}
+
+// Data that the snap length cut is filled up with zeros and forwarded. MLD cannot be checked, and is not called
+// invalid.
+bool CaptureFile::restore_length(const CaptureReader::Packet& packet) {
+  const Bytes captured = wire::ipv6_packet(frame_);
+  const size_t captured_size = captured.size();
+  const bool has_options =
+      captured_size > wire::kNextHeaderOffset && captured[wire::kNextHeaderOffset] == wire::kHopByHop;
+  frame_.resize(std::min<size_t>(frame_.size() + packet.original_size - packet.data.size(), capture::kLongestFrame));
+  const Bytes restored = wire::ipv6_packet(frame_);
+  const bool is_whole = captured_size >= wire::kIpv6Size &&
+                        wire::kIpv6Size + load_be16(&restored[wire::kPayloadLengthOffset]) <= captured_size;
+  if (is_whole) return true;
+  ++tally_.shortened;
+  tally_.snap_length = std::max(tally_.snap_length, packet.data.size());
+  const bool may_be_mld =
+      !restored.empty() && (has_options || wire::inspect(restored, false).what != wire::Inspection::Class::data);
+  if (may_be_mld) ++tally_.shortened_mld;
+  return !may_be_mld;
+}
+
+std::optional<CaptureFile::Frame> CaptureFile::next() {
+  while (const auto packet = reader_->next()) {
+    const uint16_t link_type = interfaces()[packet->interface].link_type;
+    if (!is_supported(link_type)) {
+      ++tally_.unsupported[link_type];
+      continue;
+    }
+    if (packet->time < tally_.latest) ++tally_.out_of_order;
+    tally_.latest = std::max(tally_.latest, packet->time);
+    if (const auto layout = cooked_layout(link_type)) {
+      to_ethernet(*layout, packet->data, frame_);
+    } else {
+      frame_.assign(packet->data.begin(), packet->data.end());
+    }
+    if (packet->original_size == packet->data.size() || restore_length(*packet))
+      return Frame{packet->interface, packet->time, frame_};
+  }
+  return std::nullopt;
+}
+
+std::vector<std::string> CaptureFile::warnings() const {
+  std::vector<std::string> all;
+  for (const auto& [link_type, count] : tally_.unsupported) {
+    all.push_back(
+        fmt::format("{}: skipped {} frames of link type {}, which is not Ethernet, Linux cooked, raw IP or loopback",
+                    name_, count, link_type));
+  }
+  if (tally_.shortened != 0) {
+    all.push_back(
+        fmt::format("{}: {} frames were truncated by a snap length of {} bytes; {} of them may be MLD and were left "
+                    "out; capture with -s 0",
+                    name_, tally_.shortened, tally_.snap_length, tally_.shortened_mld));
+  }
+  if (tally_.out_of_order != 0) {
+    all.push_back(fmt::format(
+        "{}: time runs backwards at {} frames, which are replayed in file order without turning the clock back", name_,
+        tally_.out_of_order));
+  }
+  if (!reader_->damage().empty()) all.push_back(fmt::format("{}: {}; the rest was not read", name_, reader_->damage()));
+  return all;
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,59 @@
+// One self-contained page about a capture: findings, a timeline of memberships and Queries, and the events.
+#pragma once
+
+#include "controlplane/console/value.h"
+#include "controlplane/replay/story.h"
+
+namespace mldsnoop {
+
+class HtmlReport {
+ public:
+  struct Ending {
+    std::string title;
+    std::string overview;
+    Duration length;
+    List findings;
+    std::vector<std::string> warnings;
+  };
+
+  explicit HtmlReport(std::vector<std::string> port_names) : port_names_(std::move(port_names)) {}
+
+  void add(const Happening& happening);
+  std::string render(const Ending& ending) const;
+
+ private:
+  struct Mark {
+    Time from;
+    Time to;  // kNever while a membership lasts
+    std::string_view style;
+    std::string text;
+  };
+
+  // Sorted so that Queries come first, then invalid messages, then each group's hosts.
+  struct Lane {
+    int section;
+    VlanId vlan;
+    Ipv6Address group;
+    PortId port;
+    Ipv6Address node;
+
+    auto operator<=>(const Lane&) const = default;
+  };
+
+  void add_mark(const Lane& lane, Mark mark);
+  bool end_membership(const Lane& lane, const Happening& happening);
+  std::string label(const Lane& lane) const;
+  std::string timeline(Duration length) const;
+  std::string event_table() const;
+
+  std::vector<std::string> port_names_;
+  std::map<Lane, std::vector<Mark>> lanes_;
+  size_t marks_ = 0;
+  uint64_t marks_left_out_ = 0;
+  std::vector<Happening> events_;
+  uint64_t events_left_out_ = 0;
+};
+
+std::string escape_html(std::string_view text);
+
+}  // namespace mldsnoop

@@ -1,0 +1,161 @@
+#include "controlplane/replay/replay.h"
+
+#include <fmt/core.h>
+
+#include <filesystem>
+
+#include "common/errors.h"
+#include "common/text.h"
+#include "controlplane/config/values.h"
+#include "controlplane/console/console.h"
+#include "controlplane/engine/virtual_switch.h"
+
+namespace mldsnoop {
+namespace {
+
+std::vector<PcapWriter> open_writers(const ReplayOptions& options, const Config& config) {
+  std::vector<PcapWriter> writers;
+  if (!options.write_directory) return writers;
+  const std::filesystem::path directory = *options.write_directory;
+  std::error_code error;
+  std::filesystem::create_directories(directory, error);
+  if (error)
+    throw Failure(fmt::format("cannot create the folder {}: {}", printable(directory.string()), error.message()));
+  for (const std::string& port : config.port_names()) refuse_to_overwrite_input(options, directory / (port + ".pcap"));
+  for (const std::string& port : config.port_names()) writers.emplace_back(directory / (port + ".pcap"));
+  return writers;
+}
+
+class ActiveRun {
+ public:
+  explicit ActiveRun(Replay& replay)
+      : replay_(replay),
+        commands_(replay.options().commands),
+        writers_(open_writers(replay.options(), replay.config())),
+        switch_(replay.config(), [this](PortId port, Bytes frame) { return write(port, frame); }),
+        console_(switch_.engine(), replay) {
+    std::stable_sort(commands_.begin(), commands_.end(), [](const auto& a, const auto& b) {
+      return a.at.value_or(Duration::max()) < b.at.value_or(Duration::max());
+    });
+  }
+
+  int run() {
+    replay_.traffic().replay([this](PortId port, Microseconds time, Bytes frame) {
+      // Of one instant, timers come first, then frames, then commands.
+      run_commands([&](const auto& command) { return command.at && replay_.unix_time(Time(*command.at)) < time; });
+      if (session_.ended) return false;
+      run_until(replay_.time_of(time));
+      stamp_ = std::max(stamp_, time);
+      switch_.receive(port, frame);
+      print_monitors();
+      return true;
+    });
+    run_commands([](const auto& command) { return command.at.has_value(); });
+    if (!session_.ended) run_until(Time(replay_.options().until));
+    run_commands([](const auto&) { return true; });
+    for (PcapWriter& writer : writers_) writer.flush();
+    return status_;
+  }
+
+ private:
+  bool write(PortId port, Bytes frame) {
+    stamp_ = std::max(stamp_, replay_.unix_time(switch_.now()));
+    if (!writers_.empty()) writers_[port].write(stamp_, frame);
+    return true;
+  }
+
+  void run_until(Time time) {
+    switch_.run_until(time);
+    print_monitors();
+  }
+
+  // Returns whether the reply is endless.
+  bool print(const Reply& reply, bool as_error) const {
+    Progress progress = Progress::more;
+    while (progress == Progress::more) {
+      std::string piece;
+      progress = reply(replay_.options().format, piece);
+      if (as_error) {
+        fflush(stdout);
+        fmt::print(stderr, "{}", piece);
+      } else {
+        print_output(piece);
+      }
+    }
+    return progress == Progress::waiting;
+  }
+
+  void print_monitors() const {
+    for (const Reply& monitor : monitors_) print(monitor, false);
+  }
+
+  template <class IsDue>
+  void run_commands(IsDue is_due) {
+    for (; next_command_ < commands_.size() && !session_.ended && is_due(commands_[next_command_]); ++next_command_) {
+      const ReplayOptions::TimedCommand& command = commands_[next_command_];
+      run_until(Time(command.at.value_or(0ms)));
+      Console::Outcome outcome = console_.execute(command.line, session_);
+      if (status_ == 0) status_ = outcome.status;
+      if (print(outcome.reply, outcome.status != 0 && replay_.options().format == Format::text))
+        monitors_.push_back(std::move(outcome.reply));
+      switch_.settle();
+      print_monitors();
+    }
+  }
+
+  Replay& replay_;
+  std::vector<ReplayOptions::TimedCommand> commands_;
+  size_t next_command_ = 0;
+  std::vector<PcapWriter> writers_;
+  Microseconds stamp_{};
+  VirtualSwitch switch_;
+  Console console_;
+  Session session_;
+  std::vector<Reply> monitors_;
+  int status_ = 0;
+};
+
+}  // namespace
+
+void print_output(std::string_view text) {
+  if (!text.empty() && fwrite(text.data(), 1, text.size(), stdout) != text.size())
+    throw Failure("cannot write the output: " + error_text());
+}
+
+void refuse_to_overwrite_input(const ReplayOptions& options, const std::string& output) {
+  for (const Traffic::Input& input : options.inputs) {
+    std::error_code missing;
+    if (input.path && std::filesystem::equivalent(*input.path, output, missing)) {
+      throw UsageError(printable(output) + " is one of the captures being read; write somewhere else");
+    }
+  }
+}
+
+Replay::Replay(ReplayOptions options, Traffic::ShowProgress show_progress)
+    : options_(std::move(options)), config_(ConfigSources{options_.config.file, {}, {}}.load()) {
+  // Mistakes in the settings show before a long capture is read.
+  options_.config.load().resolve();
+  traffic_.emplace(options_.inputs, options_.split_by_mac, config_, std::move(show_progress));
+  const std::vector<std::string> ports = config_.port_names();
+  options_.config.assign_to(config_);
+  if (const auto all = config_.port_names(); all != ports) {
+    throw UsageError(
+        fmt::format("--set: there is no port {}; the ports are {}", quote(all[ports.size()]), join(ports, ", ")));
+  }
+  if (!options_.config.file && !config_.mentions_vlans() && traffic_->vlans().any()) {
+    config_.set({&find_setting("tagged")}, values::VlanList::write(traffic_->vlans()), "");
+    // Frames that came tagged must leave so.
+    if (traffic_->vlans()[1] && !traffic_->has_untagged_frames()) config_.set({&find_setting("pvid")}, "none", "");
+  }
+  start_ = options_.start.value_or(traffic_->first_time().value_or(Microseconds{}));
+}
+
+Config Replay::load_config(const std::string& file) const {
+  Config config = ConfigSources{file, {}, options_.config.assignments}.load();
+  for (const std::string& port : config_.port_names()) config.add_port(port);
+  return config;
+}
+
+int Replay::run() { return ActiveRun(*this).run(); }
+
+}  // namespace mldsnoop

@@ -1,0 +1,62 @@
+// Runs captured traffic through the switch on a virtual clock, with console commands at set times.
+#pragma once
+
+#include "controlplane/console/host.h"
+#include "controlplane/console/reply.h"
+#include "controlplane/replay/traffic.h"
+
+namespace mldsnoop {
+
+using Microseconds = std::chrono::microseconds;
+
+struct ReplayOptions {
+  struct TimedCommand {
+    std::optional<Duration> at;  // nothing for the end
+    std::string line;
+  };
+
+  ConfigSources config;
+  std::vector<Traffic::Input> inputs;
+  bool split_by_mac = false;
+  std::optional<Microseconds> start;
+  Duration until{};
+  std::vector<TimedCommand> commands;
+  std::optional<std::string> write_directory;
+  std::optional<std::string> report_file;
+  Format format = Format::text;
+};
+
+class Replay final : public Host {
+ public:
+  // Reads the captures through once. Throws UsageError or Failure.
+  Replay(ReplayOptions options, Traffic::ShowProgress show_progress);
+
+  // With the appliance taking part. Prints the commands' answers, and returns the status of the first that failed.
+  int run();
+
+  const ReplayOptions& options() const { return options_; }
+  const Config& config() const { return config_; }
+  Traffic& traffic() { return *traffic_; }
+  // A frame from before the start arrives at the start.
+  Time time_of(Microseconds unix_time) const {
+    return Time(std::chrono::floor<Duration>(std::max(unix_time - start_, Microseconds{})));
+  }
+
+  Microseconds unix_time(Time time) const override { return start_ + time.time_since_epoch(); }
+  std::optional<std::string> config_file() const override { return options_.config.file; }
+  Config load_config(const std::string& file) const override;
+
+ private:
+  ReplayOptions options_;
+  Config config_;
+  std::optional<Traffic> traffic_;
+  Microseconds start_{};
+};
+
+// Throws UsageError if the file is one of the captures.
+void refuse_to_overwrite_input(const ReplayOptions& options, const std::string& output);
+
+// Writes to standard output, or throws Failure.
+void print_output(std::string_view text);
+
+}  // namespace mldsnoop

@@ -1,0 +1,105 @@
+#include "controlplane/replay/story.h"
+
+#include <fmt/core.h>
+
+#include "common/text.h"
+#include "common/wire/build.h"
+#include "common/wire/inspect.h"
+
+namespace mldsnoop {
+namespace {
+
+// These bound the memory whatever the capture's size. Past them a join may be told twice.
+constexpr size_t kMostMemberships = 65536;
+constexpr size_t kMostSources = 128;
+// A message repeated for robustness comes within this time.
+constexpr Duration kRepeatTime = 15s;
+
+std::string sources_text(const SourceFilter& filter) {
+  if (filter.sources.empty()) return "for any source";
+  return (filter.exclude ? "for any source but " : "for ") + filter.sources.summary();
+}
+
+SourceFilter after(const SourceFilter& before, RecordType type, const SourceSet& listed) {
+  if (is_exclude(type)) return {true, listed};
+  if (type == RecordType::to_in) return {false, listed};
+  const bool adds_to_list = (type == RecordType::block) == before.exclude;
+  return {before.exclude, adds_to_list ? before.sources + listed : before.sources - listed};
+}
+
+}  // namespace
+
+void Story::tell(const Sender& sender, std::string_view kind, std::optional<Ipv6Address> group,
+                 const std::string& what) const {
+  tell_({sender.time, kind, sender.vlan, sender.port, sender.address, group, sender.name() + " " + what});
+}
+
+void Story::take(Time time, VlanId vlan, PortId port, Bytes frame, bool require_router_alert) {
+  using Class = wire::Inspection::Class;
+  const Bytes packet = wire::ipv6_packet(frame);
+  const wire::Inspection found = wire::inspect(packet, require_router_alert);
+  if (found.what != Class::mld && found.what != Class::invalid_mld) return;
+  const Sender sender{time, vlan, port, load<Ipv6Address>(&packet[wire::kSourceOffset]),
+                      load<MacAddress>(&frame[wire::kMacSize])};
+  if (found.what == Class::invalid_mld) {
+    tell(sender, "invalid", {}, fmt::format("sent an invalid message: {}", info(found.fault).help));
+  } else if (found.kind == EventKind::query) {
+    take_query(sender, wire::read_query(found.message));
+  } else if (found.kind == EventKind::v2_report) {
+    wire::for_each_record(found.message, [&](const ReportRecord& record) { take_record(sender, record, 2); });
+  } else {
+    take_record(
+        sender,
+        {found.kind == EventKind::done ? RecordType::to_in : RecordType::is_ex, wire::read_group(found.message), {}},
+        1);
+  }
+}
+
+void Story::take_query(const Sender& sender, const Query& query) {
+  if (query.is_general()) {
+    tell(sender, "query", {}, fmt::format("sent an MLDv{} General Query", query.version));
+    return;
+  }
+  SourceSet sources;
+  sources.assign(query.sources);
+  tell(sender, "query", query.group,
+       fmt::format("asked who still wants {}{}", query.group.text(),
+                   sources.empty() ? "" : " from " + sources.summary()));
+}
+
+void Story::take_record(const Sender& sender, const ReportRecord& record, unsigned version) {
+  if (!is_known(record.type) || !record.group.is_reportable()) return;
+  if (memberships_.size() >= kMostMemberships) forget_oldest(sender.time);
+  const Key anonymous{sender.vlan, record.group, {}, sender.mac};
+  const Key key = sender.address.is_unspecified() ? anonymous : Key{sender.vlan, record.group, sender.address, {}};
+  if (auto earlier = memberships_.extract(anonymous)) memberships_.try_emplace(key, std::move(earlier.mapped()));
+  const auto [known, is_new] = memberships_.try_emplace(key);
+  Membership& membership = known->second;
+
+  SourceSet listed;
+  listed.assign(record.sources.first(std::min(record.sources.size(), kMostSources * wire::kAddressSize)));
+  SourceFilter filter = after(membership.filter, record.type, listed);
+  if (filter.sources.size() > kMostSources) filter = membership.filter;
+  const bool was_listening = membership.filter.listens();
+  const bool is_repeat = !is_new && sender.time - membership.heard <= kRepeatTime;
+  const std::string group = record.group.text() + (version == 1 ? " (MLDv1)" : "");
+  if (filter.listens() && !was_listening) {
+    const bool is_answer = version == 2 && (record.type == RecordType::is_in || record.type == RecordType::is_ex);
+    tell(sender, "join", record.group,
+         fmt::format("{} {} {}", is_answer ? "had joined" : "joined", group, sources_text(filter)));
+  } else if (filter.listens() && filter != membership.filter) {
+    tell(sender, "change", record.group, fmt::format("now wants {} {}", group, sources_text(filter)));
+  } else if (!filter.listens() && (was_listening || !is_repeat)) {
+    const bool names_sources = record.type == RecordType::block && !was_listening && !listed.empty();
+    tell(sender, "leave", record.group,
+         fmt::format("left {}{}", group, names_sources ? " for " + listed.summary() : ""));
+  }
+  membership = {std::move(filter), sender.time};
+}
+
+void Story::forget_oldest(Time now) {
+  std::erase_if(memberships_, [&](const auto& each) { return now - each.second.heard > 10min; });
+  while (memberships_.size() > kMostMemberships * 3 / 4) memberships_.erase(memberships_.begin());
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,198 @@
+#include "controlplane/replay/summary.h"
+
+#include <fmt/core.h>
+
+#include "common/text.h"
+#include "controlplane/bridge/notice_text.h"
+#include "controlplane/config/text_file.h"
+#include "controlplane/console/diagnosis.h"
+#include "controlplane/console/events.h"
+#include "controlplane/engine/virtual_switch.h"
+#include "controlplane/replay/html_report.h"
+
+namespace mldsnoop {
+namespace {
+
+Config made_passive(Config config) {
+  for (const char* name : {"querier", "proxy-reporting", "fast-leave"}) {
+    for (const auto& [key, value] : config.entries()) {
+      if (key.setting->name == name) config.unset(key);
+    }
+    config.set({&find_setting(name)}, "off", "");
+  }
+  return config;
+}
+
+class Summary {
+ public:
+  Summary(Replay& replay, bool print)
+      : replay_(replay),
+        prints_text_(print && replay.options().format == Format::text),
+        prints_json_(print && replay.options().format == Format::json),
+        switch_(made_passive(replay.config()), [](PortId, Bytes) { return true; }),
+        engine_(switch_.engine()),
+        console_(engine_, replay),
+        story_([this](const Happening& happening) { tell(happening); }) {
+    if (replay.options().report_file) report_.emplace(replay.config().port_names());
+    for (const std::string& name : replay.config().port_names()) port_width_ = std::max(port_width_, name.size());
+  }
+
+  void run() {
+    if (prints_json_) print_output("{\"events\": [");
+    replay_.traffic().replay([this](PortId port, Microseconds time, Bytes frame) {
+      run_until(replay_.time_of(time));
+      const VlanId tag = wire::read_tag(frame).value_or(0) & wire::kVlanIdMask;
+      const Vlan* vlan = engine_.bridge().vlan(tag != kNoVlan ? tag : engine_.settings().ports[port].untagged_vlan());
+      if (vlan != nullptr && vlan->members().contains(port))
+        story_.take(switch_.now(), vlan->id(), port, frame, vlan->settings().require_router_alert);
+      switch_.receive(port, frame);
+      tell_notices();
+      return true;
+    });
+    run_until(Time(replay_.options().until));
+    conclude();
+  }
+
+ private:
+  void run_until(Time time) {
+    switch_.run_until(time);
+    tell_notices();
+  }
+
+  // The story tells of hosts. What only a snooping switch's timers show comes from the journal.
+  void tell_notices() {
+    while (const Notice* notice = engine_.bridge().context().journal.next(cursor_)) {
+      Happening happening{notice->time, name_of(notice->kind), notice->vlan, notice->port, {}, {}, describe(*notice)};
+      if (notice->kind == NoticeKind::querier || notice->kind == NoticeKind::router_port) {
+        happening.node = notice->address;
+      } else if (notice->kind == NoticeKind::querier_lost) {
+        happening.text = "the querier has timed out";
+      } else if (notice->kind == NoticeKind::leave && notice->cause == Cause::timed_out) {
+        happening.kind = "timeout";
+        happening.group = notice->group;
+        happening.text = notice->group.text() + " timed out, as no host reported it again";
+      } else {
+        continue;
+      }
+      if (notice->cause != Cause::query) tell(happening);
+    }
+  }
+
+  void tell(const Happening& happening) {
+    if (report_) report_->add(happening);
+    const Duration time = happening.time.time_since_epoch();
+    const std::optional<std::string> port =
+        happening.port != kNoPort ? std::optional(engine_.port_name(happening.port)) : std::nullopt;
+    const bool is_first = !std::exchange(told_any_, true);
+    if (prints_json_) {
+      print_output(is_first ? "" : ", ");
+      print_output(Value(Object{{"time", time},
+                                {"event", happening.kind},
+                                {"vlan", happening.vlan},
+                                {"port", port},
+                                {"address", happening.node},
+                                {"group", happening.group},
+                                {"text", happening.text}})
+                       .json());
+    } else if (prints_text_) {
+      if (is_first) print_output(fmt::format("{:>12}  VLAN  {:<{}}  EVENT\n", "SECONDS", "PORT", port_width_));
+      print_output(fmt::format("{:>12.3f}  {:<4}  {:<{}}  {}\n", to_seconds(time), happening.vlan, port.value_or("-"),
+                               port_width_, happening.text));
+    }
+  }
+
+  List querier_rows() const {
+    List rows;
+    for (const VlanId id : engine_.bridge().vlan_ids()) {
+      for (const auto& heard : engine_.bridge().vlan(id)->evidence().queriers) {
+        const HeardQuerier& terms = heard.detail;
+        rows.emplace_back(Object{{"vlan", id},
+                                 {"address", heard.key},
+                                 {"port", engine_.port_name(terms.port)},
+                                 {"version", terms.version},
+                                 {"general_queries", heard.count},
+                                 {"first", heard.first.time_since_epoch()},
+                                 {"last", heard.last.time_since_epoch()},
+                                 {"robustness", terms.robustness != 0 ? Value(terms.robustness) : Value()},
+                                 {"query_interval", terms.interval != 0ms ? Value(terms.interval) : Value()},
+                                 {"query_max_response_time", terms.response_delay}});
+      }
+    }
+    return rows;
+  }
+
+  List finding_rows() const {
+    List rows;
+    for (const RowSource source = diagnosis(console_, Viewpoint::capture); source(rows);) {
+    }
+    // The untagged VLAN exists by default, whether the capture has it or not.
+    if (!replay_.traffic().has_untagged_frames() && !replay_.traffic().vlans()[1]) {
+      std::erase_if(rows, [](const Value& row) { return row["vlan"].text() == "1"; });
+    }
+    return rows;
+  }
+
+  void conclude() {
+    const Counts counts = engine_.total_counts();
+    const Duration length = switch_.now().time_since_epoch();
+    const List queriers = querier_rows();
+    const List findings = finding_rows();
+    const std::string overview = fmt::format(
+        "{} frames in {} s from {} UTC. Valid MLD: {} (Queries {}, MLDv2 Reports {}, MLDv1 Reports {}, Dones {}). "
+        "Invalid MLD: {}.",
+        counts[Counter::rx_packets], Value(length).text(), clock_text(replay_.unix_time({})), counts.mld_valid(),
+        counts[Counter::mld_queries], counts[Counter::mld_v2_reports], counts[Counter::mld_v1_reports],
+        counts[Counter::mld_dones], counts.mld_invalid());
+    if (prints_json_) {
+      Object totals{{"frames", counts[Counter::rx_packets]},
+                    {"mld_valid", counts.mld_valid()},
+                    {"mld_invalid", counts.mld_invalid()}};
+      for (const Counter counter :
+           {Counter::mld_queries, Counter::mld_v1_reports, Counter::mld_dones, Counter::mld_v2_reports}) {
+        totals.push_back({info(counter).name, counts[counter]});
+      }
+      const Value rest = Object{{"start", std::chrono::floor<Duration>(replay_.unix_time({}))},
+                                {"duration", length},
+                                {"counters", totals},
+                                {"queriers", queriers},
+                                {"findings", findings}};
+      print_output("], " + rest.json().substr(1) + "\n");
+    } else if (prints_text_) {
+      const std::vector<Column> columns{{"vlan", "VLAN"},
+                                        {"address", "QUERIER"},
+                                        {"version", "VERSION"},
+                                        {"general_queries", "QUERIES"},
+                                        {"first", "FIRST"},
+                                        {"last", "LAST"},
+                                        {"robustness", "ROBUSTNESS"},
+                                        {"query_interval", "INTERVAL"},
+                                        {"query_max_response_time", "RESPONSE"}};
+      print_output(fmt::format(
+          "{}{}\n\n{}{}", told_any_ ? "\n" : "", overview,
+          queriers.empty() ? "" : render_columns(columns, queriers) + "\n",
+          findings.empty() ? findings_table().when_empty + "\n" : render_columns(findings_table().columns, findings)));
+    }
+    if (const auto& path = replay_.options().report_file; path && report_) {
+      replace_file(*path, report_->render({join(replay_.traffic().file_names(), ", "), overview, length, findings,
+                                           replay_.traffic().warnings()}));
+    }
+  }
+
+  Replay& replay_;
+  bool prints_text_;
+  bool prints_json_;
+  VirtualSwitch switch_;
+  Engine& engine_;
+  Console console_;
+  Story story_;
+  std::optional<HtmlReport> report_;
+  Journal::Cursor cursor_;
+  size_t port_width_ = 4;
+  bool told_any_ = false;
+};
+
+}  // namespace
+
+void summarise(Replay& replay, bool print) { Summary(replay, print).run(); }
+
+}  // namespace mldsnoop

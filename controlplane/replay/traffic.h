@@ -1,0 +1,64 @@
+// All the captures of a replay: which port each frame arrives by, in order of time.
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <set>
+
+#include "controlplane/config/config.h"
+#include "controlplane/replay/capture_file.h"
+
+namespace mldsnoop {
+
+class Traffic {
+ public:
+  struct Input {
+    std::optional<std::string> port;  // without one, each of the capture's interfaces becomes a port
+    std::optional<std::string> path;  // without one, the port is silent
+  };
+
+  using Visit = std::function<bool(PortId port, std::chrono::microseconds time, Bytes frame)>;
+  // Told now and then how many frames have been read in this pass, and of how many if that is known.
+  using ShowProgress = std::function<void(uint64_t done, std::optional<uint64_t> total)>;
+
+  // Reads the captures once, to learn their interfaces, VLANs and senders, and adds the ports to `config`.
+  Traffic(const std::vector<Input>& inputs, bool split_by_mac, Config& config, ShowProgress show_progress);
+
+  // Stops early if `visit` returns false.
+  void replay(const Visit& visit);
+
+  std::optional<std::chrono::microseconds> first_time() const { return first_time_; }
+  const VlanSet& vlans() const { return vlans_; }
+  bool has_untagged_frames() const { return has_untagged_frames_; }
+  const std::vector<std::string>& warnings() const { return warnings_; }
+  std::vector<std::string> file_names() const;
+
+ private:
+  struct Source {
+    explicit Source(const std::string& path) : file(path) {}
+
+    CaptureFile file;
+    std::vector<PortId> ports;  // by interface
+  };
+
+  void survey(CaptureFile& file);
+  void assign_ports(Source& source, const Input& input, Config& config);
+  PortId add_unique_port(const std::string& wanted, Config& config);
+  void assign_senders(Config& config);
+
+  bool split_by_mac_;
+  ShowProgress show_progress_;
+  std::deque<Source> sources_;
+  std::set<std::string> taken_names_;
+  // Whether each sender has sent MLD.
+  std::map<MacAddress, bool> senders_;
+  std::map<MacAddress, PortId> sender_ports_;
+  PortId other_senders_ = kNoPort;
+  std::optional<std::chrono::microseconds> first_time_;
+  VlanSet vlans_;
+  bool has_untagged_frames_ = false;
+  uint64_t frames_ = 0;
+  std::vector<std::string> warnings_;
+};
+
+}  // namespace mldsnoop
