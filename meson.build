@@ -41,3 +41,4 @@ mldctl = executable('mldctl', 'controlplane/app/mldctl.cpp', dependencies: [cont
 mldreplay = executable('mldreplay', 'controlplane/app/mldreplay.cpp',
   dependencies: [controlplane, command_line], install: true)
 
+subdir('tests')

@@ -1,0 +1,120 @@
+#include "tests/unit/frames.h"
+
+#include <fmt/core.h>
+
+#include "common/text.h"
+
+namespace mldsnoop {
+
+Ipv6Address ip(std::string_view text) { return Ipv6Address::parse(text).value(); }
+
+Ipv6Address numbered(const Ipv6Address& first, uint32_t number) {
+  Ipv6Address address = first;
+  const uint32_t sum = __builtin_bswap32(__builtin_bswap32(load<uint32_t>(&address.bytes[12])) + number);
+  std::memcpy(&address.bytes[12], &sum, sizeof sum);
+  return address;
+}
+
+SourceSet source_range(uint32_t first, uint32_t count) {
+  SourceSet set;
+  for (uint32_t i = 0; i < count; ++i) set.push_back(numbered(ip("2001:db8::"), first + i));
+  return set;
+}
+
+SourceSet sources(std::string_view numbers) {
+  SourceSet set;
+  for (const std::string_view number : split(numbers, " "))
+    set = set + source_range(parse_whole_number(number).value(), 1);
+  return set;
+}
+
+Buffer report(RecordType type, const Ipv6Address& group, const SourceSet& listed, const Ipv6Address& host) {
+  Buffer message = wire::build_empty_report();
+  wire::append_record(message, type, group, listed.span());
+  return wire::build_frame({kSender, host, kAllMldv2Routers}, message);
+}
+
+Buffer join(const Ipv6Address& group, const Ipv6Address& host) { return report(RecordType::to_ex, group, {}, host); }
+
+Buffer leave(const Ipv6Address& group, const Ipv6Address& host) { return report(RecordType::to_in, group, {}, host); }
+
+Buffer v1_report(const Ipv6Address& group, const Ipv6Address& host) {
+  return wire::build_frame({kSender, host, group}, wire::build_v1_message(wire::kV1Report, group));
+}
+
+Buffer v1_done(const Ipv6Address& group, const Ipv6Address& host) {
+  return wire::build_frame({kSender, host, kAllRouters}, wire::build_v1_message(wire::kDone, group));
+}
+
+Buffer query(const Query& fields, const Ipv6Address& router) {
+  return wire::build_frame({kSender, router, fields.is_general() ? kAllNodes : fields.group},
+                           wire::build_query(fields));
+}
+
+Buffer data(const Ipv6Address& group, const Ipv6Address& source, size_t payload) {
+  Buffer udp(8 + payload);
+  store_be16(&udp[4], udp.size());
+  return wire::build_frame({kSender, source, group, std::nullopt, wire::kUdp, 8, false}, udp);
+}
+
+Buffer pim_hello(uint16_t holdtime, const Ipv6Address& router) {
+  Buffer hello{0x20, 0, 0, 0, 0, 20, 0, 4, 1, 2, 3, 4, 0, 1, 0, 2};
+  append_be16(hello, holdtime);
+  return wire::build_frame({kSender, router, kAllPimRouters, std::nullopt, wire::kPim, 1, false}, hello);
+}
+
+Buffer mrd(uint8_t type, uint8_t interval) {
+  return wire::build_frame({kSender, kRouter, type == wire::kMrdSolicitation ? kAllRouters : kAllSnoopers},
+                           Buffer{type, interval, 0, 0});
+}
+
+Buffer ethernet(const MacAddress& receiver, const MacAddress& sender, size_t payload) {
+  constexpr uint16_t kExperimental = 0x88b5;
+  Buffer frame;
+  append(frame, receiver.bytes);
+  append(frame, sender.bytes);
+  append_be16(frame, kExperimental);
+  frame.resize(frame.size() + payload, 0xaa);
+  return frame;
+}
+
+Buffer topology_change() {
+  Buffer frame = ethernet({{0x01, 0x80, 0xc2}}, kSender, 0);
+  store_be16(&frame[wire::kEtherTypeOffset], 7);
+  append(frame, Buffer{0x42, 0x42, 3, 0, 0, 0, 0x80});
+  return frame;
+}
+
+Buffer from(const MacAddress& sender, Buffer frame) {
+  std::copy(sender.bytes.begin(), sender.bytes.end(), &frame[wire::kMacSize]);
+  return frame;
+}
+
+std::string shorthand(const SourceSet& listed) {
+  std::vector<std::string> numbers;
+  for (const Ipv6Address& source : listed) numbers.push_back(std::to_string(load_be16(&source.bytes[14])));
+  return listed.size() > 8 ? fmt::format("{{{}..{}}}", numbers.front(), numbers.back())
+                           : fmt::format("{{{}}}", join(numbers, " "));
+}
+
+std::string shorthand(Bytes message) {
+  SourceSet listed;
+  if (message[0] == wire::kQuery) {
+    const Query fields = wire::read_query(message);
+    listed.assign(fields.sources);
+    return fmt::format("{}Query {}{}{}", fields.version == 1 ? "v1 " : "", fields.group.text(),
+                       listed.empty() ? "" : " " + shorthand(listed), fields.suppress ? " S" : "");
+  }
+  if (message[0] != wire::kV2Report)
+    return (message[0] == wire::kDone ? "Done " : "v1 Report ") + wire::read_group(message).text();
+  std::vector<std::string> records;
+  wire::for_each_record(message, [&](const ReportRecord& record) {
+    constexpr std::array kNames{"?", "IS_IN", "IS_EX", "TO_IN", "TO_EX", "ALLOW", "BLOCK"};
+    listed.assign(record.sources);
+    records.push_back(
+        fmt::format("{} {} {}", kNames.at(static_cast<size_t>(record.type)), record.group.text(), shorthand(listed)));
+  });
+  return join(records, "; ");
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,67 @@
+// A switch on a virtual clock with ports p0, p1 and so on, whose output is recorded.
+#pragma once
+
+#include "controlplane/console/console.h"
+#include "controlplane/engine/virtual_switch.h"
+#include "tests/unit/frames.h"
+
+namespace mldsnoop {
+
+using Lines = std::vector<std::string>;
+
+// `settings` is a configuration file.
+Config config_with_ports(std::string_view settings, unsigned ports);
+
+class TestSwitch {
+ public:
+  struct Sent {
+    Duration time;
+    PortId port;
+    Buffer frame;
+  };
+
+  // It has started, and sent its first General Query.
+  explicit TestSwitch(std::string_view settings = "", unsigned ports = 4);
+
+  void at(Duration time) { device.run_until(Time(time)); }
+  void wait(Duration time) { device.run_until(device.now() + time); }
+  // Returns the ports that the frame left by, as "1 3".
+  std::string send(PortId port, const Buffer& frame);
+  // Where data from p0 goes.
+  std::string reach(const Ipv6Address& group = kGroup, const Ipv6Address& source = kSource) {
+    return send(0, data(group, source));
+  }
+  // The text answer. Throws if the command fails.
+  std::string run(std::string_view command, Format format = Format::text);
+  // Takes the MLD that the switch itself has sent to the port, as "MILLISECONDS SHORTHAND", keeping what contains
+  // `part`.
+  Lines own_mld(PortId port, std::string_view part = "");
+  uint64_t count(Counter counter) const { return device.engine().total_counts()[counter]; }
+  Bridge& bridge() { return device.engine().bridge(); }
+  void set_link(PortId port, bool up);
+
+  std::vector<Sent> forwarded;  // by the latest `send`
+  std::vector<Sent> made;
+  PortSet blocked;  // these take no frames
+  Host host;
+  VirtualSwitch device;
+  Console console;
+};
+
+// The same, once it has begun to prune: at 20 s, with nothing recorded yet.
+class PruningSwitch : public TestSwitch {
+ public:
+  explicit PruningSwitch(std::string_view settings = "", unsigned ports = 4) : TestSwitch(settings, ports) {
+    at(20s);
+    made.clear();
+  }
+};
+
+// Without the leading times.
+Lines untimed(Lines lines);
+
+inline bool mentions(const std::string& text, std::string_view part) { return text.find(part) != std::string::npos; }
+
+}  // namespace mldsnoop
+
+#define EXPECT_MENTIONS(text, part) EXPECT_PRED2(mentions, text, part)
