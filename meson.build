@@ -33,6 +33,7 @@ zlib = dependency('zlib')
 subdir('common')
 subdir('dataplane')
 subdir('controlplane')
+subdir('bench')
 
 # Declared here so that they land directly in the build folder.
 mldsnoopd = executable('mldsnoopd', appliance_sources,
@@ -40,5 +41,7 @@ mldsnoopd = executable('mldsnoopd', appliance_sources,
 mldctl = executable('mldctl', 'controlplane/app/mldctl.cpp', dependencies: [controlplane, command_line], install: true)
 mldreplay = executable('mldreplay', 'controlplane/app/mldreplay.cpp',
   dependencies: [controlplane, command_line], install: true)
+mldbench = executable('mldbench', mldbench_sources,
+  dependencies: [bench_parts, command_line, dependency('benchmark')], install: true)
 
 subdir('tests')

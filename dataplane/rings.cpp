@@ -9,6 +9,7 @@ namespace mldsnoop {
 MessageRing::MessageRing(size_t bytes)
     : memory_(rte_ring_get_memsize_elem(kCell, bytes / kCell)),
       ring_(memory_.as<rte_ring>()),
+      capacity_(bytes - kCell),
       staging_(kMaxMessage),
       fetched_(kMaxFetch + kMaxMessage) {
   rte_ring_init(ring_, "messages", bytes / kCell, RING_F_SP_ENQ | RING_F_SC_DEQ);
@@ -16,7 +17,8 @@ MessageRing::MessageRing(size_t bytes)
 
 bool MessageRing::make_room(size_t size) {
   commit();
-  room_ = std::min(capacity() - used(), kMaxMessage);
+  known_free_ = capacity() - used();
+  room_ = std::min(known_free_, kMaxMessage);
   return size <= room_;
 }
 
@@ -24,7 +26,8 @@ void MessageRing::enqueue_staged() {
   unsigned free_cells = 0;
   rte_ring_sp_enqueue_bulk_elem(ring_, staging_.as<void>(), kCell, staged_ / kCell, &free_cells);
   staged_ = 0;
-  room_ = std::min(free_cells * kCell, kMaxMessage);
+  known_free_ = free_cells * kCell;
+  room_ = std::min(known_free_, kMaxMessage);
 }
 
 Bytes MessageRing::fetch(size_t bytes) {
@@ -45,8 +48,6 @@ size_t MessageRing::used() const {
   const uint32_t produced = __atomic_load_n(&ring_->prod.tail, __ATOMIC_ACQUIRE);
   return std::min(kCell * (produced - consumed), capacity());
 }
-
-size_t MessageRing::capacity() const { return kCell * rte_ring_get_capacity(ring_); }
 
 FrameRing::FrameRing(unsigned frames) : memory_(rte_ring_get_memsize(frames)), ring_(memory_.as<rte_ring>()) {
   rte_ring_init(ring_, "frames", frames, RING_F_SC_DEQ);

@@ -37,11 +37,14 @@ class MessageRing {
     if (staged_ != 0) enqueue_staged();
   }
 
+  // By what the producer last saw, unless that was over half: reading the consumer's index is a cache miss.
+  bool is_half_full() const { return known_free_ < capacity() / 2 && used() > capacity() / 2; }
+
   // Consumer: takes whole messages, up to about `bytes` of them. They are good until the next call.
   Bytes fetch(size_t bytes = kMaxFetch);
 
   size_t used() const;
-  size_t capacity() const;
+  size_t capacity() const { return capacity_; }
 
  private:
   bool make_room(size_t size);
@@ -49,9 +52,11 @@ class MessageRing {
 
   PageBuffer memory_;
   rte_ring* ring_;
+  size_t capacity_;
   PageBuffer staging_;
   PageBuffer fetched_;
   alignas(64) size_t staged_ = 0;
+  size_t known_free_ = 0;
   size_t room_ = 0;  // known to fit both the staging buffer and the ring
 };
 

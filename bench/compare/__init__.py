@@ -1,0 +1,1 @@
+"""Measures mldsnoopd beside its peers. bench/compare.sh runs it."""

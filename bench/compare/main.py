@@ -1,0 +1,146 @@
+"""Runs every contender once a round, in turn, and prints each figure's median and range with the targets."""
+from __future__ import annotations
+
+import argparse
+import contextlib
+import json
+import os
+import signal
+import statistics
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Callable
+
+from lab.appliance import PROGRAMS
+
+from . import chart, veth, virtual_ports
+from .peers import huge_pages
+from .virtual_ports import Figures, mldsnoop, open_vswitch, testpmd
+
+Trial = Callable[[contextlib.ExitStack, float], Figures]
+Samples = dict[str, list[float]]
+MILLION = 1_000_000
+
+
+def mldbench(_: contextlib.ExitStack, seconds: float, words: str) -> Figures:
+    """It fails if any frame was lost or strayed."""
+    printed = subprocess.run([PROGRAMS / "mldbench", "--json", f"--time={round(seconds * 1000)}ms", *words.split()], check=True, stdout=subprocess.PIPE).stdout
+    (row,), = json.loads(printed).values()
+    return {name: value / (1e6 if name.endswith("per_second") else 1) for name, value in row.items() if isinstance(value, (int, float))}
+
+
+TRIALS: dict[str, Trial] = {
+    "data/testpmd": partial(testpmd, traffic="data"),
+    "data/mldsnoop": partial(mldsnoop, traffic="data"),
+    "data/ssm": partial(mldsnoop, traffic="ssm"),
+    "data/ovs": partial(open_vswitch, traffic="data"),
+    "fanout/mldsnoop": partial(mldsnoop, traffic="data", outputs=8),
+    "fanout/ovs": partial(open_vswitch, traffic="data", outputs=8),
+    "reports/testpmd": partial(testpmd, traffic="reports"),
+    "reports/mldsnoop": partial(mldsnoop, traffic="reports"),
+    "reports/changes": partial(mldsnoop, traffic="changes"),
+    "reports/ovs": partial(open_vswitch, traffic="reports"),
+    "memory/1k": partial(mldbench, words=f"--workload any-source --frames {MILLION}"),
+    "memory/1m": partial(mldbench, words=f"--workload any-source --groups {MILLION}"),
+    "memory/churn": partial(mldbench, words=f"--workload any-source --frames {MILLION} --churn 100000"),
+    "scale/100k": partial(mldbench, words="--scale 100000"),
+    "scale/1m": partial(mldbench, words=f"--scale {MILLION}"),
+    **{f"veth/{kind}": partial(veth.trial, kind=kind) for kind in ("af_packet", "af_xdp", "bridge", "ovs")},
+    "idle/mldsnoop": virtual_ports.idle,
+}
+
+# What is measured, the figure, what it is divided by, and the target.
+ROWS: list[tuple[str, str, str | None, str]] = [
+    ("62-byte data, 1,024 groups (Mpps), against testpmd io", "data/mldsnoop.sent", "data/testpmd.sent", ">= 0.5"),
+    ("the same, against OVS-DPDK", "data/mldsnoop.sent", "data/ovs.sent", ">= 3"),
+    ("source-specific entries (Mpps), against any-source", "data/ssm.sent", "data/mldsnoop.sent", ">= 0.8"),
+    ("one frame to 8 ports (M copies/s), against OVS-DPDK", "fanout/mldsnoop.sent", "fanout/ovs.sent", ">= 2"),
+    ("90-byte Reports classified (M/s), against testpmd io", "reports/mldsnoop.classified", "reports/testpmd.sent", ">= 0.4"),
+    ("refreshing Reports applied (M/s), against OVS-DPDK", "reports/mldsnoop.applied", "reports/ovs.applied", ">= 8"),
+    ("joins and leaves published (M/s), against OVS-DPDK's Reports", "reports/changes.changed", "reports/ovs.applied", ">= 2"),
+    ("a million groups in random order (Mpps), against 1,024", "memory/1m.packets_per_second", "memory/1k.packets_per_second", ">= 0.5"),
+    ("with 100,000 changes a second (Mpps), against none", "memory/churn.packets_per_second", "memory/1k.packets_per_second", ">= 0.9"),
+    ("Report to first frame in memory, 99th percentile (µs)", "memory/1k.latency_p99_us", None, "<= 50"),
+    ("bytes a record at a million, against 100,000", "scale/1m.bytes_per_record", "scale/100k.bytes_per_record", "<= 1.2"),
+    ("bytes a record at a million", "scale/1m.bytes_per_record", None, "<= 256"),
+    ("a join at a million records (ns), against 100,000", "scale/1m.join_ns", "scale/100k.join_ns", "<= 2"),
+    ("a refresh at a million records (ns), against 100,000", "scale/1m.refresh_ns", "scale/100k.refresh_ns", "<= 2"),
+    ("longest step while a million records expire (ms)", "scale/1m.longest_expiry_step_ms", None, "<= 10"),
+    ("longest step while they are listed (ms)", "scale/1m.longest_listing_step_ms", None, "<= 10"),
+    ("idle: resident memory (MiB)", "idle/mldsnoop.resident", None, "<= 256"),
+    ("idle: share of one core (%)", "idle/mldsnoop.cpu", None, "<= 10"),
+]
+VETH_SWITCHES = {"af_packet": "mldsnoop, AF_PACKET", "af_xdp": "mldsnoop, AF_XDP", "bridge": "Linux bridge", "ovs": "OVS-DPDK, AF_PACKET"}
+PANELS = {
+    "Multicast data, 1,024 groups: millions of frames a second": {
+        "testpmd, no switching": "data/testpmd.sent", "mldsnoop": "data/mldsnoop.sent", "OVS-DPDK": "data/ovs.sent"},
+    "One frame to 8 ports: millions of copies a second": {"mldsnoop": "fanout/mldsnoop.sent", "OVS-DPDK": "fanout/ovs.sent"},
+    "MLD Reports applied: millions a second": {"mldsnoop": "reports/mldsnoop.applied", "OVS-DPDK": "reports/ovs.applied"},
+    "Multicast data on veth: millions of frames a second": {name: f"veth/{kind}.data" for kind, name in VETH_SWITCHES.items()},
+}
+
+
+def spread(values: list[float]) -> str:
+    def rounded(value: float) -> str:
+        return f"{float(f'{value:.3g}'):g}"
+
+    return f"{rounded(statistics.median(values))} ({rounded(min(values))}–{rounded(max(values))})"
+
+
+def print_tables(samples: Samples) -> None:
+    print("| Work | mldsnoop | Compared with | Ratio | Target | Met |\n|---|---|---|---|---|---|")
+    for work, ours, theirs, target in ROWS:
+        if ours not in samples or (theirs and theirs not in samples):
+            continue
+        judged = [a / b for a, b in zip(samples[ours], samples[theirs])] if theirs else samples[ours]
+        median, limit = statistics.median(judged), float(target[2:])
+        met = median >= limit if target[0] == ">" else median <= limit
+        compared = f"{spread(samples[theirs])} | {spread(judged)}" if theirs else " | "
+        print(f"| {work} | {spread(samples[ours])} | {compared} | {target.replace('>=', '≥').replace('<=', '≤')} | {'yes' if met else 'NO'} |")
+    on_veth = {kind: name for kind, name in VETH_SWITCHES.items() if f"veth/{kind}.data" in samples}
+    if on_veth:
+        print("\n| On veth | Data (Mpps) | Reports passed on (M/s) | Join, median (µs) | Join, 99th percentile (µs) |\n|---|---|---|---|---|")
+    for kind, name in on_veth.items():
+        print(f"| {name} | " + " | ".join(spread(samples[f"veth/{kind}.{figure}"]) for figure in ("data", "reports", "p50", "p99")) + " |")
+
+
+def measure(names: list[str], rounds: int, seconds: float) -> Samples:
+    samples: Samples = {}
+    # The idle trial needs a machine without free huge pages.
+    for needs_pages in (True, False):
+        with huge_pages(1024 if needs_pages else 0):
+            for number in range(rounds):
+                for name in (name for name in names if name.startswith("idle") != needs_pages):
+                    print(f"round {number + 1} of {rounds}: {name}", file=sys.stderr)
+                    with contextlib.ExitStack() as cleanup:
+                        for figure, value in TRIALS[name](cleanup, seconds).items():
+                            samples.setdefault(f"{name}.{figure}", []).append(value)
+    return samples
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="bench/compare.sh", description=__doc__)
+    parser.add_argument("--rounds", type=int, default=5, choices=range(1, 26), metavar="1-25")
+    parser.add_argument("--seconds", type=int, default=1, choices=range(1, 31), metavar="1-30", help="for each measurement")
+    parser.add_argument("--only", action="append", choices=sorted({name.split("/")[0] for name in TRIALS}), help="run only this part")
+    parser.add_argument("--chart", type=Path, default=PROGRAMS / "comparison.svg", help="where to draw the chart")
+    parser.add_argument("--json", action="store_true", help="print every sample instead of the tables")
+    options = parser.parse_args()
+    if os.geteuid() != 0 or len(os.sched_getaffinity(0)) < 2:
+        parser.error("this needs two cores, and root for huge pages and network namespaces")
+    for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(ending, lambda number, _: sys.exit(128 + number))
+
+    samples = measure([name for name in TRIALS if not options.only or name.split("/")[0] in options.only], options.rounds, options.seconds)
+    if options.json:
+        print(json.dumps(samples))
+    else:
+        print_tables(samples)
+    options.chart.write_text(chart.draw([(title, [(name, statistics.median(samples[figure])) for name, figure in bars.items()])
+                                         for title, bars in PANELS.items() if set(bars.values()) <= set(samples)]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+// A capture held in memory with a port for each frame, and where each frame must and may go when it is played in a
+// loop.
+#pragma once
+
+#include <map>
+
+#include "controlplane/config/config_file.h"
+
+namespace mldsnoop {
+
+class Recording {
+ public:
+  static constexpr unsigned kMostSenderPorts = 8;
+  static constexpr size_t kLongestFrame = 9018;
+
+  struct Frame {
+    uint32_t offset;
+    uint16_t size;
+    PortId port;
+  };
+
+  // Senders take the ports in turn. Throws Failure past 4 GiB.
+  void add(Bytes frame);
+
+  Bytes bytes(const Frame& frame) const { return {&bytes_[frame.offset], frame.size}; }
+  // The MLD that comes before any other frame is played once, to set the table up; unless there is nothing else.
+  std::span<const Frame> prologue() const { return std::span(frames_).first(first_other_.value_or(0)); }
+  std::span<const Frame> loop() const { return std::span(frames_).subspan(first_other_.value_or(0)); }
+  uint64_t skipped() const { return skipped_; }
+
+  // After the senders' ports come two that send nothing of the recording, so that flooding shows. Probes use them.
+  PortId sender_ports() const { return std::min<size_t>(ports_.size(), kMostSenderPorts); }
+  // Settings under which the recording settles with the clock stopped, and then the given ones.
+  Config config(const std::vector<std::string>& assignments) const;
+
+ private:
+  Buffer bytes_;
+  std::vector<Frame> frames_;
+  std::map<MacAddress, PortId> ports_;
+  std::optional<size_t> first_other_;
+  VlanSet vlans_;
+  uint64_t skipped_ = 0;
+};
+
+// Benchmarks stop the protocol's clock here, when pruning has begun.
+Time benchmark_time(const Settings& settings);
+
+struct Expectation {
+  struct Egress {
+    PortSet must;
+    PortSet may;
+    bool operator==(const Egress&) const = default;
+  };
+
+  // Plays the recording one frame at a time on one thread. A port whose verdict changes during a pass may go either
+  // way.
+  static Expectation of(const Recording& recording, const Config& config);
+
+  std::vector<Egress> kinds;
+  std::vector<uint32_t> kind_of_frame;  // for the loop
+  uint64_t copies_required = 0;         // in one pass
+  uint64_t valid_mld = 0;
+  uint64_t invalid_mld = 0;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,45 @@
+// Seeded traffic for benchmarks. Senders have their own MAC addresses, by which mldbench spreads them over ports.
+#pragma once
+
+#include <functional>
+#include <string_view>
+
+#include "common/address.h"
+#include "common/wire/messages.h"
+
+namespace mldsnoop {
+
+struct WorkloadOptions {
+  uint32_t seed = 1;
+  uint32_t groups = 1024;
+  uint32_t frames = 65536;  // roughly
+};
+
+using Emit = std::function<void(Bytes frame)>;
+
+struct Workload {
+  std::string_view name;
+  std::string_view help;
+  void (*generate)(const WorkloadOptions& options, const Emit& emit);
+};
+
+std::span<const Workload> workloads();
+// Throws UsageError.
+const Workload& find_workload(std::string_view name);
+
+// The parts that workloads are made of.
+namespace traffic {
+
+Ipv6Address any_source_group(uint32_t number);
+Ipv6Address source(uint32_t number);
+Buffer report(uint32_t host, RecordType type, std::span<const Ipv6Address> groups,
+              std::span<const Ipv6Address> sources = {});
+inline Buffer report(uint32_t host, RecordType type, const Ipv6Address& group,
+                     std::span<const Ipv6Address> sources = {}) {
+  return report(host, type, {&group, 1}, sources);
+}
+// 62 bytes and the payload.
+Buffer data(uint32_t host, const Ipv6Address& group, const Ipv6Address& source, size_t payload = 0);
+
+}  // namespace traffic
+}  // namespace mldsnoop
