@@ -13,7 +13,7 @@ constexpr uint32_t kInjected = UINT32_MAX - 1;
 
 }  // namespace
 
-LoopingIo::LoopingIo(const Recording& recording, const Expectation& expected, const Fabric& fabric)
+LoopingIo::LoopingIo(const Recording& recording, const Expectation& expected, Fabric& fabric)
     : recording_(recording),
       expected_(expected),
       fabric_(fabric),
@@ -62,7 +62,7 @@ unsigned LoopingIo::receive(PortId port, unsigned /*queue*/, rte_mbuf** frames) 
   }
   const auto waiting = std::span(queue.indexes).subspan(queue.next);
   if (waiting.empty() || waiting[0] >= window_end_) return 0;
-  const Lane& lane = fabric_.lanes[port];
+  Lane& lane = fabric_.lanes[port];
   if (lossless_ && (lane.reports.is_half_full() || lane.queries.is_half_full())) return 0;
 
   unsigned count = 0;

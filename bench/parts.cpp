@@ -42,7 +42,7 @@ void look_up(State& state) {
   const GroupTable::Slots::View view = table.view();
   std::array<GroupTable::Slots::Slot*, kBurst> homes{};
   for (size_t first = 0; state.KeepRunning(); first = (first + kBurst) % groups) {
-    for (size_t i = 0; i < kBurst; ++i) __builtin_prefetch(homes[i] = view.home(keys[first + i]));
+    for (size_t i = 0; i < kBurst; ++i) prefetch(homes[i] = view.home(keys[first + i]));
     for (size_t i = 0; i < kBurst; ++i) DoNotOptimize(view.find(keys[first + i], homes[i]));
   }
   count_items(state, kBurst);

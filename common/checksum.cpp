@@ -8,28 +8,12 @@
 namespace mldsnoop {
 namespace {
 
-// Below this length, adding up a vector's lanes costs more than the vector saves.
-constexpr size_t kVectorThreshold = 128;
-
-// All versions add 32-bit words into 64-bit sums, which no packet is long enough to overflow.
-uint64_t add_halves(uint64_t word) { return (word & 0xffffffff) + (word >> 32); }
-
-uint16_t fold(uint64_t sum) {
-  const auto wide = static_cast<uint32_t>((sum + std::rotl(sum, 32)) >> 32);
-  return static_cast<uint16_t>((wide + std::rotl(wide, 16)) >> 16);
-}
-
-[[gnu::always_inline]] inline uint64_t add_words(const uint8_t* data, size_t size) {
-  uint64_t sum = 0;
-  for (; size >= 8; data += 8, size -= 8) sum += add_halves(load<uint64_t>(data));
-  if ((size & 4) != 0) sum += load<uint32_t>(data);
-  if ((size & 2) != 0) sum += load<uint16_t>(data + (size & 4));
-  if ((size & 1) != 0) sum += data[size - 1];
-  return sum;
-}
+using checksum_parts::add_words;
+using checksum_parts::fold;
 
 uint16_t sum_portable(Bytes data) { return fold(add_words(data.data(), data.size())); }
 
+// The vector versions add 32-bit words into 64-bit lanes, which no packet is long enough to overflow.
 using Lanes4 = uint64_t __attribute__((vector_size(32)));
 using Lanes8 = uint64_t __attribute__((vector_size(64)));
 
@@ -75,12 +59,6 @@ const SumImplementation& best_sum_implementation() {
 }
 
 // Chosen before main, so that a worker never meets the lock around a function's static.
-static const SumFunction kLongSum = best_sum_implementation().sum;
-
-uint16_t ipv6_checksum(const uint8_t* addresses, uint8_t protocol, Bytes message) {
-  uint64_t sum = add_words(addresses, 32) + __builtin_bswap32(message.size()) + (uint64_t{protocol} << 8);
-  sum += message.size() < kVectorThreshold ? add_words(message.data(), message.size()) : kLongSum(message);
-  return static_cast<uint16_t>(~fold(sum));
-}
+const SumFunction checksum_parts::kLongSum = best_sum_implementation().sum;
 
 }  // namespace mldsnoop

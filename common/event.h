@@ -32,9 +32,8 @@ struct Event {
   PortId port;
   EventKind kind;
   MacAddress sender;
-  Counter outcome;  // what the worker did with the frame
-  uint8_t unused = 0;
-  Ipv6Address source;
+  Counter outcome;                // what the worker did with the frame
+  alignas(8) Ipv6Address source;  // unspecified where the event is not about an IPv6 packet
 
   Bytes body() const { return {reinterpret_cast<const uint8_t*>(this + 1), size - sizeof(Event)}; }
 };

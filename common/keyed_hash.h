@@ -13,12 +13,12 @@ class KeyedHash {
   KeyedHash();
 
   uint64_t operator()(uint64_t a, uint64_t b, uint64_t c) const {
-    return fold(fold(a ^ secret_[0], b ^ secret_[1]) ^ c, secret_[2]) * kSpread;
+    return fold(fold(a ^ secret_[0], b ^ secret_[1]) ^ c, secret_[2]);
   }
   uint64_t operator()(uint64_t a) const { return fold(a ^ secret_[0], secret_[2]) * kSpread; }
 
  private:
-  // Carries every bit into the high ones, which choose the slot.
+  // A second round, since one leaves neighbouring keys in regular steps.
   static constexpr uint64_t kSpread = 0x9e3779b97f4a7c15;
 
   static uint64_t fold(uint64_t a, uint64_t b) {

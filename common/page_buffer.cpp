@@ -16,6 +16,7 @@ PageBuffer::PageBuffer(size_t size)
   size_t space = mapped_size_;
   std::align(kHugePage, size, start_, space);
   madvise(start_, size, MADV_HUGEPAGE);
+  *as<volatile char>() = 0;
 }
 
 PageBuffer::~PageBuffer() { munmap(mapping_, mapped_size_); }

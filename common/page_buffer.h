@@ -9,7 +9,8 @@ class PageBuffer {
  public:
   static constexpr size_t kHugePage = size_t{2} << 20;
 
-  // Buffers of a huge page or more ask for transparent huge pages, which spare random look-ups their TLB misses.
+  // Buffers of a huge page or more ask for transparent huge pages, which spare random look-ups their TLB misses. The
+  // first is touched at once: on a virtual machine that can take milliseconds, which a first join should not wait for.
   explicit PageBuffer(size_t size);
   PageBuffer(const PageBuffer&) = delete;
   PageBuffer& operator=(const PageBuffer&) = delete;

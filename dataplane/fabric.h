@@ -2,7 +2,8 @@
 #pragma once
 
 #include "common/event.h"
-#include "dataplane/rings.h"
+#include "dataplane/frame_ring.h"
+#include "dataplane/message_ring.h"
 #include "dataplane/tables/tables.h"
 
 namespace mldsnoop {

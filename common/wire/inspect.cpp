@@ -2,9 +2,6 @@
 
 #include <algorithm>
 
-#include "common/checksum.h"
-#include "common/wire/messages.h"
-
 namespace mldsnoop::wire {
 namespace {
 
@@ -59,16 +56,6 @@ std::optional<Counter> find_upper_layer(UpperLayer& layer) {
     layer.message = rest.subspan(size);
   }
   return std::nullopt;
-}
-
-bool report_fits(Bytes message) {
-  if (message.size() < kReportHeaderSize) return false;
-  size_t at = kReportHeaderSize;
-  for (unsigned records = load_be16(&message[6]); records > 0; --records) {
-    if (at + kRecordHeaderSize > message.size()) return false;
-    at += record_size(&message[at]);
-  }
-  return at <= message.size();
 }
 
 bool lengths_add_up(EventKind kind, Bytes message) {

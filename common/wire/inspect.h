@@ -1,8 +1,9 @@
 // Tells what an IPv6 packet is, and validates it if it is meant for a snooping switch.
 #pragma once
 
+#include "common/checksum.h"
 #include "common/event.h"
-#include "common/wire/layout.h"
+#include "common/wire/messages.h"
 
 namespace mldsnoop::wire {
 
@@ -30,6 +31,33 @@ Inspection inspect(Bytes packet, bool require_router_alert);
 inline bool is_plain_data(Bytes packet) {
   return packet.size() >= kIpv6Size && (packet[kNextHeaderOffset] == kUdp || packet[kNextHeaderOffset] == kTcp) &&
          packet[0] >> 4 == 6 && kIpv6Size + load_be16(&packet[kPayloadLengthOffset]) <= packet.size();
+}
+
+inline bool report_fits(Bytes message) {
+  if (message.size() < kReportHeaderSize) return false;
+  size_t at = kReportHeaderSize;
+  for (unsigned records = load_be16(&message[6]); records > 0; --records) {
+    if (at + kRecordHeaderSize > message.size()) return false;
+    at += record_size(&message[at]);
+  }
+  return at <= message.size();
+}
+
+// The size of a valid MLDv2 Report that comes the way nearly every host sends one: from a link-local address, behind
+// one header of 8 bytes that starts with the Router Alert. Zero for anything else, which is for `inspect` to judge.
+// `packet` holds at least the IPv6 header.
+[[gnu::always_inline]] inline size_t usual_report_size(Bytes packet) {
+  constexpr size_t kStart = kIpv6Size + kRouterAlertHeaderSize;
+  constexpr uint32_t kOptions = kIcmpv6 | kRouterAlertOption << 16 | 2 << 24;
+  constexpr uint32_t kHopByHopOneHopLinkLocal = kHopByHop | 1 << 8 | 0x80fe << 16;
+  const size_t end = kIpv6Size + load_be16(&packet[kPayloadLengthOffset]);
+  if (end <= kStart || end > packet.size() || packet[0] >> 4 != 6 ||
+      load<uint32_t>(&packet[kNextHeaderOffset]) != kHopByHopOneHopLinkLocal ||
+      load<uint32_t>(&packet[kIpv6Size]) != kOptions || packet[kStart] != kV2Report) {
+    return 0;
+  }
+  const Bytes message = packet.subspan(kStart, end - kStart);
+  return report_fits(message) && ipv6_checksum(&packet[kSourceOffset], kIcmpv6, message) == 0 ? message.size() : 0;
 }
 
 // Whether the payload of a frame to the bridge group address is a BPDU that announces a topology change.

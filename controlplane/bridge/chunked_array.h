@@ -8,30 +8,30 @@
 
 namespace mldsnoop {
 
-template <class T>
+template <class T, size_t Chunk = 65536>
 class ChunkedArray {
  public:
-  ChunkedArray() = default;
+  ChunkedArray() { add_chunk(); }
   ChunkedArray(const ChunkedArray&) = delete;
   ChunkedArray& operator=(const ChunkedArray&) = delete;
   ~ChunkedArray() {
     while (size_ > 0) pop_back();
   }
 
-  T& operator[](size_t index) { return starts_[index / kChunk][index % kChunk]; }
-  const T& operator[](size_t index) const { return starts_[index / kChunk][index % kChunk]; }
+  T& operator[](size_t index) { return starts_[index / Chunk][index % Chunk]; }
+  const T& operator[](size_t index) const { return starts_[index / Chunk][index % Chunk]; }
   size_t size() const { return size_; }
 
   void push_back(T value) {
-    if (size_ == starts_.size() * kChunk) {
-      starts_.push_back(chunks_.emplace_back(std::make_unique<PageBuffer>(kChunk * sizeof(T)))->template as<T>());
-    }
+    if (size_ == starts_.size() * Chunk) add_chunk();
     std::construct_at(&(*this)[size_++], std::move(value));
   }
   void pop_back() { std::destroy_at(&(*this)[--size_]); }
 
  private:
-  static constexpr size_t kChunk = 131072;
+  void add_chunk() {
+    starts_.push_back(chunks_.emplace_back(std::make_unique<PageBuffer>(Chunk * sizeof(T)))->template as<T>());
+  }
 
   std::vector<std::unique_ptr<PageBuffer>> chunks_;
   std::vector<T*> starts_;

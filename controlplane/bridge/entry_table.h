@@ -3,6 +3,7 @@
 
 #include "common/keyed_hash.h"
 #include "common/ports.h"
+#include "common/prefetch.h"
 #include "controlplane/bridge/chunked_array.h"
 #include "controlplane/bridge/evidence.h"
 #include "controlplane/mld/host_tracker.h"
@@ -44,12 +45,12 @@ class EntryTable {
     return hash_(key.group.word(0), key.group.word(1), key.vlan << 8 | key.port);
   }
   // A batch is looked up in three passes, so that its cache misses overlap: these two, then `find`.
-  void prefetch_index(uint64_t hash) const { __builtin_prefetch(&shard(hash).home(tag(hash))); }
+  void prefetch_index(uint64_t hash) const { prefetch(&shard(hash).home(tag(hash))); }
   void prefetch_entry(uint64_t hash) const {
     const Id id = shard(hash).find(tag(hash), [](Id) { return true; });
     if (id == kNone) return;
-    __builtin_prefetch(&entries_[id].key);
-    __builtin_prefetch(&entries_[id].hosts);
+    prefetch(&entries_[id].key);
+    prefetch(&entries_[id].hosts);
   }
   Id find(const EntryKey& key, uint64_t hash) const {
     return shard(hash).find(tag(hash), [&](Id id) { return entries_[id].key == key; });
@@ -101,7 +102,7 @@ class EntryTable {
 
   KeyedHash hash_;
   std::array<Shard, kShards> shards_;
-  ChunkedArray<Entry> entries_;
+  ChunkedArray<Entry, 131072> entries_;  // five huge pages at a time
   ChunkedArray<Id> free_;
 };
 

@@ -23,8 +23,7 @@ inline void Memberships::enqueue(const Event& event, Vlan& vlan, const ReportRec
   Request& request = batch_[batch_size_++];
   request = {&event, &vlan, record, entries_.hash({event.vlan, event.port, record.group})};
   entries_.prefetch_index(request.hash);
-  if (!is_answer(record.type))
-    __builtin_prefetch(context_.tables.groups.view().home(GroupTable::key(event.vlan, record.group)));
+  if (!is_answer(record.type)) prefetch(context_.tables.groups.view().home(GroupTable::key(event.vlan, record.group)));
   if (batch_size_ == batch_.size()) flush();
 }
 

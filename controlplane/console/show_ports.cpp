@@ -49,7 +49,9 @@ Object counter_fields(const Counts& counts) {
   return fields;
 }
 
-double fill(const MessageRing& ring) { return static_cast<double>(ring.used()) / static_cast<double>(ring.capacity()); }
+double fill(const MessageRing& ring) {
+  return static_cast<double>(ring.committed() - ring.fetched()) / static_cast<double>(ring.capacity());
+}
 
 Object worker_row(const Call& call, unsigned index) {
   const WorkerState& state = call.engine.fabric().workers[index];

@@ -43,11 +43,11 @@ bool Engine::drain_events() {
   auto reports = fetched_reports_.begin();
   for (Lane& lane : fabric_.lanes) *reports++ = lane.reports.fetch();
   for (Lane& lane : fabric_.lanes) {
-    for (size_t waiting = lane.queries.used(); waiting > 0; busy = true) {
-      const Bytes events = lane.queries.fetch();
-      handle(events);
-      waiting -= std::min(waiting, events.size());
-    }
+    // Not beyond what is there now, or a flood of Queries would keep us here.
+    const uint64_t end = lane.queries.committed();
+    do {
+      busy |= handle(lane.queries.fetch());
+    } while (lane.queries.fetched() < end);
     busy |= handle(lane.notes.fetch());
   }
   for (const Bytes events : fetched_reports_) busy |= handle(events);
@@ -76,7 +76,7 @@ void Engine::set_tap(Tap* tap) {
 
 bool Engine::send(PortId port, Bytes frame) {
   if (!bridge_.forwarding()) return true;
-  if (!fabric_.ports[port].own_frames.stage(OwnFrame{}, frame)) return false;
+  if (fabric_.ports[port].own_frames.stage<OwnFrame>(frame) == nullptr) return false;
   ports_with_frames_.set(port);
   if (tap_ != nullptr) tap_->made(port, frame);
   return true;

@@ -2,6 +2,8 @@
 
 #include <rte_ethdev.h>
 
+#include <algorithm>
+
 namespace mldsnoop {
 namespace {
 
@@ -18,7 +20,17 @@ class DeviceIo final : public PacketIo {
     return rte_eth_tx_burst(devices_[port]->dpdk_port(), queue, frames, count);
   }
   rte_mbuf* allocate() override { return rte_pktmbuf_alloc(pool_); }
-  void release(rte_mbuf** frames, unsigned count) override { rte_pktmbuf_free_bulk(frames, count); }
+  // Plain frames of our own pool, as nearly all are, go back in one step.
+  void release(rte_mbuf** frames, unsigned count) override {
+    const auto is_plain = [this](const rte_mbuf* frame) {
+      return frame->pool == pool_ && frame->nb_segs == 1 && RTE_MBUF_DIRECT(frame) && rte_mbuf_refcnt_read(frame) == 1;
+    };
+    if (std::all_of(frames, frames + count, is_plain)) {
+      rte_mempool_put_bulk(pool_, reinterpret_cast<void**>(frames), count);
+    } else {
+      rte_pktmbuf_free_bulk(frames, count);
+    }
+  }
 
  private:
   std::vector<const Device*> devices_;

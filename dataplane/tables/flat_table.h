@@ -10,6 +10,7 @@
 #include <utility>
 
 #include "common/keyed_hash.h"
+#include "common/prefetch.h"
 #include "dataplane/tables/reclaimer.h"
 
 namespace mldsnoop {

@@ -3,8 +3,8 @@
 namespace mldsnoop {
 namespace {
 
-// One huge page. A table this sparse finds nearly every group of a usual line-up in its first slot.
-constexpr size_t kMinSlots = PageBuffer::kHugePage / sizeof(GroupTable::Slots::Slot);
+// Sparse enough to find most groups of a usual line-up in their first slot, and small enough to stay in the TLB.
+constexpr size_t kMinSlots = 8192;
 
 }  // namespace
 

@@ -1,6 +1,7 @@
 #include "dataplane/worker/classifier.h"
 
 #include "common/wire/messages.h"
+#include "dataplane/worker/frame_fields.h"
 
 namespace mldsnoop {
 namespace {
@@ -9,7 +10,6 @@ using wire::kEthernetSize;
 using wire::kEtherTypeOffset;
 using wire::kTagSize;
 
-constexpr uint64_t kMacMask = 0xffff'ffff'ffff;
 constexpr uint64_t kBroadcast = kMacMask;
 // 01:80:c2:00:00:00, and the 15 addresses after it, as they lie in memory.
 constexpr uint64_t kBridgeGroup = 0x0000'00c2'8001;
@@ -19,17 +19,13 @@ constexpr uint64_t kBridgeGroupMask = 0xf0ff'ffff'ffff;
 constexpr uint32_t kNoTag = kVlanIdCount;
 constexpr uint32_t kRunt = kVlanIdCount + 1;
 
+constexpr Verdict kAskGroupTable{Counter::multicast_forwarded};
+
 uint32_t tag_of(Bytes frame) {
   if (frame.size() < kEthernetSize) return kRunt;
   if (load_be16(&frame[kEtherTypeOffset]) != wire::kEtherTypeVlan) return kNoTag;
   return frame.size() < kEthernetSize + kTagSize ? kRunt : load_be16(&frame[kEthernetSize]) & wire::kVlanIdMask;
 }
-
-uint64_t receiver_of(Bytes frame) { return load<uint64_t>(frame.data()) & kMacMask; }
-uint64_t sender_of(Bytes frame) { return load<uint64_t>(&frame[wire::kMacSize]) & kMacMask; }
-bool carries_ipv6(const Arrival& arrival) { return load_be16(arrival.payload.data() - 2) == wire::kEtherTypeIpv6; }
-bool is_for_ipv6_group(Bytes frame) { return load<uint16_t>(frame.data()) == 0x3333; }
-Ipv6Address group_of(const uint8_t* packet) { return load<Ipv6Address>(packet + wire::kDestinationOffset); }
 
 bool is_snooped_group(const Ipv6Address& group, const VlanPolicy& vlan) {
   return group.is_multicast() && !vlan.floods(group);
@@ -51,7 +47,7 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy) {
   reporter_.begin_burst(policy, epoch);
 
   burst.stretch_count = burst.longest = burst.bytes = 0;
-  for (unsigned i = 0; i < burst.size; ++i) __builtin_prefetch(bytes_of(burst.frames[i]).data());
+  for (unsigned i = 0; i < burst.size; ++i) prefetch(bytes_of(burst.frames[i]).data());
   for (unsigned next = 0; next < burst.size;) next = classify_stretch(burst, next);
 
   counters_.add(Counter::rx_packets, burst.size);
@@ -75,76 +71,70 @@ unsigned Classifier::classify_stretch(Burst& burst, unsigned first) {
   }
 
   const size_t header_size = kEthernetSize + (tagging == Tagging::untagged ? 0 : kTagSize);
-  const Context context{id, vlan, header_size, vlan->up - PortSet::of(lane_.port)};
-  const GroupTable::Slots::View groups = tables_.groups.view();
-  const size_t longest_allowed = header_size + port.mtu;
-  std::array<Lookup, kBurst> lookups;
-  unsigned lookup_count = 0;
-  unsigned longest = burst.longest;
-  unsigned bytes = 0;
+  const Context context{
+      id, vlan, header_size, header_size + port.mtu, vlan->up - PortSet::of(lane_.port), tables_.groups.view()};
+  lookup_count_ = 0;
   last_sender_ = 0;
-
   unsigned index = first;
-  for (; index < burst.size; ++index) {
-    const rte_mbuf* mbuf = burst.frames[index];
-    const Bytes frame = bytes_of(mbuf);
-    if (tag_of(frame) != tag) break;
-    bytes += mbuf->pkt_len;
-    // A frame in several segments is longer than any buffer that the MTU called for.
-    if (frame.size() > longest_allowed || mbuf->pkt_len != frame.size()) [[unlikely]] {
-      counters_.add(Counter::drop_oversize);
-      burst.egress[index] = {};
-      continue;
-    }
-    longest = std::max<unsigned>(longest, frame.size());
-
-    const Arrival arrival{frame, frame.subspan(header_size), id};
-    const uint8_t* packet = arrival.payload.data();
-    const bool is_bulk = is_for_ipv6_group(frame) && carries_ipv6(arrival) && wire::is_plain_data(arrival.payload) &&
-                         is_snooped_group(group_of(packet), *vlan);
-    if (is_bulk) {
-      learn_sender(arrival);
-    } else if (const std::optional<Verdict> verdict = judge(arrival, context)) {
-      counters_.add(verdict->outcome);
-      burst.egress[index] = verdict->egress;
-      continue;
-    }
-    auto* home = groups.home(GroupTable::key(id, group_of(packet)));
-    __builtin_prefetch(home);
-    __builtin_prefetch(home + 2);
-    lookups[lookup_count++] = {packet, home, index};
+  while (index < burst.size && tag_of(bytes_of(burst.frames[index])) == tag) {
+    const unsigned end = try_run(burst, index, context);
+    if (end == index) take_other(burst, index, context);
+    index = std::max(end, index + 1);
   }
-
-  if (lookup_count != 0) resolve_lookups(burst, std::span(lookups).first(lookup_count), groups, context);
-  burst.longest = longest;
-  burst.bytes += bytes;
+  if (lookup_count_ != 0) resolve_lookups(burst, context);
   burst.stretches[burst.stretch_count++] = {index, id, tagging, vlan->untagged};
   return index;
 }
 
-void Classifier::resolve_lookups(Burst& burst, std::span<const Lookup> lookups, const GroupTable::Slots::View& groups,
-                                 const Context& context) {
-  std::array<uint64_t, kBurst> entries;
-  for (size_t i = 0; i < lookups.size(); ++i) {
-    entries[i] = groups.find(GroupTable::key(context.id, group_of(lookups[i].packet)), lookups[i].home);
-    const GroupTable::Entry entry(entries[i]);
-    if (entry.depends_on_source()) __builtin_prefetch(entry.block());
+inline void Classifier::take_other(Burst& burst, unsigned index, const Context& context) {
+  const rte_mbuf* mbuf = burst.frames[index];
+  const Bytes frame = bytes_of(mbuf);
+  const Arrival arrival{frame, frame.subspan(context.header_size), context.id};
+  burst.bytes += mbuf->pkt_len;
+  burst.longest = std::max<unsigned>(burst.longest, frame.size());
+  // A frame in several segments is longer than any buffer that the MTU called for.
+  const bool fits = frame.size() <= context.longest_allowed && mbuf->pkt_len == frame.size();
+  const Verdict verdict = fits ? judge(arrival, context) : Verdict{Counter::drop_oversize};
+  if (verdict.outcome == kAskGroupTable.outcome) {
+    lookups_[lookup_count_++] = start_lookup(arrival.payload.data(), index, context.id, context.groups);
+  } else {
+    counters_.add(verdict.outcome);
+    burst.egress[index] = verdict.egress;
   }
-  for (size_t i = 0; i < lookups.size(); ++i) {
-    const GroupTable::Entry entry(entries[i]);
-    const auto source = load<Ipv6Address>(lookups[i].packet + wire::kSourceOffset);
-    burst.egress[lookups[i].index] =
-        entry.registered() ? tables_.groups.egress(entry, source) : context.vlan->unregistered;
+}
+
+void Classifier::resolve_lookups(Burst& burst, const Context& context) {
+  const auto lookups = std::span(lookups_).first(lookup_count_);
+  const GroupTable::Slots::View groups = context.groups;
+  const VlanId id = context.id;
+  const PortSet unregistered = context.vlan->unregistered;
+  struct Deferred {
+    const Lookup* lookup;
+    uint64_t word;
+  };
+  std::array<Deferred, kBurst> by_source;
+  size_t by_source_count = 0;
+  for (const Lookup& lookup : lookups) {
+    const GroupTable::Entry entry(groups.find(GroupTable::key(id, group_of(lookup.packet)), lookup.home));
+    burst.egress[lookup.index] = entry.registered() ? entry.ports() : unregistered;
+    if (!entry.depends_on_source()) continue;
+    prefetch(entry.block());
+    by_source[by_source_count++] = {&lookup, entry.word()};
+  }
+  for (const auto& [lookup, word] : std::span(by_source).first(by_source_count)) {
+    burst.egress[lookup->index] =
+        tables_.groups.egress(GroupTable::Entry(word), load<Ipv6Address>(lookup->packet + wire::kSourceOffset));
   }
 
   // The control plane starts flooding before it forgets and learns before it stops, so the flooded ports of both
   // before and after the look-up cover whatever it found.
   const VlanPolicy* latest = tables_.vlan(context.id);
   const PortSet every_group = context.vlan->every_group | (latest != nullptr ? latest->every_group : PortSet());
+  const PortSet others = context.others;
   unsigned unwanted = 0;
   for (const Lookup& lookup : lookups) {
     PortSet& egress = burst.egress[lookup.index];
-    egress = (egress | every_group) & context.others;
+    egress = (egress | every_group) & others;
     unwanted += egress.empty() ? 1 : 0;
   }
   counters_.add(Counter::multicast_forwarded, lookups.size() - unwanted);
@@ -158,18 +148,18 @@ void Classifier::resolve_lookups(Burst& burst, std::span<const Lookup> lookups, 
   reporter_.note_unwanted({frame, frame.subspan(context.header_size), context.id});
 }
 
-std::optional<Verdict> Classifier::judge(const Arrival& arrival, const Context& context) {
+inline Verdict Classifier::judge(const Arrival& arrival, const Context& context) {
   const uint64_t receiver = receiver_of(arrival.frame);
   if ((receiver & kBridgeGroupMask) == kBridgeGroup) [[unlikely]] {
     if (receiver != kBridgeGroup) return Verdict{Counter::drop_reserved_address};
     if (wire::announces_topology_change(arrival.payload)) reporter_.note_topology_change(arrival);
   }
-  if (context.vlan->snooping && carries_ipv6(arrival)) return judge_ipv6(arrival, context);
+  if (context.vlan->snooping && carries_ipv6(arrival.frame, context.header_size)) return judge_ipv6(arrival, context);
   learn_sender(arrival);
   return judge_by_mac(arrival, context);
 }
 
-std::optional<Verdict> Classifier::judge_ipv6(const Arrival& arrival, const Context& context) {
+inline Verdict Classifier::judge_ipv6(const Arrival& arrival, const Context& context) {
   using Class = wire::Inspection::Class;
   const uint64_t receiver = receiver_of(arrival.frame);
   const bool is_multicast = (receiver & 1) != 0 && receiver != kBroadcast;
@@ -190,7 +180,7 @@ std::optional<Verdict> Classifier::judge_ipv6(const Arrival& arrival, const Cont
     // Other snooping switches find their routers by these, and never report their groups.
     if (found.kind != EventKind::neighbor_solicitation) return judge_by_mac(arrival, context);
   }
-  if (is_multicast && is_snooped_group(group_of(arrival.payload.data()), *context.vlan)) return std::nullopt;
+  if (is_multicast && is_snooped_group(group_of(arrival.payload.data()), *context.vlan)) return kAskGroupTable;
   return judge_by_mac(arrival, context);
 }
 
@@ -208,7 +198,7 @@ Verdict Classifier::judge_by_mac(const Arrival& arrival, const Context& context)
   return {Counter::flooded, context.others};
 }
 
-inline void Classifier::learn_sender(const Arrival& arrival) {
+void Classifier::learn_sender(const Arrival& arrival) {
   const uint64_t sender = sender_of(arrival.frame);
   if (sender == last_sender_) return;
   last_sender_ = sender;

@@ -27,17 +27,34 @@ class Classifier {
     VlanId id;
     const VlanPolicy* vlan;
     size_t header_size;
+    size_t longest_allowed;
     PortSet others;  // the VLAN's ports, but for ours
+    GroupTable::Slots::View groups;
   };
 
+  // These return the index of the first frame that they did not take.
   unsigned classify_stretch(Burst& burst, unsigned first);
-  // Returns nothing for multicast data, which the group table decides.
-  std::optional<Verdict> judge(const Arrival& arrival, const Context& context);
-  std::optional<Verdict> judge_ipv6(const Arrival& arrival, const Context& context);
+  unsigned try_run(Burst& burst, unsigned first, const Context& context);
+  template <size_t HeaderSize>
+  unsigned take_data_run(Burst& burst, unsigned first, const Context& context);
+  template <size_t HeaderSize>
+  unsigned take_report_run(Burst& burst, unsigned first, const Context& context);
+  template <size_t HeaderSize, class Take>
+  unsigned take_run(Burst& burst, unsigned first, const Context& context, Take take);
+
+  void take_other(Burst& burst, unsigned index, const Context& context);
+  Verdict judge(const Arrival& arrival, const Context& context);
+  Verdict judge_ipv6(const Arrival& arrival, const Context& context);
   Verdict judge_by_mac(const Arrival& arrival, const Context& context);
   void learn_sender(const Arrival& arrival);
-  void resolve_lookups(Burst& burst, std::span<const Lookup> lookups, const GroupTable::Slots::View& groups,
-                       const Context& context);
+  static Lookup start_lookup(const uint8_t* packet, unsigned index, VlanId vlan,
+                             const GroupTable::Slots::View& groups) {
+    auto* home = groups.home(GroupTable::key(vlan, load<Ipv6Address>(packet + wire::kDestinationOffset)));
+    prefetch(home);
+    prefetch(home + 1);
+    return {packet, home, index};
+  }
+  void resolve_lookups(Burst& burst, const Context& context);
 
   const Tables& tables_;
   const Lane& lane_;
@@ -47,6 +64,8 @@ class Classifier {
   const Station::Slots::View* stations_ = nullptr;
   uint64_t seen_here_now_ = 0;  // the station table's value for a sender that needs no report
   uint64_t last_sender_ = 0;
+  std::array<Lookup, kBurst> lookups_{};
+  size_t lookup_count_ = 0;
 };
 
 }  // namespace mldsnoop

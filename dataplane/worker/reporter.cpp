@@ -26,11 +26,6 @@ Counter message_counter(EventKind kind) {
   }
 }
 
-Event from_ipv6(Event event, const Arrival& arrival) {
-  event.source = load<Ipv6Address>(&arrival.payload[wire::kSourceOffset]);
-  return event;
-}
-
 }  // namespace
 
 Reporter::Reporter(Fabric& fabric, Lane& lane)
@@ -56,12 +51,22 @@ void Reporter::end_burst() {
   captured_.commit();
 }
 
-Event Reporter::event(const Arrival& arrival, EventKind kind, Counter outcome) const {
-  return {0, arrival.vlan, lane_.port, kind, load<MacAddress>(&arrival.frame[wire::kMacSize]), outcome, 0, {}};
+[[gnu::always_inline]] inline bool Reporter::stage(MessageRing& ring, const Arrival& arrival, EventKind kind,
+                                                   Counter outcome, Bytes body) const {
+  auto* event = ring.stage<Event>(body);
+  if (event == nullptr) return false;
+  event->vlan = arrival.vlan;
+  event->port = lane_.port;
+  event->kind = kind;
+  std::memcpy(&event->sender, &arrival.frame[wire::kMacSize], sizeof event->sender);
+  event->outcome = outcome;
+  const bool is_ipv6 = kind != EventKind::station_seen && kind != EventKind::topology_change;
+  event->source = is_ipv6 ? load<Ipv6Address>(&arrival.payload[wire::kSourceOffset]) : Ipv6Address();
+  return true;
 }
 
-bool Reporter::stage_note(MessageRing& ring, const Event& note, Bytes body) {
-  const bool staged = ring.stage(note, body);
+bool Reporter::stage_note(MessageRing& ring, const Arrival& arrival, EventKind kind, Bytes body, Counter outcome) {
+  const bool staged = stage(ring, arrival, kind, outcome, body);
   if (!staged) counters_.add(Counter::notes_lost);
   return staged;
 }
@@ -73,67 +78,92 @@ Verdict Reporter::judge_query(const VlanPolicy& vlan) {
   return {egress.empty() ? Counter::mld_absorbed : Counter::mld_passed_on, egress};
 }
 
+// Returns the verdict on the first of `count` Reports, and lowers `count` to how many share it.
 // RFC 4541 section 2.1.1: a Report that reached an MLDv1 host would silence it.
-Verdict Reporter::judge_report(const VlanPolicy& vlan) {
+Verdict Reporter::judge_reports(const VlanPolicy& vlan, size_t& count) {
   const PortSet egress = vlan.routers - PortSet::of(lane_.port);
   if (egress.empty() || vlan.absorbing.contains(lane_.port)) return {Counter::mld_absorbed};
-  if (!spend(allowance_.reports)) return {Counter::mld_rate_limited};
+  if (allowance_.reports == 0) return {Counter::mld_rate_limited};
+  count = std::min<size_t>(count, allowance_.reports);
+  allowance_.reports -= count;
   return {Counter::mld_passed_on, egress};
 }
 
 Verdict Reporter::take_mld(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan) {
   const bool is_query = mld.kind == EventKind::query;
-  const Verdict verdict = is_query ? judge_query(vlan) : judge_report(vlan);
+  size_t one = 1;
+  const Verdict verdict = is_query ? judge_query(vlan) : judge_reports(vlan, one);
   counters_.add(message_counter(mld.kind));
   MessageRing& ring = is_query ? lane_.queries : lane_.reports;
-  if (!ring.stage(from_ipv6(event(arrival, mld.kind, verdict.outcome), arrival), mld.message)) {
-    counters_.add(Counter::mld_lost);
-    if (!is_query) fabric_.note_lost_report(lane_.port);
-  }
+  if (!stage(ring, arrival, mld.kind, verdict.outcome, mld.message)) note_lost(is_query, 1);
   if (policy_->capturing) capture(arrival, verdict);
   return verdict;
 }
 
+void Reporter::take_reports(std::span<const UsualReport> reports, size_t header_size, VlanId id, const VlanPolicy& vlan,
+                            PortSet* egress) {
+  counters_.add(Counter::mld_v2_reports, reports.size());
+  size_t lost = 0;
+  while (!reports.empty()) {
+    size_t count = reports.size();
+    const Verdict verdict = judge_reports(vlan, count);
+    for (const UsualReport& report : reports.first(count)) {
+      const Bytes packet(report.packet, wire::kIpv6Size + wire::kRouterAlertHeaderSize + report.size);
+      const Arrival arrival{{report.packet - header_size, header_size + packet.size()}, packet, id};
+      lost += stage(lane_.reports, arrival, EventKind::v2_report, verdict.outcome, packet.last(report.size)) ? 0 : 1;
+    }
+    counters_.add(verdict.outcome, count);
+    egress = std::fill_n(egress, count, verdict.egress);
+    reports = reports.subspan(count);
+  }
+  if (lost != 0) note_lost(false, lost);
+}
+
+void Reporter::note_lost(bool is_query, size_t count) {
+  counters_.add(Counter::mld_lost, count);
+  if (!is_query) fabric_.note_lost_report(lane_.port);
+}
+
 void Reporter::note_invalid_mld(const Arrival& arrival, Counter fault) {
   if (spend(allowance_.invalid_samples)) {
-    stage_note(lane_.notes, from_ipv6(event(arrival, EventKind::invalid_mld, fault), arrival));
+    stage_note(lane_.notes, arrival, EventKind::invalid_mld, {}, fault);
   }
   if (policy_->capturing) capture(arrival, {fault});
 }
 
 void Reporter::note_signal(const Arrival& arrival, const wire::Inspection& signal, const VlanPolicy& vlan) {
-  const Event note = from_ipv6(event(arrival, signal.kind), arrival);
   if (signal.kind != EventKind::neighbor_solicitation) {
     counters_.add(message_counter(signal.kind));
-    stage_note(lane_.queries, note, signal.message);
+    stage_note(lane_.queries, arrival, signal.kind, signal.message);
   } else if (wire::read_group(signal.message) == vlan.own_address && spend(allowance_.solicitations)) {
-    stage_note(lane_.notes, note, signal.message);
+    stage_note(lane_.notes, arrival, signal.kind, signal.message);
   }
 }
 
 void Reporter::note_topology_change(const Arrival& arrival) {
   counters_.add(Counter::topology_changes);
-  stage_note(lane_.queries, event(arrival, EventKind::topology_change));
+  stage_note(lane_.queries, arrival, EventKind::topology_change);
 }
 
 void Reporter::note_unwanted(const Arrival& arrival) {
   if (!spend(allowance_.unwanted_samples)) return;
-  stage_note(lane_.notes, from_ipv6(event(arrival, EventKind::unwanted_data), arrival),
+  stage_note(lane_.notes, arrival, EventKind::unwanted_data,
              arrival.payload.subspan(wire::kDestinationOffset, wire::kAddressSize));
 }
 
 void Reporter::note_station(const Arrival& arrival, Station::Slots::Key key, uint64_t known) {
-  const Event note = event(arrival, EventKind::station_seen);
-  if (!note.sender.is_station()) return;
+  if (!MacAddress::from_word(key[0]).is_station()) return;
   // A mere fingerprint: a chance match delays learning until the next epoch.
   constexpr uint64_t kMix = 0x9e3779b97f4a7c15;
   const uint64_t fingerprint = ((key[0] * kMix + known) * kMix + (epoch_ << 32) + fabric_.tables.forgettings()) * kMix;
   uint64_t& reported = reported_stations_[fingerprint >> 56];
-  if (reported != fingerprint && stage_note(lane_.notes, note)) reported = fingerprint;
+  if (reported != fingerprint && stage_note(lane_.notes, arrival, EventKind::station_seen)) reported = fingerprint;
 }
 
-void Reporter::capture(const Arrival& arrival, const Verdict& verdict) {
-  if (!captured_.stage(CapturedFrame{0, arrival.vlan, lane_.port, verdict.outcome, verdict.egress}, arrival.frame)) {
+void Reporter::capture(const Arrival& arrival, Verdict verdict) {
+  if (auto* copy = captured_.stage<CapturedFrame>(arrival.frame)) {
+    *copy = {copy->size, arrival.vlan, lane_.port, verdict.outcome, verdict.egress};
+  } else {
     counters_.add(Counter::capture_lost);
   }
 }

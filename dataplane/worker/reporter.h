@@ -20,6 +20,12 @@ struct Verdict {
 
 class Reporter {
  public:
+  // One that `wire::usual_report_size` has accepted.
+  struct UsualReport {
+    const uint8_t* packet;
+    size_t size;
+  };
+
   Reporter(Fabric& fabric, Lane& lane);
 
   void begin_burst(const SwitchPolicy& policy, uint64_t epoch);
@@ -27,6 +33,9 @@ class Reporter {
   void end_burst();
 
   Verdict take_mld(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan);
+  // The same for several Reports at once, counting them too. Writes each one's ports to `egress`.
+  void take_reports(std::span<const UsualReport> reports, size_t header_size, VlanId id, const VlanPolicy& vlan,
+                    PortSet* egress);
   void note_invalid_mld(const Arrival& arrival, Counter fault);
   void note_signal(const Arrival& arrival, const wire::Inspection& signal, const VlanPolicy& vlan);
   void note_topology_change(const Arrival& arrival);
@@ -45,10 +54,11 @@ class Reporter {
   };
 
   Verdict judge_query(const VlanPolicy& vlan);
-  Verdict judge_report(const VlanPolicy& vlan);
-  Event event(const Arrival& arrival, EventKind kind, Counter outcome = {}) const;
-  bool stage_note(MessageRing& ring, const Event& note, Bytes body = {});
-  void capture(const Arrival& arrival, const Verdict& verdict);
+  Verdict judge_reports(const VlanPolicy& vlan, size_t& count);
+  void note_lost(bool is_query, size_t count);
+  bool stage(MessageRing& ring, const Arrival& arrival, EventKind kind, Counter outcome, Bytes body) const;
+  bool stage_note(MessageRing& ring, const Arrival& arrival, EventKind kind, Bytes body = {}, Counter outcome = {});
+  void capture(const Arrival& arrival, Verdict verdict);
 
   Fabric& fabric_;
   Lane& lane_;

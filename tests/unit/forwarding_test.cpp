@@ -1,5 +1,7 @@
 #include <gtest/gtest.h>
 
+#include <random>
+
 #include "tests/unit/test_switch.h"
 
 namespace mldsnoop {
@@ -148,6 +150,51 @@ TEST(Snooping, CanBeTurnedOff) {
   EXPECT_EQ(device.reach(), "1 2 3");
   device.wait(10s);
   EXPECT_EQ(device.reach(), "");
+}
+
+// Runs of like frames take other code than single ones do.
+TEST(Bursts, AMixedBurstIsForwardedAsItsFramesWouldBeAlone) {
+  const char* settings =
+      "port.p0.tagged = 10,20\nport.p1.pvid = 10\nport.p2.tagged = 10,20\nport.p3.router = always\nmtu = 1500";
+  Buffer corrupt = join();
+  corrupt.back() ^= 1;
+  const std::vector<Buffer> kinds{data(),
+                                  data(kSsmGroup),
+                                  data(ip("ff15::2")),
+                                  data(kAllNodes),
+                                  data(kGroup, kSource, 1500),
+                                  corrupt,
+                                  report(RecordType::is_in, kSsmGroup, sources("1")),
+                                  ethernet(kBroadcast, kAlice),
+                                  from(kBob, data())};
+  PruningSwitch alone(settings);
+  PruningSwitch together(settings);
+  for (TestSwitch* device : {&alone, &together}) {
+    device->send(1, join());
+    device->send(2, report(RecordType::allow, kSsmGroup, sources("1")));
+    device->send(2, wire::with_tag(join(), 10));
+    device->forwarded.clear();
+  }
+  std::mt19937 random(7);
+  for (unsigned run = 0; run < 1000; ++run) {
+    const Buffer& kind = kinds[random() % kinds.size()];
+    const auto tag = std::array<uint16_t, 6>{1, 1, 0, 10, 0xa00a, 30}[random() % 6];
+    const Buffer frame = tag == 1 ? kind : wire::with_tag(kind, tag);
+    for (unsigned copies = 1 + random() % 4; copies > 0; --copies) {
+      alone.device.receive(0, frame);
+      together.device.io().inject(0, frame);
+    }
+  }
+  together.device.settle();
+  const auto by_port = [](const TestSwitch& device) {
+    std::array<std::vector<Buffer>, 4> frames;
+    for (const TestSwitch::Sent& sent : device.forwarded) frames[sent.port].push_back(sent.frame);
+    return frames;
+  };
+  EXPECT_GT(alone.forwarded.size(), 1000U);
+  EXPECT_TRUE(by_port(alone) == by_port(together));
+  EXPECT_EQ(alone.run("show counters"), together.run("show counters"));
+  EXPECT_EQ(together.device.io().pool().in_use(), 0U);
 }
 
 TEST(Mtu, AFrameThatDoesNotFitIsCountedAndNeverCut) {

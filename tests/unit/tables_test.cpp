@@ -90,7 +90,7 @@ TEST(MessageRing, CarriesWholeMessagesInOrderAndRefusesWhenFull) {
   unsigned refused = 0;
   for (unsigned step = 0; step < 3000; ++step) {
     Buffer body(random() % 700, step);
-    if (ring.stage(OwnFrame{}, body)) {
+    if (ring.stage<OwnFrame>(body) != nullptr) {
       expected.push_back(std::move(body));
     } else {
       ++refused;

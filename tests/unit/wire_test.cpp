@@ -148,6 +148,24 @@ TEST(Validation, IgnoresAuxiliaryAndAdditionalDataButChecksumsIt) {
   }
 }
 
+TEST(Validation, TheFastPathAcceptsNothingThatTheGeneralOneRefuses) {
+  std::mt19937 random(6);
+  unsigned accepted = 0;
+  for (unsigned step = 0; step < 50000; ++step) {
+    Buffer frame = report(RecordType::allow, kGroup, source_range(1, random() % 12));
+    frame[kPacket + random() % 64] ^= 1 << random() % 8;
+    if (step % 2 == 0) frame = with_byte(carrying(message_of(frame)), kPacket + 1, random());
+    const Bytes packet = Bytes(frame).subspan(kPacket, frame.size() - kPacket - (step % 5 == 0 ? 1 : 0));
+    const size_t size = usual_report_size(packet);
+    if (size == 0) continue;
+    ++accepted;
+    const Inspection found = inspect(packet, true);
+    ASSERT_TRUE(found.what == Inspection::Class::mld && found.kind == EventKind::v2_report) << step;
+    ASSERT_EQ(found.message.size(), size);
+  }
+  EXPECT_GT(accepted, 10000U);
+}
+
 TEST(Validation, KnowsRoutersSignals) {
   EXPECT_EQ(verdict(pim_hello(105)), "signal");
   EXPECT_EQ(verdict(with_byte(pim_hello(105), 62, 9)), "data");

@@ -1,0 +1,23 @@
+// Carries frames from any worker to the one that owns a port's only transmit queue. It needs no EAL.
+#pragma once
+
+#include "common/page_buffer.h"
+
+struct rte_mbuf;
+struct rte_ring;
+
+namespace mldsnoop {
+
+class FrameRing {
+ public:
+  explicit FrameRing(unsigned frames);
+
+  unsigned push(rte_mbuf** frames, unsigned count);
+  unsigned pop(rte_mbuf** frames, unsigned count);
+
+ private:
+  PageBuffer memory_;
+  rte_ring* ring_;
+};
+
+}  // namespace mldsnoop
