@@ -3,18 +3,40 @@ gtest = dependency('gtest', main: true)
 # The tests' own code is not optimised, which more than halves the time to build it.
 test_options = ['optimization=0']
 
-test_support = declare_dependency(
-  link_with: static_library('test_support', 'unit/frames.cpp', 'unit/test_switch.cpp',
-    dependencies: [controlplane], build_by_default: false),
-  dependencies: [controlplane],
+test_frames = declare_dependency(
+  link_with: static_library('test_frames', 'unit/frames.cpp', dependencies: [common, fmt], build_by_default: false),
+  dependencies: [common, fmt],
+)
+test_switch = declare_dependency(
+  link_with: static_library('test_switch', 'unit/test_switch.cpp', dependencies: [controlplane], build_by_default: false),
+  dependencies: [test_frames, controlplane],
 )
 
-unit_tests = executable('unit_tests',
+executable('unit_tests',
+  'unit/benchmark_check_test.cpp',
+  'unit/config_test.cpp',
+  'unit/fast_leave_test.cpp',
+  'unit/faults_test.cpp',
   'unit/forwarding_test.cpp',
+  'unit/listener_test.cpp',
+  'unit/policy_test.cpp',
   'unit/published_tables_test.cpp',
   'unit/querier_test.cpp',
   'unit/router_record_test.cpp',
+  'unit/simulation_test.cpp',
   'unit/tables_test.cpp',
+  'unit/topology_test.cpp',
+  'unit/upstream_test.cpp',
+  'unit/vlan_test.cpp',
   'unit/wire_test.cpp',
-  dependencies: [test_support, gtest], override_options: test_options, build_by_default: false,
+  dependencies: [test_switch, bench_parts, gtest], override_options: test_options, build_by_default: false,
 )
+
+executable('threads_test', 'threads/threads_test.cpp',
+  dependencies: [test_frames, dataplane, dpdk, gtest], build_by_default: false)
+
+# These link only in a build by clang; see scripts/fuzz.sh.
+foreach name : ['capture', 'config', 'console', 'frames']
+  executable(name + '_fuzzer', 'fuzz' / name + '_fuzzer.cpp',
+    dependencies: [test_switch, json], link_args: '-fsanitize=fuzzer', build_by_default: false)
+endforeach

@@ -1,0 +1,31 @@
+// Capture files, through the reader into the story and its HTML page.
+#include <sys/mman.h>
+
+#include "common/errors.h"
+#include "controlplane/replay/capture_file.h"
+#include "controlplane/replay/html_report.h"
+#include "tests/fuzz/fuzzing.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  using namespace mldsnoop;
+  const Descriptor memory(memfd_create("capture", 0));
+  require(write(memory.get(), data, size) == static_cast<ssize_t>(size), "the input can be stored");
+  try {
+    CaptureFile file("/proc/self/fd/" + std::to_string(memory.get()));
+    HtmlReport report({"p0"});
+    Story story([&](const Happening& happening) { report.add(happening); });
+    Time now;
+    while (const auto frame = file.next()) {
+      require(frame->interface < file.interfaces().size() && frame->time.count() >= 0,
+              "a frame has an interface and a time");
+      now = std::max(now, Time(std::chrono::floor<Duration>(frame->time)));
+      story.take(now, 1, 0, frame->data, false);
+    }
+    const std::string name = file.interfaces().empty() ? "" : file.interfaces()[0].name;
+    require(report.render({name, "", now.time_since_epoch(), {}, file.warnings()}).find("<script") == std::string::npos,
+            "names stay text");
+  } catch (const Failure& refusal) {
+    require(*refusal.what() != 0, "a refusal says why");
+  }
+  return 0;
+}

@@ -1,0 +1,161 @@
+// Rings and RCU between real threads. It runs under ThreadSanitizer too.
+#include <gtest/gtest.h>
+
+#include <thread>
+
+#include "common/wire/layout.h"
+#include "dataplane/fabric.h"
+#include "dataplane/memory_io.h"
+#include "dataplane/worker/burst.h"
+#include "dataplane/worker/worker_loop.h"
+#include "tests/unit/frames.h"
+
+namespace mldsnoop {
+namespace {
+
+// Lets the other threads get on where there are fewer cores than threads.
+template <class Condition>
+void wait_until(Condition condition) {
+  while (!condition()) std::this_thread::yield();
+}
+
+TEST(Threads, TheRingDeliversEveryMessageIntactAndInOrder) {
+  constexpr uint32_t kMessages = 100000;
+  MessageRing ring(8192);
+  const auto body_of = [](uint32_t number) { return Buffer(number % 200, number); };
+  const std::jthread producer([&] {
+    for (uint32_t number = 0; number < kMessages; ++number) {
+      wait_until([&] { return ring.stage<OwnFrame>(body_of(number)) != nullptr; });
+      if (number % 3 == 0) ring.commit();
+    }
+    ring.commit();
+  });
+  uint32_t wrong = 0;
+  for (uint32_t number = 0; number < kMessages; std::this_thread::yield()) {
+    for (Bytes messages = ring.fetch(1024); !messages.empty(); ++number) {
+      const Bytes body = pop_message<OwnFrame>(messages).frame();
+      wrong += Buffer(body.begin(), body.end()) == body_of(number) ? 0 : 1;
+    }
+  }
+  EXPECT_EQ(wrong, 0U);
+}
+
+TEST(Threads, AStableVerdictNeverChangesWhileOthersChurnAndTheTableGrows) {
+  Tables tables(2);
+  // Port 1 goes back and forth between two filters that agree on sources 1 and 2.
+  const std::array<SourceFilter, 2> filters{SourceFilter{false, sources("1 3")}, SourceFilter{true, sources("2 3")}};
+  const Ipv6Address blocked = ip("2001:db8::2");
+  tables.groups.update(1, kGroup, 0, {}, SourceFilter::any_source());
+  tables.groups.update(1, kSsmGroup, 1, {}, filters[0]);
+  std::atomic<uint64_t> wrong = 0;
+  std::atomic<uint64_t> checks = 0;
+  const auto read = [&](const std::stop_token& stop, unsigned reader) {
+    tables.reclaimer.go_online(reader);
+    while (!stop.stop_requested()) {
+      const bool right = tables.groups.find(1, kGroup, kSource) == PortSet::of(0) &&
+                         tables.groups.find(1, kSsmGroup, kSource) == PortSet::of(1) &&
+                         tables.groups.find(1, kSsmGroup, blocked) == PortSet();
+      wrong.fetch_add(right ? 0 : 1, std::memory_order_relaxed);
+      checks.fetch_add(1, std::memory_order_relaxed);
+      tables.reclaimer.quiescent(reader);
+    }
+    tables.reclaimer.go_offline(reader);
+  };
+  const std::array<std::jthread, 2> readers{std::jthread(read, 0), std::jthread(read, 1)};
+
+  size_t largest = 0;
+  for (const bool joining : {true, false}) {
+    for (uint32_t i = 0; i < 40000; ++i) {
+      const SourceFilter other{false, source_range(10 + i % 50, 1)};
+      tables.groups.update(1, numbered(kGroup, i + 1), 2, joining ? SourceFilter() : other,
+                           joining ? other : SourceFilter());
+      tables.groups.update(1, kSsmGroup, 1, filters[i % 2], filters[1 - i % 2]);
+      tables.groups.update(1, kSsmGroup, 3, {}, other);
+      tables.groups.update(1, kSsmGroup, 3, other, {});
+      if (i % 256 != 0) continue;
+      tables.maintain();
+      wait_until([&, before = checks.load()] { return checks.load() != before; });
+    }
+    largest = std::max(largest, tables.groups.capacity());
+  }
+  wait_until([&] { return !tables.maintain(); });
+  EXPECT_EQ(wrong, 0U);
+  EXPECT_GT(largest, 80000U);
+  EXPECT_LT(tables.groups.capacity(), largest);
+}
+
+// Each worker reads its own queue of port 0. Buffers are made beforehand and never reused, so no pool is shared.
+class NumberedIo final : public PacketIo {
+ public:
+  static constexpr uint32_t kFrames = 5000;
+
+  explicit NumberedIo(uint32_t worker) : pool_(kFrames, 128) {
+    for (uint32_t i = 0; i < kFrames; ++i)
+      waiting_.push_back(pool_.allocate(join(numbered(kGroup, i), numbered(kHost, worker))));
+  }
+  unsigned receive(PortId port, unsigned /*queue*/, rte_mbuf** frames) override {
+    unsigned count = 0;
+    for (; port == 0 && count < 8 && !waiting_.empty(); waiting_.pop_front()) frames[count++] = waiting_.front();
+    return count;
+  }
+  unsigned transmit(PortId /*port*/, unsigned /*queue*/, rte_mbuf** frames, unsigned count) override {
+    for (const rte_mbuf* frame : std::span(frames, count))
+      sent.emplace_back(bytes_of(frame).begin(), bytes_of(frame).end());
+    release(frames, count);
+    return count;
+  }
+  rte_mbuf* allocate() override { return nullptr; }
+  void release(rte_mbuf** /*frames*/, unsigned count) override { released += count; }
+
+  std::vector<Buffer> sent;
+  std::atomic<uint32_t> released = 0;
+
+ private:
+  MemoryPool pool_;
+  std::deque<rte_mbuf*> waiting_;
+};
+
+TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
+  Fabric fabric({{{0, 1}, true}, {{0}, false}}, 2);
+  const PortSet both = PortSet::first(2);
+  SwitchPolicy policy{.own_mac = {}, .forwarding = true};
+  policy.ports[0] = {.pvid = 1, .report_limit = 1000000};
+  fabric.tables.publish(policy);
+  VlanPolicy vlan;
+  vlan.members = vlan.untagged = vlan.up = vlan.routers = both;
+  fabric.tables.publish(1, vlan);
+
+  std::array<NumberedIo, 2> io{NumberedIo(0), NumberedIo(1)};
+  std::array<uint32_t, 2> reported{};
+  {
+    std::array<Worker, 2> workers{Worker(fabric, 0, io[0]), Worker(fabric, 1, io[1])};
+    WorkerControl control;
+    const auto work = [&](unsigned index) { run_worker(workers[index], fabric.workers[index], control); };
+    const std::array<std::jthread, 2> threads{std::jthread(work, 0), std::jthread(work, 1)};
+    wait_until([&] {
+      vlan.unregistered = vlan.unregistered ^ both;
+      fabric.tables.publish(1, vlan);
+      fabric.tables.maintain();
+      for (unsigned host = 0; host < 2; ++host) {
+        for (Bytes events = fabric.lanes[host].reports.fetch(); !events.empty(); ++reported[host]) {
+          EXPECT_EQ(load<Ipv6Address>(&pop_message<Event>(events).body()[12]), numbered(kGroup, reported[host]));
+        }
+      }
+      return reported[0] + reported[1] == 2 * NumberedIo::kFrames &&
+             io[0].released + io[1].released == 2 * NumberedIo::kFrames;
+    });
+    control.stop = true;
+  }
+  EXPECT_TRUE(io[1].sent.empty());
+  EXPECT_EQ(io[0].sent.size() + fabric.counts(1)[Counter::tx_dropped], 2 * NumberedIo::kFrames);
+  std::map<Ipv6Address, Ipv6Address> latest;
+  for (const Buffer& frame : io[0].sent) {
+    const auto group = load<Ipv6Address>(&frame[frame.size() - wire::kAddressSize]);
+    EXPECT_LT(std::exchange(latest[load<Ipv6Address>(&frame[wire::kEthernetSize + wire::kSourceOffset])], group),
+              group);
+  }
+  EXPECT_EQ(latest.size(), 2U);
+}
+
+}  // namespace
+}  // namespace mldsnoop
