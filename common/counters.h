@@ -68,7 +68,8 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, message, con
   X(control, queries_withheld, "Leaves not checked by a Query, being over the port's rate limit") \
   X(control, reports_sent, "Reports and Dones that the appliance made") \
   X(control, own_frames_lost, "Frames that the appliance made but could not queue") \
-  X(control, link_changes, "Times that the link went down or came up")
+  X(control, link_changes, "Times that the link went down or came up") \
+  X(control, worker_stalls, "Times that the port's worker made no progress for a second")
 // clang-format on
 
 enum class Counter : uint8_t {

@@ -26,9 +26,17 @@ MILLION = 1_000_000
 
 def mldbench(_: contextlib.ExitStack, seconds: float, words: str) -> Figures:
     """It fails if any frame was lost or strayed."""
-    printed = subprocess.run([PROGRAMS / "mldbench", "--json", f"--time={round(seconds * 1000)}ms", *words.split()], check=True, stdout=subprocess.PIPE).stdout
-    (row,), = json.loads(printed).values()
-    return {name: value / (1e6 if name.endswith("per_second") else 1) for name, value in row.items() if isinstance(value, (int, float))}
+    printed = subprocess.run(
+        [PROGRAMS / "mldbench", "--json", f"--time={round(seconds * 1000)}ms", *words.split()],
+        check=True,
+        stdout=subprocess.PIPE,
+    ).stdout
+    ((row,),) = json.loads(printed).values()
+    return {
+        name: value / (1e6 if name.endswith("per_second") else 1)
+        for name, value in row.items()
+        if isinstance(value, (int, float))
+    }
 
 
 TRIALS: dict[str, Trial] = {
@@ -57,13 +65,38 @@ ROWS: list[tuple[str, str, str | None, str]] = [
     ("the same, against OVS-DPDK", "data/mldsnoop.sent", "data/ovs.sent", ">= 3"),
     ("source-specific entries (Mpps), against any-source", "data/ssm.sent", "data/mldsnoop.sent", ">= 0.8"),
     ("one frame to 8 ports (M copies/s), against OVS-DPDK", "fanout/mldsnoop.sent", "fanout/ovs.sent", ">= 2"),
-    ("90-byte Reports classified (M/s), against testpmd io", "reports/mldsnoop.classified", "reports/testpmd.sent", ">= 0.4"),
+    (
+        "90-byte Reports classified (M/s), against testpmd io",
+        "reports/mldsnoop.classified",
+        "reports/testpmd.sent",
+        ">= 0.4",
+    ),
     ("refreshing Reports applied (M/s), against OVS-DPDK", "reports/mldsnoop.applied", "reports/ovs.applied", ">= 8"),
-    ("joins and leaves published (M/s), against OVS-DPDK's Reports", "reports/changes.changed", "reports/ovs.applied", ">= 2"),
-    ("a million groups in random order (Mpps), against 1,024", "memory/1m.packets_per_second", "memory/1k.packets_per_second", ">= 0.5"),
-    ("with 100,000 changes a second (Mpps), against none", "memory/churn.packets_per_second", "memory/1k.packets_per_second", ">= 0.9"),
+    (
+        "joins and leaves published (M/s), against OVS-DPDK's Reports",
+        "reports/changes.changed",
+        "reports/ovs.applied",
+        ">= 2",
+    ),
+    (
+        "a million groups in random order (Mpps), against 1,024",
+        "memory/1m.packets_per_second",
+        "memory/1k.packets_per_second",
+        ">= 0.5",
+    ),
+    (
+        "with 100,000 changes a second (Mpps), against none",
+        "memory/churn.packets_per_second",
+        "memory/1k.packets_per_second",
+        ">= 0.9",
+    ),
     ("Report to first frame in memory, 99th percentile (µs)", "memory/1k.latency_p99_us", None, "<= 50"),
-    ("bytes a record at a million, against 100,000", "scale/1m.bytes_per_record", "scale/100k.bytes_per_record", "<= 1.2"),
+    (
+        "bytes a record at a million, against 100,000",
+        "scale/1m.bytes_per_record",
+        "scale/100k.bytes_per_record",
+        "<= 1.2",
+    ),
     ("bytes a record at a million", "scale/1m.bytes_per_record", None, "<= 256"),
     ("a join at a million records (ns), against 100,000", "scale/1m.join_ns", "scale/100k.join_ns", "<= 2"),
     ("a refresh at a million records (ns), against 100,000", "scale/1m.refresh_ns", "scale/100k.refresh_ns", "<= 2"),
@@ -72,13 +105,29 @@ ROWS: list[tuple[str, str, str | None, str]] = [
     ("idle: resident memory (MiB)", "idle/mldsnoop.resident", None, "<= 256"),
     ("idle: share of one core (%)", "idle/mldsnoop.cpu", None, "<= 10"),
 ]
-VETH_SWITCHES = {"af_packet": "mldsnoop, AF_PACKET", "af_xdp": "mldsnoop, AF_XDP", "bridge": "Linux bridge", "ovs": "OVS-DPDK, AF_PACKET"}
+VETH_SWITCHES = {
+    "af_packet": "mldsnoop, AF_PACKET",
+    "af_xdp": "mldsnoop, AF_XDP",
+    "bridge": "Linux bridge",
+    "ovs": "OVS-DPDK, AF_PACKET",
+}
 PANELS = {
     "Multicast data, 1,024 groups: millions of frames a second": {
-        "testpmd, no switching": "data/testpmd.sent", "mldsnoop": "data/mldsnoop.sent", "OVS-DPDK": "data/ovs.sent"},
-    "One frame to 8 ports: millions of copies a second": {"mldsnoop": "fanout/mldsnoop.sent", "OVS-DPDK": "fanout/ovs.sent"},
-    "MLD Reports applied: millions a second": {"mldsnoop": "reports/mldsnoop.applied", "OVS-DPDK": "reports/ovs.applied"},
-    "Multicast data on veth: millions of frames a second": {name: f"veth/{kind}.data" for kind, name in VETH_SWITCHES.items()},
+        "testpmd, no switching": "data/testpmd.sent",
+        "mldsnoop": "data/mldsnoop.sent",
+        "OVS-DPDK": "data/ovs.sent",
+    },
+    "One frame to 8 ports: millions of copies a second": {
+        "mldsnoop": "fanout/mldsnoop.sent",
+        "OVS-DPDK": "fanout/ovs.sent",
+    },
+    "MLD Reports applied: millions a second": {
+        "mldsnoop": "reports/mldsnoop.applied",
+        "OVS-DPDK": "reports/ovs.applied",
+    },
+    "Multicast data on veth: millions of frames a second": {
+        name: f"veth/{kind}.data" for kind, name in VETH_SWITCHES.items()
+    },
 }
 
 
@@ -98,12 +147,20 @@ def print_tables(samples: Samples) -> None:
         median, limit = statistics.median(judged), float(target[2:])
         met = median >= limit if target[0] == ">" else median <= limit
         compared = f"{spread(samples[theirs])} | {spread(judged)}" if theirs else " | "
-        print(f"| {work} | {spread(samples[ours])} | {compared} | {target.replace('>=', '≥').replace('<=', '≤')} | {'yes' if met else 'NO'} |")
+        print(
+            f"| {work} | {spread(samples[ours])} | {compared} | {target.replace('>=', '≥').replace('<=', '≤')} | {'yes' if met else 'NO'} |"
+        )
     on_veth = {kind: name for kind, name in VETH_SWITCHES.items() if f"veth/{kind}.data" in samples}
     if on_veth:
-        print("\n| On veth | Data (Mpps) | Reports passed on (M/s) | Join, median (µs) | Join, 99th percentile (µs) |\n|---|---|---|---|---|")
+        print(
+            "\n| On veth | Data (Mpps) | Reports passed on (M/s) | Join, median (µs) | Join, 99th percentile (µs) |\n|---|---|---|---|---|"
+        )
     for kind, name in on_veth.items():
-        print(f"| {name} | " + " | ".join(spread(samples[f"veth/{kind}.{figure}"]) for figure in ("data", "reports", "p50", "p99")) + " |")
+        print(
+            f"| {name} | "
+            + " | ".join(spread(samples[f"veth/{kind}.{figure}"]) for figure in ("data", "reports", "p50", "p99"))
+            + " |"
+        )
 
 
 def measure(names: list[str], rounds: int, seconds: float) -> Samples:
@@ -123,8 +180,12 @@ def measure(names: list[str], rounds: int, seconds: float) -> Samples:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="bench/compare.sh", description=__doc__)
     parser.add_argument("--rounds", type=int, default=5, choices=range(1, 26), metavar="1-25")
-    parser.add_argument("--seconds", type=int, default=1, choices=range(1, 31), metavar="1-30", help="for each measurement")
-    parser.add_argument("--only", action="append", choices=sorted({name.split("/")[0] for name in TRIALS}), help="run only this part")
+    parser.add_argument(
+        "--seconds", type=int, default=1, choices=range(1, 31), metavar="1-30", help="for each measurement"
+    )
+    parser.add_argument(
+        "--only", action="append", choices=sorted({name.split("/")[0] for name in TRIALS}), help="run only this part"
+    )
     parser.add_argument("--chart", type=Path, default=PROGRAMS / "comparison.svg", help="where to draw the chart")
     parser.add_argument("--json", action="store_true", help="print every sample instead of the tables")
     options = parser.parse_args()
@@ -133,13 +194,24 @@ def main() -> None:
     for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(ending, lambda number, _: sys.exit(128 + number))
 
-    samples = measure([name for name in TRIALS if not options.only or name.split("/")[0] in options.only], options.rounds, options.seconds)
+    samples = measure(
+        [name for name in TRIALS if not options.only or name.split("/")[0] in options.only],
+        options.rounds,
+        options.seconds,
+    )
     if options.json:
         print(json.dumps(samples))
     else:
         print_tables(samples)
-    options.chart.write_text(chart.draw([(title, [(name, statistics.median(samples[figure])) for name, figure in bars.items()])
-                                         for title, bars in PANELS.items() if set(bars.values()) <= set(samples)]))
+    options.chart.write_text(
+        chart.draw(
+            [
+                (title, [(name, statistics.median(samples[figure])) for name, figure in bars.items()])
+                for title, bars in PANELS.items()
+                if set(bars.values()) <= set(samples)
+            ]
+        )
+    )
 
 
 if __name__ == "__main__":

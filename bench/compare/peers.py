@@ -31,11 +31,18 @@ def huge_pages(count: int) -> Iterator[None]:
         setting.write_text(str(before))
 
 
-def start(space: Namespace, cleanup: contextlib.ExitStack, command: Sequence[str], folder: Path,
-          environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
+def start(
+    space: Namespace,
+    cleanup: contextlib.ExitStack,
+    command: Sequence[str],
+    folder: Path,
+    environment: Mapping[str, str],
+) -> subprocess.Popen[bytes]:
     with space.entered(), (folder / "log").open("a") as log:
         # testpmd runs until its standard input ends.
-        process = cleanup.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=environment))
+        process = cleanup.enter_context(
+            subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=environment)
+        )
     cleanup.callback(end_process, process)
     return process
 
@@ -43,9 +50,23 @@ def start(space: Namespace, cleanup: contextlib.ExitStack, command: Sequence[str
 class Testpmd:
     def __init__(self, space: Namespace, cleanup: contextlib.ExitStack, devices: Sequence[str], burst: int) -> None:
         folder = scratch_folder(cleanup)
-        start(space, cleanup, ["dpdk-testpmd", *EAL, *(f"--vdev={device}" for device in devices), "--", "--forward-mode=io",
-                               "--no-flush-rx", f"--burst={burst}", "--total-num-mbufs=8192", "--mbcache=512"],
-              folder, {**os.environ, "RUNTIME_DIRECTORY": str(folder)})
+        start(
+            space,
+            cleanup,
+            [
+                "dpdk-testpmd",
+                *EAL,
+                *(f"--vdev={device}" for device in devices),
+                "--",
+                "--forward-mode=io",
+                "--no-flush-rx",
+                f"--burst={burst}",
+                "--total-num-mbufs=8192",
+                "--mbcache=512",
+            ],
+            folder,
+            {**os.environ, "RUNTIME_DIRECTORY": str(folder)},
+        )
         self.telemetry = cleanup.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET))
         wait_for(lambda: self.telemetry.connect_ex(str(folder / "dpdk/rte/dpdk_telemetry.v2")) == 0, "testpmd to start")
         self.telemetry.recv(65536)
@@ -62,24 +83,84 @@ class OpenVswitch:
     def __init__(self, space: Namespace, cleanup: contextlib.ExitStack) -> None:
         folder = scratch_folder(cleanup)
         self.control = folder / "control"
-        self.environment = {**os.environ, **{f"OVS_{name}DIR": str(folder) for name in ("RUN", "LOG", "DB", "SYSCONF")},
-                            "RUNTIME_DIRECTORY": str(folder)}
+        self.environment = {
+            **os.environ,
+            **{f"OVS_{name}DIR": str(folder) for name in ("RUN", "LOG", "DB", "SYSCONF")},
+            "RUNTIME_DIRECTORY": str(folder),
+        }
         self.run("ovsdb-tool", "create", str(folder / "db"), str(PEERS / "usr/share/openvswitch/vswitch.ovsschema"))
-        start(space, cleanup, [str(PEERS / "usr/sbin/ovsdb-server"), str(folder / "db"), f"--remote=punix:{folder}/db.sock"], folder, self.environment)
+        start(
+            space,
+            cleanup,
+            [str(PEERS / "usr/sbin/ovsdb-server"), str(folder / "db"), f"--remote=punix:{folder}/db.sock"],
+            folder,
+            self.environment,
+        )
         wait_for((folder / "db.sock").exists, "Open vSwitch's database")
-        self.run("ovs-vsctl", "--no-wait", "init", "--", "set", "Open_vSwitch", ".", "other_config:dpdk-init=true",
-                 "other_config:dpdk-extra=--in-memory --no-pci", "other_config:per-port-memory=true",
-                 f"other_config:dpdk-lcore-mask={1 << CONTROL_CORE:x}", f"other_config:pmd-cpu-mask={1 << WORKER_CORE:x}")
-        start(space, cleanup, ["taskset", "-c", f"{CONTROL_CORE},{WORKER_CORE}", str(PEERS / "usr/lib/openvswitch-switch-dpdk/ovs-vswitchd-dpdk"), f"--unixctl={self.control}"],
-              folder, self.environment)
-        self.run("ovs-vsctl", "add-br", "br0", "--", "set", "bridge", "br0", "datapath_type=netdev", "mcast_snooping_enable=true",
-                 "other_config:mcast-snooping-table-size=100000", "other_config:mcast-snooping-disable-flood-unregistered=true")
+        self.run(
+            "ovs-vsctl",
+            "--no-wait",
+            "init",
+            "--",
+            "set",
+            "Open_vSwitch",
+            ".",
+            "other_config:dpdk-init=true",
+            "other_config:dpdk-extra=--in-memory --no-pci",
+            "other_config:per-port-memory=true",
+            f"other_config:dpdk-lcore-mask={1 << CONTROL_CORE:x}",
+            f"other_config:pmd-cpu-mask={1 << WORKER_CORE:x}",
+        )
+        start(
+            space,
+            cleanup,
+            [
+                "taskset",
+                "-c",
+                f"{CONTROL_CORE},{WORKER_CORE}",
+                str(PEERS / "usr/lib/openvswitch-switch-dpdk/ovs-vswitchd-dpdk"),
+                f"--unixctl={self.control}",
+            ],
+            folder,
+            self.environment,
+        )
+        self.run(
+            "ovs-vsctl",
+            "add-br",
+            "br0",
+            "--",
+            "set",
+            "bridge",
+            "br0",
+            "datapath_type=netdev",
+            "mcast_snooping_enable=true",
+            "other_config:mcast-snooping-table-size=100000",
+            "other_config:mcast-snooping-disable-flood-unregistered=true",
+        )
 
     def run(self, program: str, *words: str) -> str:
-        return subprocess.run([PEERS / "usr/bin" / program, *words], env=self.environment, check=True, capture_output=True, text=True, timeout=60).stdout
+        return subprocess.run(
+            [PEERS / "usr/bin" / program, *words],
+            env=self.environment,
+            check=True,
+            capture_output=True,
+            text=True,
+            timeout=60,
+        ).stdout
 
     def add_port(self, name: str, device: str) -> None:
-        self.run("ovs-vsctl", "add-port", "br0", name, "--", "set", "Interface", name, "type=dpdk", f'options:dpdk-devargs="{device}"')
+        self.run(
+            "ovs-vsctl",
+            "add-port",
+            "br0",
+            name,
+            "--",
+            "set",
+            "Interface",
+            name,
+            "type=dpdk",
+            f'options:dpdk-devargs="{device}"',
+        )
 
     def receive(self, port: str, frame: bytes) -> None:
         """A trace of a whole frame learns from it, which packet-out does not."""

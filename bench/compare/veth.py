@@ -30,9 +30,13 @@ def start_switch(cleanup: contextlib.ExitStack, space: Namespace, kind: str) -> 
         for number, port in enumerate(PORTS):
             peer.add_port(port, f"net_af_packet{number},iface={port}")
     else:
-        Appliance(cleanup, {port: ("xdp:" if kind == "af_xdp" else "") + port for port in PORTS},
-                  {"busy-poll": "on", "query-response-interval": "100ms", "report-rate-limit": 100_000_000}, space=space,
-                  before=["-l", str(WORKER_CORE), "--in-memory", "--no-pci"])
+        Appliance(
+            cleanup,
+            {port: ("xdp:" if kind == "af_xdp" else "") + port for port in PORTS},
+            {"busy-poll": "on", "query-response-interval": "100ms", "report-rate-limit": 100_000_000},
+            space=space,
+            before=["-l", str(WORKER_CORE), "--in-memory", "--no-pci"],
+        )
 
 
 def trial(cleanup: contextlib.ExitStack, seconds: float, kind: str) -> Figures:
@@ -50,7 +54,9 @@ def trial(cleanup: contextlib.ExitStack, seconds: float, kind: str) -> Figures:
         wire.raw.close()
 
     def probe(*words: str) -> str:
-        return hosts.run("taskset", "-c", str(CONTROL_CORE), str(PROGRAMS / "bench/veth_probe"), "--from", "sender", *words)
+        return hosts.run(
+            "taskset", "-c", str(CONTROL_CORE), str(PROGRAMS / "bench/veth_probe"), "--from", "sender", *words
+        )
 
     def received(port: str) -> int:
         return int(json.loads(hosts.ip(f"-json -stats link show {port}"))[0]["stats64"]["rx"]["packets"])
@@ -66,5 +72,9 @@ def trial(cleanup: contextlib.ExitStack, seconds: float, kind: str) -> Figures:
     time.sleep(0.5)
     latencies = [float(line) for line in probe("--to", "listener", "--joins", str(PROBES)).split()]
     send("listener", *JOINS)
-    return {"p50": statistics.median(latencies), "p99": statistics.quantiles(latencies, n=100, method="inclusive")[-1],
-            "data": blast("data", "listener"), "reports": blast("reports", "router")}
+    return {
+        "p50": statistics.median(latencies),
+        "p99": statistics.quantiles(latencies, n=100, method="inclusive")[-1],
+        "data": blast("data", "listener"),
+        "reports": blast("reports", "router"),
+    }

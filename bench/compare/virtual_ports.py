@@ -16,12 +16,18 @@ Figures = dict[str, float]
 GROUP_COUNT, SOURCE = 1024, "2001:db8::1"
 GROUPS = [f"ff15::{number + 1:x}" for number in range(GROUP_COUNT)]
 SSM_GROUPS = [f"ff3e::8000:{number + 1:x}" for number in range(GROUP_COUNT)]
-TRAFFIC = {"data": [frames.data(group) for group in GROUPS],
-           "ssm": [frames.data(group, SOURCE) for group in SSM_GROUPS],
-           "reports": [frames.report([(frames.IS_EX, group, [])]) for group in GROUPS],
-           "changes": [*map(frames.join, GROUPS), *map(frames.leave, GROUPS)]}
-JOINS = [frames.report([(frames.TO_EX, group, []) for group in GROUPS[first:first + 64]], "fe80::b1", bytes.fromhex("020000000b01"))
-         for first in range(0, GROUP_COUNT, 64)]
+TRAFFIC = {
+    "data": [frames.data(group) for group in GROUPS],
+    "ssm": [frames.data(group, SOURCE) for group in SSM_GROUPS],
+    "reports": [frames.report([(frames.IS_EX, group, [])]) for group in GROUPS],
+    "changes": [*map(frames.join, GROUPS), *map(frames.leave, GROUPS)],
+}
+JOINS = [
+    frames.report(
+        [(frames.TO_EX, group, []) for group in GROUPS[first : first + 64]], "fe80::b1", bytes.fromhex("020000000b01")
+    )
+    for first in range(0, GROUP_COUNT, 64)
+]
 
 
 def require(condition: bool, what: str) -> None:
@@ -31,6 +37,7 @@ def require(condition: bool, what: str) -> None:
 
 def rates(read: Callable[[], Mapping[str, int]], seconds: float) -> Figures:
     """Millions a second. Each reading is dated to its middle."""
+
     def dated() -> tuple[float, Mapping[str, int]]:
         began = time.monotonic()
         counts = read()
@@ -48,12 +55,15 @@ def write_traffic(cleanup: contextlib.ExitStack, traffic: str) -> Path:
 
 
 def devices(cleanup: contextlib.ExitStack, traffic: str, outputs: int) -> dict[str, str]:
-    return {"in": f"net_pcap0,rx_pcap={write_traffic(cleanup, traffic)},infinite_rx=1",
-            **{f"out{number}": f"net_null{number},no-rx=1" for number in range(outputs)}}
+    return {
+        "in": f"net_pcap0,rx_pcap={write_traffic(cleanup, traffic)},infinite_rx=1",
+        **{f"out{number}": f"net_null{number},no-rx=1" for number in range(outputs)},
+    }
 
 
 def testpmd(cleanup: contextlib.ExitStack, seconds: float, traffic: str) -> Figures:
     """At its own burst size and at ours, whichever is faster."""
+
     def at(burst: int) -> float:
         with contextlib.ExitStack() as run:
             peer = Testpmd(switch_namespace(run), run, list(devices(cleanup, traffic, 1).values()), burst)
@@ -67,16 +77,25 @@ def mldsnoop(cleanup: contextlib.ExitStack, seconds: float, traffic: str, output
     listened = {"data": GROUPS, "ssm": [f"{SOURCE}@{group}" for group in SSM_GROUPS]}.get(traffic, ["none"])
     ports = devices(cleanup, traffic, outputs)
     config = scratch_folder(cleanup) / "conf"
-    config.write_text("query-response-interval = 100ms\nfast-leave = immediate\nbusy-poll = on\n" + "".join(
-        f"[port.{name}]\nstatic-groups = {','.join(listened)}\n" for name in ports if name != "in"))
+    config.write_text(
+        "query-response-interval = 100ms\nfast-leave = immediate\nbusy-poll = on\n"
+        + "".join(f"[port.{name}]\nstatic-groups = {','.join(listened)}\n" for name in ports if name != "in")
+    )
     appliance = Appliance(cleanup, ports, before=EAL, after=["--config", str(config)])
     measured = rates(appliance.counters, seconds)
     if traffic in ("data", "ssm"):
         appliance.wait_until_pruning()
-        require(abs(measured["tx_packets"] / outputs / measured["multicast_forwarded"] - 1) < 0.01, "frames were lost or flooded")
+        require(
+            abs(measured["tx_packets"] / outputs / measured["multicast_forwarded"] - 1) < 0.01,
+            "frames were lost or flooded",
+        )
     require(traffic == "changes" or appliance.counters()["entries"] == GROUP_COUNT * outputs, "groups are missing")
-    return {"sent": measured["tx_packets"], "classified": measured["mld_valid"], "applied": measured["mld_applied"],
-            "changed": measured["joins"] + measured["leaves"]}
+    return {
+        "sent": measured["tx_packets"],
+        "classified": measured["mld_valid"],
+        "applied": measured["mld_applied"],
+        "changed": measured["joins"] + measured["leaves"],
+    }
 
 
 def open_vswitch(cleanup: contextlib.ExitStack, seconds: float, traffic: str, outputs: int = 1) -> Figures:
@@ -89,7 +108,12 @@ def open_vswitch(cleanup: contextlib.ExitStack, seconds: float, traffic: str, ou
             peer.receive(name, join)
     peer.add_port("in", ports["in"])
     time.sleep(1)
-    measured = rates(lambda: {"sent": peer.packets("tx", listeners)} if traffic == "data" else {"applied": peer.packets("rx", ["in"])}, seconds)
+    measured = rates(
+        lambda: {"sent": peer.packets("tx", listeners)}
+        if traffic == "data"
+        else {"applied": peer.packets("rx", ["in"])},
+        seconds,
+    )
     require(peer.records() == GROUP_COUNT * outputs, f"Open vSwitch has {peer.records()} records")
     return measured
 

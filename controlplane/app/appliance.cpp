@@ -18,14 +18,16 @@ constexpr Duration kHousekeepingInterval = 50ms;
 // After work the control thread stays awake this long, since more tends to follow.
 constexpr std::chrono::microseconds kSpinTime{100};
 
-const Settings& with_every_device(const Settings& settings) {
+std::vector<DeviceSpec> find_devices(const Settings& settings, const std::vector<std::string>& eal_arguments) {
   if (settings.ports.empty())
     throw UsageError("there are no ports; add some with --port NAME=DEVICE or under [port.NAME] in --config FILE");
   for (const PortSettings& port : settings.ports) {
     if (port.device.empty())
       throw UsageError(fmt::format("port {0} has no device; set port.{0}.device, or use --port {0}=DEVICE", port.name));
   }
-  return settings;
+  std::vector<DeviceSpec> specs = device_specs(settings, eal_arguments);
+  for (const DeviceSpec& spec : specs) check_device_is_there(spec);
+  return specs;
 }
 
 }  // namespace
@@ -46,7 +48,7 @@ Appliance::Appliance(ApplianceOptions options, const Config& config, Signals& si
       signals_(signals),
       initial_(config.resolve()),
       log_(initial_.appliance.log_level),
-      specs_(device_specs(with_every_device(initial_), options_.eal_arguments)),
+      specs_(find_devices(initial_, options_.eal_arguments)),
       socket_(options_.socket),
       // While starting, DPDK's errors become part of our own one line.
       eal_(eal_arguments(),
@@ -57,7 +59,8 @@ Appliance::Appliance(ApplianceOptions options, const Config& config, Signals& si
       engine_(config, engine_options()),
       console_(engine_, *this),
       notices_(engine_, [this](LogLevel level, const std::string& line) { log_.write(level, line); }),
-      stalled_(devices_.worker_count()) {
+      stalled_(devices_.worker_count()),
+      stalls_(devices_.worker_count()) {
   serve_metrics(initial_.appliance.metrics);
   register_telemetry();
   for (const Device& device : devices_.devices()) {
@@ -66,7 +69,6 @@ Appliance::Appliance(ApplianceOptions options, const Config& config, Signals& si
 }
 
 std::vector<std::string> Appliance::eal_arguments() const {
-  for (const DeviceSpec& spec : specs_) check_device_is_there(spec);
   return options_.eal_arguments.empty() ? default_eal_arguments(specs_, initial_.appliance.workers)
                                         : options_.eal_arguments;
 }
@@ -170,6 +172,7 @@ void Appliance::take_findings() {
       log_.write(LogLevel::error, finding.text);
     } else {
       const bool stalled = stalled_[finding.index] = finding.kind == Kind::worker_stalled;
+      stalls_[finding.index] += stalled ? 1 : 0;
       engine_.bridge().note({.kind = stalled ? NoticeKind::fault : NoticeKind::warning,
                              .cause = stalled ? Cause::worker_stalled : Cause::worker_resumed,
                              .worker = static_cast<uint8_t>(finding.index)});
@@ -210,12 +213,13 @@ Host::PortFacts Appliance::port_facts(PortId port) const {
 
 void Appliance::add_device_counts(PortId port, Counts& counts) const {
   counts[Counter::rx_missed] += devices_.devices()[port].missed();
+  counts[Counter::worker_stalls] += stalls_[engine_.fabric().ports[port].layout.home_worker()];
   counts[Counter::rx_no_buffer] += devices_.devices()[port].no_buffer();
 }
 
 std::vector<Host::PoolLevel> Appliance::pools() const {
   std::vector<PoolLevel> levels;
-  for (const auto& [node, pool] : devices_.pools()) levels.push_back({node, pool.size(), pool.in_use()});
+  for (const PacketPool& pool : devices_.pools()) levels.push_back({pool.node(), pool.size(), pool.in_use()});
   return levels;
 }
 

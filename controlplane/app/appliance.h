@@ -76,6 +76,7 @@ class Appliance final : private Host {
   ServiceManager service_manager_;
   FaultWatch faults_;
   std::vector<bool> stalled_;
+  std::vector<uint64_t> stalls_;
   uint64_t first_cycle_ = read_cycles();
   Clock::time_point started_;
   Time next_housekeeping_{};

@@ -106,6 +106,10 @@ void Bridge::advance(Time now) {
   if (next_loss_end_ <= now) end_losses();
   if (memberships_.next_deadline() <= now) memberships_.advance();
   macs_.advance();
+  if (auto& changed = context_.changed_topologies; !changed.empty()) {
+    macs_.forget([&](const MacTable::Learned& station) { return changed.contains(station.vlan); });
+    changed.clear();
+  }
   if (!context_.unsent_queries.empty()) note_loss(std::exchange(context_.unsent_queries, {}), Cause::query_not_sent);
 }
 
@@ -123,7 +127,7 @@ Time Bridge::next_deadline() const {
   const Time paced = paced_this_ms_ < kVlansPerMs ? context_.now : paced_at_ + 1ms;
   return std::min({context_.vlan_deadlines.next(), context_.vlans_with_frames_due.empty() ? kNever : paced,
                    next_loss_end_, memberships_.next_deadline(), macs_.next_deadline(),
-                   context_.unsent_queries.empty() ? kNever : context_.now});
+                   context_.unsent_queries.empty() && context_.changed_topologies.empty() ? kNever : context_.now});
 }
 
 void Bridge::handle(const Event& event) {
@@ -162,9 +166,7 @@ void Bridge::handle_other(const Event& event, Vlan& vlan) {
         memberships_.hear_query(vlan, query);
       break;
     case EventKind::neighbor_solicitation: vlan.answer_neighbor_solicitation(event); break;
-    case EventKind::topology_change:
-      if (vlan.hear_topology_change(event.port)) clear_macs(event.vlan, PortSet::all() - PortSet::of(event.port));
-      break;
+    case EventKind::topology_change: vlan.hear_topology_change(event.port); break;
     case EventKind::invalid_mld:
       context_.evidence.invalid_senders.note({place, event.sender, event.outcome}, true, context_.now);
       // RFC 9777 section 5.1.14.

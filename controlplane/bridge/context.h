@@ -3,6 +3,7 @@
 
 #include <deque>
 #include <random>
+#include <set>
 
 #include "common/token_bucket.h"
 #include "controlplane/bridge/deadline_queue.h"
@@ -55,6 +56,7 @@ struct Context {
   DeadlineQueue vlan_deadlines;
   std::deque<VlanId> vlans_with_frames_due;
   std::deque<std::pair<VlanId, Ipv6Address>> groups_to_proxy;
+  std::set<VlanId> changed_topologies;
   PortSet unsent_queries;
   bool records_need_review = false;
 };

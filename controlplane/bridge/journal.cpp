@@ -2,13 +2,8 @@
 
 namespace mldsnoop {
 
-Journal::Journal() : troubles_(kMaxPorts) {
-  rings_[0].notices.resize(kRecordNotices);
-  rings_[1].notices.resize(kOtherNotices);
-}
-
 void Journal::add_trouble(Notice notice, Time now) {
-  Trouble& trouble = troubles_[notice.port][static_cast<size_t>(notice.cause)];
+  Trouble& trouble = troubles_[{notice.port, notice.cause}];
   notice.time = now;
   trouble.latest = notice;
   if (trouble.count++ != 0 && now < trouble.journalled + 10s && !notice.is_about_a_record()) return;
@@ -29,7 +24,7 @@ const Notice* Journal::next(Cursor& cursor) const {
       next = ring.oldest();
     }
     if (next == ring.written) continue;
-    const Notice& candidate = ring.notices[next & (ring.notices.size() - 1)];
+    const Notice& candidate = ring.at(next);
     if (earliest != nullptr && earliest->sequence < candidate.sequence) continue;
     earliest = &candidate;
     position = &next;

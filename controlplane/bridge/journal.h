@@ -1,9 +1,10 @@
 // What has lately happened, for the log, `monitor`, `show events` and `explain`. Readers follow at their own pace.
 #pragma once
 
-#include <vector>
+#include <map>
 
 #include "common/address.h"
+#include "common/page_buffer.h"
 #include "common/ports.h"
 #include "common/time.h"
 
@@ -65,7 +66,6 @@ enum class Cause : uint8_t {
   pool_empty,
   transmit_stuck,
 };
-inline constexpr size_t kCauseCount = static_cast<size_t>(Cause::transmit_stuck) + 1;
 
 struct Notice {
   NoticeKind kind;
@@ -95,16 +95,16 @@ class Journal {
     Time journalled{};
   };
 
+  using Troubles = std::map<std::pair<PortId, Cause>, Trouble>;
+
   static constexpr size_t kRecordNotices = 16384;
   static constexpr size_t kOtherNotices = 1024;
-
-  Journal();
 
   void add(Notice notice, Time now) {
     Ring& ring = rings_[notice.is_about_a_record() ? 0 : 1];
     notice.time = now;
     notice.sequence = ++sequence_;
-    ring.notices[ring.written++ & (ring.notices.size() - 1)] = notice;
+    ring.at(ring.written++) = notice;
   }
   // For what a sender can repeat at will. Unless it is about a record, one in ten seconds for each cause and port is
   // added.
@@ -115,19 +115,23 @@ class Journal {
   // Null when the reader has caught up.
   const Notice* next(Cursor& cursor) const;
 
-  const Trouble& trouble(PortId port, Cause cause) const { return troubles_[port][static_cast<size_t>(cause)]; }
+  const Troubles& troubles() const { return troubles_; }
 
  private:
   struct Ring {
-    std::vector<Notice> notices;
-    uint64_t written = 0;
+    explicit Ring(size_t notices) : size(notices), memory(notices * sizeof(Notice)) {}
 
-    uint64_t oldest() const { return written - std::min<uint64_t>(written, notices.size()); }
+    Notice& at(uint64_t number) const { return memory.as<Notice>()[number & (size - 1)]; }
+    uint64_t oldest() const { return written - std::min<uint64_t>(written, size); }
+
+    size_t size;
+    PageBuffer memory;
+    uint64_t written = 0;
   };
 
-  std::array<Ring, 2> rings_;
+  std::array<Ring, 2> rings_{Ring(kRecordNotices), Ring(kOtherNotices)};
   uint64_t sequence_ = 0;
-  std::vector<std::array<Trouble, kCauseCount>> troubles_;
+  Troubles troubles_;
 };
 
 }  // namespace mldsnoop

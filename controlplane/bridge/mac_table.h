@@ -42,7 +42,7 @@ class MacTable {
   void remove(uint32_t place);
 
   Context& context_;
-  std::unordered_map<uint64_t, uint32_t, Hash> index_{kCapacity};
+  std::unordered_map<uint64_t, uint32_t, Hash> index_;
   std::vector<Learned> places_;
   std::vector<uint32_t> free_;
   DeadlineQueue deadlines_;

@@ -30,8 +30,7 @@ class Vlan {
   // Returns whether the Query went on to the hosts, so that they can answer it.
   bool hear_query(const Event& event, const Query& query);
   void hear_router_signal(const Event& event);
-  // Returns whether it was acted on now, and not put off by the rate limit.
-  bool hear_topology_change(PortId port);
+  void hear_topology_change(PortId port);
   void answer_neighbor_solicitation(const Event& event);
 
   // For the records of this VLAN.

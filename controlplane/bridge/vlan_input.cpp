@@ -67,22 +67,21 @@ void Vlan::hear_router_signal(const Event& event) {
   settle();
 }
 
-bool Vlan::hear_topology_change(PortId port) {
+void Vlan::hear_topology_change(PortId port) {
   // One that comes too soon is put off and not dropped: hosts may have moved since they last answered.
   topology_change_waiting_ = true;
-  const bool is_due = next_topology_change_ <= context_.now;
-  if (is_due) {
+  if (next_topology_change_ <= context_.now) {
     context_.note({.kind = NoticeKind::topology_change, .port = port, .vlan = id_});
     act_on_topology_change();
   }
   settle();
-  return is_due;
 }
 
 // RFC 4541 section 2.1.1, item 4.
 void Vlan::act_on_topology_change() {
   topology_change_waiting_ = false;
   next_topology_change_ = context_.now + kTopologyChangeGap;
+  context_.changed_topologies.insert(id_);
   if (querier_.elected()) flooding_.stop_pruning();
   request_general_query(members_);
 }

@@ -141,7 +141,7 @@ constexpr auto kCommands = std::to_array<Command>({
     {"stop", "Drop every frame and send none", stop},
     {"help [WORDS...]", "List the commands, or those that start with the words", help},
     {"quit", "Leave the console; under mldsnoopd -i that ends the appliance", quit},
-    {"shutdown", "End the appliance", shut_down},
+    {"terminate", "End the appliance", shut_down},
 });
 
 }  // namespace

@@ -58,7 +58,9 @@ class Examiner {
               "attached, set router = always on its port.",
               seen.key.address.text(), seen.detail.text()));
     }
-    for (const PortId port : console_.engine.ports()) examine_port(port);
+    for (const auto& [key, trouble] : bridge_.context().journal.troubles()) examine_trouble(trouble);
+    for (const PortId port : console_.engine.ports() - bridge_.context().up)
+      add("link_down", kNoVlan, port, "The link is down.");
     for (unsigned worker = 0; worker < console_.engine.fabric().workers.size(); ++worker) {
       if (console_.host.is_stalled(worker))
         add("fault", kNoVlan, kNoPort, fmt::format("Worker {} is stalled.", worker));
@@ -167,23 +169,19 @@ class Examiner {
             other.robustness, seconds(other.interval), seconds(other.response_delay), other_name));
   }
 
-  void examine_port(PortId port) {
-    if (!bridge_.context().up.contains(port)) add("link_down", kNoVlan, port, "The link is down.");
-    for (size_t cause = 0; cause < kCauseCount; ++cause) {
-      const Journal::Trouble& trouble = bridge_.context().journal.trouble(port, static_cast<Cause>(cause));
-      const Notice& notice = trouble.latest;
-      // These have findings of their own.
-      const bool covered = notice.cause == Cause::v1_querier || notice.cause == Cause::v2_querier ||
-                           notice.cause == Cause::invalid_source;
-      if (trouble.count == 0 || covered || !is_recent(notice.time)) continue;
-      const char* kind = notice.kind == NoticeKind::fault     ? "fault"
-                         : notice.kind == NoticeKind::warning ? "ignored_messages"
-                                                              : "limit";
-      const bool is_limit = notice.kind == NoticeKind::limit || notice.cause == Cause::max_groups;
-      add(kind, notice.vlan, port,
-          fmt::format("{} {}, last {} ago: {}.", is_limit ? "A limit was reached" : "Seen", times(trouble.count),
-                      seconds(now_ - notice.time), describe(notice)));
-    }
+  void examine_trouble(const Journal::Trouble& trouble) {
+    const Notice& notice = trouble.latest;
+    // These have findings of their own.
+    const bool covered =
+        notice.cause == Cause::v1_querier || notice.cause == Cause::v2_querier || notice.cause == Cause::invalid_source;
+    if (covered || !is_recent(notice.time)) return;
+    const char* kind = notice.kind == NoticeKind::fault     ? "fault"
+                       : notice.kind == NoticeKind::warning ? "ignored_messages"
+                                                            : "limit";
+    const bool is_limit = notice.kind == NoticeKind::limit || notice.cause == Cause::max_groups;
+    add(kind, notice.vlan, notice.port,
+        fmt::format("{} {}, last {} ago: {}.", is_limit ? "A limit was reached" : "Seen", times(trouble.count),
+                    seconds(now_ - notice.time), describe(notice)));
   }
 
   const Console& console_;

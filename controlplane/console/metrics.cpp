@@ -106,7 +106,8 @@ std::string render_metrics(const Console& console) {
   for (unsigned index = 0; index < workers.size(); ++index)
     page.sample("worker", index, console.host.is_stalled(index) ? 1 : 0);
   page.family("pool_buffers_in_use", "gauge", "Packet buffers out of their pool");
-  for (const Host::PoolLevel& pool : console.host.pools()) page.sample("node", pool.numa_node, pool.in_use);
+  unsigned number = 0;
+  for (const Host::PoolLevel& pool : console.host.pools()) page.sample("pool", number++, pool.in_use);
   return std::move(page.text);
 }
 

@@ -23,7 +23,6 @@ bool Engine::poll(Time now) {
   bool busy = drain_events();
   if (const PortSet lossy = fabric_.take_ports_with_lost_reports(); !lossy.empty())
     bridge_.note_loss(lossy, Cause::ring_full);
-  if (tap_ != nullptr) busy |= drain_captures();
   for (const PortId port : std::exchange(ports_with_frames_, {})) fabric_.ports[port].own_frames.commit();
   busy |= fabric_.tables.maintain();
   return busy || bridge_.next_deadline() <= now;
@@ -42,6 +41,8 @@ bool Engine::drain_events() {
   bool busy = false;
   auto reports = fetched_reports_.begin();
   for (Lane& lane : fabric_.lanes) *reports++ = lane.reports.fetch();
+  // Before the events, so that a capture shows a frame ahead of what it provokes.
+  if (tap_ != nullptr) busy = drain_captures();
   for (Lane& lane : fabric_.lanes) {
     // Not beyond what is there now, or a flood of Queries would keep us here.
     const uint64_t end = lane.queries.committed();

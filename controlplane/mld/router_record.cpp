@@ -42,10 +42,10 @@ bool RouterRecord::set_timers(const SourceSet& addresses, Time deadline, size_t 
     }
   }
   if (added.empty()) return all_fit;
-  std::vector<Source>& all = details().sources;
-  const auto middle = all.insert(all.end(), added.begin(), added.end());
-  std::inplace_merge(all.begin(), middle, all.end(),
-                     [](const Source& a, const Source& b) { return a.address < b.address; });
+  std::vector<Source> all(sources().size() + added.size());
+  std::merge(sources().begin(), sources().end(), added.begin(), added.end(), all.begin(),
+             [](const Source& a, const Source& b) { return a.address < b.address; });
+  details().sources = std::move(all);
   return all_fit;
 }
 

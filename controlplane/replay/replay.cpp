@@ -26,18 +26,24 @@ std::vector<PcapWriter> open_writers(const ReplayOptions& options, const Config&
   return writers;
 }
 
+// Those of one time stay in the order given.
+std::vector<ReplayOptions::TimedCommand> in_order_of_time(const std::vector<ReplayOptions::TimedCommand>& given) {
+  std::multimap<Duration, ReplayOptions::TimedCommand> by_time;
+  for (const auto& command : given) by_time.emplace(command.at.value_or(Duration::max()), command);
+  std::vector<ReplayOptions::TimedCommand> ordered;
+  ordered.reserve(given.size());
+  for (const auto& [time, command] : by_time) ordered.push_back(command);
+  return ordered;
+}
+
 class ActiveRun {
  public:
   explicit ActiveRun(Replay& replay)
       : replay_(replay),
-        commands_(replay.options().commands),
+        commands_(in_order_of_time(replay.options().commands)),
         writers_(open_writers(replay.options(), replay.config())),
         switch_(replay.config(), [this](PortId port, Bytes frame) { return write(port, frame); }),
-        console_(switch_.engine(), replay) {
-    std::stable_sort(commands_.begin(), commands_.end(), [](const auto& a, const auto& b) {
-      return a.at.value_or(Duration::max()) < b.at.value_or(Duration::max());
-    });
-  }
+        console_(switch_.engine(), replay) {}
 
   int run() {
     replay_.traffic().replay([this](PortId port, Microseconds time, Bytes frame) {

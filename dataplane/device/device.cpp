@@ -45,6 +45,11 @@ bool has_fixed_queues(const std::string& driver) {
   return driver == "net_af_packet" || driver == "net_af_xdp" || driver == "net_pcap";
 }
 
+bool has_paired_queues(const std::string& driver) {
+  return driver == "net_tap" || driver == "net_vhost" || driver == "net_memif" || driver == "net_ring" ||
+         driver.starts_with("net_virtio");
+}
+
 }  // namespace
 
 void check_device_is_there(const DeviceSpec& spec) {
@@ -98,11 +103,7 @@ void Device::learn_facts(unsigned workers) {
   facts_.rx_queues =
       has_fixed_queues(facts_.driver) ? info.max_rx_queues : std::min<unsigned>(wanted, info.max_rx_queues);
   facts_.rx_queues = std::max(facts_.rx_queues, 1U);
-  // The tap and virtio drivers make queues in pairs.
-  const bool paired =
-      facts_.driver == "net_tap" || facts_.driver.starts_with("net_virtio") || facts_.driver == "net_vhost";
-  const unsigned tx_limit = paired || facts_.driver == "net_memif" ? facts_.rx_queues : info.max_tx_queues;
-  facts_.tx_queues = paired ? tx_limit : tx_limit >= workers ? workers : 1;
+  facts_.tx_queues = has_paired_queues(facts_.driver) ? facts_.rx_queues : info.max_tx_queues >= workers ? workers : 1;
   if (facts_.rx_queues > 1 && by_address != 0) facts_.rss = by_address | source_only;
 }
 
@@ -165,6 +166,7 @@ void Device::close() {
   rte_eth_dev_stop(dpdk_port_);
   rte_eth_dev_close(dpdk_port_);
   if (can_reopen()) rte_dev_remove(device);
+  if (needs_own_pool() && pool_ != nullptr) pool_->reclaim_empty_buffers();
 }
 
 void Device::reopen() {
@@ -179,8 +181,7 @@ void Device::reopen() {
 
 std::vector<std::string> Device::warnings() const {
   std::vector<std::string> found;
-  if (!spec_.interface.empty())
-    found = interface_warnings(spec_.interface, spec_.request.mtu, facts_.driver == "net_af_xdp");
+  if (!spec_.interface.empty()) found = interface_warnings(spec_.interface, spec_.request.mtu, uses_xdp());
   if (facts_.rx_queues > 1 && (facts_.rss & RTE_ETH_RSS_L3_SRC_ONLY) == 0) {
     found.emplace_back(
         "the device cannot spread frames over its queues by source address alone, so an MLDv1 host's "

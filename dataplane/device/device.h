@@ -41,6 +41,9 @@ class Device {
   uint16_t dpdk_port() const { return dpdk_port_; }
   bool is_open() const { return open_; }
   bool can_reopen() const { return !spec_.interface.empty() && spec_.kind != DeviceSpec::Kind::from_eal; }
+  bool uses_xdp() const { return facts_.driver == "net_af_xdp"; }
+  // That driver does not return its buffers when it closes, and they can be found again only in a pool of their own.
+  bool needs_own_pool() const { return uses_xdp(); }
   bool driver_reports_link() const;
 
   // One thread collects the device's own losses; any may read them.

@@ -57,14 +57,27 @@ DeviceSet::DeviceSet(const std::vector<DeviceSpec>& specs, Eal& eal) {
   const auto node_of = [&](size_t port) { return worker_nodes_[layout_[port].home_worker()]; };
   std::map<unsigned, size_t> buffers;
   for (const unsigned node : worker_nodes_) buffers[node] = spare_buffers(worker_count());
-  for (size_t port = 0; port < specs.size(); ++port)
-    buffers[node_of(port)] += buffers_held(specs[port], worker_count());
-  for (const auto& [node, count] : buffers) pools_.try_emplace(node, node, count, buffer_size(specs), any_dma);
-  for (size_t port = 0; port < specs.size(); ++port) devices_[port].start(pools_.at(node_of(port)));
+  for (size_t port = 0; port < specs.size(); ++port) {
+    if (!devices_[port].needs_own_pool()) buffers[node_of(port)] += buffers_held(specs[port], worker_count());
+  }
+  for (const auto& [node, count] : buffers) {
+    node_pools_[node] = &pools_.emplace_back("node" + std::to_string(node),
+                                             PacketPool::Shape{node, count, buffer_size(specs), any_dma});
+  }
+  for (size_t port = 0; port < specs.size(); ++port) {
+    Device& device = devices_[port];
+    if (device.needs_own_pool()) {
+      const PacketPool::Shape shape{node_of(port), buffers_held(specs[port], worker_count()), buffer_size(specs),
+                                    any_dma, false};
+      device.start(pools_.emplace_back("port" + std::to_string(port), shape));
+    } else {
+      device.start(*node_pools_.at(node_of(port)));
+    }
+  }
 }
 
 std::unique_ptr<PacketIo> DeviceSet::make_io(unsigned worker) const {
-  return std::make_unique<DeviceIo>(devices_, pools_.at(worker_nodes_[worker]));
+  return std::make_unique<DeviceIo>(devices_, *node_pools_.at(worker_nodes_[worker]));
 }
 
 }  // namespace mldsnoop

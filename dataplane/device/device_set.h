@@ -26,13 +26,14 @@ class DeviceSet {
   const std::vector<PortLayout>& layout() const { return layout_; }
   std::deque<Device>& devices() { return devices_; }
   const std::deque<Device>& devices() const { return devices_; }
-  const std::map<unsigned, PacketPool>& pools() const { return pools_; }
+  const std::deque<PacketPool>& pools() const { return pools_; }
 
   std::unique_ptr<PacketIo> make_io(unsigned worker) const;
 
  private:
   std::vector<unsigned> worker_nodes_;
-  std::map<unsigned, PacketPool> pools_;  // by NUMA node
+  std::deque<PacketPool> pools_;
+  std::map<unsigned, const PacketPool*> node_pools_;
   std::deque<Device> devices_;
   std::vector<PortLayout> layout_;
 };

@@ -1,6 +1,7 @@
 #include "dataplane/device/device_spec.h"
 
 #include <fmt/core.h>
+#include <net/if.h>
 #include <pcap/pcap.h>
 #include <rte_pci.h>
 
@@ -62,7 +63,8 @@ DeviceSpec classify(const DeviceRequest& request, const std::vector<std::string>
     return {request, Kind::pci, canonical.data(), arguments, ""};
   }
   if (const auto declared = declared_in(eal_arguments, name)) return {request, Kind::from_eal, name, *declared, ""};
-  if (is_dpdk_name(name)) return {request, Kind::virtual_device, name, arguments, ""};
+  if (is_dpdk_name(name) && (!arguments.empty() || if_nametoindex(name.c_str()) == 0))
+    return {request, Kind::virtual_device, name, arguments, ""};
   if (name.starts_with("xdp:")) {
     return {request, Kind::af_xdp, "net_af_xdp_" + request.port, "iface=" + name.substr(4) + more, ""};
   }

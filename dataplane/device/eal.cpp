@@ -1,5 +1,6 @@
 #include "dataplane/device/eal.h"
 
+#include <dlfcn.h>
 #include <fmt/core.h>
 #include <rte_eal.h>
 #include <rte_errno.h>
@@ -45,6 +46,21 @@ std::string lcore_map(unsigned workers) {
     map += fmt::format("{}{}@{}", lcore == 0 ? "" : ",", lcore, processors[lcore % processors.size()]);
   }
   return map;
+}
+
+[[gnu::format(printf, 2, 0)]] int log_bpf_message(int /*level*/, const char* format, va_list arguments) {
+  return rte_vlog(RTE_LOG_INFO, RTE_LOGTYPE_EAL, format, arguments);
+}
+
+// The libraries behind AF_XDP would chatter on standard error. They are there only if DPDK has loaded that driver.
+void send_bpf_messages_to_our_log() {
+  using Print = int (*)(int level, const char* format, va_list arguments);
+  for (const auto& [file, function] :
+       {std::pair("libbpf.so.1", "libbpf_set_print"), {"libxdp.so.1", "libxdp_set_print"}}) {
+    void* library = dlopen(file, RTLD_NOW | RTLD_NOLOAD);
+    if (void* set_print = library != nullptr ? dlsym(library, function) : nullptr)
+      reinterpret_cast<Print (*)(Print)>(set_print)(log_bpf_message);
+  }
 }
 
 }  // namespace
@@ -106,6 +122,7 @@ Eal::Eal(std::vector<std::string> arguments, Log log) : arguments_(std::move(arg
   for (unsigned lcore = rte_get_next_lcore(-1, 1, 0); lcore < RTE_MAX_LCORE; lcore = rte_get_next_lcore(lcore, 1, 0)) {
     worker_lcores_.push_back(lcore);
   }
+  send_bpf_messages_to_our_log();
   take_error();
 }
 

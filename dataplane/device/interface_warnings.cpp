@@ -61,6 +61,7 @@ std::vector<Peer> find_peers(const InterfaceState& ours) {
   std::thread([&] {
     std::error_code ignored;
     for (const auto& entry : std::filesystem::directory_iterator("/run/netns", ignored)) {
+      if (std::filesystem::equivalent(entry.path(), "/proc/self/ns/net", ignored)) continue;
       const Descriptor space(open(entry.path().c_str(), O_RDONLY | O_CLOEXEC));
       if (setns(space.get(), CLONE_NEWNET) == 0) look("ip netns exec " + entry.path().filename().string() + " ");
     }
@@ -86,16 +87,16 @@ std::vector<std::string> interface_warnings(const std::string& name, unsigned mt
   std::vector<std::string> warnings;
   const auto state = query_interface(name);
   if (!state) return warnings;
-  if (!state->enabled) warnings.push_back(fmt::format("{0} is down; run: ip link set {0} up", name));
+  if (!state->enabled) warnings.push_back(fmt::format("{0} is down; run: ip link set dev {0} up", name));
   if (state->mtu != mtu) {
     warnings.push_back(
         fmt::format("{0} has an MTU of {1} but the port's mtu is {2}, so longer frames are dropped; "
-                    "change the mtu setting, or run: ip link set {0} mtu {2}",
+                    "change the mtu setting, or run: ip link set dev {0} mtu {2}",
                     name, state->mtu, mtu));
   }
   if (state->enslaved) {
     warnings.push_back(
-        fmt::format("{0} belongs to a bridge or bond, which forwards too; run: ip link set {0} nomaster", name));
+        fmt::format("{0} belongs to a bridge or bond, which forwards too; run: ip link set dev {0} nomaster", name));
   }
   if (!uses_xdp &&
       (ethtool_value_of(name, ETHTOOL_GGRO) != 0 || (ethtool_value_of(name, ETHTOOL_GFLAGS) & ETH_FLAG_LRO) != 0)) {

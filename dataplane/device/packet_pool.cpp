@@ -4,18 +4,21 @@
 #include <rte_mbuf.h>
 #include <rte_mbuf_pool_ops.h>
 
+#include <set>
+
 #include "common/errors.h"
 
 namespace mldsnoop {
 
-PacketPool::PacketPool(unsigned node, size_t buffers, unsigned buffer_size, bool used_for_dma)
-    : pool_(nullptr, rte_mempool_free) {
+PacketPool::PacketPool(const std::string& name, const Shape& shape) : pool_(nullptr, rte_mempool_free) {
   constexpr unsigned kCachePerCore = 512;
+  const auto [node, buffers, buffer_size, used_for_dma, cached_per_core] = shape;
   const unsigned room = RTE_PKTMBUF_HEADROOM + buffer_size;
   // Without huge pages, keeping each buffer within a page wastes half the memory and stops AF_XDP part-way through.
   const unsigned flags = used_for_dma || rte_eal_has_hugepages() != 0 ? 0 : RTE_MEMPOOL_F_NO_IOVA_CONTIG;
-  pool_.reset(rte_mempool_create_empty(fmt::format("packets{}", node).c_str(), buffers, sizeof(rte_mbuf) + room,
-                                       kCachePerCore, sizeof(rte_pktmbuf_pool_private), static_cast<int>(node), flags));
+  pool_.reset(rte_mempool_create_empty(name.c_str(), buffers, sizeof(rte_mbuf) + room,
+                                       cached_per_core ? kCachePerCore : 0, sizeof(rte_pktmbuf_pool_private),
+                                       static_cast<int>(node), flags));
   if (pool_ && rte_mempool_set_ops_byname(get(), rte_mbuf_best_mempool_ops(), nullptr) != 0) {
     throw Failure("DPDK's ring mempool driver is missing; install the package librte-mempool-ring23");
   }
@@ -29,6 +32,19 @@ PacketPool::PacketPool(unsigned node, size_t buffers, unsigned buffer_size, bool
   }
   rte_mempool_obj_iter(get(), rte_pktmbuf_init, nullptr);
 }
+
+void PacketPool::reclaim_empty_buffers() const {
+  // With the free ones in hand, an empty buffer that is not among them must have been left behind.
+  std::set<void*> returned;
+  for (void* buffer = nullptr; rte_mempool_get(get(), &buffer) == 0;) returned.insert(buffer);
+  const auto gather = [](rte_mempool*, void* set, void* buffer, unsigned) {
+    if (static_cast<rte_mbuf*>(buffer)->pkt_len == 0) static_cast<std::set<void*>*>(set)->insert(buffer);
+  };
+  rte_mempool_obj_iter(get(), gather, &returned);
+  for (void* buffer : returned) rte_mempool_put(get(), buffer);
+}
+
+unsigned PacketPool::node() const { return pool_->socket_id; }
 
 size_t PacketPool::size() const { return pool_->size; }
 

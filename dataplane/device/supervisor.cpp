@@ -72,45 +72,54 @@ void Supervisor::check_link(PortId port) {
   const Device& device = devices_.devices()[port];
   Link& link = links_[port];
   bool up = false;
-  bool interrupted = false;
+  bool bounced = false;
+  bool replaced = false;
   if (device.spec().interface.empty()) {
     up = device.driver_reports_link();
   } else {
     const InterfaceState now = query_interface(device.spec().interface).value_or(InterfaceState{});
     up = now.up();
-    interrupted = now.index != link.interface.index || now.carrier_changes != link.interface.carrier_changes;
+    replaced = now.index != link.interface.index;
+    bounced = replaced || now.carrier_changes != link.interface.carrier_changes;
     link.interface = now;
   }
-  if (link.up && (!up || interrupted)) {
+  if (link.up && (!up || bounced)) {
     link.up = false;
     report({Kind::link_down, port});
-    if (device.can_reopen()) detach(port);
   }
-  if (!link.up && up && (device.is_open() || reattach(port))) {
-    fabric_.set_attached(port, true);
+  // An AF_XDP socket outlasts a dead link, and its driver cannot bind to the same interface twice.
+  link.is_stale |= !link.up && device.can_reopen() && device.is_open() && (replaced || !device.uses_xdp());
+  if (link.is_stale) link.is_stale = !detach(port);
+  if (!link.up && up && !link.is_stale && (device.is_open() || reattach(port))) {
     link.up = true;
     report({Kind::link_up, port});
   }
 }
 
-// The socket of a dead link keeps stale frames, blocks once its ring is full and is useless if the interface has gone.
-void Supervisor::detach(PortId port) {
+// AF_PACKET keeps a dead link's frames and blocks once its ring is full, and no socket outlasts its interface.
+// Returns false if a worker may still be using the device.
+bool Supervisor::detach(PortId port) {
   fabric_.set_attached(port, false);
   const uint64_t grace_period = fabric_.tables.reclaimer.start_grace_period();
   for (auto waited = 0ms; !fabric_.tables.reclaimer.has_passed(grace_period); waited += 1ms) {
-    if (!pause(1ms) || waited > kCheckInterval) return;
+    if (!pause(1ms) || waited > kCheckInterval) return false;
     for (const pthread_t thread : worker_threads_) interrupt_worker(thread);
   }
   devices_.devices()[port].close();
+  return true;
 }
 
 bool Supervisor::reattach(PortId port) {
+  constexpr auto kRetryInterval = 5s;
+  const auto now = std::chrono::steady_clock::now();
+  if (now < links_[port].next_attempt) return false;
   try {
     devices_.devices()[port].reopen();
-    links_[port].reported_failure = false;
+    fabric_.set_attached(port, true);
     return true;
   } catch (const Failure& failure) {
-    if (!std::exchange(links_[port].reported_failure, true)) report({Kind::cannot_reopen, port, failure.what()});
+    links_[port].next_attempt = now + kRetryInterval;
+    report({Kind::cannot_reopen, port, failure.what()});
     return false;
   }
 }

@@ -55,7 +55,8 @@ class Supervisor {
  private:
   struct Link {
     bool up = true;
-    bool reported_failure = false;
+    bool is_stale = false;  // its device is open and must be closed
+    std::chrono::steady_clock::time_point next_attempt;
     InterfaceState interface;
   };
 
@@ -64,7 +65,7 @@ class Supervisor {
   bool pause(std::chrono::milliseconds time);
   void check_link(PortId port);
   void check_worker(unsigned worker);
-  void detach(PortId port);
+  bool detach(PortId port);
   bool reattach(PortId port);
   void report(Finding finding);
 

@@ -45,10 +45,10 @@ void Reporter::begin_burst(const SwitchPolicy& policy, uint64_t epoch) {
 }
 
 void Reporter::end_burst() {
+  captured_.commit();
   lane_.queries.commit();
   lane_.reports.commit();
   lane_.notes.commit();
-  captured_.commit();
 }
 
 [[gnu::always_inline]] inline bool Reporter::stage(MessageRing& ring, const Arrival& arrival, EventKind kind,

@@ -35,24 +35,46 @@ def scratch_folder(cleanup: contextlib.ExitStack) -> Path:
 
 
 class Appliance:
-    def __init__(self, cleanup: contextlib.ExitStack, ports: Mapping[str, str], settings: Mapping[str, object] | None = None, *,
-                 space: Namespace | None = None, before: Sequence[str] = (), after: Sequence[str] = (),
-                 launcher: Sequence[str] = (), environment: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        cleanup: contextlib.ExitStack,
+        ports: Mapping[str, str],
+        settings: Mapping[str, object] | None = None,
+        *,
+        space: Namespace | None = None,
+        before: Sequence[str] = (),
+        after: Sequence[str] = (),
+        launcher: Sequence[str] = (),
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
         """`before` are EAL arguments, `after` further options, and `launcher` a command to start it through."""
         self.cleanup, self.space, self.folder = cleanup, space, scratch_folder(cleanup)
         self.socket, self.log_file = self.folder / "console", self.folder / "log"
         self.environment = {**os.environ, "RUNTIME_DIRECTORY": str(self.folder), **(environment or {})}
-        self.command = [*launcher, str(PROGRAMS / "mldsnoopd"), *([*before, "--"] if before else []), "--socket", str(self.socket),
-                        *(f"--port={name}={device}" for name, device in ports.items()),
-                        *(f"--set={key}={value}" for key, value in (settings or {}).items()), *after]
+        self.command = [
+            *launcher,
+            str(PROGRAMS / "mldsnoopd"),
+            *([*before, "--"] if before else []),
+            "--socket",
+            str(self.socket),
+            *(f"--port={name}={device}" for name, device in ports.items()),
+            *(f"--set={key}={value}" for key, value in (settings or {}).items()),
+            *after,
+        ]
         self.start()
 
     def start(self) -> None:
         with self.space.entered() if self.space else contextlib.nullcontext(), self.log_file.open("a") as log:
-            self.process = subprocess.Popen(self.command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=self.environment)
+            self.process = subprocess.Popen(
+                self.command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=self.environment
+            )
         self.cleanup.callback(end_process, self.process)
-        wait_for(lambda: self.process.poll() is not None or (self.socket.exists() and self.mldctl("show version").returncode == 0),
-                 "the appliance to start", 120)
+        wait_for(
+            lambda: self.process.poll() is not None
+            or (self.socket.exists() and self.mldctl("show version").returncode == 0),
+            "the appliance to start",
+            120,
+        )
         if self.process.poll() is not None:
             raise RuntimeError(f"mldsnoopd did not start: {self.log()}")
 
@@ -66,7 +88,9 @@ class Appliance:
         return [str(PROGRAMS / "mldctl"), "--socket", str(self.socket), *words]
 
     def mldctl(self, *words: str) -> subprocess.CompletedProcess[str]:
-        return subprocess.run(self.mldctl_command(*words), stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=60)
+        return subprocess.run(
+            self.mldctl_command(*words), stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=60
+        )
 
     def ask(self, command: str) -> Any:
         done = self.mldctl("--json", command)

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from dataclasses import dataclass
+from typing import Sequence
 
 from . import frames
 from .appliance import FAST_TIMERS, PROGRAMS, Appliance, scratch_folder
@@ -25,23 +26,30 @@ class Received:
 
 
 class DemoLab:
-    def __init__(self, cleanup: contextlib.ExitStack, device_prefix: str = "", **settings: object) -> None:
+    def __init__(self, cleanup: contextlib.ExitStack, device_prefix: str = "", launcher: Sequence[str] = ()) -> None:
         self.switch = switch_namespace(cleanup)
         self.sender = Host(self.switch, "sender", SOURCE, OTHER_SOURCE)
-        self.hosts = {label: Host(self.switch, label, f"2001:db8::1{number}", mld_version=1 if label == "mldv1" else 2)
-                      for number, label in enumerate(("anysource", "specific", "mldv1", "idle"))}
+        self.hosts = {
+            label: Host(self.switch, label, f"2001:db8::1{number}", mld_version=1 if label == "mldv1" else 2)
+            for number, label in enumerate(("anysource", "specific", "mldv1", "idle"))
+        }
         ports = {label: device_prefix + label for label in ("sender", *self.hosts)}
-        self.appliance = Appliance(cleanup, ports, {**FAST_TIMERS, **settings}, space=self.switch)
-        self.receivers = {"anysource": self.hosts["anysource"].join(GROUP),
-                          "specific": self.hosts["specific"].join(SSM_GROUP, SOURCE),
-                          "mldv1": self.hosts["mldv1"].join(GROUP)}
+        self.appliance = Appliance(cleanup, ports, FAST_TIMERS, space=self.switch, launcher=launcher)
+        self.receivers = {
+            "anysource": self.hosts["anysource"].join(GROUP),
+            "specific": self.hosts["specific"].join(SSM_GROUP, SOURCE),
+            "mldv1": self.hosts["mldv1"].join(GROUP),
+        }
         self.appliance.wait_for_listeners(GROUP, "anysource", "mldv1")
         self.appliance.wait_for_listeners(SSM_GROUP, "specific")
         self.appliance.wait_until_pruning()
 
     def leave(self, label: str) -> None:
         self.receivers.pop(label).leave()
-        wait_for(lambda: label not in self.appliance.listeners(GROUP) | self.appliance.listeners(SSM_GROUP), f"{label} to be pruned")
+        wait_for(
+            lambda: label not in self.appliance.listeners(GROUP) | self.appliance.listeners(SSM_GROUP),
+            f"{label} to be pruned",
+        )
 
     def send_streams(self) -> dict[str, Received]:
         for host in self.hosts.values():
@@ -52,7 +60,10 @@ class DemoLab:
 
     def _received(self, label: str) -> Received:
         seen = self.hosts[label].wire.take_all_from(self.sender.wire)
-        wire = tuple(sum(each.protocol == frames.UDP and (each.source, each.destination) == stream for each in seen) for stream in STREAMS)
+        wire = tuple(
+            sum(each.protocol == frames.UDP and (each.source, each.destination) == stream for each in seen)
+            for stream in STREAMS
+        )
         return Received(len(self.receivers[label].take()) if label in self.receivers else 0, wire)
 
 
@@ -70,8 +81,11 @@ def show_traffic(lab: DemoLab) -> None:
 
 
 def run_lab(cleanup: contextlib.ExitStack, interactive: bool) -> None:
-    print(f"Starting mldsnoopd between a sender and four hosts. anysource and mldv1 join {GROUP},\n"
-          f"specific joins {SSM_GROUP} for {SOURCE} only, and idle joins nothing.", flush=True)
+    print(
+        f"Starting mldsnoopd between a sender and four hosts. anysource and mldv1 join {GROUP},\n"
+        f"specific joins {SSM_GROUP} for {SOURCE} only, and idle joins nothing.",
+        flush=True,
+    )
     lab = DemoLab(cleanup)
     for group in (GROUP, SSM_GROUP):
         show_command(lab.appliance, f"show groups group {group}")
@@ -86,13 +100,18 @@ def run_lab(cleanup: contextlib.ExitStack, interactive: bool) -> None:
 
 
 def run_replay(cleanup: contextlib.ExitStack) -> None:
-    print("This user cannot make network namespaces (root can), so here is a replay of a generated capture instead.\n"
-          f"anysource and mldv1 join {GROUP}, specific joins {SSM_GROUP}, and after 20 s anysource leaves.\n", flush=True)
+    print(
+        "This user cannot make network namespaces (root can), so here is a replay of a generated capture instead.\n"
+        f"anysource and mldv1 join {GROUP}, specific joins {SSM_GROUP}, and after 20 s anysource leaves.\n",
+        flush=True,
+    )
     folder = scratch_folder(cleanup)
-    captures = {"sender": [(second, frames.data(GROUP)) for second in range(30)],
-                "anysource": [(1, frames.join(GROUP, "fe80::a1")), (20, frames.leave(GROUP, "fe80::a1"))],
-                "specific": [(2, frames.report([(frames.ALLOW, SSM_GROUP, [SOURCE])], "fe80::a2"))],
-                "mldv1": [(3, frames.v1_report(GROUP, "fe80::a3"))]}
+    captures = {
+        "sender": [(second, frames.data(GROUP)) for second in range(30)],
+        "anysource": [(1, frames.join(GROUP, "fe80::a1")), (20, frames.leave(GROUP, "fe80::a1"))],
+        "specific": [(2, frames.report([(frames.ALLOW, SSM_GROUP, [SOURCE])], "fe80::a2"))],
+        "mldv1": [(3, frames.v1_report(GROUP, "fe80::a3"))],
+    }
     ports = [f"--port={label}={frames.write_pcap(folder / label, timed)}" for label, timed in captures.items()]
     for second, command in ((15, "show groups"), (25, f"explain {GROUP} from sender"), (30, "show ports")):
         print(f"At {second} s, mldsnoop> {command}", flush=True)

@@ -24,13 +24,21 @@ def internet_checksum(data: bytes) -> int:
     return 0xFFFF - (int.from_bytes(data + bytes(len(data) % 2), "big") % 0xFFFF or 0xFFFF)
 
 
-def ipv6(source: str, destination: str, protocol: int, message: bytes, *, mac: bytes = HOST_MAC,
-         hop_limit: int = 1, router_alert: bool = True) -> bytes:
+def ipv6(
+    source: str,
+    destination: str,
+    protocol: int,
+    message: bytes,
+    *,
+    mac: bytes = HOST_MAC,
+    hop_limit: int = 1,
+    router_alert: bool = True,
+) -> bytes:
     """An Ethernet frame to a group, with the message's checksum filled in."""
     addresses = packed(source) + packed(destination)
     checksum = internet_checksum(addresses + struct.pack("!I3xB", len(message), protocol) + message)
     at = 6 if protocol == UDP else 2
-    message = message[:at] + struct.pack("!H", checksum or 0xFFFF) + message[at + 2:]
+    message = message[:at] + struct.pack("!H", checksum or 0xFFFF) + message[at + 2 :]
     payload = (struct.pack("!BBBBHBB", protocol, 0, 5, 2, 0, 1, 0) if router_alert else b"") + message
     header = struct.pack("!B3xHBB", 0x60, len(payload), 0 if router_alert else protocol, hop_limit)
     return b"\x33\x33" + addresses[-4:] + mac + b"\x86\xdd" + header + addresses + payload
@@ -55,13 +63,20 @@ def v1_report(group: str, host: str = "fe80::a1", mac: bytes = HOST_MAC) -> byte
     return ipv6(host, group, ICMPV6, struct.pack("!B7x", V1_REPORT) + packed(group), mac=mac)
 
 
-def query(router: str = "fe80::1", group: str = "::", delay_ms: int = 10_000, interval: int = 125,
-          mac: bytes = bytes.fromhex("020000000001")) -> bytes:
+def query(
+    router: str = "fe80::1",
+    group: str = "::",
+    delay_ms: int = 10_000,
+    interval: int = 125,
+    mac: bytes = bytes.fromhex("020000000001"),
+) -> bytes:
     message = struct.pack("!B3xH2x", QUERY, delay_ms) + packed(group) + struct.pack("!BBH", 2, interval, 0)
     return ipv6(router, "ff02::1" if group == "::" else group, ICMPV6, message, mac=mac)
 
 
-def data(group: str, source: str = "2001:db8::1", payload: bytes = b"", mac: bytes = bytes.fromhex("020000000005")) -> bytes:
+def data(
+    group: str, source: str = "2001:db8::1", payload: bytes = b"", mac: bytes = bytes.fromhex("020000000005")
+) -> bytes:
     message = struct.pack("!HHHH", 5000, 5000, 8 + len(payload), 0) + payload
     return ipv6(source, group, UDP, message, mac=mac, hop_limit=8, router_alert=False)
 
@@ -73,6 +88,7 @@ def tagged(frame: bytes, tag: int) -> bytes:
 @dataclass(frozen=True)
 class Seen:
     """What a test needs to know of an IPv6 frame."""
+
     tag: int | None
     source: str
     destination: str
@@ -85,13 +101,15 @@ class Seen:
 
 def read(frame: bytes) -> Seen | None:
     tag = int.from_bytes(frame[14:16], "big") if frame[12:14] == b"\x81\x00" else None
-    rest = frame[12 if tag is None else 16:]
+    rest = frame[12 if tag is None else 16 :]
     if len(rest) < 46 or rest[:2] != b"\x86\xdd":
         return None
     protocol, message = rest[8], rest[42:]
     if protocol == 0:
-        protocol, message = message[0], message[8 * (message[1] + 1):]
-    return Seen(tag, str(ipaddress.IPv6Address(rest[10:26])), str(ipaddress.IPv6Address(rest[26:42])), protocol, message)
+        protocol, message = message[0], message[8 * (message[1] + 1) :]
+    return Seen(
+        tag, str(ipaddress.IPv6Address(rest[10:26])), str(ipaddress.IPv6Address(rest[26:42])), protocol, message
+    )
 
 
 def write_pcap(path: Path, timed_frames: Iterable[tuple[float, bytes]], start: int = 1_800_000_000) -> Path:
@@ -107,6 +125,6 @@ def read_pcap(path: Path, start: int = 1_800_000_000) -> list[tuple[float, bytes
     rest, frames = memoryview(path.read_bytes())[24:], []
     while rest:
         whole, micro, size, _ = struct.unpack_from("<4I", rest)
-        frames.append((whole - start + micro / 1e6, bytes(rest[16:16 + size])))
-        rest = rest[16 + size:]
+        frames.append((whole - start + micro / 1e6, bytes(rest[16 : 16 + size])))
+        rest = rest[16 + size :]
     return frames

@@ -86,11 +86,11 @@ def can_make_namespaces() -> bool:
 
 
 def cable(one: Namespace, one_end: str, other: Namespace, other_end: str, mtu: int = 1500) -> None:
-    one.ip(f"link add {one_end} mtu {mtu} type veth peer name {other_end} mtu {mtu} netns {other.name}")
+    one.ip(f"link add name {one_end} mtu {mtu} type veth peer name {other_end} mtu {mtu} netns {other.name}")
     for space, end in ((one, one_end), (other, other_end)):
         # A veth leaves checksums for hardware to finish, and there is none.
         space.run("ethtool", "-K", end, "tx", "off")
-        space.ip(f"link set {end} up")
+        space.ip(f"link set dev {end} up")
 
 
 class Receiver:
@@ -177,9 +177,13 @@ class Host(Namespace):
         udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         udp.bind((group, UDP_PORT, 0, self.index))
         if source is None:
-            udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, struct.pack("16sI", frames.packed(group), self.index))
+            udp.setsockopt(
+                socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, struct.pack("16sI", frames.packed(group), self.index)
+            )
         else:
-            storages = b"".join(struct.pack("H6x16s104x", socket.AF_INET6, frames.packed(each)) for each in (group, source))
+            storages = b"".join(
+                struct.pack("H6x16s104x", socket.AF_INET6, frames.packed(each)) for each in (group, source)
+            )
             udp.setsockopt(socket.IPPROTO_IPV6, MCAST_JOIN_SOURCE_GROUP, struct.pack("I4x", self.index) + storages)
         return Receiver(udp)
 

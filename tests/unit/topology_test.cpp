@@ -120,6 +120,14 @@ TEST(TopologyChange, FloodsAndAsksAtALimitedRate) {
   EXPECT_EQ(device.own_mld(1), (Lines{"20000 Query ::", "25000 Query ::"}));
 }
 
+TEST(TopologyChange, ForgetsWhereStationsWere) {
+  PruningSwitch device;
+  constexpr MacAddress kMoved{{2, 0, 0, 0, 0, 9}};
+  device.send(1, ethernet(kSender, kMoved));
+  device.send(3, topology_change());
+  EXPECT_EQ(device.send(0, ethernet(kMoved, kSender)), "1 2 3");
+}
+
 TEST(Takeover, FloodsTheLostQueriersPortIfASwitchIsThere) {
   for (const auto& [settings, solicits, reached] :
        {std::tuple("", false, ""), {"", true, "3"}, {"takeover-flooding = always", false, "3"}}) {
