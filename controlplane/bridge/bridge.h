@@ -32,7 +32,7 @@ class Bridge {
   void note_trouble(const Notice& notice) { context_.note_trouble(notice); }
 
   // With no VLAN given, in all of them.
-  void clear_groups(std::optional<VlanId> vlan, PortSet ports);
+  void clear_groups(std::optional<VlanId> only, PortSet ports);
   void clear_macs(std::optional<VlanId> vlan, PortSet ports);
   void listen(VlanId vlan, Listener::SocketId socket, const Ipv6Address& group, const SourceFilter& filter);
 

@@ -3,6 +3,8 @@
 namespace mldsnoop {
 
 void MacTable::learn(VlanId vlan, PortId port, const MacAddress& mac) {
+  // Forged, or our own frame come round a loop.
+  if (mac == context_.mac) return;
   const Station::Slots::Key key = Station::key(vlan, mac.word());
   auto found = index_.find(key[0]);
   if (found != index_.end() && places_[found->second].port != port) {

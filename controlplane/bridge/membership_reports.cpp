@@ -56,7 +56,7 @@ void Memberships::note_limit(const Request& request, NoticeKind kind, Cause caus
   context_.note_trouble({kind, cause, event.port, event.vlan, 0, request.record.group, event.source});
 }
 
-inline void Memberships::note_reporter(const Request& request, Entry& entry) const {
+inline void Memberships::note_reporter(const Request& request, Entry& entry) {
   entry.last_reporter = request.event->source;
   if (entry.answered || !is_answer(request.record.type)) return;
   // An MLDv1 answer looks like a join, so only its time tells.

@@ -80,7 +80,7 @@ void Memberships::hear_query(Vlan& vlan, const Query& query) {
   }
 }
 
-void Memberships::send_due_queries(Entry& entry, Vlan& vlan) {
+void Memberships::send_due_queries(Entry& entry, Vlan& vlan) const {
   entry.record.send_due_queries(context_.now, vlan.timers(), [&](bool suppress, const SourceSet& sources) {
     vlan.send_specific_query(entry.key.port, entry.key.group, suppress, sources);
   });

@@ -62,14 +62,14 @@ class Memberships {
   bool track(const Request& request, Entry& entry, const RouterRecord::Terms& terms);
   void resolve(const Request& request, Entry& entry, const Doubt& doubt, bool hosts_are_known);
   void note_limit(const Request& request, NoticeKind kind, Cause cause, std::optional<Counter> counter);
-  void note_reporter(const Request& request, Entry& entry) const;
+  static void note_reporter(const Request& request, Entry& entry);
 
   // Runs `edit` on the entry with its timers up to date, then accounts, publishes and schedules what came of it.
   template <class Edit>
   void edit_entry(Id id, Edit edit);
   void finish_edit(Id id, size_t sources_before, size_t hosts_before, Cause cause);
   void fire_timers(Id id);
-  void send_due_queries(Entry& entry, Vlan& vlan);
+  void send_due_queries(Entry& entry, Vlan& vlan) const;
   void remove(Id id, Cause cause);
   void review(Id id);
 

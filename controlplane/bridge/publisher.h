@@ -18,7 +18,7 @@ class Publisher {
   // Takes the static groups from the ports' settings.
   void configure();
   // Brings a proxy's routers up to date.
-  void proxy(VlanId vlan, const Ipv6Address& group);
+  void proxy(VlanId id, const Ipv6Address& group);
 
   const Statics& statics() const { return statics_; }
   SourceFilter static_filter(const EntryKey& key) const;

@@ -61,7 +61,8 @@ Reply show_events(Call& call) {
   const Selection selection = call.selection();
   const size_t wanted = call.number("last", 1, UINT32_MAX).value_or(100);
   std::deque<Notice> notices;
-  for (Journal::Cursor cursor = journal.oldest(); const Notice* notice = journal.next(cursor);) {
+  Journal::Cursor cursor = journal.oldest();
+  while (const Notice* notice = journal.next(cursor)) {
     if (is_selected(*notice, selection)) notices.push_back(*notice);
     if (notices.size() > wanted) notices.pop_front();
   }

@@ -112,7 +112,8 @@ class Explanation {
   std::string history(PortId port) const {
     const Journal& journal = engine_.bridge().context().journal;
     const Notice* latest = nullptr;
-    for (Journal::Cursor cursor = journal.oldest(); const Notice* notice = journal.next(cursor);) {
+    Journal::Cursor cursor = journal.oldest();
+    while (const Notice* notice = journal.next(cursor)) {
       if (notice->port != port || notice->vlan != vlan_.id() || notice->group != group_) continue;
       const bool lost_source = notice->kind == NoticeKind::source_leave && notice->address == source_;
       if (lost_source || notice->kind == NoticeKind::leave || notice->kind == NoticeKind::refused ||

@@ -100,7 +100,7 @@ class LineEditor {
     // Stays in raw mode while the command runs, so that keys typed ahead are neither echoed nor turned into signals.
     el_set(editor_.get(), EL_PREP_TERM, 1);
     if (line == nullptr) return std::nullopt;
-    const std::string command(trim(line));
+    std::string command(trim(line));
     HistEvent ignored{};
     if (!command.empty()) history(history_.get(), &ignored, H_ENTER, command.c_str());
     return command;

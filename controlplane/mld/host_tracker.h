@@ -19,7 +19,7 @@ class HostTracker {
   static constexpr size_t kMaxSize = 4096;
 
   // `terms.max_sources` is how much the size may grow. Returns false if that was too little.
-  bool apply(const Ipv6Address& host, RecordType type, const SourceSet& listed, const RouterRecord::Terms& terms);
+  bool apply(const Ipv6Address& address, RecordType type, const SourceSet& listed, const RouterRecord::Terms& terms);
   // Someone listens who cannot be followed.
   void mark_incomplete(Time until) { incomplete_until_ = std::max(incomplete_until_, until); }
   bool is_complete(Time now) const { return incomplete_until_ <= now; }

@@ -52,6 +52,12 @@ bool Listener::listen(SocketId socket, const Ipv6Address& address, const SourceF
 
 // Table 1, merged with what is still being retransmitted.
 void Listener::record_change(Group& group, const SourceFilter& before, Time now) const {
+  if (!before.listens() && group.change_due == kNever) group.join_is_unsent = true;
+  // Otherwise groups that come and go faster than we may send would pile up without bound.
+  if (group.join_is_unsent && !group.state.listens()) {
+    group.cancel_change();
+    return;
+  }
   if (is_v1()) {
     if (before.listens() == group.state.listens()) return;
     group.mode_reports_left = group.state.listens() ? config_.timers.robustness : 1;
@@ -136,8 +142,8 @@ void Listener::hear_v1_report(const Ipv6Address& address) {
   const auto found = groups_.find(address);
   if (!is_v1() || found == groups_.end() || !found->second.state.listens()) return;
   update(found, [&](Group& group) {
-    group.change_due = group.answer_due = kNever;
-    group.mode_reports_left = 0;
+    group.cancel_change();
+    group.answer_due = kNever;
     group.suppressed_for = general_queries_;
   });
 }
@@ -154,9 +160,8 @@ void Listener::switch_version(Time older_querier_deadline) {
   general_ = {};
   while (!due_.empty()) {
     update(groups_.find(due_.begin()->second), [](Group& group) {
-      group.change_due = group.answer_due = kNever;
-      group.mode_reports_left = 0;
-      group.source_reports_left.clear();
+      group.cancel_change();
+      group.answer_due = kNever;
       group.queried_sources = {};
     });
   }
@@ -180,6 +185,7 @@ void Listener::send_change(const Ipv6Address& address, Group& group, Time now, R
     if (!allowed.empty()) packer.add(RecordType::allow, address, allowed);
     if (!blocked.empty()) packer.add(RecordType::block, address, blocked);
   }
+  group.join_is_unsent = false;
   if (group.mode_reports_left > 0) --group.mode_reports_left;
   const bool more = group.mode_reports_left > 0 || !group.source_reports_left.empty();
   group.change_due = more ? random_time(now + 1ms, now + kUnsolicitedReportInterval - 1ms) : kNever;

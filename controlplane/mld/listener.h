@@ -29,12 +29,12 @@ class Listener {
   void configure(const Config& config, Time now);
 
   // IPv6MulticastListen. Returns false, and changes nothing, if the group's source list would be too long.
-  bool listen(SocketId socket, const Ipv6Address& group, const SourceFilter& filter, Time now);
-  SourceFilter socket_state(SocketId socket, const Ipv6Address& group) const;
-  SourceFilter interface_state(const Ipv6Address& group) const;
+  bool listen(SocketId socket, const Ipv6Address& address, const SourceFilter& filter, Time now);
+  SourceFilter socket_state(SocketId socket, const Ipv6Address& address) const;
+  SourceFilter interface_state(const Ipv6Address& address) const;
 
   void hear_query(const Query& query, Time now);
-  void hear_v1_report(const Ipv6Address& group);
+  void hear_v1_report(const Ipv6Address& address);
   void enter_v1_mode(Time until);
   bool is_v1() const { return older_querier_deadline_ != kNever; }
 
@@ -51,11 +51,18 @@ class Listener {
     unsigned mode_reports_left = 0;
     std::map<Ipv6Address, unsigned> source_reports_left;
     Time change_due = kNever;
+    bool join_is_unsent = false;
     // Section 6.2.
     Time answer_due = kNever;
     SourceSet queried_sources;
     uint64_t suppressed_for = 0;  // the General Query that another MLDv1 host has answered
 
+    void cancel_change() {
+      change_due = kNever;
+      join_is_unsent = false;
+      mode_reports_left = 0;
+      source_reports_left.clear();
+    }
     Time due() const { return std::min(change_due, answer_due); }
   };
   using Groups = std::map<Ipv6Address, Group>;

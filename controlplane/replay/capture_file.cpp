@@ -147,6 +147,7 @@ std::optional<CaptureFile::Frame> CaptureFile::next() {
 
 std::vector<std::string> CaptureFile::warnings() const {
   std::vector<std::string> all;
+  all.reserve(tally_.unsupported.size());
   for (const auto& [link_type, count] : tally_.unsupported) {
     all.push_back(
         fmt::format("{}: skipped {} frames of link type {}, which is not Ethernet, Linux cooked, raw IP or loopback",

@@ -173,7 +173,7 @@ std::optional<CaptureReader::Packet> CaptureReader::packet_in_block(uint32_t typ
                        rest.first(field<uint32_t>(12)), field<uint32_t>(16));
   }
   // A simple block has no time of its own.
-  const size_t size = std::min<size_t>(
+  const auto size = std::min<size_t>(
       {rest.size(), field<uint32_t>(0), interface.snap_length != 0 ? interface.snap_length : kLongestBlock});
   return make_packet({interface.index, 0}, last_time_.count(), rest.first(size), field<uint32_t>(0));
 }

@@ -101,7 +101,7 @@ void HtmlReport::add(const Happening& happening) {
   }
 }
 
-std::string HtmlReport::label(const Lane& lane) const {
+std::string HtmlReport::label(const Lane& lane) {
   const std::string what = lane.section == kQueries   ? "Queries"
                            : lane.section == kInvalid ? "Invalid messages"
                                                       : lane.group.text();

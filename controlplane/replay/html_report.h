@@ -42,7 +42,7 @@ class HtmlReport {
 
   void add_mark(const Lane& lane, Mark mark);
   bool end_membership(const Lane& lane, const Happening& happening);
-  std::string label(const Lane& lane) const;
+  static std::string label(const Lane& lane);
   std::string timeline(Duration length) const;
   std::string event_table() const;
 

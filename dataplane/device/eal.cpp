@@ -109,6 +109,7 @@ Eal::LogStream::~LogStream() {
 Eal::Eal(std::vector<std::string> arguments, Log log) : arguments_(std::move(arguments)), log_(std::move(log)) {
   arguments_.insert(arguments_.begin(), "mldsnoopd");
   std::vector<char*> words;
+  words.reserve(arguments_.size() + 1);
   for (std::string& argument : arguments_) words.push_back(argument.data());
   words.push_back(nullptr);
   if (rte_eal_init(static_cast<int>(arguments_.size()), words.data()) < 0) {

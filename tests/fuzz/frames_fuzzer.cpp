@@ -36,6 +36,9 @@ void run(Bytes input) {
     rest = rest.subspan(2 + raw.size());
     // An exact fit, so that AddressSanitizer sees a read past the end.
     Buffer frame(raw.begin(), raw.end());
+    // The test switch tells our frames by their sender.
+    if (frame.size() >= wire::kEthernetSize && load<MacAddress>(&frame[wire::kMacSize]) == VirtualSwitch::kMac)
+      continue;
     if ((step & 4) == 0) mend(frame);
     const Bytes packet = wire::ipv6_packet(frame);
     const wire::Inspection found = wire::inspect(packet, true);

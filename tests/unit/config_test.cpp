@@ -24,18 +24,19 @@ std::string with_line_ends(const std::string& text, const char* end) {
 }
 
 TEST(ConfigFile, EverySpellingMeansWhatTheCleanFileMeans) {
-  const std::vector<std::string> spellings{
-      kClean,
-      "\xef\xbb\xbf" + kClean,
-      "\xff\xfe" + widened(with_line_ends(kClean, "\r\n"), false),
-      "\xfe\xff" + widened(kClean, true),
-      widened(kClean, false),
-      with_line_ends(kClean, "\r"),
-      with_line_ends(kClean, "\t; it's \"fine\" # caf\xe9\n"),
+  const std::string untidy =
       "# r\xe9seau\n  Query_Interval=\"1.5 M\"\nLINK-SCOPE\t=\t'Snoop'#x\nvlan.10.querier = No\n[ VLAN 10 ]\n"
       "querier-address = FE80:0000:0:0::000A\n[Port.Eth0.5]\ndevice = \"net_pcap0,iface=a\"\ntagged = \"22\", 10 , 20 "
       "- 21,\n"
-      "static_groups = 2001:DB8::0.0.0.1 @ [FF3E:0::1] % 10"};
+      "static_groups = 2001:DB8::0.0.0.1 @ [FF3E:0::1] % 10";
+  const std::vector<std::string> spellings{kClean,
+                                           "\xef\xbb\xbf" + kClean,
+                                           "\xff\xfe" + widened(with_line_ends(kClean, "\r\n"), false),
+                                           "\xfe\xff" + widened(kClean, true),
+                                           widened(kClean, false),
+                                           with_line_ends(kClean, "\r"),
+                                           with_line_ends(kClean, "\t; it's \"fine\" # caf\xe9\n"),
+                                           untidy};
   for (const std::string& spelling : spellings) EXPECT_EQ(parse_config(spelling, "f").text(), kClean);
 }
 

@@ -27,6 +27,12 @@ TEST(Bridging, LearnsFollowsMovesAndAges) {
   EXPECT_EQ(device.send(1, ethernet(kAlice, kBob)), "0");
 }
 
+TEST(Bridging, NobodyCanClaimTheAppliancesOwnAddress) {
+  TestSwitch device;
+  device.send(1, ethernet(kBroadcast, VirtualSwitch::kMac));
+  EXPECT_EQ(device.send(0, ethernet(VirtualSwitch::kMac, kAlice)), "");
+}
+
 TEST(Bridging, PassesBpdusButNotTheOtherReservedAddresses) {
   PruningSwitch device;
   EXPECT_EQ(device.send(0, ethernet({{0x01, 0x80, 0xc2, 0, 0, 0}}, kAlice)), "1 2 3");

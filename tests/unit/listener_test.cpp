@@ -88,6 +88,14 @@ TEST_F(ListenerTest, MergesAChangeIntoPendingRetransmissions) {
   EXPECT_EQ(during(5s), Lines{"BLOCK ff15::1 {7}"});
 }
 
+TEST_F(ListenerTest, AGroupLeftBeforeItsJoinWentOutLeavesNothingBehind) {
+  listener_.listen(0, kGroup, excluding(""), now_);
+  listener_.listen(0, kGroup, {}, now_);
+  EXPECT_EQ(listener_.next_deadline(), kNever);
+  listen(excluding(""));
+  EXPECT_EQ(listen({}), Lines{"TO_IN ff15::1 {}"});
+}
+
 TEST_F(ListenerTest, NeverReportsAllNodesOrNarrowScopes) {
   EXPECT_EQ(listen(excluding(""), 0, kAllNodes), Lines());
   EXPECT_EQ(listen(excluding(""), 0, ip("ff01::5")), Lines());
