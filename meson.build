@@ -44,4 +44,5 @@ mldreplay = executable('mldreplay', 'controlplane/app/mldreplay.cpp',
 mldbench = executable('mldbench', mldbench_sources,
   dependencies: [bench_parts, command_line, dependency('benchmark')], install: true)
 
+subdir('packaging')
 subdir('tests')

@@ -31,6 +31,20 @@ install_packages() {
   as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+# Unpacks Debian packages into build/peers, for those whose installation would start a service:
+# unpack_packages FILE_IN_THEM PACKAGES...
+unpack_packages() {
+  [ ! -e "build/peers/$1" ] || return 0
+  echo "Unpacking ${*:2}" >&2
+  mkdir -p build/peers
+  as_root apt-get update -qq >&2
+  (
+    cd build/peers || exit 1
+    apt-get download -qq -o APT::Sandbox::User="$(id -un)" "${@:2}"
+    for package in *.deb; do dpkg -x "$package" . && rm "$package"; done
+  )
+}
+
 # Sets a build folder up, unless it already is for this checkout: configure FOLDER [MESON OPTIONS...]
 configure() {
   local folder=$1
@@ -45,4 +59,31 @@ configure() {
 # compile FOLDER [TARGETS...]
 compile() {
   ninja -C "$1" -j "$(nproc)" "${@:2}" >&2
+}
+
+# A build by clang under sanitizers: configure_sanitized FOLDER SANITIZERS [COMPILER FLAGS]
+configure_sanitized() {
+  install_packages clang-19 libclang-rt-19-dev llvm-19
+  CXX="ccache clang++-19" configure "$1" -Db_sanitize="$2" -Db_lundef=false -Doptimization=1 \
+    -Dcpp_args="-gline-tables-only -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS ${3:-}"
+}
+
+# One build serves the sanitized tests and the fuzzers.
+configure_asan() {
+  configure_sanitized build-asan address,undefined -fsanitize=fuzzer-no-link
+}
+
+install_test_packages() {
+  install_packages python3-pytest python3-pyte iproute2 ethtool iputils-ping util-linux dpdk librte-net-tap23 \
+    tshark systemd dpkg-dev qemu-user time
+  unpack_packages usr/bin/promtool prometheus
+}
+
+# In as many parts as there are cores: run_cpp_tests FOLDER PROGRAMS...
+run_cpp_tests() {
+  local program
+  for program in "${@:2}"; do
+    seq 0 $(($(nproc) - 1)) | GTEST_TOTAL_SHARDS=$(nproc) xargs -P 0 -I '{}' \
+      env GTEST_SHARD_INDEX='{}' "$1/tests/$program" --gtest_brief=1
+  done
 }

@@ -148,12 +148,14 @@ def print_tables(samples: Samples) -> None:
         met = median >= limit if target[0] == ">" else median <= limit
         compared = f"{spread(samples[theirs])} | {spread(judged)}" if theirs else " | "
         print(
-            f"| {work} | {spread(samples[ours])} | {compared} | {target.replace('>=', '≥').replace('<=', '≤')} | {'yes' if met else 'NO'} |"
+            f"| {work} | {spread(samples[ours])} | {compared} | "
+            f"{target.replace('>=', '≥').replace('<=', '≤')} | {'yes' if met else 'NO'} |"
         )
     on_veth = {kind: name for kind, name in VETH_SWITCHES.items() if f"veth/{kind}.data" in samples}
     if on_veth:
         print(
-            "\n| On veth | Data (Mpps) | Reports passed on (M/s) | Join, median (µs) | Join, 99th percentile (µs) |\n|---|---|---|---|---|"
+            "\n| On veth | Data (Mpps) | Reports passed on (M/s) | Join, median (µs) "
+            "| Join, 99th percentile (µs) |\n|---|---|---|---|---|"
         )
     for kind, name in on_veth.items():
         print(

@@ -10,10 +10,9 @@ import subprocess
 from pathlib import Path
 from typing import Iterator, Mapping, Sequence
 
-from lab.appliance import ROOT, end_process, scratch_folder
+from lab.appliance import PEERS, end_process, scratch_folder
 from lab.network import Namespace, wait_for
 
-PEERS = ROOT / "build/peers"
 CONTROL_CORE, WORKER_CORE = (sorted(os.sched_getaffinity(0)) * 2)[:2]
 EAL = ["-l", f"{CONTROL_CORE},{WORKER_CORE}", "--in-memory", "--no-pci"]
 

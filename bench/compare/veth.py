@@ -1,4 +1,4 @@
-"""Trials on veth pairs. The traffic's source has one core and the switch the other; the Linux bridge runs on the source's."""
+"""Trials on veth pairs. The sender has one core and the switch the other; the Linux bridge runs on the sender's."""
 from __future__ import annotations
 
 import contextlib

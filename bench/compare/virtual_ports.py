@@ -67,7 +67,8 @@ def testpmd(cleanup: contextlib.ExitStack, seconds: float, traffic: str) -> Figu
     def at(burst: int) -> float:
         with contextlib.ExitStack() as run:
             peer = Testpmd(switch_namespace(run), run, list(devices(cleanup, traffic, 1).values()), burst)
-            return rates(lambda: {"sent": peer.sent()}, seconds)["sent"]
+            measured = rates(lambda: {"sent": peer.sent()}, seconds)
+        return measured["sent"]
 
     return {"sent": max(at(32), at(64))}
 

@@ -13,6 +13,7 @@ from typing import Any, Mapping, Sequence
 from .network import Namespace, wait_for
 
 ROOT = Path(__file__).resolve().parents[2]
+PEERS = ROOT / "build/peers"
 PROGRAMS = Path(os.environ.get("MLDSNOOP_PROGRAMS", ROOT / "build"))
 
 # Short enough to watch several query intervals go by.

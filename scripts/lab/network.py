@@ -1,4 +1,4 @@
-"""Network namespaces, the cables between them, and sockets inside them. Nothing here reaches the machine's own network."""
+"""Network namespaces, the cables between them, and sockets inside them. None reaches the machine's own network."""
 from __future__ import annotations
 
 import contextlib
@@ -42,7 +42,7 @@ class Namespace:
     def __init__(self, cleanup: contextlib.ExitStack, label: str) -> None:
         self.label, self.name, self.cleanup = label, f"mldsnoop-{os.getpid()}-{next(_serial)}-{label}", cleanup
         subprocess.run(["ip", "netns", "add", self.name], check=True, capture_output=True)
-        cleanup.callback(subprocess.run, ["ip", "netns", "delete", self.name], check=False)
+        cleanup.callback(lambda: subprocess.run(["ip", "netns", "delete", self.name], check=False))
         self.sysctl("default/accept_dad", 0)
         self.sysctl("default/router_solicitations", 0)
         self.ip("link set lo up")

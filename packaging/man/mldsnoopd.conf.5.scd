@@ -1,0 +1,38 @@
+mldsnoopd.conf(5)
+
+# NAME
+
+mldsnoopd.conf - settings of mldsnoopd
+
+# DESCRIPTION
+
+An INI file; the systemd unit reads /etc/mldsnoop/mldsnoopd.conf. A key before
+the first section applies to the appliance, or is the default for every VLAN or
+port. The sections *[vlan.*_ID_*]* and *[port.*_NAME_*]* override it.
+
+Durations take *ms*, *s* or *m*; a bare number is seconds. Switches take on/off,
+yes/no, true/false or 1/0. Lists are separated by commas. A comment starts with
+\# or ;.
+
+This command lists every key with its default and values:
+
+	mldreplay --port p0 --at '0:show settings'
+
+# EXAMPLE
+
+```
+query-interval = 60s
+
+[port.uplink]
+device = eth1
+router = always
+
+[port.hosts]
+device = eth2
+fast-leave = tracked
+```
+
+# SEE ALSO
+
+*mldsnoopd*(8), and docs/settings.md in share/doc/mldsnoop under the
+installation prefix.
