@@ -1,0 +1,106 @@
+"""The Debian package, unpacked away from the checkout."""
+import re
+import subprocess
+
+import pytest
+
+from lab import appliance as lab_appliance
+from lab import frames
+from lab.appliance import ROOT
+from lab.demo import COUNT, DemoLab
+
+pytestmark = pytest.mark.release_build
+OLD_PROCESSOR = ["qemu-x86_64", "-cpu", "Nehalem"]
+
+
+def output_of(*command):
+    return subprocess.run(command, check=True, cwd="/", stdout=subprocess.PIPE, text=True).stdout
+
+
+@pytest.fixture(scope="module")
+def package(tmp_path_factory):
+    return output_of(ROOT / "scripts/package.sh", tmp_path_factory.mktemp("dist")).strip()
+
+
+@pytest.fixture(scope="module")
+def root(package, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("root")
+    output_of("dpkg", "-x", package, folder)
+    return folder
+
+
+@pytest.fixture
+def installed(root, monkeypatch):
+    monkeypatch.setattr(lab_appliance, "PROGRAMS", root / "usr/bin")
+
+
+def test_it_depends_on_its_libraries_and_drivers(package):
+    depends = set(re.findall(r"[\w.+-]+", output_of("dpkg-deb", "-f", package, "Depends")))
+    assert depends >= {
+        "librte-eal23",
+        "librte-mempool-ring23",
+        "librte-net-af-packet23",
+        "librte-net-af-xdp23",
+        "librte-net-pcap23",
+        "libedit2",
+    }
+
+
+def test_it_has_pages_completion_and_a_valid_example_and_knows_no_checkout(root):
+    for program in ("mldsnoopd", "mldctl", "mldreplay", "mldbench"):
+        (page,) = root.glob(f"usr/share/man/man?/{program}.?.gz")
+        text = output_of("zcat", page).replace("\\", "")
+        assert [
+            option
+            for option in re.findall(r"--[a-z-]+", output_of(root / "usr/bin" / program, "--help"))
+            if option not in text
+        ] == []
+        assert str(ROOT).encode() not in (root / "usr/bin" / program).read_bytes()
+    assert "valid" in output_of(root / "usr/bin/mldsnoopd", "--check", "--config", root / "etc/mldsnoop/mldsnoopd.conf")
+
+
+def test_bash_completes_options_and_live_words(root, appliance):
+    def complete(*words):
+        script = f"PATH={root}/usr/bin:$PATH; . {root}/usr/share/bash-completion/completions/$1; "
+        script += 'COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _mldsnoop; echo "${COMPREPLY[*]}"'
+        return output_of("bash", "-c", script, "bash", *words).split()
+
+    assert complete("mldreplay", "--spl") == ["--split-by-mac"]
+    assert complete("mldctl", "--socket", appliance.socket, "show", "groups", "port", "") == ["hosts", "uplink"]
+
+
+def test_systemd_accepts_the_unit(root, tmp_path):
+    unit = tmp_path / "mldsnoopd.service"
+    unit.write_text(
+        (root / "usr/lib/systemd/system/mldsnoopd.service").read_text().replace("=/usr/bin/", f"={root}/usr/bin/")
+    )
+    done = subprocess.run(["systemd-analyze", "verify", "--man=no", unit], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("prefix", ["", "xdp:"])
+def test_it_runs_the_demo_lab_with_only_the_units_capabilities(root, installed, cleanup, privileged, prefix):
+    (granted,) = re.findall(
+        "CapabilityBoundingSet=(.*)", (root / "usr/lib/systemd/system/mldsnoopd.service").read_text()
+    )
+    lab = DemoLab(
+        cleanup,
+        prefix,
+        ["setpriv", "--no-new-privs", "--bounding-set=-all" + granted.lower().replace("cap_", ",+").replace(" ", "")],
+    )
+    assert [received.socket for received in lab.send_streams().values()] == [COUNT, COUNT, COUNT, 0]
+
+
+def test_it_runs_on_a_processor_without_avx2(installed, cleanup, tmp_path):
+    long_report = frames.report([(frames.ALLOW, "ff3e::1", [f"2001:db8::{number + 1}" for number in range(40)])])
+    ports = {"hosts": f"net_pcap0,rx_pcap={frames.write_pcap(tmp_path / 'joins', [(0, long_report)])}"}
+    running = lab_appliance.Appliance(cleanup, ports, launcher=OLD_PROCESSOR)
+    running.wait_for_listeners("ff3e::1", "hosts")
+    assert running.ask("show version")["checksum"] == "portable"
+
+
+def test_meson_installs_to_any_prefix(package, tmp_path):
+    output_of("meson", "configure", ROOT / "build-package", f"--prefix={tmp_path}")
+    output_of("meson", "install", "-C", ROOT / "build-package")
+    assert output_of(tmp_path / "bin/mldctl", "--version").startswith("mldctl")
+    assert f"ExecStart={tmp_path}/bin/mldsnoopd" in (tmp_path / "lib/systemd/system/mldsnoopd.service").read_text()
