@@ -1,0 +1,17 @@
+#!/usr/bin/env bash
+# Runs the tests under ASan and UBSan, and the threaded ones under TSan.
+set -euo pipefail
+# shellcheck source=scripts/lib.sh
+. "$(dirname "$0")/lib.sh"
+
+scripts/build.sh
+install_test_packages
+configure_asan
+compile build-asan mldsnoopd mldctl mldreplay tests/unit_tests tests/threads_test
+run_cpp_tests build-asan unit_tests threads_test
+MLDSNOOP_PROGRAMS=$PWD/build-asan "$PYTHON" -m pytest -m "not release_build"
+
+configure_sanitized build-tsan thread
+compile build-tsan tests/threads_test
+# ThreadSanitizer cannot place its shadow memory under some kernels' address randomisation.
+TSAN_OPTIONS=halt_on_error=1 setarch --addr-no-randomize build-tsan/tests/threads_test --gtest_brief=1
