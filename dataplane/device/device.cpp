@@ -34,7 +34,9 @@ std::optional<uint16_t> find_port(const std::string& name) {
 std::string probe_advice(const DeviceSpec& spec) {
   switch (spec.kind) {
     case Kind::pci: return "bind it to a DPDK driver (dpdk-devbind.py -b vfio-pci " + spec.name + ") and run as root";
-    case Kind::af_xdp: return "AF_XDP needs root, and an interface with XDP support and no other XDP program";
+    case Kind::af_xdp:
+      return "AF_XDP needs root with CAP_SYS_ADMIN (for the service, see mldsnoopd(8)), and an interface with XDP "
+             "support and no other XDP program";
     case Kind::af_packet: return "check its arguments, and that the package librte-net-af-packet23 is installed";
     default: return "check its arguments, and that its driver's librte-net package is installed";
   }

@@ -52,6 +52,18 @@ device that it was not given. It logs to standard error.
 SIGINT and SIGTERM end it cleanly. SIGHUP reloads the configuration file, whole
 or not at all.
 
+# SERVICE
+
+*mldsnoopd.service* reads /etc/mldsnoop/mldsnoopd.conf and runs with few
+capabilities. Ports of the kind *xdp:* need more; add these lines with
+*systemctl edit mldsnoopd*:
+
+```
+[Service]
+CapabilityBoundingSet=CAP_SYS_ADMIN
+ReadWritePaths=/run
+```
+
 # EXIT STATUS
 
 0 on success, 1 on a failure, 2 on a wrong call or configuration.

@@ -78,16 +78,12 @@ def test_systemd_accepts_the_unit(root, tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
 
 
-@pytest.mark.parametrize("prefix", ["", "xdp:"])
-def test_it_runs_the_demo_lab_with_only_the_units_capabilities(root, installed, cleanup, privileged, prefix):
-    (granted,) = re.findall(
-        "CapabilityBoundingSet=(.*)", (root / "usr/lib/systemd/system/mldsnoopd.service").read_text()
-    )
-    lab = DemoLab(
-        cleanup,
-        prefix,
-        ["setpriv", "--no-new-privs", "--bounding-set=-all" + granted.lower().replace("cap_", ",+").replace(" ", "")],
-    )
+@pytest.mark.parametrize("prefix, lines", [("", "^"), ("xdp:", "^#?")], ids=["as shipped", "with the lines for xdp"])
+def test_it_runs_the_demo_lab_with_only_the_units_capabilities(root, installed, cleanup, privileged, prefix, lines):
+    unit = (root / "usr/lib/systemd/system/mldsnoopd.service").read_text()
+    granted = "".join(re.findall(lines + "CapabilityBoundingSet=(.*)", unit, re.MULTILINE))
+    bounds = "--bounding-set=-all" + granted.lower().replace("cap_", ",+").replace(" ", "")
+    lab = DemoLab(cleanup, prefix, ["setpriv", "--no-new-privs", bounds])
     assert [received.socket for received in lab.send_streams().values()] == [COUNT, COUNT, COUNT, 0]
 
 
