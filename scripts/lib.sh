@@ -74,7 +74,7 @@ configure_asan() {
 }
 
 install_test_packages() {
-  install_packages python3-pytest python3-pyte iproute2 ethtool iputils-ping util-linux dpdk librte-net-tap23 \
+  install_packages python3-pytest python3-pyte iproute2 ethtool iputils-ping util-linux dpdk-dev librte-net-tap23 \
     tshark systemd dpkg-dev qemu-user time
   unpack_packages usr/bin/promtool prometheus
 }
