@@ -43,7 +43,7 @@ def trial(cleanup: contextlib.ExitStack, seconds: float, kind: str) -> Figures:
     switch, hosts = switch_namespace(cleanup), switch_namespace(cleanup, "hosts")
     for port in PORTS:
         cable(switch, port, hosts, port)
-        wait_for(lambda: "state UP" in switch.ip(f"link show {port}"), "the link")
+        wait_for(lambda: all("state UP" in end.ip(f"link show {port}") for end in (switch, hosts)), "the link")
     start_switch(cleanup, switch, kind)
 
     def send(port: str, *raw: bytes) -> None:
@@ -68,7 +68,8 @@ def trial(cleanup: contextlib.ExitStack, seconds: float, kind: str) -> Figures:
         return (received(to) - before) / seconds / 1e6
 
     # The router's Query makes its port a router port on all three, and lets the Linux bridge prune.
-    send("router", frames.query(delay_ms=100))
+    # That bridge ignores Queries for a few ticks after it comes up, so there are several.
+    send("router", *[frames.query(delay_ms=100)] * 10)
     time.sleep(0.5)
     latencies = [float(line) for line in probe("--to", "listener", "--joins", str(PROBES)).split()]
     send("listener", *JOINS)
