@@ -39,6 +39,7 @@ def mldbench(_: contextlib.ExitStack, seconds: float, words: str) -> Figures:
     }
 
 
+# Trials that are divided by each other run close together, as the machine's speed drifts.
 TRIALS: dict[str, Trial] = {
     "data/testpmd": partial(testpmd, traffic="data"),
     "data/mldsnoop": partial(mldsnoop, traffic="data"),
@@ -50,9 +51,9 @@ TRIALS: dict[str, Trial] = {
     "reports/mldsnoop": partial(mldsnoop, traffic="reports"),
     "reports/changes": partial(mldsnoop, traffic="changes"),
     "reports/ovs": partial(open_vswitch, traffic="reports"),
+    "memory/churn": partial(mldbench, words=f"--workload any-source --frames {MILLION} --churn 100000"),
     "memory/1k": partial(mldbench, words=f"--workload any-source --frames {MILLION}"),
     "memory/1m": partial(mldbench, words=f"--workload any-source --groups {MILLION}"),
-    "memory/churn": partial(mldbench, words=f"--workload any-source --frames {MILLION} --churn 100000"),
     "scale/100k": partial(mldbench, words="--scale 100000"),
     "scale/1m": partial(mldbench, words=f"--scale {MILLION}"),
     **{f"veth/{kind}": partial(veth.trial, kind=kind) for kind in ("af_packet", "af_xdp", "bridge", "ovs")},
