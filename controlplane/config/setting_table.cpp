@@ -22,7 +22,7 @@ Owner& part(SettingValues& all) {
 }
 
 template <class Owner, class Field, class Kind>
-Setting setting(const char* name, Field Owner::* field, Kind kind, const char* help) {
+Setting setting(const char* name, Field Owner::* field, const Kind& kind, const char* help) {
   const Scope scope = std::is_same_v<Owner, ApplianceSettings> ? Scope::appliance
                       : std::is_same_v<Owner, PortSettings>    ? Scope::port
                                                                : Scope::vlan;

@@ -21,7 +21,7 @@ Client::Client(Descriptor connection, bool json) : connection_(std::move(connect
   if (directory.find('\n') == std::string::npos) send_request(kSetDirectory, directory);
 }
 
-void Client::send_request(char kind, std::string_view text) {
+void Client::send_request(char kind, std::string_view text) const {
   if (text.size() + 2 > kLongestRequest)
     throw UsageError(fmt::format("a command is at most {} bytes long", kLongestRequest - 2));
   if (text.find('\n') != std::string_view::npos)

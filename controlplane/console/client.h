@@ -28,7 +28,7 @@ class Client {
  private:
   using Take = std::function<void(char kind, std::string_view text)>;
 
-  void send_request(char kind, std::string_view text);
+  void send_request(char kind, std::string_view text) const;
   int receive_answer(const Take& take, const Wait& wait);
   void receive_more(const Wait& wait);
 
