@@ -85,9 +85,9 @@ class LineEditor {
     el_set(editor, EL_GETCFN, +[](EditLine* each, wchar_t* key) { return of(each).read_key(*key); });
     // Ctrl-C is a key here, so that it cannot end the appliance by a slip of the hand.
     el_set(editor, EL_SETTY, "-d", "-isig", nullptr);
-    bind<&LineEditor::complete>("complete", "^I");
-    bind<&LineEditor::list>("list", "?");
-    bind<&LineEditor::abandon>("abandon", "^C");
+    bind<&LineEditor::complete>(L"complete", L"^I");
+    bind<&LineEditor::list>(L"list", L"?");
+    bind<&LineEditor::abandon>(L"abandon", L"^C");
     el_set(editor, EL_BIND, "^W", "ed-delete-prev-word", nullptr);
     el_set(editor, EL_BIND, "^R", "em-inc-search-prev", nullptr);
     el_set(editor, EL_BIND, "\\e[3~", "ed-delete-next-char", nullptr);
@@ -113,18 +113,18 @@ class LineEditor {
     return *static_cast<LineEditor*>(self);
   }
 
-  // An exception must not pass through libedit.
+  // An exception must not pass through libedit. The names are wide because el_set leaks its copies of narrow ones.
   template <unsigned char (LineEditor::*Action)()>
-  void bind(const char* name, const char* key) {
-    el_set(
-        editor_.get(), EL_ADDFN, name, name, +[](EditLine* editor, int) -> unsigned char {
+  void bind(const wchar_t* name, const wchar_t* key) {
+    el_wset(
+        editor_.get(), EL_ADDFN, name, name, +[](EditLine* editor, wint_t) -> unsigned char {
           try {
             return (of(editor).*Action)();
           } catch (const std::exception&) {
             return CC_ERROR;
           }
         });
-    el_set(editor_.get(), EL_BIND, key, name, nullptr);
+    el_wset(editor_.get(), EL_BIND, key, name, nullptr);
   }
 
   int read_key(wchar_t& key) {
