@@ -80,11 +80,13 @@ def test_the_linux_bridge_learns_the_hosts_groups_through_the_proxy(switch):
 
     general_queries_among_next(new.wire, 4)
     assert bridge.groups() == both
-    assert (
-        appliance.counters()["mld_absorbed"]
-        == appliance.counters()["mld_valid"] - appliance.counters()["mld_queries"]
-        > 0
-    )
+
+    def every_report_absorbed():
+        counters = appliance.counters()
+        return counters["mld_absorbed"] == counters["mld_valid"] - counters["mld_queries"] > 0
+
+    # Reports keep arriving, so one reading can catch a Report between two counters.
+    wait_for(every_report_absorbed, "the counters to agree")
     for group, receiver in ((GROUP, any_source), (SSM_GROUP, specific)):
         bridge.sender.send(group)
         assert wait_for(receiver.take, "data") == [(SOURCE, b"data")]
