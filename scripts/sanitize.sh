@@ -9,7 +9,15 @@ install_test_packages
 configure_asan
 compile build-asan mldsnoopd mldctl mldreplay tests/unit_tests tests/threads_test
 run_cpp_tests build-asan unit_tests threads_test
-MLDSNOOP_PROGRAMS=$PWD/build-asan "$PYTHON" -m pytest -m "not release_build"
+
+# Reports go to files, so that one counts even where its test does not look at the program's exit status.
+reports=$PWD/build-asan/reports
+rm -rf "$reports" && mkdir "$reports"
+status=0
+MLDSNOOP_PROGRAMS=$PWD/build-asan ASAN_OPTIONS="log_path='$reports/report'" \
+  LSAN_OPTIONS="suppressions='$PWD/tests/library_leaks.supp':print_suppressions=0" \
+  "$PYTHON" -m pytest -m "not release_build" || status=$?
+if grep -r . "$reports" || [ $status -ne 0 ]; then exit 1; fi
 
 configure_sanitized build-tsan thread
 compile build-tsan tests/threads_test
