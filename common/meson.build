@@ -3,6 +3,7 @@ configure_file(input: 'version.h.in', output: 'version.h', configuration: {'VERS
 common_lib = static_library('common',
   'address.cpp',
   'checksum.cpp',
+  'deadline_queue.cpp',
   'keyed_hash.cpp',
   'page_buffer.cpp',
   'source_filter.cpp',

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "controlplane/bridge/notice_text.h"
 #include "controlplane/console/events.h"
+#include "controlplane/insight/notice_text.h"
 
 namespace mldsnoop {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "controlplane/bridge/mac_table.h"
-#include "controlplane/bridge/memberships.h"
+#include "controlplane/snooping/memberships.h"
 
 namespace mldsnoop {
 

@@ -5,11 +5,11 @@
 #include <random>
 #include <set>
 
+#include "common/deadline_queue.h"
 #include "common/token_bucket.h"
-#include "controlplane/bridge/deadline_queue.h"
-#include "controlplane/bridge/evidence.h"
-#include "controlplane/bridge/journal.h"
 #include "controlplane/config/settings.h"
+#include "controlplane/insight/evidence.h"
+#include "controlplane/insight/journal.h"
 #include "dataplane/tables/tables.h"
 
 namespace mldsnoop {

@@ -4,8 +4,8 @@
 #include <functional>
 #include <unordered_map>
 
+#include "common/room.h"
 #include "controlplane/bridge/context.h"
-#include "controlplane/bridge/room.h"
 
 namespace mldsnoop {
 

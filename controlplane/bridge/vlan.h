@@ -3,10 +3,10 @@
 
 #include "common/wire/build.h"
 #include "controlplane/bridge/context.h"
-#include "controlplane/bridge/flooding.h"
-#include "controlplane/bridge/router_ports.h"
-#include "controlplane/bridge/upstream.h"
 #include "controlplane/mld/querier.h"
+#include "controlplane/snooping/flooding.h"
+#include "controlplane/snooping/router_ports.h"
+#include "controlplane/snooping/upstream.h"
 
 namespace mldsnoop {
 

@@ -5,8 +5,8 @@
 #include <cmath>
 #include <ctime>
 
-#include "controlplane/bridge/notice_text.h"
 #include "controlplane/console/commands.h"
+#include "controlplane/insight/notice_text.h"
 
 namespace mldsnoop {
 namespace {

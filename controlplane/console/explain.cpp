@@ -1,8 +1,8 @@
 // explain. The verdict comes from the published tables, as a worker's would; the reason comes from the records.
 #include <fmt/core.h>
 
-#include "controlplane/bridge/notice_text.h"
 #include "controlplane/console/commands.h"
+#include "controlplane/insight/notice_text.h"
 
 namespace mldsnoop {
 namespace {

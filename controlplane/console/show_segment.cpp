@@ -1,9 +1,9 @@
 // show routers, querier, vlans, mac and listening.
 #include <fmt/core.h>
 
-#include "controlplane/bridge/notice_text.h"
 #include "controlplane/console/commands.h"
 #include "controlplane/console/vlan_rows.h"
+#include "controlplane/insight/notice_text.h"
 
 namespace mldsnoop {
 namespace {

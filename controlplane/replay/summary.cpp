@@ -3,11 +3,11 @@
 #include <fmt/core.h>
 
 #include "common/text.h"
-#include "controlplane/bridge/notice_text.h"
 #include "controlplane/config/text_file.h"
 #include "controlplane/console/diagnosis.h"
 #include "controlplane/console/events.h"
 #include "controlplane/engine/virtual_switch.h"
+#include "controlplane/insight/notice_text.h"
 #include "controlplane/replay/html_report.h"
 
 namespace mldsnoop {

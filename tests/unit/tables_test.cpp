@@ -4,9 +4,9 @@
 #include <random>
 #include <set>
 
-#include "controlplane/bridge/deadline_queue.h"
-#include "controlplane/bridge/entry_table.h"
-#include "controlplane/bridge/room.h"
+#include "common/deadline_queue.h"
+#include "common/room.h"
+#include "controlplane/snooping/entry_table.h"
 #include "dataplane/device/device_set.h"
 #include "tests/unit/frames.h"
 

@@ -1,4 +1,4 @@
-#include "controlplane/bridge/router_ports.h"
+#include "controlplane/snooping/router_ports.h"
 
 #include <algorithm>
 

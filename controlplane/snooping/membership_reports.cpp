@@ -1,5 +1,5 @@
 // What a Report or a Done does to a port's records.
-#include "controlplane/bridge/memberships.h"
+#include "controlplane/snooping/memberships.h"
 
 namespace mldsnoop {
 namespace {

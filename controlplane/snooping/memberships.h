@@ -1,8 +1,8 @@
 // Runs each port's records: admits joins, checks leaves, fires timers, and has every change published.
 #pragma once
 
-#include "controlplane/bridge/publisher.h"
-#include "controlplane/bridge/room.h"
+#include "common/room.h"
+#include "controlplane/snooping/publisher.h"
 
 namespace mldsnoop {
 

@@ -1,5 +1,5 @@
 // The upkeep of records: timers, others' Queries and clearing up. Reports are in membership_reports.cpp.
-#include "controlplane/bridge/memberships.h"
+#include "controlplane/snooping/memberships.h"
 
 namespace mldsnoop {
 namespace {

@@ -1,11 +1,11 @@
 // Every port's records, found by (VLAN, group, port) and numbered for timers and listings.
 #pragma once
 
+#include "common/chunked_array.h"
 #include "common/keyed_hash.h"
 #include "common/ports.h"
 #include "common/prefetch.h"
-#include "controlplane/bridge/chunked_array.h"
-#include "controlplane/bridge/evidence.h"
+#include "controlplane/insight/evidence.h"
 #include "controlplane/mld/host_tracker.h"
 
 namespace mldsnoop {

@@ -1,4 +1,4 @@
-#include "controlplane/bridge/deadline_queue.h"
+#include "common/deadline_queue.h"
 
 #include <algorithm>
 #include <utility>

@@ -1,4 +1,4 @@
-#include "controlplane/bridge/entry_table.h"
+#include "controlplane/snooping/entry_table.h"
 
 #include <utility>
 

@@ -1,7 +1,7 @@
 // The timers that make ports of one VLAN router ports (RFC 4541 section 2.1.1).
 #pragma once
 
-#include "controlplane/bridge/journal.h"
+#include "controlplane/insight/journal.h"
 
 namespace mldsnoop {
 

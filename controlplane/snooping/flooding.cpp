@@ -1,4 +1,4 @@
-#include "controlplane/bridge/flooding.h"
+#include "controlplane/snooping/flooding.h"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "controlplane/bridge/publisher.h"
+#include "controlplane/snooping/publisher.h"
 
 namespace mldsnoop {
 

@@ -1,7 +1,7 @@
 // Notices in words.
 #pragma once
 
-#include "controlplane/bridge/journal.h"
+#include "controlplane/insight/journal.h"
 
 namespace mldsnoop {
 

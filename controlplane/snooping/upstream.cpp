@@ -1,4 +1,4 @@
-#include "controlplane/bridge/upstream.h"
+#include "controlplane/snooping/upstream.h"
 
 #include <utility>
 

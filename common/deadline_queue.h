@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <optional>
 
+#include "common/chunked_array.h"
 #include "common/time.h"
-#include "controlplane/bridge/chunked_array.h"
 
 namespace mldsnoop {
 

@@ -1,4 +1,4 @@
-#include "controlplane/bridge/journal.h"
+#include "controlplane/insight/journal.h"
 
 namespace mldsnoop {
 

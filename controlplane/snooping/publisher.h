@@ -1,8 +1,8 @@
 // Tells the workers, the routers and the journal what ports want, whether learned or static.
 #pragma once
 
-#include "controlplane/bridge/entry_table.h"
 #include "controlplane/bridge/vlan.h"
+#include "controlplane/snooping/entry_table.h"
 
 namespace mldsnoop {
 

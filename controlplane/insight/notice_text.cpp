@@ -1,4 +1,4 @@
-#include "controlplane/bridge/notice_text.h"
+#include "controlplane/insight/notice_text.h"
 
 #include <fmt/core.h>
 
