@@ -49,7 +49,7 @@ Expectation Expectation::of(const Recording& recording, const Config& config) {
     for (const Recording::Frame& frame : part) reference.receive(frame.port, recording.bytes(frame));
   }
 
-  const Journal& journal = reference.engine().bridge().context().journal;
+  const Journal& journal = reference.engine().bridge().journal();
   Journal::Cursor cursor = journal.end();
   std::map<Ipv6Address, PortSet> changing;  // under :: for router ports
   std::vector<PortSet> seen;

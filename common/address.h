@@ -11,6 +11,10 @@
 
 namespace mldsnoop {
 
+// The families that are snooped.
+enum class Family : uint8_t { ipv6 };
+inline constexpr std::array kFamilies{Family::ipv6};
+
 struct Ipv6Address {
   std::array<uint8_t, 16> bytes{};
 

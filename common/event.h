@@ -8,8 +8,8 @@
 namespace mldsnoop {
 
 enum class EventKind : uint8_t {
+  query,  // a QueryEvent
   // The body is the validated ICMPv6 or PIM message.
-  query,
   v1_report,
   done,
   v2_report,
@@ -19,8 +19,8 @@ enum class EventKind : uint8_t {
   mrd_termination,
   neighbor_solicitation,
   // No body.
-  topology_change,
-  station_seen,
+  topology_change,  // with no VLAN if it is of the common tree
+  station_seen,     // with a source only if the frame may be MLD
   invalid_mld,
   // The body is a group whose data had neither a listener nor a router port to go to.
   unwanted_data,
@@ -36,8 +36,16 @@ struct Event {
   alignas(8) Ipv6Address source;  // unspecified where the event is not about an IPv6 packet
 
   Bytes body() const { return {reinterpret_cast<const uint8_t*>(this + 1), size - sizeof(Event)}; }
+  bool is_mld() const { return kind <= EventKind::v2_report; }
+  bool is_report() const { return is_mld() && kind != EventKind::query; }
 };
 static_assert(sizeof(Event) == 32);
+
+struct QueryEvent : Event {
+  PortSet heard_on;  // where hosts can hear it: it is addressed to them, was passed on, and fits
+
+  Bytes message() const { return body().subspan(sizeof heard_on); }
+};
 
 // An MLD frame as it arrived, for the `capture` command.
 struct CapturedFrame {

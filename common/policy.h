@@ -9,10 +9,8 @@ namespace mldsnoop {
 inline constexpr unsigned kStandardMtu = 1500;
 inline constexpr unsigned kMaxMtu = 9000;
 
-struct VlanPolicy {
-  PortSet members;
-  PortSet untagged;
-  PortSet up;            // the members that frames may leave by
+// For one address family in one VLAN.
+struct SegmentPolicy {
   PortSet routers;       // where Reports go
   PortSet every_group;   // router ports and flooded ports
   PortSet unregistered;  // added for a group that no port has a record of
@@ -25,6 +23,16 @@ struct VlanPolicy {
   bool floods(const Ipv6Address& group) const {
     return group.scope() < lowest_snooped_scope || (group.scope() == 2 && group == kAllNodes);
   }
+  bool operator==(const SegmentPolicy&) const = default;
+};
+
+struct VlanPolicy {
+  PortSet members;
+  PortSet untagged;
+  PortSet up;  // the members that frames may leave by
+  std::array<SegmentPolicy, kFamilies.size()> segments;
+
+  const SegmentPolicy& ipv6() const { return segments[static_cast<size_t>(Family::ipv6)]; }
   bool operator==(const VlanPolicy&) const = default;
 };
 
@@ -40,6 +48,7 @@ struct PortPolicy {
 struct SwitchPolicy {
   std::array<PortPolicy, kMaxPorts> ports{};
   uint32_t smallest_mtu = kStandardMtu;
+  PortSet up_without_pvid{};  // untagged BPDUs pass between these
   MacAddress own_mac;
   bool forwarding = false;
   bool capturing = false;

@@ -7,6 +7,22 @@ namespace mldsnoop {
 
 SourceSet::SourceSet(std::initializer_list<Ipv6Address> addresses) : members_(addresses) { normalise(); }
 
+SourceSet SourceSet::of(std::vector<Ipv6Address> addresses) {
+  SourceSet set;
+  set.members_ = std::move(addresses);
+  set.normalise();
+  return set;
+}
+
+void SourceSet::toggle(const Ipv6Address& address) {
+  const auto place = std::lower_bound(members_.begin(), members_.end(), address);
+  if (place != members_.end() && *place == address) {
+    members_.erase(place);
+  } else {
+    members_.insert(place, address);
+  }
+}
+
 void SourceSet::assign(Bytes packed) {
   members_.resize(packed.size() / sizeof(Ipv6Address));
   if (members_.empty()) return;

@@ -13,10 +13,15 @@ class SourceSet {
   SourceSet() = default;
   SourceSet(std::initializer_list<Ipv6Address> addresses);
 
+  // In any order.
+  static SourceSet of(std::vector<Ipv6Address> addresses);
+
   // Takes the addresses as a message lists them: 16 bytes each, in any order.
   void assign(Bytes packed);
   // `address` must be greater than every member.
   void push_back(const Ipv6Address& address) { members_.push_back(address); }
+  // Adds it, or removes it if it is a member.
+  void toggle(const Ipv6Address& address);
   void clear() { members_.clear(); }
 
   bool contains(const Ipv6Address& address) const;
@@ -51,6 +56,24 @@ struct SourceFilter {
   bool admits(const Ipv6Address& source) const { return sources.contains(source) != exclude; }
   bool listens() const { return exclude || !sources.empty(); }
   bool operator==(const SourceFilter&) const = default;
+};
+
+// The difference between two filters, in a size that does not grow with what they have in common.
+struct FilterChange {
+  bool was_exclude = false;
+  bool exclude = false;
+  bool had_sources = false;
+  bool has_sources = false;
+  SourceSet toggled;  // listed by exactly one of the two
+
+  static FilterChange between(const SourceFilter& before, const SourceFilter& after) {
+    return {before.exclude, after.exclude, !before.sources.empty(), !after.sources.empty(),
+            before.sources ^ after.sources};
+  }
+  bool changes_mode() const { return was_exclude != exclude; }
+  bool empty() const { return !changes_mode() && toggled.empty(); }
+  bool listened() const { return was_exclude || had_sources; }
+  bool listens() const { return exclude || has_sources; }
 };
 
 // The filter that admits what either admits (RFC 9777 section 4.2).

@@ -17,7 +17,7 @@ class TokenBucket {
     return owed_ + kToken <= kToken * per_second;
   }
   // May overdraw, which later callers of `allows` pay for.
-  void spend() { owed_ += kToken; }
+  void spend(unsigned tokens) { owed_ += kToken * tokens; }
 
  private:
   static constexpr int64_t kToken = 1000;

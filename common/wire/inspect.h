@@ -60,7 +60,8 @@ inline bool report_fits(Bytes message) {
   return report_fits(message) && ipv6_checksum(&packet[kSourceOffset], kIcmpv6, message) == 0 ? message.size() : 0;
 }
 
-// Whether the payload of a frame to the bridge group address is a BPDU that announces a topology change.
+// These take the payload of a frame to a spanning-tree address.
+bool is_per_vlan_bpdu(Bytes llc);
 bool announces_topology_change(Bytes llc);
 
 }  // namespace mldsnoop::wire

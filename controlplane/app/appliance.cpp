@@ -111,6 +111,7 @@ int Appliance::run() {
                          options_.socket));
   take_findings();
   engine_.poll({});
+  engine_.bridge().links_have_just_come_up();
   notices_.catch_up();
   start_consoles();
   ServiceManager::ready();
@@ -173,9 +174,9 @@ void Appliance::take_findings() {
     } else {
       const bool stalled = stalled_[finding.index] = finding.kind == Kind::worker_stalled;
       stalls_[finding.index] += stalled ? 1 : 0;
-      engine_.bridge().note({.kind = stalled ? NoticeKind::fault : NoticeKind::warning,
-                             .cause = stalled ? Cause::worker_stalled : Cause::worker_resumed,
-                             .worker = static_cast<uint8_t>(finding.index)});
+      engine_.bridge().recorder().note({.kind = stalled ? NoticeKind::fault : NoticeKind::warning,
+                                        .cause = stalled ? Cause::worker_stalled : Cause::worker_resumed,
+                                        .worker = static_cast<uint8_t>(finding.index)});
     }
   }
 }

@@ -32,7 +32,7 @@ void NoticeLog::catch_up() {
         write_(level_of(kind), fmt::format("{} more {} events were not logged", seen - kLinesPerPeriod, name_of(kind)));
     }
   }
-  while (const Notice* notice = engine_.bridge().context().journal.next(cursor_)) {
+  while (const Notice* notice = engine_.bridge().journal().next(cursor_)) {
     if (++seen_[static_cast<size_t>(notice->kind)] <= kLinesPerPeriod)
       write_(level_of(notice->kind), event_text(engine_, *notice));
   }

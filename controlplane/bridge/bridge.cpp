@@ -3,222 +3,215 @@
 namespace mldsnoop {
 namespace {
 
-// All 4,094 VLANs get their General Query in about half a second, without overrunning a transmit queue.
-constexpr unsigned kVlansPerMs = 8;
-constexpr unsigned kVlanTimersPerStep = 256;
+constexpr unsigned kTopologyChangesPerStep = 512;
+
+// Above any address that a router derives from its MAC address, so that a real router wins the election.
+Ipv6Address default_address(const MacAddress& mac) {
+  Ipv6Address address{{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0xff, 0xff}};
+  std::copy(mac.bytes.begin(), mac.bytes.end(), address.bytes.end() - mac.bytes.size());
+  return address;
+}
 
 }  // namespace
 
 Bridge::Bridge(Tables& tables, Outbox& outbox, const MacAddress& mac, unsigned unset_mtu)
-    : context_(tables, outbox, mac), unset_mtu_(unset_mtu) {
+    : tables_(tables),
+      unset_mtu_(unset_mtu),
+      random_(mac.word() % std::minstd_rand::modulus),
+      vlans_(tables, outbox, recorder_, mac),
+      macs_(tables, recorder_, now_),
+      snooping_({now_, ports_, vlans_, recorder_, random_, default_address(mac)}, tables.groups) {
   policy_.own_mac = mac;
   policy_.forwarding = true;
 }
 
-template <class Action>
-void Bridge::for_vlans_on(PortSet ports, Action action) {
-  for (const VlanId id : vlan_ids_) {
-    if (!(vlans_[id]->members() & ports).empty()) action(*vlans_[id]);
+void Bridge::configure(const Settings& settings) {
+  const PortSet all = PortSet::first(settings.ports.size());
+  if (!is_running_) vlans_.set_links(all);
+  ports_.resize(settings.ports.size());
+  bool ports_changed = false;
+  PortSet admit_more;
+  for (const PortId id : all) {
+    const PortSettings& port = settings.ports[id];
+    const bool has_more_room = port.max_groups.value_or(UINT32_MAX) > ports_[id].max_groups.value_or(UINT32_MAX);
+    admit_more.set(id, is_running_ && (has_more_room || !port.has_same_group_lists(ports_[id])));
+    ports_changed |= configure_port(id, port);
   }
+  snooping_.records().set_capacity(settings.appliance.max_entries);
+  macs_.configure(ports_.size());
+  configure_vlans(settings, ports_changed);
+  snooping_.for_segments_on(admit_more, [&](Segment& segment) { segment.ask(admit_more); });
+  publish_policy();
+  is_running_ = true;
 }
 
-void Bridge::configure(const Settings& settings) {
-  if (context_.ports.empty()) context_.up = PortSet::first(settings.ports.size());
-  context_.ports.resize(settings.ports.size());
+bool Bridge::configure_port(PortId id, const PortSettings& settings) {
+  if (settings == ports_[id]) return false;
+  const PortSettings old = std::exchange(ports_[id], settings);
+  snooping_.records().configure_port(id, old);
+  const auto segments_view = [](const PortSettings& port) {
+    return std::tie(port.router, port.flood_unregistered, port.mtu, port.report_rate_limit);
+  };
+  return segments_view(old) != segments_view(settings);
+}
+
+void Bridge::configure_vlans(const Settings& settings, bool ports_changed) {
+  std::vector<Vlans::Membership> wanted(kVlanIdCount);
+  for (const PortId port : PortSet::first(ports_.size())) {
+    const VlanSet& tagged = ports_[port].tagged;
+    for (size_t id = tagged._Find_first(); id < tagged.size(); id = tagged._Find_next(id)) wanted[id].members.set(port);
+    wanted[ports_[port].untagged_vlan()].members.set(port);
+    wanted[ports_[port].untagged_vlan()].untagged.set(port);
+  }
+  std::vector<PortSet> changed(kVlanIdCount);
+  bool any_left = false;
+  vlan_ids_.clear();
+  for (VlanId id = 1; id <= kMaxVlan; ++id) {
+    const Vlans::Membership old = vlans_.membership(id);
+    if (old.members.empty() && wanted[id].members.empty()) continue;
+    if (!wanted[id].members.empty()) vlan_ids_.push_back(id);
+    const VlanSettings& vlan = settings.vlan(id);
+    if (old == wanted[id] && !ports_changed && segment(id)->settings() == vlan) continue;
+    changed[id] = (old.members ^ wanted[id].members) | (old.untagged ^ wanted[id].untagged);
+    any_left |= !(changed[id] & old.members).empty();
+    vlans_.set_membership(id, wanted[id]);
+    snooping_.configure_vlan(id, vlan, {wanted[id].members, links_up(), changed[id]});
+    if (is_running_ && old.members.empty()) snooping_.for_segments_in(id, [](Segment& segment) { segment.start(); });
+  }
+  if (any_left)
+    macs_.forget([&](const MacTable::Learned& station) { return changed[station.vlan].contains(station.port); });
+}
+
+void Bridge::configure_vlan(VlanId id, const VlanSettings& settings) {
+  if (segment(id) != nullptr) snooping_.configure_vlan(id, settings, {vlan(id).members, links_up(), {}});
+}
+
+void Bridge::publish_policy() {
   policy_.smallest_mtu = UINT32_MAX;
-  PortSet admit_more;
-  for (const PortId id : PortSet::first(settings.ports.size())) {
-    const PortSettings& port = settings.ports[id];
-    const PortSettings old = std::exchange(context_.ports[id].settings, port);
-    admit_more.set(id, old.allow_groups != port.allow_groups || old.deny_groups != port.deny_groups);
-    context_.ports[id].last_forgotten = Cause::reconfigured;
+  policy_.up_without_pvid = {};
+  for (const PortId id : PortSet::first(ports_.size())) {
+    const PortSettings& port = ports_[id];
     policy_.ports[id] = {port.untagged_vlan(), port.router == RouterMode::never, port.mtu.value_or(unset_mtu_),
                          port.query_rate_limit, port.report_rate_limit};
     policy_.smallest_mtu = std::min(policy_.smallest_mtu, policy_.ports[id].mtu);
+    policy_.up_without_pvid.set(id, !port.pvid && links_up().contains(id));
   }
-  configure_vlans(settings);
-  for_vlans_on(admit_more, [&](Vlan& vlan) { vlan.request_general_query(admit_more); });
-  memberships_.configure(settings.appliance.max_entries);
-  macs_.configure();
-  context_.tables.publish(policy_);
-}
-
-void Bridge::configure_vlans(const Settings& settings) {
-  VlanSet carried;
-  for (const PortSettings& port : settings.ports) {
-    carried |= port.tagged;
-    carried.set(port.untagged_vlan());
-  }
-  std::vector<PortSet> moved(kVlanIdCount);
-  vlan_ids_.clear();
-  for (VlanId id = 1; id <= kMaxVlan; ++id) {
-    if (!carried[id]) {
-      vlans_[id].reset();
-      moved[id] = PortSet::all();
-      continue;
-    }
-    if (!vlans_[id]) vlans_[id] = std::make_unique<Vlan>(id, context_);
-    moved[id] = vlans_[id]->configure(settings.vlan(id));
-    vlan_ids_.push_back(id);
-  }
-  macs_.forget([&](const MacTable::Learned& station) { return moved[station.vlan].contains(station.port); });
+  tables_.publish(policy_);
 }
 
 void Bridge::set_link(PortId port, bool up) {
-  if (context_.up.contains(port) == up) return;
-  context_.up.set(port, up);
-  context_.count(port, Counter::link_changes);
-  context_.note({.kind = up ? NoticeKind::link_up : NoticeKind::link_down, .port = port});
-  if (!up) {
-    context_.ports[port].last_forgotten = Cause::link_down;
-    clear_macs(std::nullopt, PortSet::of(port));
-  }
-  for_vlans_on(PortSet::of(port), [&](Vlan& vlan) { vlan.set_link(port, up); });
+  if (links_up().contains(port) == up) return;
+  vlans_.set_links(links_up() ^ PortSet::of(port));
+  recorder_.count(port, Counter::link_changes);
+  recorder_.note({.kind = up ? NoticeKind::link_up : NoticeKind::link_down, .port = port});
+  if (!up) clear_macs(std::nullopt, PortSet::of(port));
+  snooping_.for_segments_on(PortSet::of(port), [&](Segment& segment) { segment.set_link(port, up); });
+  publish_policy();
+}
+
+void Bridge::links_have_just_come_up() {
+  snooping_.for_segments_on(PortSet::all(), [](Segment& segment) { segment.start(); });
 }
 
 void Bridge::set_forwarding(bool forwarding) {
   if (std::exchange(policy_.forwarding, forwarding) == forwarding) return;
-  // Joins went unheard while we were stopped.
-  if (forwarding) {
-    for_vlans_on(PortSet::all(), [](Vlan& vlan) {
-      vlan.relearn(PortSet::all());
-      vlan.settle();
-    });
-  }
-  context_.tables.publish(policy_);
+  if (forwarding) snooping_.for_segments_on(PortSet::all(), [](Segment& segment) { segment.reconnect(segment.up()); });
+  publish_policy();
 }
 
 void Bridge::set_capturing(bool capturing) {
   policy_.capturing = capturing;
-  context_.tables.publish(policy_);
+  publish_policy();
 }
 
 void Bridge::advance(Time now) {
-  if (now.time_since_epoch() / 1s != context_.now.time_since_epoch() / 1s) context_.tables.begin_epoch();
-  context_.now = now;
-  // VLANs first, so that a million records expiring at once cannot hold up a Query.
-  for (unsigned done = 0; done < kVlanTimersPerStep; ++done) {
-    const auto id = context_.vlan_deadlines.due(now);
-    if (!id) break;
-    vlans_[*id]->advance();
-  }
-  send_paced_frames();
-  if (next_loss_end_ <= now) end_losses();
-  if (memberships_.next_deadline() <= now) memberships_.advance();
+  if (now.time_since_epoch() / 1s != now_.time_since_epoch() / 1s) tables_.begin_epoch();
+  now_ = now;
+  if (topology_changes_.next_deadline() <= now) act_on_topology_changes();
+  snooping_.advance();
   macs_.advance();
-  if (auto& changed = context_.changed_topologies; !changed.empty()) {
-    macs_.forget([&](const MacTable::Learned& station) { return changed.contains(station.vlan); });
-    changed.clear();
-  }
-  if (!context_.unsent_queries.empty()) note_loss(std::exchange(context_.unsent_queries, {}), Cause::query_not_sent);
-}
-
-void Bridge::send_paced_frames() {
-  if (std::exchange(paced_at_, context_.now) != context_.now) paced_this_ms_ = 0;
-  auto& waiting = context_.vlans_with_frames_due;
-  for (; !waiting.empty() && paced_this_ms_ < kVlansPerMs; ++paced_this_ms_) {
-    Vlan* vlan = vlans_[waiting.front()].get();
-    waiting.pop_front();
-    if (vlan != nullptr) vlan->send_due_frames();
-  }
 }
 
 Time Bridge::next_deadline() const {
-  const Time paced = paced_this_ms_ < kVlansPerMs ? context_.now : paced_at_ + 1ms;
-  return std::min({context_.vlan_deadlines.next(), context_.vlans_with_frames_due.empty() ? kNever : paced,
-                   next_loss_end_, memberships_.next_deadline(), macs_.next_deadline(),
-                   context_.unsent_queries.empty() && context_.changed_topologies.empty() ? kNever : context_.now});
+  return std::min({snooping_.next_deadline(), macs_.next_deadline(), topology_changes_.next_deadline()});
 }
 
 void Bridge::handle(const Event& event) {
-  const bool is_mld = event.kind <= EventKind::v2_report;
-  if (is_mld) context_.count(event.port, Counter::mld_applied);
+  if (event.is_mld()) recorder_.count(event.port, Counter::mld_applied);
   // The event may have waited in its ring while the settings or the link changed.
-  Vlan* vlan = vlans_[event.vlan].get();
-  if (vlan == nullptr || !vlan->up().contains(event.port)) return;
-  if (event.kind == EventKind::station_seen) {
-    macs_.learn(event.vlan, event.port, event.sender);
+  if (!links_up().contains(event.port)) return;
+  if (event.kind == EventKind::topology_change) {
+    hear_topology_change(event);
     return;
   }
-  if (!vlan->settings().snooping && event.kind != EventKind::topology_change) return;
-  if (is_mld && event.outcome == Counter::mld_rate_limited) {
-    context_.note_trouble({.kind = NoticeKind::limit,
-                           .cause = Cause::rate_limit,
-                           .port = event.port,
-                           .vlan = event.vlan,
-                           .address = event.source});
-  }
-  if (is_mld && event.kind != EventKind::query) {
-    memberships_.take_report(event, *vlan);
+  Segment* segment = snooping_.segment({event.vlan});
+  if (segment == nullptr || !segment->members().contains(event.port)) return;
+  if (event.kind == EventKind::station_seen) {
+    learn_station(event);
+  } else if (event.kind == EventKind::neighbor_solicitation) {
+    answer_neighbor_solicitation(event, *segment);
   } else {
-    memberships_.flush();
-    handle_other(event, *vlan);
+    if (event.is_report()) speakers_.note_report(event);
+    if (event.kind == EventKind::query) speakers_.note_query(event);
+    snooping_.handle(event, *segment);
   }
 }
 
-void Bridge::flush() { memberships_.flush(); }
+void Bridge::learn_station(const Event& event) {
+  // Forged, or our own frame come round a loop.
+  if (event.sender == policy_.own_mac) return;
+  const auto came_from = macs_.learn(event.vlan, event.port, event.sender);
+  if (!came_from) return;
+  snooping_.for_segments_in(event.vlan, [&](Segment& segment) {
+    if (speakers_.is_moving_listener(event, *came_from, segment.routers().contains(*came_from)))
+      segment.relearn(PortSet::of(event.port), Lapse::host_moved);
+  });
+}
 
-void Bridge::handle_other(const Event& event, Vlan& vlan) {
-  const Place place{event.vlan, event.port, event.source};
-  switch (event.kind) {
-    case EventKind::query:
-      if (const Query query = wire::read_query(event.body()); vlan.hear_query(event, query))
-        memberships_.hear_query(vlan, query);
-      break;
-    case EventKind::neighbor_solicitation: vlan.answer_neighbor_solicitation(event); break;
-    case EventKind::topology_change: vlan.hear_topology_change(event.port); break;
-    case EventKind::invalid_mld:
-      context_.evidence.invalid_senders.note({place, event.sender, event.outcome}, true, context_.now);
-      // RFC 9777 section 5.1.14.
-      if (event.outcome == Counter::invalid_source) {
-        context_.note_trouble(
-            {NoticeKind::warning, Cause::invalid_source, event.port, event.vlan, 0, {}, event.source});
-      }
-      break;
-    case EventKind::unwanted_data:
-      // A group that someone on the sender's own port listens to has found its way.
-      if (const auto group = load<Ipv6Address>(event.body().data());
-          vlan.flooding().pruning() && !context_.tables.groups.find(event.vlan, group, event.source)) {
-        context_.evidence.unwanted_groups.note({event.vlan, event.port, group}, event.source, context_.now);
-      }
-      break;
-    default: vlan.hear_router_signal(event); break;
+// With no VLAN, it is of the common tree, which spans every VLAN of the port.
+void Bridge::hear_topology_change(const Event& event) {
+  if (ports_[event.port].ignore_topology_changes) return;
+  recorder_.evidence.note_topology_change(event, now_);
+  // A neighbour repeats the flag in each BPDU for half a minute.
+  if (now_ >= next_topology_notice_[event.port]) {
+    next_topology_notice_[event.port] = now_ + TopologyChanges::kGap;
+    recorder_.note({.kind = NoticeKind::topology_change, .port = event.port, .vlan = event.vlan});
+  }
+  // Going through thousands of VLANs once a millisecond is enough.
+  if (event.vlan == kNoVlan && std::exchange(next_common_change_[event.port], now_ + 1ms) > now_) return;
+  for (const VlanId id : event.vlan != kNoVlan ? std::span(&event.vlan, 1) : std::span<const VlanId>(vlan_ids_)) {
+    if (vlan(id).members.contains(event.port)) topology_changes_.hear(id, now_);
   }
 }
 
-void Bridge::note_loss(PortSet ports, Cause cause) {
-  for (const PortId id : ports) {
-    // While losses go on, going through the port's VLANs once a second is enough.
-    Port& port = context_.ports[id];
-    if (context_.lossy.contains(id) && context_.now < port.loss_noted + 1s) continue;
-    port.loss_noted = context_.now;
-    context_.note_trouble({.kind = NoticeKind::limit, .cause = cause, .port = id});
-    const bool is_news = !context_.lossy.contains(id);
-    context_.lossy.set(id);
-    for_vlans_on(PortSet::of(id), [&](Vlan& vlan) {
-      port.lossy_until = std::max(port.lossy_until, context_.now + 1s + vlan.timers().listening_interval());
-      if (is_news) vlan.settle();
-    });
-    next_loss_end_ = std::min(next_loss_end_, port.lossy_until);
+void Bridge::act_on_topology_changes() {
+  VlanSet changed;
+  for (unsigned done = 0; done < kTopologyChangesPerStep; ++done) {
+    const auto id = topology_changes_.take_due(now_);
+    if (!id) break;
+    changed.set(*id);
+    snooping_.for_segments_in(*id, [](Segment& segment) { segment.hear_topology_change(); });
   }
+  macs_.forget([&](const MacTable::Learned& station) { return changed[station.vlan]; });
 }
 
-void Bridge::end_losses() {
-  PortSet ended;
-  next_loss_end_ = kNever;
-  for (const PortId id : context_.lossy) {
-    const Time until = context_.ports[id].lossy_until;
-    ended.set(id, until <= context_.now);
-    if (until > context_.now) next_loss_end_ = std::min(next_loss_end_, until);
-  }
-  context_.lossy -= ended;
-  for_vlans_on(ended, [](Vlan& vlan) { vlan.settle(); });
+// RFC 4861 section 7.2.4.
+void Bridge::answer_neighbor_solicitation(const Event& event, const Segment& segment) {
+  const bool solicited = !event.source.is_unspecified();
+  const Ipv6Address& address = segment.address();
+  if (event.source.is_multicast() || !event.sender.is_station() || wire::read_group(event.body()) != address) return;
+  vlans_.send(event.vlan, PortSet::of(event.port),
+              {.source = address,
+               .destination = solicited ? event.source : kAllNodes,
+               .receiver = solicited ? std::optional(event.sender) : std::nullopt,
+               .hop_limit = 255,
+               .router_alert = false},
+              wire::build_neighbor_advertisement(address, policy_.own_mac, solicited));
 }
 
 void Bridge::clear_groups(std::optional<VlanId> only, PortSet ports) {
-  for (const PortId port : ports& context_.up) context_.ports[port].last_forgotten = Cause::cleared;
-  for_vlans_on(ports, [&](Vlan& vlan) {
-    if (only.value_or(vlan.id()) == vlan.id()) vlan.clear(ports);
+  snooping_.for_segments_on(ports, [&](Segment& segment) {
+    if (only.value_or(segment.id().vlan) == segment.id().vlan) segment.clear(ports);
   });
 }
 
@@ -229,8 +222,9 @@ void Bridge::clear_macs(std::optional<VlanId> vlan, PortSet ports) {
 }
 
 void Bridge::listen(VlanId vlan, Listener::SocketId socket, const Ipv6Address& group, const SourceFilter& filter) {
-  vlans_[vlan]->upstream().listen(socket, group, filter, context_.now);
-  vlans_[vlan]->reschedule();
+  Segment& segment = *snooping_.segment({vlan});
+  segment.upstream().listen(socket, group, filter, now_);
+  segment.reschedule();
 }
 
 }  // namespace mldsnoop

@@ -1,8 +1,11 @@
-// The whole control plane of the switch: events and time in; published tables, frames and notices out. It does no I/O.
+// The Ethernet bridge: ports, links, VLANs and MAC addresses. It routes events to the segments, and does no I/O.
 #pragma once
 
 #include "controlplane/bridge/mac_table.h"
-#include "controlplane/snooping/memberships.h"
+#include "controlplane/bridge/speakers.h"
+#include "controlplane/bridge/topology_changes.h"
+#include "controlplane/bridge/vlans.h"
+#include "controlplane/snooping/snooping.h"
 
 namespace mldsnoop {
 
@@ -13,55 +16,66 @@ class Bridge {
 
   // The number of ports never changes after the first call.
   void configure(const Settings& settings);
+  // For a change that touches nothing else.
+  void configure_vlan(VlanId id, const VlanSettings& settings);
   void set_link(PortId port, bool up);
+  // As they have at the daemon's start, but not at a capture's.
+  void links_have_just_come_up();
   void set_forwarding(bool forwarding);
   void set_capturing(bool capturing);
 
   // A bounded step: call it again while `next_deadline` is not after `now`.
   void advance(Time now);
   Time next_deadline() const;
-  // Periodic Queries before this time may be left out, as nothing will answer them.
-  void expect_silence_until(Time time) { context_.silent_until = time; }
 
   // Events must last until `flush`.
   void handle(const Event& event);
-  void flush();
-  // Floods the ports for a listening interval, because a Report or Query of theirs was lost.
-  void note_loss(PortSet ports, Cause cause);
-  void note(const Notice& notice) { context_.note(notice); }
-  void note_trouble(const Notice& notice) { context_.note_trouble(notice); }
+  void flush() { snooping_.flush(); }
 
   // With no VLAN given, in all of them.
   void clear_groups(std::optional<VlanId> only, PortSet ports);
   void clear_macs(std::optional<VlanId> vlan, PortSet ports);
   void listen(VlanId vlan, Listener::SocketId socket, const Ipv6Address& group, const SourceFilter& filter);
 
-  Time now() const { return context_.now; }
-  const Context& context() const { return context_; }
-  const Vlan* vlan(VlanId id) const { return vlans_[id].get(); }
+  Time now() const { return now_; }
+  PortSet links_up() const { return vlans_.links_up(); }
+  const Vlans::Membership& vlan(VlanId id) const { return vlans_.membership(id); }
   const std::vector<VlanId>& vlan_ids() const { return vlan_ids_; }
-  const Memberships& memberships() const { return memberships_; }
+  const Segment* segment(VlanId vlan) const { return snooping_.segment({vlan}); }
+  Snooping& snooping() { return snooping_; }
+  const Records& records() const { return snooping_.records(); }
   const MacTable& macs() const { return macs_; }
+  Recorder& recorder() { return recorder_; }
+  const Recorder& recorder() const { return recorder_; }
+  const Journal& journal() const { return recorder_.journal; }
   bool forwarding() const { return policy_.forwarding; }
 
  private:
-  void configure_vlans(const Settings& settings);
-  void handle_other(const Event& event, Vlan& vlan);
-  void send_paced_frames();
-  void end_losses();
-  template <class Action>
-  void for_vlans_on(PortSet ports, Action action);
+  // Returns whether the segments depend on what changed.
+  bool configure_port(PortId id, const PortSettings& settings);
+  void configure_vlans(const Settings& settings, bool ports_changed);
+  void publish_policy();
+  void learn_station(const Event& event);
+  void hear_topology_change(const Event& event);
+  void act_on_topology_changes();
+  void answer_neighbor_solicitation(const Event& event, const Segment& segment);
 
-  Context context_;
+  Tables& tables_;
   unsigned unset_mtu_;
+  Time now_{};
+  std::minstd_rand random_;  // seeded from the address, so that a replay repeats itself
+  std::vector<PortSettings> ports_;
   SwitchPolicy policy_;
+  Recorder recorder_{now_};
   Vlans vlans_;
   std::vector<VlanId> vlan_ids_;
-  Memberships memberships_{context_, vlans_};
-  MacTable macs_{context_};
-  Time paced_at_{};
-  unsigned paced_this_ms_ = 0;
-  Time next_loss_end_ = kNever;
+  MacTable macs_;
+  Speakers speakers_;
+  TopologyChanges topology_changes_;
+  std::array<Time, kMaxPorts> next_topology_notice_{};
+  std::array<Time, kMaxPorts> next_common_change_{};
+  Snooping snooping_;
+  bool is_running_ = false;
 };
 
 }  // namespace mldsnoop

@@ -4,8 +4,10 @@
 #include <functional>
 #include <unordered_map>
 
+#include "common/deadline_queue.h"
 #include "common/room.h"
-#include "controlplane/bridge/context.h"
+#include "controlplane/insight/recorder.h"
+#include "dataplane/tables/tables.h"
 
 namespace mldsnoop {
 
@@ -19,12 +21,16 @@ class MacTable {
     PortId port;
     MacAddress mac;
     Time deadline;
+    bool is_forgotten = false;  // kept only to tell whether it turns up elsewhere
+
+    bool in_force() const { return vlan != kNoVlan && !is_forgotten; }
   };
 
-  explicit MacTable(Context& context) : context_(context) {}
+  MacTable(Tables& tables, Recorder& recorder, const Time& now) : tables_(tables), recorder_(recorder), now_(now) {}
 
-  void configure() { room_.resize(kCapacity, context_.ports.size()); }
-  void learn(VlanId vlan, PortId port, const MacAddress& mac);
+  void configure(size_t ports) { room_.resize(kCapacity, ports); }
+  // Returns the port that the station has come from, if it has moved.
+  std::optional<PortId> learn(VlanId vlan, PortId port, const MacAddress& mac);
   // Forgets the stations that `matches` picks.
   void forget(const std::function<bool(const Learned&)>& matches);
   void advance();
@@ -39,9 +45,12 @@ class MacTable {
     KeyedHash keyed;
   };
 
+  void withdraw(Learned& station);
   void remove(uint32_t place);
 
-  Context& context_;
+  Tables& tables_;
+  Recorder& recorder_;
+  const Time& now_;
   std::unordered_map<uint64_t, uint32_t, Hash> index_;
   std::vector<Learned> places_;
   std::vector<uint32_t> free_;

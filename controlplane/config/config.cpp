@@ -95,14 +95,20 @@ void Config::order_ports_like(const Config& other) {
 }
 
 void Config::set(const SettingKey& key, std::string_view value, const std::string& origin) {
-  SettingValues parsed;
+  Setting::Assignment assign;
   try {
-    key.setting->read(parsed, trim(value));
+    assign = key.setting->parse(trim(value));
   } catch (const UsageError& error) {
     throw UsageError(key.text() + ": " + error.what());
   }
+  SettingValues parsed;
+  assign(parsed);
+  put(key, std::make_shared<Value>(Value{key.setting->write(parsed), origin, std::move(assign)}));
+}
+
+void Config::put(const SettingKey& key, std::shared_ptr<const Value> value) {
   Section& section = key.vlan ? vlans_[*key.vlan] : key.port ? ports_[add_port(*key.port)].second : top_;
-  section[key.setting] = {key.setting->write(parsed), origin};
+  section[key.setting] = std::move(value);
 }
 
 const Config::Section* Config::find_section(const SettingKey& key) const {
@@ -114,13 +120,18 @@ const Config::Section* Config::find_section(const SettingKey& key) const {
 
 void Config::unset(const SettingKey& key) {
   if (auto* section = const_cast<Section*>(find_section(key))) section->erase(key.setting);
-  std::erase_if(vlans_, [](const auto& vlan) { return vlan.second.empty(); });
+  if (const Section* section = find_section(key); key.vlan && section != nullptr && section->empty())
+    vlans_.erase(*key.vlan);
+}
+
+std::shared_ptr<const Config::Value> Config::find_value(const SettingKey& key) const {
+  const Section* section = find_section(key);
+  return section != nullptr && section->contains(key.setting) ? section->at(key.setting) : nullptr;
 }
 
 std::optional<std::string> Config::origin_of(const SettingKey& key) const {
-  const Section* section = find_section(key);
-  return section != nullptr && section->contains(key.setting) ? std::optional(section->at(key.setting).origin)
-                                                              : std::nullopt;
+  const auto value = find_value(key);
+  return value ? std::optional(value->origin) : std::nullopt;
 }
 
 bool Config::mentions_vlans() const {
@@ -131,7 +142,7 @@ bool Config::mentions_vlans() const {
 }
 
 void Config::read_section(const Section& section, SettingValues& values) {
-  for (const auto& [setting, value] : section) setting->read(values, value.text);
+  for (const auto& [setting, value] : section) value->assign(values);
 }
 
 void Config::contradiction(const Section& section, std::initializer_list<const char*> keys,
@@ -140,7 +151,7 @@ void Config::contradiction(const Section& section, std::initializer_list<const c
   for (const char* key : keys) {
     const Setting* setting = &find_setting(key);
     const Section& giver = section.contains(setting) ? section : top_;
-    if (giver.contains(setting) && !giver.at(setting).origin.empty()) origins.push_back(giver.at(setting).origin);
+    if (giver.contains(setting) && !giver.at(setting)->origin.empty()) origins.push_back(giver.at(setting)->origin);
   }
   throw UsageError(origins.empty() ? cause : join(origins, " and ") + ": " + cause);
 }
@@ -175,17 +186,22 @@ void Config::check_port(const PortSettings& port, const Section& section) const 
   }
 }
 
+VlanSettings Config::resolve_vlan(VlanId id, const VlanSettings& defaults) const {
+  const auto section = vlans_.find(id);
+  if (section == vlans_.end()) return defaults;
+  SettingValues values{{}, defaults, {}};
+  read_section(section->second, values);
+  check_vlan(values.vlan, section->second, fmt::format("in VLAN {}, ", id));
+  return std::move(values.vlan);
+}
+
 Settings Config::resolve() const {
   SettingValues defaults;
   read_section(top_, defaults);
   Settings settings{defaults.appliance, defaults.vlan, {}, {}};
   check_vlan(defaults.vlan, top_, "");
-  for (const auto& [id, section] : vlans_) {
-    SettingValues values{{}, defaults.vlan, {}};
-    read_section(section, values);
-    check_vlan(values.vlan, section, fmt::format("in VLAN {}, ", id));
-    settings.vlans.emplace(id, std::move(values.vlan));
-  }
+  for (const auto& vlan : vlans_)
+    settings.vlans.emplace_hint(settings.vlans.end(), vlan.first, resolve_vlan(vlan.first, defaults.vlan));
   for (const auto& [name, section] : ports_) {
     SettingValues values = defaults;
     values.port.name = name;
@@ -199,7 +215,7 @@ Settings Config::resolve() const {
 std::vector<std::pair<SettingKey, std::string>> Config::entries() const {
   std::vector<std::pair<SettingKey, std::string>> all;
   const auto add = [&](const Section& section, std::optional<VlanId> vlan, const std::optional<std::string>& port) {
-    for (const auto& [setting, value] : section) all.emplace_back(SettingKey{setting, vlan, port}, value.text);
+    for (const auto& [setting, value] : section) all.emplace_back(SettingKey{setting, vlan, port}, value->text);
   };
   add(top_, {}, {});
   for (const auto& [id, section] : vlans_) add(section, id, {});
@@ -212,8 +228,8 @@ std::string Config::text() const {
   const auto add = [&](const std::string& heading, const Section& section) {
     if (!heading.empty()) file += fmt::format("{}[{}]\n", file.empty() ? "" : "\n", heading);
     for (const auto& [setting, value] : section) {
-      const bool needs_quotes = value.text.find_first_of("#;'") != std::string::npos;
-      file += fmt::format("{0} = {2}{1}{2}\n", setting->name, value.text, needs_quotes ? "\"" : "");
+      const bool needs_quotes = value->text.find_first_of("#;'") != std::string::npos;
+      file += fmt::format("{0} = {2}{1}{2}\n", setting->name, value->text, needs_quotes ? "\"" : "");
     }
   };
   add("", top_);

@@ -1,6 +1,8 @@
 // The settings that someone has given, each with where it came from. Every method throws UsageError on a mistake.
 #pragma once
 
+#include <memory>
+
 #include "controlplane/config/setting_table.h"
 
 namespace mldsnoop {
@@ -20,6 +22,9 @@ class Config {
   // `origin` is what an error about this value starts with: a file and line, or an option.
   void set(const SettingKey& key, std::string_view value, const std::string& origin);
   void unset(const SettingKey& key);
+  // Sets or unsets a key and returns what `check` does. If either throws, nothing has changed.
+  template <class Check>
+  auto change(const SettingKey& key, std::optional<std::string_view> value, Check check);
   // Where the key was set, if it was.
   std::optional<std::string> origin_of(const SettingKey& key) const;
 
@@ -33,6 +38,7 @@ class Config {
 
   // Fills in the defaults and checks the settings against each other.
   Settings resolve() const;
+  VlanSettings resolve_vlan(VlanId id, const VlanSettings& defaults) const;
 
   // Every given key with its value, in the order of the file.
   std::vector<std::pair<SettingKey, std::string>> entries() const;
@@ -42,13 +48,17 @@ class Config {
   static bool is_valid_port_name(std::string_view name);
 
  private:
+  // Shared and already parsed, so that a long list costs nothing when some other key changes.
   struct Value {
     std::string text;
     std::string origin;
+    Setting::Assignment assign;
   };
-  using Section = std::map<const Setting*, Value>;  // in the order of the table
+  using Section = std::map<const Setting*, std::shared_ptr<const Value>>;  // in the order of the table
 
   const Section* find_section(const SettingKey& key) const;
+  std::shared_ptr<const Value> find_value(const SettingKey& key) const;
+  void put(const SettingKey& key, std::shared_ptr<const Value> value);
   static void read_section(const Section& section, SettingValues& values);
   void check_vlan(const VlanSettings& vlan, const Section& section, const std::string& subject) const;
   void check_port(const PortSettings& port, const Section& section) const;
@@ -59,5 +69,17 @@ class Config {
   std::map<VlanId, Section> vlans_;
   std::vector<std::pair<std::string, Section>> ports_;
 };
+
+template <class Check>
+auto Config::change(const SettingKey& key, std::optional<std::string_view> value, Check check) {
+  const auto old = find_value(key);
+  value ? set(key, *value, "") : unset(key);
+  try {
+    return check();
+  } catch (...) {
+    old ? put(key, old) : unset(key);
+    throw;
+  }
+}
 
 }  // namespace mldsnoop

@@ -30,7 +30,9 @@ Setting setting(const char* name, Field Owner::* field, const Kind& kind, const 
           name,
           help,
           kind.syntax(),
-          [=](SettingValues& all, std::string_view text) { part<Owner>(all).*field = kind.read(text); },
+          [=](std::string_view text) -> Setting::Assignment {
+            return [field, value = kind.read(text)](SettingValues& all) { part<Owner>(all).*field = value; };
+          },
           [=](SettingValues& all) { return kind.write(part<Owner>(all).*field); }};
 }
 
@@ -85,9 +87,10 @@ std::vector<Setting> make_table() {
               "Where data goes for a group that no port has a record of"),
       setting("proxy-reporting", &V::proxy_reporting, Switch(),
               "Hosts' Reports stop here, and routers see one listener"),
-      setting("takeover-flooding", &V::takeover_flooding, Keyword<TakeoverFlooding>{{"switches", "always"}},
-              "Flood a lost querier's port until our first Query is answered: if a snooping switch was heard there, or "
-              "always"),
+      setting(
+          "takeover-flooding", &V::takeover_flooding, Keyword<TakeoverFlooding>{{"switches", "always"}},
+          "Flood a lost querier's port until its hosts have answered: always, or only if a snooping switch was heard "
+          "there"),
 
       setting("device", &P::device, DeviceName(), "The port's device; needs a restart"),
       setting("pvid", &P::pvid, Or{"none", Number{1, kMaxVlan}}, "The VLAN of untagged frames"),
@@ -114,6 +117,8 @@ std::vector<Setting> make_table() {
               "Queries a second that are passed on from this port, and that leaves on it may provoke"),
       setting("report-rate-limit", &P::report_rate_limit, kRate,
               "Reports a second that are passed on from this port, and that we send to it in each VLAN"),
+      setting("ignore-topology-changes", &P::ignore_topology_changes, Switch(),
+              "BPDUs from this port are passed on, but cause no flooding"),
   };
 }
 

@@ -16,12 +16,14 @@ struct SettingValues {
 };
 
 struct Setting {
+  using Assignment = std::function<void(SettingValues&)>;
+
   Scope scope;
   std::string name;
   std::string help;
   std::string syntax;
   // Throws UsageError.
-  std::function<void(SettingValues&, std::string_view)> read;
+  std::function<Assignment(std::string_view)> parse;
   std::function<std::string(SettingValues&)> write;
 
   std::string default_text() const {

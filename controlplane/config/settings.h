@@ -47,7 +47,7 @@ struct VlanSettings {
   LinkScope link_scope = LinkScope::flood;
   Unregistered unregistered = Unregistered::routers;
   bool proxy_reporting = false;
-  TakeoverFlooding takeover_flooding = TakeoverFlooding::switches;
+  TakeoverFlooding takeover_flooding = TakeoverFlooding::always;
 
   bool is_ssm(const Ipv6Address& group) const { return any_contains(ssm_range, group); }
   bool operator==(const VlanSettings&) const = default;
@@ -60,6 +60,8 @@ struct StaticGroup {
   Ipv6Address group;
   std::optional<Ipv6Address> source;
   std::optional<VlanId> vlan;
+
+  bool operator==(const StaticGroup&) const = default;
 };
 
 using VlanSet = std::bitset<kVlanIdCount>;
@@ -81,12 +83,17 @@ struct PortSettings {
   std::optional<unsigned> queues;
   unsigned query_rate_limit = 10000;
   unsigned report_rate_limit = 50000;
+  bool ignore_topology_changes = false;
 
   VlanId untagged_vlan() const { return pvid.value_or(kNoVlan); }
   bool carries(VlanId vlan) const { return vlan != kNoVlan && (vlan == untagged_vlan() || tagged[vlan]); }
   bool permits(const Ipv6Address& group) const {
     return !any_contains(deny_groups, group) && (allow_groups.empty() || any_contains(allow_groups, group));
   }
+  bool has_same_group_lists(const PortSettings& other) const {
+    return allow_groups == other.allow_groups && deny_groups == other.deny_groups;
+  }
+  bool operator==(const PortSettings&) const = default;
 };
 
 struct Settings {

@@ -88,11 +88,12 @@ Selection Call::selection() const {
   return {number("vlan", 1, kMaxVlan), ports("port"), group("group"), address("source")};
 }
 
-const Vlan& Call::one_vlan(std::optional<PortId> port) const {
+const Segment& Call::one_vlan(std::optional<PortId> port) const {
   VlanId id = number("vlan", 1, kMaxVlan).value_or(port ? engine.settings().ports[*port].untagged_vlan() : kNoVlan);
   if (id == kNoVlan && !bridge.vlan_ids().empty()) id = bridge.vlan_ids().front();
-  if (bridge.vlan(id) == nullptr) throw UsageError(fmt::format("no port carries VLAN {}; show vlans lists them", id));
-  return *bridge.vlan(id);
+  if (bridge.segment(id) == nullptr)
+    throw UsageError(fmt::format("no port carries VLAN {}; show vlans lists them", id));
+  return *bridge.segment(id);
 }
 
 }  // namespace mldsnoop

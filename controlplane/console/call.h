@@ -14,7 +14,7 @@ struct Selection {
 
   bool has(VlanId id) const { return vlan.value_or(id) == id; }
   bool has(const EntryKey& key) const {
-    return has(key.vlan) && ports.contains(key.port) && (!group || *group == key.group);
+    return has(key.segment.vlan) && ports.contains(key.port) && (!group || *group == key.group);
   }
 };
 
@@ -40,7 +40,7 @@ class Call {
   PortSet ports(std::string_view name) const;
   Selection selection() const;
   // The one given, else the untagged VLAN of `port`, else the lowest.
-  const Vlan& one_vlan(std::optional<PortId> port = std::nullopt) const;
+  const Segment& one_vlan(std::optional<PortId> port = std::nullopt) const;
 
   Console& console;
   Engine& engine;

@@ -10,14 +10,14 @@ namespace {
 
 using Suggestions = std::vector<Suggestion>;
 
-Suggestions live_groups(const Memberships& memberships, const std::string& typed) {
+Suggestions live_groups(const Records& records, const std::string& typed) {
   constexpr size_t kMostExamined = 8192;
   constexpr size_t kMostOffered = 200;
   std::set<Ipv6Address> groups;
-  for (EntryTable::Id id = 0; id < std::min<size_t>(memberships.entries().end(), kMostExamined); ++id) {
-    if (memberships.is_current(memberships.entries()[id])) groups.insert(memberships.entries()[id].key.group);
+  for (EntryTable::Id id = 0; id < std::min<size_t>(records.entries().end(), kMostExamined); ++id) {
+    if (records.is_current(records.entries()[id])) groups.insert(records.entries()[id].key.group);
   }
-  for (const auto& fixed : memberships.statics()) groups.insert(fixed.first.group);
+  for (const auto& fixed : records.statics().all()) groups.insert(fixed.first.group);
   Suggestions offered{{"<GROUP>", "an IPv6 multicast address"}};
   for (auto group = groups.begin(); group != groups.end() && offered.size() < kMostOffered; ++group) {
     if (group->text().starts_with(lower_case(typed))) offered.push_back({group->text(), ""});
@@ -58,7 +58,7 @@ Suggestions setting_values(const std::string& key) {
 
 std::vector<Suggestion> Console::suggest(const std::string& placeholder, const Arguments& arguments,
                                          const std::string& typed) const {
-  if (placeholder == "GROUP") return live_groups(engine.bridge().memberships(), typed);
+  if (placeholder == "GROUP") return live_groups(engine.bridge().records(), typed);
   if (placeholder == "KEY") return setting_keys(engine, arguments, typed);
   if (placeholder == "VALUE") return setting_values(arguments.at("KEY"));
   if (placeholder == "WORDS") return complete(typed);

@@ -16,9 +16,20 @@ SettingKey key_of(const Call& call, const std::string& name) {
   return key;
 }
 
+Reply change_setting(Call& call, const SettingKey& key, std::optional<std::string_view> value) {
+  if (key.vlan) {
+    call.engine.set_in_vlan(key, value);
+  } else {
+    Config config = call.engine.config();
+    value ? config.set(key, *value, "") : config.unset(key);
+    call.console.apply(std::move(config));
+  }
+  return done_reply("");
+}
+
 Reply set_listening(Call& call, const SourceFilter& filter) {
   const Ipv6Address group = call.group("GROUP").value_or(Ipv6Address());
-  const Vlan& vlan = call.one_vlan();
+  const Segment& vlan = call.one_vlan();
   const Listener::SocketId socket = Upstream::kFirstOperatorSocket + call.number("socket", 0, 65535).value_or(0);
   if (!group.is_reportable()) throw UsageError(group.text() + " is never reported, so there is nothing to listen to");
   // RFC 9777 section 5.2.13.
@@ -27,7 +38,7 @@ Reply set_listening(Call& call, const SourceFilter& filter) {
   if (!filter.listens() && !vlan.upstream().own_groups().contains({group, socket})) {
     throw UsageError("that socket is not listening to " + group.text() + "; see show listening");
   }
-  call.bridge.listen(vlan.id(), socket, group, filter);
+  call.bridge.listen(vlan.id().vlan, socket, group, filter);
   return done_reply(filter.listens() && vlan.routers().empty() ? "Listening; there is no router port to tell yet."
                                                                : "");
 }
@@ -56,17 +67,11 @@ Reply set_value(Call& call) {
   std::string_view value = trim(std::string_view(line).substr(gap));
   if (value.empty() && !call.has("VALUE")) throw UsageError(key.text() + " needs a value: " + key.setting->syntax);
   if (value.starts_with('=')) value.remove_prefix(1);
-  Config config = call.engine.config();
-  config.set(key, value, "");
-  call.console.apply(std::move(config));
-  return done_reply("");
+  return change_setting(call, key, value);
 }
 
 Reply unset_value(Call& call) {
-  Config config = call.engine.config();
-  config.unset(key_of(call, call.text("KEY").value_or("")));
-  call.console.apply(std::move(config));
-  return done_reply("");
+  return change_setting(call, key_of(call, call.text("KEY").value_or("")), std::nullopt);
 }
 
 Reply save(Call& call) {

@@ -57,7 +57,7 @@ Object event_row(const Console& console, const Notice& notice) {
 }
 
 Reply show_events(Call& call) {
-  const Journal& journal = call.bridge.context().journal;
+  const Journal& journal = call.bridge.journal();
   const Selection selection = call.selection();
   const size_t wanted = call.number("last", 1, UINT32_MAX).value_or(100);
   std::deque<Notice> notices;
@@ -80,7 +80,7 @@ Reply show_events(Call& call) {
 }
 
 Reply monitor(Call& call) {
-  const Journal& journal = call.bridge.context().journal;
+  const Journal& journal = call.bridge.journal();
   return [&console = call.console, &journal, selection = call.selection(), cursor = journal.end()](
              Format format, std::string& out) mutable {
     for (size_t done = 0; done < kNoticesPerPiece; ++done) {

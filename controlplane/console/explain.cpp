@@ -7,6 +7,24 @@
 namespace mldsnoop {
 namespace {
 
+std::string_view lapse_text(Lapse lapse) {
+  switch (lapse) {
+    case Lapse::none:
+    case Lapse::not_asked: return "";
+    case Lapse::link_up: return "the link came up, or forwarding started";
+    case Lapse::reconfigured: return "the settings changed";
+    case Lapse::cleared: return "the operator cleared its groups";
+    case Lapse::topology_change: return "spanning tree announced a topology change";
+    case Lapse::host_moved: return "a listener's MAC address moved to this port";
+    case Lapse::neighbor_restarted: return "a switch on this port was out of touch";
+    case Lapse::router_gone: return "it was a router port, whose hosts may not have reported to us";
+    case Lapse::no_room: return "a join found no room under max-entries";
+    case Lapse::messages_lost: return "MLD of this port was lost under load";
+    case Lapse::answers_ignored: return "an MLDv1 querier makes hosts answer in MLDv1, and v1-compatibility is off";
+  }
+  return "";
+}
+
 class Explanation {
  public:
   explicit Explanation(const Call& call)
@@ -14,15 +32,16 @@ class Explanation {
         now_(call.bridge.now()),
         from_(call.port("from")),
         vlan_(call.one_vlan(from_)),
-        policy_(*call.engine.fabric().tables.vlan(vlan_.id())),
+        policy_(*call.engine.fabric().tables.vlan(vlan_.id().vlan)),
         group_(call.group("GROUP").value_or(Ipv6Address())),
         source_(call.address("source")),
-        listening_(call.engine.fabric().tables.groups.find(vlan_.id(), group_, source_.value_or(Ipv6Address()))) {}
+        listening_(call.engine.fabric().tables.groups.find(vlan_.id().vlan, group_, source_.value_or(Ipv6Address()))) {}
 
   Object row(PortId port) const {
     const auto barred = why_barred(port);
-    const bool forward = !barred && (policy_.floods(group_) ||
-                                     (policy_.every_group | listening_.value_or(policy_.unregistered)).contains(port));
+    const bool forward =
+        !barred && (policy_.ipv6().floods(group_) ||
+                    (policy_.ipv6().every_group | listening_.value_or(policy_.ipv6().unregistered)).contains(port));
     return {{"port", engine_.port_name(port)}, {"forward", forward}, {"reason", barred ? *barred : reason(port)}};
   }
 
@@ -30,22 +49,23 @@ class Explanation {
   std::optional<std::string> why_barred(PortId port) const {
     if (!engine_.bridge().forwarding()) return "forwarding is stopped; run start";
     if (from_ && !policy_.members.contains(*from_)) {
-      return fmt::format("the frame is dropped, as {} does not carry VLAN {}", engine_.port_name(*from_), vlan_.id());
+      return fmt::format("the frame is dropped, as {} does not carry VLAN {}", engine_.port_name(*from_),
+                         vlan_.id().vlan);
     }
     if (from_ == port) return "the frame came in by this port";
-    if (!policy_.members.contains(port)) return fmt::format("the port does not carry VLAN {}", vlan_.id());
+    if (!policy_.members.contains(port)) return fmt::format("the port does not carry VLAN {}", vlan_.id().vlan);
     if (!policy_.up.contains(port)) return "the link is down";
     return std::nullopt;
   }
 
   std::string reason(PortId port) const {
-    if (!policy_.snooping) return "flooded: snooping is off in this VLAN";
+    if (!policy_.ipv6().snooping) return "flooded: snooping is off in this VLAN";
     if (!group_.is_reportable()) return "flooded: ff02::1 and groups of scope 0 or 1 are never reported";
-    if (policy_.floods(group_)) return "flooded: the group has link scope, and link-scope = flood";
+    if (policy_.ipv6().floods(group_)) return "flooded: the group has link scope, and link-scope = flood";
     if (listening_ && listening_->contains(port)) return why_listening(port);
-    if (policy_.routers.contains(port)) return "a router port gets every group";
-    if (policy_.every_group.contains(port)) return "flooded: " + why_flooded(port);
-    if (!listening_ && policy_.unregistered.contains(port)) {
+    if (policy_.ipv6().routers.contains(port)) return "a router port gets every group";
+    if (policy_.ipv6().every_group.contains(port)) return "flooded: " + why_flooded(port);
+    if (!listening_ && policy_.ipv6().unregistered.contains(port)) {
       return fmt::format("no port has a record of the group, and {}",
                          vlan_.settings().unregistered == Unregistered::flood ? "unregistered = flood"
                                                                               : "the port has flood-unregistered = on");
@@ -54,25 +74,23 @@ class Explanation {
   }
 
   std::string why_flooded(PortId port) const {
-    const Flooding& flooding = vlan_.flooding();
-    const Context& context = engine_.bridge().context();
-    if (context.lossy.contains(port))
-      return "MLD of this port was lost under load; for another " + seconds(context.ports[port].lossy_until - now_);
-    if (flooding.overflowing().running().contains(port)) {
-      return "a join found no room under max-entries; for another " +
-             seconds(flooding.overflowing().deadline(port) - now_);
-    }
+    const Leases::Standing standing = vlan_.leases().standing(port, now_);
+    const std::string cause(lapse_text(standing.lapse));
+    if (standing.lapse >= Lapse::no_room) return cause + "; for another " + seconds(standing.ends - now_);
     if (!vlan_.querier().elected()) return "there is no querier, so listeners cannot be known";
-    const Time until = flooding.pruning() ? flooding.relearning().deadline(port) : flooding.prune_from();
-    if (until == kNever) return "waiting for a General Query to find the listeners";
-    return "hosts have another " + seconds(until - now_) + " to answer the General Query";
+    const std::string wait =
+        standing.ends != kNever ? "hosts have another " + seconds(standing.ends - now_) + " to answer the General Query"
+        : standing.rounds_owed > 1
+            ? fmt::format("waiting for {} General Queries to find the listeners", standing.rounds_owed)
+            : "waiting for a General Query to find the listeners";
+    return cause.empty() ? wait : cause + "; " + wait;
   }
 
   std::string why_listening(PortId port) const {
     const EntryKey key{vlan_.id(), port, group_};
     const Ipv6Address source = source_.value_or(Ipv6Address());
-    if (engine_.bridge().memberships().static_filter(key).admits(source)) return "static-groups lists it for this port";
-    const Entry* entry = engine_.bridge().memberships().find(key);
+    if (engine_.bridge().records().statics().filter(key).admits(source)) return "static-groups lists it for this port";
+    const Entry* entry = engine_.bridge().records().find(key);
     if (entry == nullptr) return "its record is being removed";
     const RouterRecord& record = entry->record;
     const RouterRecord::Source* named = record.find(source);
@@ -82,9 +100,9 @@ class Explanation {
              seconds(record.overflow_deadline() - now_);
     }
     return fmt::format("{} record for {}, last reported by {}, expires in {}{}", record.is_v1(now_) ? "MLDv1" : "MLDv2",
-                       is_named                   ? "this source"
-                       : record.sources().empty() ? "any source"
-                                                  : "any source that it does not block",
+                       is_named                     ? "this source"
+                       : record.source_count() == 0 ? "any source"
+                                                    : "any source that it does not block",
                        entry->last_reporter.text(),
                        seconds((is_named ? named->deadline : record.filter_deadline()) - now_),
                        entry->leaving ? "; a leave is being checked" : "");
@@ -92,10 +110,9 @@ class Explanation {
 
   std::string why_not_listening(PortId port) const {
     const EntryKey key{vlan_.id(), port, group_};
-    const Entry* entry = engine_.bridge().memberships().find(key);
-    SourceFilter filter;
-    if (entry != nullptr) entry->record.write_filter(filter);
-    filter = merge(filter, engine_.bridge().memberships().static_filter(key));
+    const Entry* entry = engine_.bridge().records().find(key);
+    const SourceFilter filter = merge(entry != nullptr ? entry->record.filter() : SourceFilter(),
+                                      engine_.bridge().records().statics().filter(key));
     const std::string by = entry != nullptr ? ", last reported by " + entry->last_reporter.text() : "";
     if (filter.exclude) return "its record blocks this source" + by + history(port);
     if (filter.listens()) {
@@ -110,11 +127,11 @@ class Explanation {
 
   // The latest thing that the journal remembers of a listener who is not being served.
   std::string history(PortId port) const {
-    const Journal& journal = engine_.bridge().context().journal;
+    const Journal& journal = engine_.bridge().journal();
     const Notice* latest = nullptr;
     Journal::Cursor cursor = journal.oldest();
     while (const Notice* notice = journal.next(cursor)) {
-      if (notice->port != port || notice->vlan != vlan_.id() || notice->group != group_) continue;
+      if (notice->port != port || notice->vlan != vlan_.id().vlan || notice->group != group_) continue;
       const bool lost_source = notice->kind == NoticeKind::source_leave && notice->address == source_;
       if (lost_source || notice->kind == NoticeKind::leave || notice->kind == NoticeKind::refused ||
           notice->cause == Cause::ssm_without_source)
@@ -129,7 +146,7 @@ class Explanation {
   const Engine& engine_;
   Time now_;
   std::optional<PortId> from_;
-  const Vlan& vlan_;
+  const Segment& vlan_;
   const VlanPolicy& policy_;
   Ipv6Address group_;
   std::optional<Ipv6Address> source_;

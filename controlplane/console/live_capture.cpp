@@ -67,12 +67,12 @@ void LiveCapture::received(const CapturedFrame& captured) {
   write(captured.port, true, frame, fmt::format("in on {}: {}{}", from, info(captured.outcome).name, to));
 
   // The copies that left differ from it in their tags alone.
-  const Vlan* vlan = engine_.bridge().vlan(captured.vlan);
+  const Vlans::Membership& vlan = engine_.bridge().vlan(captured.vlan);
   const auto tag = wire::read_tag(frame);
   const Buffer untagged = tag ? wire::without_tag(frame) : Buffer(frame.begin(), frame.end());
-  for (const PortId port : vlan != nullptr ? captured.egress : PortSet()) {
+  for (const PortId port : captured.egress) {
     write(port, false,
-          vlan->untagged().contains(port) ? untagged : wire::with_tag(untagged, tag.value_or(0) | captured.vlan),
+          vlan.untagged.contains(port) ? untagged : wire::with_tag(untagged, tag.value_or(0) | captured.vlan),
           fmt::format("out on {}: passed on from {}", engine_.port_name(port), from));
   }
 }

@@ -48,22 +48,22 @@ void add_ports(const Console& console, Page& page) {
   for (const CounterInfo& counter : kCounters)
     by_port(counter.name, "counter", counter.help, [&](PortId port) { return counts[port][counter.id]; });
   by_port("port_up", "gauge", "Whether the link is up",
-          [&](PortId port) { return engine.bridge().context().up.contains(port); });
+          [&](PortId port) { return engine.bridge().links_up().contains(port); });
   by_port("port_entries", "gauge", "Records learned on the port",
-          [&](PortId port) { return engine.bridge().memberships().learned(port); });
+          [&](PortId port) { return engine.bridge().records().learned(port); });
 }
 
 void add_vlans(const Bridge& bridge, Page& page) {
   const auto by_vlan = [&](std::string_view name, std::string_view help,
-                           const std::function<uint64_t(const Vlan&)>& value) {
+                           const std::function<uint64_t(const Segment&)>& value) {
     page.family(name, "gauge", help);
-    for (const VlanId id : bridge.vlan_ids()) page.sample("vlan", id, value(*bridge.vlan(id)));
+    for (const VlanId id : bridge.vlan_ids()) page.sample("vlan", id, value(*bridge.segment(id)));
   };
   by_vlan("vlan_is_querier", "Whether this appliance is the querier",
-          [](const Vlan& vlan) { return vlan.querier().is_querier(); });
+          [](const Segment& vlan) { return vlan.querier().is_querier(); });
   by_vlan("vlan_pruning", "Whether multicast is pruned and not flooded",
-          [](const Vlan& vlan) { return vlan.flooding().pruning(); });
-  by_vlan("vlan_router_ports", "Router ports", [](const Vlan& vlan) { return vlan.routers().size(); });
+          [](const Segment& vlan) { return vlan.pruning(); });
+  by_vlan("vlan_router_ports", "Router ports", [](const Segment& vlan) { return vlan.routers().size(); });
 }
 
 std::string response(std::string_view status, const std::string& body, bool with_body = true) {

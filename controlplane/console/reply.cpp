@@ -37,6 +37,12 @@ void append_columns(const std::vector<Column>& columns, const List& rows, std::v
 
 }  // namespace
 
+std::vector<Column> columns_of(const Object& row) {
+  std::vector<Column> columns;
+  for (const Field& field : row) columns.push_back({field.key, field.key});
+  return columns;
+}
+
 std::string render_columns(const std::vector<Column>& columns, const List& rows) {
   std::vector<size_t> widths;
   std::string out;

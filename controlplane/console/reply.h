@@ -42,6 +42,8 @@ Reply fixed_reply(Value json, std::string text);
 // {"ok": true, "message": ...}
 Reply done_reply(const std::string& message);
 
+// One for each field, headed by its key.
+std::vector<Column> columns_of(const Object& row);
 std::string render_columns(const std::vector<Column>& columns, const List& rows);
 
 }  // namespace mldsnoop

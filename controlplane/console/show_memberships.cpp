@@ -15,7 +15,7 @@ RowSource rows_by_key(const Call& call, AddRows add_rows) {
   constexpr size_t kWorkPerPiece = 256;
   const Selection selection = call.selection();
   return [&engine = call.engine, selection, add_rows,
-          keys = SortedKeys(call.bridge.memberships(), selection)](List& rows) mutable {
+          keys = SortedKeys(call.bridge.records(), selection)](List& rows) mutable {
     if (!keys.gather()) return true;
     for (size_t work = 0; work < kWorkPerPiece;) {
       const auto key = keys.next();
@@ -41,19 +41,17 @@ List source_rows(const RouterRecord& record, const SourceFilter& fixed, const So
 }
 
 size_t add_group_row(const Engine& engine, const Selection& selection, const EntryKey& key, List& rows) {
-  const Memberships& memberships = engine.bridge().memberships();
+  const Records& records = engine.bridge().records();
   const Time now = engine.bridge().now();
-  const Entry* entry = memberships.find(key);
+  const Entry* entry = records.find(key);
   const RouterRecord nothing;
   const RouterRecord& record = entry != nullptr ? entry->record : nothing;
-  const SourceFilter fixed = memberships.static_filter(key);
-  SourceFilter learned;
-  record.write_filter(learned);
-  const SourceFilter forwarded = merge(learned, fixed);
+  const SourceFilter& fixed = records.statics().filter(key);
+  const SourceFilter forwarded = merge(record.filter(), fixed);
   if (!forwarded.listens() || (selection.source && !forwarded.admits(*selection.source))) return 0;
 
   const bool has_timer = record.is_exclude_mode() && !fixed.exclude;
-  rows.emplace_back(Object{{"vlan", key.vlan},
+  rows.emplace_back(Object{{"vlan", key.segment.vlan},
                            {"port", engine.port_name(key.port)},
                            {"group", key.group},
                            {"mode", mode_name(record.is_exclude_mode() || fixed.exclude)},
@@ -64,18 +62,17 @@ size_t add_group_row(const Engine& engine, const Selection& selection, const Ent
                            {"overflow", record.overflowed()},
                            {"up_time", entry != nullptr ? Value(now - entry->created) : Value()},
                            {"last_reporter", entry != nullptr ? Value(entry->last_reporter) : Value()}});
-  return record.sources().size() / 2;
+  return record.source_count() / 2;
 }
 
 size_t add_host_rows(const Engine& engine, const Selection& selection, const EntryKey& key, List& rows) {
   const Time now = engine.bridge().now();
-  const Entry* entry = engine.bridge().memberships().find(key);
+  const Entry* entry = engine.bridge().records().find(key);
   if (entry == nullptr) return 0;
   const auto add = [&](const Ipv6Address& host, const RouterRecord& record, Time since, bool tracked) {
-    SourceFilter filter;
-    record.write_filter(filter);
+    const SourceFilter filter = record.filter();
     if (record.last_deadline() <= now || (selection.source && !filter.admits(*selection.source))) return;
-    rows.emplace_back(Object{{"vlan", key.vlan},
+    rows.emplace_back(Object{{"vlan", key.segment.vlan},
                              {"port", engine.port_name(key.port)},
                              {"group", key.group},
                              {"host", host},
@@ -87,9 +84,9 @@ size_t add_host_rows(const Engine& engine, const Selection& selection, const Ent
   };
   if (!entry->hosts || entry->hosts->hosts().empty()) {
     add(entry->last_reporter, entry->record, entry->created, false);
-    return entry->record.sources().size();
+    return entry->record.source_count();
   }
-  for (const HostTracker::Host& host : entry->hosts->hosts()) add(host.address, host.record, host.since, true);
+  for (const HostTracker::Host& host : entry->hosts->hosts()) add(host.name.address, host.record, host.since, true);
   return entry->hosts->size();
 }
 

@@ -10,7 +10,7 @@ Object port_row(const Call& call, PortId port) {
   const PortSettings& settings = call.engine.settings().ports[port];
   const Counts counts = call.console.counts(port);
   return {{"name", settings.name},
-          {"link", call.bridge.context().up.contains(port) ? "up" : "down"},
+          {"link", call.bridge.links_up().contains(port) ? "up" : "down"},
           {"rx_packets", counts[Counter::rx_packets]},
           {"tx_packets", counts[Counter::tx_packets]},
           {"rx_dropped", counts.sum(CounterKind::drop) + counts.mld_invalid() + counts[Counter::rx_missed]},
@@ -18,18 +18,12 @@ Object port_row(const Call& call, PortId port) {
           {"device", settings.device.empty() ? Value() : Value(settings.device)},
           {"pvid", settings.pvid},
           {"tagged", values::VlanList::write(settings.tagged)},
-          {"groups", call.bridge.memberships().learned(port)}};
+          {"groups", call.bridge.records().learned(port)}};
 }
 
 Value setting_text(const PortSettings& port, const char* key) {
   SettingValues values{{}, {}, port};
   return find_setting(key).write(values);
-}
-
-std::vector<Column> columns_of(const Object& row) {
-  std::vector<Column> columns;
-  for (const Field& field : row) columns.push_back({field.key, field.key});
-  return columns;
 }
 
 Reply port_blocks(const Call& call, const std::function<Object(PortId)>& make_row) {

@@ -8,7 +8,7 @@
 namespace mldsnoop {
 namespace {
 
-Object router_row(const Engine& engine, const Vlan& vlan, PortId port) {
+Object router_row(const Engine& engine, const Segment& vlan, PortId port) {
   const bool is_static = engine.settings().ports[port].router == RouterMode::always;
   Time deadline = is_static ? kNever : kStopped;
   List found_by;
@@ -17,9 +17,9 @@ Object router_row(const Engine& engine, const Vlan& vlan, PortId port) {
   for (const RouterPorts::Neighbor& neighbor : vlan.router_ports().neighbors(port)) {
     deadline = std::max(deadline, neighbor.deadline);
     found_by.emplace_back(name_of(neighbor.protocol));
-    addresses.emplace_back(neighbor.address);
+    if (neighbor.protocol != Cause::link_returned) addresses.emplace_back(neighbor.address);
   }
-  return {{"vlan", vlan.id()},
+  return {{"vlan", vlan.id().vlan},
           {"port", engine.port_name(port)},
           {"expires", time_left(deadline, engine.bridge().now())},
           {"found_by", std::move(found_by)},
@@ -32,15 +32,15 @@ const char* origin_of(const Engine& engine, VlanId vlan, const char* key, bool a
   return engine.config().origin_of({setting, vlan}) || engine.config().origin_of({setting}) ? "setting" : "default";
 }
 
-Object querier_row(const Engine& engine, const Vlan& vlan) {
+Object querier_row(const Engine& engine, const Segment& vlan) {
   const Time now = engine.bridge().now();
   const Querier& querier = vlan.querier();
   const auto& elected = querier.elected();
   const Timers& timers = vlan.timers();
-  return {{"vlan", vlan.id()},
+  return {{"vlan", vlan.id().vlan},
           {"is_querier", querier.is_querier()},
           {"querier", elected ? Value(elected->address) : Value()},
-          {"pruning", vlan.flooding().pruning()},
+          {"pruning", vlan.pruning()},
           {"robustness", timers.robustness},
           {"query_interval", timers.query_interval},
           {"port", vlan.querier_port() != kNoPort ? Value(engine.port_name(vlan.querier_port())) : Value()},
@@ -48,10 +48,10 @@ Object querier_row(const Engine& engine, const Vlan& vlan) {
           {"up_time", elected ? Value(now - elected->since) : Value()},
           {"expires", time_left(querier.other_deadline(), now)},
           {"own_address", vlan.address()},
-          {"robustness_from", origin_of(engine, vlan.id(), "robustness", querier.robustness_is_adopted())},
-          {"query_interval_from", origin_of(engine, vlan.id(), "query-interval", querier.interval_is_adopted())},
+          {"robustness_from", origin_of(engine, vlan.id().vlan, "robustness", querier.robustness_is_adopted())},
+          {"query_interval_from", origin_of(engine, vlan.id().vlan, "query-interval", querier.interval_is_adopted())},
           {"query_max_response_time", timers.query_response_interval},
-          {"query_max_response_time_from", origin_of(engine, vlan.id(), "query-response-interval", false)},
+          {"query_max_response_time_from", origin_of(engine, vlan.id().vlan, "query-response-interval", false)},
           {"last_member_query_interval", timers.last_listener_query_interval},
           {"listening_interval", timers.listening_interval()}};
 }
@@ -75,7 +75,7 @@ Reply show_routers(Call& call) {
       {"routers",
        {{"vlan", "VLAN"}, {"port", "PORT"}, {"expires", "EXPIRES"}, {"found_by", "FOUND BY"}, {"addresses", "ROUTERS"}},
        "No router ports."},
-      rows_by_vlan(call.bridge, selection.vlan, [&engine = call.engine, selection](const Vlan& vlan, List& rows) {
+      rows_by_vlan(call.bridge, selection.vlan, [&engine = call.engine, selection](const Segment& vlan, List& rows) {
         for (const PortId port : vlan.routers() & selection.ports) rows.emplace_back(router_row(engine, vlan, port));
       }));
 }
@@ -92,21 +92,21 @@ Reply show_querier(Call& call) {
         with_origin("query_interval", "INTERVAL"),
         with_origin("query_max_response_time", "RESPONSE")},
        "No VLANs."},
-      rows_by_vlan(call.bridge, call.selection().vlan, [&engine = call.engine](const Vlan& vlan, List& rows) {
+      rows_by_vlan(call.bridge, call.selection().vlan, [&engine = call.engine](const Segment& vlan, List& rows) {
         rows.emplace_back(querier_row(engine, vlan));
       }));
 }
 
 Reply show_vlans(Call& call) {
-  const auto add_row = [&engine = call.engine](const Vlan& vlan, List& rows) {
-    rows.emplace_back(Object{
-        {"vlan", vlan.id()},
-        {"snooping", vlan.settings().snooping},
-        {"proxy_reporting", vlan.settings().proxy_reporting},
-        {"untagged", port_names(engine, vlan.untagged())},
-        {"tagged", port_names(engine, vlan.members() - vlan.untagged())},
-        {"routers", port_names(engine, vlan.routers())},
-        {"flooded", port_names(engine, (vlan.flooding().flooded() | engine.bridge().context().lossy) & vlan.up())}});
+  const auto add_row = [&engine = call.engine](const Segment& vlan, List& rows) {
+    rows.emplace_back(
+        Object{{"vlan", vlan.id().vlan},
+               {"snooping", vlan.settings().snooping},
+               {"proxy_reporting", vlan.settings().proxy_reporting},
+               {"untagged", port_names(engine, engine.bridge().vlan(vlan.id().vlan).untagged)},
+               {"tagged", port_names(engine, vlan.members() - engine.bridge().vlan(vlan.id().vlan).untagged)},
+               {"routers", port_names(engine, vlan.routers())},
+               {"flooded", port_names(engine, vlan.flooded() & vlan.up())}});
   };
   return table_reply({"vlans",
                       {{"vlan", "VLAN"},
@@ -130,8 +130,7 @@ Reply show_mac(Call& call) {
         const auto& places = engine.bridge().macs().places();
         for (const size_t end = std::min(places.size(), next + kPlacesPerPiece); next < end; ++next) {
           const MacTable::Learned& station = places[next];
-          if (station.vlan == kNoVlan || !selection.has(station.vlan) || !selection.ports.contains(station.port))
-            continue;
+          if (!station.in_force() || !selection.has(station.vlan) || !selection.ports.contains(station.port)) continue;
           rows.emplace_back(Object{{"vlan", station.vlan},
                                    {"mac_address", station.mac.text()},
                                    {"port", engine.port_name(station.port)},
@@ -142,11 +141,11 @@ Reply show_mac(Call& call) {
 }
 
 Reply show_listening(Call& call) {
-  const auto add_rows = [](const Vlan& vlan, List& rows) {
+  const auto add_rows = [](const Segment& vlan, List& rows) {
     for (const auto& [key, filter] : vlan.upstream().own_groups()) {
       const auto& [group, socket] = key;
       rows.emplace_back(
-          Object{{"vlan", vlan.id()},
+          Object{{"vlan", vlan.id().vlan},
                  {"group", group},
                  {"socket",
                   socket >= Upstream::kFirstOperatorSocket ? Value(socket - Upstream::kFirstOperatorSocket) : Value()},

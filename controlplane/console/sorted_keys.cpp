@@ -18,7 +18,7 @@ void SortedKeys::add_run(std::vector<EntryKey> run) {
 
 bool SortedKeys::gather() {
   if (complete_) return true;
-  const EntryTable& entries = memberships_->entries();
+  const EntryTable& entries = records_->entries();
   std::vector<EntryKey> run;
   for (const auto end = std::min(entries.end(), gathered_ + kRunLength); gathered_ < end; ++gathered_) {
     const Entry& entry = entries[gathered_];
@@ -26,7 +26,7 @@ bool SortedKeys::gather() {
   }
   complete_ = gathered_ == entries.end();
   if (complete_) {
-    for (const auto& fixed : memberships_->statics()) {
+    for (const auto& fixed : records_->statics().all()) {
       if (selection_.has(fixed.first)) run.push_back(fixed.first);
     }
   }

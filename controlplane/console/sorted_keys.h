@@ -7,8 +7,7 @@ namespace mldsnoop {
 
 class SortedKeys {
  public:
-  SortedKeys(const Memberships& memberships, const Selection& selection)
-      : memberships_(&memberships), selection_(selection) {}
+  SortedKeys(const Records& records, const Selection& selection) : records_(&records), selection_(selection) {}
 
   // Sorts one more run of keys. Returns true once all are gathered.
   bool gather();
@@ -18,7 +17,7 @@ class SortedKeys {
  private:
   void add_run(std::vector<EntryKey> run);
 
-  const Memberships* memberships_;
+  const Records* records_;
   Selection selection_;
   EntryTable::Id gathered_ = 0;
   bool complete_ = false;

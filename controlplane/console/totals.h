@@ -14,8 +14,8 @@ struct Gauge {
 inline std::array<Gauge, 4> gauges(const Engine& engine) {
   const Bridge& bridge = engine.bridge();
   return {
-      {{"entries", "Port-and-group records, learned and static", bridge.memberships().size()},
-       {"sources", "Sources in all learned records", bridge.memberships().sources()},
+      {{"entries", "Port-and-group records, learned and static", bridge.records().size()},
+       {"sources", "Sources in all learned records", bridge.records().sources()},
        {"groups", "Groups in the forwarding table, counted once in each VLAN", engine.fabric().tables.groups.size()},
        {"macs", "Learned MAC addresses", bridge.macs().size()}}};
 }

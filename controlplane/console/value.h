@@ -50,6 +50,7 @@ class Value {
   bool is_true() const { return std::holds_alternative<bool>(content_) && std::get<bool>(content_); }
   double number() const;
   const List& list() const { return std::get<List>(content_); }
+  const Object& object() const { return std::get<Object>(content_); }
   // Null if the object has no such field.
   const Value& operator[](std::string_view key) const;
 

@@ -18,11 +18,17 @@ void Engine::apply(Config config, Settings settings) {
   bridge_.configure(settings_);
 }
 
+void Engine::set_in_vlan(const SettingKey& key, std::optional<std::string_view> value) {
+  const VlanId id = key.vlan.value();
+  settings_.vlans[id] = config_.change(key, value, [&] { return config_.resolve_vlan(id, settings_.every_vlan); });
+  bridge_.configure_vlan(id, settings_.vlans[id]);
+}
+
 bool Engine::poll(Time now) {
   bridge_.advance(now);
   bool busy = drain_events();
   if (const PortSet lossy = fabric_.take_ports_with_lost_reports(); !lossy.empty())
-    bridge_.note_loss(lossy, Cause::ring_full);
+    bridge_.snooping().note_loss(lossy, Cause::ring_full);
   for (const PortId port : std::exchange(ports_with_frames_, {})) fabric_.ports[port].own_frames.commit();
   busy |= fabric_.tables.maintain();
   return busy || bridge_.next_deadline() <= now;
@@ -85,7 +91,7 @@ bool Engine::send(PortId port, Bytes frame) {
 
 Counts Engine::counts(PortId port) const {
   Counts sum = fabric_.counts(port);
-  sum += bridge_.context().ports[port].counts;
+  sum += bridge_.recorder().counts[port];
   return sum;
 }
 

@@ -33,6 +33,8 @@ class Engine final : private Outbox {
 
   // `settings` is `config` resolved, with the same ports in the same order.
   void apply(Config config, Settings settings);
+  // The same for one key of one VLAN, at a cost that does not grow with the configuration. No value unsets it.
+  void set_in_vlan(const SettingKey& key, std::optional<std::string_view> value);
   void set_tap(Tap* tap);
 
   // Since the start, from the workers and the bridge.

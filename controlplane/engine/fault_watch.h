@@ -12,10 +12,10 @@ class FaultWatch {
     Counts change = counts;
     change -= std::exchange(last_[port], counts);
     const auto report = [&](Cause cause) {
-      bridge.note_trouble({.kind = NoticeKind::fault, .cause = cause, .port = port});
+      bridge.recorder().note_trouble({.kind = NoticeKind::fault, .cause = cause, .port = port});
     };
     const bool refuses_all = change[Counter::tx_dropped] != 0 && change[Counter::tx_packets] == 0;
-    if (refuses_all && bridge.context().up.contains(port)) report(Cause::transmit_stuck);
+    if (refuses_all && bridge.links_up().contains(port)) report(Cause::transmit_stuck);
     if (change[Counter::rx_no_buffer] + change[Counter::tx_no_buffer] != 0) report(Cause::pool_empty);
   }
 

@@ -20,7 +20,7 @@ void VirtualSwitch::settle() {
 void VirtualSwitch::run_until(Time time) {
   constexpr Duration kLongSilence = 24h;
   time = std::max(time, now_);
-  engine_.bridge().expect_silence_until(time - now_ > kLongSilence ? time : kStopped);
+  engine_.bridge().snooping().expect_silence_until(time - now_ > kLongSilence ? time : kStopped);
   while (engine_.next_deadline() <= time || now_ < time) {
     now_ = std::clamp(engine_.next_deadline(), now_, time);
     settle();

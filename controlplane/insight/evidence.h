@@ -6,6 +6,7 @@
 
 #include "common/event.h"
 #include "common/wire/messages.h"
+#include "controlplane/mld/timers.h"
 
 namespace mldsnoop {
 
@@ -44,9 +45,10 @@ struct HeardQuerier {
   unsigned robustness;
   Duration interval;
   Duration response_delay;
+  bool is_periodic = true;  // and not one of the quick rounds that an appliance sends after a fault
 };
 
-struct VlanEvidence {
+struct SegmentEvidence {
   static constexpr size_t kChangesKept = 4;
 
   Sightings<Ipv6Address, HeardQuerier, 8> queriers;  // by their General Queries
@@ -55,8 +57,19 @@ struct VlanEvidence {
   Time answered_query = kStopped;
   Time open_query = kStopped;
   Time open_query_ends = kStopped;
+  struct RefusedRouter {
+    PortId port;
+    Ipv6Address address;
+    Time time;
+  };
+  std::optional<RefusedRouter> refused_router;  // the latest on a port with router = never
+  std::optional<Time> last_query;               // of those that hosts could hear
+  std::optional<Time> last_v1_query;
 
-  void note_general_query(Time now, Duration delay) {
+  void note_general_query(const Query& query, Time now) {
+    const Duration delay = query.response_delay;
+    last_query = now;
+    if (query.version == 1) last_v1_query = now;
     if (open_query_ends > now) return;
     answered_query = open_query;
     open_query = now;
@@ -66,6 +79,11 @@ struct VlanEvidence {
   // Whether a host that has listened since then should have answered a Query by now.
   bool asked_since(Time since, Time now) const {
     return (open_query_ends <= now ? open_query : answered_query) > since;
+  }
+
+  // Whether hosts have been in MLDv1 mode at any time since then (RFC 9777 section 8.2.1).
+  bool v1_query_since(Time since, const Timers& timers) const {
+    return last_v1_query && *last_v1_query + timers.older_version_interval() > since;
   }
 
   void note_querier_change(Time now) {
@@ -90,7 +108,71 @@ struct InvalidSender {
   bool operator==(const InvalidSender&) const = default;
 };
 
+// Finds the host that sends most of a port's Reports, by majority vote within each second.
+class StormWatch {
+ public:
+  // Far more than answering Queries takes.
+  static constexpr unsigned kStormRate = 1000;
+
+  struct Storm {
+    MacAddress mac;
+    uint64_t at_least_per_second;
+  };
+
+  void count(const Event& report, unsigned port_limit, Time now) {
+    Vote& vote = votes_[report.port];
+    if (now >= vote.ends) vote = {.ends = now + 1s};
+    if (vote.lead == 0) {
+      vote.sender = report.sender;
+      vote.source = report.source;
+      vote.sent = 0;
+    }
+    const bool is_leader = vote.sender.word() == report.sender.word() && vote.source == report.source;
+    vote.lead += is_leader ? 1 : -1;
+    if (!is_leader || ++vote.sent <= std::min(kStormRate, port_limit)) return;
+    // At the start, and then now and again.
+    if (vote.sent == std::min(kStormRate, port_limit) + 1 || vote.sent % kStormRate == 0)
+      storms_.note({report.vlan, report.port, report.source}, {report.sender, vote.sent}, now);
+  }
+
+  const Sightings<Place, Storm, 32>& storms() const { return storms_; }
+
+ private:
+  struct Vote {
+    Time ends{};
+    MacAddress sender{};
+    Ipv6Address source{};
+    int lead = 0;
+    unsigned sent = 0;
+  };
+
+  std::array<Vote, kMaxPorts> votes_{};
+  Sightings<Place, Storm, 32> storms_;
+};
+
+// A port's topology changes since it last had ten quiet minutes.
+struct TopologyUnrest {
+  Time first{};
+  Time last{};
+  Time last_counted{};
+  unsigned changes = 0;  // BPDUs within five seconds count as one
+  MacAddress sender{};
+};
+
 struct Evidence {
+  void note_topology_change(const Event& event, Time now) {
+    TopologyUnrest& unrest = topology_changes[event.port];
+    if (unrest.changes == 0 || now > unrest.last + 10min) unrest = {now, now, now, 1};
+    if (now >= unrest.last_counted + 5s) {
+      unrest.last_counted = now;
+      ++unrest.changes;
+    }
+    unrest.last = now;
+    unrest.sender = event.sender;
+  }
+
+  StormWatch storms;
+  std::array<TopologyUnrest, kMaxPorts> topology_changes{};
   Sightings<InvalidSender, bool, 32> invalid_senders;
   Sightings<Place, Ipv6Address, 32> silent_hosts;     // with a group that timed out unanswered
   Sightings<Place, Ipv6Address, 32> unwanted_groups;  // with a source

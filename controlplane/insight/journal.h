@@ -54,6 +54,8 @@ enum class Cause : uint8_t {
   query,
   pim,
   mrd,
+  report,
+  link_returned,
   setting,
   v1_querier,
   v2_querier,

@@ -62,6 +62,8 @@ Wording wording(Cause cause) {
     case Cause::query: return {"query", "a Query from {1}"};
     case Cause::pim: return {"pim", "a PIM Hello from {1}"};
     case Cause::mrd: return {"mrd", "a Multicast Router Advertisement from {1}"};
+    case Cause::report: return {"report", "a Report of ff02::16 from {1}"};
+    case Cause::link_returned: return {"link_returned", "having been one before its link went down"};
     case Cause::setting: return {"setting", "setting"};
     case Cause::v1_querier:
       return {"v1_querier",

@@ -9,28 +9,30 @@ namespace {
 // A list this long may be one part of a record that was split at the smallest MTU (RFC 9777 section 5.2.16).
 constexpr size_t kPossiblySplit = 64;
 
-size_t size_of(const HostTracker::Host& host) { return host.record.empty() ? 0 : 1 + host.record.sources().size(); }
+size_t size_of(const HostTracker::Host& host) { return host.record.empty() ? 0 : 1 + host.record.source_count(); }
 
 }  // namespace
 
-bool HostTracker::apply(const Ipv6Address& address, RecordType type, const SourceSet& listed,
-                        const RouterRecord::Terms& terms) {
-  auto host = std::lower_bound(hosts_.begin(), hosts_.end(), address,
-                               [](const Host& known, const Ipv6Address& wanted) { return known.address < wanted; });
-  if (host == hosts_.end() || host->address != address) host = hosts_.insert(host, {address, terms.now, {}});
+HostTracker::Outcome HostTracker::apply(const Name& name, RecordType type, const SourceSet& listed,
+                                        const RouterRecord::Terms& terms) {
+  auto host = std::lower_bound(hosts_.begin(), hosts_.end(), name,
+                               [](const Host& known, const Name& wanted) { return known.name < wanted; });
+  if (host == hosts_.end() || host->name != name) host = hosts_.insert(host, {name, terms.now, {}});
   const size_t allowed = size_of(*host) + std::min(terms.max_sources, kMaxSize - size_);
   size_ -= size_of(*host);
 
   RouterRecord& record = host->record;
+  const RouterRecord::Mark before = record.mark();
   record.expire(terms.now);
-  const bool possibly_split = std::max(listed.size(), record.sources().size()) >= kPossiblySplit;
+  const bool possibly_split = std::max(listed.size(), record.source_count()) >= kPossiblySplit;
   RouterRecord::Outcome outcome = record.apply(type, listed, {terms.now, terms.mali, allowed});
   if (type == RecordType::to_in && possibly_split) {
-    outcome.doubt.sources.clear();
+    outcome.doubt = {.group = outcome.doubt.group};
     mark_incomplete(terms.now + 1s);
   }
   record.lower_timers(outcome.doubt, terms.now);
   record.expire(terms.now);
+  const bool changed = !record.take_change(before).empty();
 
   const bool fits = !outcome.out_of_room && size_of(*host) <= allowed;
   if (fits && !record.empty()) {
@@ -39,13 +41,15 @@ bool HostTracker::apply(const Ipv6Address& address, RecordType type, const Sourc
     hosts_.erase(host);
   }
   if (!fits) mark_incomplete(terms.mali);
-  return fits;
+  return {fits, changed};
 }
 
 void HostTracker::expire(Time now) {
   size_ = 0;
   for (Host& host : hosts_) {
+    const RouterRecord::Mark before = host.record.mark();
     host.record.expire(now);
+    host.record.take_change(before);
     size_ += size_of(host);
   }
   std::erase_if(hosts_, [](const Host& host) { return host.record.empty(); });
@@ -70,16 +74,16 @@ void HostTracker::merge_into(RouterRecord& record) const {
       interest.listed_by_excluders += excludes;
     }
   }
-  std::vector<RouterRecord::Source> sources;
+  std::map<Ipv6Address, Time> sources;
   for (const auto& [address, interest] : interests) {
     if (interest.listed_by_excluders == excluders) {
-      sources.push_back({address, interest.deadline});
+      sources.emplace_hint(sources.end(), address, interest.deadline);
     } else if (interest.deadline != kStopped) {
       // A host in EXCLUDE mode wants it without naming it.
-      sources.push_back({address, std::max(interest.deadline, filter_deadline)});
+      sources.emplace_hint(sources.end(), address, std::max(interest.deadline, filter_deadline));
     }
   }
-  record.assign(filter_deadline, std::move(sources));
+  record.assign(filter_deadline, sources);
 }
 
 }  // namespace mldsnoop

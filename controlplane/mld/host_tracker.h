@@ -9,17 +9,30 @@ namespace mldsnoop {
 
 class HostTracker {
  public:
-  struct Host {
+  // One link-local address may be on several machines, as with VRRP, and one MAC address too, as behind a repeater.
+  struct Name {
     Ipv6Address address;
+    MacAddress mac;
+
+    auto operator<=>(const Name&) const = default;
+  };
+
+  struct Host {
+    Name name;
     Time since;
     RouterRecord record;
+  };
+
+  struct Outcome {
+    bool fits = false;
+    bool changed = false;
   };
 
   // Hosts and their sources, together.
   static constexpr size_t kMaxSize = 4096;
 
-  // `terms.max_sources` is how much the size may grow. Returns false if that was too little.
-  bool apply(const Ipv6Address& address, RecordType type, const SourceSet& listed, const RouterRecord::Terms& terms);
+  // `terms.max_sources` is how much the size may grow.
+  Outcome apply(const Name& name, RecordType type, const SourceSet& listed, const RouterRecord::Terms& terms);
   // Someone listens who cannot be followed.
   void mark_incomplete(Time until) { incomplete_until_ = std::max(incomplete_until_, until); }
   bool is_complete(Time now) const { return incomplete_until_ <= now; }
@@ -32,7 +45,7 @@ class HostTracker {
   size_t size() const { return size_; }
 
  private:
-  std::vector<Host> hosts_;  // by address
+  std::vector<Host> hosts_;  // by name
   size_t size_ = 0;
   Time incomplete_until_ = kStopped;
 };

@@ -44,28 +44,58 @@ bool Listener::listen(SocketId socket, const Ipv6Address& address, const SourceF
     group.sockets.erase(socket);
     if (filter.listens()) group.sockets.emplace(socket, filter);
     source_count_ = source_count_ + state.sources.size() - group.state.sources.size();
-    std::swap(state, group.state);
-    if (state != group.state && address.is_reportable()) record_change(group, state, now);
+    const FilterChange change = FilterChange::between(group.state, state);
+    group.state = std::move(state);
+    if (!change.empty() && address.is_reportable()) record_change(group, change, now);
   });
   return accepted;
 }
 
+void Listener::admit(SocketId socket, const Ipv6Address& address, const SourceSet& admitted, const SourceSet& refused,
+                     Time now) {
+  update(groups_.try_emplace(address).first, [&](Group& group) {
+    SourceFilter& filter = group.sockets[socket];
+    SourceFilter& state = group.state;
+    FilterChange change{state.exclude, state.exclude, !state.sources.empty(), false, {}};
+    source_count_ -= state.sources.size();
+    for (const Ipv6Address& source : admitted + refused) {
+      if (filter.admits(source) != admitted.contains(source)) filter.sources.toggle(source);
+      const auto admits = [&](const auto& each) { return each.second.admits(source); };
+      if (state.admits(source) == std::any_of(group.sockets.begin(), group.sockets.end(), admits)) continue;
+      state.sources.toggle(source);
+      change.toggled.push_back(source);
+    }
+    source_count_ += state.sources.size();
+    change.has_sources = !state.sources.empty();
+    if (!filter.listens()) group.sockets.erase(socket);
+    if (!change.empty() && address.is_reportable()) record_change(group, change, now);
+  });
+}
+
+void Listener::announce(const Ipv6Address& address, const SourceFilter& filter, Time now) {
+  if (!filter.listens()) return;
+  update(groups_.try_emplace(address).first, [&](Group& group) {
+    group.state = merge(group.state, filter);
+    record_change(group, FilterChange::between({}, group.state.exclude ? group.state : filter), now);
+  });
+}
+
 // Table 1, merged with what is still being retransmitted.
-void Listener::record_change(Group& group, const SourceFilter& before, Time now) const {
-  if (!before.listens() && group.change_due == kNever) group.join_is_unsent = true;
+void Listener::record_change(Group& group, const FilterChange& change, Time now) const {
+  if (!change.listened() && group.change_due == kNever) group.join_is_unsent = true;
   // Otherwise groups that come and go faster than we may send would pile up without bound.
   if (group.join_is_unsent && !group.state.listens()) {
     group.cancel_change();
     return;
   }
   if (is_v1()) {
-    if (before.listens() == group.state.listens()) return;
+    if (change.listened() == change.listens()) return;
     group.mode_reports_left = group.state.listens() ? config_.timers.robustness : 1;
-  } else if (before.exclude != group.state.exclude) {
+  } else if (change.changes_mode()) {
     group.mode_reports_left = config_.timers.robustness;
     group.source_reports_left.clear();
   } else {
-    for (const Ipv6Address& source : before.sources ^ group.state.sources) {
+    for (const Ipv6Address& source : change.toggled) {
       group.source_reports_left[source] = config_.timers.robustness;
     }
   }
@@ -228,13 +258,17 @@ void Listener::continue_general_answer(Time now, ReportPacker& packer) {
 }
 
 void Listener::advance(Time now, const SendMessage& send) {
-  if (now != sending_at_) sent_this_ms_ = 0;
-  sending_at_ = now;
+  const Pace cost = Pace(1s) / config_.messages_per_second;
+  paid_until_ = std::max<Pace>(paid_until_, now.time_since_epoch());
   ReportPacker packer(config_.max_message, send);
-  const auto may_send = [&] { return sent_this_ms_ + packer.messages_sent() < config_.messages_per_ms; };
-  while (!due_.empty() && due_.begin()->first <= now && may_send()) {
+  const auto may_send = [&](unsigned held_back) {
+    return paid_until_ + (packer.messages_sent() + held_back) * cost < now.time_since_epoch() + 1ms;
+  };
+  while (!due_.empty() && due_.begin()->first <= now) {
     const Ipv6Address address = due_.begin()->second;
-    update(groups_.find(address), [&](Group& group) {
+    const auto next = groups_.find(address);
+    if (!may_send(packer.has_room_for(next->second.state.sources.size()) ? 0 : 1)) break;
+    update(next, [&](Group& group) {
       if (group.change_due <= now) send_change(address, group, now, packer);
       if (group.answer_due > now) return;
       send_answer(address, group, group.queried_sources, packer);
@@ -243,14 +277,14 @@ void Listener::advance(Time now, const SendMessage& send) {
     });
   }
   packer.flush();
-  while (general_.due <= now && may_send()) continue_general_answer(now, packer);
-  sent_this_ms_ += packer.messages_sent();
+  while (general_.due <= now && may_send(0)) continue_general_answer(now, packer);
+  paid_until_ += packer.messages_sent() * cost;
   if (older_querier_deadline_ <= now) switch_version(kNever);
 }
 
 Time Listener::next_deadline() const {
   const Time due = std::min(general_.due, due_.empty() ? kNever : due_.begin()->first);
-  const Time allowed = sent_this_ms_ < config_.messages_per_ms ? sending_at_ : sending_at_ + 1ms;
+  const Time allowed(std::chrono::floor<Duration>(paid_until_));
   return std::min(std::max(due, allowed), older_querier_deadline_);
 }
 

@@ -20,7 +20,7 @@ class Listener {
     Timers timers{};
     size_t max_message = wire::max_message_size(1500);
     bool v1_compatibility = true;
-    unsigned messages_per_ms = 50;
+    unsigned messages_per_second = 50000;
     size_t max_sources = 1 << 20;        // in one group's filter
     size_t max_recorded_sources = 1024;  // from Queries about one group (section 10.1)
   };
@@ -30,6 +30,12 @@ class Listener {
 
   // IPv6MulticastListen. Returns false, and changes nothing, if the group's source list would be too long.
   bool listen(SocketId socket, const Ipv6Address& address, const SourceFilter& filter, Time now);
+  // The same for a few sources, in a time that does not grow with the filter. The socket keeps its mode.
+  void admit(SocketId socket, const Ipv6Address& address, const SourceSet& admitted, const SourceSet& refused,
+             Time now);
+  // Reports a join and then forgets it. For a listener that has no sockets.
+  void announce(const Ipv6Address& address, const SourceFilter& filter, Time now);
+  bool is_idle() const { return due_.empty(); }
   SourceFilter socket_state(SocketId socket, const Ipv6Address& address) const;
   SourceFilter interface_state(const Ipv6Address& address) const;
 
@@ -42,6 +48,9 @@ class Listener {
   Time next_deadline() const;
 
  private:
+  // Fine enough for any rate, and wide enough for any replay's clock.
+  using Pace = std::chrono::duration<double, std::micro>;
+
   static constexpr Duration kUnsolicitedReportInterval = 1s;
 
   struct Group {
@@ -78,7 +87,7 @@ class Listener {
 
   template <class Change>
   void update(Groups::iterator group, Change change);
-  void record_change(Group& group, const SourceFilter& before, Time now) const;
+  void record_change(Group& group, const FilterChange& change, Time now) const;
   void hear_general_query(Time now, Duration allowed);
   void hear_specific_query(const Query& query, Time now, Duration allowed);
   void plan_general_answer(Time earliest, Time latest);
@@ -97,9 +106,8 @@ class Listener {
   GeneralAnswer general_;
   uint64_t general_queries_ = 0;
   Time older_querier_deadline_ = kNever;
-  Time rested_at_{};  // no General Query is answered before this
-  Time sending_at_{};
-  unsigned sent_this_ms_ = 0;
+  Time rested_at_{};   // no General Query is answered before this
+  Pace paid_until_{};  // the messages sent so far have used up the rate limit until then
 };
 
 }  // namespace mldsnoop

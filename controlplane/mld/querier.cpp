@@ -51,10 +51,8 @@ bool Querier::hear(const Ipv6Address& sender, const Query& query, Time now) {
   return true;
 }
 
-bool Querier::expire(Time now) {
-  if (other_deadline_ > now) return false;
-  take_over(now);
-  return true;
+void Querier::expire(Time now) {
+  if (other_deadline_ <= now) take_over(now);
 }
 
 bool Querier::take_general_query(Time now, Time skip_until) {

@@ -27,8 +27,7 @@ class Querier {
 
   // Returns whether the sender outranks us.
   bool hear(const Ipv6Address& sender, const Query& query, Time now);
-  // Returns whether the other querier has just timed out.
-  bool expire(Time now);
+  void expire(Time now);
   // Returns whether a General Query is due, and schedules the next. Periodic ones are left out up to `skip_until`.
   bool take_general_query(Time now, Time skip_until = kStopped);
   Time next_deadline() const { return std::min(next_general_, other_deadline_); }

@@ -3,97 +3,106 @@
 #include <algorithm>
 
 namespace mldsnoop {
-namespace {
-
-bool precedes(const RouterRecord::Source& source, const Ipv6Address& address) { return source.address < address; }
-
-}  // namespace
 
 RouterRecord::Details& RouterRecord::details() {
   if (!details_) details_ = std::make_unique<Details>();
   return *details_;
 }
 
-const RouterRecord::Source* RouterRecord::find(const Ipv6Address& address) const {
-  const auto all = sources();
-  const auto found = std::lower_bound(all.begin(), all.end(), address, precedes);
-  return found != all.end() && found->address == address ? &*found : nullptr;
+const SourceTimers::Sources& RouterRecord::sources() const {
+  static const SourceTimers::Sources kNone;
+  return details_ ? details_->timers.all() : kNone;
 }
 
-SourceSet RouterRecord::sources_with_timer(bool running) const {
+SourceSet RouterRecord::those(State state, const SourceSet& addresses) const {
   SourceSet chosen;
-  for (const Source& source : sources()) {
-    if ((source.deadline != kStopped) == running) chosen.push_back(source.address);
+  for (const Ipv6Address& address : addresses) {
+    if (SourceTimers::state_of(find(address)) == state) chosen.push_back(address);
   }
   return chosen;
 }
 
 // Adds the sources that are missing. Returns false if some found no room.
 bool RouterRecord::set_timers(const SourceSet& addresses, Time deadline, size_t max_sources) {
-  std::vector<Source> added;
   bool all_fit = true;
   for (const Ipv6Address& address : addresses) {
-    if (Source* known = find_mutable(address)) {
-      known->deadline = deadline;
-    } else if (sources().size() + added.size() < max_sources) {
-      added.push_back({address, deadline});
+    if (const Source* known = find(address)) {
+      details_->timers.set(*known, deadline);
+    } else if (source_count() < max_sources) {
+      details().timers.add(address, deadline);
     } else {
       all_fit = false;
     }
   }
-  if (added.empty()) return all_fit;
-  std::vector<Source> all(sources().size() + added.size());
-  std::merge(sources().begin(), sources().end(), added.begin(), added.end(), all.begin(),
-             [](const Source& a, const Source& b) { return a.address < b.address; });
-  details().sources = std::move(all);
   return all_fit;
 }
 
-void RouterRecord::erase(const SourceSet& addresses) {
-  if (addresses.empty()) return;
-  std::erase_if(details_->sources, [&](const Source& source) { return addresses.contains(source.address); });
+void RouterRecord::keep_only(const SourceSet& addresses) {
+  if (details_) details_->timers.erase_if([&](const Source& source) { return !addresses.contains(source.address); });
+}
+
+Doubt RouterRecord::doubt_all_but(const SourceSet& addresses, bool group) const {
+  const bool any = details_ && details_->timers.running() > those(State::running, addresses).size();
+  return {any ? addresses : SourceSet(), group, any};
 }
 
 bool RouterRecord::refresh_sources(const SourceSet& listed, Time mali) {
   for (const Ipv6Address& address : listed) {
-    Source* source = find_mutable(address);
+    const Source* source = find(address);
     if (source == nullptr || source->deadline == kStopped || source->deadline > mali) return false;
-    source->deadline = mali;
+    details_->timers.set(*source, mali);
   }
   return true;
 }
 
-void RouterRecord::assign(Time filter_deadline, std::vector<Source> sources) {
+void RouterRecord::assign(Time filter_deadline, const std::map<Ipv6Address, Time>& deadlines) {
   filter_deadline_ = filter_deadline;
-  if (details_ || !sources.empty()) details().sources = std::move(sources);
+  if (details_) details_->timers.erase_if([&](const Source& source) { return !deadlines.contains(source.address); });
+  for (const auto& [address, deadline] : deadlines) set_timers({address}, deadline, SIZE_MAX);
+}
+
+void RouterRecord::clear() {
+  assign(kStopped, {});
+  if (details_) details_->overflow_deadline = kStopped;
+}
+
+SourceSet RouterRecord::doubted_sources(const Doubt& doubt, Time limit) const {
+  if (doubt.all_but_those) return details_->timers.running_past(limit) - doubt.sources;
+  SourceSet late;
+  for (const Ipv6Address& address : doubt.sources) {
+    if (const Source* source = find(address); source != nullptr && source->deadline > limit) late.push_back(address);
+  }
+  return late;
 }
 
 bool RouterRecord::lower_timers(const Doubt& doubt, Time limit) {
-  bool lowered = doubt.group && filter_deadline_ > limit;
-  if (lowered) filter_deadline_ = limit;
-  for (const Ipv6Address& address : doubt.sources) {
-    Source* source = find_mutable(address);
-    if (source == nullptr || source->deadline <= limit) continue;
-    source->deadline = limit;
-    lowered = true;
-  }
-  return lowered;
+  const bool lowers_filter = doubt.group && filter_deadline_ > limit;
+  if (lowers_filter) filter_deadline_ = limit;
+  const SourceSet lowered = doubted_sources(doubt, limit);
+  set_timers(lowered, limit, 0);
+  return lowers_filter || !lowered.empty();
 }
 
 // What is already that close to expiring has been asked about, so a repeated leave causes no more Queries.
 void RouterRecord::start_queries(const Doubt& doubt, Time now, const Timers& timers) {
   const Time limit = now + timers.last_listener_query_time();
-  if (doubt.group && filter_deadline_ > limit) {
+  const bool lowers_filter = doubt.group && filter_deadline_ > limit;
+  const bool lowers_overflow = doubt.overflow && overflow_deadline() > limit;
+  if (lowers_filter) filter_deadline_ = limit;
+  if (lowers_overflow) details_->overflow_deadline = limit;
+  if (lowers_filter || lowers_overflow) {
     details().group_queries_left = timers.last_listener_query_count();
     details_->group_query_due = now;
   }
-  for (const Ipv6Address& address : doubt.sources) {
-    Source* source = find_mutable(address);
-    if (source == nullptr || source->deadline <= limit) continue;
-    source->queries_left = timers.last_listener_query_count();
-    details_->source_query_due = now;
+  const SourceSet lowered = doubted_sources(doubt, limit);
+  if (lowered.empty()) return;
+  for (const Ipv6Address& address : lowered) {
+    const Source& source = *find(address);
+    source.queries_left = timers.last_listener_query_count();
+    details_->timers.set(source, limit);
   }
-  lower_timers(doubt, limit);
+  details_->being_asked = details_->being_asked + lowered;
+  details_->source_query_due = now;
 }
 
 void RouterRecord::send_due_queries(Time now, const Timers& timers, const SendQuery& send) {
@@ -107,12 +116,13 @@ void RouterRecord::send_due_queries(Time now, const Timers& timers, const SendQu
   if (details_->source_query_due > now) return;
   SourceSet confirmed;
   SourceSet doubtful;
-  details_->source_query_due = kNever;
-  for (Source& source : details_->sources) {
-    if (source.queries_left == 0) continue;
-    (source.deadline > limit ? confirmed : doubtful).push_back(source.address);
-    if (--source.queries_left > 0) details_->source_query_due = again;
+  for (const Ipv6Address& address : std::exchange(details_->being_asked, {})) {
+    const Source* source = find(address);
+    if (source == nullptr || source->queries_left == 0) continue;
+    (source->deadline > limit ? confirmed : doubtful).push_back(address);
+    if (--source->queries_left > 0) details_->being_asked.push_back(address);
   }
+  details_->source_query_due = details_->being_asked.empty() ? kNever : again;
   if (!confirmed.empty()) send(true, confirmed);
   if (!doubtful.empty()) send(false, doubtful);
 }
@@ -121,44 +131,69 @@ void RouterRecord::expire(Time now) {
   if (filter_deadline_ <= now) filter_deadline_ = kStopped;
   if (!details_) return;
   if (details_->overflow_deadline <= now) details_->overflow_deadline = kStopped;
-  std::vector<Source>& all = details_->sources;
-  for (Source& source : all) {
-    if (source.deadline <= now) source.deadline = kStopped;
+  SourceTimers& timers = details_->timers;
+  while (timers.earliest() != nullptr && timers.earliest()->deadline <= now) {
+    if (is_exclude_mode()) {
+      timers.set(*timers.earliest(), kStopped);
+    } else {
+      timers.erase(*timers.earliest());
+    }
   }
-  if (!is_exclude_mode()) std::erase_if(all, [](const Source& source) { return source.deadline == kStopped; });
-  // Otherwise a host could leave a long list's memory behind in every record.
-  if (all.capacity() > 4 * all.size()) all.shrink_to_fit();
-  if (all.empty() && !overflowed() && details_->group_query_due == kNever) details_.reset();
+  if (!is_exclude_mode() && timers.running() != source_count())
+    timers.erase_if([](const Source& source) { return source.deadline == kStopped; });
 }
 
 Time RouterRecord::next_deadline() const {
   Time next = earliest_running(kNever, filter_deadline_);
   if (!details_) return next;
-  for (const Source& source : details_->sources) next = earliest_running(next, source.deadline);
+  if (const Source* source = details_->timers.earliest()) next = std::min(next, source->deadline);
   return std::min(
       {earliest_running(next, details_->overflow_deadline), details_->group_query_due, details_->source_query_due});
 }
 
 Time RouterRecord::last_deadline() const {
-  Time last = std::max(filter_deadline_, overflow_deadline());
-  for (const Source& source : sources()) last = std::max(last, source.deadline);
-  return last;
+  return std::max({filter_deadline_, overflow_deadline(), details_ ? details_->timers.last_deadline() : kStopped});
 }
 
-void RouterRecord::write_requested_filter(SourceFilter& filter) const {
-  filter.exclude = is_exclude_mode();
-  filter.sources.clear();
+SourceFilter RouterRecord::requested_filter() const {
+  SourceFilter requested{is_exclude_mode(), {}};
   for (const Source& source : sources()) {
-    if ((source.deadline == kStopped) == filter.exclude) filter.sources.push_back(source.address);
+    if ((source.deadline == kStopped) == requested.exclude) requested.sources.push_back(source.address);
   }
+  return requested;
 }
 
-void RouterRecord::write_filter(SourceFilter& filter) const {
-  if (overflowed()) {
-    filter = SourceFilter::any_source();
-  } else {
-    write_requested_filter(filter);
+bool RouterRecord::requests(const Ipv6Address& address) const {
+  const Source* source = find(address);
+  return source != nullptr ? source->deadline != kStopped : is_exclude_mode();
+}
+
+RouterRecord::Mark RouterRecord::mark() const {
+  const size_t running = details_ ? details_->timers.running() : 0;
+  if (overflowed()) return {true, State::unknown, 0};
+  return is_exclude_mode() ? Mark{true, State::stopped, source_count() - running}
+                           : Mark{false, State::running, running};
+}
+
+FilterChange RouterRecord::take_change(const Mark& before) {
+  const Mark after = mark();
+  FilterChange change{before.exclude, after.exclude, before.listed_count != 0, after.listed_count != 0, {}};
+  if (!details_) return change;
+  SourceTimers::History history = details_->timers.take_history();
+  if (before.listed != after.listed) {
+    for (const Source& source : sources()) history.emplace_back(source.address, SourceTimers::state_of(&source));
   }
+  // The first entry of each source has the state that it had at the mark.
+  const auto by_address = [](const auto& a, const auto& b) { return a.first < b.first; };
+  if (!std::is_sorted(history.begin(), history.end(), by_address))
+    std::stable_sort(history.begin(), history.end(), by_address);
+  for (size_t i = 0; i < history.size(); ++i) {
+    const auto& [address, state] = history[i];
+    if (i > 0 && history[i - 1].first == address) continue;
+    if (before.lists(state) != after.lists(SourceTimers::state_of(find(address)))) change.toggled.push_back(address);
+  }
+  if (source_count() == 0 && !overflowed() && details_->group_query_due == kNever) details_.reset();
+  return change;
 }
 
 }  // namespace mldsnoop

@@ -4,8 +4,8 @@
 #include <functional>
 #include <memory>
 
-#include "common/source_filter.h"
 #include "common/wire/messages.h"
+#include "controlplane/mld/source_timers.h"
 #include "controlplane/mld/timers.h"
 
 namespace mldsnoop {
@@ -14,17 +14,26 @@ namespace mldsnoop {
 struct Doubt {
   SourceSet sources{};
   bool group = false;
+  bool all_but_those = false;  // it is about every other requested source, which a leave need not list to find
+  bool overflow = false;       // it is about the sources that found no room
 
-  bool empty() const { return !group && sources.empty(); }
+  bool empty() const { return !group && !overflow && sources.empty() && !all_but_those; }
 };
 
-// Forwarding changes only inside a call, never by the mere passing of time. Call `expire` before the other changes.
+// Forwarding changes only inside a call, never by the mere passing of time. A change goes: `mark`, `expire`, the change
+// itself, `take_change`. It costs in proportion to the sources that it names or alters.
 class RouterRecord {
  public:
-  struct Source {
-    Ipv6Address address;
-    Time deadline;  // stopped for a source on the Exclude List
-    unsigned queries_left = 0;
+  using Source = SourceTimers::Source;
+  using State = SourceTimers::State;
+
+  // What the forwarded filter is made of, without its sources.
+  struct Mark {
+    bool exclude;
+    State listed;  // the sources that the filter lists; none if this is `unknown`
+    size_t listed_count;
+
+    bool lists(State state) const { return state == listed && state != State::unknown; }
   };
 
   struct Terms {
@@ -45,16 +54,23 @@ class RouterRecord {
   // The common case of `apply`, where timers only move later. Returns false if `apply` is needed after all.
   bool refresh(RecordType type, const SourceSet& listed, Time mali) {
     if (is_exclude(type)) {
-      if (!is_exclude_mode() || mali < filter_deadline_ || !listed.empty() || !sources().empty()) return false;
+      if (!is_exclude_mode() || mali < filter_deadline_ || !listed.empty() || source_count() != 0) return false;
       filter_deadline_ = mali;
       return true;
     }
     return (type == RecordType::is_in || type == RecordType::allow) && refresh_sources(listed, mali);
   }
   void note_v1_listener(Time until) { v1_deadline_ = until; }
-  // Replaces the state with one known to be exact. `sources` is sorted.
-  void assign(Time filter_deadline, std::vector<Source> sources);
+  // Replaces the state with one known to be exact.
+  void assign(Time filter_deadline, const std::map<Ipv6Address, Time>& deadlines);
+  void clear();
 
+  Mark mark() const;
+  // How the forwarded filter has changed since the mark.
+  FilterChange take_change(const Mark& before);
+
+  // Those whose timers run past `limit`.
+  SourceSet doubted_sources(const Doubt& doubt, Time limit) const;
   // Section 7.6.1. Returns whether any timer was cut short.
   bool lower_timers(const Doubt& doubt, Time limit);
   // Section 7.6.3: lowers the timers and makes Queries due now.
@@ -70,20 +86,24 @@ class RouterRecord {
   bool is_v1(Time now) const { return v1_deadline_ > now; }
   // A wanted source found no room, so every source is admitted for one listening interval.
   bool overflowed() const { return details_ && details_->overflow_deadline != kStopped; }
-  bool empty() const { return !is_exclude_mode() && sources().empty() && !overflowed(); }
+  bool empty() const { return !is_exclude_mode() && source_count() == 0 && !overflowed(); }
   Time filter_deadline() const { return filter_deadline_; }
   Time overflow_deadline() const { return details_ ? details_->overflow_deadline : kStopped; }
-  std::span<const Source> sources() const { return details_ ? details_->sources : std::span<const Source>(); }
-  const Source* find(const Ipv6Address& address) const;
+  const SourceTimers::Sources& sources() const;
+  size_t source_count() const { return details_ ? details_->timers.all().size() : 0; }
+  const Source* find(const Ipv6Address& address) const { return details_ ? details_->timers.find(address) : nullptr; }
 
-  // What is forwarded (table 6). The second form leaves the overflow out.
-  void write_filter(SourceFilter& filter) const;
-  void write_requested_filter(SourceFilter& filter) const;
+  // What is forwarded (table 6), and the same with the overflow left out.
+  SourceFilter filter() const { return overflowed() ? SourceFilter::any_source() : requested_filter(); }
+  SourceFilter requested_filter() const;
+  bool admits(const Ipv6Address& address) const { return overflowed() || requests(address); }
+  bool requests(const Ipv6Address& address) const;
 
  private:
   // Most records are EXCLUDE of nothing and need none of this.
   struct Details {
-    std::vector<Source> sources;
+    SourceTimers timers;
+    SourceSet being_asked;
     Time overflow_deadline = kStopped;
     Time group_query_due = kNever;
     Time source_query_due = kNever;
@@ -93,10 +113,10 @@ class RouterRecord {
   Outcome apply_in_include_mode(RecordType type, const SourceSet& B, const Terms& terms);
   Outcome apply_in_exclude_mode(RecordType type, const SourceSet& A, const Terms& terms);
   bool refresh_sources(const SourceSet& listed, Time mali);
-  SourceSet sources_with_timer(bool running) const;
+  SourceSet those(State state, const SourceSet& addresses) const;
   bool set_timers(const SourceSet& addresses, Time deadline, size_t max_sources);
-  void erase(const SourceSet& addresses);
-  Source* find_mutable(const Ipv6Address& address) { return const_cast<Source*>(find(address)); }
+  void keep_only(const SourceSet& addresses);
+  Doubt doubt_all_but(const SourceSet& addresses, bool group) const;
   Details& details();
 
   Time filter_deadline_ = kStopped;  // stopped in INCLUDE mode

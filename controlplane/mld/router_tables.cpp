@@ -1,4 +1,6 @@
 // RFC 9777 tables 7 and 8. Each case gives its row: report, new state, actions.
+//
+// The record's own sets are never spelled out, as they may be far larger than the Report's.
 #include "controlplane/mld/router_record.h"
 
 namespace mldsnoop {
@@ -17,7 +19,6 @@ RouterRecord::Outcome RouterRecord::apply(RecordType type, const SourceSet& list
 
 // The state is INCLUDE (A).
 RouterRecord::Outcome RouterRecord::apply_in_include_mode(RecordType type, const SourceSet& B, const Terms& terms) {
-  const SourceSet A = sources_with_timer(true);
   Outcome outcome;
   const auto set = [&](const SourceSet& sources, Time deadline) {
     outcome.out_of_room = !set_timers(sources, deadline, terms.max_sources);
@@ -28,22 +29,22 @@ RouterRecord::Outcome RouterRecord::apply_in_include_mode(RecordType type, const
       set(B, terms.mali);
       break;
     case RecordType::is_ex:  // IS_EX (B): EXCLUDE (A*B, B-A); (B-A)=0, Delete (A-B), Filter Timer=MALI
-      erase(A - B);
-      set(B - A, kStopped);
+      keep_only(B);
+      set(those(State::unknown, B), kStopped);
       filter_deadline_ = terms.mali;
       break;
     case RecordType::block:  // BLOCK (B): INCLUDE (A); Send Q(MA,A*B)
-      outcome.doubt = {A * B};
+      outcome.doubt = {those(State::running, B)};
       break;
     case RecordType::to_ex:  // TO_EX (B): EXCLUDE (A*B, B-A); (B-A)=0, Delete (A-B), Send Q(MA,A*B), Filter Timer=MALI
-      erase(A - B);
-      set(B - A, kStopped);
-      outcome.doubt = {A * B};
+      keep_only(B);
+      set(those(State::unknown, B), kStopped);
+      outcome.doubt = {those(State::running, B)};
       filter_deadline_ = terms.mali;
       break;
     case RecordType::to_in:  // TO_IN (B): INCLUDE (A+B); (B)=MALI, Send Q(MA,A-B)
       set(B, terms.mali);
-      outcome.doubt = {A - B};
+      outcome.doubt = doubt_all_but(B, false);
       break;
   }
   return outcome;
@@ -51,8 +52,6 @@ RouterRecord::Outcome RouterRecord::apply_in_include_mode(RecordType type, const
 
 // The state is EXCLUDE (X,Y).
 RouterRecord::Outcome RouterRecord::apply_in_exclude_mode(RecordType type, const SourceSet& A, const Terms& terms) {
-  const SourceSet X = sources_with_timer(true);
-  const SourceSet Y = sources_with_timer(false);
   Outcome outcome;
   const auto set = [&](const SourceSet& sources, Time deadline) {
     outcome.out_of_room = !set_timers(sources, deadline, terms.max_sources);
@@ -64,26 +63,24 @@ RouterRecord::Outcome RouterRecord::apply_in_exclude_mode(RecordType type, const
       break;
     case RecordType::is_ex:  // IS_EX (A): EXCLUDE (A-Y, Y*A); (A-X-Y)=MALI, Delete (X-A), Delete (Y-A), Filter
                              // Timer=MALI
-      erase(X - A);
-      erase(Y - A);
-      set(A - X - Y, terms.mali);
+      keep_only(A);
+      set(those(State::unknown, A), terms.mali);
       filter_deadline_ = terms.mali;
       break;
     case RecordType::block:  // BLOCK (A): EXCLUDE (X+(A-Y), Y); (A-X-Y)=Filter Timer, Send Q(MA,A-Y)
-      set(A - X - Y, filter_deadline_);
-      outcome.doubt = {A - Y};
+      set(those(State::unknown, A), filter_deadline_);
+      outcome.doubt = {A - those(State::stopped, A)};
       break;
     case RecordType::to_ex:  // TO_EX (A): EXCLUDE (A-Y, Y*A); (A-X-Y)=Filter Timer, Delete (X-A), Delete (Y-A),
                              // Send Q(MA,A-Y), Filter Timer=MALI
-      erase(X - A);
-      erase(Y - A);
-      set(A - X - Y, filter_deadline_);
-      outcome.doubt = {A - Y};
+      keep_only(A);
+      set(those(State::unknown, A), filter_deadline_);
+      outcome.doubt = {A - those(State::stopped, A)};
       filter_deadline_ = terms.mali;
       break;
     case RecordType::to_in:  // TO_IN (A): EXCLUDE (X+A, Y-A); (A)=MALI, Send Q(MA,X-A), Send Q(MA)
       set(A, terms.mali);
-      outcome.doubt = {X - A, true};
+      outcome.doubt = doubt_all_but(A, true);
       break;
   }
   return outcome;

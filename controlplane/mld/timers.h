@@ -1,6 +1,7 @@
 // The timers and counters of RFC 9777 section 9.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 
 #include "common/time.h"
@@ -20,6 +21,10 @@ struct Timers {
   Duration listening_interval() const { return robustness * query_interval + 2 * query_response_interval; }
   Duration other_querier_interval() const { return robustness * query_interval + query_response_interval / 2; }
   Duration older_version_interval() const { return robustness * query_interval + query_response_interval; }
+  // Relearning asks `robustness` times within one response interval, but leaves hosts 100 ms.
+  Duration round_time() const {
+    return std::min(query_response_interval, std::max<Duration>(query_response_interval / robustness, 100ms));
+  }
   Duration startup_query_interval() const { return startup_interval_setting.value_or(query_interval / 4); }
   unsigned startup_query_count() const { return startup_count_setting.value_or(robustness); }
   unsigned last_listener_query_count() const { return last_listener_count_setting.value_or(robustness); }

@@ -14,7 +14,7 @@ constexpr size_t kMostLanes = 500;
 constexpr size_t kMostMarks = 10000;
 constexpr size_t kMostEvents = 5000;
 
-enum Section : uint8_t { kQueries, kInvalid, kMemberships };
+enum Section : uint8_t { kQueries, kInvalid, kRecords };
 
 constexpr std::string_view kStyle = R"(
 :root { color-scheme: light dark; --rule: #8884; --member: #2f8f5b; --query: #3572c6; --specific: #c98a1b; --invalid: #d1403f; }
@@ -55,7 +55,7 @@ std::string escape_html(std::string_view text) {
 }
 
 void HtmlReport::add_mark(const Lane& lane, Mark mark) {
-  if (marks_ == kMostMarks || (lanes_.size() >= kMostLanes && !lanes_.contains(lane) && lane.section == kMemberships)) {
+  if (marks_ == kMostMarks || (lanes_.size() >= kMostLanes && !lanes_.contains(lane) && lane.section == kRecords)) {
     ++marks_left_out_;
     return;
   }
@@ -78,7 +78,7 @@ void HtmlReport::add(const Happening& happening) {
     ++events_left_out_;
   }
   const Ipv6Address node = happening.node.value_or(Ipv6Address());
-  const Lane member{kMemberships, happening.vlan, happening.group.value_or(Ipv6Address()), happening.port, node};
+  const Lane member{kRecords, happening.vlan, happening.group.value_or(Ipv6Address()), happening.port, node};
   Lane anonymous = member;
   anonymous.node = {};
   const auto instant = [&](std::string_view style) {

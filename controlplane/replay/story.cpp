@@ -10,7 +10,7 @@ namespace mldsnoop {
 namespace {
 
 // These bound the memory whatever the capture's size. Past them a join may be told twice.
-constexpr size_t kMostMemberships = 65536;
+constexpr size_t kMostRecords = 65536;
 constexpr size_t kMostSources = 128;
 // A message repeated for robustness comes within this time.
 constexpr Duration kRepeatTime = 15s;
@@ -69,7 +69,7 @@ void Story::take_query(const Sender& sender, const Query& query) {
 
 void Story::take_record(const Sender& sender, const ReportRecord& record, unsigned version) {
   if (!is_known(record.type) || !record.group.is_reportable()) return;
-  if (memberships_.size() >= kMostMemberships) forget_oldest(sender.time);
+  if (memberships_.size() >= kMostRecords) forget_oldest(sender.time);
   const Key anonymous{sender.vlan, record.group, {}, sender.mac};
   const Key key = sender.address.is_unspecified() ? anonymous : Key{sender.vlan, record.group, sender.address, {}};
   if (auto earlier = memberships_.extract(anonymous)) memberships_.try_emplace(key, std::move(earlier.mapped()));
@@ -99,7 +99,7 @@ void Story::take_record(const Sender& sender, const ReportRecord& record, unsign
 
 void Story::forget_oldest(Time now) {
   std::erase_if(memberships_, [&](const auto& each) { return now - each.second.heard > 10min; });
-  while (memberships_.size() > kMostMemberships * 3 / 4) memberships_.erase(memberships_.begin());
+  while (memberships_.size() > kMostRecords * 3 / 4) memberships_.erase(memberships_.begin());
 }
 
 }  // namespace mldsnoop

@@ -42,9 +42,10 @@ class Summary {
     replay_.traffic().replay([this](PortId port, Microseconds time, Bytes frame) {
       run_until(replay_.time_of(time));
       const VlanId tag = wire::read_tag(frame).value_or(0) & wire::kVlanIdMask;
-      const Vlan* vlan = engine_.bridge().vlan(tag != kNoVlan ? tag : engine_.settings().ports[port].untagged_vlan());
+      const Segment* vlan =
+          engine_.bridge().segment(tag != kNoVlan ? tag : engine_.settings().ports[port].untagged_vlan());
       if (vlan != nullptr && vlan->members().contains(port))
-        story_.take(switch_.now(), vlan->id(), port, frame, vlan->settings().require_router_alert);
+        story_.take(switch_.now(), vlan->id().vlan, port, frame, vlan->settings().require_router_alert);
       switch_.receive(port, frame);
       tell_notices();
       return true;
@@ -61,7 +62,7 @@ class Summary {
 
   // The story tells of hosts. What only a snooping switch's timers show comes from the journal.
   void tell_notices() {
-    while (const Notice* notice = engine_.bridge().context().journal.next(cursor_)) {
+    while (const Notice* notice = engine_.bridge().journal().next(cursor_)) {
       Happening happening{notice->time, name_of(notice->kind), notice->vlan, notice->port, {}, {}, describe(*notice)};
       if (notice->kind == NoticeKind::querier || notice->kind == NoticeKind::router_port) {
         happening.node = notice->address;
@@ -104,7 +105,7 @@ class Summary {
   List querier_rows() const {
     List rows;
     for (const VlanId id : engine_.bridge().vlan_ids()) {
-      for (const auto& heard : engine_.bridge().vlan(id)->evidence().queriers) {
+      for (const auto& heard : engine_.bridge().segment(id)->evidence().queriers) {
         const HeardQuerier& terms = heard.detail;
         rows.emplace_back(Object{{"vlan", id},
                                  {"address", heard.key},

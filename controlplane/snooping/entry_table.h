@@ -5,13 +5,13 @@
 #include "common/keyed_hash.h"
 #include "common/ports.h"
 #include "common/prefetch.h"
-#include "controlplane/insight/evidence.h"
 #include "controlplane/mld/host_tracker.h"
+#include "controlplane/snooping/surroundings.h"
 
 namespace mldsnoop {
 
 struct EntryKey {
-  VlanId vlan = kNoVlan;
+  [[no_unique_address]] SegmentId segment{};  // the port lies in its padding
   PortId port = 0;
   Ipv6Address group{};
 
@@ -20,6 +20,8 @@ struct EntryKey {
 };
 
 struct Entry {
+  static constexpr uint32_t kGenerations = 1U << 30;
+
   EntryKey key{};
   uint32_t generation : 30 = 0;
   bool leaving : 1 = false;   // a leave or a specific Query has put it in doubt since it was last reported
@@ -29,9 +31,12 @@ struct Entry {
   Time created{};
   std::unique_ptr<HostTracker> hosts{};
 
-  bool in_use() const { return key.vlan != kNoVlan; }
-  bool is_unanswered(const VlanEvidence& vlan, Time now) const {
-    return !answered && !leaving && vlan.asked_since(created, now);
+  bool in_use() const { return key.segment.vlan != kNoVlan; }
+  // A host that an MLDv1 querier has pushed into MLDv1 has no way to confirm an SSM group.
+  bool is_unanswered(const SegmentEvidence& evidence, const VlanSettings& settings, Time now) const {
+    const bool cannot_answer =
+        evidence.v1_query_since(created, settings.timers) && (settings.is_ssm(key.group) || !settings.v1_compatibility);
+    return !answered && !leaving && !cannot_answer && evidence.asked_since(created, now);
   }
 };
 static_assert(sizeof(Entry) == 80, "memory for each record is a stated figure");
@@ -42,7 +47,7 @@ class EntryTable {
   static constexpr Id kNone = UINT32_MAX;
 
   uint64_t hash(const EntryKey& key) const {
-    return hash_(key.group.word(0), key.group.word(1), key.vlan << 8 | key.port);
+    return hash_(key.group.word(0), key.group.word(1), key.segment.index() << 8 | key.port);
   }
   // A batch is looked up in three passes, so that its cache misses overlap: these two, then `find`.
   void prefetch_index(uint64_t hash) const { prefetch(&shard(hash).home(tag(hash))); }

@@ -1,36 +1,29 @@
-// Tells the workers, the routers and the journal what ports want, whether learned or static.
+// Tells the workers and the journal what ports want, whether learned or static.
 #pragma once
 
-#include "controlplane/bridge/vlan.h"
-#include "controlplane/snooping/entry_table.h"
+#include "controlplane/snooping/static_groups.h"
+#include "dataplane/tables/group_table.h"
 
 namespace mldsnoop {
 
 class Publisher {
  public:
-  using Statics = std::map<EntryKey, SourceFilter>;
+  Publisher(GroupTable& table, Recorder& recorder, const StaticGroups& statics)
+      : table_(table), recorder_(recorder), statics_(statics) {}
 
-  Publisher(Context& context, const Vlans& vlans, const EntryTable& entries)
-      : context_(context), vlans_(vlans), entries_(entries) {}
-
-  // The entry's record has gone from one filter to the other. `cause` says why, if it admits less.
-  void publish(const Entry& entry, const SourceFilter& before, const SourceFilter& after, Cause cause);
-  // Takes the static groups from the ports' settings.
-  void configure();
-  // Brings a proxy's routers up to date.
-  void proxy(VlanId id, const Ipv6Address& group);
-
-  const Statics& statics() const { return statics_; }
-  SourceFilter static_filter(const EntryKey& key) const;
+  // The entry's record has changed. `cause` says why, if it admits less.
+  void publish(const Entry& entry, const FilterChange& change, Cause cause);
+  void publish_static(const EntryKey& key, const SourceFilter& before, const SourceFilter& learned);
+  void prefetch_slot(const EntryKey& key) const {
+    prefetch(table_.view().home(GroupTable::key(key.segment.vlan, key.group)));
+  }
 
  private:
-  void note_change(const Entry& entry, const SourceFilter& before, const SourceFilter& after, Cause cause);
-  SourceFilter reportable_filter(const Vlan& vlan, const EntryKey& key) const;
+  void note_change(const Entry& entry, const FilterChange& change, Cause cause);
 
-  Context& context_;
-  const Vlans& vlans_;
-  const EntryTable& entries_;
-  Statics statics_;
+  GroupTable& table_;
+  Recorder& recorder_;
+  const StaticGroups& statics_;
 };
 
 }  // namespace mldsnoop

@@ -6,11 +6,15 @@ namespace mldsnoop {
 namespace {
 
 constexpr size_t kNeighborsPerPort = 8;
+constexpr size_t kSwitches = 256;
 
 }  // namespace
 
 void RouterPorts::hear(PortId port, const Neighbor& neighbor) {
   std::vector<Neighbor>& known = neighbors_[port];
+  // The querier has shown itself again.
+  if (neighbor.protocol == Cause::query)
+    std::erase_if(known, [](const Neighbor& each) { return each.protocol == Cause::link_returned; });
   const auto same = std::find_if(known.begin(), known.end(), [&](const Neighbor& each) {
     return each.protocol == neighbor.protocol && (each.protocol == Cause::query || each.address == neighbor.address);
   });
@@ -30,6 +34,48 @@ void RouterPorts::hear(PortId port, const Neighbor& neighbor) {
 void RouterPorts::forget(PortSet ports) {
   for (const PortId port : ports& learned_) neighbors_[port].clear();
   learned_ -= ports;
+  cut_off_ -= ports;
+  std::erase_if(switches_, [&](const auto& each) { return ports.contains(each.first); });
+}
+
+void RouterPorts::hear_switch(PortId port, const Ipv6Address& address) {
+  std::erase(switches_, std::pair(port, address));
+  if (switches_.size() == kSwitches) switches_.erase(switches_.begin());
+  switches_.emplace_back(port, address);
+  std::erase_if(neighbors_[port],
+                [&](const Neighbor& each) { return each.protocol == Cause::report && each.address == address; });
+}
+
+bool RouterPorts::is_switch(PortId port, const Ipv6Address& address) const {
+  return std::find(switches_.begin(), switches_.end(), std::pair(port, address)) != switches_.end();
+}
+
+PortSet RouterPorts::with_switches() const {
+  PortSet ports;
+  for (const auto& each : switches_) ports.set(each.first);
+  return ports;
+}
+
+PortSet RouterPorts::learned_by_more_than_queries() const {
+  PortSet ports;
+  for (const PortId port : learned_) {
+    for (const Neighbor& each : neighbors_[port])
+      ports.set(port, ports.contains(port) || each.protocol != Cause::query);
+  }
+  return ports;
+}
+
+void RouterPorts::lose_link(PortId port) {
+  std::vector<Neighbor>& known = neighbors_[port];
+  cut_off_.set(port, !known.empty());
+  presumed_until_[port] = known.size() == 1 && known[0].protocol == Cause::link_returned ? known[0].deadline : kNever;
+  known.clear();
+  learned_.set(port, false);
+}
+
+void RouterPorts::regain_link(PortId port, Time deadline) {
+  if (cut_off_.contains(port)) hear(port, {Cause::link_returned, {}, std::min(deadline, presumed_until_[port])});
+  cut_off_.set(port, false);
 }
 
 void RouterPorts::expire(Time now) {

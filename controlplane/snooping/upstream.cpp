@@ -4,20 +4,36 @@
 
 namespace mldsnoop {
 
-bool Upstream::set_ports(PortSet routers, const ConfigFor& config_for, std::minstd_rand& random, Time now) {
+namespace {
+
+// Long enough for the largest table to be gone through.
+constexpr Duration kBriefingTime = 10s;
+
+}  // namespace
+
+Listener& Upstream::add_listener(std::map<PortId, Listener>& listeners, PortId port, Time now) {
+  Listener& listener = listeners.try_emplace(port, config_for_(port), random_()).first->second;
+  if (v1_querier_until_ > now) listener.enter_v1_mode(v1_querier_until_);
+  return listener;
+}
+
+PortSet Upstream::set_ports(PortSet routers, Time now) {
   const PortSet added = routers - ports_;
-  for (const PortId port : ports_ - routers) listeners_.erase(port);
+  for (const PortId port : ports_ - routers) {
+    listeners_.erase(port);
+    briefings_.erase(port);
+  }
   for (const PortId port : added) {
-    Listener& listener = listeners_.try_emplace(port, config_for(port), random()).first->second;
-    if (v1_querier_until_ > now) listener.enter_v1_mode(v1_querier_until_);
+    Listener& listener = add_listener(listeners_, port, now);
     for (const auto& [key, filter] : own_groups_) listener.listen(key.second, key.first, filter, now);
   }
   ports_ = routers;
-  return !added.empty();
+  briefed_ = briefed_ & routers;
+  return added;
 }
 
-void Upstream::reconfigure(const ConfigFor& config_for, Time now) {
-  for (auto& [port, listener] : listeners_) listener.configure(config_for(port), now);
+void Upstream::reconfigure(Time now) {
+  for (auto& [port, listener] : listeners_) listener.configure(config_for_(port), now);
 }
 
 void Upstream::listen(Listener::SocketId socket, const Ipv6Address& group, const SourceFilter& filter, Time now) {
@@ -37,6 +53,21 @@ void Upstream::proxy(PortId router, const Ipv6Address& group, const SourceFilter
   listener.listen(kProxySocket, group, widened, now);
 }
 
+void Upstream::proxy(PortId router, const Ipv6Address& group, const SourceSet& admitted, const SourceSet& refused,
+                     Time now) {
+  listeners_.at(router).admit(kProxySocket, group, admitted, refused, now);
+}
+
+void Upstream::start_briefing(PortSet routers, Time now) {
+  if (routers.empty()) return;
+  briefed_ |= routers;
+  briefing_ends_ = now + kBriefingTime;
+}
+
+void Upstream::brief(PortId router, const Ipv6Address& group, const SourceFilter& filter, Time now) {
+  add_listener(briefings_, router, now).announce(group, filter, now);
+}
+
 std::set<Ipv6Address> Upstream::release_withdrawals(Time now) {
   if (hold_until_ > now) return {};
   hold_until_ = kNever;
@@ -54,16 +85,24 @@ void Upstream::hear_v1_report(const Ipv6Address& group) {
 }
 
 void Upstream::advance(Time now, const Send& send) {
-  for (auto& entry : listeners_) {
-    if (entry.second.next_deadline() > now) continue;
-    entry.second.advance(
-        now, [&](const Ipv6Address& destination, Bytes message) { send(entry.first, destination, message); });
+  for (auto* listeners : {&listeners_, &briefings_}) {
+    for (auto& entry : *listeners) {
+      if (entry.second.next_deadline() > now) continue;
+      entry.second.advance(
+          now, [&](const Ipv6Address& destination, Bytes message) { send(entry.first, destination, message); });
+    }
   }
+  std::erase_if(briefings_, [](const auto& entry) { return entry.second.is_idle(); });
+  if (briefing_ends_ > now) return;
+  briefing_ends_ = kNever;
+  briefed_ = {};
 }
 
 Time Upstream::next_deadline() const {
-  Time next = hold_until_;
-  for (const auto& [port, listener] : listeners_) next = std::min(next, listener.next_deadline());
+  Time next = std::min(hold_until_, briefing_ends_);
+  for (const auto* listeners : {&listeners_, &briefings_}) {
+    for (const auto& [port, listener] : *listeners) next = std::min(next, listener.next_deadline());
+  }
   return next;
 }
 

@@ -1,7 +1,7 @@
-// The appliance as a listener in one VLAN: its own groups, and the hosts' when it is their proxy (RFC 4605).
+// The appliance as a listener in one segment: its own groups, static ones, and the hosts' when it speaks for them.
 //
-// Each router port has its own Listener, which speaks for all the other ports. Were a port told of its own listeners,
-// two proxies facing each other would keep a group alive for ever.
+// Each router port has its own Listener, which speaks for all the other ports (RFC 4605). Were a port told of its own
+// listeners, two proxies facing each other would keep a group alive for ever.
 #pragma once
 
 #include "common/ports.h"
@@ -20,20 +20,29 @@ class Upstream {
   static constexpr Listener::SocketId kApplianceSocket = 1;
   static constexpr Listener::SocketId kFirstOperatorSocket = 2;
 
-  // Returns whether any port is new, and so knows nothing yet of the hosts.
-  bool set_ports(PortSet routers, const ConfigFor& config_for, std::minstd_rand& random, Time now);
-  void reconfigure(const ConfigFor& config_for, Time now);
+  Upstream(ConfigFor config_for, std::minstd_rand& random) : config_for_(std::move(config_for)), random_(random) {}
+
+  // Returns the ports that are new, and so know nothing yet of the other ports' listeners.
+  PortSet set_ports(PortSet routers, Time now);
+  void reconfigure(Time now);
   PortSet ports() const { return ports_; }
 
   void listen(Listener::SocketId socket, const Ipv6Address& group, const SourceFilter& filter, Time now);
   const OwnGroups& own_groups() const { return own_groups_; }
 
-  // What the ports other than `router` want of the group.
+  // What the ports other than `router` want of the group: whole, or for a few sources.
   void proxy(PortId router, const Ipv6Address& group, const SourceFilter& filter, Time now);
+  void proxy(PortId router, const Ipv6Address& group, const SourceSet& admitted, const SourceSet& refused, Time now);
   // While hosts are being asked again, what they seem no longer to want is not withdrawn.
   void hold_withdrawals(Time until) { hold_until_ = until; }
+  bool holds_withdrawals() const { return hold_until_ != kNever; }
   // The groups to look at again, once the hold has ended.
   std::set<Ipv6Address> release_withdrawals(Time now);
+
+  // A briefing tells a router, once and without a proxy, of the joins that it may have missed.
+  void start_briefing(PortSet routers, Time now);
+  PortSet being_briefed() const { return briefed_; }
+  void brief(PortId router, const Ipv6Address& group, const SourceFilter& filter, Time now);
 
   void hear_query(const Query& query, PortSet heard_on, const Timers& timers, Time now);
   void hear_v1_report(const Ipv6Address& group);
@@ -41,8 +50,15 @@ class Upstream {
   Time next_deadline() const;
 
  private:
+  Listener& add_listener(std::map<PortId, Listener>& listeners, PortId port, Time now);
+
+  ConfigFor config_for_;
+  std::minstd_rand& random_;
   PortSet ports_;
   std::map<PortId, Listener> listeners_;
+  PortSet briefed_;
+  std::map<PortId, Listener> briefings_;
+  Time briefing_ends_ = kNever;
   OwnGroups own_groups_;
   Time v1_querier_until_ = kStopped;
   Time hold_until_ = kNever;

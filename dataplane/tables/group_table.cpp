@@ -22,29 +22,27 @@ std::optional<PortSet> GroupTable::find(VlanId vlan, const Ipv6Address& group, c
   return entry.registered() ? std::optional(egress(entry, source)) : std::nullopt;
 }
 
-void GroupTable::update(VlanId vlan, const Ipv6Address& group, PortId port, const SourceFilter& before,
-                        const SourceFilter& after) {
+void GroupTable::update(VlanId vlan, const Ipv6Address& group, PortId port, const FilterChange& change) {
   const Slots::Key slot = key(vlan, group);
   const Entry entry(view().find(slot));
   SourceBlock* published = entry.depends_on_source() ? entry.block() : nullptr;
   PortSet any_source = published != nullptr ? published->any_source() : entry.ports();
-  any_source.set(port, after.exclude);
-  if (published == nullptr && after.sources.empty()) {
+  any_source.set(port, change.exclude);
+  if (published == nullptr && !change.has_sources) {
     slots_.set(slot, any_source.bits());
     return;
   }
 
   // A change of mode alters what the port's exceptions mean, so the two must appear together, in a copy.
-  const SourceSet changed = before.sources ^ after.sources;
-  const size_t added = (changed.size() + after.sources.size() - before.sources.size()) / 2;
-  const bool inverts = before.exclude != after.exclude && !(before.sources.empty() && after.sources.empty());
+  const size_t added = change.has_sources ? change.toggled.size() : 0;
+  const bool inverts = change.changes_mode() && (change.had_sources || change.has_sources);
   SourceBlock::Owner copy;
   if (published == nullptr || inverts || !published->has_room(added) || published->is_sparse()) {
     copy = SourceBlock::copy_of(published, added, source_hash_);
   }
   SourceBlock& block = copy ? *copy : *published;
   block.set_any_source(any_source);
-  for (const Ipv6Address& source : changed) block.toggle_exceptions(source, PortSet::of(port), source_hash_);
+  for (const Ipv6Address& source : change.toggled) block.toggle_exceptions(source, PortSet::of(port), source_hash_);
 
   if (block.size() == 0) {
     slots_.set(slot, any_source.bits());

@@ -41,9 +41,12 @@ class GroupTable {
   // The ports that listen, or nothing if no port has a record of the group.
   std::optional<PortSet> find(VlanId vlan, const Ipv6Address& group, const Ipv6Address& source) const;
 
-  // Replaces one port's filter, which must have been `before`. Meanwhile each frame gets the old verdict or the new.
+  // Changes one port's filter. Meanwhile each frame gets the old verdict or the new.
+  void update(VlanId vlan, const Ipv6Address& group, PortId port, const FilterChange& change);
   void update(VlanId vlan, const Ipv6Address& group, PortId port, const SourceFilter& before,
-              const SourceFilter& after);
+              const SourceFilter& after) {
+    update(vlan, group, port, FilterChange::between(before, after));
+  }
   bool maintain() { return slots_.maintain(); }
   size_t size() const { return slots_.size(); }
   size_t capacity() const { return slots_.capacity(); }

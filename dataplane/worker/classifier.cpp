@@ -14,6 +14,8 @@ constexpr uint64_t kBroadcast = kMacMask;
 // 01:80:c2:00:00:00, and the 15 addresses after it, as they lie in memory.
 constexpr uint64_t kBridgeGroup = 0x0000'00c2'8001;
 constexpr uint64_t kBridgeGroupMask = 0xf0ff'ffff'ffff;
+// 01:00:0c:cc:cc:cd, for PVST+.
+constexpr uint64_t kPerVlanBridgeGroup = 0xcdcc'cc0c'0001;
 
 // What tells one stretch from the next: the VLAN ID in the tag, or one of these.
 constexpr uint32_t kNoTag = kVlanIdCount;
@@ -27,8 +29,10 @@ uint32_t tag_of(Bytes frame) {
   return frame.size() < kEthernetSize + kTagSize ? kRunt : load_be16(&frame[kEthernetSize]) & wire::kVlanIdMask;
 }
 
+bool is_for_spanning_tree(uint64_t receiver) { return receiver == kBridgeGroup || receiver == kPerVlanBridgeGroup; }
+
 bool is_snooped_group(const Ipv6Address& group, const VlanPolicy& vlan) {
-  return group.is_multicast() && !vlan.floods(group);
+  return group.is_multicast() && !vlan.ipv6().floods(group);
 }
 
 }  // namespace
@@ -63,10 +67,18 @@ unsigned Classifier::classify_stretch(Burst& burst, unsigned first) {
   const VlanPolicy* vlan = tables_.vlan(id);
   if (tag == kRunt || !policy_->forwarding || vlan == nullptr || !vlan->members.contains(lane_.port)) [[unlikely]] {
     const Counter refusal = policy_->forwarding ? Counter::drop_vlan : Counter::drop_stopped;
-    counters_.add(tag == kRunt ? Counter::drop_runt : refusal);
+    const Bytes frame = bytes_of(burst.frames[first]);
+    Verdict verdict{tag == kRunt ? Counter::drop_runt : refusal};
+    // Spanning tree runs untagged on trunks, whatever VLANs they carry.
+    if (tag == kNoTag && id == kNoVlan && policy_->forwarding && is_for_spanning_tree(receiver_of(frame)) &&
+        burst.frames[first]->pkt_len <= kEthernetSize + policy_->smallest_mtu) {
+      reporter_.note_bpdu({frame, frame.subspan(kEthernetSize), kNoVlan}, false);
+      verdict = {Counter::flooded, policy_->up_without_pvid - PortSet::of(lane_.port)};
+    }
+    counters_.add(verdict.outcome);
     burst.bytes += burst.frames[first]->pkt_len;
-    burst.egress[first] = {};
-    burst.stretches[burst.stretch_count++] = {first + 1, id, tagging, {}};
+    burst.egress[first] = verdict.egress;
+    burst.stretches[burst.stretch_count++] = {first + 1, id, tagging, verdict.egress};
     return first + 1;
   }
 
@@ -107,7 +119,7 @@ void Classifier::resolve_lookups(Burst& burst, const Context& context) {
   const auto lookups = std::span(lookups_).first(lookup_count_);
   const GroupTable::Slots::View groups = context.groups;
   const VlanId id = context.id;
-  const PortSet unregistered = context.vlan->unregistered;
+  const PortSet unregistered = context.vlan->ipv6().unregistered;
   struct Deferred {
     const Lookup* lookup;
     uint64_t word;
@@ -129,7 +141,8 @@ void Classifier::resolve_lookups(Burst& burst, const Context& context) {
   // The control plane starts flooding before it forgets and learns before it stops, so the flooded ports of both
   // before and after the look-up cover whatever it found.
   const VlanPolicy* latest = tables_.vlan(context.id);
-  const PortSet every_group = context.vlan->every_group | (latest != nullptr ? latest->every_group : PortSet());
+  const PortSet every_group =
+      context.vlan->ipv6().every_group | (latest != nullptr ? latest->ipv6().every_group : PortSet());
   const PortSet others = context.others;
   unsigned unwanted = 0;
   for (const Lookup& lookup : lookups) {
@@ -141,7 +154,7 @@ void Classifier::resolve_lookups(Burst& burst, const Context& context) {
   if (unwanted == 0) return;
 
   counters_.add(Counter::multicast_unwanted, unwanted);
-  if (!context.vlan->routers.empty()) return;
+  if (!context.vlan->ipv6().routers.empty()) return;
   const Lookup& sample = *std::find_if(lookups.begin(), lookups.end(),
                                        [&](const Lookup& lookup) { return burst.egress[lookup.index].empty(); });
   const Bytes frame = bytes_of(burst.frames[sample.index]);
@@ -150,11 +163,12 @@ void Classifier::resolve_lookups(Burst& burst, const Context& context) {
 
 inline Verdict Classifier::judge(const Arrival& arrival, const Context& context) {
   const uint64_t receiver = receiver_of(arrival.frame);
-  if ((receiver & kBridgeGroupMask) == kBridgeGroup) [[unlikely]] {
-    if (receiver != kBridgeGroup) return Verdict{Counter::drop_reserved_address};
-    if (wire::announces_topology_change(arrival.payload)) reporter_.note_topology_change(arrival);
-  }
-  if (context.vlan->snooping && carries_ipv6(arrival.frame, context.header_size)) return judge_ipv6(arrival, context);
+  if ((receiver & kBridgeGroupMask) == kBridgeGroup && receiver != kBridgeGroup) [[unlikely]]
+    return Verdict{Counter::drop_reserved_address};
+  if (is_for_spanning_tree(receiver)) [[unlikely]]
+    reporter_.note_bpdu(arrival, context.id != policy_->ports[lane_.port].pvid);
+  if (context.vlan->ipv6().snooping && carries_ipv6(arrival.frame, context.header_size))
+    return judge_ipv6(arrival, context);
   learn_sender(arrival);
   return judge_by_mac(arrival, context);
 }
@@ -165,7 +179,7 @@ inline Verdict Classifier::judge_ipv6(const Arrival& arrival, const Context& con
   const bool is_multicast = (receiver & 1) != 0 && receiver != kBroadcast;
   const wire::Inspection found = wire::is_plain_data(arrival.payload)
                                      ? wire::Inspection()
-                                     : wire::inspect(arrival.payload, context.vlan->require_router_alert);
+                                     : wire::inspect(arrival.payload, context.vlan->ipv6().require_router_alert);
   if (found.what == Class::invalid_mld) {
     reporter_.note_invalid_mld(arrival, found.fault);
     return Verdict{found.fault};

@@ -62,7 +62,7 @@ unsigned Classifier::take_data_run(Burst& burst, unsigned first, const Context& 
   const VlanId id = context.id;
   const GroupTable::Slots::View groups = context.groups;
   // Link scope has ff02::1 in it, so it is left to the general path.
-  const unsigned lowest_scope = std::max<unsigned>(context.vlan->lowest_snooped_scope, 3);
+  const unsigned lowest_scope = std::max<unsigned>(context.vlan->ipv6().lowest_snooped_scope, 3);
   Lookup* lookup = &lookups_[lookup_count_];
   const unsigned end = take_run<HeaderSize>(burst, first, context, [&](Bytes packet, unsigned index) {
     const uint8_t* group = &packet[wire::kDestinationOffset];
@@ -76,7 +76,7 @@ unsigned Classifier::take_data_run(Burst& burst, unsigned first, const Context& 
 
 template <size_t HeaderSize>
 unsigned Classifier::take_report_run(Burst& burst, unsigned first, const Context& context) {
-  if (!context.vlan->snooping || policy_->capturing) return first;
+  if (!context.vlan->ipv6().snooping || policy_->capturing) return first;
   std::array<Reporter::UsualReport, kBurst> reports;
   const unsigned end = take_run<HeaderSize>(burst, first, context, [&](Bytes packet, unsigned index) {
     reports[index] = {packet.data(), wire::usual_report_size(packet)};

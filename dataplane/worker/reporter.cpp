@@ -15,6 +15,20 @@ bool spend(uint32_t& allowance) {
   return true;
 }
 
+// Hosts take in only frames and packets for groups that they listen to.
+bool is_addressed_to_listeners(const Arrival& arrival, const Ipv6Address& group) {
+  const auto destination = load<Ipv6Address>(&arrival.payload[wire::kDestinationOffset]);
+  return (destination == kAllNodes || (destination == group && group.is_multicast())) &&
+         load<MacAddress>(arrival.frame.data()) == MacAddress::of_group(destination);
+}
+
+bool may_be_mld(const Arrival& arrival) {
+  const Bytes packet = arrival.payload;
+  return packet.size() >= wire::kIpv6Size && load_be16(packet.data() - 2) == wire::kEtherTypeIpv6 &&
+         packet[wire::kNextHeaderOffset] == wire::kHopByHop &&
+         load<Ipv6Address>(&packet[wire::kSourceOffset]).is_link_local();
+}
+
 Counter message_counter(EventKind kind) {
   switch (kind) {
     case EventKind::query: return Counter::mld_queries;
@@ -38,6 +52,7 @@ void Reporter::begin_burst(const SwitchPolicy& policy, uint64_t epoch) {
   policy_ = &policy;
   if (epoch == epoch_) return;
   epoch_ = epoch;
+  asked_vlans_.reset();
   const PortPolicy& port = policy.ports[lane_.port];
   const auto queues = static_cast<uint32_t>(fabric_.ports[lane_.port].layout.rx_workers.size());
   allowance_ = {(port.query_limit + queues - 1) / queues, (port.report_limit + queues - 1) / queues,
@@ -51,29 +66,33 @@ void Reporter::end_burst() {
   lane_.notes.commit();
 }
 
-[[gnu::always_inline]] inline bool Reporter::stage(MessageRing& ring, const Arrival& arrival, EventKind kind,
-                                                   Counter outcome, Bytes body) const {
-  auto* event = ring.stage<Event>(body);
-  if (event == nullptr) return false;
+template <class Header>
+[[gnu::always_inline]] inline Header* Reporter::stage(MessageRing& ring, const Arrival& arrival, EventKind kind,
+                                                      Counter outcome, Bytes body) const {
+  auto* event = ring.stage<Header>(body);
+  if (event == nullptr) return nullptr;
   event->vlan = arrival.vlan;
   event->port = lane_.port;
   event->kind = kind;
   std::memcpy(&event->sender, &arrival.frame[wire::kMacSize], sizeof event->sender);
   event->outcome = outcome;
-  const bool is_ipv6 = kind != EventKind::station_seen && kind != EventKind::topology_change;
+  const bool is_ipv6 = kind == EventKind::station_seen ? may_be_mld(arrival) : kind != EventKind::topology_change;
   event->source = is_ipv6 ? load<Ipv6Address>(&arrival.payload[wire::kSourceOffset]) : Ipv6Address();
-  return true;
+  return event;
 }
 
 bool Reporter::stage_note(MessageRing& ring, const Arrival& arrival, EventKind kind, Bytes body, Counter outcome) {
-  const bool staged = stage(ring, arrival, kind, outcome, body);
+  const bool staged = stage(ring, arrival, kind, outcome, body) != nullptr;
   if (!staged) counters_.add(Counter::notes_lost);
   return staged;
 }
 
-Verdict Reporter::judge_query(const VlanPolicy& vlan) {
+// Each VLAN has one General Query in an epoch outside the allowance, so that no storm leaves its hosts unasked.
+Verdict Reporter::judge_query(VlanId id, const VlanPolicy& vlan, bool asks_everyone) {
   if (policy_->ports[lane_.port].refuses_queries) return {Counter::query_refused};
-  if (!spend(allowance_.queries)) return {Counter::mld_rate_limited};
+  const bool is_first = asks_everyone && !asked_vlans_[id];
+  if (is_first) asked_vlans_.set(id);
+  if (!spend(allowance_.queries) && !is_first) return {Counter::mld_rate_limited};
   const PortSet egress = vlan.up - PortSet::of(lane_.port);
   return {egress.empty() ? Counter::mld_absorbed : Counter::mld_passed_on, egress};
 }
@@ -81,21 +100,42 @@ Verdict Reporter::judge_query(const VlanPolicy& vlan) {
 // Returns the verdict on the first of `count` Reports, and lowers `count` to how many share it.
 // RFC 4541 section 2.1.1: a Report that reached an MLDv1 host would silence it.
 Verdict Reporter::judge_reports(const VlanPolicy& vlan, size_t& count) {
-  const PortSet egress = vlan.routers - PortSet::of(lane_.port);
-  if (egress.empty() || vlan.absorbing.contains(lane_.port)) return {Counter::mld_absorbed};
+  const PortSet egress = vlan.ipv6().routers - PortSet::of(lane_.port);
+  if (egress.empty() || vlan.ipv6().absorbing.contains(lane_.port)) return {Counter::mld_absorbed};
   if (allowance_.reports == 0) return {Counter::mld_rate_limited};
   count = std::min<size_t>(count, allowance_.reports);
   allowance_.reports -= count;
   return {Counter::mld_passed_on, egress};
 }
 
-Verdict Reporter::take_mld(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan) {
-  const bool is_query = mld.kind == EventKind::query;
+Verdict Reporter::take_query(const Arrival& arrival, Bytes message, const VlanPolicy& vlan) {
+  const Ipv6Address group = wire::read_group(message);
+  const bool is_addressed = is_addressed_to_listeners(arrival, group);
+  const Verdict verdict = judge_query(arrival.vlan, vlan, is_addressed && group.is_unspecified());
+  auto* event = stage<QueryEvent>(lane_.queries, arrival, EventKind::query, verdict.outcome, message);
+  if (event == nullptr) {
+    note_lost(true, 1);
+    return verdict;
+  }
+  event->heard_on = {};
+  if (!is_addressed || info(verdict.outcome).kind == CounterKind::drop) return verdict;
+  event->heard_on.set(lane_.port);
+  for (const PortId port : verdict.egress)
+    event->heard_on.set(port, arrival.payload.size() <= policy_->ports[port].mtu);
+  return verdict;
+}
+
+Verdict Reporter::take_report(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan) {
   size_t one = 1;
-  const Verdict verdict = is_query ? judge_query(vlan) : judge_reports(vlan, one);
+  const Verdict verdict = judge_reports(vlan, one);
+  if (stage(lane_.reports, arrival, mld.kind, verdict.outcome, mld.message) == nullptr) note_lost(false, 1);
+  return verdict;
+}
+
+Verdict Reporter::take_mld(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan) {
   counters_.add(message_counter(mld.kind));
-  MessageRing& ring = is_query ? lane_.queries : lane_.reports;
-  if (!stage(ring, arrival, mld.kind, verdict.outcome, mld.message)) note_lost(is_query, 1);
+  const Verdict verdict =
+      mld.kind == EventKind::query ? take_query(arrival, mld.message, vlan) : take_report(arrival, mld, vlan);
   if (policy_->capturing) capture(arrival, verdict);
   return verdict;
 }
@@ -110,7 +150,9 @@ void Reporter::take_reports(std::span<const UsualReport> reports, size_t header_
     for (const UsualReport& report : reports.first(count)) {
       const Bytes packet(report.packet, wire::kIpv6Size + wire::kRouterAlertHeaderSize + report.size);
       const Arrival arrival{{report.packet - header_size, header_size + packet.size()}, packet, id};
-      lost += stage(lane_.reports, arrival, EventKind::v2_report, verdict.outcome, packet.last(report.size)) ? 0 : 1;
+      lost += stage(lane_.reports, arrival, EventKind::v2_report, verdict.outcome, packet.last(report.size)) != nullptr
+                  ? 0
+                  : 1;
     }
     counters_.add(verdict.outcome, count);
     egress = std::fill_n(egress, count, verdict.egress);
@@ -135,12 +177,15 @@ void Reporter::note_signal(const Arrival& arrival, const wire::Inspection& signa
   if (signal.kind != EventKind::neighbor_solicitation) {
     counters_.add(message_counter(signal.kind));
     stage_note(lane_.queries, arrival, signal.kind, signal.message);
-  } else if (wire::read_group(signal.message) == vlan.own_address && spend(allowance_.solicitations)) {
+  } else if (wire::read_group(signal.message) == vlan.ipv6().own_address && spend(allowance_.solicitations)) {
     stage_note(lane_.notes, arrival, signal.kind, signal.message);
   }
 }
 
-void Reporter::note_topology_change(const Arrival& arrival) {
+void Reporter::note_bpdu(Arrival arrival, bool is_tagged) {
+  const bool is_per_vlan = wire::is_per_vlan_bpdu(arrival.payload);
+  if (!wire::announces_topology_change(arrival.payload) || (is_per_vlan && arrival.vlan == kNoVlan)) return;
+  if (!is_tagged && !is_per_vlan) arrival.vlan = kNoVlan;
   counters_.add(Counter::topology_changes);
   stage_note(lane_.queries, arrival, EventKind::topology_change);
 }

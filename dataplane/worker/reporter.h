@@ -1,6 +1,8 @@
 // A receive queue's side of its lane: tells the control plane what it must know, within the port's rate limits.
 #pragma once
 
+#include <bitset>
+
 #include "common/wire/inspect.h"
 #include "dataplane/fabric.h"
 
@@ -38,7 +40,7 @@ class Reporter {
                     PortSet* egress);
   void note_invalid_mld(const Arrival& arrival, Counter fault);
   void note_signal(const Arrival& arrival, const wire::Inspection& signal, const VlanPolicy& vlan);
-  void note_topology_change(const Arrival& arrival);
+  void note_bpdu(Arrival arrival, bool is_tagged);
   void note_unwanted(const Arrival& arrival);
   // `known` is what the station table holds for the sender.
   void note_station(const Arrival& arrival, Station::Slots::Key key, uint64_t known);
@@ -53,10 +55,13 @@ class Reporter {
     uint32_t unwanted_samples;
   };
 
-  Verdict judge_query(const VlanPolicy& vlan);
+  Verdict take_query(const Arrival& arrival, Bytes message, const VlanPolicy& vlan);
+  Verdict take_report(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan);
+  Verdict judge_query(VlanId id, const VlanPolicy& vlan, bool asks_everyone);
   Verdict judge_reports(const VlanPolicy& vlan, size_t& count);
   void note_lost(bool is_query, size_t count);
-  bool stage(MessageRing& ring, const Arrival& arrival, EventKind kind, Counter outcome, Bytes body) const;
+  template <class Header = Event>
+  Header* stage(MessageRing& ring, const Arrival& arrival, EventKind kind, Counter outcome, Bytes body) const;
   bool stage_note(MessageRing& ring, const Arrival& arrival, EventKind kind, Bytes body = {}, Counter outcome = {});
   void capture(const Arrival& arrival, Verdict verdict);
 
@@ -67,6 +72,7 @@ class Reporter {
   const SwitchPolicy* policy_ = nullptr;
   uint64_t epoch_ = 0;
   Allowance allowance_{};
+  std::bitset<kVlanIdCount> asked_vlans_;  // in this epoch
   // Stations reported but not yet published, so that each is reported once and not once a frame.
   std::array<uint64_t, 256> reported_stations_{};
 };

@@ -61,7 +61,7 @@ void run(Bytes input) {
   require(counts.sum(CounterKind::outcome) + counts.sum(CounterKind::drop) + counts.mld_invalid() ==
               counts[Counter::rx_packets],
           "each frame has one outcome");
-  require(device.device.engine().fabric().tables.groups.size() + device.bridge().memberships().size() == 0,
+  require(device.device.engine().fabric().tables.groups.size() + device.bridge().records().size() == 0,
           "everything expires");
   require(device.device.io().pool().in_use() == 0, "every buffer returns");
 }

@@ -54,7 +54,7 @@ def test_the_fixed_json_fields(replay):
             "up_time": 11.5,
         }.items()
     )
-    assert ports["ports"][1].items() >= {"name": "p1", "link": "up", "rx_packets": 1, "tx_packets": 3}.items()
+    assert ports["ports"][1].items() >= {"name": "p1", "link": "up", "rx_packets": 1, "tx_packets": 4}.items()
     assert (
         counters["counters"].items()
         >= {"mld_valid": 3, "mld_invalid": 0, "mld_applied": 3, "mld_lost": 0, "entries": 2}.items()

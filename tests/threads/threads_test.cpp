@@ -122,7 +122,7 @@ TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
   policy.ports[0] = {.pvid = 1, .report_limit = 1000000};
   fabric.tables.publish(policy);
   VlanPolicy vlan;
-  vlan.members = vlan.untagged = vlan.up = vlan.routers = both;
+  vlan.members = vlan.untagged = vlan.up = vlan.segments[0].routers = both;
   fabric.tables.publish(1, vlan);
 
   std::array<NumberedIo, 2> io{NumberedIo(0), NumberedIo(1)};
@@ -133,7 +133,7 @@ TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
     const auto work = [&](unsigned index) { run_worker(workers[index], fabric.workers[index], control); };
     const std::array<std::jthread, 2> threads{std::jthread(work, 0), std::jthread(work, 1)};
     wait_until([&] {
-      vlan.unregistered = vlan.unregistered ^ both;
+      vlan.segments[0].unregistered = vlan.segments[0].unregistered ^ both;
       fabric.tables.publish(1, vlan);
       fabric.tables.maintain();
       for (unsigned host = 0; host < 2; ++host) {

@@ -53,7 +53,7 @@ TEST(ConfigFile, EveryDefaultReadsBackAsItself) {
   for (const Setting& setting : setting_table()) {
     if (setting.name == "device") continue;
     SettingValues values;
-    setting.read(values, setting.default_text());
+    setting.parse(setting.default_text())(values);
     EXPECT_EQ(setting.write(values), setting.default_text());
   }
 }

@@ -43,8 +43,8 @@ TEST_F(Faults, AStormOnOnePortCrowdsOutNeitherItsQueriesNorOtherPortsReports) {
   device.settle();
   EXPECT_GT(device.engine().counts(1)[Counter::mld_lost], 0U);
   EXPECT_EQ(count(Counter::mld_applied) + count(Counter::mld_lost), 20002U);
-  EXPECT_FALSE(bridge().vlan(1)->querier().is_querier());
-  EXPECT_EQ(bridge().memberships().learned(2), 1U);
+  EXPECT_FALSE(bridge().segment(1)->querier().is_querier());
+  EXPECT_EQ(bridge().records().learned(2), 1U);
 }
 
 TEST_F(Faults, APortThatLostReportsIsFloodedForAListeningInterval) {
@@ -137,7 +137,7 @@ TEST_F(Faults, AStalledWorkerIsNoticedAndHoldsUpNothingButFreeing) {
     device.engine().poll(Time(check * 30s));
     EXPECT_EQ(detector.check(0), check);
   }
-  EXPECT_EQ(bridge().memberships().size(), 0U);
+  EXPECT_EQ(bridge().records().size(), 0U);
   EXPECT_FALSE(device.engine().fabric().tables.reclaimer.idle());
   device.worker().poll();
   device.engine().poll(Time(300s));
@@ -167,12 +167,10 @@ TEST(Soak, FiveHundredDaysEndWithEmptyTablesAndFlatMemory) {
     if (day == 100) after_warm_up = heap_bytes();
   }
   const Tables& tables = device.device.engine().fabric().tables;
-  EXPECT_EQ(
-      device.bridge().memberships().size() + device.bridge().memberships().sources() + device.bridge().macs().size(),
-      0U);
+  EXPECT_EQ(device.bridge().records().size() + device.bridge().records().sources() + device.bridge().macs().size(), 0U);
   EXPECT_EQ(tables.groups.size() + tables.stations.size(), 0U);
   EXPECT_LE(tables.groups.capacity(), 8192U);
-  EXPECT_LE(device.bridge().memberships().entries().end(), 40U);
+  EXPECT_LE(device.bridge().records().entries().end(), 40U);
   EXPECT_LE(heap_bytes(), after_warm_up + 16384);
   EXPECT_EQ(device.device.io().pool().in_use(), 0U);
 }

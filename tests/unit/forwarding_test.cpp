@@ -105,7 +105,7 @@ TEST(Snooping, SkipsUnusableRecordsAndAppliesTheRest) {
     wire::append_record(message, RecordType::to_ex, ip(group), {});
   device.send(1, wire::build_frame({kSender, kHost, kAllMldv2Routers}, message));
   EXPECT_EQ(device.count(Counter::records_skipped), 5U);
-  EXPECT_EQ(device.bridge().memberships().size(), 1U);
+  EXPECT_EQ(device.bridge().records().size(), 1U);
   EXPECT_EQ(device.reach(), "1");
 }
 
@@ -116,7 +116,7 @@ TEST(Snooping, AnInvalidMessageRaisesOneCounterAndChangesNothing) {
   EXPECT_EQ(device.send(1, frame), "");
   EXPECT_EQ(device.count(Counter::invalid_checksum), 1U);
   EXPECT_EQ(device.device.engine().total_counts().mld_invalid(), 1U);
-  EXPECT_EQ(device.bridge().memberships().size() + device.bridge().macs().size(), 0U);
+  EXPECT_EQ(device.bridge().records().size() + device.bridge().macs().size(), 0U);
 }
 
 TEST(Snooping, PassesExtensionsAndUnknownMessagesOnUnchanged) {
@@ -128,7 +128,7 @@ TEST(Snooping, PassesExtensionsAndUnknownMessagesOnUnchanged) {
   append(message, Buffer{0, 0, 0, 2, 7, 7});
   const Buffer frame = wire::build_frame({kSender, kHost, kAllMldv2Routers}, message);
   EXPECT_EQ(device.send(1, frame), "0");
-  EXPECT_EQ(device.forwarded.at(0).frame, frame);
+  EXPECT_EQ(device.forwarded.at(0).frame, from(sender_on(1), frame));
   EXPECT_EQ(device.reach(), "1");
   EXPECT_EQ(device.send(1, wire::build_frame({kSender, kHost, kAllMldv2Routers}, Buffer{200, 0, 0, 0})), "0 2 3");
 }
@@ -151,7 +151,7 @@ TEST(Snooping, CanBeTurnedOff) {
   EXPECT_EQ(device.send(2, join()), "0 1 3");
   device.wait(1h);
   EXPECT_EQ(device.own_mld(1), Lines());
-  EXPECT_EQ(device.bridge().memberships().size(), 0U);
+  EXPECT_EQ(device.bridge().records().size(), 0U);
   device.run("set snooping on");
   EXPECT_EQ(device.reach(), "1 2 3");
   device.wait(10s);

@@ -14,7 +14,7 @@ TEST(StaticGroups, NeverExpireAndMergeWithWhatIsLearned) {
   device.send(2, report(RecordType::to_ex, kGroup, sources("1 2")));
   EXPECT_EQ(device.reach(), "1 2");
   EXPECT_EQ(device.reach(kGroup, ip("2001:db8::2")), "1");
-  EXPECT_EQ(device.bridge().memberships().size(), 2U);
+  EXPECT_EQ(device.bridge().records().size(), 2U);
   device.wait(1h);
   EXPECT_EQ(device.reach(), "1 2");
   EXPECT_EQ(device.reach(kGroup, ip("2001:db8::3")), "1");
@@ -55,8 +55,8 @@ TEST(MaxEntries, FloodsThePortConcernedEvictsNothingAndLeavesOthersRoom) {
   PruningSwitch device("max-entries = 40");
   for (uint32_t i = 0; i < 100; ++i) device.send(1, join(numbered(kGroup, i)));
   device.send(2, join(ip("ff18::2")));
-  EXPECT_EQ(device.bridge().memberships().learned(1), 25U);
-  EXPECT_EQ(device.bridge().memberships().learned(2), 1U);
+  EXPECT_EQ(device.bridge().records().learned(1), 25U);
+  EXPECT_EQ(device.bridge().records().learned(2), 1U);
   device.wait(269999ms);
   EXPECT_EQ(device.reach(numbered(kGroup, 99)), "1");
   EXPECT_EQ(device.reach(ip("ff18::2")), "1 2");
@@ -69,13 +69,24 @@ TEST(MaxSources, OpensThatRecordAndNoOther) {
   device.send(1, report(RecordType::allow, kSsmGroup, sources("1 2 3")));
   EXPECT_EQ(device.reach(kSsmGroup, ip("2001:db8::3")), "1");
   EXPECT_EQ(device.reach(), "");
-  EXPECT_EQ(device.bridge().memberships().sources(), 2U);
+  EXPECT_EQ(device.bridge().records().sources(), 2U);
+}
+
+TEST(MaxSources, ALeaveEndsTheOverflowUnlessAHostAnswers) {
+  for (const bool answers : {false, true}) {
+    PruningSwitch device("max-sources = 1");
+    device.send(1, report(RecordType::allow, kSsmGroup, sources("2 3")));
+    device.send(1, report(RecordType::block, kSsmGroup, sources("3")));
+    device.send(1, report(RecordType::is_in, kSsmGroup, sources(answers ? "2 3" : "2")));
+    device.wait(2s);
+    EXPECT_EQ(device.reach(kSsmGroup, ip("2001:db8::3")), answers ? "1" : "");
+  }
 }
 
 TEST(RateLimits, BoundWhatIsPassedOnButNotWhatIsLearned) {
   PruningSwitch device("report-rate-limit = 10\nport.p0.router = always");
   for (uint32_t i = 0; i < 100; ++i) EXPECT_EQ(device.send(1, join(numbered(kGroup, i))), i < 10 ? "0" : "");
-  EXPECT_EQ(device.bridge().memberships().size(), 100U);
+  EXPECT_EQ(device.bridge().records().size(), 100U);
   EXPECT_EQ(device.send(2, join()), "0");
   device.wait(1s);
   EXPECT_EQ(device.send(1, join()), "0");
@@ -89,7 +100,7 @@ TEST(RateLimits, ALeaveThatIsNotCheckedCutsNobodyOff) {
   }
   device.wait(5s);
   EXPECT_EQ(device.own_mld(1).size(), 20U);
-  EXPECT_EQ(device.bridge().memberships().size(), 90U);
+  EXPECT_EQ(device.bridge().records().size(), 90U);
 }
 
 TEST(RateLimits, AQueryThatIsNotPassedOnCutsNobodyOff) {

@@ -33,7 +33,7 @@ class PublishedTables : public testing::TestWithParam<unsigned> {
       device_.send(port, query({.group = group, .response_delay = 1s, .sources = wire::packed(listed.span())},
                                pick({kRouter, ip("fe80::ffff:ffff:0:0")})));
     } else if (dice < 86) {
-      device_.set_link(1 + port % (kPorts - 1), !device_.bridge().context().up.contains(1 + port % (kPorts - 1)));
+      device_.set_link(1 + port % (kPorts - 1), !device_.bridge().links_up().contains(1 + port % (kPorts - 1)));
     } else if (dice < 87) {
       device_.run(fmt::format("clear groups port p{}", port));
     } else if (dice < 94) {
@@ -48,10 +48,10 @@ class PublishedTables : public testing::TestWithParam<unsigned> {
 
   // Table 6, read from the records' timers and not from their filters.
   bool record_admits(const EntryKey& key, const Ipv6Address& source) {
-    const Memberships& memberships = device_.bridge().memberships();
+    const Records& records = device_.bridge().records();
     const Time now = device_.device.now();
-    if (memberships.static_filter(key).admits(source)) return true;
-    const Entry* entry = memberships.find(key);
+    if (records.statics().filter(key).admits(source)) return true;
+    const Entry* entry = records.find(key);
     if (entry == nullptr) return false;
     const RouterRecord::Source* known = entry->record.find(source);
     return entry->record.overflow_deadline() > now ||
@@ -60,7 +60,7 @@ class PublishedTables : public testing::TestWithParam<unsigned> {
 
   void check(const Ipv6Address& group, const Ipv6Address& source) {
     PortSet expected;
-    for (const PortId port : PortSet::first(kPorts)) expected.set(port, record_admits({1, port, group}, source));
+    for (const PortId port : PortSet::first(kPorts)) expected.set(port, record_admits({{1}, port, group}, source));
     ASSERT_EQ(device_.device.engine().fabric().tables.groups.find(1, group, source).value_or(PortSet()).bits(),
               expected.bits());
   }
@@ -94,7 +94,7 @@ TEST_P(PublishedTables, AgreeWithThePerPortRecords) {
   for (unsigned port = 0; port < kPorts; ++port) device_.run(fmt::format("unset port p{} static-groups", port));
   device_.wait(1h);
   EXPECT_EQ(device_.device.engine().fabric().tables.groups.size(), 0U);
-  EXPECT_EQ(device_.bridge().memberships().size() + device_.bridge().memberships().sources(), 0U);
+  EXPECT_EQ(device_.bridge().records().size() + device_.bridge().records().sources(), 0U);
 
   const Counts counts = device_.device.engine().total_counts();
   EXPECT_EQ(counts.sum(CounterKind::outcome) + counts.sum(CounterKind::drop) + counts.mld_invalid(),

@@ -52,7 +52,7 @@ TEST_P(RouterTables, Row) {
   const auto outcome =
       record.apply(row.type, sources(starts_excluding ? "2 4 5" : "2 5"), {Time(10s), Time(300s), kRoomy});
   EXPECT_EQ(state_of(record), row.new_state);
-  EXPECT_EQ(outcome.doubt.sources, sources(row.queried_sources));
+  EXPECT_EQ(record.doubted_sources(outcome.doubt, kStopped), sources(row.queried_sources));
   EXPECT_EQ(outcome.doubt.group, row.queries_group);
 }
 
@@ -77,22 +77,16 @@ INSTANTIATE_TEST_SUITE_P(Table8, RouterTables,
                                              true}),
                          kRowName);
 
-SourceFilter filter_of(const RouterRecord& record) {
-  SourceFilter filter;
-  record.write_filter(filter);
-  return filter;
-}
-
 TEST(RouterTimers, SourcesExpireAsTable6Says) {
   RouterRecord included = including_1_and_2();
-  EXPECT_EQ(filter_of(included), (SourceFilter{false, sources("1 2")}));
+  EXPECT_EQ(included.filter(), (SourceFilter{false, sources("1 2")}));
   included.expire(Time(100s));
   EXPECT_TRUE(included.empty());
 
   RouterRecord excluded = excluding();
-  EXPECT_EQ(filter_of(excluded), (SourceFilter{true, sources("3 4")}));
+  EXPECT_EQ(excluded.filter(), (SourceFilter{true, sources("3 4")}));
   excluded.expire(Time(100s));
-  EXPECT_EQ(filter_of(excluded), (SourceFilter{true, sources("1 2 3 4")}));
+  EXPECT_EQ(excluded.filter(), (SourceFilter{true, sources("1 2 3 4")}));
 }
 
 TEST(RouterTimers, FilterTimerSwitchesToTheRequestedList) {
@@ -135,9 +129,9 @@ TEST(RouterQueries, RetransmissionsSplitByTheSFlag) {
 TEST(RouterRoom, AWantedSourceWithoutRoomAdmitsEverySource) {
   RouterRecord record = including_1_and_2();
   EXPECT_TRUE(record.apply(allow, sources("3"), {Time(10s), Time(300s), 2}).out_of_room);
-  EXPECT_EQ(filter_of(record), SourceFilter::any_source());
+  EXPECT_EQ(record.filter(), SourceFilter::any_source());
   record.expire(Time(299s));
-  EXPECT_EQ(filter_of(record), SourceFilter::any_source());
+  EXPECT_EQ(record.filter(), SourceFilter::any_source());
   record.expire(Time(300s));
   EXPECT_TRUE(record.empty());
 }

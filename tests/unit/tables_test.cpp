@@ -131,8 +131,8 @@ TEST(EntryTable, FindsWhatIsThereAndNothingElse) {
   std::map<EntryKey, EntryTable::Id> expected;
   std::mt19937 random(5);
   for (unsigned step = 0; step < 100000; ++step) {
-    const EntryKey key{static_cast<VlanId>(1 + random() % 2), static_cast<PortId>(random() % 2),
-                       numbered(kGroup, random() % 8000)};
+    const EntryKey key{
+        {static_cast<VlanId>(1 + random() % 2)}, static_cast<PortId>(random() % 2), numbered(kGroup, random() % 8000)};
     const auto known = expected.find(key);
     ASSERT_EQ(table.find(key), known != expected.end() ? known->second : EntryTable::kNone);
     if (known == expected.end()) {

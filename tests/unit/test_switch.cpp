@@ -33,7 +33,11 @@ TestSwitch::TestSwitch(std::string_view settings, unsigned ports)
 
 std::string TestSwitch::send(PortId port, const Buffer& frame) {
   forwarded.clear();
-  device.receive(port, frame);
+  // Otherwise the tests' hosts would seem to be one machine that keeps moving.
+  const bool is_anonymous = port != 0 &&
+                            wire::inspect(wire::ipv6_packet(frame), false).what != wire::Inspection::Class::data &&
+                            !wire::ipv6_packet(frame).empty() && load<MacAddress>(&frame[wire::kMacSize]) == kSender;
+  device.receive(port, is_anonymous ? from(sender_on(port), frame) : frame);
   Lines ports;
   for (const Sent& sent : forwarded) ports.push_back(std::to_string(sent.port));
   return join(ports, " ");

@@ -12,6 +12,9 @@ using Lines = std::vector<std::string>;
 // `settings` is a configuration file.
 Config config_with_ports(std::string_view settings, unsigned ports);
 
+// What `send` puts in place of kSender in MLD and other control messages.
+inline MacAddress sender_on(PortId port) { return {{2, 0, 0, port, 0, 1}}; }
+
 class TestSwitch {
  public:
   struct Sent {

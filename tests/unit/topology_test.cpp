@@ -7,8 +7,8 @@ namespace mldsnoop {
 namespace {
 
 size_t take_solicitations(TestSwitch& device, PortId port) {
-  const Buffer expected =
-      wire::build_frame({VirtualSwitch::kMac, device.bridge().vlan(1)->address(), kAllRouters}, Buffer{152, 0, 0, 0});
+  const Buffer expected = wire::build_frame({VirtualSwitch::kMac, device.bridge().segment(1)->address(), kAllRouters},
+                                            Buffer{152, 0, 0, 0});
   return std::erase_if(device.made,
                        [&](const TestSwitch::Sent& sent) { return sent.port == port && sent.frame == expected; });
 }
@@ -46,11 +46,11 @@ TEST(RouterPorts, AnAdvertisementCountsForItsDeadIntervalAndATerminationOnlyMake
 TEST(RouterPorts, AreSolicitedAtTheStartAndOnLinkUp) {
   TestSwitch device;
   device.at(1s);
-  EXPECT_EQ(take_solicitations(device, 1), 1U);
+  EXPECT_EQ(take_solicitations(device, 1), 2U);
   device.set_link(1, false);
   device.set_link(1, true);
   device.wait(1s);
-  EXPECT_EQ(take_solicitations(device, 1), 1U);
+  EXPECT_EQ(take_solicitations(device, 1), 2U);
 }
 
 TEST(RouterPorts, NeverGuardsAgainstARogueQuerier) {
@@ -61,17 +61,16 @@ TEST(RouterPorts, NeverGuardsAgainstARogueQuerier) {
   device.send(2, mrd(wire::kMrdAdvertisement));
   device.wait(5s);
   EXPECT_EQ(device.reach(), "1 3");
-  EXPECT_TRUE(device.bridge().vlan(1)->querier().is_querier());
+  EXPECT_TRUE(device.bridge().segment(1)->querier().is_querier());
 }
 
 TEST(Links, DownForgetsAndUpAsksAndFloodsThatPortOnly) {
   PruningSwitch device;
   device.send(1, join());
-  device.send(1, pim_hello(1000));
   device.send(2, join(ip("ff15::2")));
   device.set_link(1, false);
   EXPECT_EQ(device.reach(kAllNodes), "2 3");
-  EXPECT_EQ(device.bridge().memberships().size(), 1U);
+  EXPECT_EQ(device.bridge().records().size(), 1U);
   device.made.clear();
   device.set_link(1, true);
   EXPECT_EQ(device.own_mld(1), Lines{"20000 Query ::"});
@@ -82,11 +81,12 @@ TEST(Links, DownForgetsAndUpAsksAndFloodsThatPortOnly) {
   EXPECT_EQ(device.reach(), "");
 }
 
-TEST(Links, ANonQuerierFloodsANewLinkUntilTheQuerierHasAsked) {
-  PruningSwitch device;
+TEST(Links, WithTheQuerierOffANewLinkIsFloodedUntilAnotherHasAskedTwice) {
+  PruningSwitch device("querier = off");
   device.send(0, query());
   device.set_link(1, false);
   device.set_link(1, true);
+  device.send(0, query());
   device.wait(100s);
   EXPECT_EQ(device.own_mld(1), Lines());
   device.send(0, query({.response_delay = 2s}));
@@ -103,7 +103,7 @@ TEST(Links, AJoinOutlivesTheClearingUpOfItsPortsOldRecords) {
   device.bridge().set_link(1, true);
   device.send(1, join(numbered(kGroup, 4999)));
   device.wait(11s);
-  EXPECT_EQ(device.bridge().memberships().size(), 1U);
+  EXPECT_EQ(device.bridge().records().size(), 1U);
   EXPECT_EQ(device.reach(numbered(kGroup, 4999)), "1");
 }
 
@@ -117,7 +117,7 @@ TEST(TopologyChange, FloodsAndAsksAtALimitedRate) {
   EXPECT_EQ(device.reach(), "1 2 3");
   device.at(35s);
   EXPECT_EQ(device.reach(), "");
-  EXPECT_EQ(device.own_mld(1), (Lines{"20000 Query ::", "25000 Query ::"}));
+  EXPECT_EQ(device.own_mld(1), (Lines{"20000 Query ::", "25000 Query ::", "30000 Query ::"}));
 }
 
 TEST(TopologyChange, ForgetsWhereStationsWere) {
@@ -128,17 +128,28 @@ TEST(TopologyChange, ForgetsWhereStationsWere) {
   EXPECT_EQ(device.send(0, ethernet(kMoved, kSender)), "1 2 3");
 }
 
-TEST(Takeover, FloodsTheLostQueriersPortIfASwitchIsThere) {
+TEST(Takeover, FloodsTheLostQueriersPortUnlessToldToWaitForASwitch) {
+  constexpr const char* kSwitches = "takeover-flooding = switches";
   for (const auto& [settings, solicits, reached] :
-       {std::tuple("", false, ""), {"", true, "3"}, {"takeover-flooding = always", false, "3"}}) {
+       {std::tuple("", false, "3"), {kSwitches, true, "3"}, {kSwitches, false, ""}}) {
     PruningSwitch device(settings);
     if (solicits) device.send(3, mrd(wire::kMrdSolicitation));
     device.send(3, query());
-    device.wait(264999ms);
+    device.wait(269999ms);
     EXPECT_EQ(device.reach(), reached);
     device.wait(1ms);
     EXPECT_EQ(device.reach(), "");
   }
+}
+
+TEST(RouterPorts, AreRelearnedIfOurMldv1ReportsMayHaveSilencedTheirHosts) {
+  PruningSwitch device;
+  device.send(2, pim_hello(30));
+  device.send(1, v1_report(ip("ff15::2")));
+  device.wait(39999ms);
+  EXPECT_EQ(device.reach(), "2");
+  device.wait(1ms);
+  EXPECT_EQ(device.reach(), "");
 }
 
 }  // namespace

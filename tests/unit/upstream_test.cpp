@@ -54,7 +54,7 @@ TEST(OwnListener, AnswersNeighborSolicitationsForItsOwnAddress) {
   ASSERT_EQ(solicit(kHost, "fe80::100").size(), 1U);
   EXPECT_EQ(device.made[0].port, 2);
   EXPECT_EQ(device.made[0].frame,
-            wire::build_frame({VirtualSwitch::kMac, ip("fe80::100"), kHost, kSender, wire::kIcmpv6, 255, false},
+            wire::build_frame({VirtualSwitch::kMac, ip("fe80::100"), kHost, sender_on(2), wire::kIcmpv6, 255, false},
                               advertisement));
   advertisement[4] = 0x20;
   EXPECT_EQ(
@@ -73,7 +73,7 @@ TEST(Proxy, AThousandJoinsCauseOneReportAndItsRetransmission) {
 }
 
 TEST(Proxy, ReportsTheMergeOfThePorts) {
-  PruningSwitch device(std::string(kProxy) + "fast-leave = immediate");
+  PruningSwitch device(std::string(kProxy) + "fast-leave = immediate\nstartup-query-count = 1");
   device.send(1, report(allow, kGroup, sources("1 2")));
   EXPECT_EQ(told_router(device), Lines(2, "ALLOW ff15::1 {1 2}"));
   device.send(2, report(to_ex, kGroup, sources("2 3")));

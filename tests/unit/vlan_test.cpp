@@ -41,7 +41,7 @@ TEST(Vlans, OtherTagsAndSecondTagsAreOpaque) {
   EXPECT_EQ(device.send(1, service_tagged), "0 2");
   EXPECT_EQ(device.forwarded[0].frame, with_tag(service_tagged, 10));
   EXPECT_EQ(device.send(0, with_tag(with_tag(join(), 7), 10)), "1 2");
-  EXPECT_EQ(device.bridge().memberships().size(), 0U);
+  EXPECT_EQ(device.bridge().records().size(), 0U);
 }
 
 TEST(Vlans, EachHasItsOwnListenersRoutersAndSettings) {
@@ -50,10 +50,10 @@ TEST(Vlans, EachHasItsOwnListenersRoutersAndSettings) {
   device.send(3, query());
   EXPECT_EQ(device.send(0, with_tag(data(), 10)), "2");
   EXPECT_EQ(device.send(0, with_tag(data(), 1)), "3");
-  EXPECT_TRUE(device.bridge().vlan(10)->querier().is_querier());
-  EXPECT_FALSE(device.bridge().vlan(1)->querier().is_querier());
-  EXPECT_EQ(device.bridge().vlan(1)->timers().query_interval, 60s);
-  EXPECT_EQ(device.bridge().vlan(10)->timers().query_interval, 125s);
+  EXPECT_TRUE(device.bridge().segment(10)->querier().is_querier());
+  EXPECT_FALSE(device.bridge().segment(1)->querier().is_querier());
+  EXPECT_EQ(device.bridge().segment(1)->timers().query_interval, 60s);
+  EXPECT_EQ(device.bridge().segment(10)->timers().query_interval, 125s);
 }
 
 TEST(Vlans, ChangingAPortsVlansDropsWhatItLearnedThereAndNothingElse) {
@@ -61,7 +61,7 @@ TEST(Vlans, ChangingAPortsVlansDropsWhatItLearnedThereAndNothingElse) {
   device.send(2, join());
   device.send(2, with_tag(join(), 10));
   device.run("set port p2 tagged none");
-  EXPECT_EQ(device.bridge().memberships().size(), 1U);
+  EXPECT_EQ(device.bridge().records().size(), 1U);
   EXPECT_EQ(device.bridge().macs().size(), 1U);
   EXPECT_EQ(device.send(3, data()), "2");
   device.run("set port p2 tagged 10");

@@ -1,0 +1,36 @@
+#include "controlplane/bridge/vlans.h"
+
+namespace mldsnoop {
+
+void Vlans::set_membership(VlanId vlan, const Membership& membership) {
+  memberships_[vlan] = membership;
+  if (membership.members.empty()) tables_.withdraw(vlan);
+}
+
+void Vlans::publish(SegmentId segment, const SegmentPolicy& policy) {
+  const Membership& membership = memberships_[segment.vlan];
+  VlanPolicy whole = tables_.vlan(segment.vlan) != nullptr ? *tables_.vlan(segment.vlan) : VlanPolicy();
+  whole.members = membership.members;
+  whole.untagged = membership.untagged;
+  whole.up = membership.members & up_;
+  whole.segments[static_cast<size_t>(segment.family)] = policy;
+  tables_.publish(segment.vlan, whole);
+}
+
+PortSet Vlans::send(VlanId vlan, PortSet ports, const wire::Envelope& envelope, Bytes message) {
+  PortSet failed;
+  if (ports.empty()) return failed;
+  wire::Envelope own = envelope;
+  own.sender = mac_;
+  const PortSet untagged = memberships_[vlan].untagged;
+  const Buffer plain = wire::build_frame(own, message);
+  const Buffer tagged = (ports - untagged).empty() ? Buffer() : wire::with_tag(plain, vlan);
+  for (const PortId port : ports) {
+    if (outbox_.send(port, untagged.contains(port) ? plain : tagged)) continue;
+    recorder_.count(port, Counter::own_frames_lost);
+    failed.set(port);
+  }
+  return failed;
+}
+
+}  // namespace mldsnoop

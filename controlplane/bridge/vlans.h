@@ -1,0 +1,48 @@
+// Which ports carry each VLAN and how, as the workers are told it and as the appliance's own frames follow it.
+#pragma once
+
+#include "controlplane/snooping/surroundings.h"
+#include "dataplane/tables/tables.h"
+
+namespace mldsnoop {
+
+// Where the frames go that the bridge makes.
+class Outbox {
+ public:
+  virtual ~Outbox() = default;
+  // Returns false if the frame could not be queued.
+  virtual bool send(PortId port, Bytes frame) = 0;
+};
+
+class Vlans final : public Wiring {
+ public:
+  struct Membership {
+    PortSet members;
+    PortSet untagged;
+
+    bool operator==(const Membership&) const = default;
+  };
+
+  Vlans(Tables& tables, Outbox& outbox, Recorder& recorder, const MacAddress& mac)
+      : tables_(tables), outbox_(outbox), recorder_(recorder), mac_(mac) {}
+
+  // These reach the workers when the VLAN's segments next publish, so that a new port is flooded from its first frame.
+  void set_membership(VlanId vlan, const Membership& membership);
+  void set_links(PortSet up) { up_ = up; }
+
+  PortSet send(VlanId vlan, PortSet ports, const wire::Envelope& envelope, Bytes message) override;
+  void publish(SegmentId segment, const SegmentPolicy& policy) override;
+
+  const Membership& membership(VlanId vlan) const { return memberships_[vlan]; }
+  PortSet links_up() const { return up_; }
+
+ private:
+  Tables& tables_;
+  Outbox& outbox_;
+  Recorder& recorder_;
+  MacAddress mac_;
+  std::array<Membership, kVlanIdCount> memberships_{};
+  PortSet up_;
+};
+
+}  // namespace mldsnoop

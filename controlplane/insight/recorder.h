@@ -1,0 +1,25 @@
+// Where the control plane writes down what it sees and does. Nothing in it changes forwarding.
+#pragma once
+
+#include "controlplane/insight/evidence.h"
+#include "controlplane/insight/journal.h"
+
+namespace mldsnoop {
+
+class Recorder {
+ public:
+  explicit Recorder(const Time& now) : now_(now) {}
+
+  void count(PortId port, Counter counter) { counts[port][counter] += 1; }
+  void note(const Notice& notice) { journal.add(notice, now_); }
+  void note_trouble(const Notice& notice) { journal.add_trouble(notice, now_); }
+
+  Journal journal;
+  Evidence evidence;
+  std::array<Counts, kMaxPorts> counts{};
+
+ private:
+  const Time& now_;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,90 @@
+// The one place that decides which ports of a segment are pruned. A port is flooded unless it holds a lease:
+//
+// - its hosts were asked lately, by a General Query that they could hear, and have had their time to answer;
+// - since anything last voided what we knew of them, they were asked in enough separate rounds to survive losses;
+// - and none of their answers has lately been lost or turned away.
+#pragma once
+
+#include <vector>
+
+#include "common/ports.h"
+#include "controlplane/mld/timers.h"
+
+namespace mldsnoop {
+
+// Why a port holds no lease.
+enum class Lapse : uint8_t {
+  none,
+  not_asked,
+  // These are made good by rounds of Queries.
+  link_up,
+  reconfigured,
+  cleared,
+  topology_change,
+  host_moved,
+  neighbor_restarted,
+  router_gone,
+  // These end by themselves, at a set time.
+  no_room,
+  messages_lost,
+  answers_ignored,
+};
+
+class Leases {
+ public:
+  struct Standing {
+    Lapse lapse;
+    Time ends;  // kNever while more Queries are needed
+    unsigned rounds_owed;
+  };
+
+  explicit Leases(size_t ports) : ports_(ports) {}
+
+  // A periodic General Query, ours or another's, that the hosts on these ports could hear.
+  void renew(PortSet ports, Duration response_delay, const Timers& timers, Time now);
+  // Any General Query whose answers will come to us. It counts only if the previous round is over, since a host gives
+  // one answer to two Queries that overlap.
+  void count_round(PortSet ports, Duration response_delay, Time now);
+
+  void revoke(PortSet ports, Lapse why, unsigned rounds, Time now);
+  void bar(PortSet ports, Lapse why, Time until);
+  // For ports whose records start again from nothing.
+  void lift_bars(PortSet ports);
+  // Nobody asks any more.
+  void end_all();
+
+  PortSet held(PortSet among, Time now) const;
+  // The ports that are ready for their next round.
+  PortSet due(PortSet among, Time now) const;
+  PortSet last_revoked_for(Lapse why, PortSet among) const;
+  Standing standing(PortId port, Time now) const;
+  Time next_round(PortSet among) const;
+  // When a lease next begins or ends, given those that are taken to be held.
+  Time next_change(PortSet among, PortSet held, Time now) const;
+
+ private:
+  struct Term {
+    Time from = kNever;
+    Time until = kStopped;
+
+    void renew(Duration response_delay, const Timers& timers, Time now);
+  };
+
+  struct Lease {
+    Term term;
+    Time round_ends = kStopped;
+    Time rested_at = kStopped;  // however often it is revoked, it is not asked again before this
+    Time barred_until = kStopped;
+    unsigned rounds_owed = 0;
+    Lapse revoked_for = Lapse::none;
+    Lapse barred_for = Lapse::none;
+
+    Time begins() const { return rounds_owed != 0 ? kNever : std::max({term.from, round_ends, barred_until}); }
+    Time due() const { return rounds_owed != 0 ? std::max(round_ends, rested_at) : kNever; }
+  };
+
+  std::vector<Lease> ports_;
+  Term segment_;  // what a port starts from once its rounds are over
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,198 @@
+#include "controlplane/snooping/records.h"
+
+namespace mldsnoop {
+namespace {
+
+// Work for one step, in records and their sources. It keeps a step to about a millisecond.
+constexpr size_t kWorkPerStep = 1024;
+constexpr size_t kSourcesPerEntry = 4;
+constexpr size_t kLeastSideRoom = 65536;
+// A Query that allows no time at all would cut a listener off before it could answer.
+constexpr Duration kLeastResponseDelay = 100ms;
+
+}  // namespace
+
+Records::Records(const Surroundings& around, const Segments& segments, GroupTable& table)
+    : around_(around),
+      segments_(segments),
+      publisher_(table, around.recorder, statics_),
+      advocate_(around.now, segments, entries_, statics_) {}
+
+void Records::set_capacity(size_t max_entries) {
+  const size_t ports = around_.ports.size();
+  entry_room_.resize(max_entries, ports);
+  source_room_.resize(std::max(kSourcesPerEntry * max_entries, kLeastSideRoom), ports);
+  host_room_.resize(std::max(max_entries, kLeastSideRoom), ports);
+}
+
+void Records::configure_port(PortId port, const PortSettings& old) {
+  const PortSettings& settings = around_.ports[port];
+  if (!old.has_same_group_lists(settings) || old.fast_leave != settings.fast_leave) review_all();
+  if (old.static_groups == settings.static_groups && old.pvid == settings.pvid) return;
+  statics_.configure(port, settings, [&](const EntryKey& key, const SourceFilter& before) {
+    const Id id = entries_.find(key);
+    publisher_.publish_static(key, before, id != EntryTable::kNone ? entries_[id].record.filter() : SourceFilter());
+    speak_for(key.segment, key.group);
+  });
+}
+
+const Entry* Records::find(const EntryKey& key) const {
+  const Id id = entries_.find(key);
+  return id != EntryTable::kNone && is_current(entries_[id]) ? &entries_[id] : nullptr;
+}
+
+size_t Records::size() const {
+  return learned() + std::count_if(statics_.all().begin(), statics_.all().end(),
+                                   [&](const auto& fixed) { return entries_.find(fixed.first) == EntryTable::kNone; });
+}
+
+Records::Id Records::insert(const EntryKey& key, uint64_t hash, const Segment& segment) {
+  entry_room_.change(key.port, 0, 1);
+  const Id id = entries_.insert(key, hash);
+  entries_[id].generation = segment.generation(key.port);
+  entries_[id].created = around_.now;
+  return id;
+}
+
+void Records::finish_edit(Id id, const Before& before, Cause cause) {
+  Entry& entry = entries_[id];
+  const PortId port = entry.key.port;
+  entry.record.expire(around_.now);
+  if (entry.record.empty()) entry.hosts.reset();
+  const size_t hosts = entry.hosts ? entry.hosts->size() : 0;
+  if (before.sources != entry.record.source_count())
+    source_room_.change(port, before.sources, entry.record.source_count());
+  if (before.hosts != hosts) host_room_.change(port, before.hosts, hosts);
+
+  const FilterChange change = entry.record.take_change(before.mark);
+  if (!change.empty()) publisher_.publish(entry, change, cause);
+  // What hosts request can change behind an overflow.
+  const bool was_overflowed = before.mark.listed == RouterRecord::State::unknown;
+  if (was_overflowed && !entry.record.overflowed()) {
+    advocate_.speak_for(entry.key.segment, entry.key.group);
+  } else if (!change.empty() ||
+             (entry.record.overflowed() && (!was_overflowed || before.sources != entry.record.source_count()))) {
+    advocate_.follow(entry, change);
+  }
+  if (!entry.record.empty()) {
+    deadlines_.schedule_by(id, entry.record.next_deadline());
+    return;
+  }
+  deadlines_.schedule(id, kNever);
+  entry_room_.change(port, 1, 0);
+  entries_.erase(id);
+}
+
+void Records::remove(Id id, Cause cause) {
+  edit(id, [&](Entry& entry) {
+    entry.record.clear();
+    return cause;
+  });
+}
+
+void Records::hear_query(const Segment& segment, PortSet heard_on, const Query& query) {
+  if (query.is_general() || query.suppress) return;
+  Doubt doubt{.group = query.sources.empty()};
+  doubt.sources.assign(query.sources);
+  const Time limit =
+      around_.now + segment.timers().last_listener_query_count() * std::max(query.response_delay, kLeastResponseDelay);
+  for (const PortId port : heard_on) {
+    const Id id = entries_.find({segment.id(), port, query.group});
+    if (id == EntryTable::kNone || !entries_[id].record.lower_timers(doubt, limit)) continue;
+    entries_[id].leaving = true;
+    deadlines_.schedule_by(id, limit);
+  }
+}
+
+bool Records::check_leave(Entry& entry, Segment& segment, const Doubt& doubt) {
+  const PortId port = entry.key.port;
+  if (!ports_[port].provoked_queries.allows(around_.now, around_.ports[port].query_rate_limit)) return false;
+  entry.record.start_queries(doubt, around_.now, segment.timers());
+  send_due_queries(entry, segment);
+  return true;
+}
+
+void Records::send_due_queries(Entry& entry, Segment& segment) {
+  const PortId port = entry.key.port;
+  entry.record.send_due_queries(around_.now, segment.timers(), [&](bool suppress, const SourceSet& sources) {
+    ports_[port].provoked_queries.spend(segment.send_specific_query(port, entry.key.group, suppress, sources));
+  });
+}
+
+void Records::fire_timers(Id id) {
+  const Time now = around_.now;
+  if (!is_current(entries_[id])) {
+    review(id);
+  } else if (const Time next = entries_[id].record.next_deadline(); next > now) {
+    // It has been refreshed since it was scheduled.
+    edit(id, [&](Entry& entry) {
+      if (entry.hosts) entry.hosts->expire(now);
+      deadlines_.schedule(id, next);
+      return Cause::none;
+    });
+  } else {
+    deadlines_.schedule(id, kNever);
+    edit(id, [&](Entry& entry) {
+      Segment& segment = *segments_.find(entry.key.segment);
+      if (!entry.record.empty()) {
+        send_due_queries(entry, segment);
+      } else if (entry.is_unanswered(segment.evidence(), segment.settings(), now)) {
+        around_.recorder.evidence.silent_hosts.note({entry.key.segment.vlan, entry.key.port, entry.last_reporter},
+                                                    entry.key.group, now);
+      }
+      return entry.leaving ? Cause::left : Cause::timed_out;
+    });
+  }
+}
+
+uint32_t Records::drop(PortSet ports, Cause cause) {
+  for (const PortId port : ports) ports_[port].last_dropped_for = cause;
+  review_all();
+  return generations_ = (generations_ + 1) % Entry::kGenerations;
+}
+
+void Records::speak_for_statics(SegmentId segment) {
+  const StaticGroups::Filters& all = statics_.all();
+  for (auto each = all.lower_bound({segment}); each != all.end() && each->first.segment == segment; ++each)
+    speak_for(segment, each->first.group);
+}
+
+void Records::review(Id id) {
+  Entry& entry = entries_[id];
+  if (!entry.in_use()) return;
+  const PortId port = entry.key.port;
+  if (!is_current(entry)) {
+    remove(id, segments_.find(entry.key.segment) != nullptr ? ports_[port].last_dropped_for : Cause::reconfigured);
+  } else if (!around_.ports[port].permits(entry.key.group)) {
+    remove(id, Cause::policy);
+  } else {
+    advocate_.review(entry);
+    if (!entry.hosts || around_.ports[port].fast_leave == FastLeave::tracked) return;
+    host_room_.change(port, entry.hosts->size(), 0);
+    entry.hosts.reset();
+  }
+}
+
+void Records::advance() {
+  const auto cost = [&](Id id) { return 1 + entries_[id].record.source_count() / 4; };
+  for (size_t work = 0; work < kWorkPerStep;) {
+    const auto id = deadlines_.due(around_.now);
+    if (!id) break;
+    work += cost(*id);
+    fire_timers(*id);
+  }
+  // Going round from wherever the last review stopped means that repeated requests still reach every entry.
+  for (size_t work = 0; work < kWorkPerStep && reviews_left_ > 0; --reviews_left_) {
+    review_at_ = (review_at_ + 1) % review_end_;
+    work += cost(review_at_);
+    review(review_at_);
+  }
+  for (size_t work = 0; work < kWorkPerStep && !unspoken_.empty(); ++work, unspoken_.pop_front())
+    advocate_.speak_for(unspoken_.front().first, unspoken_.front().second);
+}
+
+Time Records::next_deadline() const {
+  return reviews_left_ > 0 || !unspoken_.empty() ? around_.now : deadlines_.next();
+}
+
+}  // namespace mldsnoop

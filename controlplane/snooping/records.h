@@ -1,0 +1,111 @@
+// Every port's records: their room, their timers and their clearing up. Each change is published as it is made.
+#pragma once
+
+#include <deque>
+
+#include "common/deadline_queue.h"
+#include "common/room.h"
+#include "common/token_bucket.h"
+#include "controlplane/snooping/advocate.h"
+#include "controlplane/snooping/publisher.h"
+
+namespace mldsnoop {
+
+class Records {
+ public:
+  using Id = EntryTable::Id;
+
+  Records(const Surroundings& around, const Segments& segments, GroupTable& table);
+
+  void set_capacity(size_t max_entries);
+  // The port's settings have changed from `old`.
+  void configure_port(PortId port, const PortSettings& old);
+
+  // The entry must have room. It is removed again unless an `edit` gives it something.
+  Id insert(const EntryKey& key, uint64_t hash, const Segment& segment);
+  // Runs `change` on the entry with its timers up to date, then accounts, publishes and schedules what came of it.
+  template <class Change>
+  void edit(Id id, Change change);
+  // Another node's specific Query (RFC 9777 section 7.6.1).
+  void hear_query(const Segment& segment, PortSet heard_on, const Query& query);
+  // Asks whether anyone still wants what is in doubt. Returns false if the port's rate limit forbids it.
+  bool check_leave(Entry& entry, Segment& segment, const Doubt& doubt);
+
+  // These are carried out by `advance`.
+  uint32_t drop(PortSet ports, Cause cause);
+  void review_all() { reviews_left_ = review_end_ = entries_.end(); }
+  void speak_for(SegmentId segment, const Ipv6Address& group) { unspoken_.emplace_back(segment, group); }
+  void speak_for_statics(SegmentId segment);
+  // Holds an entry against the links, VLANs and settings as they are now.
+  void review(Id id);
+
+  // A bounded step of timers and clearing up.
+  void advance();
+  Time next_deadline() const;
+
+  EntryTable& entries() { return entries_; }
+  const EntryTable& entries() const { return entries_; }
+  void prefetch_published(const EntryKey& key) const { publisher_.prefetch_slot(key); }
+  // False for an entry that is unused, or has been dropped and only waits to be removed.
+  bool is_current(const Entry& entry) const {
+    const Segment* segment = segments_.find(entry.key.segment);
+    return segment != nullptr && entry.generation == segment->generation(entry.key.port);
+  }
+  const Entry* find(const EntryKey& key) const;
+  const StaticGroups& statics() const { return statics_; }
+
+  size_t entry_room(PortId port) const { return entry_room_.available(port); }
+  size_t source_room(PortId port) const { return source_room_.available(port); }
+  size_t host_room(PortId port) const { return host_room_.available(port); }
+  size_t learned() const { return entry_room_.used(); }
+  size_t learned(PortId port) const { return entry_room_.used(port); }
+  size_t sources() const { return source_room_.used(); }
+  // Learned and static together, as `show groups` lists them.
+  size_t size() const;
+
+ private:
+  struct Before {
+    RouterRecord::Mark mark;
+    size_t sources;
+    size_t hosts;
+  };
+
+  struct PortState {
+    TokenBucket provoked_queries;
+    Cause last_dropped_for = Cause::reconfigured;
+  };
+
+  void finish_edit(Id id, const Before& before, Cause cause);
+  void fire_timers(Id id);
+  void send_due_queries(Entry& entry, Segment& segment);
+  void remove(Id id, Cause cause);
+
+  const Surroundings& around_;
+  const Segments& segments_;
+  EntryTable entries_;
+  StaticGroups statics_;
+  Publisher publisher_;
+  Advocate advocate_;
+  DeadlineQueue deadlines_;
+  Room entry_room_;
+  Room source_room_;
+  Room host_room_;
+  std::array<PortState, kMaxPorts> ports_{};
+  uint32_t generations_ = 0;
+  Id review_at_ = 0;
+  Id review_end_ = 0;
+  size_t reviews_left_ = 0;
+  std::deque<std::pair<SegmentId, Ipv6Address>> unspoken_;
+};
+
+// `change` returns why the record may now admit less.
+template <class Change>
+void Records::edit(Id id, Change change) {
+  Entry& entry = entries_[id];
+  const Before before{entry.record.mark(), entry.record.source_count(), entry.hosts ? entry.hosts->size() : 0};
+  entry.record.expire(around_.now);
+  const Cause cause = change(entry);
+  finish_edit(id, before, cause);
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,234 @@
+#include "controlplane/snooping/report_intake.h"
+
+namespace mldsnoop {
+namespace {
+
+bool is_answer(RecordType type) { return type == RecordType::is_in || type == RecordType::is_ex; }
+
+}  // namespace
+
+void ReportIntake::take(const Event& event, Segment& segment) {
+  if (event.kind == EventKind::v2_report) {
+    wire::for_each_record(event.body(), [&](const ReportRecord& record) { enqueue(event, segment, record); });
+    return;
+  }
+  const Ipv6Address group = wire::read_group(event.body());
+  if (event.kind == EventKind::v1_report) segment.hear_v1_report(event, group);
+  enqueue(event, segment, {event.kind == EventKind::done ? RecordType::to_in : RecordType::is_ex, group, {}});
+}
+
+inline void ReportIntake::enqueue(const Event& event, Segment& segment, const ReportRecord& record) {
+  Request& request = batch_[batch_size_++];
+  request = {&event, &segment, record, entries_.hash({segment.id(), event.port, record.group})};
+  entries_.prefetch_index(request.hash);
+  if (!is_answer(record.type)) records_.prefetch_published(request.key());
+  if (batch_size_ == batch_.size()) flush();
+}
+
+void ReportIntake::flush() {
+  const auto batch = std::span(batch_).first(std::exchange(batch_size_, 0));
+  for (const Request& request : batch) entries_.prefetch_entry(request.hash);
+  for (const Request& request : batch) {
+    if (is_skipped(request)) {
+      around_.recorder.count(request.event->port, Counter::records_skipped);
+      continue;
+    }
+    const Ipv6Address& group = request.record.group;
+    if (group.scope() == 2 && (group == kAllMldv2Routers || group == kAllSnoopers)) note_infrastructure(request);
+    apply(request);
+  }
+}
+
+// RFC 9777 sections 5.2.13, 6 and 7.4.
+inline bool ReportIntake::is_skipped(const Request& request) {
+  const ReportRecord& record = request.record;
+  const VlanSettings& settings = request.segment->settings();
+  if (!is_known(record.type) || !record.group.is_reportable()) return true;
+  if (request.is_v1() && !settings.v1_compatibility) return true;
+  if ((!is_exclude(record.type) && !request.is_v1()) || !settings.is_ssm(record.group)) return false;
+  if (is_exclude(record.type)) note_limit(request, NoticeKind::warning, Cause::ssm_without_source, std::nullopt);
+  return true;
+}
+
+// Routers listen to ff02::16. So do snooping switches that have a querier, but they listen to ff02::6a as well.
+void ReportIntake::note_infrastructure(const Request& request) const {
+  const Event& event = *request.event;
+  if (!is_exclude(request.record.type)) return;
+  // An appliance's default address gives it away too.
+  bool is_from_switch = request.record.group == kAllSnoopers ||
+                        std::equal(event.source.bytes.begin(), event.source.bytes.end() - wire::kMacSize,
+                                   around_.default_address.bytes.begin());
+  if (!request.is_v1()) {
+    wire::for_each_record(event.body(),
+                          [&](const ReportRecord& each) { is_from_switch |= each.group == kAllSnoopers; });
+  }
+  request.segment->hear_infrastructure_report(event, is_from_switch);
+}
+
+void ReportIntake::note_limit(const Request& request, NoticeKind kind, Cause cause, std::optional<Counter> counter) {
+  const Event& event = *request.event;
+  if (counter) around_.recorder.count(event.port, *counter);
+  around_.recorder.note_trouble({kind, cause, event.port, event.vlan, 0, request.record.group, event.source});
+}
+
+inline void ReportIntake::note_reporter(const Request& request, Entry& entry) {
+  entry.last_reporter = request.event->source;
+  if (entry.answered || !is_answer(request.record.type)) return;
+  // An MLDv1 answer looks like a join, so only its time tells.
+  entry.answered = !request.is_v1() || request.segment->evidence().open_query > entry.created;
+}
+
+// Most Reports only say again what is known. They store a deadline and publish nothing.
+inline bool ReportIntake::refresh(const Request& request, Entry& entry) {
+  const Timers& timers = request.segment->timers();
+  if (around_.ports[entry.key.port].fast_leave == FastLeave::tracked ||
+      !entry.record.refresh(request.record.type, listed_, around_.now + timers.listening_interval())) {
+    return false;
+  }
+  if (request.is_v1()) entry.record.note_v1_listener(around_.now + timers.older_version_interval());
+  entry.leaving = false;
+  note_reporter(request, entry);
+  return true;
+}
+
+inline void ReportIntake::apply(const Request& request) {
+  if (!request.record.sources.empty() || !listed_.empty()) listed_.assign(request.record.sources);
+  Id id = entries_.find(request.key(), request.hash);
+  if (id != EntryTable::kNone && !records_.is_current(entries_[id]))
+    records_.review(std::exchange(id, EntryTable::kNone));
+  if (id != EntryTable::kNone && refresh(request, entries_[id])) return;
+  if (id == EntryTable::kNone) id = admit(request);
+  if (id != EntryTable::kNone) change(request, id);
+}
+
+// The port's later Reports will get past the proxy, but this one did not.
+void ReportIntake::note_no_room(const Request& request, Lapse floods_for) const {
+  const ReportRecord& record = request.record;
+  request.segment->note_incomplete(request.event->port, floods_for);
+  if (request.event->outcome != Counter::mld_absorbed) return;
+  Buffer message = request.is_v1() ? wire::build_v1_message(wire::kV1Report, record.group) : wire::build_empty_report();
+  if (!request.is_v1()) wire::append_record(message, record.type, record.group, listed_.span());
+  request.segment->pass_on(*request.event, message);
+}
+
+bool ReportIntake::is_full(PortId port) const {
+  const auto& most = around_.ports[port].max_groups;
+  return most && records_.learned(port) >= *most;
+}
+
+ReportIntake::Id ReportIntake::admit(const Request& request) {
+  const RecordType type = request.record.type;
+  const EntryKey key = request.key();
+  Segment& segment = *request.segment;
+  const bool joins = is_exclude(type) || (type != RecordType::block && !listed_.empty());
+  const bool is_permitted = around_.ports[key.port].permits(key.group);
+  if (is_permitted && is_full(key.port)) {
+    const Time expires = around_.now + segment.timers().listening_interval();
+    waiting_[key.port].note(
+        {*request.event, key.group, {is_exclude(type), listed_}, segment.generation(key.port), expires}, type);
+  }
+  if (!joins) return EntryTable::kNone;
+  if (!is_permitted) {
+    note_limit(request, NoticeKind::refused, Cause::policy, Counter::refused_by_policy);
+  } else if (is_full(key.port)) {
+    note_limit(request, NoticeKind::refused, Cause::max_groups, Counter::refused_max_groups);
+  } else if (records_.entry_room(key.port) == 0) {
+    note_limit(request, NoticeKind::limit, Cause::max_entries, Counter::overflow_entries);
+    note_no_room(request, Lapse::no_room);
+  } else {
+    return records_.insert(key, request.hash, segment);
+  }
+  return EntryTable::kNone;
+}
+
+PortSet ReportIntake::ports_with_room() const {
+  PortSet ports;
+  for (const auto& entry : waiting_) ports.set(entry.first, !is_full(entry.first));
+  return ports;
+}
+
+void ReportIntake::admit_waiting_joins() {
+  for (const PortId port : ports_with_room()) {
+    for (WaitingJoins::Join& join : waiting_.extract(port).mapped().take()) {
+      Segment* segment = segments_.find({join.event.vlan});
+      if (segment == nullptr || segment->generation(port) != join.generation || join.expires <= around_.now) continue;
+      const EntryKey key{segment->id(), port, join.group};
+      if (is_full(port) && records_.find(key) == nullptr) {
+        waiting_[port].put_back(std::move(join));
+        continue;
+      }
+      const RecordType type = join.filter.exclude ? RecordType::is_ex : RecordType::is_in;
+      apply({&join.event, segment, {type, join.group, wire::packed(join.filter.sources.span())}, entries_.hash(key)});
+    }
+  }
+}
+
+void ReportIntake::change(const Request& request, Id id) {
+  const Time now = around_.now;
+  const RecordType type = request.record.type;
+  // RFC 9777 section 8.3.2.
+  if (request.event->kind == EventKind::done && !entries_[id].record.is_v1(now)) return;
+  records_.edit(id, [&](Entry& entry) {
+    const PortId port = entry.key.port;
+    const PortSettings& settings = around_.ports[port];
+    const Timers& timers = request.segment->timers();
+    const size_t room =
+        std::min<size_t>(settings.max_sources, entry.record.source_count() + records_.source_room(port));
+    const RouterRecord::Terms terms{now, now + timers.listening_interval(), room};
+    const auto host = settings.fast_leave == FastLeave::tracked ? track(request, entry, terms) : HostTracker::Outcome();
+
+    const RouterRecord::Outcome outcome = entry.record.apply(type, listed_, terms);
+    if (request.event->kind == EventKind::v1_report)
+      entry.record.note_v1_listener(now + timers.older_version_interval());
+    if (outcome.out_of_room) {
+      note_limit(request, NoticeKind::limit, Cause::max_sources, Counter::overflow_sources);
+      note_no_room(request, Lapse::none);
+    }
+    note_reporter(request, entry);
+    entry.leaving = !outcome.doubt.empty();
+    if (entry.leaving) resolve(request, entry, outcome.doubt, host);
+    // Which sources lie behind an overflow is unknown, so any leave may have been of the last.
+    if (entry.record.overflowed() && (type == RecordType::block || type == RecordType::to_in) &&
+        request.segment->checks_leaves_on(port)) {
+      entry.leaving |= records_.check_leave(entry, *request.segment, {.overflow = true});
+    }
+    return Cause::left;
+  });
+}
+
+HostTracker::Outcome ReportIntake::track(const Request& request, Entry& entry, const RouterRecord::Terms& terms) {
+  if (!entry.hosts) {
+    entry.hosts = std::make_unique<HostTracker>();
+    entry.hosts->mark_incomplete(entry.record.last_deadline());
+  }
+  const Event& event = *request.event;
+  // MLDv1 hosts silence each other, and hosts without an address cannot be told apart.
+  if (request.is_v1() || event.source.is_unspecified()) {
+    entry.hosts->mark_incomplete(terms.mali);
+    return {};
+  }
+  const HostTracker::Outcome outcome = entry.hosts->apply({event.source, event.sender}, request.record.type, listed_,
+                                                          {terms.now, terms.mali, records_.host_room(event.port)});
+  if (!outcome.fits) note_limit(request, NoticeKind::limit, Cause::host_limit, Counter::overflow_hosts);
+  return outcome;
+}
+
+// Finds out whether anyone else on the port still wants what one host has given up.
+void ReportIntake::resolve(const Request& request, Entry& entry, const Doubt& doubt, HostTracker::Outcome host) {
+  const Time now = around_.now;
+  if (around_.ports[entry.key.port].fast_leave == FastLeave::immediate) {
+    entry.record.lower_timers(doubt, now);
+  } else if (host.fits && entry.hosts->is_complete(now) && !entry.record.overflowed()) {
+    entry.leaving = false;
+    // A repeated leave.
+    if (!host.changed && request.record.type == RecordType::to_in) return;
+    entry.hosts->expire(now);
+    entry.hosts->merge_into(entry.record);
+  } else if (!request.segment->checks_leaves_on(entry.key.port)) {
+    // The querier's Query will lower the timers.
+  } else if (!records_.check_leave(entry, *request.segment, doubt)) {
+    note_limit(request, NoticeKind::limit, Cause::rate_limit, Counter::queries_withheld);
+  }
+}
+
+}  // namespace mldsnoop

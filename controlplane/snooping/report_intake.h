@@ -1,0 +1,60 @@
+// What Reports and Dones do to a port's records: admission, the state tables, and the checking of leaves.
+#pragma once
+
+#include "controlplane/snooping/records.h"
+#include "controlplane/snooping/waiting_joins.h"
+
+namespace mldsnoop {
+
+class ReportIntake {
+ public:
+  ReportIntake(const Surroundings& around, const Segments& segments, Records& records)
+      : around_(around), segments_(segments), records_(records), entries_(records.entries()) {}
+
+  // Records wait in a batch, so that their cache misses overlap. The event must last until `flush`.
+  void take(const Event& event, Segment& segment);
+  void flush();
+
+  bool can_admit_waiting_joins() const { return !ports_with_room().empty(); }
+  void admit_waiting_joins();
+
+ private:
+  using Id = EntryTable::Id;
+
+  // One record of a Report; an MLDv1 message is put as its MLDv2 equivalent (RFC 9777 table 10).
+  struct Request {
+    const Event* event;
+    Segment* segment;
+    ReportRecord record;
+    uint64_t hash;
+
+    EntryKey key() const { return {segment->id(), event->port, record.group}; }
+    bool is_v1() const { return event->kind != EventKind::v2_report; }
+  };
+
+  void enqueue(const Event& event, Segment& segment, const ReportRecord& record);
+  bool is_skipped(const Request& request);
+  void note_infrastructure(const Request& request) const;
+  bool refresh(const Request& request, Entry& entry);
+  void apply(const Request& request);
+  Id admit(const Request& request);
+  void note_no_room(const Request& request, Lapse floods_for) const;
+  bool is_full(PortId port) const;
+  PortSet ports_with_room() const;
+  void change(const Request& request, Id id);
+  HostTracker::Outcome track(const Request& request, Entry& entry, const RouterRecord::Terms& terms);
+  void resolve(const Request& request, Entry& entry, const Doubt& doubt, HostTracker::Outcome host);
+  void note_limit(const Request& request, NoticeKind kind, Cause cause, std::optional<Counter> counter);
+  static void note_reporter(const Request& request, Entry& entry);
+
+  const Surroundings& around_;
+  const Segments& segments_;
+  Records& records_;
+  EntryTable& entries_;
+  std::array<Request, 64> batch_{};
+  size_t batch_size_ = 0;
+  SourceSet listed_;  // of the request in hand
+  std::map<PortId, WaitingJoins> waiting_;
+};
+
+}  // namespace mldsnoop

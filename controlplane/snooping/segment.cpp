@@ -1,0 +1,431 @@
+#include "controlplane/snooping/segment.h"
+
+namespace mldsnoop {
+namespace {
+
+// It loses every election.
+constexpr Ipv6Address kHumblestAddress{{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
+// A neighbour that has been out of touch may soon prune, so it is told again at once.
+constexpr Query kPromptGeneralQuery{.response_delay = 300ms};
+
+}  // namespace
+
+Segment::Segment(SegmentId id, const Surroundings& around, Keeper& keeper)
+    : id_(id),
+      around_(around),
+      keeper_(keeper),
+      generations_(around.ports.size()),
+      last_v1_senders_(around.ports.size()),
+      router_ports_(around.ports.size()),
+      leases_(around.ports.size()),
+      upstream_([this](PortId port) { return listener_config(port); }, around.random),
+      voice_(id, around) {}
+
+void Segment::configure(const VlanSettings& settings, const Ports& ports) {
+  const bool is_new = members_.empty();
+  const VlanSettings old = std::exchange(settings_, settings);
+  const PortSet renewed = old.snooping != settings.snooping ? members_ | ports.members : ports.changed;
+  members_ = ports.members;
+  up_ = ports.up & members_;
+  for (const PortId port : members_) {
+    const PortSettings& wanted = around_.ports[port];
+    static_routers_.set(port, wanted.router == RouterMode::always);
+    never_routers_.set(port, wanted.router == RouterMode::never);
+    wants_unregistered_.set(port, wanted.flood_unregistered || settings.unregistered == Unregistered::flood);
+  }
+  // A router port's hosts report to their router, so we may not know them.
+  unheard_ |= routers_ & never_routers_;
+  router_ports_.forget(renewed | never_routers_);
+  configure_querier();
+  upstream_.reconfigure(around_.now);
+  drop_records(renewed, Cause::reconfigured);
+  solicit(renewed);
+
+  // These decide which Reports count, and hosts whose Reports did not must be heard again.
+  const bool learns_differently = old.ssm_range != settings.ssm_range ||
+                                  old.v1_compatibility != settings.v1_compatibility ||
+                                  old.require_router_alert != settings.require_router_alert;
+  if (!is_new) revoke(learns_differently ? members_ : renewed, Lapse::reconfigured);
+  if (!is_new && old.proxy_reporting != settings.proxy_reporting) {
+    // Routers time the proxy's groups out. Leaves would make those with fast leave drop hosts they have yet to hear.
+    upstream_.set_ports({}, around_.now);
+  }
+  settle();
+}
+
+void Segment::configure_querier() {
+  const Querier::Config old = querier_.config();
+  const bool was_querier = querier_.is_querier();
+  querier_.configure({settings_.snooping && settings_.querier,
+                      settings_.querier_address.value_or(around_.default_address), settings_.version, settings_.timers},
+                     around_.now);
+  // Tells the switch that takes over that there may be listeners behind us.
+  if (was_querier && !querier_.is_querier()) solicit(members_);
+
+  const auto listen = [&](const Ipv6Address& group, bool wanted) {
+    upstream_.listen(Upstream::kApplianceSocket, group, {wanted, {}}, around_.now);
+  };
+  // RFC 9777 section 7, RFC 4286 section 3.3 and RFC 4861 section 7.2.1.
+  listen(kAllMldv2Routers, querier_.config().enabled);
+  listen(kAllSnoopers, querier_.config().enabled);
+  if (old.address != address()) listen(old.address.solicited_node(), false);
+  listen(address().solicited_node(), querier_.config().enabled || settings_.proxy_reporting);
+}
+
+void Segment::drop_records(PortSet ports, Cause cause) {
+  if (ports.empty()) return;
+  const uint32_t generation = keeper_.drop_records(ports, cause);
+  for (const PortId port : ports) generations_[port] = generation;
+  leases_.lift_bars(ports);
+  if (!(ports & up_).empty() && !upstream_.ports().empty())
+    upstream_.hold_withdrawals(around_.now + 1s + timers().query_response_interval);
+}
+
+void Segment::set_link(PortId port, bool up) {
+  up_.set(port, up);
+  if (up) {
+    router_ports_.regain_link(port, around_.now + timers().other_querier_interval());
+    reconnect(PortSet::of(port));
+    return;
+  }
+  drop_records(PortSet::of(port), Cause::link_down);
+  router_ports_.lose_link(port);
+  settle();
+}
+
+// One that only listens to others' Queries would flood for minutes, so it believes the first.
+void Segment::start() {
+  if (may_ask()) relearn(up_, Lapse::link_up);
+}
+
+void Segment::ask(PortSet ports) {
+  if (!may_ask()) return;
+  extra_queries_due_ |= ports;
+  reschedule();
+}
+
+void Segment::reconnect(PortSet ports) {
+  // Groups that were left meanwhile would keep their places from those that were joined.
+  for (const PortId port : ports)
+    drop_records(around_.ports[port].max_groups ? PortSet::of(port) : PortSet(), Cause::link_down);
+  solicit(ports);
+  brief(ports);
+  // A proxy that has been without a querier has nothing to tell its router.
+  const bool knows_nobody = may_ask() && !querier_.elected() && !(routers() & ports).empty();
+  relearn(knows_nobody ? up_ : ports, Lapse::link_up);
+}
+
+void Segment::relearn(PortSet ports, Lapse why) {
+  revoke(ports, why);
+  settle();
+}
+
+void Segment::clear(PortSet ports) {
+  drop_records(ports & members_, Cause::cleared);
+  relearn(ports, Lapse::cleared);
+}
+
+// RFC 4541 section 2.1.1, item 4. Routers may have moved too.
+void Segment::hear_topology_change() {
+  solicit(members_);
+  relearn(members_, Lapse::topology_change);
+}
+
+void Segment::note_incomplete(PortId port, Lapse floods_for) {
+  // Losses are noted once a second, so more may follow this one unseen.
+  const Time until = around_.now + timers().listening_interval() + (floods_for == Lapse::messages_lost ? 1s : 0s);
+  const bool was_complete = !incomplete_.running().contains(port);
+  incomplete_.set(port, until);
+  if (floods_for != Lapse::none) leases_.bar(PortSet::of(port), floods_for, until);
+  if (was_complete || (floods_for != Lapse::none && leased_.contains(port))) settle();
+}
+
+// It silences the MLDv1 hosts on those ports. Stray Queries make router ports too often to flood each afterwards, so
+// there it takes a host that has reported more than once.
+void Segment::note_v1_report_to(PortSet ports) {
+  if (!ports.empty())
+    unheard_ |= ports & (v1_host_ports_ | static_routers_ | router_ports_.learned_by_more_than_queries());
+}
+
+void Segment::hear_v1_report(const Event& event, const Ipv6Address& group) {
+  if (std::exchange(last_v1_senders_[event.port], event.sender) == event.sender) v1_host_ports_.set(event.port);
+  note_v1_report_to(routers_ - PortSet::of(event.port));
+  // A proxy is never suppressed: the host that silenced it may leave without the router hearing.
+  if (!settings_.proxy_reporting) upstream_.hear_v1_report(group);
+}
+
+void Segment::pass_on(const Event& event, Bytes message) {
+  if (event.outcome != Counter::mld_absorbed || !settings_.proxy_reporting) return;
+  const Ipv6Address destination = message[0] == wire::kV1Report ? wire::read_group(message) : kAllMldv2Routers;
+  voice_.report(routers() - PortSet::of(event.port), event.source, destination, message);
+}
+
+PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
+  const Time now = around_.now;
+  warn_about(event, query);
+  if (event.outcome == Counter::query_refused) {
+    evidence_.refused_router = {event.port, event.source, now};
+    return {};
+  }
+
+  const Timers before = timers();
+  // One Query may not reach everyone, and a proxy can ask for itself.
+  if (may_ask() && !querier_.elected()) revoke(up_, Lapse::not_asked);
+  if (querier_.hear(event.source, query, now) && querier_.elected()->address == event.source)
+    querier_port_ = event.port;
+  if (timers() != before) upstream_.reconfigure(now);
+  if (!never_routers_.contains(event.port))
+    router_ports_.hear(event.port, {Cause::query, event.source, now + timers().other_querier_interval()});
+
+  const PortSet reached = event.heard_on & up_;
+  const bool asks_everyone = query.is_general() && !reached.empty();
+  if (query.is_general()) {
+    const bool is_round = query.response_delay == timers().round_time() &&
+                          (router_ports_.is_switch(event.port, event.source) || event.source == kHumblestAddress);
+    evidence_.queriers.note(
+        event.source, {event.port, query.version, query.robustness, query.interval, query.response_delay, !is_round},
+        now);
+  }
+  if (asks_everyone) {
+    evidence_.note_general_query(query, now);
+    leases_.renew(reached, query.response_delay, timers(), now);
+    // A snooping switch on the sender's side tells only the sender of the answers. Our own rounds are quicker.
+    leases_.count_round(reached - PortSet::of(event.port) - askable(), query.response_delay, now);
+    // Hosts now answer in MLDv1 (RFC 9777 section 8.2.1).
+    if (query.version == 1 && !settings_.v1_compatibility)
+      leases_.bar(reached, Lapse::answers_ignored, now + timers().older_version_interval() + timers().query_interval);
+  }
+  // First, so that a port that has just become a router port has its listener.
+  settle(asks_everyone ? PortSet::of(event.port) : PortSet());
+  upstream_.hear_query(query, reached, timers(), now);
+  reschedule();
+  return reached;
+}
+
+// RFC 9777 sections 8.2.1 and 8.3.1.
+void Segment::warn_about(const Event& event, const Query& query) const {
+  const auto warn = [&](Cause cause) {
+    around_.recorder.note_trouble({NoticeKind::warning, cause, event.port, id_.vlan, 0, query.group, event.source});
+  };
+  if (event.outcome == Counter::query_refused) {
+    warn(Cause::query_refused);
+  } else if (query.version == 2) {
+    if (settings_.version == 1) warn(Cause::v2_querier);
+  } else if (query.is_general()) {
+    if (settings_.version == 2) warn(Cause::v1_querier);
+  } else if (settings_.is_ssm(query.group)) {
+    warn(Cause::v1_query_for_ssm);
+  }
+}
+
+void Segment::hear_router_signal(const Event& event) {
+  const Time now = around_.now;
+  const PortSet port = PortSet::of(event.port);
+  if (event.kind == EventKind::mrd_solicitation) {
+    // A switch there has been out of touch, whether or not we saw its link go down.
+    router_ports_.hear_switch(event.port, event.source);
+    brief(port);
+    revoke(port, Lapse::neighbor_restarted);
+  } else if (never_routers_.contains(event.port)) {
+    return;
+  } else if (event.kind == EventKind::pim_hello) {
+    const auto holdtime = wire::read_pim_holdtime(event.body());
+    router_ports_.hear(event.port, {Cause::pim, event.source, holdtime ? now + *holdtime : kNever});
+  } else if (event.kind == EventKind::mrd_advertisement) {
+    router_ports_.hear(event.port, {Cause::mrd, event.source, now + wire::read_mrd_dead_interval(event.body())});
+  } else {
+    // RFC 4286 section 5.4: anyone can forge a Termination, so it only makes us ask.
+    voice_.solicit(port, 1);
+  }
+  settle();
+}
+
+// RFC 9777 section 7: every MLDv2 router listens to ff02::16, elected or not.
+void Segment::hear_infrastructure_report(const Event& event, bool is_from_switch) {
+  if (is_from_switch) {
+    router_ports_.hear_switch(event.port, event.source);
+  } else if (!never_routers_.contains(event.port) && !router_ports_.is_switch(event.port, event.source)) {
+    router_ports_.hear(event.port, {Cause::report, event.source, around_.now + timers().listening_interval()});
+    // The switches upstream must find the router too.
+    Buffer message = wire::build_empty_report();
+    wire::append_record(message, RecordType::is_ex, kAllMldv2Routers, {});
+    pass_on(event, message);
+  }
+  settle();
+}
+
+// A proxy's routers never hear of a single host's leave, and a querier with fast leave frees no place under max-groups.
+bool Segment::checks_leaves_on(PortId port) const {
+  return querier_.is_querier() || around_.ports[port].max_groups ||
+         (settings_.proxy_reporting && port != querier_port());
+}
+
+unsigned Segment::send_specific_query(PortId port, const Ipv6Address& group, bool suppress, const SourceSet& sources) {
+  Query query = querier_.make_query(group);
+  // MLDv1 has neither an S flag nor sources. It asks about the whole group, and stops once it is answered.
+  if (query.version == 1 && suppress) return 0;
+  // A router that hears it must not drop what our other ports want. Failing the S flag, they are asked too.
+  const bool reaches_router = routers().contains(port);
+  query.suppress = suppress || reaches_router;
+  const PortSet ports = reaches_router && query.version == 1 ? up_ : PortSet::of(port);
+  unsigned frames = 0;
+  voice_.split(ports, query, sources, [&](const Query& part) {
+    send_query(ports, part);
+    ++frames;
+  });
+  if (reaches_router) reschedule();
+  return frames;
+}
+
+void Segment::send_query(PortSet ports, const Query& query) {
+  // While another is elected, or none, our Queries must not silence it.
+  const auto& elected = querier_.elected();
+  const bool is_harmless = elected && elected->address.interface_id() <= address().interface_id();
+  keeper_.note_unsent_query(voice_.query(ports & up_, is_harmless ? address() : kHumblestAddress, query));
+  // RFC 9777 section 6: a router that listens answers its own Queries, for the other routers to hear.
+  upstream_.hear_query(query, ports, timers(), around_.now);
+}
+
+// A Query makes our neighbour flood towards us, so the querier's side is asked only if something may be lost there:
+// a listener that has moved that way, or what its listeners told a second router on our side.
+PortSet Segment::askable() const {
+  if (!may_ask()) return {};
+  if (querier_port() == kNoPort || !routers_.contains(querier_port_)) return up_;
+  const PortSet querier_side = PortSet::of(querier_port_);
+  const auto was = [&](Lapse why) { return !leases_.last_revoked_for(why, querier_side).empty(); };
+  const bool has_second_router = routers_ != querier_side;
+  return was(Lapse::host_moved) || (has_second_router && !was(Lapse::router_gone)) ? up_ : up_ - querier_side;
+}
+
+void Segment::send_due_frames() {
+  const Time now = around_.now;
+  waits_for_turn_ = false;
+  Query query = querier_.make_query();
+  PortSet due = leases_.due(askable(), now) | (std::exchange(extra_queries_due_, {}) & askable());
+  if (std::exchange(general_query_is_due_, false) && querier_.is_querier()) {
+    send_query(up_, query);
+    evidence_.note_general_query(query, now);
+    leases_.renew(up_, query.response_delay, timers(), now);
+    // At a takeover this Query is the first round. Other rounds keep their quicker pace beside it.
+    const PortSet taken_over = leases_.last_revoked_for(Lapse::router_gone, due);
+    leases_.count_round(taken_over, query.response_delay, now);
+    due -= taken_over;
+  }
+  if (!due.empty()) {
+    query.response_delay = timers().round_time();
+    send_query(due, query);
+    leases_.count_round(due, query.response_delay, now);
+  }
+  voice_.send_due_solicitations(settings_.snooping ? up_ - never_routers_ : PortSet(), address());
+  settle();
+}
+
+void Segment::advance(Time silent_until) {
+  const Time now = around_.now;
+  querier_.expire(now);
+  general_query_is_due_ |= querier_.take_general_query(now, silent_until);
+  for (const Ipv6Address& group : upstream_.release_withdrawals(now)) keeper_.speak_for(id_, group);
+  upstream_.advance(now, [this](PortId port, const Ipv6Address& destination, Bytes message) {
+    voice_.report(PortSet::of(port), address(), destination, message);
+    if (message[0] == wire::kV1Report && destination.scope() > 2) note_v1_report_to(PortSet::of(port));
+  });
+  settle();
+}
+
+void Segment::settle(PortSet asked) {
+  router_ports_.expire(around_.now);
+  incomplete_.expire(around_.now);
+  if (!settings_.snooping || !querier_.elected()) leases_.end_all();
+  note_election();
+  follow_router_ports(asked);
+  leased_ = leases_.held(up_, around_.now);
+  around_.wiring.publish(id_, policy());
+  reschedule();
+}
+
+void Segment::brief(PortSet ports) {
+  ports = ports & upstream_.ports();
+  if (ports.empty()) return;
+  upstream_.hear_query(kPromptGeneralQuery, ports, timers(), around_.now);
+  if (settings_.proxy_reporting) return;
+  upstream_.start_briefing(ports, around_.now);
+  keeper_.speak_for_records();
+}
+
+void Segment::follow_router_ports(PortSet asked) {
+  const PortSet current = routers();
+  for (const PortId port : current ^ std::exchange(routers_, current)) {
+    Notice notice{.kind = NoticeKind::router_port_lost, .port = port, .vlan = id_.vlan};
+    if (current.contains(port)) {
+      const auto& neighbors = router_ports_.neighbors(port);
+      notice.kind = NoticeKind::router_port;
+      notice.cause = neighbors.empty() ? Cause::setting : neighbors.front().protocol;
+      if (!neighbors.empty()) notice.address = neighbors.front().address;
+    }
+    around_.recorder.note(notice);
+  }
+
+  // A snooping switch keeps Reports on the querier's side.
+  if (const PortId port = querier_port(); port != kNoPort && current.contains(port)) {
+    if (settings_.takeover_flooding == TakeoverFlooding::always || router_ports_.with_switches().contains(port))
+      unheard_.set(port);
+  }
+  if (querier_.elected()) revoke(unheard_ - current, Lapse::router_gone);
+  unheard_ = unheard_ & current;
+
+  const PortSet added = upstream_.set_ports(current, around_.now);
+  if (added.empty()) return;
+  keeper_.speak_for_statics(id_);
+  if (!settings_.proxy_reporting) upstream_.start_briefing(added - asked, around_.now);
+  if (settings_.proxy_reporting || !(added - asked).empty()) keeper_.speak_for_records();
+}
+
+void Segment::reschedule() {
+  const Time now = around_.now;
+  Time frames_due = general_query_is_due_ || !extra_queries_due_.empty()
+                        ? now
+                        : std::min(voice_.next_solicitation(), leases_.next_round(askable()));
+  if (frames_due <= now && !std::exchange(waits_for_turn_, true)) keeper_.queue_for_turn(id_);
+  if (waits_for_turn_) frames_due = kNever;
+  keeper_.wake_at(
+      id_, std::min({querier_.next_deadline(), router_ports_.next_deadline(), leases_.next_change(up_, leased_, now),
+                     incomplete_.next_deadline(), upstream_.next_deadline(), frames_due}));
+}
+
+void Segment::note_election() {
+  const auto elected = querier_.elected() ? std::optional(querier_.elected()->address) : std::nullopt;
+  if (elected == std::exchange(elected_, elected)) return;
+  evidence_.note_querier_change(around_.now);
+  if (!elected) {
+    around_.recorder.note({.kind = NoticeKind::querier_lost, .vlan = id_.vlan});
+    return;
+  }
+  around_.recorder.note({.kind = NoticeKind::querier,
+                         .cause = querier_.is_querier() ? Cause::elected_self : Cause::elected_other,
+                         .port = querier_port(),
+                         .vlan = id_.vlan,
+                         .address = *elected});
+}
+
+Listener::Config Segment::listener_config(PortId port) const {
+  const PortSettings& wanted = around_.ports[port];
+  return {.timers = timers(),
+          .max_message = wire::max_message_size(wanted.mtu.value_or(kStandardMtu)),
+          .v1_compatibility = settings_.v1_compatibility,
+          .messages_per_second = wanted.report_rate_limit};
+}
+
+SegmentPolicy Segment::policy() const {
+  constexpr uint8_t kAboveEveryScope = 16;
+  const uint8_t lowest_snooped = settings_.link_scope == LinkScope::snoop ? 2 : 3;
+  return {.routers = routers_,
+          .every_group = routers_ | flooded(),
+          .unregistered = wants_unregistered_ & members_,
+          .absorbing = settings_.proxy_reporting ? members_ - incomplete_.running() : PortSet(),
+          .lowest_snooped_scope = settings_.snooping ? lowest_snooped : kAboveEveryScope,
+          .snooping = settings_.snooping,
+          .require_router_alert = settings_.require_router_alert,
+          .own_address = address()};
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,159 @@
+// Snooping in one VLAN and address family: its querier, router ports, leases and upstream listeners.
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "controlplane/mld/querier.h"
+#include "controlplane/snooping/leases.h"
+#include "controlplane/snooping/port_timers.h"
+#include "controlplane/snooping/router_ports.h"
+#include "controlplane/snooping/upstream.h"
+#include "controlplane/snooping/voice.h"
+
+namespace mldsnoop {
+
+class Segment {
+ public:
+  // Keeps the segments' records and wakes them. It does what it is asked later, in bounded steps.
+  class Keeper {
+   public:
+    virtual ~Keeper() = default;
+    virtual void wake_at(SegmentId segment, Time time) = 0;
+    // Calls `send_due_frames` when the pacing allows.
+    virtual void queue_for_turn(SegmentId segment) = 0;
+    // Returns the ports' new generation. Records of an older one only wait to be removed.
+    virtual uint32_t drop_records(PortSet ports, Cause cause) = 0;
+    // These bring the routers up to date.
+    virtual void speak_for_records() = 0;
+    virtual void speak_for_statics(SegmentId segment) = 0;
+    virtual void speak_for(SegmentId segment, const Ipv6Address& group) = 0;
+    virtual void note_unsent_query(PortSet ports) = 0;
+  };
+
+  struct Ports {
+    PortSet members;
+    PortSet up;
+    PortSet changed;  // have joined, left or changed their tagging
+  };
+
+  Segment(SegmentId id, const Surroundings& around, Keeper& keeper);
+  Segment(const Segment&) = delete;
+  Segment& operator=(const Segment&) = delete;
+
+  // The ports' own settings come from the surroundings.
+  void configure(const VlanSettings& settings, const Ports& ports);
+  void set_link(PortId port, bool up);
+  // It has come to life in a network whose hosts are already listening.
+  void start();
+  // Only asks.
+  void ask(PortSet ports);
+  // For ports that were out of touch: a link has come up, or forwarding has started.
+  void reconnect(PortSet ports);
+  // Floods the ports and asks again, keeping what is known.
+  void relearn(PortSet ports, Lapse why);
+  // The same, dropping their records.
+  void clear(PortSet ports);
+  void hear_topology_change();
+  // Something of the port's was lost or found no room, so for a listening interval we cannot speak for it.
+  void note_incomplete(PortId port, Lapse floods_for);
+
+  // Sends the routers a Report in its sender's name, if the proxy has swallowed it.
+  void pass_on(const Event& event, Bytes message);
+
+  // Returns the ports whose hosts can hear it.
+  PortSet hear_query(const QueryEvent& event, const Query& query);
+  void hear_v1_report(const Event& event, const Ipv6Address& group);
+  void hear_router_signal(const Event& event);
+  // The event reports ff02::16 or ff02::6a.
+  void hear_infrastructure_report(const Event& event, bool is_from_switch);
+
+  // For the records of this segment. Returns how many frames it took.
+  unsigned send_specific_query(PortId port, const Ipv6Address& group, bool suppress, const SourceSet& sources);
+  bool checks_leaves_on(PortId port) const;
+  uint32_t generation(PortId port) const { return generations_[port]; }
+
+  void advance(Time silent_until);
+  void send_due_frames();
+  // Call it after changing `upstream()`.
+  void reschedule();
+
+  SegmentId id() const { return id_; }
+  const VlanSettings& settings() const { return settings_; }
+  const Timers& timers() const { return querier_.timers(); }
+  const Ipv6Address& address() const { return querier_.config().address; }
+  PortSet members() const { return members_; }
+  PortSet up() const { return up_; }
+  PortSet routers() const { return settings_.snooping ? (router_ports_.learned() | static_routers_) & up_ : PortSet(); }
+  PortSet flooded() const { return members_ - leased_; }
+  bool pruning() const { return !leased_.empty(); }
+  // With neither its querier nor its proxy on, the appliance leaves General Queries to others.
+  bool may_ask() const { return settings_.snooping && (settings_.querier || settings_.proxy_reporting); }
+  PortId querier_port() const { return querier_.other_present() ? querier_port_ : kNoPort; }
+  const Querier& querier() const { return querier_; }
+  const RouterPorts& router_ports() const { return router_ports_; }
+  const Leases& leases() const { return leases_; }
+  const SegmentEvidence& evidence() const { return evidence_; }
+  Upstream& upstream() { return upstream_; }
+  const Upstream& upstream() const { return upstream_; }
+
+ private:
+  void configure_querier();
+  void drop_records(PortSet ports, Cause cause);
+  void revoke(PortSet ports, Lapse why) { leases_.revoke(ports & members_, why, timers().robustness, around_.now); }
+  void solicit(PortSet ports) { voice_.solicit(ports & members_, timers().robustness); }
+  void brief(PortSet ports);
+  void note_v1_report_to(PortSet ports);
+  PortSet askable() const;
+  void send_query(PortSet ports, const Query& query);
+  void warn_about(const Event& event, const Query& query) const;
+  // Brings everything that depends on the querier, the router ports and the leases up to date, and publishes it.
+  // Hosts are about to report to the `asked` ports anyway.
+  void settle(PortSet asked = {});
+  void follow_router_ports(PortSet asked);
+  void note_election();
+  Listener::Config listener_config(PortId port) const;
+  SegmentPolicy policy() const;
+
+  SegmentId id_;
+  const Surroundings& around_;
+  Keeper& keeper_;
+  VlanSettings settings_;
+  PortSet members_;
+  PortSet up_;
+  PortSet static_routers_;
+  PortSet never_routers_;
+  PortSet wants_unregistered_;
+  std::vector<uint32_t> generations_;
+  std::vector<MacAddress> last_v1_senders_;
+  PortSet v1_host_ports_;
+
+  Querier querier_;
+  PortId querier_port_ = kNoPort;
+  RouterPorts router_ports_;
+  Leases leases_;
+  PortTimers incomplete_;
+  Upstream upstream_;
+  Voice voice_;
+  SegmentEvidence evidence_;
+  bool general_query_is_due_ = false;
+  PortSet extra_queries_due_;
+  bool waits_for_turn_ = false;
+
+  // As last settled.
+  PortSet leased_;
+  PortSet routers_;
+  PortSet unheard_;  // router ports whose listeners may not be reporting to us
+  std::optional<Ipv6Address> elected_;
+};
+
+class Segments {
+ public:
+  Segment* find(SegmentId id) const { return all_[id.index()].get(); }
+  std::unique_ptr<Segment>& slot(SegmentId id) { return all_[id.index()]; }
+
+ private:
+  std::array<std::unique_ptr<Segment>, SegmentId::kCount> all_;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,111 @@
+#include "controlplane/snooping/snooping.h"
+
+namespace mldsnoop {
+namespace {
+
+// All 4,094 VLANs get their General Query in about half a second, without overrunning a transmit queue.
+constexpr unsigned kTurnsPerMs = 8;
+constexpr unsigned kSegmentTimersPerStep = 256;
+
+}  // namespace
+
+void Snooping::configure_vlan(VlanId vlan, const VlanSettings& settings, const Segment::Ports& ports) {
+  for (const Family family : kFamilies) {
+    const SegmentId id{vlan, family};
+    std::unique_ptr<Segment>& segment = segments_.slot(id);
+    if (ports.members.empty()) {
+      segment.reset();
+      ids_.erase(id);
+      deadlines_.schedule(id.index(), kNever);
+      records_.review_all();
+      continue;
+    }
+    if (!segment) segment = std::make_unique<Segment>(id, around_, static_cast<Keeper&>(*this));
+    ids_.insert(id);
+    segment->configure(settings, ports);
+  }
+}
+
+void Snooping::handle(const Event& event, Segment& segment) {
+  if (!segment.settings().snooping) return;
+  if (event.is_mld() && event.outcome == Counter::mld_rate_limited) {
+    around_.recorder.note_trouble({.kind = NoticeKind::limit,
+                                   .cause = Cause::rate_limit,
+                                   .port = event.port,
+                                   .vlan = event.vlan,
+                                   .address = event.source});
+  }
+  if (event.is_report()) {
+    around_.recorder.evidence.storms.count(event, around_.ports[event.port].report_rate_limit, around_.now);
+    intake_.take(event, segment);
+    return;
+  }
+  intake_.flush();
+  if (event.kind == EventKind::query) {
+    const auto& heard = static_cast<const QueryEvent&>(event);
+    const Query query = wire::read_query(heard.message());
+    records_.hear_query(segment, segment.hear_query(heard, query), query);
+  } else if (event.kind == EventKind::invalid_mld || event.kind == EventKind::unwanted_data) {
+    note_evidence(event, segment);
+  } else {
+    segment.hear_router_signal(event);
+  }
+}
+
+void Snooping::note_evidence(const Event& event, const Segment& segment) {
+  Evidence& evidence = around_.recorder.evidence;
+  if (event.kind == EventKind::unwanted_data) {
+    // A group that someone on the sender's own port listens to has found its way.
+    const auto group = load<Ipv6Address>(event.body().data());
+    if (segment.pruning() && !table_.find(event.vlan, group, event.source))
+      evidence.unwanted_groups.note({event.vlan, event.port, group}, event.source, around_.now);
+    return;
+  }
+  evidence.invalid_senders.note({{event.vlan, event.port, event.source}, event.sender, event.outcome}, true,
+                                around_.now);
+  // RFC 9777 section 5.1.14.
+  if (event.outcome == Counter::invalid_source) {
+    around_.recorder.note_trouble(
+        {NoticeKind::warning, Cause::invalid_source, event.port, event.vlan, 0, {}, event.source});
+  }
+}
+
+void Snooping::note_loss(PortSet ports, Cause cause) {
+  for (const PortId port : ports) {
+    // While losses go on, going through the port's segments once a second is enough.
+    if (around_.now < next_loss_noted_[port]) continue;
+    next_loss_noted_[port] = around_.now + 1s;
+    around_.recorder.note_trouble({.kind = NoticeKind::limit, .cause = cause, .port = port});
+    for_segments_on(PortSet::of(port), [&](Segment& each) { each.note_incomplete(port, Lapse::messages_lost); });
+  }
+}
+
+void Snooping::advance() {
+  // Segments first, so that a million records expiring at once cannot hold up a Query.
+  for (unsigned done = 0; done < kSegmentTimersPerStep; ++done) {
+    const auto index = deadlines_.due(around_.now);
+    if (!index) break;
+    segments_.find(SegmentId::from_index(*index))->advance(silent_until_);
+  }
+  give_turns();
+  if (records_.next_deadline() <= around_.now) records_.advance();
+  intake_.admit_waiting_joins();
+  note_loss(std::exchange(unsent_queries_, {}), Cause::query_not_sent);
+}
+
+void Snooping::give_turns() {
+  if (std::exchange(last_turn_at_, around_.now) != around_.now) turns_this_ms_ = 0;
+  for (; !turns_.empty() && turns_this_ms_ < kTurnsPerMs; ++turns_this_ms_) {
+    Segment* segment = segments_.find(turns_.front());
+    turns_.pop_front();
+    if (segment != nullptr) segment->send_due_frames();
+  }
+}
+
+Time Snooping::next_deadline() const {
+  if (!unsent_queries_.empty() || intake_.can_admit_waiting_joins()) return around_.now;
+  const Time turn = turns_this_ms_ < kTurnsPerMs ? around_.now : last_turn_at_ + 1ms;
+  return std::min({deadlines_.next(), turns_.empty() ? kNever : turn, records_.next_deadline()});
+}
+
+}  // namespace mldsnoop

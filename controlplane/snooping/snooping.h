@@ -1,0 +1,72 @@
+// All of snooping: a segment for each VLAN and family, and their records. Events and time in; published tables and
+// messages out.
+#pragma once
+
+#include "controlplane/snooping/report_intake.h"
+
+namespace mldsnoop {
+
+class Snooping final : private Segment::Keeper {
+ public:
+  Snooping(const Surroundings& around, GroupTable& table)
+      : around_(around), table_(table), records_(around_, segments_, table) {}
+
+  // A VLAN with no members has no segments.
+  void configure_vlan(VlanId vlan, const VlanSettings& settings, const Segment::Ports& ports);
+
+  // Events must last until `flush`.
+  void handle(const Event& event, Segment& segment);
+  void flush() { intake_.flush(); }
+  // Floods the ports for a listening interval, because a Report or Query of theirs was lost.
+  void note_loss(PortSet ports, Cause cause);
+
+  // A bounded step: call it again while `next_deadline` is not after now.
+  void advance();
+  Time next_deadline() const;
+  // Periodic Queries before this time may be left out, as nothing will answer them.
+  void expect_silence_until(Time time) { silent_until_ = time; }
+
+  Segment* segment(SegmentId id) const { return segments_.find(id); }
+  template <class Action>
+  void for_segments_in(VlanId vlan, Action action) const {
+    for (const Family family : kFamilies) {
+      if (Segment* each = segments_.find({vlan, family})) action(*each);
+    }
+  }
+  template <class Action>
+  void for_segments_on(PortSet ports, Action action) const {
+    for (const SegmentId id : ids_) {
+      if (Segment& each = *segments_.find(id); !(each.members() & ports).empty()) action(each);
+    }
+  }
+  Records& records() { return records_; }
+  const Records& records() const { return records_; }
+
+ private:
+  void wake_at(SegmentId segment, Time time) override { deadlines_.schedule(segment.index(), time); }
+  void queue_for_turn(SegmentId segment) override { turns_.push_back(segment); }
+  uint32_t drop_records(PortSet ports, Cause cause) override { return records_.drop(ports, cause); }
+  void speak_for_records() override { records_.review_all(); }
+  void speak_for_statics(SegmentId segment) override { records_.speak_for_statics(segment); }
+  void speak_for(SegmentId segment, const Ipv6Address& group) override { records_.speak_for(segment, group); }
+  void note_unsent_query(PortSet ports) override { unsent_queries_ |= ports; }
+
+  void note_evidence(const Event& event, const Segment& segment);
+  void give_turns();
+
+  Surroundings around_;
+  const GroupTable& table_;
+  Segments segments_;
+  std::set<SegmentId> ids_;
+  Records records_;
+  ReportIntake intake_{around_, segments_, records_};
+  DeadlineQueue deadlines_;
+  Time silent_until_{};
+  std::deque<SegmentId> turns_;
+  Time last_turn_at_{};
+  unsigned turns_this_ms_ = 0;
+  PortSet unsent_queries_;
+  std::array<Time, kMaxPorts> next_loss_noted_{};
+};
+
+}  // namespace mldsnoop

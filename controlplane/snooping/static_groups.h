@@ -1,0 +1,25 @@
+// The groups that ports get by their settings.
+#pragma once
+
+#include <functional>
+
+#include "controlplane/snooping/entry_table.h"
+
+namespace mldsnoop {
+
+class StaticGroups {
+ public:
+  using Filters = std::map<EntryKey, SourceFilter>;
+  using Changed = std::function<void(const EntryKey& key, const SourceFilter& before)>;
+
+  // Calls `changed` for each filter that the new settings alter, once all are in place.
+  void configure(PortId port, const PortSettings& settings, const Changed& changed);
+
+  const Filters& all() const { return filters_; }
+  const SourceFilter& filter(const EntryKey& key) const;
+
+ private:
+  Filters filters_;
+};
+
+}  // namespace mldsnoop

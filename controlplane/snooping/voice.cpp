@@ -1,0 +1,48 @@
+#include "controlplane/snooping/voice.h"
+
+namespace mldsnoop {
+
+PortSet Voice::query(PortSet ports, const Ipv6Address& from, const Query& fields) const {
+  const wire::Envelope envelope{.source = from, .destination = fields.is_general() ? kAllNodes : fields.group};
+  const PortSet failed = around_.wiring.send(id_.vlan, ports, envelope, wire::build_query(fields));
+  for (const PortId port : ports - failed) around_.recorder.count(port, Counter::queries_sent);
+  return failed;
+}
+
+void Voice::split(PortSet ports, Query fields, const SourceSet& sources,
+                  const std::function<void(const Query&)>& send) const {
+  size_t mtu = kMaxMtu;
+  for (const PortId port : ports) mtu = std::min<size_t>(mtu, around_.ports[port].mtu.value_or(kStandardMtu));
+  const size_t most = (wire::max_message_size(mtu) - wire::kV2QuerySize) / wire::kAddressSize;
+  auto rest = fields.version == 1 ? std::span<const Ipv6Address>() : sources.span();
+  do {
+    const size_t count = std::min(rest.size(), most);
+    fields.sources = wire::packed(rest.first(count));
+    send(fields);
+    rest = rest.subspan(count);
+  } while (!rest.empty());
+}
+
+void Voice::report(PortSet ports, const Ipv6Address& from, const Ipv6Address& destination, Bytes message) const {
+  const PortSet failed = around_.wiring.send(id_.vlan, ports, {.source = from, .destination = destination}, message);
+  for (const PortId port : ports - failed) around_.recorder.count(port, Counter::reports_sent);
+}
+
+void Voice::solicit(PortSet ports, unsigned times) {
+  for (size_t i = 0; i < std::min<size_t>(times, solicitations_.size()); ++i) solicitations_[i] |= ports;
+  if (solicit_at_ == kNever) plan_solicitation();
+}
+
+void Voice::plan_solicitation() {
+  solicit_at_ = solicitations_[0].empty() ? kNever : around_.now + 340ms + Duration(around_.random() % 160);
+}
+
+void Voice::send_due_solicitations(PortSet allowed, const Ipv6Address& from) {
+  if (solicit_at_ > around_.now) return;
+  around_.wiring.send(id_.vlan, solicitations_[0] & allowed, {.source = from, .destination = kAllRouters},
+                      wire::build_mrd_solicitation());
+  solicitations_ = {solicitations_[1], solicitations_[2], {}};
+  plan_solicitation();
+}
+
+}  // namespace mldsnoop
