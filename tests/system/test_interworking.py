@@ -126,3 +126,30 @@ def test_two_in_a_row_keep_delivering_when_the_elected_querier_is_turned_off(swi
     for host, sender in zip(hosts, reversed(hosts)):
         host.wire.take_all_from(sender.wire)
     assert [len(receiver.take()) for receiver in receivers] == [sent, sent]
+
+
+def test_a_flap_between_two_appliances_starves_nobody_until_the_next_query(switch):
+    second = switch_namespace(switch.cleanup, "second")
+    sender, host = Host(switch, "sender", SOURCE), Host(second, "host")
+    cable(switch, "trunk", second, "trunk")
+    # No periodic Query comes to the rescue.
+    timers = {"query-interval": "600s", "query-response-interval": "400ms", "startup-query-count": 1}
+    lower = Appliance(switch.cleanup, {"trunk": "trunk", "host": "host"}, timers, space=second)
+    upper = Appliance(
+        switch.cleanup, {"trunk": "trunk", "sender": "sender"}, {**timers, "querier-address": "fe80::1"}, space=switch
+    )
+    receiver = host.join(GROUP)
+
+    def both_see(link):
+        return all(each.ask("show ports")["ports"][0]["link"] == link for each in (upper, lower))
+
+    for flap in range(20):
+        (switch, second)[flap % 2].ip("link set trunk down")
+        wait_for(lambda: both_see("down"), "the link to go down")
+        (switch, second)[flap % 2].ip("link set trunk up")
+        wait_for(lambda: both_see("up"), "the link to come up")
+        upper.wait_until_pruning()
+        assert upper.listeners(GROUP) == {"trunk"}, f"after flap {flap}"
+        receiver.take()
+        sender.send(GROUP)
+        wait_for(receiver.take, f"the stream after flap {flap}", 5)
