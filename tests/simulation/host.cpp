@@ -1,0 +1,143 @@
+#include "tests/simulation/host.h"
+
+#include <utility>
+
+namespace mldsnoop::simulation {
+
+Host::Host(Network& its_network, std::string its_name, uint8_t number, VlanId its_vlan, Speaks its_speech)
+    : Node(its_network, std::move(its_name)),
+      mac{{2, 0, 0, 0, 2, number}},
+      address(numbered(ip("fe80::a00"), number)),
+      vlan(its_vlan),
+      speaks(its_speech) {
+  add_port();
+}
+
+void Host::send(const Buffer& frame) {
+  const Buffer own = from(mac, frame);
+  network.send(*this, 0, tag == kNoVlan ? own : wire::with_tag(own, tag));
+}
+
+void Host::send_and_hear(const Buffer& frame) {
+  send(frame);
+  Host::receive(0, tag == kNoVlan ? frame : wire::with_tag(frame, tag));
+}
+
+bool Host::is_overdue() const {
+  const Timers& timers = network.timers;
+  return network.now() > last_asked_ + timers.query_interval + timers.query_response_interval;
+}
+
+bool Host::send_data(unsigned group, unsigned source) {
+  send(data(group_address(group), source_address(source)));
+  return true;
+}
+
+// RFC 9777 section 6.1.
+void Host::listen(unsigned number, Filter filter) {
+  Group& group = groups_[number];
+  const Filter before = std::exchange(group.filter, filter);
+  for (const unsigned source : PortSet(filter.admitted() & ~before.admitted()))
+    group.wanted_since[source] = network.now();
+  if (before.exclude == filter.exclude && before.listed == filter.listed) return;
+  if (group.changes_left == 0) group.changed = 0;
+  group.mode_changed = before.exclude != filter.exclude || (group.mode_changed && group.changes_left != 0);
+  group.changed |= before.listed ^ filter.listed;
+  group.changes_left = speaks == Speaks::v1 && !filter.listens() ? 1 : network.timers.robustness;
+  send_change(number);
+}
+
+void Host::send_change(unsigned number) {
+  Group& group = groups_[number];
+  const Filter& filter = group.filter;
+  if (group.mode_changed) {
+    send_record(filter.exclude ? RecordType::to_ex : RecordType::to_in, number, filter.listed);
+  } else {
+    if (const Sources added = group.changed & filter.admitted()) send_record(RecordType::allow, number, added);
+    if (const Sources gone = group.changed & ~filter.admitted()) send_record(RecordType::block, number, gone);
+  }
+  group.change_due = --group.changes_left > 0 ? network.now() + network.up_to(999ms) : kNever;
+}
+
+void Host::send_record(RecordType type, unsigned group, Sources listed) {
+  if (speaks == Speaks::v2) send(report(type, group_address(group), addresses_of(listed), address));
+  if (speaks != Speaks::v1) return;
+  const bool reported_last = std::exchange(groups_[group].reported_last, is_exclude(type));
+  if (is_exclude(type)) {
+    send(v1_report(group_address(group), address));
+  } else if (reported_last) {
+    send(v1_done(group_address(group), address));
+  }
+}
+
+void Host::receive(PortId /*port*/, Bytes frame) {
+  const Packet packet(frame);
+  if (packet.tag != tag) return;
+  got_data |= packet.is_data();
+  const auto group = group_number(packet.destination);
+  if (packet.destination != kAllNodes && packet.destination != address && !(group && filter(*group).listens())) return;
+  if (packet.is(wire::kQuery)) {
+    const Query fields = wire::read_query(packet.message);
+    if (fields.is_general() && packet.destination == kAllNodes) {
+      if (is_overdue())
+        late_answer_by_ = network.now() + network.timers.query_interval + network.timers.query_response_interval;
+      last_asked_ = network.now();
+    }
+    hear(fields);
+  }
+  // RFC 2710 section 4.
+  if (packet.is(wire::kV1Report) && speaks == Speaks::v1 && group) {
+    groups_[*group].answer_due = kNever;
+    groups_[*group].reported_last = false;
+  }
+}
+
+// RFC 9777 section 6.2.
+void Host::hear(const Query& fields) {
+  const auto pick_time = [&] { return network.now() + network.up_to(fields.response_delay - 1ms); };
+  if (fields.is_general() && speaks == Speaks::v2) {
+    general_answer_due_ = std::min(general_answer_due_, pick_time());
+    return;
+  }
+  for (unsigned number = 0; number < kGroups; ++number) {
+    Group& group = groups_[number];
+    if (!group.filter.listens() || (!fields.is_general() && fields.group != group_address(number))) continue;
+    const Time due = pick_time();
+    if (general_answer_due_ < due) continue;
+    const Sources queried = speaks == Speaks::v2 ? sources_in(fields.sources) : 0;
+    const bool whole_group = queried == 0 || (group.answer_due != kNever && group.queried == 0);
+    group.queried = whole_group ? 0 : group.queried | queried;
+    group.answer_due = std::min(group.answer_due, due);
+  }
+}
+
+// RFC 9777 section 6.3.
+void Host::send_answer(unsigned number, Sources queried) {
+  const Filter& state = filter(number);
+  if (queried == 0 && state.listens()) {
+    send_record(state.exclude ? RecordType::is_ex : RecordType::is_in, number, state.listed);
+  } else if ((queried & state.admitted()) != 0) {
+    send_record(RecordType::is_in, number, queried & state.admitted());
+  }
+}
+
+Time Host::next_deadline() const {
+  Time next = general_answer_due_;
+  for (const Group& group : groups_) next = std::min({next, group.change_due, group.answer_due});
+  return next;
+}
+
+void Host::advance() {
+  const bool answers_all = general_answer_due_ <= network.now();
+  if (answers_all) general_answer_due_ = kNever;
+  for (unsigned number = 0; number < kGroups; ++number) {
+    Group& group = groups_[number];
+    if (group.change_due <= network.now()) send_change(number);
+    if (answers_all) send_answer(number, 0);
+    if (group.answer_due > network.now()) continue;
+    group.answer_due = kNever;
+    send_answer(number, std::exchange(group.queried, 0));
+  }
+}
+
+}  // namespace mldsnoop::simulation
