@@ -7,8 +7,8 @@ set -euo pipefail
 scripts/build.sh
 install_test_packages
 configure_asan
-compile build-asan mldsnoopd mldctl mldreplay tests/unit_tests tests/threads_test
-run_cpp_tests build-asan unit_tests threads_test
+compile build-asan mldsnoopd mldctl mldreplay tests/unit_tests tests/simulation_test tests/threads_test
+SIMULATION_SEEDS=1000,100 run_cpp_tests build-asan unit_tests simulation_test threads_test
 
 # Reports go to files, so that one counts even where its test does not look at the program's exit status.
 reports=$PWD/build-asan/reports

@@ -4,7 +4,7 @@ set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 
-scripts/build.sh tests/unit_tests tests/threads_test
+scripts/build.sh tests/unit_tests tests/simulation_test tests/threads_test
 install_test_packages
-run_cpp_tests build unit_tests threads_test
+run_cpp_tests build unit_tests simulation_test threads_test
 "$PYTHON" -m pytest "$@"

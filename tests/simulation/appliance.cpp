@@ -1,0 +1,70 @@
+#include "tests/simulation/appliance.h"
+
+#include "tests/unit/test_switch.h"
+
+namespace mldsnoop::simulation {
+
+Appliance::Program::Program(const Appliance& appliance, MemoryIo::Wire wire)
+    : config(config_with_ports(appliance.settings, appliance.links.size())),
+      device(config, std::move(wire), {{2, 0, 0, 0, 1, appliance.number_}}),
+      console(device.engine(), *this) {}
+
+template <class Action>
+void Appliance::act(Action action) {
+  VirtualSwitch& device = program_->device;
+  device.run_until(Time(network.now() - booted_));
+  action(device);
+  const Time next = device.engine().next_deadline();
+  next_deadline_ = next == kNever ? kNever : booted_ + next.time_since_epoch();
+}
+
+void Appliance::boot() {
+  alive = true;
+  booted_ = network.now();
+  program_ = std::make_unique<Program>(*this, [this](PortId port, Bytes frame) {
+    network.send(*this, port, frame);
+    return true;
+  });
+  act([this](VirtualSwitch& device) {
+    for (const PortId port : links_down_) device.engine().bridge().set_link(port, false);
+    device.engine().bridge().links_have_just_come_up();
+    device.settle();
+  });
+}
+
+void Appliance::crash() {
+  alive = false;
+  program_.reset();
+}
+
+void Appliance::see_link(PortId port, bool up) {
+  links_down_.set(port, !up);
+  if (!alive) return;
+  act([&](VirtualSwitch& device) {
+    device.engine().bridge().set_link(port, up);
+    device.settle();
+  });
+}
+
+std::string Appliance::run(const std::string& command) {
+  std::string answer;
+  act([&](VirtualSwitch& device) {
+    Session session;
+    const Console::Outcome outcome = program_->console.execute(command, session);
+    while (outcome.reply(Format::json, answer) == Progress::more) {
+    }
+    if (outcome.status != 0) throw std::runtime_error(command + ": " + answer);
+    device.settle();
+  });
+  return answer;
+}
+
+void Appliance::receive(PortId port, Bytes frame) {
+  act([&](VirtualSwitch& device) { device.receive(port, frame); });
+}
+
+void Appliance::advance() {
+  act([](VirtualSwitch&) {});
+}
+
+}  // namespace mldsnoop::simulation

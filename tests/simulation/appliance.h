@@ -1,0 +1,49 @@
+// The product as a node: the real worker, engine and console.
+#pragma once
+
+#include "controlplane/console/console.h"
+#include "controlplane/engine/virtual_switch.h"
+#include "tests/simulation/network.h"
+
+namespace mldsnoop::simulation {
+
+class Appliance final : public Node {
+ public:
+  Appliance(Network& its_network, std::string its_name, uint8_t number)
+      : Node(its_network, std::move(its_name)), number_(number) {}
+
+  // Starts afresh from `settings`, as mldsnoopd does.
+  void boot();
+  void crash();
+  void see_link(PortId port, bool up);
+  // Returns the answer in JSON. Throws if the command fails.
+  std::string run(const std::string& command);
+
+  void receive(PortId port, Bytes frame) override;
+  Time next_deadline() const override { return next_deadline_; }
+  void advance() override;
+
+  std::string settings;  // its configuration file
+  bool is_short_of_room = false;
+
+ private:
+  struct Program final : mldsnoop::Host {
+    Program(const Appliance& appliance, MemoryIo::Wire wire);
+    Config load_config(const std::string& /*file*/) const override { return config; }
+
+    Config config;
+    VirtualSwitch device;
+    Console console;
+  };
+
+  template <class Action>
+  void act(Action action);
+
+  uint8_t number_;
+  std::unique_ptr<Program> program_;
+  PortSet links_down_;
+  Time booted_{};
+  Time next_deadline_ = kNever;
+};
+
+}  // namespace mldsnoop::simulation

@@ -1,0 +1,94 @@
+// Whole networks, with faults, against the promise that no listener is starved.
+//
+// SIMULATION_SEEDS=FIRST,COUNT chooses the seeds. With a count of 1, the story holds every MLD message too.
+#include <fmt/core.h>
+#include <gtest/gtest.h>
+
+#include "tests/simulation/faults.h"
+
+namespace mldsnoop::simulation {
+namespace {
+
+constexpr unsigned kParts = 4;
+constexpr Duration kTroubledTime = 300s;
+
+Filter random_filter(Network& network, const Host& host, unsigned group) {
+  if (network.percent(35)) return {};
+  if (group >= kAnySourceGroups) return {false, 1 + network.below(kEverySource)};
+  if (host.speaks == Host::Speaks::v1 || network.percent(50)) return {true, 0};
+  return {network.percent(50), 1 + network.below(kEverySource)};
+}
+
+void change_a_host(Site& site) {
+  Network& network = site.network;
+  Host& host = *network.one_of(site.listeners);
+  if (host.speaks == Host::Speaks::nothing) return;
+  const unsigned group = network.below(host.speaks == Host::Speaks::v1 ? kAnySourceGroups : kDataGroups);
+  for (unsigned other = 0; other < kDataGroups && host.has_one_group; ++other) {
+    if (other != group) host.listen(other, {});
+  }
+  const Filter filter = random_filter(network, host, group);
+  network.tell(fmt::format("{} listens to {} {} {}", host.name, group_address(group).text(),
+                           filter.exclude ? "EXCLUDE" : "INCLUDE", shorthand(addresses_of(filter.listed))));
+  host.listen(group, filter);
+}
+
+struct Totals {
+  uint64_t deliveries = 0;
+  uint64_t excused = 0;
+  uint64_t silences = 0;
+};
+
+// Returns the story if an invariant broke.
+std::optional<std::string> run(unsigned seed, bool tells_frames, Totals& totals) {
+  Network network(seed, tells_frames);
+  Site site(network);
+  Judge judge(site);
+  Faults faults(site, judge);
+  const auto watch = [&](Time end, Duration longest_gap) {
+    while (network.now() < end && judge.verdict.empty()) {
+      network.run_until(std::min(end, network.now() + network.up_to(longest_gap)));
+      judge.check_deliveries();
+    }
+  };
+
+  for (Time time{}; time < Time(kTroubledTime); time += network.up_to(time < Time(10s) ? 2s : 12s))
+    network.at(time, [&] { change_a_host(site); });
+  const Duration longest_calm = network.percent(50) ? 40s : 200s;
+  for (Time time(20s + network.up_to(40s)); time < Time(kTroubledTime); time += network.up_to(longest_calm))
+    network.at(time, [&] { faults.cause_one(); });
+  watch(Time(kTroubledTime), 2s);
+  watch(faults.over_at() + 1ms, 2s);
+  if (judge.verdict.empty()) faults.calm_down();
+  watch(network.now() + judge.quiet_bound(), 6s);
+  judge.check_silences();
+
+  totals = {totals.deliveries + judge.deliveries, totals.excused + judge.excused, totals.silences + judge.silences};
+  if (judge.verdict.empty()) return std::nullopt;
+  network.tell(fmt::format("seed {}: {}", seed, judge.verdict));
+  return network.story();
+}
+
+class Simulation : public testing::TestWithParam<unsigned> {};
+
+TEST_P(Simulation, NoListenerIsStarvedAndUnwantedDataStops) {
+  unsigned first = 0;
+  unsigned count = 400;
+  if (const char* seeds = std::getenv("SIMULATION_SEEDS")) {
+    ASSERT_EQ(std::sscanf(seeds, "%u,%u", &first, &count), 2) << "expected SIMULATION_SEEDS=FIRST,COUNT";
+  }
+  Totals totals;
+  for (unsigned seed = first + GetParam(); seed < first + count; seed += kParts) {
+    if (const auto story = run(seed, count == 1, totals)) ADD_FAILURE() << *story;
+  }
+  fmt::print("simulation: {} frames delivered, {} missed within a bound, {} ports silent\n", totals.deliveries,
+             totals.excused, totals.silences);
+  if (count < 100) return;
+  EXPECT_GT(totals.deliveries, 10 * totals.excused);
+  EXPECT_GT(totals.silences, count);
+}
+
+INSTANTIATE_TEST_SUITE_P(Part, Simulation, testing::Range(0U, kParts));
+
+}  // namespace
+}  // namespace mldsnoop::simulation

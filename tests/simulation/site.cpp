@@ -1,0 +1,133 @@
+#include "tests/simulation/site.h"
+
+#include <fmt/core.h>
+
+#include "tests/simulation/foreign_switch.h"
+
+namespace mldsnoop::simulation {
+
+Site::Site(Network& its_network) : network(its_network), all_may_ask(network.percent(75)) {
+  choose_timers();
+  if (network.percent(30)) {
+    vlans.push_back(10);
+    trunks_have_pvid = network.percent(50);
+  }
+  add_switches();
+  add_senders();
+  for (unsigned left = 2 + network.below(6); left > 0; --left) add_listener();
+  for (unsigned left = 2; left > 0; --left) free_ports.push_back(new_port(*network.one_of(switches_)));
+
+  for (const Link& link : network.links) {
+    const auto& [a, b] = link.ends;
+    network.tell(fmt::format("link {} p{} - {} p{}", a.node->name, a.port, b.node->name, b.port));
+  }
+  for (Appliance* appliance : appliances) {
+    std::string line = appliance->settings;
+    std::replace(line.begin(), line.end(), '\n', ';');
+    network.tell(appliance->name + ": " + line);
+    appliance->boot();
+  }
+  for (Router* router : routers) router->boot();
+}
+
+void Site::choose_timers() {
+  network.timers = {.robustness = network.percent(75) ? 2U : 3U,
+                    .query_interval = 30s,
+                    .query_response_interval = network.percent(50) ? 2s : 3s,
+                    .last_listener_query_interval = network.percent(50) ? 1000ms : 300ms};
+}
+
+void Site::add_appliance() {
+  const Timers& timers = network.timers;
+  const size_t number = appliances.size();
+  auto& appliance = network.add<Appliance>(std::string(1, static_cast<char>('A' + number)), number);
+  const bool querier = network.percent(70);
+  const bool proxy = (all_may_ask && !querier) || network.percent(30);
+  appliance.settings = fmt::format(
+      "robustness={}\nquery-interval={}ms\nquery-response-interval={}ms\nlast-listener-query-interval={}ms\n"
+      "querier={}\nproxy-reporting={}\nfast-leave={}\n",
+      timers.robustness, timers.query_interval.count(), timers.query_response_interval.count(),
+      timers.last_listener_query_interval.count(), querier, proxy, network.percent(30) ? "tracked" : "off");
+  if (vlans.size() > 1) appliance.settings += trunks_have_pvid ? "tagged=10\n" : "pvid=none\ntagged=1,10\n";
+  // Below every router's address, or between the routers' and the default.
+  if (network.percent(30))
+    appliance.settings += fmt::format("querier-address=fe80::{}{}\n", network.percent(50) ? "1" : "20", number);
+  appliance.is_short_of_room = network.percent(10);
+  if (appliance.is_short_of_room) appliance.settings += network.percent(50) ? "max-entries=6\n" : "max-sources=1\n";
+  appliances.push_back(&appliance);
+  switches_.push_back(&appliance);
+}
+
+void Site::add_switches() {
+  for (unsigned left = 1 + network.below(4); left > 0; --left) add_appliance();
+  for (unsigned left = network.below(3); left > 0; --left)
+    switches_.push_back(&network.add<Hub>(fmt::format("hub{}", left)));
+  if (network.percent(25)) switches_.push_back(foreign_switch = &network.add<ForeignSwitch>("foreign"));
+  for (size_t next = 1; next < switches_.size(); ++next) {
+    std::swap(switches_[next], switches_[next + network.below(switches_.size() - next)]);
+    network.connect(new_port(*switches_[network.below(next)]), new_port(*switches_[next]));
+  }
+}
+
+End Site::new_port(Node& node) { return {&node, node.add_port()}; }
+
+void Site::set(const End& end, const std::string& line) {
+  static_cast<Appliance*>(end.node)->settings += fmt::format("port.p{}.{}\n", end.port, line);
+}
+
+bool Site::attach(Host& host) {
+  const End end = new_port(*network.one_of(switches_));
+  network.connect(end, {&host, 0});
+  const bool is_access_port = dynamic_cast<Appliance*>(end.node) != nullptr && network.percent(60);
+  if (is_access_port) {
+    set(end, fmt::format("pvid={}", host.vlan));
+    set(end, "tagged=none");
+  } else {
+    host.tag = trunk_tag(host.vlan);
+    movable.push_back(&host);
+  }
+  return is_access_port;
+}
+
+void Site::add_senders() {
+  // Nothing but PIM shows the foreign switch a router that has lost the election.
+  const bool needs_pim = foreign_switch != nullptr;
+  for (uint8_t source = 0; source < kSources; ++source) {
+    const VlanId vlan = network.one_of(vlans);
+    if (network.percent(35)) {
+      const bool pim = needs_pim || network.percent(40);
+      const std::string name = fmt::format("router{}{}/{}", source, pim ? "+pim" : "", vlan);
+      routers.push_back(&network.add<Router>(name, source, vlan, pim));
+      senders.push_back(routers.back());
+    } else {
+      senders.push_back(&network.add<Host>(fmt::format("sender{}/{}", source, vlan), source, vlan, Host::Speaks::v2));
+    }
+    attach(*senders.back());
+  }
+}
+
+void Site::add_listener() {
+  const size_t number = kSources + listeners.size();
+  const VlanId vlan = network.one_of(vlans);
+  const bool is_v1 = network.percent(25);
+  auto& host = network.add<Host>(fmt::format("{}{}/{}", is_v1 ? "v1host" : "host", number, vlan), number, vlan,
+                                 is_v1 ? Host::Speaks::v1 : Host::Speaks::v2);
+  listeners.push_back(&host);
+  if (!attach(host)) return;
+  const End& end = host.links[0]->far_from(&host);
+  if (network.percent(25)) set(end, "fast-leave=immediate");
+  if (network.percent(15)) {
+    const unsigned group = network.below(kDataGroups);
+    const unsigned source = network.below(kSources);
+    const bool names_source = group >= kAnySourceGroups;
+    set(end, fmt::format("static-groups={}{}", names_source ? source_address(source).text() + "@" : "",
+                         group_address(group).text()));
+    host.speaks = Host::Speaks::nothing;
+    host.listen(group, {!names_source, names_source ? 1U << source : 0});
+  } else if (!is_v1 && network.percent(25)) {
+    set(end, "max-groups=1");
+    host.has_one_group = true;
+  }
+}
+
+}  // namespace mldsnoop::simulation
