@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "bench/changes.h"
 #include "bench/parts.h"
 #include "bench/scale.h"
 #include "bench/whole_path.h"
@@ -118,6 +119,17 @@ void write_workload(const CommandLine& line, const std::string& path) {
   writer.flush();
 }
 
+void print_scale(const CommandLine& line) {
+  const List scale{Value(measure_scale(option(line, "scale", values::Number{1000, 16'000'000}, 0U)))};
+  const List changes = measure_changes();
+  if (line.has("json")) {
+    fmt::print("{}\n", Value(Object{{"scale", scale}, {"changes", changes}}).json());
+    return;
+  }
+  fmt::print("{}\n{}", render_columns(columns_of(scale[0].object()), scale),
+             render_columns(columns_of(changes[0].object()), changes));
+}
+
 int run(const CommandLine& line, const std::vector<std::string>& benchmark_flags) {
   List known;
   std::vector<std::string> names;
@@ -130,10 +142,7 @@ int run(const CommandLine& line, const std::vector<std::string>& benchmark_flags
   } else if (const auto path = line.one("write")) {
     write_workload(line, *path);
   } else if (line.has("scale")) {
-    const Object row = measure_scale(option(line, "scale", values::Number{1000, 16'000'000}, 0U));
-    Table table{"scale", {}, ""};
-    for (const Field& field : row) table.columns.push_back({field.key, field.key});
-    print_table(line, std::move(table), {Value(row)});
+    print_scale(line);
   } else if (line.has("parts") || !benchmark_flags.empty()) {
     std::vector<std::string> flags = benchmark_flags;
     if (line.has("json")) flags.emplace_back("--benchmark_format=json");
@@ -164,7 +173,8 @@ int main(int argc, char** argv) {
        {"set", "KEY=VALUE...", "change a setting; the ports are p0, p1 and so on"},
        {"churn", "N", "join and leave N other groups a second meanwhile"},
        {"overload", nullptr, "never wait for the control thread, and count the Reports lost"},
-       {"scale", "RECORDS", "measure memory and the longest steps with a table this large"},
+       {"scale", "RECORDS",
+        "measure memory and the longest steps with a table this large, and how the cost of changes grows"},
        {"parts", nullptr, "time the parts with Google Benchmark; any --benchmark_ flag implies it"},
        {"json", nullptr, "print one line of JSON"}},
       true};

@@ -4,37 +4,14 @@
 
 #include <fstream>
 
+#include "bench/stopwatch.h"
 #include "bench/workloads.h"
-#include "common/errors.h"
 #include "controlplane/console/console.h"
 #include "controlplane/engine/virtual_switch.h"
 #include "dataplane/packet_io.h"
 
 namespace mldsnoop {
 namespace {
-
-using Clock = std::chrono::steady_clock;
-
-// Times steps of the control thread. A timer waits for at most the longest.
-class Stopwatch {
- public:
-  template <class Step>
-  auto time(Step step) {
-    const Clock::time_point start = Clock::now();
-    const auto result = step();
-    const double taken = std::chrono::duration<double>(Clock::now() - start).count();
-    total_ += taken;
-    longest_ = std::max(longest_, taken);
-    return result;
-  }
-
-  double nanoseconds_each(size_t count) const { return 1e9 * total_ / static_cast<double>(count); }
-  double longest_ms() const { return 1e3 * longest_; }
-
- private:
-  double total_ = 0;
-  double longest_ = 0;
-};
 
 double resident_bytes() {
   double pages = 0;
@@ -57,10 +34,6 @@ Stopwatch report_all(VirtualSwitch& device, RecordType type, uint32_t records, u
   return stopwatch;
 }
 
-void require(bool condition, const char* what) {
-  if (!condition) throw Failure(std::string("the scale benchmark went wrong: ") + what);
-}
-
 }  // namespace
 
 Object measure_scale(uint32_t records) {
@@ -74,7 +47,7 @@ Object measure_scale(uint32_t records) {
   const double empty = resident_bytes();
   const Stopwatch joining = report_all(device, RecordType::to_ex, records, 1);
   const double full = resident_bytes();
-  require(engine.bridge().memberships().size() == records && engine.fabric().tables.groups.size() == records,
+  require(engine.bridge().records().size() == records && engine.fabric().tables.groups.size() == records,
           "not every group was learned");
   const Stopwatch refreshing = report_all(device, RecordType::is_ex, records, kStride);
 
@@ -95,7 +68,7 @@ Object measure_scale(uint32_t records) {
   device.run_until(expiry - 1ms);
   Stopwatch expiring;
   while (expiring.time([&] { return engine.poll(expiry); })) device.worker().poll();
-  require(engine.bridge().memberships().size() == 0, "not every group expired");
+  require(engine.bridge().records().size() == 0, "not every group expired");
 
   return {{"records", records},
           {"bytes_per_record", (full - empty) / records},
