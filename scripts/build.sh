@@ -5,8 +5,8 @@ set -euo pipefail
 . "$(dirname "$0")/lib.sh"
 
 install_packages g++ ccache meson ninja-build pkg-config scdoc python3 \
-  libdpdk-dev librte-mempool-ring23 librte-net-af-packet23 librte-net-af-xdp23 librte-net-null23 librte-net-pcap23 \
   libboost-program-options-dev libspdlog-dev libfmt-dev nlohmann-json3-dev libedit-dev libpcap-dev zlib1g-dev \
   libsystemd-dev libgtest-dev libgmock-dev libbenchmark-dev
+install_dpdk mempool-ring net-af-packet net-af-xdp net-null net-pcap
 configure build
 compile build all "$@"

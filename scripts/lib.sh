@@ -31,6 +31,27 @@ install_packages() {
   as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+# The packages of DPDK's libraries: install_dpdk net-tap net-pcap
+install_dpdk() {
+  local packages
+  install_packages libdpdk-dev
+  mapfile -t packages < <(scripts/dpdk-packages.sh "$@")
+  install_packages "${packages[@]}"
+}
+
+# Where this machine gets Debian's own packages.
+debian_mirror() {
+  as_root apt-get update -qq >&2
+  # shellcheck disable=SC2016
+  apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p
+}
+
+# Makes FOLDER hold the project's files, with their times, and keeps what has been built there: copy_checkout FOLDER
+copy_checkout() {
+  install_packages rsync
+  rsync -a --delete --exclude={/.git,/build,'/build-*',/dist,/debian,__pycache__} ./ "$1/"
+}
+
 # Unpacks Debian packages into build/peers, for those whose installation would start a service:
 # unpack_packages FILE_IN_THEM PACKAGES...
 unpack_packages() {
@@ -74,8 +95,9 @@ configure_asan() {
 }
 
 install_test_packages() {
-  install_packages python3-pytest python3-pyte iproute2 ethtool iputils-ping util-linux dpdk-dev librte-net-tap23 \
-    tshark systemd dpkg-dev qemu-user time
+  install_packages python3-pytest python3-pyte iproute2 ethtool iputils-ping util-linux dpdk-dev \
+    tshark systemd qemu-user time procps
+  install_dpdk net-tap
   unpack_packages usr/bin/promtool prometheus
 }
 
