@@ -1,7 +1,8 @@
 project('mldsnoop', 'cpp',
-  version: '0.1.0',
+  version: '0.1.1',
   meson_version: '>= 1.0',
-  default_options: ['cpp_std=gnu++20', 'optimization=2', 'debug=false', 'b_staticpic=false', 'warning_level=2', 'werror=true'],
+  default_options: ['cpp_std=gnu++20', 'optimization=2', 'debug=false', 'b_staticpic=false', 'b_ndebug=true',
+    'warning_level=2', 'werror=true'],
 )
 
 cpp = meson.get_compiler('cpp')

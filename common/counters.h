@@ -17,11 +17,13 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, message, con
   X(traffic, rx_bytes, "Bytes received") \
   X(traffic, rx_missed, "Frames that the device lost because its queue was full") \
   X(traffic, rx_no_buffer, "Times that the device found the packet pool empty") \
+  X(traffic, rx_errors, "Frames that the device found damaged, as by a wrong CRC") \
   X(traffic, tx_packets, "Frames sent") \
   X(traffic, tx_bytes, "Bytes sent") \
   X(traffic, tx_dropped, "Frames that the transmit queue did not take") \
   X(traffic, tx_oversize, "Frames not sent because they exceed this port's MTU") \
   X(traffic, tx_no_buffer, "Frames not sent because the packet pool was empty") \
+  X(traffic, tx_errors, "Frames that the device failed to send") \
   X(outcome, multicast_forwarded, "Multicast frames sent on by the group table") \
   X(outcome, multicast_unwanted, "Multicast frames that no other port wanted") \
   X(outcome, unicast_forwarded, "Frames sent to a learned MAC address") \

@@ -4,6 +4,7 @@
 #include "common/event.h"
 #include "dataplane/frame_ring.h"
 #include "dataplane/message_ring.h"
+#include "dataplane/packet_io.h"
 #include "dataplane/tables/tables.h"
 
 namespace mldsnoop {
@@ -13,6 +14,7 @@ struct PortLayout {
   std::vector<unsigned> rx_workers{0};
   // Without a transmit queue each, the other workers hand their frames to the first.
   bool tx_queue_per_worker = true;
+  unsigned max_mtu = UINT32_MAX;  // whatever the setting says
 
   unsigned home_worker() const { return rx_workers.front(); }
 };
@@ -74,7 +76,7 @@ class Fabric {
     explicit Port(PortLayout port_layout) : layout(std::move(port_layout)) {}
 
     PortLayout layout;
-    FrameRing handover{1024};
+    FrameRing handover{kHandoverFrames};
     MessageRing own_frames{size_t{1} << 20};
   };
 

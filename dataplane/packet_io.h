@@ -8,6 +8,8 @@ struct rte_mbuf;
 namespace mldsnoop {
 
 inline constexpr unsigned kBurst = 64;
+// The ring by which workers hand frames to the one that has a port's only transmit queue.
+inline constexpr unsigned kHandoverFrames = 1024;
 
 class PacketIo {
  public:

@@ -15,6 +15,7 @@ test_switch = declare_dependency(
 executable('unit_tests',
   'unit/benchmark_check_test.cpp',
   'unit/config_test.cpp',
+  'unit/devices_test.cpp',
   'unit/fast_leave_test.cpp',
   'unit/faults_test.cpp',
   'unit/forwarding_test.cpp',
@@ -29,7 +30,7 @@ executable('unit_tests',
   'unit/upstream_test.cpp',
   'unit/vlan_test.cpp',
   'unit/wire_test.cpp',
-  dependencies: [test_switch, bench_parts, gtest], override_options: test_options, build_by_default: false,
+  dependencies: [test_switch, bench_parts, dpdk, gtest], override_options: test_options, build_by_default: false,
 )
 
 executable('simulation_test',

@@ -82,16 +82,19 @@ Engine::Options Appliance::engine_options() const {
 
 void Appliance::serve_metrics(const std::optional<Endpoint>& endpoint) {
   server_.serve("metrics", endpoint ? listen_on(*endpoint) : Descriptor(),
-                [this] { return metrics_conversation(console_); });
+                [this](const Descriptor&) { return StreamServer::Greeting{metrics_conversation(console_)}; });
 }
 
 void Appliance::start_consoles() {
-  server_.serve("console", socket_.open(), [this] { return console_conversation(console_); });
+  server_.serve("console", socket_.open(initial_.appliance.viewer_group), [this](const Descriptor& connection) {
+    const bool only_looks = is_viewer(connection);
+    return StreamServer::Greeting{console_conversation(console_, only_looks), only_looks};
+  });
   if (!options_.interactive && !options_.command_file) return;
   std::array<int, 2> ends{};
   if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0)
     throw Failure("cannot start the console: " + error_text());
-  server_.adopt(Descriptor(ends[0]), console_conversation(console_));
+  server_.adopt(Descriptor(ends[0]), console_conversation(console_, false));
   local_console_ =
       std::make_unique<LocalConsole>(Descriptor(ends[1]), options_.command_file, options_.interactive, log_);
 }
@@ -161,7 +164,14 @@ void Appliance::keep_house(Time now) {
   if (std::find(stalled_.begin(), stalled_.end(), true) == stalled_.end()) service_manager_.feed_watchdog(now);
   if (now < next_fault_check_) return;
   next_fault_check_ = now + 1s;
-  for (const PortId port : engine_.ports()) faults_.check(engine_.bridge(), port, console_.lifetime_counts(port));
+  for (const PortId port : engine_.ports()) {
+    Device& device = devices_.devices()[port];
+    const bool is_card = device.spec().kind == DeviceSpec::Kind::pci;
+    const auto sent = is_card ? std::optional(device.tally(Device::Tally::sent)) : std::nullopt;
+    if (!faults_.check(engine_, port, console_.lifetime_counts(port), sent) || !is_card) continue;
+    log_.write(LogLevel::warning, device.spec().says("resetting the card, as a queue is dead"));
+    device.request_reset();
+  }
 }
 
 void Appliance::take_findings() {
@@ -203,19 +213,49 @@ void Appliance::adopt(const Settings& settings) {
         fmt::format("raising mtu above the {} that it started with needs a restart", specs_[port].request.mtu)));
   }
   if (settings.appliance.metrics != engine_.settings().appliance.metrics) serve_metrics(settings.appliance.metrics);
+  if (settings.appliance.viewer_group != engine_.settings().appliance.viewer_group)
+    socket_.share_with(settings.appliance.viewer_group);
   log_.set_level(settings.appliance.log_level);
   workers_->set_busy_poll(settings.appliance.busy_poll);
 }
 
 Host::PortFacts Appliance::port_facts(PortId port) const {
   const Device::Facts& facts = devices_.devices()[port].facts();
-  return {facts.driver, facts.mac, facts.node, facts.tx_queues};
+  return {facts.driver, facts.mac, facts.node, devices_.devices()[port].plan().tx_queues};
 }
 
 void Appliance::add_device_counts(PortId port, Counts& counts) const {
-  counts[Counter::rx_missed] += devices_.devices()[port].missed();
+  const Device& device = devices_.devices()[port];
+  counts[Counter::rx_missed] += device.tally(Device::Tally::missed);
+  counts[Counter::rx_errors] += device.tally(Device::Tally::rx_errors);
+  counts[Counter::tx_errors] += device.tally(Device::Tally::tx_errors);
   counts[Counter::worker_stalls] += stalls_[engine_.fabric().ports[port].layout.home_worker()];
-  counts[Counter::rx_no_buffer] += devices_.devices()[port].no_buffer();
+  counts[Counter::rx_no_buffer] += device.tally(Device::Tally::no_buffer);
+}
+
+std::vector<Host::Shortcoming> Appliance::shortcomings() const {
+  std::vector<Shortcoming> found;
+  for (const PortId port : engine_.ports()) {
+    for (std::string& text : devices_.devices()[port].shortcomings()) {
+      text[0] = static_cast<char>(std::toupper(text[0]));
+      found.push_back({"device", port, text + "."});
+    }
+  }
+  if (const auto processor = eal_.shared_processor()) {
+    found.push_back(
+        {"shared_core", kNoPort,
+         fmt::format(
+             "A worker shares core {} with another or with the control thread, and loses frames while it waits. "
+             "Lower workers, or allow {} cores (CPUAffinity).",
+             *processor, devices_.worker_count() + 1)});
+  }
+  // The default group need not exist.
+  const auto& group = engine_.settings().appliance.viewer_group;
+  if (group && group != ApplianceSettings().viewer_group && !socket_.is_shared()) {
+    found.push_back({"viewer_group", kNoPort,
+                     fmt::format("The socket could not be given to the group {}. Check that it exists.", *group)});
+  }
+  return found;
 }
 
 std::vector<Host::PoolLevel> Appliance::pools() const {

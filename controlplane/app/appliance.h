@@ -41,6 +41,7 @@ class Appliance final : private Host {
 
   PortFacts port_facts(PortId port) const override;
   void add_device_counts(PortId port, Counts& counts) const override;
+  std::vector<Shortcoming> shortcomings() const override;
   std::vector<PoolLevel> pools() const override;
   std::optional<uint64_t> cycles() const override { return read_cycles() - first_cycle_; }
   bool is_stalled(unsigned worker) const override { return stalled_[worker]; }

@@ -31,9 +31,9 @@ int converse(const CommandLine& line) {
   const std::string path = line.one("socket").value_or(std::string(protocol::kDefaultSocket));
   Descriptor connection = connect_to(path);
   if (!connection) {
-    throw Failure(fmt::format(
-        "cannot connect to {}: {}; {}", path, error_text(),
-        errno == EACCES ? "run as the appliance's user" : "start mldsnoopd, or name its socket with --socket"));
+    throw Failure(fmt::format("cannot connect to {}: {}; {}", path, error_text(),
+                              errno == EACCES ? "run as root, or as a member of the viewer-group (mldsnoop) to look"
+                                              : "start mldsnoopd, or name its socket with --socket"));
   }
   Client client(std::move(connection), line.has("json"));
   if (const auto partial = line.one("complete")) return complete(client, *partial);

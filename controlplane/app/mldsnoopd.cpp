@@ -5,6 +5,7 @@
 #include "common/errors.h"
 #include "controlplane/app/appliance.h"
 #include "controlplane/app/command_line.h"
+#include "controlplane/app/preparation.h"
 #include "controlplane/console/protocol.h"
 
 namespace mldsnoop {
@@ -41,6 +42,11 @@ int run(const CommandLine& line, const std::vector<std::string>& eal_arguments) 
                            line.one("cmdline-file")};
   const Config config = options.config.load();
   if (line.has("check")) return check(config, eal_arguments);
+  if (line.has("prepare")) {
+    const Settings settings = config.resolve();
+    prepare_machine(device_specs(settings, eal_arguments), settings.appliance);
+    return 0;
+  }
   if (options.command_file && options.command_file != "-" && access(options.command_file->c_str(), R_OK) != 0) {
     throw UsageError(*options.command_file + ": cannot read it: " + error_text());
   }
@@ -62,6 +68,7 @@ int main(int argc, char** argv) {
        {"socket", "PATH", "where mldctl connects (default /run/mldsnoop/mldsnoopd.sock)"},
        {"interactive,i", nullptr, "put the console on the terminal"},
        {"cmdline-file", "FILE", "run console commands once forwarding; the first that fails ends the appliance"},
+       {"prepare", nullptr, "bind the PCI ports' cards and reserve huge pages, then exit"},
        {"check", nullptr, "validate the configuration and exit, touching no device"}}};
   char** const end = argv + argc;
   char** const separator = std::find(argv + 1, end, std::string_view("--"));

@@ -1,6 +1,7 @@
 #include "controlplane/app/telemetry.h"
 
 #include <rte_telemetry.h>
+#include <rte_version.h>
 
 #include <mutex>
 
@@ -8,6 +9,12 @@
 
 namespace mldsnoop {
 namespace {
+
+#if RTE_VERSION >= RTE_VERSION_NUM(23, 3, 0, 0)
+constexpr auto kAddNumber = rte_tel_data_add_dict_uint;
+#else
+constexpr auto kAddNumber = rte_tel_data_add_dict_u64;
+#endif
 
 struct Snapshot {
   std::mutex mutex;
@@ -23,7 +30,7 @@ Snapshot& snapshot() {
 int answer(const char* /*command*/, const char* /*parameters*/, rte_tel_data* data) {
   rte_tel_data_start_dict(data);
   const std::lock_guard lock(snapshot().mutex);
-  for (const auto& [name, value] : snapshot().values) rte_tel_data_add_dict_u64(data, std::string(name).c_str(), value);
+  for (const auto& [name, value] : snapshot().values) kAddNumber(data, std::string(name).c_str(), value);
   return 0;
 }
 

@@ -14,13 +14,13 @@ Ipv6Address default_address(const MacAddress& mac) {
 
 }  // namespace
 
-Bridge::Bridge(Tables& tables, Outbox& outbox, const MacAddress& mac, unsigned unset_mtu)
+Bridge::Bridge(Tables& tables, Outbox& outbox, const MacAddress& mac, Devices devices)
     : tables_(tables),
-      unset_mtu_(unset_mtu),
+      devices_(std::move(devices)),
       random_(mac.word() % std::minstd_rand::modulus),
       vlans_(tables, outbox, recorder_, mac),
       macs_(tables, recorder_, now_),
-      snooping_({now_, ports_, vlans_, recorder_, random_, default_address(mac)}, tables.groups) {
+      snooping_({now_, ports_, vlans_, recorder_, random_, default_address(mac), devices_.reordering}, tables.groups) {
   policy_.own_mac = mac;
   policy_.forwarding = true;
 }
@@ -45,7 +45,8 @@ void Bridge::configure(const Settings& settings) {
   is_running_ = true;
 }
 
-bool Bridge::configure_port(PortId id, const PortSettings& settings) {
+bool Bridge::configure_port(PortId id, PortSettings settings) {
+  if (settings.mtu) settings.mtu = std::min(*settings.mtu, devices_.max_mtus[id]);
   if (settings == ports_[id]) return false;
   const PortSettings old = std::exchange(ports_[id], settings);
   snooping_.records().configure_port(id, old);
@@ -91,7 +92,7 @@ void Bridge::publish_policy() {
   policy_.up_without_pvid = {};
   for (const PortId id : PortSet::first(ports_.size())) {
     const PortSettings& port = ports_[id];
-    policy_.ports[id] = {port.untagged_vlan(), port.router == RouterMode::never, port.mtu.value_or(unset_mtu_),
+    policy_.ports[id] = {port.untagged_vlan(), port.router == RouterMode::never, port.mtu.value_or(devices_.unset_mtu),
                          port.query_rate_limit, port.report_rate_limit};
     policy_.smallest_mtu = std::min(policy_.smallest_mtu, policy_.ports[id].mtu);
     policy_.up_without_pvid.set(id, !port.pvid && links_up().contains(id));

@@ -11,8 +11,14 @@ namespace mldsnoop {
 
 class Bridge {
  public:
-  // `unset_mtu` is what a port without an mtu setting accepts.
-  Bridge(Tables& tables, Outbox& outbox, const MacAddress& mac, unsigned unset_mtu);
+  // What the ports' devices dictate.
+  struct Devices {
+    unsigned unset_mtu;  // what a port without an mtu setting accepts
+    std::vector<unsigned> max_mtus{};
+    PortSet reordering{};
+  };
+
+  Bridge(Tables& tables, Outbox& outbox, const MacAddress& mac, Devices devices);
 
   // The number of ports never changes after the first call.
   void configure(const Settings& settings);
@@ -52,7 +58,7 @@ class Bridge {
 
  private:
   // Returns whether the segments depend on what changed.
-  bool configure_port(PortId id, const PortSettings& settings);
+  bool configure_port(PortId id, PortSettings settings);
   void configure_vlans(const Settings& settings, bool ports_changed);
   void publish_policy();
   void learn_station(const Event& event);
@@ -61,7 +67,7 @@ class Bridge {
   void answer_neighbor_solicitation(const Event& event, const Segment& segment);
 
   Tables& tables_;
-  unsigned unset_mtu_;
+  Devices devices_;
   Time now_{};
   std::minstd_rand random_;  // seeded from the address, so that a replay repeats itself
   std::vector<PortSettings> ports_;

@@ -29,6 +29,8 @@ struct ApplianceSettings {
   unsigned workers = 1;
   bool busy_poll = false;
   std::optional<MacAddress> bridge_mac;
+  std::optional<std::string> viewer_group = "mldsnoop";
+  bool allow_no_iommu = false;
 };
 
 enum class LinkScope : uint8_t { flood, snoop };

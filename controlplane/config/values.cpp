@@ -122,6 +122,14 @@ Endpoint ListeningAddress::read(std::string_view text) {
   return {ipv6 ? ipv6->text() : address, static_cast<uint16_t>(*port)};
 }
 
+std::string GroupName::read(std::string_view text) {
+  const auto is_allowed = [](unsigned char c) {
+    return c < 0x80 && (std::isalnum(c) != 0 || c == '-' || c == '_' || c == '.');
+  };
+  if (text.empty() || !std::all_of(text.begin(), text.end(), is_allowed)) refuse(text, "the name of a Unix group");
+  return std::string(text);
+}
+
 std::string DeviceName::read(std::string_view text) {
   if (text.empty() || text != printable(text) || text.find('"') != std::string_view::npos) refuse(text, syntax());
   return std::string(text);

@@ -93,6 +93,12 @@ struct DeviceName {
   static std::string syntax() { return "a PCI address, a DPDK device, INTERFACE or xdp:INTERFACE"; }
 };
 
+struct GroupName {
+  static std::string read(std::string_view text);
+  static std::string write(const std::string& name) { return name; }
+  static std::string syntax() { return "a Unix group"; }
+};
+
 struct Prefixes {
   std::string_view when_empty;
 

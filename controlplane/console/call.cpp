@@ -84,6 +84,12 @@ PortSet Call::ports(std::string_view name) const {
   return PortSet::of(find_port(engine, *given));
 }
 
+Readings& Call::readings() const {
+  if (!session.is_viewer) return console.readings;
+  if (!session.readings) session.readings = console.readings;
+  return *session.readings;
+}
+
 Selection Call::selection() const {
   return {number("vlan", 1, kMaxVlan), ports("port"), group("group"), address("source")};
 }

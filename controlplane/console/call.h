@@ -39,6 +39,8 @@ class Call {
   // Every port, for the word all or no argument.
   PortSet ports(std::string_view name) const;
   Selection selection() const;
+  // A viewer works on a copy, so that looking disturbs nobody else's rates.
+  Readings& readings() const;
   // The one given, else the untagged VLAN of `port`, else the lowest.
   const Segment& one_vlan(std::optional<PortId> port = std::nullopt) const;
 

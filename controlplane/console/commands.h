@@ -9,6 +9,13 @@ struct Command {
   const char* pattern;  // as grammar.h describes
   const char* help;
   Reply (*run)(Call& call);
+
+  // By its verb, so that a new command is closed to viewers unless it is a show.
+  bool only_looks() const {
+    const std::string_view verb = std::string_view(pattern).substr(0, std::string_view(pattern).find(' '));
+    return verb == "show" || verb == "explain" || verb == "diagnose" || verb == "monitor" || verb == "help" ||
+           verb == "quit";
+  }
 };
 
 std::span<const Command> command_table();

@@ -30,6 +30,8 @@ Console::Outcome Console::execute(std::string_view line, Session& session) {
   try {
     if (trim(line).ends_with('?')) return {list_suggestions(complete(trim(line).substr(0, trim(line).size() - 1)))};
     Grammar::Match match = grammar_.parse(line);
+    if (session.is_viewer && !command_table()[match.pattern].only_looks())
+      throw Failure("permission denied: this user may look but not change anything; run it as root");
     Call call(*this, session, std::move(match.arguments));
     return {command_table()[match.pattern].run(call)};
   } catch (const UsageError& error) {

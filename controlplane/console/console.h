@@ -8,12 +8,6 @@
 
 namespace mldsnoop {
 
-// One operator's conversation.
-struct Session {
-  std::string directory;  // for relative file names; empty for the program's own
-  bool ended = false;
-};
-
 // What `show port stats` and `show workers` last saw, to give rates since then.
 struct Readings {
   struct Port {
@@ -29,6 +23,14 @@ struct Readings {
 
   std::vector<Port> ports;
   std::vector<Worker> workers;
+};
+
+// One operator's conversation.
+struct Session {
+  std::string directory;  // for relative file names; empty for the program's own
+  bool ended = false;
+  bool is_viewer = false;  // may look, but not change anything
+  std::optional<Readings> readings{};
 };
 
 class Console {

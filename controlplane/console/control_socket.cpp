@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <grp.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 
@@ -19,7 +20,7 @@ using namespace protocol;
 
 class ConsoleConversation {
  public:
-  explicit ConsoleConversation(Console& console) : console_(&console) {}
+  ConsoleConversation(Console& console, bool is_viewer) : console_(&console) { session_.is_viewer = is_viewer; }
 
   Turn operator()(std::string& input, std::string& output) {
     if (running_.reply && input.starts_with(kCancel)) return finish(output);
@@ -90,7 +91,14 @@ class ConsoleConversation {
 
 }  // namespace
 
-Conversation console_conversation(Console& console) { return ConsoleConversation(console); }
+Conversation console_conversation(Console& console, bool is_viewer) { return ConsoleConversation(console, is_viewer); }
+
+bool is_viewer(const Descriptor& connection) {
+  ucred peer{};
+  socklen_t size = sizeof peer;
+  return getsockopt(connection.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0 ||
+         (peer.uid != 0 && peer.uid != geteuid());
+}
 
 ControlSocket::ControlSocket(std::string path) : path_(std::move(path)) {
   unix_address(path_);
@@ -116,7 +124,14 @@ ControlSocket::~ControlSocket() {
   unlink((path_ + ".lock").c_str());
 }
 
-Descriptor ControlSocket::open() {
+bool ControlSocket::share(const std::string& path, const std::optional<std::string>& group_name) {
+  const group* viewers = group_name ? getgrnam(group_name->c_str()) : nullptr;
+  const bool is_shared = viewers != nullptr && lchown(path.c_str(), geteuid(), viewers->gr_gid) == 0;
+  chmod(path.c_str(), is_shared ? 0660 : 0600);
+  return is_shared;
+}
+
+Descriptor ControlSocket::open(const std::optional<std::string>& viewer_group) {
   // Whoever sees the path can connect: it listens under another name first, where that fits.
   const std::string staged = path_.size() + 1 < sizeof(sockaddr_un::sun_path) ? path_ + "~" : path_;
   const sockaddr_un address = unix_address(staged);
@@ -126,7 +141,9 @@ Descriptor ControlSocket::open() {
   // The file takes its mode from the socket, so it is never open to others.
   opened_ = fchmod(listener.get(), 0600) == 0 &&
             bind(listener.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0 &&
-            ::listen(listener.get(), SOMAXCONN) == 0 && rename(staged.c_str(), path_.c_str()) == 0;
+            ::listen(listener.get(), SOMAXCONN) == 0;
+  is_shared_ = opened_ && share(staged, viewer_group);
+  opened_ = opened_ && rename(staged.c_str(), path_.c_str()) == 0;
   if (!opened_)
     throw Failure(fmt::format("cannot create the socket {}: {}; choose another path with --socket", printable(path_),
                               error_text()));

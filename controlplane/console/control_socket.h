@@ -6,7 +6,9 @@
 
 namespace mldsnoop {
 
-Conversation console_conversation(Console& console);
+Conversation console_conversation(Console& console, bool is_viewer);
+// Everyone is but root and the appliance's own user.
+bool is_viewer(const Descriptor& connection);
 
 // Owns the socket's path. A lock beside it, which dies with the process, tells a live socket from a stale one.
 class ControlSocket {
@@ -17,13 +19,18 @@ class ControlSocket {
   ControlSocket& operator=(const ControlSocket&) = delete;
   ~ControlSocket();
 
-  // Makes the socket appear, for this user alone.
-  Descriptor open();
+  // Makes the socket appear, for this user and for the group if there is one of that name.
+  Descriptor open(const std::optional<std::string>& viewer_group);
+  void share_with(const std::optional<std::string>& viewer_group) { is_shared_ = share(path_, viewer_group); }
+  bool is_shared() const { return is_shared_; }
 
  private:
+  static bool share(const std::string& path, const std::optional<std::string>& group_name);
+
   std::string path_;
   Descriptor lock_;
   bool opened_ = false;
+  bool is_shared_ = false;
 };
 
 }  // namespace mldsnoop

@@ -56,6 +56,8 @@ void examine_ports(Findings& findings) {
 void examine_appliance(Findings& findings) {
   const Evidence& evidence = findings.bridge.recorder().evidence;
   if (!findings.bridge.forwarding()) findings.add("stopped", kNoVlan, kNoPort, "Forwarding is stopped; run start.");
+  for (const Host::Shortcoming& each : findings.console.host.shortcomings())
+    findings.add(each.kind, kNoVlan, each.port, each.text);
   for (const auto& seen : evidence.invalid_senders) {
     if (!findings.is_recent(seen.last)) continue;
     findings.add(

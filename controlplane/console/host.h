@@ -21,10 +21,18 @@ class Host {
     size_t in_use;
   };
 
+  // Something that is wrong for as long as the program runs.
+  struct Shortcoming {
+    const char* kind;
+    PortId port;
+    std::string text;
+  };
+
   virtual ~Host() = default;
 
   virtual PortFacts port_facts(PortId /*port*/) const { return {}; }
   virtual void add_device_counts(PortId /*port*/, Counts& /*counts*/) const {}
+  virtual std::vector<Shortcoming> shortcomings() const { return {}; }
   virtual std::vector<PoolLevel> pools() const { return {}; }
   // The processor cycles that the workers have had; nothing on a virtual clock.
   virtual std::optional<uint64_t> cycles() const { return std::nullopt; }

@@ -51,7 +51,7 @@ Object worker_row(const Call& call, unsigned index) {
   const WorkerState& state = call.engine.fabric().workers[index];
   Readings::Worker reading{call.console.host.cycles().value_or(0), state.busy_cycles.get(), 0};
   for (const PortCounters& counters : state.counters) reading.packets += counters.get(Counter::rx_packets);
-  const Readings::Worker last = std::exchange(call.console.readings.workers[index], reading);
+  const Readings::Worker last = std::exchange(call.readings().workers[index], reading);
   const auto busy_per = [&](uint64_t whole) {
     const bool known = whole != 0 && reading.cycles != 0;
     return known ? Value(static_cast<double>(reading.busy_cycles - last.busy_cycles) / static_cast<double>(whole))
@@ -99,23 +99,24 @@ Reply show_port_info(Call& call) {
     const PortSettings& settings = call.engine.settings().ports[port];
     const auto& workers = call.engine.fabric().ports[port].layout.rx_workers;
     Object row = port_row(call, port);
-    row.insert(row.end(), {{"number", port},
-                           {"driver", facts.driver},
-                           {"mac_address", facts.mac ? Value(facts.mac->text()) : Value()},
-                           {"numa_node", facts.numa_node},
-                           {"mtu", settings.mtu.value_or(kStandardMtu)},
-                           {"rx_queues", workers.size()},
-                           {"tx_queues", facts.tx_queues},
-                           {"workers", List(workers.begin(), workers.end())},
-                           {"router", setting_text(settings, "router")},
-                           {"fast_leave", setting_text(settings, "fast-leave")}});
+    row.insert(row.end(),
+               {{"number", port},
+                {"driver", facts.driver},
+                {"mac_address", facts.mac ? Value(facts.mac->text()) : Value()},
+                {"numa_node", facts.numa_node},
+                {"mtu", std::min(settings.mtu.value_or(kStandardMtu), call.engine.fabric().ports[port].layout.max_mtu)},
+                {"rx_queues", workers.size()},
+                {"tx_queues", facts.tx_queues},
+                {"workers", List(workers.begin(), workers.end())},
+                {"router", setting_text(settings, "router")},
+                {"fast_leave", setting_text(settings, "fast-leave")}});
     return row;
   });
 }
 
 Reply show_port_stats(Call& call) {
   return port_blocks(call, [&](PortId port) {
-    Readings::Port& reading = call.console.readings.ports[port];
+    Readings::Port& reading = call.readings().ports[port];
     const Counts counts = call.console.counts(port);
     const Counts lifetime = call.console.lifetime_counts(port);
     const Counts last = std::exchange(reading.last, lifetime);

@@ -19,7 +19,7 @@ bool would_block() { return errno == EAGAIN || errno == EINTR; }
 
 }  // namespace
 
-void StreamServer::serve(const std::string& service, Descriptor listener, std::function<Conversation()> greet) {
+void StreamServer::serve(const std::string& service, Descriptor listener, Greet greet) {
   services_[service] = {std::move(listener), std::move(greet)};
 }
 
@@ -27,9 +27,11 @@ void StreamServer::adopt(Descriptor connection, Conversation conversation) {
   clients_.push_back({"", std::move(connection), std::move(conversation)});
 }
 
-void StreamServer::accept_client(const std::string& name, const Service& service) {
+void StreamServer::accept_client(const std::string& service_name, const Service& service) {
   Descriptor connection(accept4(service.listener.get(), nullptr, nullptr, SOCK_CLOEXEC));
   const bool out_of_descriptors = !connection && (errno == EMFILE || errno == ENFILE);
+  Greeting greeting = connection ? service.greet(connection) : Greeting();
+  const std::string name = service_name + (greeting.is_guest ? " guests" : "");
   // A monitor is quiet for good reason, so it goes last.
   const auto rank = [&](const Client& client) {
     return std::tuple(client.service != name, client.turn == Turn::watch, client.last_active);
@@ -40,7 +42,7 @@ void StreamServer::accept_client(const std::string& name, const Service& service
     clients_.erase(std::min_element(clients_.begin(), clients_.end(),
                                     [&](const Client& a, const Client& b) { return rank(a) < rank(b); }));
   }
-  if (connection) clients_.push_back({name, std::move(connection), service.greet()});
+  if (connection) clients_.push_back({name, std::move(connection), std::move(greeting.conversation)});
 }
 
 void StreamServer::read_from(Client& client) {

@@ -23,11 +23,17 @@ using Conversation = std::function<Turn(std::string& input, std::string& output)
 
 class StreamServer {
  public:
+  struct Greeting {
+    Conversation conversation;
+    bool is_guest = false;  // guests crowd out only each other
+  };
+  using Greet = std::function<Greeting(const Descriptor& connection)>;
+
   // For each service. Past it, the client that has been quiet for longest is dropped.
   static constexpr size_t kMaxClients = 128;
 
   // Replaces the service's listener. An empty descriptor ends the service.
-  void serve(const std::string& service, Descriptor listener, std::function<Conversation()> greet);
+  void serve(const std::string& service, Descriptor listener, Greet greet);
   void adopt(Descriptor connection, Conversation conversation);
 
   // Waits for up to `patience`, then takes turns for about a millisecond. Returns whether any client is still owed one.
@@ -38,7 +44,7 @@ class StreamServer {
 
   struct Service {
     Descriptor listener;
-    std::function<Conversation()> greet;
+    Greet greet;
   };
 
   struct Client {
@@ -55,7 +61,7 @@ class StreamServer {
     bool is_owed_a_turn() const { return output.empty() && turn == Turn::speak; }
   };
 
-  void accept_client(const std::string& name, const Service& service);
+  void accept_client(const std::string& service_name, const Service& service);
   static void read_from(Client& client);
   static void write_to(Client& client);
   void take_turns();

@@ -1,13 +1,26 @@
 #include "controlplane/engine/engine.h"
 
 namespace mldsnoop {
+namespace {
+
+Bridge::Devices devices_of(const Fabric& fabric, unsigned unset_mtu) {
+  Bridge::Devices devices{unset_mtu};
+  for (const Fabric::Port& port : fabric.ports) {
+    devices.reordering.set(devices.max_mtus.size(), port.layout.rx_workers.size() > 1);
+    devices.max_mtus.push_back(port.layout.max_mtu);
+  }
+  return devices;
+}
+
+}  // namespace
 
 Engine::Engine(Config config, const Options& options)
     : config_(std::move(config)),
       settings_(config_.resolve()),
       fabric_(options.layout.empty() ? std::vector<PortLayout>(settings_.ports.size()) : options.layout,
               options.workers),
-      bridge_(fabric_.tables, *this, settings_.appliance.bridge_mac.value_or(options.mac), options.unset_mtu),
+      bridge_(fabric_.tables, *this, settings_.appliance.bridge_mac.value_or(options.mac),
+              devices_of(fabric_, options.unset_mtu)),
       fetched_reports_(fabric_.lanes.size()) {
   bridge_.configure(settings_);
 }

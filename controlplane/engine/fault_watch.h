@@ -1,4 +1,4 @@
-// Tells from the counters that a transmit queue is stuck or the packet pool empty, and journals it.
+// Tells from the counters that a queue is dead, the card has errors or the packet pool is empty, and journals it.
 #pragma once
 
 #include "controlplane/engine/engine.h"
@@ -7,20 +7,30 @@ namespace mldsnoop {
 
 class FaultWatch {
  public:
-  // Call it for each port about once a second.
-  void check(Bridge& bridge, PortId port, const Counts& counts) {
-    Counts change = counts;
-    change -= std::exchange(last_[port], counts);
-    const auto report = [&](Cause cause) {
-      bridge.recorder().note_trouble({.kind = NoticeKind::fault, .cause = cause, .port = port});
-    };
-    const bool refuses_all = change[Counter::tx_dropped] != 0 && change[Counter::tx_packets] == 0;
-    if (refuses_all && bridge.links_up().contains(port)) report(Cause::transmit_stuck);
-    if (change[Counter::rx_no_buffer] + change[Counter::tx_no_buffer] != 0) report(Cause::pool_empty);
-  }
+  // Call it for each port about once a second. `counts` includes the device's own, and `card_sent` is how many frames a
+  // card says that it has sent. Returns true when a queue has been dead for so long that the card should be reset.
+  bool check(Engine& engine, PortId port, const Counts& counts, std::optional<uint64_t> card_sent = std::nullopt);
 
  private:
-  std::vector<Counts> last_{kMaxPorts};
+  // Counts the checks that found work offered and none done, since the last that found some done.
+  class Progress {
+   public:
+    unsigned check(uint64_t failed, uint64_t done);
+
+   private:
+    uint64_t failed_ = 0;
+    uint64_t done_ = 0;
+    unsigned dead_for_ = 0;
+  };
+
+  struct Port {
+    Counts last;
+    std::map<unsigned, Progress> tx_queues;
+    Progress card;
+    Progress receiving;
+  };
+
+  std::vector<Port> ports_{kMaxPorts};
 };
 
 }  // namespace mldsnoop

@@ -3,8 +3,10 @@
 namespace mldsnoop {
 
 // A capture shows that its link carried the frames, so without an mtu setting none is too long.
-VirtualSwitch::VirtualSwitch(Config config, MemoryIo::Wire wire, const MacAddress& mac)
-    : engine_(std::move(config), {.mac = mac, .unset_mtu = MemoryIo::kMaxFrame - wire::kEthernetSize - wire::kTagSize}),
+VirtualSwitch::VirtualSwitch(Config config, MemoryIo::Wire wire, const MacAddress& mac, std::vector<PortLayout> layout)
+    : engine_(std::move(config), {.mac = mac,
+                                  .layout = std::move(layout),
+                                  .unset_mtu = MemoryIo::kMaxFrame - wire::kEthernetSize - wire::kTagSize}),
       io_(engine_.ports().size(), std::move(wire)),
       worker_(engine_.fabric(), 0, io_) {
   worker_.go_online();

@@ -12,7 +12,7 @@ class VirtualSwitch {
   static constexpr MacAddress kMac{{0x02, 0x6d, 0x6c, 0x64, 0x00, 0x01}};
 
   // Nothing is sent before the first `run_until`.
-  VirtualSwitch(Config config, MemoryIo::Wire wire, const MacAddress& mac = kMac);
+  VirtualSwitch(Config config, MemoryIo::Wire wire, const MacAddress& mac = kMac, std::vector<PortLayout> layout = {});
 
   // Fires each timer on its millisecond, then stands at `time`. It never goes back.
   void run_until(Time time);

@@ -67,6 +67,10 @@ enum class Cause : uint8_t {
   worker_resumed,
   pool_empty,
   transmit_stuck,
+  card_silent,
+  receive_stuck,
+  receive_errors,
+  transmit_errors,
 };
 
 struct Notice {

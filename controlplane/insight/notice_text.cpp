@@ -81,7 +81,15 @@ Wording wording(Cause cause) {
     case Cause::worker_stalled: return {"worker_stalled", "worker {2} has made no progress for a second"};
     case Cause::worker_resumed: return {"worker_resumed", "worker {2} is running again"};
     case Cause::pool_empty: return {"pool_empty", "the packet pool ran empty and frames were lost"};
-    case Cause::transmit_stuck: return {"transmit_stuck", "the transmit queue takes no frames"};
+    case Cause::transmit_stuck: return {"transmit_stuck", "the transmit queue takes no frames from worker {2}"};
+    case Cause::card_silent: return {"card_silent", "the card takes frames but sends none"};
+    case Cause::receive_stuck:
+      return {"receive_stuck", "the card drops every frame, as its receive queue does not move"};
+    case Cause::receive_errors:
+      return {"receive_errors",
+              "the card received damaged frames; check the cable, the optics and the neighbour's MTU"};
+    case Cause::transmit_errors:
+      return {"transmit_errors", "the card failed to send frames; check the link's speed and duplex"};
   }
   return {};
 }

@@ -213,10 +213,19 @@ HostTracker::Outcome ReportIntake::track(const Request& request, Entry& entry, c
   return outcome;
 }
 
+// A Done goes to another address than a Report, and so by another queue. One that comes hard on the heels of a Report
+// may have been sent before it, by a host that has joined again.
+bool ReportIntake::may_be_overtaken(const Request& request, const Entry& entry) const {
+  constexpr Duration kLongestDelay = 1s;
+  return request.event->kind == EventKind::done && around_.reordering.contains(entry.key.port) &&
+         entry.record.is_v1(around_.now + request.segment->timers().older_version_interval() - kLongestDelay);
+}
+
 // Finds out whether anyone else on the port still wants what one host has given up.
 void ReportIntake::resolve(const Request& request, Entry& entry, const Doubt& doubt, HostTracker::Outcome host) {
   const Time now = around_.now;
-  if (around_.ports[entry.key.port].fast_leave == FastLeave::immediate) {
+  const bool is_immediate = around_.ports[entry.key.port].fast_leave == FastLeave::immediate;
+  if (is_immediate && !may_be_overtaken(request, entry)) {
     entry.record.lower_timers(doubt, now);
   } else if (host.fits && entry.hosts->is_complete(now) && !entry.record.overflowed()) {
     entry.leaving = false;
@@ -224,7 +233,7 @@ void ReportIntake::resolve(const Request& request, Entry& entry, const Doubt& do
     if (!host.changed && request.record.type == RecordType::to_in) return;
     entry.hosts->expire(now);
     entry.hosts->merge_into(entry.record);
-  } else if (!request.segment->checks_leaves_on(entry.key.port)) {
+  } else if (!is_immediate && !request.segment->checks_leaves_on(entry.key.port)) {
     // The querier's Query will lower the timers.
   } else if (!records_.check_leave(entry, *request.segment, doubt)) {
     note_limit(request, NoticeKind::limit, Cause::rate_limit, Counter::queries_withheld);

@@ -43,6 +43,7 @@ class ReportIntake {
   PortSet ports_with_room() const;
   void change(const Request& request, Id id);
   HostTracker::Outcome track(const Request& request, Entry& entry, const RouterRecord::Terms& terms);
+  bool may_be_overtaken(const Request& request, const Entry& entry) const;
   void resolve(const Request& request, Entry& entry, const Doubt& doubt, HostTracker::Outcome host);
   void note_limit(const Request& request, NoticeKind kind, Cause cause, std::optional<Counter> counter);
   static void note_reporter(const Request& request, Entry& entry);

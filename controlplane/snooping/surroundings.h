@@ -39,6 +39,7 @@ struct Surroundings {
   Recorder& recorder;
   std::minstd_rand& random;
   Ipv6Address default_address;
+  PortSet reordering;  // with several receive queues, where a host's messages to different addresses can swap
 };
 
 }  // namespace mldsnoop

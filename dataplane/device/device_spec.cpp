@@ -127,16 +127,23 @@ unsigned buffer_size(const std::vector<DeviceSpec>& devices) {
   return size;
 }
 
+bool copies_frames(const DeviceSpec& device) {
+  return device.name.starts_with("net_af_packet") || device.name.starts_with("net_pcap") ||
+         device.name.starts_with("net_null");
+}
+
+size_t looped_frames(const DeviceSpec& device) {
+  size_t frames = 0;
+  if (device.argument("infinite_rx") != "1") return frames;
+  for (const std::string& path : values_of(device.arguments, "rx_pcap")) frames += count_frames(path);
+  return frames;
+}
+
 size_t buffers_held(const DeviceSpec& device, unsigned workers) {
-  size_t held = kTxDescriptors;  // also covers the ring by which workers hand frames over
-  if (device.argument("infinite_rx") == "1") {
-    for (const std::string& path : values_of(device.arguments, "rx_pcap")) held += count_frames(path);
-  }
-  for (const std::string_view copying : {"net_af_packet", "net_pcap", "net_null"}) {
-    if (device.name.starts_with(copying)) return held;
-  }
-  const unsigned queues = std::max(workers, device.request.queues.value_or(1));
-  return held + size_t{queues} * (kRxDescriptors + kTxDescriptors);
+  const auto xdp_queues = std::strtoul(device.argument("queue_count").value_or("1").c_str(), nullptr, 10);
+  const size_t queues = std::max<size_t>({workers, device.request.queues.value_or(1), std::min(xdp_queues, 1024UL)});
+  return kHandoverFrames + looped_frames(device) +
+         (copies_frames(device) ? 0 : queues * (kRxDescriptors + kTxDescriptors));
 }
 
 }  // namespace mldsnoop

@@ -5,6 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "dataplane/packet_io.h"
+
 namespace mldsnoop {
 
 struct DeviceRequest {
@@ -38,7 +40,11 @@ std::vector<DeviceSpec> resolve_devices(const std::vector<DeviceRequest>& reques
 // Bytes of frame that each packet buffer holds.
 unsigned buffer_size(const std::vector<DeviceSpec>& devices);
 
-// How many packet buffers the device may hold at once.
+// Whether the driver copies frames in and out, and so keeps no buffers in its queues.
+bool copies_frames(const DeviceSpec& device);
+// The frames of a capture that a pcap device keeps in order to repeat them.
+size_t looped_frames(const DeviceSpec& device);
+// How many packet buffers the device may hold at once, as far as can be told before its driver is asked.
 size_t buffers_held(const DeviceSpec& device, unsigned workers);
 
 }  // namespace mldsnoop

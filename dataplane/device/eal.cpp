@@ -10,26 +10,17 @@
 #include <sched.h>
 
 #include <algorithm>
-#include <fstream>
+#include <set>
 #include <utility>
 
 #include "common/errors.h"
+#include "dataplane/device/huge_pages.h"
 
 namespace mldsnoop {
 namespace {
 
 constexpr size_t kBufferOverhead = 512;
 constexpr size_t kBaseMegabytes = 64;
-
-size_t free_huge_megabytes() {
-  size_t megabytes = 0;
-  for (const size_t page_kilobytes : {2048, 1048576}) {
-    size_t pages = 0;
-    std::ifstream(fmt::format("/sys/kernel/mm/hugepages/hugepages-{}kB/free_hugepages", page_kilobytes)) >> pages;
-    megabytes += pages * page_kilobytes / 1024;
-  }
-  return megabytes;
-}
 
 // The control thread gets the first processor that we may use. Workers take the others, and share if they must.
 std::string lcore_map(unsigned workers) {
@@ -67,24 +58,36 @@ void send_bpf_messages_to_our_log() {
 
 size_t spare_buffers(unsigned workers) { return 4096 + size_t{1024} * workers; }
 
-std::vector<std::string> default_eal_arguments(const std::vector<DeviceSpec>& devices, unsigned workers) {
-  std::vector<std::string> arguments{"--lcores", lcore_map(workers)};
+size_t megabytes_needed(const std::vector<DeviceSpec>& devices, unsigned workers) {
   size_t buffers = spare_buffers(workers);
-  const DeviceSpec* first_pci = nullptr;
+  size_t own_pools = 0;
   for (const DeviceSpec& device : devices) {
     buffers += buffers_held(device, workers);
+    own_pools += device.name.starts_with("net_af_xdp") ? 1 : 0;
+  }
+  for (const DeviceSpec& device : devices)
+    buffers += own_pools * (kHandoverFrames + (copies_frames(device) ? 0 : size_t{workers} * kTxDescriptors));
+  return kBaseMegabytes + (buffers * (buffer_size(devices) + kBufferOverhead) >> 20);
+}
+
+std::vector<std::string> default_eal_arguments(const std::vector<DeviceSpec>& devices, unsigned workers) {
+  std::vector<std::string> arguments{"--lcores", lcore_map(workers)};
+  const DeviceSpec* first_pci = nullptr;
+  for (const DeviceSpec& device : devices) {
     if (device.kind != DeviceSpec::Kind::pci) continue;
     if (first_pci == nullptr) first_pci = &device;
     arguments.insert(arguments.end(), {"-a", device.name + (device.arguments.empty() ? "" : ",") + device.arguments});
   }
   if (first_pci == nullptr) arguments.emplace_back("--no-pci");
 
-  const size_t megabytes = kBaseMegabytes + (buffers * (buffer_size(devices) + kBufferOverhead) >> 20);
+  const size_t megabytes = megabytes_needed(devices, workers);
   if (free_huge_megabytes() >= megabytes) {
     arguments.emplace_back("--in-memory");
   } else if (first_pci != nullptr) {
-    throw Failure(first_pci->says(fmt::format(
-        "a PCI device needs {} MiB of free huge pages; run: sysctl vm.nr_hugepages={}", megabytes, megabytes / 2 + 1)));
+    throw Failure(
+        first_pci->says(fmt::format("a PCI device needs {} MiB of free huge pages; run the same command with --prepare "
+                                    "first, or reserve them at boot with hugepages={}",
+                                    megabytes, megabytes / 2 + 1)));
   } else {
     arguments.insert(arguments.end(), {"--no-huge", "--no-shconf", "-m", std::to_string(megabytes)});
   }
@@ -143,6 +146,20 @@ void Eal::take_log(std::string_view text) {
 std::string Eal::take_error() {
   const std::lock_guard lock(error_mutex_);
   return first_error_.empty() ? "" : " (DPDK: " + std::exchange(first_error_, {}) + ")";
+}
+
+std::optional<unsigned> Eal::shared_processor() const {
+  std::set<unsigned> taken;
+  std::vector<unsigned> lcores = worker_lcores_;
+  lcores.push_back(rte_get_main_lcore());
+  for (const unsigned lcore : lcores) {
+    const rte_cpuset_t allowed = rte_lcore_cpuset(lcore);
+    // One that is free to move is the scheduler's to place.
+    for (unsigned cpu = 0; cpu < CPU_SETSIZE && CPU_COUNT(&allowed) == 1; ++cpu) {
+      if (CPU_ISSET(cpu, &allowed) && !taken.insert(cpu).second) return cpu;
+    }
+  }
+  return std::nullopt;
 }
 
 std::string Eal::version() { return rte_version(); }

@@ -12,6 +12,9 @@ namespace mldsnoop {
 // Arguments that work on this machine, with huge pages if enough are free, and that take no device but those given.
 std::vector<std::string> default_eal_arguments(const std::vector<DeviceSpec>& devices, unsigned workers);
 
+// Of huge pages or plain memory.
+size_t megabytes_needed(const std::vector<DeviceSpec>& devices, unsigned workers);
+
 // Packet buffers that a pool holds beyond what its devices may keep.
 size_t spare_buffers(unsigned workers);
 
@@ -30,6 +33,8 @@ class Eal {
 
   // The lcores other than the main one. With none, the control thread does a worker's job too.
   const std::vector<unsigned>& worker_lcores() const { return worker_lcores_; }
+  // One that a worker must share with another, or with the control thread.
+  std::optional<unsigned> shared_processor() const;
   static std::string version();
 
  private:

@@ -27,6 +27,9 @@ struct InterfaceState {
 // Nothing if there is no such interface.
 std::optional<InterfaceState> query_interface(const std::string& name);
 
+// An address or a route of the interface, other than those that IPv6 gives every link, as "the address ...".
+std::optional<std::string> interface_use(const std::string& name);
+
 // The settings of an interface, or of its veth peer, that are known to break traffic, each with its cure.
 std::vector<std::string> interface_warnings(const std::string& name, unsigned mtu, bool uses_xdp);
 

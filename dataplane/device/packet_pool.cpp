@@ -20,7 +20,7 @@ PacketPool::PacketPool(const std::string& name, const Shape& shape) : pool_(null
                                        cached_per_core ? kCachePerCore : 0, sizeof(rte_pktmbuf_pool_private),
                                        static_cast<int>(node), flags));
   if (pool_ && rte_mempool_set_ops_byname(get(), rte_mbuf_best_mempool_ops(), nullptr) != 0) {
-    throw Failure("DPDK's ring mempool driver is missing; install the package librte-mempool-ring23");
+    throw Failure("DPDK's ring mempool driver is missing; install its librte-mempool-ring package");
   }
   rte_pktmbuf_pool_private layout{static_cast<uint16_t>(room), 0, 0};
   if (pool_) rte_pktmbuf_pool_init(get(), &layout);

@@ -53,7 +53,7 @@ void Supervisor::run() {
   pthread_setname_np(pthread_self(), "supervisor");
   while (pause(kCheckInterval)) {
     for (const PortId port : PortSet::first(links_.size())) {
-      devices_.devices()[port].collect_losses();
+      devices_.devices()[port].collect_tallies();
       check_link(port);
     }
     for (unsigned worker = 0; worker < worker_threads_.size(); ++worker) check_worker(worker);
@@ -74,8 +74,9 @@ void Supervisor::check_link(PortId port) {
   bool up = false;
   bool bounced = false;
   bool replaced = false;
+  const bool needs_reset = device.wants_reset();
   if (device.spec().interface.empty()) {
-    up = device.driver_reports_link();
+    up = !needs_reset && device.driver_reports_link();
   } else {
     const InterfaceState now = query_interface(device.spec().interface).value_or(InterfaceState{});
     up = now.up();
@@ -87,16 +88,20 @@ void Supervisor::check_link(PortId port) {
     link.up = false;
     report({Kind::link_down, port});
   }
+  if (needs_reset && detach(port)) reattach(port, &Device::reset);
   // An AF_XDP socket outlasts a dead link, and its driver cannot bind to the same interface twice.
   link.is_stale |= !link.up && device.can_reopen() && device.is_open() && (replaced || !device.uses_xdp());
-  if (link.is_stale) link.is_stale = !detach(port);
-  if (!link.up && up && !link.is_stale && (device.is_open() || reattach(port))) {
+  // AF_PACKET keeps a dead link's frames and blocks once its ring is full, and no socket outlasts its interface.
+  if (link.is_stale && detach(port)) {
+    devices_.devices()[port].close();
+    link.is_stale = false;
+  }
+  if (!link.up && up && !link.is_stale && (device.is_open() || reattach(port, &Device::reopen))) {
     link.up = true;
     report({Kind::link_up, port});
   }
 }
 
-// AF_PACKET keeps a dead link's frames and blocks once its ring is full, and no socket outlasts its interface.
 // Returns false if a worker may still be using the device.
 bool Supervisor::detach(PortId port) {
   fabric_.set_attached(port, false);
@@ -105,16 +110,15 @@ bool Supervisor::detach(PortId port) {
     if (!pause(1ms) || waited > kCheckInterval) return false;
     for (const pthread_t thread : worker_threads_) interrupt_worker(thread);
   }
-  devices_.devices()[port].close();
   return true;
 }
 
-bool Supervisor::reattach(PortId port) {
+bool Supervisor::reattach(PortId port, void (Device::*revive)()) {
   constexpr auto kRetryInterval = 5s;
   const auto now = std::chrono::steady_clock::now();
   if (now < links_[port].next_attempt) return false;
   try {
-    devices_.devices()[port].reopen();
+    (devices_.devices()[port].*revive)();
     fabric_.set_attached(port, true);
     return true;
   } catch (const Failure& failure) {

@@ -66,7 +66,7 @@ class Supervisor {
   void check_link(PortId port);
   void check_worker(unsigned worker);
   bool detach(PortId port);
-  bool reattach(PortId port);
+  bool reattach(PortId port, void (Device::*revive)());
   void report(Finding finding);
 
   DeviceSet& devices_;

@@ -158,7 +158,8 @@ unsigned Sender::transmit(PortId port, Queue& queue) {
   const unsigned taken = io_.transmit(port, tx_queue_[port], queue.frames.data(), queue.size);
   if (taken != 0) std::copy(queue.frames.begin() + taken, queue.frames.begin() + queue.size, queue.frames.begin());
   queue.size -= taken;
-  const uint64_t bytes_left = total_bytes(std::span(queue.frames).first(queue.size));
+  // The port may have padded frames that it then did not take.
+  const uint64_t bytes_left = std::min(queue.bytes, total_bytes(std::span(queue.frames).first(queue.size)));
   counters_[port].add(Counter::tx_packets, taken);
   counters_[port].add(Counter::tx_bytes, std::exchange(queue.bytes, bytes_left) - bytes_left);
   return taken;

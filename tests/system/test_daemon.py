@@ -1,6 +1,7 @@
 """mldsnoopd's start, socket, configuration and monitoring, on ports that need no privileges."""
 import json
 import os
+import shutil
 import signal
 import socket
 import stat
@@ -257,3 +258,38 @@ def test_counters_appear_in_dpdk_telemetry(appliance):
         return json.loads(printed.splitlines()[-1])["/mldsnoop/counters"].get("entries")
 
     assert wait_for(entries, "the counters") == 1
+
+
+def test_the_viewer_group_may_look_but_not_change(cleanup, virtual_ports, privileged):
+    appliance = Appliance(cleanup, virtual_ports, {"viewer-group": "nogroup"})
+    appliance.folder.chmod(0o755)
+    # The checkout may be closed to other users.
+    mldctl = shutil.copy(appliance.mldctl_command()[0], appliance.folder)
+
+    def as_nobody(group, command):
+        user = ["setpriv", "--reuid=nobody", f"--regid={group}", "--clear-groups"]
+        return subprocess.run(
+            [*user, mldctl, "--socket", appliance.socket, command],
+            capture_output=True,
+            text=True,
+            cwd="/",
+            env={"ASAN_OPTIONS": "detect_leaks=0"},
+        )
+
+    before = appliance.ask("show running-config")
+    for command in ("show ports", "show port stats all", "explain ff15::1", "diagnose", "help"):
+        assert as_nobody("nogroup", command).returncode == 0, command
+    for command in ("set robustness 3", "stop", "terminate", "clear counters", "save x", "capture start x", "reload x"):
+        assert "permission denied" in as_nobody("nogroup", command).stderr, command
+    assert appliance.ask("show running-config") == before
+    assert "Permission denied" in as_nobody("daemon", "show ports").stderr
+    appliance.ask("set viewer-group none")
+    assert "Permission denied" in as_nobody("nogroup", "show ports").stderr
+
+
+def test_a_tap_that_cannot_carry_its_mtu_says_so(switch):
+    appliance = Appliance(switch.cleanup, {"tap": "net_tap0,iface=tap0"}, {"mtu": 9000}, space=switch)
+    carried = appliance.ask("show port info tap")["ports"][0]["mtu"]
+    assert f"mtu {carried} " in switch.ip("link show tap0")
+    kinds = [row["kind"] for row in appliance.ask("diagnose")["findings"]]
+    assert ("device" in kinds) == ("carries only 1500" in appliance.log()) == (carried == 1500)

@@ -4,6 +4,7 @@
 
 #include "controlplane/app/notice_log.h"
 #include "controlplane/engine/fault_watch.h"
+#include "controlplane/insight/notice_text.h"
 #include "dataplane/device/supervisor.h"
 #include "tests/unit/test_switch.h"
 
@@ -16,7 +17,7 @@ class Faults : public testing::Test, protected PruningSwitch {
   void TearDown() override { EXPECT_EQ(device.io().pool().in_use(), 0U); }
 
   std::string findings() {
-    for (const PortId port : device.engine().ports()) watch_.check(bridge(), port, device.engine().counts(port));
+    for (const PortId port : device.engine().ports()) watch_.check(device.engine(), port, device.engine().counts(port));
     return run("diagnose");
   }
 
@@ -99,6 +100,27 @@ TEST_F(Faults, AStuckTransmitQueueHarmsNoOtherPortAndLosesNoQuery) {
   blocked = {};
   device.settle();
   EXPECT_EQ(own_mld(1), Lines{"40000 Query ::"});
+}
+
+TEST(FaultWatch, FindsOneDeadQueueAmongLiveOnesAndACardThatSendsNothing) {
+  Engine engine(config_with_ports("", 2), {.mac = VirtualSwitch::kMac, .workers = 2});
+  FaultWatch watch;
+  std::vector<bool> resets;
+  for (unsigned second = 1; second <= 5; ++second) {
+    for (const PortId port : {0, 1}) engine.fabric().workers[0].counters[port].add(Counter::tx_packets);
+    engine.fabric().workers[1].counters[0].add(Counter::tx_dropped);
+    resets.push_back(watch.check(engine, 0, engine.counts(0), second));
+    Counts damaged = engine.counts(1);
+    damaged[Counter::rx_errors] = second;
+    watch.check(engine, 1, damaged, 0);
+  }
+  EXPECT_EQ(resets, (std::vector{false, false, false, false, true}));
+  Lines found;
+  for (const auto& [key, trouble] : engine.bridge().journal().troubles())
+    found.push_back(std::to_string(key.first) + " " + describe(trouble.latest).substr(0, 48));
+  EXPECT_EQ(found,
+            (Lines{"0 the transmit queue takes no frames from worker 1", "1 the card takes frames but sends none",
+                   "1 the card received damaged frames; check the cabl"}));
 }
 
 TEST_F(Faults, APortWhoseQueriesCannotEvenBeQueuedIsFlooded) {

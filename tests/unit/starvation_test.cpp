@@ -249,6 +249,20 @@ TEST(Tracking, TellsApartTwoMachinesWithOneAddress) {
   EXPECT_EQ(device.reach(), "");
 }
 
+TEST(SeveralQueues, ADoneThatMayHaveBeenOvertakenIsChecked) {
+  TestSwitch device("fast-leave = immediate", 4, {.rx_workers = {0, 0}});
+  device.send(0, query());
+  device.at(20s);
+  device.send(1, v1_report());
+  device.send(1, v1_done());
+  EXPECT_EQ(device.own_mld(1, "ff15::1"), Lines{"20000 Query ff15::1"});
+  device.send(1, v1_report());
+  device.wait(5s);
+  EXPECT_EQ(device.reach(), "1");
+  device.send(1, v1_done());
+  EXPECT_EQ(device.reach(), "");
+}
+
 constexpr const char* kTrunks = "pvid = none\ntagged = 10,20\nport.p3.pvid = 10\nport.p3.tagged = none\n";
 
 std::string reach_in(TestSwitch& device, VlanId vlan) { return device.send(0, wire::with_tag(data(), vlan)); }

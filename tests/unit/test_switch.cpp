@@ -18,15 +18,17 @@ Config config_with_ports(std::string_view settings, unsigned ports) {
   return config;
 }
 
-TestSwitch::TestSwitch(std::string_view settings, unsigned ports)
-    : device(config_with_ports(settings, ports),
-             [this](PortId port, Bytes frame) {
-               if (blocked.contains(port)) return false;
-               const bool is_own = load<MacAddress>(&frame[wire::kMacSize]) == VirtualSwitch::kMac;
-               (is_own ? made : forwarded)
-                   .push_back({device.now().time_since_epoch(), port, {frame.begin(), frame.end()}});
-               return true;
-             }),
+TestSwitch::TestSwitch(std::string_view settings, unsigned ports, const PortLayout& layout)
+    : device(
+          config_with_ports(settings, ports),
+          [this](PortId port, Bytes frame) {
+            if (blocked.contains(port)) return false;
+            const bool is_own = load<MacAddress>(&frame[wire::kMacSize]) == VirtualSwitch::kMac;
+            (is_own ? made : forwarded)
+                .push_back({device.now().time_since_epoch(), port, {frame.begin(), frame.end()}});
+            return true;
+          },
+          VirtualSwitch::kMac, std::vector(ports, layout)),
       console(device.engine(), host) {
   at(0s);
 }

@@ -24,7 +24,7 @@ class TestSwitch {
   };
 
   // It has started, and sent its first General Query.
-  explicit TestSwitch(std::string_view settings = "", unsigned ports = 4);
+  explicit TestSwitch(std::string_view settings = "", unsigned ports = 4, const PortLayout& layout = {});
 
   void at(Duration time) { device.run_until(Time(time)); }
   void wait(Duration time) { device.run_until(device.now() + time); }

@@ -1,0 +1,42 @@
+#include "controlplane/app/preparation.h"
+
+#include <fmt/core.h>
+
+#include "common/errors.h"
+#include "dataplane/device/eal.h"
+#include "dataplane/device/huge_pages.h"
+#include "dataplane/device/pci_card.h"
+
+namespace mldsnoop {
+namespace {
+
+template <class Step>
+void for_each_card(const std::vector<DeviceSpec>& devices, Step step) {
+  for (const DeviceSpec& device : devices) {
+    try {
+      if (device.kind == DeviceSpec::Kind::pci) step(device, PciCard(device.name));
+    } catch (const Failure& failure) {
+      throw Failure(device.says(failure.what()));
+    }
+  }
+}
+
+}  // namespace
+
+void prepare_machine(const std::vector<DeviceSpec>& devices, const ApplianceSettings& settings) {
+  bool has_cards = false;
+  for_each_card(devices, [&](const DeviceSpec&, const PciCard& card) {
+    card.driver_to_bind(settings.allow_no_iommu);
+    has_cards = true;
+  });
+  if (!has_cards) return;
+  reserve_huge_megabytes(megabytes_needed(devices, settings.workers));
+  for_each_card(devices, [&](const DeviceSpec& device, const PciCard& card) {
+    const auto driver = card.driver_to_bind(settings.allow_no_iommu);
+    if (!driver) return;
+    card.bind(*driver);
+    fmt::print(stderr, "mldsnoopd: {}\n", device.says(fmt::format("bound {} to {}", device.name, *driver)));
+  });
+}
+
+}  // namespace mldsnoop

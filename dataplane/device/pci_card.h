@@ -1,0 +1,36 @@
+// A PCI card as the kernel shows it, and handing it over to a driver that DPDK can use.
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+
+namespace mldsnoop {
+
+class PciCard {
+ public:
+  explicit PciCard(std::string address, const std::filesystem::path& bus = "/sys/bus/pci");
+
+  bool exists() const;
+  // The kernel's driver, or empty.
+  std::string driver() const;
+  // Why DPDK cannot open it as things are, with the cure.
+  std::optional<std::string> obstacle() const;
+
+  // The driver to bind it to, or nothing if it is to be left alone. Throws Failure if it must not or cannot be taken.
+  std::optional<std::string> driver_to_bind(bool allow_no_iommu) const;
+  // Needs root. Throws Failure.
+  void bind(const std::string& new_driver) const;
+
+ private:
+  bool has_iommu() const;
+  bool is_ready() const;
+  void require_unused() const;
+  std::optional<std::string> busy_neighbor() const;
+
+  std::string address_;
+  std::filesystem::path bus_;
+  std::filesystem::path folder_;
+};
+
+}  // namespace mldsnoop

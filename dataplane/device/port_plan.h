@@ -1,0 +1,37 @@
+// How to set a port up, as a pure function of what its driver advertises.
+#pragma once
+
+#include <cstdint>
+
+#include "dataplane/device/device_spec.h"
+
+namespace mldsnoop {
+
+struct DriverOffer {
+  std::string driver;
+  bool is_pci = false;
+  unsigned max_rx_queues = 1;
+  unsigned max_tx_queues = 1;
+  uint64_t rss_types = 0;
+  unsigned max_mtu = UINT16_MAX;
+};
+
+struct PortPlan {
+  unsigned rx_queues = 1;
+  unsigned tx_queues = 1;
+  uint64_t rss_types = 0;
+  unsigned mtu = 0;  // the request's, unless the driver cannot carry that
+  bool sets_mtu = false;
+  unsigned rx_descriptors = kRxDescriptors;
+  size_t rx_buffers = 0;  // the most that its queues hold at once
+  size_t tx_buffers = 0;
+  bool does_dma = false;
+  bool pads = false;       // short frames are filled up to Ethernet's minimum before it gets them
+  bool may_chain = false;  // a long frame may arrive in several buffers, though one would hold it
+  bool is_virtual_function = false;
+};
+
+// Throws UsageError if the driver cannot do what the port's settings demand.
+PortPlan plan_port(const DriverOffer& offer, const DeviceSpec& spec, unsigned workers);
+
+}  // namespace mldsnoop
