@@ -1,5 +1,5 @@
 configure_file(input: 'mldsnoopd.service.in', output: 'mldsnoopd.service',
-  configuration: {'BINDIR': get_option('prefix') / get_option('bindir')}, install_dir: 'lib/systemd/system')
+  configuration: {'BINDIR': get_option('prefix') / get_option('bindir')}, install_dir: get_option('unitdir'))
 
 foreach program : ['mldsnoopd', 'mldctl', 'mldreplay', 'mldbench']
   install_data('completion.bash', rename: program, install_dir: get_option('datadir') / 'bash-completion/completions')

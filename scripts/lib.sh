@@ -96,7 +96,7 @@ configure_asan() {
 
 install_test_packages() {
   install_packages python3-pytest python3-pyte iproute2 ethtool iputils-ping util-linux dpdk-dev \
-    tshark systemd qemu-user time procps
+    tshark systemd qemu-user time procps lintian
   install_dpdk net-tap
   unpack_packages usr/bin/promtool prometheus
 }

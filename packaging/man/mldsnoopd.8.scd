@@ -32,7 +32,8 @@ device that it was not given. It logs to standard error.
 
 *--socket* _PATH_
 	Where *mldctl*(1) connects; by default /run/mldsnoop/mldsnoopd.sock. It
-	appears once frames are being forwarded, and is closed to other users.
+	appears once frames are being forwarded, and is closed to other users but
+	the members of *viewer-group*, who may look and not change.
 
 *-i*, *--interactive*
 	Put the console on the terminal. Leaving it ends the appliance.
@@ -40,6 +41,10 @@ device that it was not given. It logs to standard error.
 *--cmdline-file* _FILE_
 	Run console commands once forwarding. The first that fails ends the
 	appliance.
+
+*--prepare*
+	Bind the PCI ports' cards to vfio-pci and reserve huge pages, then exit. It
+	refuses a card whose interface has an address or a route.
 
 *--check*
 	Validate the configuration and exit, touching no device.
@@ -54,14 +59,22 @@ or not at all.
 
 # SERVICE
 
-*mldsnoopd.service* reads /etc/mldsnoop/mldsnoopd.conf and runs with few
-capabilities. Ports of the kind *xdp:* need more; add these lines with
+*mldsnoopd.service* reads /etc/mldsnoop/mldsnoopd.conf, runs *--prepare*, and then
+runs with few capabilities. Ports of the kind *xdp:* need more; add these lines with
 *systemctl edit mldsnoopd*:
 
 ```
 [Service]
 CapabilityBoundingSet=CAP_SYS_ADMIN
 ReadWritePaths=/run
+```
+
+Without an IOMMU a card can write to any memory. To accept that, set
+*allow-no-iommu = on*, which binds cards to uio_pci_generic, and add:
+
+```
+[Service]
+CapabilityBoundingSet=CAP_SYS_ADMIN CAP_SYS_RAWIO
 ```
 
 # EXIT STATUS

@@ -1,5 +1,6 @@
 """The Debian package, unpacked away from the checkout."""
 import re
+import shutil
 import subprocess
 
 import pytest
@@ -35,15 +36,24 @@ def installed(root, monkeypatch):
 
 
 def test_it_depends_on_its_libraries_and_drivers(package):
-    depends = set(re.findall(r"[\w.+-]+", output_of("dpkg-deb", "-f", package, "Depends")))
-    assert depends >= {
-        "librte-eal23",
-        "librte-mempool-ring23",
-        "librte-net-af-packet23",
-        "librte-net-af-xdp23",
-        "librte-net-pcap23",
-        "libedit2",
-    }
+    def named_in(field):
+        names = re.findall(r"[\w.+-]+", output_of("dpkg-deb", "-f", package, field))
+        return {re.sub(r"-?\d\d$", "", name) for name in names}
+
+    drivers = {f"librte-{name}" for name in ("eal", "mempool-ring", "net-af-packet", "net-af-xdp", "net-pcap")}
+    assert named_in("Depends") >= drivers | {"libedit2"}
+    assert named_in("Recommends") >= {f"librte-net-{name}" for name in ("igc", "ena", "bond", "e1000", "mlx5")}
+
+
+def test_lintian_finds_nothing(package):
+    done = subprocess.run(["lintian", "--fail-on=error,warning", package], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.fixture(scope="module")
+def unit(root):
+    (file,) = root.glob("**/systemd/system/mldsnoopd.service")
+    return file.read_text()
 
 
 def test_it_has_pages_completion_and_a_valid_example_and_knows_no_checkout(root):
@@ -69,18 +79,15 @@ def test_bash_completes_options_and_live_words(root, appliance):
     assert complete("mldctl", "--socket", appliance.socket, "show", "groups", "port", "") == ["hosts", "uplink"]
 
 
-def test_systemd_accepts_the_unit(root, tmp_path):
-    unit = tmp_path / "mldsnoopd.service"
-    unit.write_text(
-        (root / "usr/lib/systemd/system/mldsnoopd.service").read_text().replace("=/usr/bin/", f"={root}/usr/bin/")
-    )
-    done = subprocess.run(["systemd-analyze", "verify", "--man=no", unit], capture_output=True, text=True)
+def test_systemd_accepts_the_unit(root, unit, tmp_path):
+    file = tmp_path / "mldsnoopd.service"
+    file.write_text(unit.replace("=/usr/bin/", f"={root}/usr/bin/"))
+    done = subprocess.run(["systemd-analyze", "verify", "--man=no", file], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
 
 
 @pytest.mark.parametrize("prefix, lines", [("", "^"), ("xdp:", "^#?")], ids=["as shipped", "with the lines for xdp"])
-def test_it_runs_the_demo_lab_with_only_the_units_capabilities(root, installed, cleanup, privileged, prefix, lines):
-    unit = (root / "usr/lib/systemd/system/mldsnoopd.service").read_text()
+def test_it_runs_the_demo_lab_with_only_the_units_capabilities(unit, installed, cleanup, privileged, prefix, lines):
     granted = "".join(re.findall(lines + "CapabilityBoundingSet=(.*)", unit, re.MULTILINE))
     bounds = "--bounding-set=-all" + granted.lower().replace("cap_", ",+").replace(" ", "")
     lab = DemoLab(cleanup, prefix, ["setpriv", "--no-new-privs", bounds])
@@ -95,8 +102,12 @@ def test_it_runs_on_a_processor_without_avx2(installed, cleanup, tmp_path):
     assert running.ask("show version")["checksum"] == "portable"
 
 
-def test_meson_installs_to_any_prefix(package, tmp_path):
-    output_of("meson", "configure", ROOT / "build-package", f"--prefix={tmp_path}")
-    output_of("meson", "install", "-C", ROOT / "build-package")
+def test_meson_installs_to_any_prefix(tmp_path):
+    # Beside build/, so that the compiler's cache has everything.
+    folder = ROOT / "build-prefix"
+    shutil.rmtree(folder, ignore_errors=True)
+    output_of("meson", "setup", folder, ROOT, f"--prefix={tmp_path}")
+    output_of("meson", "install", "-C", folder)
+    shutil.rmtree(folder)
     assert output_of(tmp_path / "bin/mldctl", "--version").startswith("mldctl")
     assert f"ExecStart={tmp_path}/bin/mldsnoopd" in (tmp_path / "lib/systemd/system/mldsnoopd.service").read_text()
