@@ -161,8 +161,11 @@ class Host(Namespace):
         self.switch, self.addresses, self.mld_version, self.mtu = switch, addresses, mld_version, mtu
         self.plug_in()
 
-    def plug_in(self) -> None:
+    def lay_cable(self) -> None:
         cable(self.switch, self.label, self, "eth0", self.mtu)
+
+    def plug_in(self) -> None:
+        self.lay_cable()
         self.sysctl("eth0/force_mld_version", self.mld_version)
         for address in self.addresses:
             self.ip(f"address add {address}/64 dev eth0 nodad")
