@@ -46,13 +46,18 @@ def _connect(space: Namespace, path: Path) -> io.BufferedRWPair:
 
 
 class Server:
-    """Boots a throw-away copy of the image in `lab`, with a card of each model in `models`."""
+    """Boots a throw-away copy of the image in `lab`, with a card of each model in `models`.
 
-    def __init__(self, cleanup: contextlib.ExitStack, lab: Path, models: Sequence[str], iommu: bool = True) -> None:
+    Its cores take turns on one thread, and wait long for each other. With one core it boots several times faster.
+    """
+
+    def __init__(
+        self, cleanup: contextlib.ExitStack, lab: Path, models: Sequence[str], cores: int = 1, iommu: bool = True
+    ) -> None:
         self.space, self.folder = switch_namespace(cleanup, "server"), scratch_folder(cleanup)
         names = [f"{model}-{number}" for number, model in enumerate(models)]
         options = [
-            "-machine q35,kernel-irqchip=split -cpu max -smp 4 -m 3072 -accel tcg,thread=single",
+            f"-machine q35,kernel-irqchip=split -cpu max -smp {cores} -m 3072 -accel tcg,thread=single",
             f"-nodefaults -display none -serial file:{self.folder}/console -qmp unix:{self.folder}/qmp,server,nowait",
             f"-kernel {lab}/vmlinuz -initrd {lab}/initrd",
             "-device intel-iommu,intremap=on,caching-mode=on" if iommu else "",

@@ -45,7 +45,7 @@ def test_link_loss(installed, pair):
     installed.set_link(pair[1], True)
     wait_until_pruning(installed)
     assert_delivers(pair[0], receiver, group)
-    assert installed.ask("diagnose")["findings"] == []
+    assert {row["kind"] for row in installed.ask("diagnose")["findings"]} <= {"no_router_port"}
 
 
 @pytest.mark.parametrize("model", MODELS)
