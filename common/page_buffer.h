@@ -16,6 +16,10 @@ class PageBuffer {
   PageBuffer& operator=(const PageBuffer&) = delete;
   ~PageBuffer();
 
+  // Buffers under a huge page are then made resident at once too. A daemon wants that; a replay would only start
+  // slower.
+  static void touch_from_now_on();
+
   template <class T>
   T* as() const {
     return static_cast<T*>(start_);
