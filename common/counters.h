@@ -20,6 +20,7 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, message, con
   X(traffic, rx_errors, "Frames that the device found damaged, as by a wrong CRC") \
   X(traffic, tx_packets, "Frames sent") \
   X(traffic, tx_bytes, "Bytes sent") \
+  X(traffic, tx_calls, "Calls to transmit, each of which costs a card a doorbell") \
   X(traffic, tx_dropped, "Frames that the transmit queue did not take") \
   X(traffic, tx_oversize, "Frames not sent because they exceed this port's MTU") \
   X(traffic, tx_no_buffer, "Frames not sent because the packet pool was empty") \

@@ -27,12 +27,24 @@ struct SegmentPolicy {
 };
 
 struct VlanPolicy {
+  // All that most frames need, for one load.
+  struct alignas(32) Digest {
+    PortSet snooped;  // the members, unless snooping is off
+    PortSet untagged;
+    PortSet up;
+    PortSet every_group;
+
+    bool operator==(const Digest&) const = default;
+  };
+
+  Digest digest;
   PortSet members;
   PortSet untagged;
   PortSet up;  // the members that frames may leave by
   std::array<SegmentPolicy, kFamilies.size()> segments;
 
   const SegmentPolicy& ipv6() const { return segments[static_cast<size_t>(Family::ipv6)]; }
+  void update_digest() { digest = {ipv6().snooping ? members : PortSet(), untagged, up, ipv6().every_group}; }
   bool operator==(const VlanPolicy&) const = default;
 };
 

@@ -62,10 +62,14 @@ class alignas(64) PortCounters {
 struct alignas(64) WorkerState {
   explicit WorkerState(size_t ports) : counters(ports) {}
 
+  // The ports whose rings have had frames put in for this worker to send.
+  PortSet take_woken_ports() { return PortSet(woken.load(std::memory_order_relaxed) != 0 ? woken.exchange(0) : 0); }
+
   std::vector<PortCounters> counters;
   SharedCount polls;
   SharedCount busy_cycles;
   MessageRing captured{size_t{1} << 20};
+  alignas(64) std::atomic<uint64_t> woken{0};
 };
 
 class Fabric {
@@ -86,6 +90,11 @@ class Fabric {
   // Workers leave a detached port's device alone, from the next grace period on.
   void set_attached(PortId port, bool attached);
   PortSet attached() const { return PortSet(attached_.load(std::memory_order_acquire)); }
+
+  // After putting frames in the port's `own_frames` or `handover`.
+  void wake_home_worker(PortId port) {
+    workers[ports[port].layout.home_worker()].woken.fetch_or(PortSet::of(port).bits());
+  }
 
   // The ports that have lost a Report since the control thread last asked.
   void note_lost_report(PortId port);

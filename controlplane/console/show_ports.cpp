@@ -132,7 +132,10 @@ Reply show_port_stats(Call& call) {
                            {"rx_pps", rate(Counter::rx_packets, 1)},
                            {"rx_bps", rate(Counter::rx_bytes, 8)},
                            {"tx_pps", rate(Counter::tx_packets, 1)},
-                           {"tx_bps", rate(Counter::tx_bytes, 8)}});
+                           {"tx_bps", rate(Counter::tx_bytes, 8)},
+                           {"frames_per_tx_call", rate(Counter::tx_calls, 1) > 0
+                                                      ? Value(rate(Counter::tx_packets, 1) / rate(Counter::tx_calls, 1))
+                                                      : Value()}});
     return row;
   });
 }

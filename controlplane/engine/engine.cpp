@@ -42,7 +42,10 @@ bool Engine::poll(Time now) {
   bool busy = drain_events();
   if (const PortSet lossy = fabric_.take_ports_with_lost_reports(); !lossy.empty())
     bridge_.snooping().note_loss(lossy, Cause::ring_full);
-  for (const PortId port : std::exchange(ports_with_frames_, {})) fabric_.ports[port].own_frames.commit();
+  for (const PortId port : std::exchange(ports_with_frames_, {})) {
+    fabric_.ports[port].own_frames.commit();
+    fabric_.wake_home_worker(port);
+  }
   busy |= fabric_.tables.maintain();
   return busy || bridge_.next_deadline() <= now;
 }

@@ -9,8 +9,8 @@
 #include <atomic>
 #include <utility>
 
-#include "common/keyed_hash.h"
 #include "common/prefetch.h"
+#include "common/table_hash.h"
 #include "dataplane/tables/reclaimer.h"
 
 namespace mldsnoop {
@@ -29,19 +29,31 @@ class FlatTable {
   // A reader's handle, good until its next quiescent state.
   class View {
    public:
-    View(Slot* slots, size_t capacity, const KeyedHash& hash) : slots_(slots), capacity_(capacity), hash_(hash) {}
+    View(Slot* slots, size_t capacity, const SlotFinder::Secret& secret) : slots_(slots), finder_{secret, capacity} {}
+
+    // The key's value if it lies in this slot, and otherwise zero. It does not branch.
+    uint64_t peek(const Key& key, uint64_t index) const {
+      Slot& at = slots_[index];
+      uint64_t differences = std::atomic_ref(at.key.back()).load(std::memory_order_acquire) ^ key.back();
+      for (size_t i = 0; i + 1 < Words; ++i)
+        differences |= std::atomic_ref(at.key[i]).load(std::memory_order_relaxed) ^ key[i];
+      return std::atomic_ref(at.value).load(std::memory_order_acquire) & (uint64_t{differences != 0} - 1);
+    }
+
+    const SlotFinder& finder() const { return finder_; }
+    Slot* slot(uint64_t index) const { return slots_ + index; }
 
     // Where the search for a key starts: the place to prefetch.
     Slot* home(const Key& key) const {
       if constexpr (Words == 1) {
-        return slots_ + scale_hash(hash_(key[0]), capacity_);
+        return slot(finder_.slot_of(key[0]));
       } else {
-        return slots_ + scale_hash(hash_(key[0], key[1], key[2]), capacity_);
+        return slot(finder_.slot_of(key[0], key[1], key[2]));
       }
     }
     uint64_t find(const Key& key, Slot* home) const {
-      const auto [slot, found] = probe(key, home);
-      return found ? std::atomic_ref(slot->value).load(std::memory_order_acquire) : 0;
+      const auto [place, found] = probe(key, home);
+      return found ? std::atomic_ref(place->value).load(std::memory_order_acquire) : 0;
     }
     uint64_t find(const Key& key) const { return find(key, home(key)); }
 
@@ -57,17 +69,16 @@ class FlatTable {
         for (size_t i = 0; i + 1 < Words; ++i) difference |= slot->key[i] ^ key[i];
         if (difference == 0) [[likely]]
           return {slot, true};
-        if (++slot == slots_ + capacity_) slot = slots_;
+        if (++slot == slots_ + finder_.capacity) slot = slots_;
       }
     }
 
     Slot* slots_;
-    size_t capacity_;
-    KeyedHash hash_;
+    SlotFinder finder_;
   };
 
   FlatTable(Reclaimer& reclaimer, size_t min_capacity)
-      : reclaimer_(reclaimer), min_capacity_(min_capacity), current_(std::make_unique<Storage>(min_capacity, hash_)) {
+      : reclaimer_(reclaimer), min_capacity_(min_capacity), current_(std::make_unique<Storage>(min_capacity, secret_)) {
     published_.store(&current_->view);
   }
 
@@ -95,15 +106,15 @@ class FlatTable {
   }
 
   size_t size() const { return live_; }
-  size_t capacity() const { return current_->view.capacity_; }
+  size_t capacity() const { return current_->view.finder_.capacity; }
 
  private:
   static constexpr size_t kSlotsPerInsertion = 32;
   static constexpr size_t kSlotsPerPause = 2048;
 
   struct Storage {
-    Storage(size_t capacity, const KeyedHash& hash)
-        : memory(capacity * sizeof(Slot)), view(memory.as<Slot>(), capacity, hash) {}
+    Storage(size_t capacity, const SlotFinder::Secret& secret)
+        : memory(capacity * sizeof(Slot)), view(memory.as<Slot>(), capacity, secret) {}
 
     // Returns the slot and its previous value.
     std::pair<Slot*, uint64_t> set(const Key& key, uint64_t value) {
@@ -112,8 +123,8 @@ class FlatTable {
       if (found) {
         std::atomic_ref(slot->value).store(value, std::memory_order_release);
       } else if (value != 0) {
-        std::copy_n(key.begin(), Words - 1, slot->key.begin());
-        slot->value = value;
+        for (size_t i = 0; i + 1 < Words; ++i) std::atomic_ref(slot->key[i]).store(key[i], std::memory_order_relaxed);
+        std::atomic_ref(slot->value).store(value, std::memory_order_relaxed);
         std::atomic_ref(slot->key.back()).store(key.back(), std::memory_order_release);
         ++used;
       }
@@ -131,7 +142,7 @@ class FlatTable {
       const bool deserted = capacity() > min_capacity_ && live_ < capacity() / 16;
       if (!crowded && !deserted) return;
       const size_t arriving = capacity() / kSlotsPerInsertion + 1;
-      successor_ = std::make_unique<Storage>(std::max(min_capacity_, 3 * (live_ + arriving)), hash_);
+      successor_ = std::make_unique<Storage>(std::max(min_capacity_, 3 * (live_ + arriving)), secret_);
       copied_ = 0;
     }
     for (const size_t end = std::min(capacity(), copied_ + slots); copied_ < end; ++copied_) {
@@ -145,7 +156,7 @@ class FlatTable {
 
   alignas(64) std::atomic<const View*> published_;
   alignas(64) Reclaimer& reclaimer_;
-  KeyedHash hash_;
+  SlotFinder::Secret secret_ = SlotFinder::draw_secret();
   size_t min_capacity_;
   std::unique_ptr<Storage> current_;
   std::unique_ptr<Storage> successor_;

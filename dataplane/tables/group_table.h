@@ -19,6 +19,7 @@ class GroupTable {
 
     uint64_t word() const { return word_; }
     bool registered() const { return word_ != 0; }
+    bool is_plain() const { return static_cast<int64_t>(word_) > 0; }
     bool depends_on_source() const { return (word_ & kPointer) != 0; }
     PortSet ports() const { return PortSet(word_); }
     SourceBlock* block() const { return std::bit_cast<SourceBlock*>(word_ & ~kPointer); }

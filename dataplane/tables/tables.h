@@ -41,14 +41,22 @@ class Tables {
   const SwitchPolicy& policy() const { return *policy_.get(); }
   // Null for a VLAN that no port carries. Takes any 12-bit ID.
   const VlanPolicy* vlan(VlanId id) const { return vlans_[id].get(); }
+  const VlanPolicy& vlan_or_empty(VlanId id) const {
+    const VlanPolicy* policy = vlan(id);
+    return *(policy != nullptr ? policy : &no_vlan_);
+  }
+  uint64_t vlan_changes() const { return vlan_changes_.load(std::memory_order_acquire); }
   // Counts seconds. It is all that workers know of time: it renews rate limits and has stations reported again.
   uint64_t epoch() const { return epoch_.load(std::memory_order_relaxed); }
   // Counts the times that stations were flushed or moved, after which workers report them again at once.
   uint64_t forgettings() const { return forgettings_.load(std::memory_order_relaxed); }
 
   void publish(const SwitchPolicy& policy) { policy_.replace(std::make_unique<SwitchPolicy>(policy), reclaimer); }
-  void publish(VlanId id, const VlanPolicy& policy) {
-    if (vlan(id) == nullptr || *vlan(id) != policy) vlans_[id].replace(std::make_unique<VlanPolicy>(policy), reclaimer);
+  void publish(VlanId id, VlanPolicy policy) {
+    policy.update_digest();
+    if (vlan(id) != nullptr && *vlan(id) == policy) return;
+    vlans_[id].replace(std::make_unique<VlanPolicy>(policy), reclaimer);
+    vlan_changes_.store(vlan_changes() + 1, std::memory_order_release);
   }
   void withdraw(VlanId id) { vlans_[id].replace(nullptr, reclaimer); }
   void note_stations_forgotten() { forgettings_.store(forgettings() + 1, std::memory_order_relaxed); }
@@ -69,6 +77,8 @@ class Tables {
  private:
   alignas(64) std::atomic<uint64_t> epoch_{1};
   std::atomic<uint64_t> forgettings_{0};
+  std::atomic<uint64_t> vlan_changes_{0};
+  const VlanPolicy no_vlan_{};
   Published<SwitchPolicy> policy_;
   std::array<Published<VlanPolicy>, kVlanIdCount> vlans_;
 };

@@ -1,4 +1,8 @@
-// One burst of frames from one receive queue, and the verdict on each.
+// One burst of frames from one receive queue, as it goes through the stages: parse, first look, second
+// looks, retag, queue.
+//
+// It is laid out as an array for each field, and a stage is a short loop over the frames of a FrameSet. No stage gains
+// from neighbours being alike, and none branches on what differs between ordinary frames.
 #pragma once
 
 #include <rte_mbuf.h>
@@ -6,31 +10,56 @@
 #include <array>
 
 #include "common/bytes.h"
-#include "common/ports.h"
+#include "common/policy.h"
 #include "dataplane/packet_io.h"
 
 namespace mldsnoop {
 
 inline Bytes bytes_of(const rte_mbuf* frame) { return {rte_pktmbuf_mtod(frame, const uint8_t*), frame->data_len}; }
 
-enum class Tagging : uint8_t { untagged, tagged, priority_only };
+// A bit for each frame of a burst.
+using FrameSet = uint64_t;
+static_assert(kBurst == 64);
 
-// Neighbouring frames of one VLAN that arrived in the same form. Most bursts are a single stretch.
-struct Stretch {
-  unsigned end;  // one past its last frame
-  VlanId vlan;
-  Tagging tagging;
-  PortSet untagged_ports;
-};
+constexpr FrameSet frame_bit(unsigned index, bool member = true) { return FrameSet{member} << index; }
+constexpr bool has_frame(FrameSet frames, unsigned index) { return ((frames >> index) & 1) != 0; }
+
+template <class Visit>
+[[gnu::always_inline]] inline void for_each_frame(FrameSet frames, Visit visit) {
+  for (; frames != 0; frames &= frames - 1) visit(static_cast<size_t>(__builtin_ctzll(frames)));
+}
 
 struct Burst {
-  std::array<rte_mbuf*, kBurst> frames;
-  std::array<PortSet, kBurst> egress;
-  std::array<Stretch, kBurst> stretches;
+  template <class T>
+  struct alignas(64) Column : std::array<T, kBurst> {};
+
+  FrameSet all() const { return size == kBurst ? ~FrameSet{0} : frame_bit(size) - 1; }
+
+  Column<rte_mbuf*> frames;
   unsigned size;
-  unsigned stretch_count;
-  unsigned longest;  // frame, in bytes
-  unsigned bytes;
+
+  // From the parser. A field that the frame is too short to have holds rubbish.
+  Column<uint64_t> length;
+  Column<uint64_t> vlan;
+  Column<uint64_t> sender;  // this and the next are keys of the station table
+  Column<uint64_t> receiver;
+  std::array<Column<uint64_t>, 2> group;
+  Column<uint64_t> sender_slot;  // where the search for each key starts
+  Column<uint64_t> receiver_slot;
+  Column<uint64_t> group_slot;
+  FrameSet has_tag;
+  FrameSet priority_only;  // its tag names no VLAN
+  // Whole frames within the MTU that nothing but their addresses can matter in.
+  FrameSet group_data;  // UDP to an IPv6 group beyond link scope
+  FrameSet plain_unicast;
+  uint64_t bytes;
+  uint64_t longest;
+
+  // From the look-ups.
+  Column<const VlanPolicy*> policy;
+  Column<uint64_t> entry;  // of the group table; zero if it has not been found yet
+  Column<PortSet> egress;
+  Column<PortSet> untagged;  // the ports that send the frame's VLAN without a tag
 };
 
 }  // namespace mldsnoop

@@ -97,14 +97,11 @@ Verdict Reporter::judge_query(VlanId id, const VlanPolicy& vlan, bool asks_every
   return {egress.empty() ? Counter::mld_absorbed : Counter::mld_passed_on, egress};
 }
 
-// Returns the verdict on the first of `count` Reports, and lowers `count` to how many share it.
 // RFC 4541 section 2.1.1: a Report that reached an MLDv1 host would silence it.
-Verdict Reporter::judge_reports(const VlanPolicy& vlan, size_t& count) {
+inline Verdict Reporter::judge_report(const VlanPolicy& vlan) {
   const PortSet egress = vlan.ipv6().routers - PortSet::of(lane_.port);
   if (egress.empty() || vlan.ipv6().absorbing.contains(lane_.port)) return {Counter::mld_absorbed};
-  if (allowance_.reports == 0) return {Counter::mld_rate_limited};
-  count = std::min<size_t>(count, allowance_.reports);
-  allowance_.reports -= count;
+  if (!spend(allowance_.reports)) return {Counter::mld_rate_limited};
   return {Counter::mld_passed_on, egress};
 }
 
@@ -114,7 +111,7 @@ Verdict Reporter::take_query(const Arrival& arrival, Bytes message, const VlanPo
   const Verdict verdict = judge_query(arrival.vlan, vlan, is_addressed && group.is_unspecified());
   auto* event = stage<QueryEvent>(lane_.queries, arrival, EventKind::query, verdict.outcome, message);
   if (event == nullptr) {
-    note_lost(true, 1);
+    note_lost(true);
     return verdict;
   }
   event->heard_on = {};
@@ -126,9 +123,8 @@ Verdict Reporter::take_query(const Arrival& arrival, Bytes message, const VlanPo
 }
 
 Verdict Reporter::take_report(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan) {
-  size_t one = 1;
-  const Verdict verdict = judge_reports(vlan, one);
-  if (stage(lane_.reports, arrival, mld.kind, verdict.outcome, mld.message) == nullptr) note_lost(false, 1);
+  const Verdict verdict = judge_report(vlan);
+  if (stage(lane_.reports, arrival, mld.kind, verdict.outcome, mld.message) == nullptr) note_lost(false);
   return verdict;
 }
 
@@ -140,29 +136,16 @@ Verdict Reporter::take_mld(const Arrival& arrival, const wire::Inspection& mld, 
   return verdict;
 }
 
-void Reporter::take_reports(std::span<const UsualReport> reports, size_t header_size, VlanId id, const VlanPolicy& vlan,
-                            PortSet* egress) {
-  counters_.add(Counter::mld_v2_reports, reports.size());
-  size_t lost = 0;
-  while (!reports.empty()) {
-    size_t count = reports.size();
-    const Verdict verdict = judge_reports(vlan, count);
-    for (const UsualReport& report : reports.first(count)) {
-      const Bytes packet(report.packet, wire::kIpv6Size + wire::kRouterAlertHeaderSize + report.size);
-      const Arrival arrival{{report.packet - header_size, header_size + packet.size()}, packet, id};
-      lost += stage(lane_.reports, arrival, EventKind::v2_report, verdict.outcome, packet.last(report.size)) != nullptr
-                  ? 0
-                  : 1;
-    }
-    counters_.add(verdict.outcome, count);
-    egress = std::fill_n(egress, count, verdict.egress);
-    reports = reports.subspan(count);
-  }
-  if (lost != 0) note_lost(false, lost);
+PortSet Reporter::take_usual_report(const Arrival& arrival, size_t size, const VlanPolicy& vlan) {
+  const Verdict verdict = judge_report(vlan);
+  const Bytes message = arrival.payload.subspan(wire::kIpv6Size + wire::kRouterAlertHeaderSize, size);
+  if (stage(lane_.reports, arrival, EventKind::v2_report, verdict.outcome, message) == nullptr) note_lost(false);
+  counters_.add(verdict.outcome);
+  return verdict.egress;
 }
 
-void Reporter::note_lost(bool is_query, size_t count) {
-  counters_.add(Counter::mld_lost, count);
+void Reporter::note_lost(bool is_query) {
+  counters_.add(Counter::mld_lost);
   if (!is_query) fabric_.note_lost_report(lane_.port);
 }
 

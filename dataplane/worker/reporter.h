@@ -22,12 +22,6 @@ struct Verdict {
 
 class Reporter {
  public:
-  // One that `wire::usual_report_size` has accepted.
-  struct UsualReport {
-    const uint8_t* packet;
-    size_t size;
-  };
-
   Reporter(Fabric& fabric, Lane& lane);
 
   void begin_burst(const SwitchPolicy& policy, uint64_t epoch);
@@ -35,9 +29,8 @@ class Reporter {
   void end_burst();
 
   Verdict take_mld(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan);
-  // The same for several Reports at once, counting them too. Writes each one's ports to `egress`.
-  void take_reports(std::span<const UsualReport> reports, size_t header_size, VlanId id, const VlanPolicy& vlan,
-                    PortSet* egress);
+  // The same for one that `wire::usual_report_size` has accepted, counting its outcome too. Returns its ports.
+  PortSet take_usual_report(const Arrival& arrival, size_t size, const VlanPolicy& vlan);
   void note_invalid_mld(const Arrival& arrival, Counter fault);
   void note_signal(const Arrival& arrival, const wire::Inspection& signal, const VlanPolicy& vlan);
   void note_bpdu(Arrival arrival, bool is_tagged);
@@ -58,8 +51,8 @@ class Reporter {
   Verdict take_query(const Arrival& arrival, Bytes message, const VlanPolicy& vlan);
   Verdict take_report(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan);
   Verdict judge_query(VlanId id, const VlanPolicy& vlan, bool asks_everyone);
-  Verdict judge_reports(const VlanPolicy& vlan, size_t& count);
-  void note_lost(bool is_query, size_t count);
+  Verdict judge_report(const VlanPolicy& vlan);
+  void note_lost(bool is_query);
   template <class Header = Event>
   Header* stage(MessageRing& ring, const Arrival& arrival, EventKind kind, Counter outcome, Bytes body) const;
   bool stage_note(MessageRing& ring, const Arrival& arrival, EventKind kind, Bytes body = {}, Counter outcome = {});

@@ -1,8 +1,7 @@
-// Replicates a classified burst by reference count and transmits it, a burst for each port.
+// Replicates classified bursts by reference count, and transmits them in as few calls as it can.
 #pragma once
 
-#include "dataplane/fabric.h"
-#include "dataplane/worker/burst.h"
+#include "dataplane/worker/retagger.h"
 
 namespace mldsnoop {
 
@@ -10,44 +9,44 @@ class Sender {
  public:
   Sender(Fabric& fabric, unsigned worker, PacketIo& io);
 
-  void send(Burst& burst, const SwitchPolicy& policy, PortSet attached);
+  // Holds the frames back, except for ports that now have a whole burst.
+  void queue(Burst& burst, const SwitchPolicy& policy, PortSet attached);
+  void flush(PortSet attached) { flush(holding_, attached); }
+  bool holds_frames() const { return !holding_.empty(); }
+
   // Sends what the control plane and other workers have queued for this worker's ports. Returns how many frames.
   unsigned serve_own_ports(PortSet attached);
   // Frees every frame still held.
   void drain();
 
  private:
-  struct Queue {
-    std::array<rte_mbuf*, kBurst> frames;
-    unsigned size = 0;
-    uint64_t bytes = 0;
+  struct OwnFrames {
+    Bytes unsent;  // fetched from the ring
+    PortQueue waiting;
   };
 
-  struct OwnPort {
-    PortId id;
-    Fabric::Port* shared;
-    Bytes unsent;  // fetched from the ring of own frames
-    Queue waiting;
-  };
-
-  void share(std::span<rte_mbuf*> frames, PortSet egress, uint64_t bytes);
-  void send_retagged(rte_mbuf* frame, PortSet egress, const Stretch& stretch);
-  rte_mbuf* copy_of(Bytes frame);
-  PortSet ports_that_fit(const rte_mbuf* frame, PortSet egress, Tagging tagging, const SwitchPolicy& policy);
-  void flush(PortId port, bool attached);
-  unsigned transmit(PortId port, Queue& queue);
-  void drop(PortId port, Queue& queue);
-  unsigned send_own_frames(OwnPort& port, bool attached);
+  void keep_within_mtus(Burst& burst, const SwitchPolicy& policy);
+  void release(const Burst& burst, FrameSet frames);
+  void enqueue(const Parcels& parcels, const Survey& found);
+  void flush(PortSet ports, PortSet attached);
+  unsigned transmit(PortId port, PortQueue& queue);
+  void drop(PortId port, PortQueue& queue);
+  unsigned send_own_frames(PortId port, bool attached);
+  unsigned send_handed_over(PortId port, PortSet attached);
 
   PacketIo& io_;
   Fabric& fabric_;
+  WorkerState& state_;
   PortCounters* counters_;
-  std::vector<Queue> queues_;
-  std::vector<unsigned> tx_queue_;
-  std::vector<OwnPort> own_ports_;
+  Retagger retagger_;
+  bool has_avx512_;
+  std::vector<PortQueue> queues_;
+  std::vector<OwnFrames> own_frames_;
+  std::array<unsigned, kMaxPorts> tx_queue_{};
+  PortSet own_ports_;
   PortSet handed_over_;  // ports whose transmit queue is another worker's
-  PortSet pending_;
-  Queue unwanted_;
+  PortSet holding_;
+  PortSet unfinished_;  // own ports whose rings may hold more
 };
 
 }  // namespace mldsnoop

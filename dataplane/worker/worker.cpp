@@ -5,6 +5,15 @@
 
 namespace mldsnoop {
 
+namespace {
+
+// A queue that keeps giving full bursts is read this often in a round, so that frames find company.
+constexpr unsigned kBurstsPerTurn = 4;
+// In cycles of the time-stamp counter: 20 µs at 1 GHz, and less on any faster processor.
+constexpr uint64_t kLongestHold = 20'000;
+
+}  // namespace
+
 struct Worker::Stages {
   Stages(Fabric& fabric, unsigned index, PacketIo& io) : sender(fabric, index, io) {
     for (Lane& lane : fabric.lanes) {
@@ -13,7 +22,7 @@ struct Worker::Stages {
   }
 
   Burst burst{};
-  std::vector<Classifier> classifiers;
+  std::deque<Classifier> classifiers;
   Sender sender;
 };
 
@@ -30,16 +39,30 @@ unsigned Worker::poll() {
   const PortSet attached = fabric_.attached();
   const SwitchPolicy& policy = fabric_.tables.policy();
   Burst& burst = stages_->burst;
-  unsigned handled = stages_->sender.serve_own_ports(attached);
+  Sender& sender = stages_->sender;
+  unsigned handled = sender.serve_own_ports(attached);
+  uint64_t last_reading = read_cycles();
+  uint64_t holding_since = 0;
   for (Classifier& classifier : stages_->classifiers) {
     const Lane& lane = classifier.lane();
     if (!attached.contains(lane.port)) continue;
-    burst.size = io_.receive(lane.port, lane.queue, burst.frames.data());
-    if (burst.size == 0) continue;
-    classifier.classify(burst, policy);
-    stages_->sender.send(burst, policy, attached);
-    handled += burst.size;
+    for (unsigned turn = 0; turn < kBurstsPerTurn; ++turn) {
+      burst.size = io_.receive(lane.port, lane.queue, burst.frames.data());
+      if (burst.size == 0) break;
+      handled += burst.size;
+      const bool was_holding = sender.holds_frames();
+      classifier.classify(burst, policy);
+      sender.queue(burst, policy, attached);
+      if (sender.holds_frames()) {
+        const uint64_t now = read_cycles();
+        if (!was_holding) holding_since = last_reading;
+        // The next burst may take as long again.
+        if (now - holding_since + (now - std::exchange(last_reading, now)) > kLongestHold) sender.flush(attached);
+      }
+      if (burst.size < kBurst) break;
+    }
   }
+  sender.flush(attached);
   fabric_.tables.reclaimer.quiescent(index_);
   state_.polls.add();
   return handled;

@@ -8,6 +8,9 @@
 
 namespace mldsnoop {
 
+// The processor's time-stamp counter, in which `WorkerState::busy_cycles` counts.
+inline uint64_t read_cycles() { return __builtin_ia32_rdtsc(); }
+
 class Worker {
  public:
   Worker(Fabric& fabric, unsigned index, PacketIo& io);
@@ -16,7 +19,7 @@ class Worker {
   // Frees the frames still held. The other workers must have stopped.
   ~Worker();
 
-  // Serves each of the worker's queues once, and returns how many frames it handled. Call it while online.
+  // Serves each of the worker's queues, transmits, and returns how many frames it handled. Call it while online.
   unsigned poll();
 
   // An offline worker does not hold back the freeing of old tables.

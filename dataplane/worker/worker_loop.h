@@ -15,9 +15,6 @@ struct WorkerControl {
   std::atomic<bool> busy_poll{false};
 };
 
-// The processor's time-stamp counter, in which `WorkerState::busy_cycles` counts.
-inline uint64_t read_cycles() { return __builtin_ia32_rdtsc(); }
-
 // Keeps the kernel from stretching this thread's naps.
 void request_exact_naps();
 

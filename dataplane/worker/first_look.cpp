@@ -1,0 +1,35 @@
+#include "dataplane/worker/first_look.h"
+
+namespace mldsnoop {
+
+FirstLook first_look(Burst& burst, const LookTerms& terms) {
+  const Station::Slots::View stations = terms.stations;
+  const GroupTable::Slots::View groups = terms.groups;
+  const PortSet ours = PortSet::of(terms.port);
+  FirstLook look;
+  for (unsigned i = 0; i < burst.size; ++i) {
+    burst.policy[i] = &terms.tables.vlan_or_empty(burst.vlan[i]);
+    const VlanPolicy::Digest& vlan = burst.policy[i]->digest;
+    burst.untagged[i] = vlan.untagged;
+    look.admitted |= frame_bit(i, !(vlan.snooped & ours).empty());
+    look.known_senders |= frame_bit(i, stations.peek({burst.sender[i]}, burst.sender_slot[i]) == terms.seen_here_now);
+  }
+  look.admitted &= burst.group_data | burst.plain_unicast;
+  for_each_frame(burst.group_data, [&](size_t i) {
+    const VlanPolicy::Digest& vlan = burst.policy[i]->digest;
+    burst.entry[i] = groups.peek({burst.group[0][i], burst.group[1][i], burst.vlan[i]}, burst.group_slot[i]);
+    const GroupTable::Entry entry(burst.entry[i]);
+    burst.egress[i] = ((entry.ports() | vlan.every_group) & vlan.up) - ours;
+    look.routed |= frame_bit(i, entry.is_plain() && !burst.egress[i].empty());
+  });
+  for_each_frame(burst.plain_unicast, [&](size_t i) {
+    // Zero makes a port that no VLAN has.
+    const PortId port = Station::port(stations.peek({burst.receiver[i]}, burst.receiver_slot[i])) & kMaxPorts;
+    burst.egress[i] = (PortSet::of(port) & burst.policy[i]->digest.up) - ours;
+    look.routed |= frame_bit(i, !burst.egress[i].empty());
+  });
+  look.routed &= look.admitted;
+  return look;
+}
+
+}  // namespace mldsnoop

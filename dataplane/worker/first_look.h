@@ -1,0 +1,29 @@
+// The second stage: reads each frame's VLAN, and the one slot where the search for each of its keys starts. That
+// settles most frames, without a branch. The others get a second look from the classifier.
+#pragma once
+
+#include "dataplane/tables/tables.h"
+#include "dataplane/worker/burst.h"
+
+namespace mldsnoop {
+
+struct LookTerms {
+  const Tables& tables;
+  const Station::Slots::View& stations;
+  const GroupTable::Slots::View& groups;
+  PortId port;
+  uint64_t seen_here_now;  // the station table's value for a sender that needs no report
+};
+
+struct FirstLook {
+  FrameSet admitted = 0;  // group data and plain unicast, of a snooped VLAN that the port carries
+  FrameSet known_senders = 0;
+  FrameSet routed = 0;  // admitted, and with its ports in `egress`
+
+  bool operator==(const FirstLook&) const = default;
+};
+
+// The portable version. It fills in `policy` and `untagged` of every frame, and `entry` of group data.
+FirstLook first_look(Burst& burst, const LookTerms& terms);
+
+}  // namespace mldsnoop

@@ -1,0 +1,70 @@
+#include "dataplane/worker/parser.h"
+
+#include <algorithm>
+
+#include "common/wire/inspect.h"
+#include "dataplane/tables/tables.h"
+
+namespace mldsnoop {
+namespace {
+
+using namespace wire;
+
+constexpr uint64_t kMacMask = 0xffff'ffff'ffff;
+constexpr unsigned kLowestDataScope = 3;
+
+}  // namespace
+
+void parse(Burst& burst, const ParseTerms& terms) {
+  const SlotFinder stations = terms.stations;
+  const SlotFinder groups = terms.groups;
+  const PortPolicy port = terms.port;
+  FrameSet has_tag = 0;
+  FrameSet priority_only = 0;
+  FrameSet group_data = 0;
+  FrameSet plain_unicast = 0;
+  uint64_t bytes = 0;
+  uint64_t longest = 0;
+  for (unsigned i = 0, end = burst.size; i < end; ++i) {
+    const rte_mbuf* mbuf = burst.frames[i];
+    const uint8_t* frame = bytes_of(mbuf).data();
+    const uint64_t length = mbuf->pkt_len;
+    const bool is_tagged = load_be16(frame + kEtherTypeOffset) == kEtherTypeVlan;
+    const VlanId named = is_tagged ? load_be16(frame + kEthernetSize) & kVlanIdMask : 0;
+    const VlanId vlan = named != 0 ? named : port.pvid;
+    const size_t header = kEthernetSize + (is_tagged ? kTagSize : 0);
+    const uint8_t* packet = frame + header;
+    const bool fits = length - header <= port.mtu && length == mbuf->data_len;
+    const bool is_ipv6 = load_be16(packet - 2) == kEtherTypeIpv6;
+    const bool is_plain = is_ipv6 && fits && is_plain_data({packet, length - header});
+    const auto group = load<Ipv6Address>(packet + kDestinationOffset);
+
+    has_tag |= frame_bit(i, is_tagged);
+    priority_only |= frame_bit(i, is_tagged && named == 0);
+    group_data |= frame_bit(
+        i, is_plain && load<uint16_t>(frame) == 0x3333 && group.is_multicast() && group.scope() >= kLowestDataScope);
+    plain_unicast |= frame_bit(i, fits && (frame[0] & 1) == 0 && (is_plain || !is_ipv6));
+    bytes += length;
+    longest = std::max(longest, length);
+    burst.length[i] = length;
+    burst.vlan[i] = vlan;
+    burst.sender[i] = Station::key(vlan, load<uint64_t>(frame + kMacSize) & kMacMask)[0];
+    burst.receiver[i] = Station::key(vlan, load<uint64_t>(frame) & kMacMask)[0];
+    burst.group[0][i] = group.word(0);
+    burst.group[1][i] = group.word(1);
+    burst.sender_slot[i] = stations.slot_of(burst.sender[i]);
+    if ((frame[0] & 1) == 0) {
+      burst.receiver_slot[i] = stations.slot_of(burst.receiver[i]);
+    } else {
+      burst.group_slot[i] = groups.slot_of(group.word(0), group.word(1), vlan);
+    }
+  }
+  burst.has_tag = has_tag;
+  burst.priority_only = priority_only;
+  burst.group_data = group_data;
+  burst.plain_unicast = plain_unicast;
+  burst.bytes = bytes;
+  burst.longest = longest;
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,20 @@
+// The first stage: reads the headers of a burst, sorts its frames by kind and hashes their keys. It reads 64 bytes
+// of every buffer, however short the frame.
+#pragma once
+
+#include "common/policy.h"
+#include "common/table_hash.h"
+#include "dataplane/worker/burst.h"
+
+namespace mldsnoop {
+
+struct ParseTerms {
+  const PortPolicy& port;
+  const SlotFinder& stations;
+  const SlotFinder& groups;
+};
+
+// The portable version.
+void parse(Burst& burst, const ParseTerms& terms);
+
+}  // namespace mldsnoop

@@ -1,0 +1,34 @@
+// Gives each frame of a burst the form that its ports send: at most two, tagged and untagged.
+#pragma once
+
+#include "dataplane/fabric.h"
+#include "dataplane/worker/port_queues.h"
+
+namespace mldsnoop {
+
+class Retagger {
+ public:
+  Retagger(PacketIo& io, PortCounters* counters) : io_(io), counters_(counters) {}
+
+  // Changes in place the frames that need only one form. Returns the others.
+  static FrameSet retag_in_place(Burst& burst, FrameSet frames);
+
+  // The burst with a parcel for each form of each frame, in order. Parts of it are good until the next call.
+  std::array<Parcels, 2> split(const Burst& burst, FrameSet frames);
+
+ private:
+  void add(rte_mbuf* frame, PortSet egress);
+  void add_forms(const Burst& burst, unsigned index);
+
+  PacketIo& io_;
+  PortCounters* counters_;
+  std::array<rte_mbuf*, 2 * kBurst> frames_{};
+  std::array<PortSet, 2 * kBurst> egress_{};
+  std::array<uint64_t, 2 * kBurst> length_{};
+  unsigned count_ = 0;
+};
+
+// A buffer of our own with these bytes, or null.
+rte_mbuf* copy_frame(PacketIo& io, Bytes frame);
+
+}  // namespace mldsnoop
