@@ -7,7 +7,8 @@ namespace {
 
 constexpr size_t kWindow = 1024;
 
-// A frame's kind of egress travels in the buffer's hash field. All ports tag alike, so the worker never copies a frame.
+// A frame's kind of egress travels in the buffer's hash field. No workload needs a frame in two forms, so the worker
+// never copies one.
 constexpr uint32_t kUnchecked = UINT32_MAX;
 constexpr uint32_t kInjected = UINT32_MAX - 1;
 

@@ -1,5 +1,5 @@
 bench_parts = declare_dependency(
-  link_with: static_library('bench_parts', 'looping_io.cpp', 'recording.cpp', 'whole_path.cpp', 'workloads.cpp',
+  link_with: static_library('bench_parts', 'looping_io.cpp', 'recording.cpp', 'whole_path.cpp', 'workloads.cpp', 'mixes.cpp',
     dependencies: [controlplane, dpdk]),
   dependencies: [controlplane],
 )

@@ -9,6 +9,7 @@
 #include "bench/workloads.h"
 #include "common/errors.h"
 #include "common/text.h"
+#include "common/wire/layout.h"
 #include "controlplane/app/command_line.h"
 #include "controlplane/config/values.h"
 #include "controlplane/console/reply.h"
@@ -35,14 +36,18 @@ WorkloadOptions workload_options(const CommandLine& line) {
           option(line, "frames", values::Number{1, 16'000'000}, usual.frames)};
 }
 
-Object measure(const std::string& name, const Recording& recording, const CommandLine& line) {
+Object measure(const std::string& name, const Recording& recording, const CommandLine& line,
+               std::string_view own_settings = {}) {
   if (recording.loop().empty()) throw Failure(name + ": there are no frames to replay");
   if (recording.skipped() != 0)
     fmt::print(stderr, "mldbench: warning: {}: skipped {} runts and frames over 9,018 bytes\n", name,
                recording.skipped());
   const PathOptions options{option(line, "time", values::Interval{1ms, 600s}, Duration(1s)), !line.has("overload"),
                             option(line, "churn", values::Number{0, 10'000'000}, 0U)};
-  const Config config = recording.config(line.all("set"));
+  std::vector<std::string> settings;
+  for (const std::string_view each : split(own_settings, " ")) settings.emplace_back(each);
+  for (const std::string& each : line.all("set")) settings.push_back(each);
+  const Config config = recording.config(settings);
   const PathResult result = run_whole_path(recording, Expectation::of(recording, config), config, options);
   // A wrong path does not score.
   const auto rate = [&](uint64_t count) {
@@ -60,6 +65,9 @@ Object measure(const std::string& name, const Recording& recording, const Comman
       {"copies_per_second", rate(result.copies)},
       {"mld_applied_per_second", rate(result.applied)},
       {"changes_per_second", rate(result.changes)},
+      {"frames_per_tx_call", result.tx_calls != 0
+                                 ? Value(static_cast<double>(result.copies) / static_cast<double>(result.tx_calls))
+                                 : Value()},
       {"packets", result.packets},
       {"mld_lost", result.mld_lost},
       {"missing_copies", result.missing_copies},
@@ -80,8 +88,11 @@ int run_paths(const CommandLine& line, const std::vector<std::string>& workload_
   List rows;
   for (const std::string& name : workload_names) {
     Recording recording;
-    find_workload(name).generate(workload_options(line), [&](Bytes frame) { recording.add(frame); });
-    rows.emplace_back(measure(name, recording, line));
+    const Workload& workload = find_workload(name);
+    workload.generate(workload_options(line), [&](Bytes frame) {
+      recording.add(frame, workload.is_mix ? std::optional(frame[wire::kMacSize + 1]) : std::nullopt);
+    });
+    rows.emplace_back(measure(name, recording, line, workload.settings));
   }
   for (const std::string& path : line.words) {
     Recording recording;
@@ -98,6 +109,7 @@ int run_paths(const CommandLine& line, const std::vector<std::string>& workload_
                 {"packets_per_second", "PACKETS/S"},
                 {"cycles_per_packet", "CYCLES/PACKET"},
                 {"copies_per_second", "COPIES/S"},
+                {"frames_per_tx_call", "PER CALL"},
                 {"mld_applied_per_second", "MLD/S"},
                 {"mld_lost", "MLD LOST"},
                 {"missing_copies", "MISSING"},

@@ -7,7 +7,7 @@
 
 namespace mldsnoop {
 
-void Recording::add(Bytes frame) {
+void Recording::add(Bytes frame, std::optional<PortId> given_port) {
   if (frame.size() < wire::kEthernetSize || frame.size() > kLongestFrame) {
     ++skipped_;
     return;
@@ -19,7 +19,10 @@ void Recording::add(Bytes frame) {
   if (const VlanId vlan = wire::read_tag(frame).value_or(0) & wire::kVlanIdMask; vlan != kNoVlan && vlan <= kMaxVlan)
     vlans_.set(vlan);
   const PortId port =
-      ports_.try_emplace(load<MacAddress>(&frame[wire::kMacSize]), ports_.size() % kMostSenderPorts).first->second;
+      given_port ? *given_port
+                 : ports_.try_emplace(load<MacAddress>(&frame[wire::kMacSize]), ports_.size() % kMostSenderPorts)
+                       .first->second;
+  sender_ports_ = std::max<PortId>(sender_ports_, port + 1);
   frames_.push_back({static_cast<uint32_t>(bytes_.size()), static_cast<uint16_t>(frame.size()), port});
   append(bytes_, frame);
 }

@@ -19,8 +19,8 @@ class Recording {
     PortId port;
   };
 
-  // Senders take the ports in turn. Throws Failure past 4 GiB.
-  void add(Bytes frame);
+  // Senders take the ports in turn, unless one is given. Throws Failure past 4 GiB.
+  void add(Bytes frame, std::optional<PortId> given_port = std::nullopt);
 
   Bytes bytes(const Frame& frame) const { return {&bytes_[frame.offset], frame.size}; }
   // The MLD that comes before any other frame is played once, to set the table up; unless there is nothing else.
@@ -29,7 +29,7 @@ class Recording {
   uint64_t skipped() const { return skipped_; }
 
   // After the senders' ports come two that send nothing of the recording, so that flooding shows. Probes use them.
-  PortId sender_ports() const { return std::min<size_t>(ports_.size(), kMostSenderPorts); }
+  PortId sender_ports() const { return sender_ports_; }
   // Settings under which the recording settles with the clock stopped, and then the given ones.
   Config config(const std::vector<std::string>& assignments) const;
 
@@ -38,6 +38,7 @@ class Recording {
   std::vector<Frame> frames_;
   std::map<MacAddress, PortId> ports_;
   std::optional<size_t> first_other_;
+  PortId sender_ports_ = 0;
   VlanSet vlans_;
   uint64_t skipped_ = 0;
 };

@@ -115,6 +115,7 @@ class Run {
     counts -= before;
     result_.packets = passes * recording_.loop().size();
     result_.copies = io_.tally().copies;
+    result_.tx_calls = counts[Counter::tx_calls];
     result_.applied = counts[Counter::mld_applied];
     result_.changes = counts[Counter::joins] + counts[Counter::leaves];
     result_.mld_lost = counts[Counter::mld_lost];

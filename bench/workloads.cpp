@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <random>
 
+#include "bench/mixes.h"
 #include "common/errors.h"
 #include "common/text.h"
 #include "common/wire/build.h"
@@ -31,16 +32,6 @@ Buffer udp(size_t payload) {
   store_be16(&datagram[4], datagram.size() + payload);
   datagram.resize(datagram.size() + payload);
   return datagram;
-}
-
-// Every group once in random order, and again until there are enough. The library's own shuffle differs between
-// versions.
-std::vector<uint32_t> random_order(const WorkloadOptions& options) {
-  std::mt19937 random(options.seed);
-  std::vector<uint32_t> order(std::max(options.frames, options.groups));
-  for (uint32_t i = 0; i < order.size(); ++i) order[i] = i % options.groups;
-  for (size_t i = order.size() - 1; i > 0; --i) std::swap(order[i], order[random() % (i + 1)]);
-  return order;
 }
 
 void join_all(uint32_t host, const WorkloadOptions& options, const Emit& emit) {
@@ -177,15 +168,31 @@ constexpr auto kWorkloads = std::to_array<Workload>({
 
 }  // namespace
 
-std::span<const Workload> workloads() { return kWorkloads; }
+std::span<const Workload> workloads() {
+  static const std::vector<Workload> kAll = [] {
+    std::vector<Workload> all(mixes().begin(), mixes().end());
+    all.insert(all.end(), kWorkloads.begin(), kWorkloads.end());
+    return all;
+  }();
+  return kAll;
+}
 
 const Workload& find_workload(std::string_view name) {
   std::vector<std::string> names;
-  for (const Workload& workload : kWorkloads) {
+  for (const Workload& workload : workloads()) {
     if (workload.name == name) return workload;
     names.emplace_back(workload.name);
   }
   throw UsageError("there is no workload " + quote(name) + "; they are " + join(names, ", "));
+}
+
+// The library's own shuffle differs between versions.
+std::vector<uint32_t> traffic::random_order(const WorkloadOptions& options) {
+  std::mt19937 random(options.seed);
+  std::vector<uint32_t> order(std::max(options.frames, options.groups));
+  for (uint32_t i = 0; i < order.size(); ++i) order[i] = i % options.groups;
+  for (size_t i = order.size() - 1; i > 0; --i) std::swap(order[i], order[random() % (i + 1)]);
+  return order;
 }
 
 Ipv6Address traffic::any_source_group(uint32_t number) { return ending_in({{0xff, 0x15}}, number + 1); }

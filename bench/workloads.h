@@ -21,6 +21,8 @@ struct Workload {
   std::string_view name;
   std::string_view help;
   void (*generate)(const WorkloadOptions& options, const Emit& emit);
+  bool is_mix = false;          // see mixes.h
+  std::string_view settings{};  // KEY=VALUE, separated by spaces
 };
 
 std::span<const Workload> workloads();
@@ -30,6 +32,8 @@ const Workload& find_workload(std::string_view name);
 // The parts that workloads are made of.
 namespace traffic {
 
+// Every group once in random order, and again until there are enough.
+std::vector<uint32_t> random_order(const WorkloadOptions& options);
 Ipv6Address any_source_group(uint32_t number);
 Ipv6Address source(uint32_t number);
 Buffer report(uint32_t host, RecordType type, std::span<const Ipv6Address> groups,

@@ -1,0 +1,95 @@
+#include "bench/mixes.h"
+
+#include <random>
+
+#include "common/wire/build.h"
+
+namespace mldsnoop {
+namespace {
+
+using namespace traffic;
+
+struct Shape {
+  uint32_t senders;
+  uint32_t ports;
+  uint32_t most_copies = 1;
+  // Each group has one of these tags. With none, frames are untagged.
+  uint32_t vlans = 0;
+  bool listeners_are_untagged = false;
+  size_t shortest_payload = 0;
+  size_t longest_payload = 0;
+};
+
+constexpr VlanId kFirstVlan = 101;
+
+MacAddress station(uint32_t port, uint32_t number) {
+  return {{2, static_cast<uint8_t>(port), 0, 0, static_cast<uint8_t>(number >> 8), static_cast<uint8_t>(number)}};
+}
+
+Buffer sent_by(const MacAddress& mac, Buffer frame) {
+  std::copy(mac.bytes.begin(), mac.bytes.end(), &frame[wire::kMacSize]);
+  return frame;
+}
+
+void multicast(const Shape& shape, const WorkloadOptions& options, const Emit& emit) {
+  std::mt19937 random(options.seed);
+  const auto in_vlan = [&](uint32_t group, const Buffer& frame) {
+    return shape.vlans != 0 ? wire::with_tag(frame, kFirstVlan + group % shape.vlans) : frame;
+  };
+  for (uint32_t group = 0; group < options.groups; ++group) {
+    // An access port has one VLAN.
+    const uint32_t first = shape.listeners_are_untagged ? group : random();
+    PortSet ports = PortSet::of(1 + first % shape.ports);
+    for (const uint32_t copies = 1 + random() % shape.most_copies; ports.size() < copies;)
+      ports.set(1 + random() % shape.ports);
+    for (const PortId port : ports) {
+      const Buffer join = sent_by(station(port, 0), report(port, RecordType::to_ex, any_source_group(group)));
+      emit(shape.listeners_are_untagged ? join : in_vlan(group, join));
+    }
+  }
+  for (const uint32_t group : random_order(options)) {
+    const uint32_t sender = group % shape.senders;
+    const size_t payload = shape.shortest_payload + random() % (shape.longest_payload - shape.shortest_payload + 1);
+    emit(in_vlan(group, sent_by(station(0, sender), data(0, any_source_group(group), source(sender), payload))));
+  }
+}
+
+void unicast(const WorkloadOptions& options, const Emit& emit) {
+  constexpr uint32_t kSenders = 64;
+  constexpr uint32_t kPorts = 8;
+  std::mt19937 random(options.seed);
+  const auto receiver = [](uint32_t number) { return station(1 + number % kPorts, number); };
+  for (uint32_t number = 0; number < options.groups; ++number)
+    emit(sent_by(receiver(number), report(number, RecordType::to_ex, source(number).solicited_node())));
+  for (const uint32_t number : random_order(options)) {
+    const uint32_t sender = random() % kSenders;
+    Buffer frame = sent_by(station(0, sender), data(0, source(number), source(options.groups + sender)));
+    std::copy_n(receiver(number).bytes.begin(), wire::kMacSize, frame.begin());
+    emit(frame);
+  }
+}
+
+template <Shape kShape>
+void mix(const WorkloadOptions& options, const Emit& emit) {
+  multicast(kShape, options, emit);
+}
+
+constexpr std::string_view kAccessPorts =
+    "port.p1.pvid=101 port.p2.pvid=102 port.p3.pvid=103 port.p4.pvid=104 "
+    "port.p5.pvid=105 port.p6.pvid=106 port.p7.pvid=107 port.p8.pvid=108";
+
+constexpr auto kMixes = std::to_array<Workload>({
+    {"mix-one-port", "one sender, one port", mix<Shape{1, 1}>, true},
+    {"mix-8-ports", "64 senders, each group to one of 8 ports", mix<Shape{64, 8}>, true},
+    {"mix-30-ports", "64 senders, each group to one of 30 ports", mix<Shape{64, 30}>, true},
+    {"mix-64-vlans", "8 ports, 64 VLANs interleaved on trunks", mix<Shape{64, 8, 1, 64}>, true},
+    {"mix-untagging", "a trunk to 8 access ports, tag removed", mix<Shape{64, 8, 1, 8, true}>, true, kAccessPorts},
+    {"mix-fan-out", "16 senders, 90 to 400 bytes, to 1-4 of 8 ports", mix<Shape{16, 8, 4, 0, false, 28, 338}>, true},
+    {"mix-unicast", "unicast from 64 stations to 1,024 on 8 ports", unicast, true},
+});
+
+}  // namespace
+
+std::span<const Workload> mixes() { return kMixes; }
+
+}  // namespace mldsnoop
