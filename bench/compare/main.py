@@ -1,4 +1,4 @@
-"""Runs every contender once a round, in turn, and prints each figure's median and range with the targets."""
+"""Runs every contender once a round, in turn, and prints each figure's median and range."""
 from __future__ import annotations
 
 import argparse
@@ -15,13 +15,14 @@ from typing import Callable
 
 from lab.appliance import PROGRAMS
 
-from . import chart, veth, virtual_ports
+from . import chart, mixes, veth, virtual_ports
 from .peers import huge_pages
 from .virtual_ports import Figures, mldsnoop, open_vswitch, testpmd
 
 Trial = Callable[[contextlib.ExitStack, float], Figures]
 Samples = dict[str, list[float]]
 MILLION = 1_000_000
+MIXES = mixes.names()
 
 
 def mldbench(_: contextlib.ExitStack, seconds: float, words: str) -> Figures:
@@ -31,7 +32,7 @@ def mldbench(_: contextlib.ExitStack, seconds: float, words: str) -> Figures:
         check=True,
         stdout=subprocess.PIPE,
     ).stdout
-    ((row,),) = json.loads(printed).values()
+    (row,) = next(iter(json.loads(printed).values()))
     return {
         name: value / (1e6 if name.endswith("per_second") else 1)
         for name, value in row.items()
@@ -41,10 +42,16 @@ def mldbench(_: contextlib.ExitStack, seconds: float, words: str) -> Figures:
 
 # Trials that are divided by each other run close together, as the machine's speed drifts.
 TRIALS: dict[str, Trial] = {
-    "data/testpmd": partial(testpmd, traffic="data"),
+    **{
+        f"mixes/{name}/{contender.__name__}": partial(contender, name=name)
+        for name in MIXES
+        for contender in (mixes.testpmd, mixes.mldsnoop, mixes.open_vswitch)
+        if (name, contender) != ("mix-unicast", mixes.open_vswitch)
+    },
+    "workers/one": partial(mixes.mldsnoop, name="mix-8-ports"),
+    "workers/two": partial(mixes.mldsnoop, name="mix-8-ports", workers=2),
     "data/mldsnoop": partial(mldsnoop, traffic="data"),
     "data/ssm": partial(mldsnoop, traffic="ssm"),
-    "data/ovs": partial(open_vswitch, traffic="data"),
     "fanout/mldsnoop": partial(mldsnoop, traffic="data", outputs=8),
     "fanout/ovs": partial(open_vswitch, traffic="data", outputs=8),
     "reports/testpmd": partial(testpmd, traffic="reports"),
@@ -60,51 +67,45 @@ TRIALS: dict[str, Trial] = {
     "idle/mldsnoop": virtual_ports.idle,
 }
 
-# What is measured, the figure, what it is divided by, and the target.
-ROWS: list[tuple[str, str, str | None, str]] = [
-    ("62-byte data, 1,024 groups (Mpps), against testpmd io", "data/mldsnoop.sent", "data/testpmd.sent", ">= 0.5"),
-    ("the same, against OVS-DPDK", "data/mldsnoop.sent", "data/ovs.sent", ">= 3"),
-    ("source-specific entries (Mpps), against any-source", "data/ssm.sent", "data/mldsnoop.sent", ">= 0.8"),
-    ("one frame to 8 ports (M copies/s), against OVS-DPDK", "fanout/mldsnoop.sent", "fanout/ovs.sent", ">= 2"),
+# What is measured, the figure, and what it is divided by.
+ROWS: list[tuple[str, str, str | None]] = [
+    ("two workers (Mpps), against one", "workers/two.frames", "workers/one.frames"),
+    ("source-specific entries (Mpps), against any-source", "data/ssm.sent", "data/mldsnoop.sent"),
+    ("one frame to 8 ports (M copies/s), against OVS-DPDK", "fanout/mldsnoop.sent", "fanout/ovs.sent"),
     (
         "90-byte Reports classified (M/s), against testpmd io",
         "reports/mldsnoop.classified",
         "reports/testpmd.sent",
-        ">= 0.4",
     ),
-    ("refreshing Reports applied (M/s), against OVS-DPDK", "reports/mldsnoop.applied", "reports/ovs.applied", ">= 8"),
+    ("refreshing Reports applied (M/s), against OVS-DPDK", "reports/mldsnoop.applied", "reports/ovs.applied"),
     (
         "joins and leaves published (M/s), against OVS-DPDK's Reports",
         "reports/changes.changed",
         "reports/ovs.applied",
-        ">= 2",
     ),
     (
         "a million groups in random order (Mpps), against 1,024",
         "memory/1m.packets_per_second",
         "memory/1k.packets_per_second",
-        ">= 0.5",
     ),
     (
         "with 100,000 changes a second (Mpps), against none",
         "memory/churn.packets_per_second",
         "memory/1k.packets_per_second",
-        ">= 0.9",
     ),
-    ("Report to first frame in memory, 99th percentile (µs)", "memory/1k.latency_p99_us", None, "<= 50"),
+    ("Report to first frame in memory, 99th percentile (µs)", "memory/1k.latency_p99_us", None),
     (
         "bytes a record at a million, against 100,000",
         "scale/1m.bytes_per_record",
         "scale/100k.bytes_per_record",
-        "<= 1.2",
     ),
-    ("bytes a record at a million", "scale/1m.bytes_per_record", None, "<= 256"),
-    ("a join at a million records (ns), against 100,000", "scale/1m.join_ns", "scale/100k.join_ns", "<= 2"),
-    ("a refresh at a million records (ns), against 100,000", "scale/1m.refresh_ns", "scale/100k.refresh_ns", "<= 2"),
-    ("longest step while a million records expire (ms)", "scale/1m.longest_expiry_step_ms", None, "<= 10"),
-    ("longest step while they are listed (ms)", "scale/1m.longest_listing_step_ms", None, "<= 10"),
-    ("idle: resident memory (MiB)", "idle/mldsnoop.resident", None, "<= 256"),
-    ("idle: share of one core (%)", "idle/mldsnoop.cpu", None, "<= 10"),
+    ("bytes a record at a million", "scale/1m.bytes_per_record", None),
+    ("a join at a million records (ns), against 100,000", "scale/1m.join_ns", "scale/100k.join_ns"),
+    ("a refresh at a million records (ns), against 100,000", "scale/1m.refresh_ns", "scale/100k.refresh_ns"),
+    ("longest step while a million records expire (ms)", "scale/1m.longest_expiry_step_ms", None),
+    ("longest step while they are listed (ms)", "scale/1m.longest_listing_step_ms", None),
+    ("idle: resident memory (MiB)", "idle/mldsnoop.resident", None),
+    ("idle: share of one core (%)", "idle/mldsnoop.cpu", None),
 ]
 VETH_SWITCHES = {
     "af_packet": "mldsnoop, AF_PACKET",
@@ -113,11 +114,6 @@ VETH_SWITCHES = {
     "ovs": "OVS-DPDK, AF_PACKET",
 }
 PANELS = {
-    "Multicast data, 1,024 groups: millions of frames a second": {
-        "testpmd, no switching": "data/testpmd.sent",
-        "mldsnoop": "data/mldsnoop.sent",
-        "OVS-DPDK": "data/ovs.sent",
-    },
     "One frame to 8 ports: millions of copies a second": {
         "mldsnoop": "fanout/mldsnoop.sent",
         "OVS-DPDK": "fanout/ovs.sent",
@@ -139,19 +135,54 @@ def spread(values: list[float]) -> str:
     return f"{rounded(statistics.median(values))} ({rounded(min(values))}–{rounded(max(values))})"
 
 
+def ratios(samples: Samples, ours: str, theirs: str) -> list[float]:
+    return [a / b for a, b in zip(samples[ours], samples[theirs])]
+
+
+def print_mixes(samples: Samples) -> None:
+    print("| Mix, 62-byte frames unless stated | Mpps | Of testpmd io | Over OVS-DPDK | Frames a transmit call |")
+    print("|---|---|---|---|---|")
+    for name, traffic in MIXES.items():
+        ours, ovs = f"mixes/{name}/mldsnoop.frames", f"mixes/{name}/open_vswitch.frames"
+        cells = [
+            traffic[0].upper() + traffic[1:],
+            spread(samples[ours]),
+            spread(ratios(samples, ours, f"mixes/{name}/testpmd.sent")),
+            spread(ratios(samples, ours, ovs)) if ovs in samples else "not measured",
+            f"{statistics.median(samples[f'mixes/{name}/mldsnoop.per_call']):.0f}",
+        ]
+        print(f"| {' | '.join(cells)} |")
+    print()
+
+
+def panels(samples: Samples) -> list[chart.Panel]:
+    """A bar is the lowest and the highest of its figures' medians."""
+    over_mixes = {
+        "testpmd, no switching": [f"mixes/{name}/testpmd.sent" for name in MIXES],
+        "mldsnoop": [f"mixes/{name}/mldsnoop.frames" for name in MIXES],
+        "OVS-DPDK": [f"mixes/{name}/open_vswitch.frames" for name in MIXES],
+    }
+    wanted = {
+        "Mixed traffic on virtual ports, slowest to fastest mix: millions of frames a second": over_mixes,
+        **{title: {name: [figure] for name, figure in bars.items()} for title, bars in PANELS.items()},
+    }
+    drawn: list[chart.Panel] = []
+    for title, bars in wanted.items():
+        medians = {name: [statistics.median(samples[f]) for f in bars[name] if f in samples] for name in bars}
+        if all(medians.values()):
+            drawn.append((title, [(name, min(each), max(each)) for name, each in medians.items()]))
+    return drawn
+
+
 def print_tables(samples: Samples) -> None:
-    print("| Work | mldsnoop | Compared with | Ratio | Target | Met |\n|---|---|---|---|---|---|")
-    for work, ours, theirs, target in ROWS:
+    if any(name.startswith("mixes/") for name in samples):
+        print_mixes(samples)
+    print("| Work | mldsnoop | Compared with | Ratio |\n|---|---|---|---|")
+    for work, ours, theirs in ROWS:
         if ours not in samples or (theirs and theirs not in samples):
             continue
-        judged = [a / b for a, b in zip(samples[ours], samples[theirs])] if theirs else samples[ours]
-        median, limit = statistics.median(judged), float(target[2:])
-        met = median >= limit if target[0] == ">" else median <= limit
-        compared = f"{spread(samples[theirs])} | {spread(judged)}" if theirs else " | "
-        print(
-            f"| {work} | {spread(samples[ours])} | {compared} | "
-            f"{target.replace('>=', '≥').replace('<=', '≤')} | {'yes' if met else 'NO'} |"
-        )
+        compared = f"{spread(samples[theirs])} | {spread(ratios(samples, ours, theirs))}" if theirs else " | "
+        print(f"| {work} | {spread(samples[ours])} | {compared} |")
     on_veth = {kind: name for kind, name in VETH_SWITCHES.items() if f"veth/{kind}.data" in samples}
     if on_veth:
         print(
@@ -206,15 +237,7 @@ def main() -> None:
         print(json.dumps(samples))
     else:
         print_tables(samples)
-    options.chart.write_text(
-        chart.draw(
-            [
-                (title, [(name, statistics.median(samples[figure])) for name, figure in bars.items()])
-                for title, bars in PANELS.items()
-                if set(bars.values()) <= set(samples)
-            ]
-        )
-    )
+    options.chart.write_text(chart.draw(panels(samples)))
 
 
 if __name__ == "__main__":

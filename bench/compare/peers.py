@@ -147,12 +147,13 @@ class OpenVswitch:
             timeout=60,
         ).stdout
 
-    def add_port(self, name: str, device: str) -> None:
+    def add_port(self, name: str, device: str, access_vlan: int | None = None) -> None:
         self.run(
             "ovs-vsctl",
             "add-port",
             "br0",
             name,
+            *([f"tag={access_vlan}"] if access_vlan else []),
             "--",
             "set",
             "Interface",

@@ -4,7 +4,7 @@ from __future__ import annotations
 import contextlib
 import time
 from pathlib import Path
-from typing import Callable, Mapping
+from typing import Callable, Mapping, Sequence
 
 from lab import frames
 from lab.appliance import Appliance, scratch_folder
@@ -61,16 +61,20 @@ def devices(cleanup: contextlib.ExitStack, traffic: str, outputs: int) -> dict[s
     }
 
 
-def testpmd(cleanup: contextlib.ExitStack, seconds: float, traffic: str) -> Figures:
+def testpmd_on(ports: Sequence[str], seconds: float) -> Figures:
     """At its own burst size and at ours, whichever is faster."""
 
     def at(burst: int) -> float:
         with contextlib.ExitStack() as run:
-            peer = Testpmd(switch_namespace(run), run, list(devices(cleanup, traffic, 1).values()), burst)
+            peer = Testpmd(switch_namespace(run), run, ports, burst)
             measured = rates(lambda: {"sent": peer.sent()}, seconds)
         return measured["sent"]
 
     return {"sent": max(at(32), at(64))}
+
+
+def testpmd(cleanup: contextlib.ExitStack, seconds: float, traffic: str) -> Figures:
+    return testpmd_on(list(devices(cleanup, traffic, 1).values()), seconds)
 
 
 def mldsnoop(cleanup: contextlib.ExitStack, seconds: float, traffic: str, outputs: int = 1) -> Figures:

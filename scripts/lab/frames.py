@@ -19,6 +19,10 @@ def packed(address: str) -> bytes:
     return ipaddress.IPv6Address(address).packed
 
 
+def text(address: bytes) -> str:
+    return str(ipaddress.IPv6Address(address))
+
+
 def internet_checksum(data: bytes) -> int:
     # 2**16 is 1 modulo 0xffff, so the remainder is the one's-complement sum of the words.
     return 0xFFFF - (int.from_bytes(data + bytes(len(data) % 2), "big") % 0xFFFF or 0xFFFF)

@@ -1,0 +1,131 @@
+"""mldbench's mixes, each with what a switch must be told in order to carry it."""
+from __future__ import annotations
+
+import contextlib
+import functools
+import json
+import struct
+import subprocess
+import tempfile
+import time
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+from lab import frames
+from lab.appliance import PROGRAMS, Appliance, scratch_folder
+from lab.network import switch_namespace
+
+from .peers import CONTROL_CORE, EAL, WORKER_CORE, OpenVswitch
+from .virtual_ports import Figures, rates, require, testpmd_on
+
+FIRST_VLAN = 101
+
+
+def names() -> dict[str, str]:
+    listing = json.loads(subprocess.check_output([PROGRAMS / "mldbench", "--list", "--json"]))["workloads"]
+    return {row["name"]: row["help"] for row in listing if row["name"].startswith("mix-")}
+
+
+def tag_of(frame: bytes) -> int | None:
+    return int.from_bytes(frame[14:16], "big") if frame[12:14] == b"\x81\x00" else None
+
+
+@dataclass(frozen=True)
+class Mix:
+    joins: dict[int, list[bytes]]  # by port
+    data: list[bytes]
+
+    @property
+    def is_unicast(self) -> bool:
+        return self.data[0][0] & 1 == 0
+
+    def pvid(self, port: int) -> int | None:
+        """Of an access port."""
+        untags = tag_of(self.data[0]) is not None and tag_of(self.joins[port][0]) is None
+        return FIRST_VLAN + port - 1 if untags else None
+
+    def copies(self) -> float:
+        """For each frame."""
+        return sum(map(len, self.joins.values())) / len({frame[:6] for frame in self.data})
+
+    def input(self, cleanup: contextlib.ExitStack, number: int = 0) -> str:
+        capture = frames.write_pcap(scratch_folder(cleanup) / "in.pcap", ((0, frame) for frame in self.data))
+        return f"net_pcap{number},rx_pcap={capture},infinite_rx=1"
+
+    def output(self, cleanup: contextlib.ExitStack, port: int) -> str:
+        """A null port cannot speak, and no setting can stand in for a station."""
+        if not self.is_unicast:
+            return f"net_null{port},no-rx=1"
+        capture = frames.write_pcap(scratch_folder(cleanup) / "out.pcap", ((0, frame) for frame in self.joins[port]))
+        return f"net_pcap{port},rx_pcap={capture}"
+
+    def settings(self, port: int) -> str:
+        """Static groups lie in the same table as learned ones."""
+        listened = [frames.text(join[-16:]) + (f"%{tag_of(join)}" if tag_of(join) else "") for join in self.joins[port]]
+        access = f"pvid = {self.pvid(port)}\ntagged = none\n" if self.pvid(port) else ""
+        return access + ("" if self.is_unicast else f"static-groups = {','.join(listened)}\n")
+
+
+@functools.cache
+def load(name: str) -> Mix:
+    with tempfile.NamedTemporaryFile() as file:
+        subprocess.run([PROGRAMS / "mldbench", "--workload", name, "--frames=4096", "--write", file.name], check=True)
+        rest = Path(file.name).read_bytes()[24:]
+    by_port: dict[int, list[bytes]] = defaultdict(list)
+    at = 0
+    while at < len(rest):
+        (size,) = struct.unpack_from("I", rest, at + 8)
+        frame = rest[at + 16 : at + 16 + size]
+        by_port[frame[7]].append(frame)
+        at += 16 + size
+    data = by_port.pop(0)
+    return Mix(dict(sorted(by_port.items())), data)
+
+
+def testpmd(cleanup: contextlib.ExitStack, seconds: float, name: str) -> Figures:
+    return testpmd_on([load(name).input(cleanup), "net_null0,no-rx=1"], seconds)
+
+
+def mldsnoop(cleanup: contextlib.ExitStack, seconds: float, name: str, workers: int = 1) -> Figures:
+    """Each worker has its own input, in its own VLAN if there are two. The second shares the control thread's core."""
+    mix = load(name)
+    ports = {f"in{number}": mix.input(cleanup, 100 + number) for number in range(workers)}
+    tags = sorted({str(tag) for tag in map(tag_of, mix.data) if tag})
+    text = f"query-response-interval = 100ms\nbusy-poll = {workers == 1}\ntagged = {','.join(tags) or 'none'}\n"
+    for number in range(workers):
+        text += f"[port.in{number}]\npvid = {number + 1}\n"
+    for number in range(workers):
+        for port in mix.joins:
+            ports[f"out{number}-{port}"] = mix.output(cleanup, port + 100 * number)
+            pvid = "" if mix.pvid(port) else f"pvid = {number + 1}\n"
+            text += f"[port.out{number}-{port}]\n{pvid}{mix.settings(port)}"
+    config = scratch_folder(cleanup) / "conf"
+    config.write_text(text)
+    cores = EAL if workers == 1 else [f"--lcores=0@{CONTROL_CORE},1@{WORKER_CORE},2@{CONTROL_CORE}", *EAL[2:]]
+    appliance = Appliance(cleanup, ports, before=cores, after=["--config", str(config)])
+    appliance.wait_until_pruning()
+    measured = rates(appliance.counters, seconds)
+    forwarded = measured["unicast_forwarded" if mix.is_unicast else "multicast_forwarded"]
+    require(abs(measured["tx_packets"] / mix.copies() / measured["rx_packets"] - 1) < 0.01, "frames were lost")
+    require(abs(forwarded / measured["rx_packets"] - 1) < 0.01, "frames were flooded")
+    return {"frames": forwarded, "per_call": measured["tx_packets"] / measured["tx_calls"]}
+
+
+def open_vswitch(cleanup: contextlib.ExitStack, seconds: float, name: str) -> Figures:
+    mix, peer = load(name), OpenVswitch(switch_namespace(cleanup), cleanup)
+    for port, joins in mix.joins.items():
+        peer.add_port(f"out{port}", mix.output(cleanup, port), mix.pvid(port))
+        groups: dict[int | None, list[str]] = defaultdict(list)
+        for join in joins:
+            groups[tag_of(join)].append(frames.text(join[-16:]))
+        for tag, wanted in groups.items():
+            for first in range(0, len(wanted), 64):
+                records = [(frames.TO_EX, group, []) for group in wanted[first : first + 64]]
+                report = frames.report(records, "fe80::b1", joins[0][6:12])
+                peer.receive(f"out{port}", frames.tagged(report, tag) if tag else report)
+    require(peer.records() == sum(map(len, mix.joins.values())), f"Open vSwitch has {peer.records()} records")
+    peer.add_port("in", mix.input(cleanup))
+    time.sleep(1)
+    outputs = [f"out{port}" for port in mix.joins]
+    return {"frames": rates(lambda: {"sent": peer.packets("tx", outputs)}, seconds)["sent"] / mix.copies()}
