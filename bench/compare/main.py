@@ -40,13 +40,18 @@ def mldbench(_: contextlib.ExitStack, seconds: float, words: str) -> Figures:
     }
 
 
+CONTENDERS: dict[str, Callable[..., Figures]] = {
+    "testpmd": mixes.testpmd,
+    "mldsnoop": mixes.mldsnoop,
+    "open_vswitch": mixes.open_vswitch,
+}
 # Trials that are divided by each other run close together, as the machine's speed drifts.
 TRIALS: dict[str, Trial] = {
     **{
-        f"mixes/{name}/{contender.__name__}": partial(contender, name=name)
+        f"mixes/{name}/{contender}": partial(trial, name=name)
         for name in MIXES
-        for contender in (mixes.testpmd, mixes.mldsnoop, mixes.open_vswitch)
-        if (name, contender) != ("mix-unicast", mixes.open_vswitch)
+        for contender, trial in CONTENDERS.items()
+        if (name, contender) != ("mix-unicast", "open_vswitch")
     },
     "workers/one": partial(mixes.mldsnoop, name="mix-8-ports"),
     "workers/two": partial(mixes.mldsnoop, name="mix-8-ports", workers=2),
@@ -201,7 +206,7 @@ def measure(names: list[str], rounds: int, seconds: float) -> Samples:
     samples: Samples = {}
     # The idle trial needs a machine without free huge pages.
     for needs_pages in (True, False):
-        with huge_pages(1024 if needs_pages else 0):
+        with huge_pages(1408 if needs_pages else 0):
             for number in range(rounds):
                 for name in (name for name in names if name.startswith("idle") != needs_pages):
                     print(f"round {number + 1} of {rounds}: {name}", file=sys.stderr)

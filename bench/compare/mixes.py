@@ -121,11 +121,13 @@ def open_vswitch(cleanup: contextlib.ExitStack, seconds: float, name: str) -> Fi
             groups[tag_of(join)].append(frames.text(join[-16:]))
         for tag, wanted in groups.items():
             for first in range(0, len(wanted), 64):
-                records = [(frames.TO_EX, group, []) for group in wanted[first : first + 64]]
+                records: list[frames.Record] = [(frames.TO_EX, group, []) for group in wanted[first : first + 64]]
                 report = frames.report(records, "fe80::b1", joins[0][6:12])
                 peer.receive(f"out{port}", frames.tagged(report, tag) if tag else report)
     require(peer.records() == sum(map(len, mix.joins.values())), f"Open vSwitch has {peer.records()} records")
     peer.add_port("in", mix.input(cleanup))
     time.sleep(1)
     outputs = [f"out{port}" for port in mix.joins]
-    return {"frames": rates(lambda: {"sent": peer.packets("tx", outputs)}, seconds)["sent"] / mix.copies()}
+    sent = rates(lambda: {"sent": peer.packets("tx", outputs)}, seconds)["sent"]
+    require(sent > 0, "Open vSwitch forwarded nothing; it may be short of huge pages")
+    return {"frames": sent / mix.copies()}

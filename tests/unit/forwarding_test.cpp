@@ -199,7 +199,13 @@ TEST(Bursts, AMixedBurstIsForwardedAsItsFramesWouldBeAlone) {
   };
   EXPECT_GT(alone.forwarded.size(), 1000U);
   EXPECT_TRUE(by_port(alone) == by_port(together));
-  EXPECT_EQ(alone.run("show counters"), together.run("show counters"));
+  // Sharing transmit calls is what a burst is for.
+  const auto counters = [](auto& device) {
+    std::string text = device.run("show counters");
+    const size_t calls = text.find("tx_calls");
+    return text.erase(calls, text.find('\n', calls) - calls);
+  };
+  EXPECT_EQ(counters(alone), counters(together));
   EXPECT_EQ(together.device.io().pool().in_use(), 0U);
 }
 

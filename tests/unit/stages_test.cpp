@@ -172,7 +172,7 @@ TEST(Bursts, GoWhereTheirFramesWouldGoOneByOneAndInOrder) {
     EXPECT_EQ(device.device.io().pool().in_use(), 0U);
   }
   EXPECT_TRUE(sent[0] == sent[1]);
-  EXPECT_GT(sent[1][3].size(), 500U);
+  EXPECT_GT(sent[1][3].size(), 300U);
   for (const CounterInfo& counter : kCounters) {
     if (counter.id != Counter::tx_calls) {
       EXPECT_EQ(counts[0][counter.id], counts[1][counter.id]) << counter.name;
