@@ -18,7 +18,8 @@ gets no rate, and the exit status is 1.
 # OPTIONS
 
 *--workload* _NAME_, *--list*
-	Run a built-in workload, or list them.
+	Run a built-in workload, or list them. Those named *mix-* are data from many
+	senders to many ports, in random order.
 
 *--groups* _N_, *--frames* _N_, *--seed* _N_
 	Shape the workload.
