@@ -35,6 +35,6 @@ class Findings {
 };
 
 // The queriers and routers of one segment.
-void examine_segment(const Segment& segment, Findings& findings);
+void examine_segment(const Segment& vlan, Findings& findings);
 
 }  // namespace mldsnoop

@@ -9,7 +9,7 @@ class FaultWatch {
  public:
   // Call it for each port about once a second. `counts` includes the device's own, and `card_sent` is how many frames a
   // card says that it has sent. Returns true when a queue has been dead for so long that the card should be reset.
-  bool check(Engine& engine, PortId port, const Counts& counts, std::optional<uint64_t> card_sent = std::nullopt);
+  bool check(Engine& engine, PortId id, const Counts& counts, std::optional<uint64_t> card_sent = std::nullopt);
 
  private:
   // Counts the checks that found work offered and none done, since the last that found some done.

@@ -1,6 +1,7 @@
 #include "controlplane/mld/router_record.h"
 
 #include <algorithm>
+#include <map>
 
 namespace mldsnoop {
 
@@ -185,8 +186,11 @@ FilterChange RouterRecord::take_change(const Mark& before) {
   }
   // The first entry of each source has the state that it had at the mark.
   const auto by_address = [](const auto& a, const auto& b) { return a.first < b.first; };
-  if (!std::is_sorted(history.begin(), history.end(), by_address))
-    std::stable_sort(history.begin(), history.end(), by_address);
+  if (!std::is_sorted(history.begin(), history.end(), by_address)) {
+    std::map<Ipv6Address, State> firsts;
+    for (const auto& [address, state] : history) firsts.try_emplace(address, state);
+    history.assign(firsts.begin(), firsts.end());
+  }
   for (size_t i = 0; i < history.size(); ++i) {
     const auto& [address, state] = history[i];
     if (i > 0 && history[i - 1].first == address) continue;

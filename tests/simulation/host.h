@@ -12,7 +12,7 @@ class Host : public Node {
 
   Host(Network& its_network, std::string its_name, uint8_t number, VlanId its_vlan, Speaks its_speech);
 
-  void listen(unsigned group, Filter filter);
+  void listen(unsigned number, Filter filter);
   // A broadcast, as a hypervisor sends for a guest that has moved.
   void announce() { send(ethernet({{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}}, mac)); }
   // Puts in the host's own MAC address and tag.
