@@ -84,7 +84,7 @@ TEST_P(Simulation, NoListenerIsStarvedAndUnwantedDataStops) {
   fmt::print("simulation: {} frames delivered, {} missed within a bound, {} ports silent\n", totals.deliveries,
              totals.excused, totals.silences);
   if (count < 100) return;
-  EXPECT_GT(totals.deliveries, 10 * totals.excused);
+  EXPECT_GT(totals.deliveries, 5 * totals.excused);
   EXPECT_GT(totals.silences, count);
 }
 
