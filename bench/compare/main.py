@@ -53,8 +53,8 @@ TRIALS: dict[str, Trial] = {
         for contender, trial in CONTENDERS.items()
         if (name, contender) != ("mix-unicast", "open_vswitch")
     },
-    "workers/one": partial(mixes.mldsnoop, name="mix-8-ports"),
-    "workers/two": partial(mixes.mldsnoop, name="mix-8-ports", workers=2),
+    "workers/one": partial(mixes.mldsnoop, name="mix-8-ports", busy_poll=False),
+    "workers/two": partial(mixes.mldsnoop, name="mix-8-ports", workers=2, busy_poll=False),
     "data/mldsnoop": partial(mldsnoop, traffic="data"),
     "data/ssm": partial(mldsnoop, traffic="ssm"),
     "fanout/mldsnoop": partial(mldsnoop, traffic="data", outputs=8),

@@ -87,12 +87,14 @@ def testpmd(cleanup: contextlib.ExitStack, seconds: float, name: str) -> Figures
     return testpmd_on([load(name).input(cleanup), "net_null0,no-rx=1"], seconds)
 
 
-def mldsnoop(cleanup: contextlib.ExitStack, seconds: float, name: str, workers: int = 1) -> Figures:
+def mldsnoop(
+    cleanup: contextlib.ExitStack, seconds: float, name: str, workers: int = 1, busy_poll: bool = True
+) -> Figures:
     """Each worker has its own input, in its own VLAN if there are two. The second shares the control thread's core."""
     mix = load(name)
     ports = {f"in{number}": mix.input(cleanup, 100 + number) for number in range(workers)}
     tags = sorted({str(tag) for tag in map(tag_of, mix.data) if tag})
-    text = f"query-response-interval = 100ms\nbusy-poll = {workers == 1}\ntagged = {','.join(tags) or 'none'}\n"
+    text = f"query-response-interval = 100ms\nbusy-poll = {busy_poll}\ntagged = {','.join(tags) or 'none'}\n"
     for number in range(workers):
         text += f"[port.in{number}]\npvid = {number + 1}\n"
     for number in range(workers):
