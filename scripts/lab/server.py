@@ -48,11 +48,11 @@ def _connect(space: Namespace, path: Path) -> io.BufferedRWPair:
 class Server:
     """Boots a throw-away copy of the image in `lab`, with a card of each model in `models`.
 
-    Its cores take turns on one thread, and wait long for each other. With one core it boots several times faster.
+    Its cores take turns on one thread, and wait long for each other. With only one, a reboot hangs in insmod.
     """
 
     def __init__(
-        self, cleanup: contextlib.ExitStack, lab: Path, models: Sequence[str], cores: int = 1, iommu: bool = True
+        self, cleanup: contextlib.ExitStack, lab: Path, models: Sequence[str], cores: int = 4, iommu: bool = True
     ) -> None:
         self.space, self.folder = switch_namespace(cleanup, "server"), scratch_folder(cleanup)
         names = [f"{model}-{number}" for number, model in enumerate(models)]

@@ -22,7 +22,7 @@ def package():
 def installed(lab, package):
     """One server for most tests, with two cards of each model."""
     with contextlib.ExitStack() as cleanup:
-        server = Server(cleanup, lab, [model for model in MODELS for _ in range(2)], cores=3)
+        server = Server(cleanup, lab, [model for model in MODELS for _ in range(2)])
         server.install(package)
         yield server
 
