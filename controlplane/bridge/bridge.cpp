@@ -139,15 +139,17 @@ Time Bridge::next_deadline() const {
 
 void Bridge::handle(const Event& event) {
   if (event.is_mld()) recorder_.count(event.port, Counter::mld_applied);
-  // The event may have waited in its ring while the settings or the link changed.
-  if (!links_up().contains(event.port)) return;
+  // The event may have waited in its ring while the settings or the link changed, or have come before the link was seen.
+  const bool is_up = links_up().contains(event.port);
   if (event.kind == EventKind::topology_change) {
-    hear_topology_change(event);
+    if (is_up) hear_topology_change(event);
     return;
   }
   Segment* segment = snooping_.segment({event.vlan});
   if (segment == nullptr || !segment->members().contains(event.port)) return;
-  if (event.kind == EventKind::station_seen) {
+  if (!is_up) {
+    if (event.kind == EventKind::query) segment->answer_query(static_cast<const QueryEvent&>(event));
+  } else if (event.kind == EventKind::station_seen) {
     learn_station(event);
   } else if (event.kind == EventKind::neighbor_solicitation) {
     answer_neighbor_solicitation(event, *segment);

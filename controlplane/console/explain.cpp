@@ -18,6 +18,7 @@ std::string_view lapse_text(Lapse lapse) {
     case Lapse::host_moved: return "a listener's MAC address moved to this port";
     case Lapse::neighbor_restarted: return "a switch on this port was out of touch";
     case Lapse::router_gone: return "it was a router port, whose hosts may not have reported to us";
+    case Lapse::router_found: return "a router must hear of joins that we have no record of";
     case Lapse::no_room: return "a join found no room under max-entries";
     case Lapse::messages_lost: return "MLD of this port was lost under load";
     case Lapse::answers_ignored: return "an MLDv1 querier makes hosts answer in MLDv1, and v1-compatibility is off";

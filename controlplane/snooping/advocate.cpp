@@ -19,8 +19,10 @@ const RouterRecord* Advocate::record(const EntryKey& key) const {
 SourceFilter Advocate::learned_filter(const Segment& segment, const EntryKey& key) const {
   const RouterRecord* learned = record(key);
   if (learned == nullptr) return {};
-  if (!segment.settings().is_ssm(key.group)) return learned->filter();
-  return learned->is_exclude_mode() ? SourceFilter() : learned->requested_filter();
+  if (segment.settings().is_ssm(key.group))
+    return learned->is_exclude_mode() ? SourceFilter() : learned->requested_filter();
+  // Nor may an overflow make one up: the neighbours' ssm-range need not be ours.
+  return GroupPrefix::ssm().contains(key.group) ? learned->requested_filter() : learned->filter();
 }
 
 const SourceFilter& Advocate::static_filter(const Segment& segment, const EntryKey& key) const {

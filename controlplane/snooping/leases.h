@@ -24,6 +24,7 @@ enum class Lapse : uint8_t {
   host_moved,
   neighbor_restarted,
   router_gone,
+  router_found,
   // These end by themselves, at a set time.
   no_room,
   messages_lost,

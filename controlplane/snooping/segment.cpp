@@ -36,6 +36,7 @@ void Segment::configure(const VlanSettings& settings, const Ports& ports) {
   // A router port's hosts report to their router, so we may not know them.
   unheard_ |= routers_ & never_routers_;
   router_ports_.forget(renewed | never_routers_);
+  const bool had_querier = querier_.elected().has_value();
   configure_querier();
   upstream_.reconfigure(around_.now);
   drop_records(renewed, Cause::reconfigured);
@@ -45,7 +46,9 @@ void Segment::configure(const VlanSettings& settings, const Ports& ports) {
   const bool learns_differently = old.ssm_range != settings.ssm_range ||
                                   old.v1_compatibility != settings.v1_compatibility ||
                                   old.require_router_alert != settings.require_router_alert;
-  if (!is_new) revoke(learns_differently ? members_ : renewed, Lapse::reconfigured);
+  // So must those that nobody has been asking.
+  const bool starts_asking = !had_querier && querier_.elected();
+  if (!is_new) revoke(learns_differently || starts_asking ? members_ : renewed, Lapse::reconfigured);
   if (!is_new && old.proxy_reporting != settings.proxy_reporting) {
     // Routers time the proxy's groups out. Leaves would make those with fast leave drop hosts they have yet to hear.
     upstream_.set_ports({}, around_.now);
@@ -202,6 +205,11 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
   return reached;
 }
 
+void Segment::answer_query(const QueryEvent& event) {
+  upstream_.hear_query(wire::read_query(event.message()), event.heard_on & up_, timers(), around_.now);
+  reschedule();
+}
+
 // RFC 9777 sections 8.2.1 and 8.3.1.
 void Segment::warn_about(const Event& event, const Query& query) const {
   const auto warn = [&](Cause cause) {
@@ -347,9 +355,15 @@ void Segment::brief(PortSet ports) {
   ports = ports & upstream_.ports();
   if (ports.empty()) return;
   upstream_.hear_query(kPromptGeneralQuery, ports, timers(), around_.now);
+  ask_the_unrecorded(ports);
   if (settings_.proxy_reporting) return;
   upstream_.start_briefing(ports, around_.now);
   keeper_.speak_for_records();
+}
+
+// We can tell the routers only of what we hold. Where that is not everything, the hosts must tell them.
+void Segment::ask_the_unrecorded(PortSet routers) {
+  for (const PortId router : routers) revoke(incomplete_.running() - PortSet::of(router), Lapse::router_found);
 }
 
 void Segment::follow_router_ports(PortSet asked) {
@@ -376,6 +390,7 @@ void Segment::follow_router_ports(PortSet asked) {
   const PortSet added = upstream_.set_ports(current, around_.now);
   if (added.empty()) return;
   keeper_.speak_for_statics(id_);
+  ask_the_unrecorded(added - asked);
   if (!settings_.proxy_reporting) upstream_.start_briefing(added - asked, around_.now);
   if (settings_.proxy_reporting || !(added - asked).empty()) keeper_.speak_for_records();
 }

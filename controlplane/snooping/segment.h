@@ -63,6 +63,8 @@ class Segment {
 
   // Returns the ports whose hosts can hear it.
   PortSet hear_query(const QueryEvent& event, const Query& query);
+  // For one that was passed on but teaches us nothing. The routers that heard it wait for our answers.
+  void answer_query(const QueryEvent& event);
   void hear_v1_report(const Event& event, const Ipv6Address& group);
   void hear_router_signal(const Event& event);
   // The event reports ff02::16 or ff02::6a.
@@ -103,6 +105,7 @@ class Segment {
   void revoke(PortSet ports, Lapse why) { leases_.revoke(ports & members_, why, timers().robustness, around_.now); }
   void solicit(PortSet ports) { voice_.solicit(ports & members_, timers().robustness); }
   void brief(PortSet ports);
+  void ask_the_unrecorded(PortSet routers);
   void note_v1_report_to(PortSet ports);
   PortSet askable() const;
   void send_query(PortSet ports, const Query& query);

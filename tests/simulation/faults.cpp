@@ -167,6 +167,12 @@ void Faults::move_host() {
   Link& link = *host.links[0];
   const bool is_whole = network_.now() > over_at_;
   if (!host.alive || !claim(&link, network_.now())) return;
+  // The foreign switch can keep a host's every frame from an appliance, which then cannot tell that it has moved.
+  const auto is_stranger_to = [&](Appliance* each) {
+    return each->alive && each->run("show mac").find(host.mac.text()) == std::string::npos;
+  };
+  const bool is_stranger =
+      site_.foreign_switch != nullptr && std::any_of(site_.appliances.begin(), site_.appliances.end(), is_stranger_to);
   End& spare = network_.one_of(site_.free_ports);
   const End to = std::exchange(spare, link.far_from(&host));
   Network::replug(link, &host, to);
@@ -178,7 +184,7 @@ void Faults::move_host() {
     host.announce();
   }
   // The news must reach an appliance that knew the host, over a whole network.
-  judge_.excuse({.until = network_.now() + 5s + recovery(is_whole), .node = &host});
+  judge_.excuse({.until = network_.now() + 5s + recovery(is_whole && (by_spanning_tree || !is_stranger)), .node = &host});
   judge_.excuse({.until = network_.now() + judge_.long_bound(), .node = &host, .foreign_only = !host.is_foreign()});
   if (host.is_foreign()) note_silence(network_.now());
 }

@@ -69,6 +69,23 @@ TEST(WayToTheRouter, IsFoundByItsReportOfAllMldv2RoutersAndToldOfEarlierJoins) {
     EXPECT_EQ(std::count_if(told.begin(), told.end(), [&](auto& line) { return mentions(line, record); }), 2) << record;
 }
 
+TEST(WayToTheRouter, HostsWhoseJoinsFoundNoRoomAreAskedWhenARouterReturnsOrAppears) {
+  for (const std::string proxy : {"on", "off"}) {
+    for (const bool returns : {true, false}) {
+      PruningSwitch device("max-entries = 1\nstartup-query-count = 1\nproxy-reporting = " + proxy);
+      if (returns) device.send(3, pim_hello(105));
+      device.send(1, join());
+      device.send(1, join(kOtherGroup));
+      device.made.clear();
+      returns ? flap(device, 3) : static_cast<void>(device.send(3, pim_hello(105)));
+      device.wait(10s);
+      EXPECT_EQ(device.own_mld(1), (Lines{"20000 Query ::", "25000 Query ::"})) << proxy << returns;
+      EXPECT_EQ(device.own_mld(2), Lines());
+      EXPECT_EQ(device.send(1, report(is_ex, kOtherGroup)), "3");
+    }
+  }
+}
+
 TEST(WayToTheRouter, AnotherApplianceIsNoRouter) {
   PruningSwitch device;
   Buffer both = wire::build_empty_report();
@@ -101,6 +118,14 @@ TEST(Asking, WinningTheElectionIsNotAsking) {
     EXPECT_MENTIONS(device.run("diagnose"),
                     "fe80::1 holds the querier election, but hosts have heard no General Query");
   }
+}
+
+TEST(Asking, TurningTheQuerierOnAsksInRounds) {
+  PruningSwitch device("querier = off");
+  device.run("set querier on");
+  device.wait(10s);
+  EXPECT_EQ(device.own_mld(1), (Lines{"20000 Query ::", "20000 Query ::", "25000 Query ::"}));
+  EXPECT_EQ(device.reach(), "");
 }
 
 TEST(Asking, AQueryThatDoesNotFitAPortAsksNobodyThere) {

@@ -146,6 +146,23 @@ TEST(Proxy, PassesOnTheReportsOfAPortThatItCannotSpeakFor) {
   EXPECT_EQ(device.own_mld(0, "TO_EX ff3e"), Lines());
 }
 
+TEST(Proxy, NeverMakesAnOverflowOfAStandardSsmGroupAnAnySourceJoin) {
+  PruningSwitch device(std::string(kProxy) + "max-sources = 2\nssm-range = none");
+  device.send(1, report(allow, kSsmGroup, sources("1 2 3")));
+  device.wait(3s);
+  EXPECT_EQ(untimed(device.own_mld(0, "ff3e")), (Lines{"ALLOW ff3e::8000:1 {1 2 3}", "ALLOW ff3e::8000:1 {1 2}", "ALLOW ff3e::8000:1 {1 2}"}));
+}
+
+TEST(Proxy, AnswersAQueryThatCameBeforeItsLinkWasSeenUp) {
+  PruningSwitch device(kProxy);
+  device.send(1, join());
+  device.set_link(3, false);
+  told_router(device);
+  EXPECT_EQ(device.send(3, query({.response_delay = 1s})), "0 1 2");
+  device.wait(1s);
+  EXPECT_EQ(device.own_mld(0, "IS_EX ff15::1 {}").size(), 1U);
+}
+
 TEST(Proxy, ReportsStaticGroups) {
   PruningSwitch device(kProxy);
   device.run("set port p1 static-groups 2001:db8::1@ff15::1");
