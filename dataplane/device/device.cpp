@@ -132,7 +132,10 @@ void Device::adopt_interface() {
   promiscuous_ = hold_promiscuous(index);
   check(promiscuous_ ? 0 : errno, "turn on promiscuous mode");
   packet_sockets_ = packet_sockets_on(index);
-  for (const int fd : packet_sockets_) check(ignore_outgoing_frames(fd) ? 0 : errno, "filter the host's own frames");
+  for (const int fd : packet_sockets_) {
+    check(ignore_outgoing_frames(fd) ? 0 : errno, "filter the host's own frames");
+    touch_rings(fd);
+  }
 }
 
 void Device::start(const PacketPool& pool) {

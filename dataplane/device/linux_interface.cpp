@@ -6,10 +6,13 @@
 #include <linux/if_packet.h>
 #include <linux/rtnetlink.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <filesystem>
+#include <fstream>
 
 #include "common/bytes.h"
 #include "common/errors.h"
@@ -175,6 +178,19 @@ bool ignore_outgoing_frames(int packet_socket) {
   }};
   const sock_fprog program{code.size(), code.data()};
   return setsockopt(packet_socket, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof program) == 0;
+}
+
+void touch_rings(int packet_socket) {
+  struct stat facts{};
+  if (fstat(packet_socket, &facts) != 0) return;
+  std::ifstream maps("/proc/self/maps");
+  for (std::string line; std::getline(maps, line);) {
+    if (!line.ends_with("socket:[" + std::to_string(facts.st_ino) + "]")) continue;
+    const uintptr_t end = std::stoul(line.substr(line.find('-') + 1), nullptr, 16);
+    // The kernel may be writing there, so this changes nothing.
+    for (uintptr_t page = std::stoul(line, nullptr, 16); page < end; page += getpagesize())
+      std::atomic_ref(*std::bit_cast<uint32_t*>(page)).fetch_or(0);
+  }
 }
 
 uint64_t take_ring_drops(int packet_socket) {

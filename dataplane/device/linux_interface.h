@@ -42,6 +42,9 @@ std::vector<int> packet_sockets_on(int index);
 // Keeps what the host itself sends on the interface from looking received.
 bool ignore_outgoing_frames(int packet_socket);
 
+// The first write to each page of the rings costs a fault, which would delay the first tens of thousands of frames.
+void touch_rings(int packet_socket);
+
 // Frames lost to a full receive ring since the last call.
 uint64_t take_ring_drops(int packet_socket);
 

@@ -35,7 +35,8 @@ WorkerPool::~WorkerPool() {
 unsigned WorkerPool::poll_inline() {
   Seat& seat = seats_[0];
   seat.worker.go_online();
-  const unsigned handled = run_worker_briefly(seat.worker, seat.state);
+  // A join that it has received waits for the control plane's turn.
+  const unsigned handled = run_worker_briefly(seat.worker, seat.state, 1);
   seat.worker.go_offline();
   return handled;
 }

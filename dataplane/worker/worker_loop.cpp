@@ -18,10 +18,10 @@ constexpr uint64_t kSpinPerBusyCycle = 16;
 
 void request_exact_naps() { prctl(PR_SET_TIMERSLACK, 1000); }
 
-unsigned run_worker_briefly(Worker& worker, WorkerState& state) {
+unsigned run_worker_briefly(Worker& worker, WorkerState& state, unsigned polls) {
   const uint64_t start = read_cycles();
   unsigned total = 0;
-  for (unsigned poll = 0; poll < kPollsPerReading; ++poll) {
+  for (unsigned poll = 0; poll < polls; ++poll) {
     const unsigned handled = worker.poll();
     if (handled == 0) break;
     total += handled;
@@ -36,7 +36,7 @@ void run_worker(Worker& worker, WorkerState& state, const WorkerControl& control
   uint64_t spin_until = 0;
   while (!control.stop.load(std::memory_order_relaxed)) {
     const uint64_t busy_before = state.busy_cycles.get();
-    if (run_worker_briefly(worker, state) != 0) {
+    if (run_worker_briefly(worker, state, kPollsPerReading) != 0) {
       const uint64_t now = read_cycles();
       const uint64_t earned = kSpinPerBusyCycle * (state.busy_cycles.get() - busy_before);
       spin_until = std::min(std::max(spin_until, now) + earned, now + kMaxSpinCycles);

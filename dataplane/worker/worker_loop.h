@@ -18,8 +18,8 @@ struct WorkerControl {
 // Keeps the kernel from stretching this thread's naps.
 void request_exact_naps();
 
-// Polls a few times and accounts for the time. Returns how many frames were handled.
-unsigned run_worker_briefly(Worker& worker, WorkerState& state);
+// Polls until there is nothing, `polls` times at most, and accounts for the time. Returns how many frames were handled.
+unsigned run_worker_briefly(Worker& worker, WorkerState& state, unsigned polls);
 
 void run_worker(Worker& worker, WorkerState& state, const WorkerControl& control);
 
