@@ -38,6 +38,32 @@ extern const SumFunction kLongSum;
   return rest + (sum & 0xffffffff) + (sum >> 32) + carries;
 }
 
+// Four words at a time, as one chain of additions takes longer than all else that a Report needs.
+template <size_t Size>
+[[gnu::always_inline]] inline uint64_t add_fixed(const uint8_t* data) {
+  using Lanes = uint64_t __attribute__((vector_size(16)));
+  static_assert(Size % 4 == 0);
+  Lanes sums{};
+  uint64_t rest = 0;
+#pragma GCC unroll 4
+  for (size_t at = 0; at + sizeof sums <= Size; at += sizeof sums) {
+    const auto words = load<Lanes>(data + at);
+    sums += (words & 0xffffffff) + (words >> 32);
+  }
+#pragma GCC unroll 4
+  for (size_t at = Size - Size % sizeof sums; at < Size; at += 4) rest += load<uint32_t>(data + at);
+  return sums[0] + sums[1] + rest;
+}
+
+[[gnu::always_inline]] inline uint64_t add_any(Bytes data) {
+  return data.size() < kVectorThreshold ? add_words(data.data(), data.size()) : kLongSum(data);
+}
+
+// `addresses` points at the source and destination.
+[[gnu::always_inline]] inline uint64_t ipv6_pseudo_header(const uint8_t* addresses, uint8_t protocol, size_t size) {
+  return add_fixed<32>(addresses) + __builtin_bswap32(size) + (uint64_t{protocol} << 8);
+}
+
 inline uint16_t fold(uint64_t sum) {
   const auto wide = static_cast<uint32_t>((sum + std::rotl(sum, 32)) >> 32);
   return static_cast<uint16_t>((wide + std::rotl(wide, 16)) >> 16);
@@ -49,9 +75,7 @@ inline uint16_t fold(uint64_t sum) {
 // that already holds the right one. `addresses` points at the source and destination, 32 bytes.
 [[gnu::always_inline]] inline uint16_t ipv6_checksum(const uint8_t* addresses, uint8_t protocol, Bytes message) {
   using namespace checksum_parts;
-  uint64_t sum = add_words(addresses, 32) + __builtin_bswap32(message.size()) + (uint64_t{protocol} << 8);
-  sum += message.size() < kVectorThreshold ? add_words(message.data(), message.size()) : kLongSum(message);
-  return static_cast<uint16_t>(~fold(sum));
+  return static_cast<uint16_t>(~fold(ipv6_pseudo_header(addresses, protocol, message.size()) + add_any(message)));
 }
 
 }  // namespace mldsnoop

@@ -34,6 +34,7 @@ struct VlanPolicy {
     PortSet up;
     PortSet every_group;
 
+    PortSet egress(PortSet listening, PortSet ingress) const { return ((listening | every_group) & up) - ingress; }
     bool operator==(const Digest&) const = default;
   };
 

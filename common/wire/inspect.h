@@ -43,21 +43,25 @@ inline bool report_fits(Bytes message) {
   return at <= message.size();
 }
 
-// The size of a valid MLDv2 Report that comes the way nearly every host sends one: from a link-local address, behind
-// one header of 8 bytes that starts with the Router Alert. Zero for anything else, which is for `inspect` to judge.
-// `packet` holds at least the IPv6 header.
-[[gnu::always_inline]] inline size_t usual_report_size(Bytes packet) {
+// A valid MLDv2 Report that comes the way nearly every host sends one: from a link-local address, behind one header
+// of 8 bytes that starts with the Router Alert. Empty for anything else, which is for `inspect` to judge.
+[[gnu::always_inline]] inline Bytes usual_report(Bytes packet) {
   constexpr size_t kStart = kIpv6Size + kRouterAlertHeaderSize;
+  constexpr size_t kShortest = kReportHeaderSize + kRecordHeaderSize;
   constexpr uint32_t kOptions = kIcmpv6 | kRouterAlertOption << 16 | 2 << 24;
   constexpr uint32_t kHopByHopOneHopLinkLocal = kHopByHop | 1 << 8 | 0x80fe << 16;
+  if (packet.size() < kStart + kShortest) return {};
   const size_t end = kIpv6Size + load_be16(&packet[kPayloadLengthOffset]);
-  if (end <= kStart || end > packet.size() || packet[0] >> 4 != 6 ||
+  if (end < kStart + kShortest || end > packet.size() || packet[0] >> 4 != 6 ||
       load<uint32_t>(&packet[kNextHeaderOffset]) != kHopByHopOneHopLinkLocal ||
       load<uint32_t>(&packet[kIpv6Size]) != kOptions || packet[kStart] != kV2Report) {
-    return 0;
+    return {};
   }
   const Bytes message = packet.subspan(kStart, end - kStart);
-  return report_fits(message) && ipv6_checksum(&packet[kSourceOffset], kIcmpv6, message) == 0 ? message.size() : 0;
+  uint64_t sum = checksum_parts::ipv6_pseudo_header(&packet[kSourceOffset], kIcmpv6, message.size()) +
+                 checksum_parts::add_fixed<kShortest>(message.data());
+  if (message.size() > kShortest) sum += checksum_parts::add_any(message.subspan(kShortest));
+  return checksum_parts::fold(sum) == 0xffff && report_fits(message) ? message : Bytes();
 }
 
 // These take the payload of a frame to a spanning-tree address.

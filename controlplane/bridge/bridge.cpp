@@ -139,7 +139,8 @@ Time Bridge::next_deadline() const {
 
 void Bridge::handle(const Event& event) {
   if (event.is_mld()) recorder_.count(event.port, Counter::mld_applied);
-  // The event may have waited in its ring while the settings or the link changed, or have come before the link was seen.
+  // The event may have waited in its ring while the settings or the link changed, or have come before the link was
+  // seen.
   const bool is_up = links_up().contains(event.port);
   if (event.kind == EventKind::topology_change) {
     if (is_up) hear_topology_change(event);

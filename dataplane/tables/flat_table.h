@@ -1,12 +1,13 @@
 // An open-addressed hash table with one writer and any number of lock-free readers.
 //
 // A slot's key is written once, last word last, and never changes, so a reader needs no retry. Erasing stores the value
-// zero. When half the slots are used, the writer fills a successor a few slots at a time, mirroring changes into it,
+// zero. When two slots in five are used, the writer fills a successor a few slots at a time, mirroring changes into it,
 // while readers stay on the complete table. Then it swaps the pointer and retires the old table.
 #pragma once
 
 #include <algorithm>
 #include <atomic>
+#include <span>
 #include <utility>
 
 #include "common/prefetch.h"
@@ -26,22 +27,29 @@ class FlatTable {
     uint64_t value;
   };
 
+  // A search starts at the head of a cache line if that holds just two slots, so that one look covers both.
+  static constexpr uint64_t kSlotsAtHome = sizeof(Slot) == 32 ? 2 : 1;
+
   // A reader's handle, good until its next quiescent state.
   class View {
    public:
     View(Slot* slots, size_t capacity, const SlotFinder::Secret& secret) : slots_(slots), finder_{secret, capacity} {}
 
-    // The key's value if it lies in this slot, and otherwise zero. It does not branch.
+    // The key's value if it lies at home, and otherwise zero. It does not branch.
     uint64_t peek(const Key& key, uint64_t index) const {
-      Slot& at = slots_[index];
-      uint64_t differences = std::atomic_ref(at.key.back()).load(std::memory_order_acquire) ^ key.back();
-      for (size_t i = 0; i + 1 < Words; ++i)
-        differences |= std::atomic_ref(at.key[i]).load(std::memory_order_relaxed) ^ key[i];
-      return std::atomic_ref(at.value).load(std::memory_order_acquire) & (uint64_t{differences != 0} - 1);
+      uint64_t value = 0;
+      for (Slot& at : std::span(slot(index), kSlotsAtHome)) {
+        uint64_t differences = std::atomic_ref(at.key.back()).load(std::memory_order_acquire) ^ key.back();
+        for (size_t i = 0; i + 1 < Words; ++i)
+          differences |= std::atomic_ref(at.key[i]).load(std::memory_order_relaxed) ^ key[i];
+        value |= std::atomic_ref(at.value).load(std::memory_order_acquire) & (uint64_t{differences != 0} - 1);
+      }
+      return value;
     }
 
     const SlotFinder& finder() const { return finder_; }
-    Slot* slot(uint64_t index) const { return slots_ + index; }
+    // The home of the keys that the finder gives this index.
+    Slot* slot(uint64_t index) const { return slots_ + (index & -kSlotsAtHome); }
 
     // Where the search for a key starts: the place to prefetch.
     Slot* home(const Key& key) const {
@@ -138,11 +146,12 @@ class FlatTable {
 
   void rebuild(size_t slots) {
     if (!successor_) {
-      const bool crowded = current_->used > capacity() / 2;
+      const bool crowded = current_->used > capacity() * 2 / 5;
       const bool deserted = capacity() > min_capacity_ && live_ < capacity() / 16;
       if (!crowded && !deserted) return;
       const size_t arriving = capacity() / kSlotsPerInsertion + 1;
-      successor_ = std::make_unique<Storage>(std::max(min_capacity_, 3 * (live_ + arriving)), secret_);
+      successor_ =
+          std::make_unique<Storage>(std::max(min_capacity_, (live_ + arriving) * 7 / 2 & -kSlotsAtHome), secret_);
       copied_ = 0;
     }
     for (const size_t end = std::min(capacity(), copied_ + slots); copied_ < end; ++copied_) {

@@ -3,7 +3,7 @@
 namespace mldsnoop {
 namespace {
 
-// Sparse enough to find most groups of a usual line-up in their first slot, and small enough to stay in the TLB.
+// Sparse enough to find most groups of a usual line-up at home, and small enough to stay in the TLB.
 constexpr size_t kMinSlots = 8192;
 
 }  // namespace

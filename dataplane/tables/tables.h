@@ -36,15 +36,15 @@ class Published {
 
 class Tables {
  public:
-  explicit Tables(unsigned readers) : reclaimer(readers), groups(reclaimer), stations(reclaimer, 16384) { publish({}); }
+  explicit Tables(unsigned readers) : reclaimer(readers), groups(reclaimer), stations(reclaimer, 16384) {
+    publish({});
+    for (auto& vlan : vlans_or_empty_) vlan = &no_vlan_;
+  }
 
   const SwitchPolicy& policy() const { return *policy_.get(); }
   // Null for a VLAN that no port carries. Takes any 12-bit ID.
   const VlanPolicy* vlan(VlanId id) const { return vlans_[id].get(); }
-  const VlanPolicy& vlan_or_empty(VlanId id) const {
-    const VlanPolicy* policy = vlan(id);
-    return *(policy != nullptr ? policy : &no_vlan_);
-  }
+  const VlanPolicy& vlan_or_empty(VlanId id) const { return *vlans_or_empty_[id].load(std::memory_order_acquire); }
   uint64_t vlan_changes() const { return vlan_changes_.load(std::memory_order_acquire); }
   // Counts seconds. It is all that workers know of time: it renews rate limits and has stations reported again.
   uint64_t epoch() const { return epoch_.load(std::memory_order_relaxed); }
@@ -56,9 +56,13 @@ class Tables {
     policy.update_digest();
     if (vlan(id) != nullptr && *vlan(id) == policy) return;
     vlans_[id].replace(std::make_unique<VlanPolicy>(policy), reclaimer);
+    vlans_or_empty_[id].store(vlan(id), std::memory_order_release);
     vlan_changes_.store(vlan_changes() + 1, std::memory_order_release);
   }
-  void withdraw(VlanId id) { vlans_[id].replace(nullptr, reclaimer); }
+  void withdraw(VlanId id) {
+    vlans_or_empty_[id].store(&no_vlan_, std::memory_order_release);
+    vlans_[id].replace(nullptr, reclaimer);
+  }
   void note_stations_forgotten() { forgettings_.store(forgettings() + 1, std::memory_order_relaxed); }
   void begin_epoch() { epoch_.store(epoch() + 1, std::memory_order_relaxed); }
 
@@ -81,6 +85,7 @@ class Tables {
   const VlanPolicy no_vlan_{};
   Published<SwitchPolicy> policy_;
   std::array<Published<VlanPolicy>, kVlanIdCount> vlans_;
+  std::array<std::atomic<const VlanPolicy*>, kVlanIdCount> vlans_or_empty_;  // spares workers a test for each frame
 };
 
 }  // namespace mldsnoop

@@ -34,10 +34,14 @@ constexpr unsigned kLanes = 8;
   return _mm512_shuffle_epi8(words, _mm512_set4_epi64(picks + 0x0808, picks, picks + 0x0808, picks));
 }
 
-// The first 64 bytes of eight frames, turned so that each vector holds the same word of all of them.
-class Headers {
+// 64 bytes from each of eight places, turned so that each vector holds the same word of all of them.
+class Lines {
  public:
-  [[MLDSNOOP_AVX512]] explicit Headers(const Words (&rows)[kLanes]) {
+  template <class Place>
+  [[MLDSNOOP_AVX512]] explicit Lines(Place place) {
+    Words rows[kLanes];
+#pragma GCC unroll 8
+    for (unsigned i = 0; i < kLanes; ++i) rows[i] = read(place(i));
     Words pairs[kLanes];
     Words quads[kLanes];
 #pragma GCC unroll 4
@@ -61,8 +65,11 @@ class Headers {
   template <size_t Offset>
   [[MLDSNOOP_AVX512]] Words at() const {
     constexpr unsigned kShift = Offset % 8 * 8;
-    if constexpr (kShift == 0) return words_[Offset / 8];
-    return down(words_[Offset / 8], kShift) | up(words_[Offset / 8 + 1], 64 - kShift);
+    if constexpr (kShift == 0) {
+      return words_[Offset / 8];
+    } else {
+      return down(words_[Offset / 8], kShift) | up(words_[Offset / 8 + 1], 64 - kShift);
+    }
   }
   // The same, for an offset that a tag moves.
   template <size_t Offset>
@@ -143,6 +150,30 @@ struct Quads {
 
 [[MLDSNOOP_AVX512]] inline __mmask8 lanes_in(FrameSet frames, unsigned first) { return frames >> first; }
 
+// Of the group table's slot at this offset in each line.
+template <size_t Offset>
+[[MLDSNOOP_AVX512]] inline Words value_if_found(const Lines& homes, const Burst& burst, unsigned first) {
+  const Words differences = (homes.at<Offset>() ^ read(&burst.group[0][first])) |
+                            (homes.at<Offset + 8>() ^ read(&burst.group[1][first])) |
+                            (homes.at<Offset + 16>() ^ read(&burst.vlan[first]));
+  return _mm512_maskz_mov_epi64(_mm512_testn_epi64_mask(differences, differences), homes.at<Offset + 24>());
+}
+
+// Short loops, so that the processor overlaps their long chains of multiplications.
+[[MLDSNOOP_AVX512]] inline void hash(Burst& burst, const ParseTerms& terms) {
+  const Slots stations(terms.stations);
+  const Slots groups(terms.groups);
+  const unsigned size = burst.size;
+  for (unsigned first = 0, end = burst.group_data != 0 ? size : 0; first < end; first += kLanes) {
+    const Words slots = groups.of(read(&burst.group[0][first]), read(&burst.group[1][first]), read(&burst.vlan[first]));
+    write(&burst.group_slot[first], slots & each(-GroupTable::Slots::kSlotsAtHome));
+  }
+  for (unsigned first = 0; first < size; first += kLanes)
+    write(&burst.sender_slot[first], stations.of(read(&burst.sender[first])));
+  for (unsigned first = 0, end = burst.plain_unicast != 0 ? size : 0; first < end; first += kLanes)
+    write(&burst.receiver_slot[first], stations.of(read(&burst.receiver[first])));
+}
+
 }  // namespace
 
 bool is_supported() {
@@ -152,8 +183,6 @@ bool is_supported() {
 
 [[MLDSNOOP_AVX512, gnu::flatten]] void parse(Burst& burst, const ParseTerms& terms) {
   static_assert(offsetof(rte_mbuf, data_len) == offsetof(rte_mbuf, pkt_len) + 4);
-  const Slots stations(terms.stations);
-  const Slots groups(terms.groups);
   const Words pvid = each(terms.port.pvid);
   const Words mtu = each(terms.port.mtu);
   const unsigned size = burst.size;
@@ -163,14 +192,11 @@ bool is_supported() {
   for (unsigned i = 0; i < size; ++i)
     burst.length[i] = load<uint64_t>(reinterpret_cast<const uint8_t*>(burst.frames[i]) + offsetof(rte_mbuf, pkt_len));
 
-  std::array<std::array<uint8_t, kBurst / kLanes>, 4> sets{};
+  std::array<std::array<uint8_t, kBurst / kLanes>, 5> sets{};
   Words bytes{};
   Words longest{};
   for (unsigned first = 0; first < size; first += kLanes) {
-    Words rows[kLanes];
-#pragma GCC unroll 8
-    for (unsigned i = 0; i < kLanes; ++i) rows[i] = read(bytes_of(burst.frames[first + i]).data());
-    const Headers headers(rows);
+    const Lines headers([&](unsigned lane) { return bytes_of(burst.frames[first + lane]).data(); });
     const Words lengths = _mm512_maskz_loadu_epi64(lanes_in(all, first), &burst.length[first]);
     const Words length = lengths & each(UINT32_MAX);
 
@@ -198,19 +224,15 @@ bool is_supported() {
     sets[1][first / kLanes] = has_tag & ~names_vlan;
     sets[2][first / kLanes] = is_plain & matches(receiver, 0xffff, 0x3333) & matches(group, 0xff, 0xff) & beyond_link;
     sets[3][first / kLanes] = fits & matches(receiver, 1, 0) & (is_plain | ~is_ipv6);
+    sets[4][first / kLanes] = fits & is_ipv6 & matches(receiver, 0xffff, 0x3333) & matches(protocol, 0xff, kHopByHop);
 
     const Words mac_mask = each(0xffff'ffff'ffff);
-    const Words sender_key = (headers.at<kMacSize>() & mac_mask) | up(vlan, 48);
-    const Words receiver_key = (receiver & mac_mask) | up(vlan, 48);
     write(&burst.length[first], length);
     write(&burst.vlan[first], vlan);
-    write(&burst.sender[first], sender_key);
-    write(&burst.receiver[first], receiver_key);
+    write(&burst.sender[first], (headers.at<kMacSize>() & mac_mask) | up(vlan, 48));
+    write(&burst.receiver[first], (receiver & mac_mask) | up(vlan, 48));
     write(&burst.group[0][first], group);
     write(&burst.group[1][first], group_end);
-    write(&burst.sender_slot[first], stations.of(sender_key));
-    write(&burst.receiver_slot[first], stations.of(receiver_key));
-    write(&burst.group_slot[first], groups.of(group, group_end, vlan));
     bytes += length;
     longest = _mm512_max_epu64(longest, length);
   }
@@ -218,8 +240,10 @@ bool is_supported() {
   burst.priority_only = load<FrameSet>(sets[1].data()) & all;
   burst.group_data = load<FrameSet>(sets[2].data()) & all;
   burst.plain_unicast = load<FrameSet>(sets[3].data()) & all;
+  burst.may_be_report = load<FrameSet>(sets[4].data()) & all;
   burst.bytes = _mm512_reduce_add_epi64(bytes);
   burst.longest = _mm512_reduce_max_epu64(longest);
+  hash(burst, terms);
 }
 
 [[MLDSNOOP_AVX512, gnu::flatten]] FirstLook first_look(Burst& burst, const LookTerms& terms) {
@@ -232,22 +256,23 @@ bool is_supported() {
   const FrameSet plain_unicast = burst.plain_unicast;
   std::array<std::array<uint8_t, kBurst / kLanes>, 3> sets{};
   // The parser has filled the last eight up with keys and slots that are safe to read.
-  for (unsigned first = 0, end = burst.size; first < end; first += kLanes) {
+  const unsigned size = burst.size;
+  for (unsigned first = 0; first < size; first += kLanes) {
+    const Pairs senders([&](unsigned lane) { return stations + burst.sender_slot[first + lane]; });
+    const Words differences = (senders.words[0] ^ read(&burst.sender[first])) | (senders.words[1] ^ seen_here_now);
+    sets[1][first / kLanes] = _mm512_testn_epi64_mask(differences, differences);
+  }
+  for (unsigned first = 0; first < size && group_data != 0; first += kLanes) {
+    const Lines homes([&](unsigned lane) { return groups + burst.group_slot[first + lane]; });
+    write(&burst.entry[first], value_if_found<0>(homes, burst, first) | value_if_found<32>(homes, burst, first));
+  }
+  for (unsigned first = 0; first < size; first += kLanes) {
     const Quads vlans([&](unsigned lane) {
       return &(burst.policy[first + lane] = &tables.vlan_or_empty(burst.vlan[first + lane]))->digest;
     });
     const auto& [snooped, untagged, up, every_group] = vlans.words;
-    const Pairs senders([&](unsigned lane) { return stations + burst.sender_slot[first + lane]; });
-    Words egress{};
-    if (group_data != 0) {
-      const Quads slots([&](unsigned lane) { return groups + burst.group_slot[first + lane]; });
-      const Words differences = (slots.words[0] ^ read(&burst.group[0][first])) |
-                                (slots.words[1] ^ read(&burst.group[1][first])) |
-                                (slots.words[2] ^ read(&burst.vlan[first]));
-      const Words entry = _mm512_maskz_mov_epi64(_mm512_testn_epi64_mask(differences, differences), slots.words[3]);
-      write(&burst.entry[first], entry);
-      egress = _mm512_maskz_or_epi64(_mm512_cmpgt_epi64_mask(entry, Words{}), entry, every_group);
-    }
+    const Words entry = read(&burst.entry[first]);
+    Words egress = _mm512_maskz_or_epi64(_mm512_cmpgt_epi64_mask(entry, Words{}), entry, every_group);
     if (plain_unicast != 0) {
       const Pairs slots([&](unsigned lane) { return stations + burst.receiver_slot[first + lane]; });
       const __mmask8 found = _mm512_cmpeq_epi64_mask(slots.words[0], read(&burst.receiver[first]));
@@ -259,12 +284,11 @@ bool is_supported() {
     write(&burst.egress[first], egress);
     write(&burst.untagged[first], untagged);
     sets[0][first / kLanes] = _mm512_test_epi64_mask(snooped, ours);
-    sets[1][first / kLanes] = _mm512_mask_cmpeq_epi64_mask(_mm512_cmpeq_epi64_mask(senders.words[1], seen_here_now),
-                                                           senders.words[0], read(&burst.sender[first]));
     sets[2][first / kLanes] = _mm512_test_epi64_mask(egress, egress);
   }
   const FrameSet admitted = load<FrameSet>(sets[0].data()) & (group_data | plain_unicast);
-  return {admitted, load<FrameSet>(sets[1].data()) & burst.all(), load<FrameSet>(sets[2].data()) & admitted};
+  return {admitted, load<FrameSet>(sets[1].data()) & burst.all(), load<FrameSet>(sets[2].data()) & admitted,
+          load<FrameSet>(sets[0].data()) & burst.may_be_report};
 }
 
 [[MLDSNOOP_AVX512, gnu::flatten]] Survey survey(const Burst& burst) {

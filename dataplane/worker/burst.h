@@ -11,7 +11,9 @@
 
 #include "common/bytes.h"
 #include "common/policy.h"
+#include "common/wire/layout.h"
 #include "dataplane/packet_io.h"
+#include "dataplane/tables/tables.h"
 
 namespace mldsnoop {
 
@@ -38,13 +40,17 @@ struct Burst {
   Column<rte_mbuf*> frames;
   unsigned size;
 
+  // The tables as they were when its keys were hashed.
+  const Station::Slots::View* stations;
+  const GroupTable::Slots::View* groups;
+
   // From the parser. A field that the frame is too short to have holds rubbish.
   Column<uint64_t> length;
   Column<uint64_t> vlan;
   Column<uint64_t> sender;  // this and the next are keys of the station table
   Column<uint64_t> receiver;
   std::array<Column<uint64_t>, 2> group;
-  Column<uint64_t> sender_slot;  // where the search for each key starts
+  Column<uint64_t> sender_slot;  // where the search for each key starts; the next two only for frames of their kind
   Column<uint64_t> receiver_slot;
   Column<uint64_t> group_slot;
   FrameSet has_tag;
@@ -52,6 +58,7 @@ struct Burst {
   // Whole frames within the MTU that nothing but their addresses can matter in.
   FrameSet group_data;  // UDP to an IPv6 group beyond link scope
   FrameSet plain_unicast;
+  FrameSet may_be_report;  // to a group, with Hop-by-Hop options
   uint64_t bytes;
   uint64_t longest;
 
@@ -61,5 +68,22 @@ struct Burst {
   Column<PortSet> egress;
   Column<PortSet> untagged;  // the ports that send the frame's VLAN without a tag
 };
+
+inline size_t header_size(const Burst& burst, unsigned index) {
+  return wire::kEthernetSize + wire::kTagSize * (burst.has_tag >> index & 1);
+}
+
+// A frame that has been admitted to a VLAN.
+struct Arrival {
+  Bytes frame;
+  Bytes payload;  // after the Ethernet header and the tag
+  VlanId vlan;
+};
+
+// For a frame that is no runt.
+inline Arrival arrival_of(const Burst& burst, unsigned index) {
+  const Bytes frame = bytes_of(burst.frames[index]);
+  return {frame, frame.subspan(header_size(burst, index)), static_cast<VlanId>(burst.vlan[index])};
+}
 
 }  // namespace mldsnoop

@@ -18,19 +18,27 @@ Classifier::Classifier(Fabric& fabric, Lane& lane)
       reporter_(fabric, lane),
       inspector_(lane.port, counters_, reporter_) {}
 
+bool Classifier::prepare(Burst& burst, const SwitchPolicy& policy) const {
+  burst.stations = &tables_.stations.view();
+  burst.groups = &tables_.groups.view();
+  (has_avx512_ ? avx512::parse : parse)(burst,
+                                        {policy.ports[lane_.port], burst.stations->finder(), burst.groups->finder()});
+  if (!policy.forwarding) burst.group_data = burst.plain_unicast = burst.may_be_report = 0;
+  if (policy.capturing) burst.may_be_report = 0;
+  if (burst.groups->finder().capacity < kSlotsWorthPrefetching) return false;
+  const GroupTable::Slots::View groups = *burst.groups;
+  for_each_frame(burst.group_data, [&](size_t i) { prefetch(groups.slot(burst.group_slot[i])); });
+  return burst.group_data != 0;
+}
+
 void Classifier::classify(Burst& burst, const SwitchPolicy& policy) {
   const uint64_t epoch = tables_.epoch();
   const uint64_t vlan_changes = tables_.vlan_changes();
-  const LookTerms terms{tables_, tables_.stations.view(), tables_.groups.view(), lane_.port,
-                        Station::value(lane_.port, epoch)};
+  // A table that has been replaced no longer follows changes, so it must not be older than the VLANs' policies.
+  if (burst.groups != &tables_.groups.view()) prepare(burst, policy);
+  const LookTerms terms{tables_, *burst.stations, *burst.groups, lane_.port, Station::value(lane_.port, epoch)};
   reporter_.begin_burst(policy, epoch);
 
-  (has_avx512_ ? avx512::parse : parse)(burst,
-                                        {policy.ports[lane_.port], terms.stations.finder(), terms.groups.finder()});
-  if (!policy.forwarding) burst.group_data = burst.plain_unicast = 0;
-  if (terms.groups.finder().capacity >= kSlotsWorthPrefetching) {
-    for_each_frame(burst.group_data, [&](size_t i) { prefetch(terms.groups.slot(burst.group_slot[i])); });
-  }
   const FirstLook look = (has_avx512_ ? avx512::first_look : first_look)(burst, terms);
   counters_.add(Counter::multicast_forwarded, std::popcount(look.routed & burst.group_data));
   counters_.add(Counter::unicast_forwarded, std::popcount(look.routed & burst.plain_unicast));
@@ -38,7 +46,7 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy) {
   const FrameSet unsettled = look.admitted & ~look.routed;
   Inspector::Sorted sorted{look.admitted, unsettled & burst.group_data, unsettled & burst.plain_unicast};
   if (const FrameSet others = burst.all() & ~look.admitted; others != 0)
-    inspector_.inspect(burst, others, policy, sorted);
+    inspector_.inspect(burst, others, look.reports, policy, sorted);
   learn_senders(burst, sorted.learned_from & ~look.known_senders, terms);
   switch_unicast(burst, sorted.for_stations, terms, policy.own_mac);
   look_up_groups(burst, sorted.for_groups, terms);
@@ -60,7 +68,7 @@ void Classifier::learn_senders(const Burst& burst, FrameSet frames, const LookTe
 
 void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookTerms& terms, const MacAddress& own_mac) {
   for_each_frame(frames, [&](size_t i) {
-    const uint64_t station = terms.stations.find({burst.receiver[i]}, terms.stations.slot(burst.receiver_slot[i]));
+    const uint64_t station = terms.stations.find({burst.receiver[i]});
     Verdict verdict{Counter::flooded, burst.policy[i]->up - PortSet::of(lane_.port)};
     if (station != 0 && verdict.egress.contains(Station::port(station))) {
       verdict = {Counter::unicast_forwarded, PortSet::of(Station::port(station))};
@@ -78,15 +86,17 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookTerms& 
   const GroupTable::Slots::View& groups = terms.groups;
   const PortSet ours = PortSet::of(lane_.port);
   const auto route = [&](size_t i, PortSet listening) {
-    burst.egress[i] = ((listening | burst.policy[i]->digest.every_group) & burst.policy[i]->digest.up) - ours;
+    burst.egress[i] = burst.policy[i]->digest.egress(listening, ours);
   };
-  if (groups.finder().capacity >= kSlotsWorthPrefetching)
-    for_each_frame(frames, [&](size_t i) { prefetch(groups.slot(burst.group_slot[i]) + 2); });
+  if (groups.finder().capacity >= kSlotsWorthPrefetching) {
+    for_each_frame(frames & burst.group_data, [&](size_t i) {
+      for (const unsigned line : {1, 2})
+        prefetch(groups.slot(burst.group_slot[i] + line * GroupTable::Slots::kSlotsAtHome));
+    });
+  }
   FrameSet by_source = 0;
   for_each_frame(frames, [&](size_t i) {
-    if (burst.entry[i] == 0)
-      burst.entry[i] =
-          groups.find({burst.group[0][i], burst.group[1][i], burst.vlan[i]}, groups.slot(burst.group_slot[i]));
+    if (burst.entry[i] == 0) burst.entry[i] = groups.find({burst.group[0][i], burst.group[1][i], burst.vlan[i]});
     const GroupTable::Entry entry(burst.entry[i]);
     if (entry.depends_on_source()) {
       prefetch(entry.block());

@@ -13,7 +13,9 @@ class Classifier {
   Classifier& operator=(const Classifier&) = delete;
 
   const Lane& lane() const { return lane_; }
-  // Fills in everything but `frames` and `size`.
+  // Parses the burst. Returns true if its look-ups now wait for memory, so that other work had better come first.
+  bool prepare(Burst& burst, const SwitchPolicy& policy) const;
+  // Fills in the rest of a prepared burst.
   void classify(Burst& burst, const SwitchPolicy& policy);
 
  private:

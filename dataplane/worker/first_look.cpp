@@ -14,12 +14,13 @@ FirstLook first_look(Burst& burst, const LookTerms& terms) {
     look.admitted |= frame_bit(i, !(vlan.snooped & ours).empty());
     look.known_senders |= frame_bit(i, stations.peek({burst.sender[i]}, burst.sender_slot[i]) == terms.seen_here_now);
   }
+  look.reports = look.admitted & burst.may_be_report;
   look.admitted &= burst.group_data | burst.plain_unicast;
   for_each_frame(burst.group_data, [&](size_t i) {
     const VlanPolicy::Digest& vlan = burst.policy[i]->digest;
     burst.entry[i] = groups.peek({burst.group[0][i], burst.group[1][i], burst.vlan[i]}, burst.group_slot[i]);
     const GroupTable::Entry entry(burst.entry[i]);
-    burst.egress[i] = ((entry.ports() | vlan.every_group) & vlan.up) - ours;
+    burst.egress[i] = vlan.egress(entry.ports(), ours);
     look.routed |= frame_bit(i, entry.is_plain() && !burst.egress[i].empty());
   });
   for_each_frame(burst.plain_unicast, [&](size_t i) {

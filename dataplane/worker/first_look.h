@@ -1,4 +1,4 @@
-// The second stage: reads each frame's VLAN, and the one slot where the search for each of its keys starts. That
+// The second stage: reads each frame's VLAN, and the one cache line where the search for each of its keys starts. That
 // settles most frames, without a branch. The others get a second look from the classifier.
 #pragma once
 
@@ -18,7 +18,8 @@ struct LookTerms {
 struct FirstLook {
   FrameSet admitted = 0;  // group data and plain unicast, of a snooped VLAN that the port carries
   FrameSet known_senders = 0;
-  FrameSet routed = 0;  // admitted, and with its ports in `egress`
+  FrameSet routed = 0;   // admitted, and with its ports in `egress`
+  FrameSet reports = 0;  // may be Reports, of a snooped VLAN that the port carries
 
   bool operator==(const FirstLook&) const = default;
 };

@@ -24,51 +24,47 @@ bool is_learned_from(Counter outcome) {
 
 }  // namespace
 
-void Inspector::inspect(Burst& burst, FrameSet frames, const SwitchPolicy& policy, Sorted& sorted) {
-  const PortId port = port_;
-  const uint32_t mtu = policy.ports[port].mtu;
-  const bool is_unobserved = !policy.capturing;
-  FrameSet usual_reports = 0;
-  for_each_frame(frames, [&](size_t i) {
-    const VlanPolicy* vlan = burst.policy[i];
-    const size_t header = wire::kEthernetSize + (has_frame(burst.has_tag, i) ? wire::kTagSize : 0);
-    Verdict verdict{Counter::drop_oversize};
-    if (burst.frames[i]->data_len < header || !policy.forwarding || !vlan->members.contains(port)) [[unlikely]] {
-      verdict = judge_outsider(burst, i, policy);
-      // A frame in several segments is longer than any buffer that the MTU called for.
-    } else if (const Arrival arrival = arrival_of(burst, i);
-               arrival.payload.size() <= mtu && arrival.frame.size() == burst.length[i]) {
-      const bool may_be_report = is_unobserved && vlan->ipv6().snooping &&
-                                 load<uint16_t>(arrival.frame.data()) == 0x3333 && carries_ipv6(arrival) &&
-                                 arrival.payload.size() >= wire::kIpv6Size;
-      // These come by the million.
-      if (const size_t size = may_be_report ? wire::usual_report_size(arrival.payload) : 0; size != 0) {
-        burst.egress[i] = reporter_.take_usual_report(arrival, size, *vlan);
-        usual_reports |= frame_bit(i);
-        return;
-      }
-      verdict = judge(arrival, *vlan, policy);
-      sorted.learned_from |= frame_bit(i, is_learned_from(verdict.outcome));
+void Inspector::inspect(Burst& burst, FrameSet frames, FrameSet reports, const SwitchPolicy& policy, Sorted& sorted) {
+  // In order, as a host's messages must reach the control plane so.
+  while (frames != 0) {
+    if (has_frame(reports, std::countr_zero(frames))) {
+      const FrameSet taken = reporter_.take_usual_reports(burst, frames, reports);
+      sorted.learned_from |= taken;
+      if ((frames &= ~taken) == 0) return;
     }
-    burst.egress[i] = verdict.egress;
-    if (verdict.outcome == kAskGroupTable.outcome) {
-      burst.entry[i] = 0;
-      sorted.for_groups |= frame_bit(i);
-    } else if (verdict.outcome == kAskStationTable.outcome) {
-      sorted.for_stations |= frame_bit(i);
-    } else {
-      counters_.add(verdict.outcome);
-    }
-  });
-  sorted.learned_from |= usual_reports;
-  counters_.add(Counter::mld_v2_reports, std::popcount(usual_reports));
+    inspect(burst, std::countr_zero(frames), policy, sorted);
+    frames &= frames - 1;
+  }
+}
+
+inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy& policy, Sorted& sorted) {
+  const VlanPolicy& vlan = *burst.policy[index];
+  Verdict verdict{Counter::drop_oversize};
+  if (burst.frames[index]->data_len < header_size(burst, index) || !policy.forwarding || !vlan.members.contains(port_))
+      [[unlikely]] {
+    verdict = judge_outsider(burst, index, policy);
+    // A frame in several segments is longer than any buffer that the MTU called for.
+  } else if (const Arrival arrival = arrival_of(burst, index);
+             arrival.payload.size() <= policy.ports[port_].mtu && arrival.frame.size() == burst.length[index]) {
+    verdict = judge(arrival, vlan, policy);
+    sorted.learned_from |= frame_bit(index, is_learned_from(verdict.outcome));
+  }
+  burst.egress[index] = verdict.egress;
+  if (verdict.outcome == kAskGroupTable.outcome) {
+    burst.entry[index] = 0;
+    sorted.for_groups |= frame_bit(index);
+  } else if (verdict.outcome == kAskStationTable.outcome) {
+    sorted.for_stations |= frame_bit(index);
+  } else {
+    counters_.add(verdict.outcome);
+  }
 }
 
 // A frame that belongs to no VLAN of its port.
 Verdict Inspector::judge_outsider(Burst& burst, unsigned index, const SwitchPolicy& policy) {
   const Bytes frame = bytes_of(burst.frames[index]);
   const bool has_tag = has_frame(burst.has_tag, index);
-  if (frame.size() < wire::kEthernetSize + (has_tag ? wire::kTagSize : 0)) return {Counter::drop_runt};
+  if (frame.size() < header_size(burst, index)) return {Counter::drop_runt};
   if (!policy.forwarding) return {Counter::drop_stopped};
   // Spanning tree runs untagged on trunks, whatever VLANs they carry.
   if (has_tag || burst.vlan[index] != kNoVlan || !is_for_spanning_tree(receiver_of(frame)) ||

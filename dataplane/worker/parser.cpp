@@ -23,6 +23,7 @@ void parse(Burst& burst, const ParseTerms& terms) {
   FrameSet priority_only = 0;
   FrameSet group_data = 0;
   FrameSet plain_unicast = 0;
+  FrameSet may_be_report = 0;
   uint64_t bytes = 0;
   uint64_t longest = 0;
   for (unsigned i = 0, end = burst.size; i < end; ++i) {
@@ -44,6 +45,8 @@ void parse(Burst& burst, const ParseTerms& terms) {
     group_data |= frame_bit(
         i, is_plain && load<uint16_t>(frame) == 0x3333 && group.is_multicast() && group.scope() >= kLowestDataScope);
     plain_unicast |= frame_bit(i, fits && (frame[0] & 1) == 0 && (is_plain || !is_ipv6));
+    may_be_report |=
+        frame_bit(i, fits && is_ipv6 && load<uint16_t>(frame) == 0x3333 && packet[kNextHeaderOffset] == kHopByHop);
     bytes += length;
     longest = std::max(longest, length);
     burst.length[i] = length;
@@ -56,13 +59,14 @@ void parse(Burst& burst, const ParseTerms& terms) {
     if ((frame[0] & 1) == 0) {
       burst.receiver_slot[i] = stations.slot_of(burst.receiver[i]);
     } else {
-      burst.group_slot[i] = groups.slot_of(group.word(0), group.word(1), vlan);
+      burst.group_slot[i] = groups.slot_of(group.word(0), group.word(1), vlan) & -GroupTable::Slots::kSlotsAtHome;
     }
   }
   burst.has_tag = has_tag;
   burst.priority_only = priority_only;
   burst.group_data = group_data;
   burst.plain_unicast = plain_unicast;
+  burst.may_be_report = may_be_report;
   burst.bytes = bytes;
   burst.longest = longest;
 }

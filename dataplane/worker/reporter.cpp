@@ -136,15 +136,26 @@ Verdict Reporter::take_mld(const Arrival& arrival, const wire::Inspection& mld, 
   return verdict;
 }
 
-PortSet Reporter::take_usual_report(const Arrival& arrival, size_t size, const VlanPolicy& vlan) {
-  const Verdict verdict = judge_report(vlan);
-  const Bytes message = arrival.payload.subspan(wire::kIpv6Size + wire::kRouterAlertHeaderSize, size);
-  if (stage(lane_.reports, arrival, EventKind::v2_report, verdict.outcome, message) == nullptr) note_lost(false);
-  counters_.add(verdict.outcome);
-  return verdict.egress;
+[[gnu::flatten]] FrameSet Reporter::take_usual_reports(Burst& burst, FrameSet frames, FrameSet reports) {
+  const FrameSet others = frames & ~reports;
+  const FrameSet run = frames & ((others & -others) - 1);
+  FrameSet left = run;
+  for (; left != 0; left &= left - 1) {
+    const unsigned i = std::countr_zero(left);
+    const Arrival arrival = arrival_of(burst, i);
+    const Bytes message = wire::usual_report(arrival.payload);
+    if (message.empty()) break;
+    const Verdict verdict = judge_report(*burst.policy[i]);
+    burst.egress[i] = verdict.egress;
+    counters_.add(verdict.outcome);
+    if (stage(lane_.reports, arrival, EventKind::v2_report, verdict.outcome, message) == nullptr) [[unlikely]]
+      note_lost(false);
+  }
+  counters_.add(Counter::mld_v2_reports, std::popcount(run & ~left));
+  return run & ~left;
 }
 
-void Reporter::note_lost(bool is_query) {
+[[gnu::noinline]] void Reporter::note_lost(bool is_query) {
   counters_.add(Counter::mld_lost);
   if (!is_query) fabric_.note_lost_report(lane_.port);
 }

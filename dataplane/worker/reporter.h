@@ -5,15 +5,9 @@
 
 #include "common/wire/inspect.h"
 #include "dataplane/fabric.h"
+#include "dataplane/worker/burst.h"
 
 namespace mldsnoop {
-
-// A frame that has been admitted to a VLAN.
-struct Arrival {
-  Bytes frame;
-  Bytes payload;  // after the Ethernet header and the tag
-  VlanId vlan;
-};
 
 struct Verdict {
   Counter outcome;
@@ -29,8 +23,9 @@ class Reporter {
   void end_burst();
 
   Verdict take_mld(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan);
-  // The same for one that `wire::usual_report_size` has accepted, counting its outcome too. Returns its ports.
-  PortSet take_usual_report(const Arrival& arrival, size_t size, const VlanPolicy& vlan);
+  // The same, quickly, for as many of the first `frames` as are `reports` that `wire::usual_report` accepts. It sets
+  // their egress, counts their outcomes too, and returns them.
+  FrameSet take_usual_reports(Burst& burst, FrameSet frames, FrameSet reports);
   void note_invalid_mld(const Arrival& arrival, Counter fault);
   void note_signal(const Arrival& arrival, const wire::Inspection& signal, const VlanPolicy& vlan);
   void note_bpdu(Arrival arrival, bool is_tagged);

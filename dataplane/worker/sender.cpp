@@ -68,7 +68,7 @@ void Sender::enqueue(const Parcels& parcels, const Survey& found) {
 
 void Sender::keep_within_mtus(Burst& burst, const SwitchPolicy& policy) {
   for (unsigned i = 0; i < burst.size; ++i) {
-    const uint64_t payload = burst.length[i] - wire::kEthernetSize - (has_frame(burst.has_tag, i) ? wire::kTagSize : 0);
+    const uint64_t payload = burst.length[i] - header_size(burst, i);
     if (payload <= policy.smallest_mtu) continue;
     for (const PortId port : burst.egress[i]) {
       if (payload <= policy.ports[port].mtu) continue;

@@ -21,7 +21,7 @@ struct Worker::Stages {
     }
   }
 
-  Burst burst{};
+  std::array<Burst, 2> bursts{};
   std::deque<Classifier> classifiers;
   Sender sender;
 };
@@ -38,7 +38,6 @@ Worker::~Worker() { stages_->sender.drain(); }
 unsigned Worker::poll() {
   const PortSet attached = fabric_.attached();
   const SwitchPolicy& policy = fabric_.tables.policy();
-  Burst& burst = stages_->burst;
   Sender& sender = stages_->sender;
   unsigned handled = sender.serve_own_ports(attached);
   uint64_t last_reading = read_cycles();
@@ -46,20 +45,28 @@ unsigned Worker::poll() {
   for (Classifier& classifier : stages_->classifiers) {
     const Lane& lane = classifier.lane();
     if (!attached.contains(lane.port)) continue;
-    for (unsigned turn = 0; turn < kBurstsPerTurn; ++turn) {
-      burst.size = io_.receive(lane.port, lane.queue, burst.frames.data());
-      if (burst.size == 0) break;
-      handled += burst.size;
+    Burst* burst = stages_->bursts.data();
+    Burst* next = burst + 1;
+    const auto receive = [&](Burst& into) {
+      return into.size = io_.receive(lane.port, lane.queue, into.frames.data());
+    };
+    receive(*burst);
+    for (unsigned turn = 1; burst->size != 0; ++turn, std::swap(burst, next)) {
+      handled += burst->size;
+      const bool has_more = burst->size == kBurst && turn < kBurstsPerTurn;
+      // Receiving the next burst fills the time that a large table's memory takes to arrive.
+      const bool reads_ahead = classifier.prepare(*burst, policy) && has_more;
+      next->size = reads_ahead ? receive(*next) : 0;
       const bool was_holding = sender.holds_frames();
-      classifier.classify(burst, policy);
-      sender.queue(burst, policy, attached);
+      classifier.classify(*burst, policy);
+      sender.queue(*burst, policy, attached);
       if (sender.holds_frames()) {
         const uint64_t now = read_cycles();
         if (!was_holding) holding_since = last_reading;
         // The next burst may take as long again.
         if (now - holding_since + (now - std::exchange(last_reading, now)) > kLongestHold) sender.flush(attached);
       }
-      if (burst.size < kBurst) break;
+      if (has_more && !reads_ahead) receive(*next);
     }
   }
   sender.flush(attached);

@@ -42,7 +42,7 @@ void run(Bytes input) {
     if ((step & 4) == 0) mend(frame);
     const Bytes packet = wire::ipv6_packet(frame);
     const wire::Inspection found = wire::inspect(packet, true);
-    const size_t usual = packet.size() >= wire::kIpv6Size ? wire::usual_report_size(packet) : 0;
+    const size_t usual = wire::usual_report(packet).size();
     require(usual == 0 || (found.what == wire::Inspection::Class::mld && found.message.size() == usual),
             "the fast path agrees with the general one");
     require(!mentions(device.send(step & 3, frame), std::to_string(step & 3)),

@@ -184,7 +184,8 @@ void Faults::move_host() {
     host.announce();
   }
   // The news must reach an appliance that knew the host, over a whole network.
-  judge_.excuse({.until = network_.now() + 5s + recovery(is_whole && (by_spanning_tree || !is_stranger)), .node = &host});
+  judge_.excuse(
+      {.until = network_.now() + 5s + recovery(is_whole && (by_spanning_tree || !is_stranger)), .node = &host});
   judge_.excuse({.until = network_.now() + judge_.long_bound(), .node = &host, .foreign_only = !host.is_foreign()});
   if (host.is_foreign()) note_silence(network_.now());
 }

@@ -58,14 +58,14 @@ TEST_F(Stages, TheParsersAgree) {
     avx512::parse(wide, {port, stations, groups});
     parse(plain, {port, stations, groups});
     const auto sets = [](const Burst& b) {
-      return std::tuple(b.has_tag, b.priority_only, b.group_data, b.plain_unicast, b.bytes, b.longest);
+      return std::tuple(b.has_tag, b.priority_only, b.group_data, b.plain_unicast, b.may_be_report, b.bytes, b.longest);
     };
     ASSERT_EQ(sets(wide), sets(plain)) << "round " << round;
     for (unsigned i = 0; i < wide.size; ++i) {
-      const bool is_unicast = (plain.receiver[i] & 1) == 0;
       const auto fields = [&](const Burst& b) {
         return std::tuple(b.length[i], b.vlan[i], b.sender[i], b.receiver[i], b.group[0][i], b.group[1][i],
-                          b.sender_slot[i], is_unicast ? b.receiver_slot[i] : b.group_slot[i]);
+                          b.sender_slot[i], has_frame(b.plain_unicast, i) ? b.receiver_slot[i] : 0,
+                          has_frame(b.group_data, i) ? b.group_slot[i] : 0);
       };
       ASSERT_EQ(fields(wide), fields(plain)) << "round " << round << ", frame " << i;
     }
@@ -145,13 +145,20 @@ TEST_F(Stages, TheSortersAgree) {
   }
 }
 
-TEST(Bursts, GoWhereTheirFramesWouldGoOneByOneAndInOrder) {
+// By the number of other groups: with a large table the worker reads ahead.
+class Bursts : public testing::TestWithParam<uint32_t> {};
+INSTANTIATE_TEST_SUITE_P(Beside, Bursts, testing::Values(0, 20000));
+
+TEST_P(Bursts, GoWhereTheirFramesWouldGoOneByOneAndInOrder) {
   std::array<std::map<PortId, std::vector<Buffer>>, 2> sent;
   std::array<Counts, 2> counts;
   for (const bool at_once : {false, true}) {
     PruningSwitch device(
         "tagged = 10,20\nmtu = 9000\nport.p2.pvid = 10\nport.p3.pvid = 20\nport.p3.mtu = 1490\n"
         "ignore-topology-changes = on");
+    for (uint32_t i = 0; i < GetParam(); ++i)
+      device.device.engine().fabric().tables.groups.update(1, numbered(ip("ff18::"), i), 1, {},
+                                                           SourceFilter::any_source());
     std::mt19937 random(2);
     for (uint32_t i = 0; i < 30; ++i) {
       const Buffer joining = report(i % 2 == 0 ? RecordType::to_ex : RecordType::allow, numbered(kGroup, random() % 5),

@@ -150,7 +150,8 @@ TEST(Proxy, NeverMakesAnOverflowOfAStandardSsmGroupAnAnySourceJoin) {
   PruningSwitch device(std::string(kProxy) + "max-sources = 2\nssm-range = none");
   device.send(1, report(allow, kSsmGroup, sources("1 2 3")));
   device.wait(3s);
-  EXPECT_EQ(untimed(device.own_mld(0, "ff3e")), (Lines{"ALLOW ff3e::8000:1 {1 2 3}", "ALLOW ff3e::8000:1 {1 2}", "ALLOW ff3e::8000:1 {1 2}"}));
+  EXPECT_EQ(untimed(device.own_mld(0, "ff3e")),
+            (Lines{"ALLOW ff3e::8000:1 {1 2 3}", "ALLOW ff3e::8000:1 {1 2}", "ALLOW ff3e::8000:1 {1 2}"}));
 }
 
 TEST(Proxy, AnswersAQueryThatCameBeforeItsLinkWasSeenUp) {

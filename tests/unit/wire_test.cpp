@@ -156,7 +156,7 @@ TEST(Validation, TheFastPathAcceptsNothingThatTheGeneralOneRefuses) {
     frame[kPacket + random() % 64] ^= 1 << random() % 8;
     if (step % 2 == 0) frame = with_byte(carrying(message_of(frame)), kPacket + 1, random());
     const Bytes packet = Bytes(frame).subspan(kPacket, frame.size() - kPacket - (step % 5 == 0 ? 1 : 0));
-    const size_t size = usual_report_size(packet);
+    const size_t size = usual_report(packet).size();
     if (size == 0) continue;
     ++accepted;
     const Inspection found = inspect(packet, true);
