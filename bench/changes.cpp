@@ -11,7 +11,7 @@
 namespace mldsnoop {
 namespace {
 
-const Ipv6Address kGroup = traffic::any_source_group(0);
+const IpAddress kGroup = traffic::any_source_group(0);
 
 // A switch whose every step is timed.
 class Trial {
@@ -42,7 +42,7 @@ class Trial {
   // In an order that is neither rising nor falling.
   void add_sources(uint32_t count, Duration gap) {
     for (uint32_t i = 0; i < count; ++i) {
-      const Ipv6Address source = traffic::source(uint64_t{i} * 7919 % count);
+      const IpAddress source = traffic::source(uint64_t{i} * 7919 % count);
       report(traffic::report(1, RecordType::allow, kGroup, {&source, 1}));
       wait(gap);
     }

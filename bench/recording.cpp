@@ -14,7 +14,7 @@ void Recording::add(Bytes frame, std::optional<PortId> given_port) {
   }
   if (bytes_.size() + frame.size() > UINT32_MAX)
     throw Failure("the capture is over the limit of 4 GiB; cut it with editcap");
-  if (!first_other_ && wire::inspect(wire::ipv6_packet(frame), true).what != wire::Inspection::Class::mld)
+  if (!first_other_ && wire::inspect(wire::ipv6_packet(frame), true).what != wire::Inspection::Class::membership)
     first_other_ = frames_.size();
   if (const VlanId vlan = wire::read_tag(frame).value_or(0) & wire::kVlanIdMask; vlan != kNoVlan && vlan <= kMaxVlan)
     vlans_.set(vlan);
@@ -54,7 +54,7 @@ Expectation Expectation::of(const Recording& recording, const Config& config) {
 
   const Journal& journal = reference.engine().bridge().journal();
   Journal::Cursor cursor = journal.end();
-  std::map<Ipv6Address, PortSet> changing;  // under :: for router ports
+  std::map<IpAddress, PortSet> changing;  // under :: for router ports
   std::vector<PortSet> seen;
   const Counts before = reference.engine().total_counts();
   for (const Recording::Frame& frame : recording.loop()) {
@@ -74,9 +74,9 @@ Expectation Expectation::of(const Recording& recording, const Config& config) {
   for (size_t i = 0; i < seen.size(); ++i) {
     const Bytes packet = wire::ipv6_packet(recording.bytes(recording.loop()[i]));
     const auto group = packet.size() >= wire::kIpv6Size
-                           ? changing.find(load<Ipv6Address>(&packet[wire::kDestinationOffset]))
+                           ? changing.find(load<IpAddress>(&packet[wire::kDestinationOffset]))
                            : changing.end();
-    const PortSet either = (group != changing.end() ? group->second : PortSet()) | changing[Ipv6Address()];
+    const PortSet either = (group != changing.end() ? group->second : PortSet()) | changing[IpAddress()];
     const Egress kind{seen[i] - either, seen[i] | either};
     const auto [number, is_new] = numbers.try_emplace({kind.must.bits(), kind.may.bits()}, expected.kinds.size());
     if (is_new) expected.kinds.push_back(kind);

@@ -53,7 +53,7 @@ void time_joins(const Descriptor& sender, const Descriptor& listener, unsigned p
   constexpr auto kDataInterval = 2us;
   const Clock::time_point give_up = Clock::now() + 8s;
   for (uint32_t probe = 0; probe < probes && Clock::now() < give_up; ++probe) {
-    const Ipv6Address group = traffic::any_source_group(kFirstGroup + probe);
+    const IpAddress group = traffic::any_source_group(kFirstGroup + probe);
     const Buffer data = traffic::data(1, group, traffic::source(0));
     const Buffer join = traffic::report(2, RecordType::to_ex, group);
     const auto arrives = [&](std::chrono::microseconds patience) {

@@ -141,7 +141,7 @@ class Run {
 
   // Returns false if the probe's group cannot be joined and left, as with snooping off.
   bool time_a_join() {
-    const Ipv6Address group = traffic::any_source_group(kProbeGroups);
+    const IpAddress group = traffic::any_source_group(kProbeGroups);
     const Buffer data = traffic::data(kProbeHost + 1, group, traffic::source(0));
     const Buffer join = traffic::report(kProbeHost, RecordType::to_ex, group);
     if (probe_arrives(data)) return false;

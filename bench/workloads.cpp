@@ -17,14 +17,14 @@ using namespace traffic;
 // Host 0 sends the data.
 constexpr uint32_t kSender = 0;
 
-Ipv6Address ending_in(Ipv6Address prefix, uint32_t number) {
+IpAddress ending_in(IpAddress prefix, uint32_t number) {
   store_be16(&prefix.bytes[12], number >> 16);
   store_be16(&prefix.bytes[14], number & 0xffff);
   return prefix;
 }
 
-Ipv6Address ssm_group(uint32_t number) { return ending_in({{0xff, 0x3e}}, 0x8000'0000 + number); }
-Ipv6Address link_local(uint32_t host) { return ending_in({{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0, 1}}, host); }
+IpAddress ssm_group(uint32_t number) { return ending_in({{0xff, 0x3e}}, 0x8000'0000 + number); }
+IpAddress link_local(uint32_t host) { return ending_in({{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0, 1}}, host); }
 MacAddress mac(uint32_t host) { return MacAddress::from_word(uint64_t{__builtin_bswap32(host + 1)} << 16 | 2); }
 
 Buffer udp(size_t payload) {
@@ -37,7 +37,7 @@ Buffer udp(size_t payload) {
 void join_all(uint32_t host, const WorkloadOptions& options, const Emit& emit) {
   constexpr uint32_t kRecordsPerReport = 64;
   for (uint32_t first = 0; first < options.groups; first += kRecordsPerReport) {
-    std::vector<Ipv6Address> groups;
+    std::vector<IpAddress> groups;
     for (uint32_t i = first; i < std::min(options.groups, first + kRecordsPerReport); ++i)
       groups.push_back(any_source_group(i));
     emit(report(host, to_ex, groups));
@@ -107,7 +107,7 @@ void long_sources(const WorkloadOptions& options, const Emit& emit) {
   for (const uint32_t group : random_order(options)) {
     emit(data(kSender, ssm_group(group), source(group + random() % (2 * kSources))));
     if (random() % 8 != 0) continue;
-    std::vector<Ipv6Address> listed(kSources);
+    std::vector<IpAddress> listed(kSources);
     for (uint32_t i = 0; i < kSources; ++i) listed[i] = source(group + kSources - i);
     emit(report(1 + group % 4, is_in, ssm_group(group), listed));
   }
@@ -116,14 +116,14 @@ void long_sources(const WorkloadOptions& options, const Emit& emit) {
 void mixed_v1(const WorkloadOptions& options, const Emit& emit) {
   std::mt19937 random(options.seed);
   for (const uint32_t number : random_order(options)) {
-    const Ipv6Address group = any_source_group(number);
+    const IpAddress group = any_source_group(number);
     const uint32_t host = 1 + (number + random() % 2) % 6;
     if (random() % 4 != 0) {
       emit(data(kSender, group, source(0)));
     } else if (host % 2 == 0) {
       emit(report(host, is_ex, group));
     } else {
-      emit(wire::build_frame({mac(host), link_local(host), group}, wire::build_v1_message(wire::kV1Report, group)));
+      emit(wire::build_frame({mac(host), link_local(host), group}, wire::build_older_message(wire::kV1Report, group)));
     }
   }
 }
@@ -195,18 +195,18 @@ std::vector<uint32_t> traffic::random_order(const WorkloadOptions& options) {
   return order;
 }
 
-Ipv6Address traffic::any_source_group(uint32_t number) { return ending_in({{0xff, 0x15}}, number + 1); }
+IpAddress traffic::any_source_group(uint32_t number) { return ending_in({{0xff, 0x15}}, number + 1); }
 
-Ipv6Address traffic::source(uint32_t number) { return ending_in({{0x20, 0x01, 0x0d, 0xb8}}, number + 1); }
+IpAddress traffic::source(uint32_t number) { return ending_in({{0x20, 0x01, 0x0d, 0xb8}}, number + 1); }
 
-Buffer traffic::report(uint32_t host, RecordType type, std::span<const Ipv6Address> groups,
-                       std::span<const Ipv6Address> sources) {
+Buffer traffic::report(uint32_t host, RecordType type, std::span<const IpAddress> groups,
+                       std::span<const IpAddress> sources) {
   Buffer message = wire::build_empty_report();
-  for (const Ipv6Address& group : groups) wire::append_record(message, type, group, sources);
+  for (const IpAddress& group : groups) wire::append_record(message, type, group, sources);
   return wire::build_frame({mac(host), link_local(host), kAllMldv2Routers}, message);
 }
 
-Buffer traffic::data(uint32_t host, const Ipv6Address& group, const Ipv6Address& source, size_t payload) {
+Buffer traffic::data(uint32_t host, const IpAddress& group, const IpAddress& source, size_t payload) {
   return wire::build_frame({mac(host), source, group, std::nullopt, wire::kUdp, 8, false}, udp(payload));
 }
 

@@ -34,16 +34,15 @@ namespace traffic {
 
 // Every group once in random order, and again until there are enough.
 std::vector<uint32_t> random_order(const WorkloadOptions& options);
-Ipv6Address any_source_group(uint32_t number);
-Ipv6Address source(uint32_t number);
-Buffer report(uint32_t host, RecordType type, std::span<const Ipv6Address> groups,
-              std::span<const Ipv6Address> sources = {});
-inline Buffer report(uint32_t host, RecordType type, const Ipv6Address& group,
-                     std::span<const Ipv6Address> sources = {}) {
+IpAddress any_source_group(uint32_t number);
+IpAddress source(uint32_t number);
+Buffer report(uint32_t host, RecordType type, std::span<const IpAddress> groups,
+              std::span<const IpAddress> sources = {});
+inline Buffer report(uint32_t host, RecordType type, const IpAddress& group, std::span<const IpAddress> sources = {}) {
   return report(host, type, {&group, 1}, sources);
 }
 // 62 bytes and the payload.
-Buffer data(uint32_t host, const Ipv6Address& group, const Ipv6Address& source, size_t payload = 0);
+Buffer data(uint32_t host, const IpAddress& group, const IpAddress& source, size_t payload = 0);
 
 }  // namespace traffic
 }  // namespace mldsnoop

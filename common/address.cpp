@@ -15,31 +15,31 @@ bool parse_whole(std::string_view text, unsigned& value, int base) {
 
 }  // namespace
 
-std::optional<Ipv6Address> Ipv6Address::parse(std::string_view text) {
+std::optional<IpAddress> IpAddress::parse(std::string_view text) {
   if (text.size() > 2 && text.front() == '[' && text.back() == ']') text = text.substr(1, text.size() - 2);
-  Ipv6Address address;
+  IpAddress address;
   if (text.find('\0') != std::string_view::npos) return std::nullopt;
   if (inet_pton(AF_INET6, std::string(text).c_str(), address.bytes.data()) != 1) return std::nullopt;
   return address;
 }
 
-std::string Ipv6Address::text() const {
+std::string IpAddress::text() const {
   std::array<char, INET6_ADDRSTRLEN> out{};
   return inet_ntop(AF_INET6, bytes.data(), out.data(), out.size());
 }
 
-Ipv6Address Ipv6Address::solicited_node() const {
+IpAddress IpAddress::solicited_node() const {
   return {{0xff, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0xff, bytes[13], bytes[14], bytes[15]}};
 }
 
-GroupPrefix::GroupPrefix(const Ipv6Address& base, unsigned length, bool any_scope)
+GroupPrefix::GroupPrefix(const IpAddress& base, unsigned length, bool any_scope)
     : length_(length), any_scope_(any_scope) {
   for (unsigned bit = 0; bit < length; ++bit) mask_.bytes[bit / 8] |= 0x80 >> (bit % 8);
   if (any_scope) mask_.bytes[1] &= 0xf0;
   for (size_t i = 0; i < base_.bytes.size(); ++i) base_.bytes[i] = base.bytes[i] & mask_.bytes[i];
 }
 
-GroupPrefix GroupPrefix::ssm() { return {Ipv6Address{{0xff, 0x30}}, 32, true}; }
+GroupPrefix GroupPrefix::ssm() { return {IpAddress{{0xff, 0x30}}, 32, true}; }
 
 std::optional<GroupPrefix> GroupPrefix::parse(std::string_view text) {
   const size_t slash = text.find('/');
@@ -48,7 +48,7 @@ std::optional<GroupPrefix> GroupPrefix::parse(std::string_view text) {
   std::string spelled(text.substr(0, slash));
   const bool any_scope = spelled.size() > 3 && (spelled[3] == 'x' || spelled[3] == 'X');
   if (any_scope) spelled[3] = '0';
-  const auto base = Ipv6Address::parse(spelled);
+  const auto base = IpAddress::parse(spelled);
   if (!base || !base->is_multicast() || length < 8 || length > 128) return std::nullopt;
   return GroupPrefix(*base, length, any_scope);
 }
@@ -71,7 +71,7 @@ std::optional<MacAddress> MacAddress::parse(std::string_view text) {
   return mac;
 }
 
-MacAddress MacAddress::of_group(const Ipv6Address& group) {
+MacAddress MacAddress::of_group(const IpAddress& group) {
   return {{0x33, 0x33, group.bytes[12], group.bytes[13], group.bytes[14], group.bytes[15]}};
 }
 

@@ -15,11 +15,11 @@ namespace mldsnoop {
 enum class Family : uint8_t { ipv6 };
 inline constexpr std::array kFamilies{Family::ipv6};
 
-struct Ipv6Address {
+struct IpAddress {
   std::array<uint8_t, 16> bytes{};
 
-  static std::optional<Ipv6Address> parse(std::string_view text);
-  static constexpr Ipv6Address link_scope_group(uint8_t id) {
+  static std::optional<IpAddress> parse(std::string_view text);
+  static constexpr IpAddress link_scope_group(uint8_t id) {
     return {{0xff, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, id}};
   }
 
@@ -36,22 +36,20 @@ struct Ipv6Address {
   bool is_reportable() const {
     return is_multicast() && (scope() > 2 || (scope() == 2 && *this != link_scope_group(1)));
   }
-  Ipv6Address solicited_node() const;
+  IpAddress solicited_node() const;
 
-  bool operator==(const Ipv6Address& other) const {
-    return ((word(0) ^ other.word(0)) | (word(1) ^ other.word(1))) == 0;
-  }
-  std::strong_ordering operator<=>(const Ipv6Address& other) const {
+  bool operator==(const IpAddress& other) const { return ((word(0) ^ other.word(0)) | (word(1) ^ other.word(1))) == 0; }
+  std::strong_ordering operator<=>(const IpAddress& other) const {
     if (word(0) != other.word(0)) return __builtin_bswap64(word(0)) <=> __builtin_bswap64(other.word(0));
     return interface_id() <=> other.interface_id();
   }
 };
 
-inline constexpr Ipv6Address kAllNodes = Ipv6Address::link_scope_group(0x01);
-inline constexpr Ipv6Address kAllRouters = Ipv6Address::link_scope_group(0x02);
-inline constexpr Ipv6Address kAllPimRouters = Ipv6Address::link_scope_group(0x0d);
-inline constexpr Ipv6Address kAllMldv2Routers = Ipv6Address::link_scope_group(0x16);
-inline constexpr Ipv6Address kAllSnoopers = Ipv6Address::link_scope_group(0x6a);
+inline constexpr IpAddress kAllNodes = IpAddress::link_scope_group(0x01);
+inline constexpr IpAddress kAllRouters = IpAddress::link_scope_group(0x02);
+inline constexpr IpAddress kAllPimRouters = IpAddress::link_scope_group(0x0d);
+inline constexpr IpAddress kAllMldv2Routers = IpAddress::link_scope_group(0x16);
+inline constexpr IpAddress kAllSnoopers = IpAddress::link_scope_group(0x6a);
 
 // A range of groups, such as ff15::/16. An x for the scope digit, as in ff3x::/32, matches every scope.
 class GroupPrefix {
@@ -60,21 +58,21 @@ class GroupPrefix {
   static GroupPrefix ssm();
 
   std::string text() const;
-  bool contains(const Ipv6Address& group) const {
+  bool contains(const IpAddress& group) const {
     return (group.word(0) & mask_.word(0)) == base_.word(0) && (group.word(1) & mask_.word(1)) == base_.word(1);
   }
   bool operator==(const GroupPrefix&) const = default;
 
  private:
-  GroupPrefix(const Ipv6Address& base, unsigned length, bool any_scope);
+  GroupPrefix(const IpAddress& base, unsigned length, bool any_scope);
 
-  Ipv6Address base_;
-  Ipv6Address mask_;
+  IpAddress base_;
+  IpAddress mask_;
   unsigned length_;
   bool any_scope_;
 };
 
-inline bool any_contains(const std::vector<GroupPrefix>& prefixes, const Ipv6Address& group) {
+inline bool any_contains(const std::vector<GroupPrefix>& prefixes, const IpAddress& group) {
   for (const GroupPrefix& prefix : prefixes) {
     if (prefix.contains(group)) return true;
   }
@@ -85,7 +83,7 @@ struct MacAddress {
   std::array<uint8_t, 6> bytes{};
 
   static std::optional<MacAddress> parse(std::string_view text);
-  static MacAddress of_group(const Ipv6Address& group);
+  static MacAddress of_group(const IpAddress& group);
   static MacAddress from_word(uint64_t word) { return load<MacAddress>(reinterpret_cast<const uint8_t*>(&word)); }
 
   std::string text() const;

@@ -10,9 +10,9 @@ namespace mldsnoop {
 enum class EventKind : uint8_t {
   query,  // a QueryEvent
   // The body is the validated ICMPv6 or PIM message.
-  v1_report,
-  done,
-  v2_report,
+  older_report,
+  leave,
+  report,
   pim_hello,
   mrd_advertisement,
   mrd_solicitation,
@@ -21,7 +21,7 @@ enum class EventKind : uint8_t {
   // No body.
   topology_change,  // with no VLAN if it is of the common tree
   station_seen,     // with a source only if the frame may be MLD
-  invalid_mld,
+  invalid,
   // The body is a group whose data had neither a listener nor a router port to go to.
   unwanted_data,
 };
@@ -32,12 +32,12 @@ struct Event {
   PortId port;
   EventKind kind;
   MacAddress sender;
-  Counter outcome;                // what the worker did with the frame
-  alignas(8) Ipv6Address source;  // unspecified where the event is not about an IPv6 packet
+  Counter outcome;              // what the worker did with the frame
+  alignas(8) IpAddress source;  // unspecified where the event is not about an IPv6 packet
 
   Bytes body() const { return {reinterpret_cast<const uint8_t*>(this + 1), size - sizeof(Event)}; }
-  bool is_mld() const { return kind <= EventKind::v2_report; }
-  bool is_report() const { return is_mld() && kind != EventKind::query; }
+  bool is_membership() const { return kind <= EventKind::report; }
+  bool is_report() const { return is_membership() && kind != EventKind::query; }
 };
 static_assert(sizeof(Event) == 32);
 

@@ -18,9 +18,9 @@ struct SegmentPolicy {
   uint8_t lowest_snooped_scope = 3;
   bool snooping = true;
   bool require_router_alert = true;
-  Ipv6Address own_address;
+  IpAddress own_address;
 
-  bool floods(const Ipv6Address& group) const {
+  bool floods(const IpAddress& group) const {
     return group.scope() < lowest_snooped_scope || (group.scope() == 2 && group == kAllNodes);
   }
   bool operator==(const SegmentPolicy&) const = default;

@@ -5,16 +5,16 @@
 
 namespace mldsnoop {
 
-SourceSet::SourceSet(std::initializer_list<Ipv6Address> addresses) : members_(addresses) { normalise(); }
+SourceSet::SourceSet(std::initializer_list<IpAddress> addresses) : members_(addresses) { normalise(); }
 
-SourceSet SourceSet::of(std::vector<Ipv6Address> addresses) {
+SourceSet SourceSet::of(std::vector<IpAddress> addresses) {
   SourceSet set;
   set.members_ = std::move(addresses);
   set.normalise();
   return set;
 }
 
-void SourceSet::toggle(const Ipv6Address& address) {
+void SourceSet::toggle(const IpAddress& address) {
   const auto place = std::lower_bound(members_.begin(), members_.end(), address);
   if (place != members_.end() && *place == address) {
     members_.erase(place);
@@ -24,9 +24,9 @@ void SourceSet::toggle(const Ipv6Address& address) {
 }
 
 void SourceSet::assign(Bytes packed) {
-  members_.resize(packed.size() / sizeof(Ipv6Address));
+  members_.resize(packed.size() / sizeof(IpAddress));
   if (members_.empty()) return;
-  std::memcpy(members_.data(), packed.data(), members_.size() * sizeof(Ipv6Address));
+  std::memcpy(members_.data(), packed.data(), members_.size() * sizeof(IpAddress));
   normalise();
 }
 
@@ -35,12 +35,12 @@ void SourceSet::normalise() {
   members_.erase(std::unique(members_.begin(), members_.end()), members_.end());
 }
 
-bool SourceSet::contains(const Ipv6Address& address) const { return std::binary_search(begin(), end(), address); }
+bool SourceSet::contains(const IpAddress& address) const { return std::binary_search(begin(), end(), address); }
 
 std::string SourceSet::summary() const {
   constexpr size_t kShown = 4;
   std::string text;
-  for (const Ipv6Address& source : span().first(std::min(kShown, size())))
+  for (const IpAddress& source : span().first(std::min(kShown, size())))
     text.append(text.empty() ? "" : ", ").append(source.text());
   return size() > kShown ? text.append(" and ").append(std::to_string(size() - kShown)).append(" more") : text;
 }

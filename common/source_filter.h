@@ -11,25 +11,25 @@ namespace mldsnoop {
 class SourceSet {
  public:
   SourceSet() = default;
-  SourceSet(std::initializer_list<Ipv6Address> addresses);
+  SourceSet(std::initializer_list<IpAddress> addresses);
 
   // In any order.
-  static SourceSet of(std::vector<Ipv6Address> addresses);
+  static SourceSet of(std::vector<IpAddress> addresses);
 
   // Takes the addresses as a message lists them: 16 bytes each, in any order.
   void assign(Bytes packed);
   // `address` must be greater than every member.
-  void push_back(const Ipv6Address& address) { members_.push_back(address); }
+  void push_back(const IpAddress& address) { members_.push_back(address); }
   // Adds it, or removes it if it is a member.
-  void toggle(const Ipv6Address& address);
+  void toggle(const IpAddress& address);
   void clear() { members_.clear(); }
 
-  bool contains(const Ipv6Address& address) const;
+  bool contains(const IpAddress& address) const;
   bool empty() const { return members_.empty(); }
   size_t size() const { return members_.size(); }
   auto begin() const { return members_.begin(); }
   auto end() const { return members_.end(); }
-  std::span<const Ipv6Address> span() const { return members_; }
+  std::span<const IpAddress> span() const { return members_; }
   // The first few, and how many more there are.
   std::string summary() const;
 
@@ -43,7 +43,7 @@ class SourceSet {
  private:
   void normalise();
 
-  std::vector<Ipv6Address> members_;
+  std::vector<IpAddress> members_;
 };
 
 // INCLUDE admits only the listed sources and EXCLUDE all but those. The default, INCLUDE of nothing, is "not
@@ -53,7 +53,7 @@ struct SourceFilter {
   SourceSet sources;
 
   static SourceFilter any_source() { return {true, {}}; }
-  bool admits(const Ipv6Address& source) const { return sources.contains(source) != exclude; }
+  bool admits(const IpAddress& source) const { return sources.contains(source) != exclude; }
   bool listens() const { return exclude || !sources.empty(); }
   bool operator==(const SourceFilter&) const = default;
 };

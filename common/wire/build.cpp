@@ -6,7 +6,7 @@
 
 namespace mldsnoop::wire {
 
-Buffer build_v1_message(uint8_t type, const Ipv6Address& group) {
+Buffer build_older_message(uint8_t type, const IpAddress& group) {
   Buffer message(kGroupOffset);
   message[0] = type;
   append(message, group.bytes);
@@ -14,7 +14,7 @@ Buffer build_v1_message(uint8_t type, const Ipv6Address& group) {
 }
 
 Buffer build_query(const Query& query) {
-  Buffer message = build_v1_message(kQuery, query.group);
+  Buffer message = build_older_message(kQuery, query.group);
   if (query.version == 1) {
     store_be16(&message[4], std::min<size_t>(query.response_delay.count(), 0xffff));
     return message;
@@ -30,7 +30,7 @@ Buffer build_query(const Query& query) {
 
 Buffer build_empty_report() { return {kV2Report, 0, 0, 0, 0, 0, 0, 0}; }
 
-void append_record(Buffer& report, RecordType type, const Ipv6Address& group, std::span<const Ipv6Address> sources) {
+void append_record(Buffer& report, RecordType type, const IpAddress& group, std::span<const IpAddress> sources) {
   store_be16(&report[6], load_be16(&report[6]) + 1);
   report.push_back(static_cast<uint8_t>(type));
   report.push_back(0);
@@ -41,11 +41,11 @@ void append_record(Buffer& report, RecordType type, const Ipv6Address& group, st
 
 Buffer build_mrd_solicitation() { return {kMrdSolicitation, 0, 0, 0}; }
 
-Buffer build_neighbor_advertisement(const Ipv6Address& target, const MacAddress& mac, bool solicited) {
+Buffer build_neighbor_advertisement(const IpAddress& target, const MacAddress& mac, bool solicited) {
   constexpr uint8_t kSolicitedFlag = 0x40;
   constexpr uint8_t kOverrideFlag = 0x20;
   constexpr std::array<uint8_t, 2> kTargetLinkLayerOption{2, 1};
-  Buffer message = build_v1_message(kNeighborAdvertisement, target);
+  Buffer message = build_older_message(kNeighborAdvertisement, target);
   message[4] = kOverrideFlag | (solicited ? kSolicitedFlag : 0);
   append(message, kTargetLinkLayerOption);
   append(message, mac.bytes);

@@ -8,21 +8,21 @@ namespace mldsnoop::wire {
 
 // The message builders leave the checksum at zero; `build_frame` fills it in.
 Buffer build_query(const Query& query);
-Buffer build_v1_message(uint8_t type, const Ipv6Address& group);
+Buffer build_older_message(uint8_t type, const IpAddress& group);
 Buffer build_empty_report();
-void append_record(Buffer& report, RecordType type, const Ipv6Address& group, std::span<const Ipv6Address> sources);
+void append_record(Buffer& report, RecordType type, const IpAddress& group, std::span<const IpAddress> sources);
 Buffer build_mrd_solicitation();
-Buffer build_neighbor_advertisement(const Ipv6Address& target, const MacAddress& mac, bool solicited);
+Buffer build_neighbor_advertisement(const IpAddress& target, const MacAddress& mac, bool solicited);
 
-inline Bytes packed(std::span<const Ipv6Address> addresses) {
+inline Bytes packed(std::span<const IpAddress> addresses) {
   return {reinterpret_cast<const uint8_t*>(addresses.data()), addresses.size_bytes()};
 }
 
 // The defaults are MLD's.
 struct Envelope {
   MacAddress sender{};
-  Ipv6Address source{};
-  Ipv6Address destination{};
+  IpAddress source{};
+  IpAddress destination{};
   std::optional<MacAddress> receiver{};  // by default, the destination group's
   uint8_t protocol = kIcmpv6;
   uint8_t hop_limit = 1;

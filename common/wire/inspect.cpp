@@ -18,7 +18,7 @@ struct UpperLayer {
 };
 
 Inspection malformed(Counter fault) { return {.what = Class::malformed, .fault = fault}; }
-Inspection invalid(Counter fault) { return {.what = Class::invalid_mld, .fault = fault}; }
+Inspection invalid(Counter fault) { return {.what = Class::invalid, .fault = fault}; }
 
 bool has_router_alert(Bytes header) {
   for (size_t at = 2; at + 4 <= header.size(); at += header[at] == kPad1Option ? 1 : 2 + header[at + 1]) {
@@ -62,7 +62,7 @@ std::optional<Counter> find_upper_layer(UpperLayer& layer) {
 }
 
 bool lengths_add_up(EventKind kind, Bytes message) {
-  if (kind == EventKind::v2_report) return report_fits(message);
+  if (kind == EventKind::report) return report_fits(message);
   if (kind != EventKind::query) return message.size() >= kV1Size;
   // RFC 9777 section 8.1.
   return message.size() == kV1Size ||
@@ -76,9 +76,9 @@ bool checksum_holds(Bytes packet, const UpperLayer& layer) {
 std::optional<EventKind> mld_kind(const UpperLayer& layer) {
   if (layer.protocol != kIcmpv6) return std::nullopt;
   switch (layer.message[0]) {
-    case kV2Report: return EventKind::v2_report;
-    case kV1Report: return EventKind::v1_report;
-    case kDone: return EventKind::done;
+    case kV2Report: return EventKind::report;
+    case kV1Report: return EventKind::older_report;
+    case kDone: return EventKind::leave;
     case kQuery: return EventKind::query;
     default: return std::nullopt;
   }
@@ -89,18 +89,18 @@ Inspection validate_mld(EventKind kind, Bytes packet, const UpperLayer& layer, b
   if (packet[kHopLimitOffset] != 1) return invalid(Counter::invalid_hop_limit);
   if (require_router_alert && !layer.router_alert) return invalid(Counter::invalid_router_alert);
   // RFC 3590 section 4: a host that has no address yet reports from ::.
-  const auto source = load<Ipv6Address>(&packet[kSourceOffset]);
+  const auto source = load<IpAddress>(&packet[kSourceOffset]);
   if (!source.is_link_local() && (kind == EventKind::query || !source.is_unspecified())) {
     return invalid(Counter::invalid_source);
   }
   if (!lengths_add_up(kind, layer.message)) return invalid(Counter::invalid_length);
   if (!checksum_holds(packet, layer)) return invalid(Counter::invalid_checksum);
-  return {.what = Class::mld, .kind = kind, .message = layer.message};
+  return {.what = Class::membership, .kind = kind, .message = layer.message};
 }
 
 std::optional<EventKind> signal_kind(Bytes packet, const UpperLayer& layer) {
   constexpr uint8_t kPimVersion2Hello = 0x20;
-  const auto destination = load<Ipv6Address>(&packet[kDestinationOffset]);
+  const auto destination = load<IpAddress>(&packet[kDestinationOffset]);
   const uint8_t type = layer.message[0];
   if (layer.fragmented || layer.message.size() < 4) return std::nullopt;
   if (layer.protocol == kPim && type == kPimVersion2Hello && destination == kAllPimRouters) return EventKind::pim_hello;
@@ -111,7 +111,7 @@ std::optional<EventKind> signal_kind(Bytes packet, const UpperLayer& layer) {
     return EventKind::neighbor_solicitation;
   }
   // RFC 4286 sections 3.5, 4.4 and 5.4.
-  if (!load<Ipv6Address>(&packet[kSourceOffset]).is_link_local()) return std::nullopt;
+  if (!load<IpAddress>(&packet[kSourceOffset]).is_link_local()) return std::nullopt;
   if (type == kMrdAdvertisement && destination == kAllSnoopers) return EventKind::mrd_advertisement;
   if (type == kMrdTermination && destination == kAllSnoopers) return EventKind::mrd_termination;
   if (type == kMrdSolicitation && destination == kAllRouters) return EventKind::mrd_solicitation;

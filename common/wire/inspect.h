@@ -11,11 +11,11 @@ inline constexpr unsigned kMaxExtensionHeaders = 8;
 
 struct Inspection {
   enum class Class : uint8_t {
-    data,         // nothing for the control plane
-    mld,          // valid; see `kind` and `message`
-    signal,       // a valid PIM Hello, MRD message or Neighbor Solicitation; see `kind` and `message`
-    invalid_mld,  // see `fault`
-    malformed,    // the headers cannot be followed; see `fault`
+    data,        // nothing for the control plane
+    membership,  // valid; see `kind` and `message`
+    signal,      // a valid PIM Hello, MRD message or Neighbor Solicitation; see `kind` and `message`
+    invalid,     // see `fault`
+    malformed,   // the headers cannot be followed; see `fault`
   };
 
   Class what = Class::data;

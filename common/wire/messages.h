@@ -15,7 +15,7 @@ constexpr bool is_exclude(RecordType type) { return type == RecordType::is_ex ||
 
 struct Query {
   unsigned version = 2;
-  Ipv6Address group{};
+  IpAddress group{};
   Duration response_delay{};
   bool suppress = false;    // the S flag
   unsigned robustness = 0;  // 0 where the Query does not say
@@ -27,7 +27,7 @@ struct Query {
 
 struct ReportRecord {
   RecordType type;
-  Ipv6Address group;
+  IpAddress group;
   Bytes sources;  // 16 bytes each
 };
 
@@ -42,7 +42,7 @@ uint8_t encode_interval_code(Duration interval);
 
 Query read_query(Bytes message);
 
-inline Ipv6Address read_group(Bytes message) { return load<Ipv6Address>(&message[kGroupOffset]); }
+inline IpAddress read_group(Bytes message) { return load<IpAddress>(&message[kGroupOffset]); }
 
 inline size_t record_size(const uint8_t* record) {
   return kRecordHeaderSize + kAddressSize * load_be16(record + 2) + size_t{4} * record[1];
@@ -53,7 +53,7 @@ template <class Visit>
 void for_each_record(Bytes report, Visit visit) {
   const uint8_t* at = report.data() + kReportHeaderSize;
   for (unsigned left = load_be16(&report[6]); left > 0; --left, at += record_size(at)) {
-    visit(ReportRecord{static_cast<RecordType>(at[0]), load<Ipv6Address>(at + 4),
+    visit(ReportRecord{static_cast<RecordType>(at[0]), load<IpAddress>(at + 4),
                        Bytes(at + kRecordHeaderSize, kAddressSize * load_be16(at + 2))});
   }
 }

@@ -6,8 +6,8 @@ namespace {
 constexpr unsigned kTopologyChangesPerStep = 512;
 
 // Above any address that a router derives from its MAC address, so that a real router wins the election.
-Ipv6Address default_address(const MacAddress& mac) {
-  Ipv6Address address{{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0xff, 0xff}};
+IpAddress default_address(const MacAddress& mac) {
+  IpAddress address{{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0xff, 0xff}};
   std::copy(mac.bytes.begin(), mac.bytes.end(), address.bytes.end() - mac.bytes.size());
   return address;
 }
@@ -138,7 +138,7 @@ Time Bridge::next_deadline() const {
 }
 
 void Bridge::handle(const Event& event) {
-  if (event.is_mld()) recorder_.count(event.port, Counter::mld_applied);
+  if (event.is_membership()) recorder_.count(event.port, Counter::mld_applied);
   // The event may have waited in its ring while the settings or the link changed, or have come before the link was
   // seen.
   const bool is_up = links_up().contains(event.port);
@@ -202,7 +202,7 @@ void Bridge::act_on_topology_changes() {
 // RFC 4861 section 7.2.4.
 void Bridge::answer_neighbor_solicitation(const Event& event, const Segment& segment) {
   const bool solicited = !event.source.is_unspecified();
-  const Ipv6Address& address = segment.address();
+  const IpAddress& address = segment.address();
   if (event.source.is_multicast() || !event.sender.is_station() || wire::read_group(event.body()) != address) return;
   vlans_.send(event.vlan, PortSet::of(event.port),
               {.source = address,
@@ -225,7 +225,7 @@ void Bridge::clear_macs(std::optional<VlanId> vlan, PortSet ports) {
   });
 }
 
-void Bridge::listen(VlanId vlan, Listener::SocketId socket, const Ipv6Address& group, const SourceFilter& filter) {
+void Bridge::listen(VlanId vlan, Listener::SocketId socket, const IpAddress& group, const SourceFilter& filter) {
   Segment& segment = *snooping_.segment({vlan});
   segment.upstream().listen(socket, group, filter, now_);
   segment.reschedule();

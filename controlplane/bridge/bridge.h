@@ -41,7 +41,7 @@ class Bridge {
   // With no VLAN given, in all of them.
   void clear_groups(std::optional<VlanId> only, PortSet ports);
   void clear_macs(std::optional<VlanId> vlan, PortSet ports);
-  void listen(VlanId vlan, Listener::SocketId socket, const Ipv6Address& group, const SourceFilter& filter);
+  void listen(VlanId vlan, Listener::SocketId socket, const IpAddress& group, const SourceFilter& filter);
 
   Time now() const { return now_; }
   PortSet links_up() const { return vlans_.links_up(); }

@@ -13,7 +13,7 @@ class Speakers {
   void note_report(const Event& event) {
     bits_.set(bit(event.vlan, event.sender.word()));
     bits_.set(host_bit(event, event.port));
-    if (event.kind == EventKind::v1_report) bits_.set(bit(event.vlan, kV1Port + event.port));
+    if (event.kind == EventKind::older_report) bits_.set(bit(event.vlan, kOlderPort + event.port));
   }
   void note_query(const Event& event) { bits_.set(bit(event.vlan, kQuerier + event.sender.word())); }
 
@@ -23,12 +23,12 @@ class Speakers {
     // Hosts can share a MAC address, so one that speaks is known by its IPv6 address too.
     if (!event.source.is_unspecified()) return bits_[host_bit(event, came_from)];
     // An MLDv1 host can be kept silent by another on its port.
-    return bits_[bit(event.vlan, event.sender.word())] || bits_[bit(event.vlan, kV1Port + came_from)];
+    return bits_[bit(event.vlan, event.sender.word())] || bits_[bit(event.vlan, kOlderPort + came_from)];
   }
 
  private:
   static constexpr unsigned kWidth = 18;
-  static constexpr uint64_t kV1Port = uint64_t{1} << 60;
+  static constexpr uint64_t kOlderPort = uint64_t{1} << 60;
   static constexpr uint64_t kQuerier = uint64_t{2} << 60;
   // Not keyed, so that a replay repeats itself.
   static constexpr uint64_t kMix = 0x9e3779b97f4a7c15;

@@ -37,10 +37,10 @@ enum class LinkScope : uint8_t { flood, snoop };
 enum class Unregistered : uint8_t { routers, flood };
 enum class TakeoverFlooding : uint8_t { switches, always };
 
-struct VlanSettings {
+struct SegmentSettings {
   bool snooping = true;
   bool querier = true;
-  std::optional<Ipv6Address> querier_address;
+  std::optional<IpAddress> querier_address;
   unsigned version = 2;
   Timers timers;
   bool v1_compatibility = true;
@@ -51,16 +51,18 @@ struct VlanSettings {
   bool proxy_reporting = false;
   TakeoverFlooding takeover_flooding = TakeoverFlooding::always;
 
-  bool is_ssm(const Ipv6Address& group) const { return any_contains(ssm_range, group); }
-  bool operator==(const VlanSettings&) const = default;
+  bool is_ssm(const IpAddress& group) const { return any_contains(ssm_range, group); }
+  bool operator==(const SegmentSettings&) const = default;
 };
+
+using VlanSettings = SegmentSettings;
 
 enum class RouterMode : uint8_t { automatic, always, never };
 enum class FastLeave : uint8_t { off, immediate, tracked };
 
 struct StaticGroup {
-  Ipv6Address group;
-  std::optional<Ipv6Address> source;
+  IpAddress group;
+  std::optional<IpAddress> source;
   std::optional<VlanId> vlan;
 
   bool operator==(const StaticGroup&) const = default;
@@ -89,7 +91,7 @@ struct PortSettings {
 
   VlanId untagged_vlan() const { return pvid.value_or(kNoVlan); }
   bool carries(VlanId vlan) const { return vlan != kNoVlan && (vlan == untagged_vlan() || tagged[vlan]); }
-  bool permits(const Ipv6Address& group) const {
+  bool permits(const IpAddress& group) const {
     return !any_contains(deny_groups, group) && (allow_groups.empty() || any_contains(allow_groups, group));
   }
   bool has_same_group_lists(const PortSettings& other) const {

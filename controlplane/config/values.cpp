@@ -36,11 +36,11 @@ StaticGroup read_static_group(std::string_view text) {
     rest = rest.substr(0, percent);
   }
   if (const size_t at = rest.find('@'); at != std::string_view::npos) {
-    entry.source = Ipv6Address::parse(trim(rest.substr(0, at)));
+    entry.source = IpAddress::parse(trim(rest.substr(0, at)));
     if (!entry.source || entry.source->is_multicast()) refuse(text, "SOURCE@GROUP with a unicast IPv6 source");
     rest = rest.substr(at + 1);
   }
-  const auto group = Ipv6Address::parse(trim(rest));
+  const auto group = IpAddress::parse(trim(rest));
   if (!group || !group->is_reportable()) refuse(text, "an IPv6 group of link scope or wider, other than ff02::1");
   entry.group = *group;
   return entry;
@@ -96,9 +96,9 @@ LogLevel Level::read(std::string_view text) const {
 }
 
 // RFC 9777 section 7.6.2.
-Ipv6Address LinkLocalAddress::read(std::string_view text) {
-  const auto address = Ipv6Address::parse(text);
-  if (!address || address->word(0) != Ipv6Address{{0xfe, 0x80}}.word(0)) refuse(text, syntax());
+IpAddress LinkLocalAddress::read(std::string_view text) {
+  const auto address = IpAddress::parse(text);
+  if (!address || address->word(0) != IpAddress{{0xfe, 0x80}}.word(0)) refuse(text, syntax());
   return *address;
 }
 
@@ -113,7 +113,7 @@ Endpoint ListeningAddress::read(std::string_view text) {
   std::string address(colon == std::string_view::npos ? "" : text.substr(0, colon));
   const auto port = parse_whole_number(text.substr(colon + 1));
   if (address.empty() || is_word(address, "localhost")) address = "127.0.0.1";
-  const auto ipv6 = Ipv6Address::parse(address);
+  const auto ipv6 = IpAddress::parse(address);
   in_addr ipv4{};
   const bool is_ipv4 = address == printable(address) && inet_pton(AF_INET, address.c_str(), &ipv4) == 1;
   if (!port || *port == 0 || *port > UINT16_MAX || (!ipv6 && !is_ipv4)) {

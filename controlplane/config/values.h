@@ -70,8 +70,8 @@ template <class Inner>
 Or(const char*, Inner) -> Or<Inner>;
 
 struct LinkLocalAddress {
-  static Ipv6Address read(std::string_view text);
-  static std::string write(const Ipv6Address& address) { return address.text(); }
+  static IpAddress read(std::string_view text);
+  static std::string write(const IpAddress& address) { return address.text(); }
   static std::string syntax() { return "an address in fe80::/64"; }
 };
 

@@ -10,8 +10,8 @@
 namespace mldsnoop {
 namespace {
 
-Ipv6Address read_address(std::string_view text) {
-  const auto address = Ipv6Address::parse(text);
+IpAddress read_address(std::string_view text) {
+  const auto address = IpAddress::parse(text);
   if (!address) values::refuse(text, "an IPv6 address");
   return *address;
 }
@@ -50,12 +50,12 @@ std::optional<std::string> Call::file(std::string_view name) const {
   return path;
 }
 
-std::optional<Ipv6Address> Call::address(std::string_view name) const {
+std::optional<IpAddress> Call::address(std::string_view name) const {
   const auto given = text(name);
   return given ? std::optional(read_address(*given)) : std::nullopt;
 }
 
-std::optional<Ipv6Address> Call::group(std::string_view name) const {
+std::optional<IpAddress> Call::group(std::string_view name) const {
   const auto given = address(name);
   if (given && !given->is_multicast()) values::refuse(given->text(), "a multicast address");
   return given;
@@ -63,7 +63,7 @@ std::optional<Ipv6Address> Call::group(std::string_view name) const {
 
 SourceSet Call::sources(std::string_view name) const {
   const std::string given = text(name).value_or("");
-  std::vector<Ipv6Address> listed;
+  std::vector<IpAddress> listed;
   for (const std::string_view item : split(given, ",")) {
     listed.push_back(read_address(item));
     if (listed.back().is_multicast()) values::refuse(item, "a unicast source");

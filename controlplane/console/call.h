@@ -9,8 +9,8 @@ namespace mldsnoop {
 struct Selection {
   std::optional<VlanId> vlan;
   PortSet ports;
-  std::optional<Ipv6Address> group;
-  std::optional<Ipv6Address> source;
+  std::optional<IpAddress> group;
+  std::optional<IpAddress> source;
 
   bool has(VlanId id) const { return vlan.value_or(id) == id; }
   bool has(const EntryKey& key) const {
@@ -31,8 +31,8 @@ class Call {
   std::optional<std::string> text(std::string_view name) const;
   std::optional<unsigned> number(std::string_view name, unsigned min, unsigned max) const;
   std::optional<std::string> file(std::string_view name) const;
-  std::optional<Ipv6Address> address(std::string_view name) const;
-  std::optional<Ipv6Address> group(std::string_view name) const;
+  std::optional<IpAddress> address(std::string_view name) const;
+  std::optional<IpAddress> group(std::string_view name) const;
   SourceSet sources(std::string_view name) const;
   // By name or, as in testpmd, by number.
   std::optional<PortId> port(std::string_view name) const;

@@ -13,7 +13,7 @@ using Suggestions = std::vector<Suggestion>;
 Suggestions live_groups(const Records& records, const std::string& typed) {
   constexpr size_t kMostExamined = 8192;
   constexpr size_t kMostOffered = 200;
-  std::set<Ipv6Address> groups;
+  std::set<IpAddress> groups;
   for (EntryTable::Id id = 0; id < std::min<size_t>(records.entries().end(), kMostExamined); ++id) {
     if (records.is_current(records.entries()[id])) groups.insert(records.entries()[id].key.group);
   }

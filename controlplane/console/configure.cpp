@@ -28,7 +28,7 @@ Reply change_setting(Call& call, const SettingKey& key, std::optional<std::strin
 }
 
 Reply set_listening(Call& call, const SourceFilter& filter) {
-  const Ipv6Address group = call.group("GROUP").value_or(Ipv6Address());
+  const IpAddress group = call.group("GROUP").value_or(IpAddress());
   const Segment& vlan = call.one_vlan();
   const Listener::SocketId socket = Upstream::kFirstOperatorSocket + call.number("socket", 0, 65535).value_or(0);
   if (!group.is_reportable()) throw UsageError(group.text() + " is never reported, so there is nothing to listen to");

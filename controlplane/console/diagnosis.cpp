@@ -84,7 +84,7 @@ void examine_appliance(Findings& findings) {
   }
 }
 
-void add_silent_host(const Place& host, const Ipv6Address& group, Findings& findings) {
+void add_silent_host(const Place& host, const IpAddress& group, Findings& findings) {
   findings.add(
       "silent_host", host.vlan, host.port,
       fmt::format(
@@ -94,7 +94,7 @@ void add_silent_host(const Place& host, const Ipv6Address& group, Findings& find
 }
 
 // Hosts that have let a General Query go unanswered, with one of their groups. Returns true after the last record.
-bool find_silent_hosts(const Bridge& bridge, EntryTable::Id& next, std::map<Place, Ipv6Address>& hosts) {
+bool find_silent_hosts(const Bridge& bridge, EntryTable::Id& next, std::map<Place, IpAddress>& hosts) {
   constexpr EntryTable::Id kRecordsPerPiece = 16384;
   const EntryTable& entries = bridge.records().entries();
   for (const auto end = std::min(entries.end(), next + kRecordsPerPiece); next < end && hosts.size() < kMostSilentHosts;
@@ -122,7 +122,7 @@ RowSource diagnosis(const Console& console, Viewpoint viewpoint) {
     examine_segment(vlan, findings);
   });
   return [&console, &bridge, viewpoint, vlans, next = EntryTable::Id{0},
-          silent = std::map<Place, Ipv6Address>()](List& rows) mutable {
+          silent = std::map<Place, IpAddress>()](List& rows) mutable {
     if (!find_silent_hosts(bridge, next, silent) || vlans(rows)) return true;
     Findings findings(console, viewpoint, rows);
     for (const auto& seen : bridge.recorder().evidence.silent_hosts) {

@@ -34,9 +34,9 @@ class Explanation {
         from_(call.port("from")),
         vlan_(call.one_vlan(from_)),
         policy_(*call.engine.fabric().tables.vlan(vlan_.id().vlan)),
-        group_(call.group("GROUP").value_or(Ipv6Address())),
+        group_(call.group("GROUP").value_or(IpAddress())),
         source_(call.address("source")),
-        listening_(call.engine.fabric().tables.groups.find(vlan_.id().vlan, group_, source_.value_or(Ipv6Address()))) {}
+        listening_(call.engine.fabric().tables.groups.find(vlan_.id().vlan, group_, source_.value_or(IpAddress()))) {}
 
   Object row(PortId port) const {
     const auto barred = why_barred(port);
@@ -89,7 +89,7 @@ class Explanation {
 
   std::string why_listening(PortId port) const {
     const EntryKey key{vlan_.id(), port, group_};
-    const Ipv6Address source = source_.value_or(Ipv6Address());
+    const IpAddress source = source_.value_or(IpAddress());
     if (engine_.bridge().records().statics().filter(key).admits(source)) return "static-groups lists it for this port";
     const Entry* entry = engine_.bridge().records().find(key);
     if (entry == nullptr) return "its record is being removed";
@@ -100,13 +100,13 @@ class Explanation {
       return "the record ran out of room for sources, so it admits them all for another " +
              seconds(record.overflow_deadline() - now_);
     }
-    return fmt::format("{} record for {}, last reported by {}, expires in {}{}", record.is_v1(now_) ? "MLDv1" : "MLDv2",
-                       is_named                     ? "this source"
-                       : record.source_count() == 0 ? "any source"
-                                                    : "any source that it does not block",
-                       entry->last_reporter.text(),
-                       seconds((is_named ? named->deadline : record.filter_deadline()) - now_),
-                       entry->leaving ? "; a leave is being checked" : "");
+    return fmt::format(
+        "{} record for {}, last reported by {}, expires in {}{}", record.is_older(now_) ? "MLDv1" : "MLDv2",
+        is_named                     ? "this source"
+        : record.source_count() == 0 ? "any source"
+                                     : "any source that it does not block",
+        entry->last_reporter.text(), seconds((is_named ? named->deadline : record.filter_deadline()) - now_),
+        entry->leaving ? "; a leave is being checked" : "");
   }
 
   std::string why_not_listening(PortId port) const {
@@ -149,8 +149,8 @@ class Explanation {
   std::optional<PortId> from_;
   const Segment& vlan_;
   const VlanPolicy& policy_;
-  Ipv6Address group_;
-  std::optional<Ipv6Address> source_;
+  IpAddress group_;
+  std::optional<IpAddress> source_;
   std::optional<PortSet> listening_;
 };
 

@@ -33,7 +33,7 @@ List source_rows(const RouterRecord& record, const SourceFilter& fixed, const So
   SourceSet addresses;
   for (const RouterRecord::Source& source : record.sources()) addresses.push_back(source.address);
   List rows;
-  for (const Ipv6Address& address : addresses + fixed.sources) {
+  for (const IpAddress& address : addresses + fixed.sources) {
     const Value expires = fixed.sources.contains(address) ? Value() : time_left(record.find(address)->deadline, now);
     rows.emplace_back(Object{{"address", address}, {"expires", expires}, {"forward", forwarded.admits(address)}});
   }
@@ -55,7 +55,7 @@ size_t add_group_row(const Engine& engine, const Selection& selection, const Ent
                            {"port", engine.port_name(key.port)},
                            {"group", key.group},
                            {"mode", mode_name(record.is_exclude_mode() || fixed.exclude)},
-                           {"version", record.is_v1(now) ? 1 : 2},
+                           {"version", record.is_older(now) ? 1 : 2},
                            {"expires", has_timer ? time_left(record.filter_deadline(), now) : Value()},
                            {"sources", source_rows(record, fixed, forwarded, now)},
                            {"static", fixed.listens()},
@@ -69,7 +69,7 @@ size_t add_host_rows(const Engine& engine, const Selection& selection, const Ent
   const Time now = engine.bridge().now();
   const Entry* entry = engine.bridge().records().find(key);
   if (entry == nullptr) return 0;
-  const auto add = [&](const Ipv6Address& host, const RouterRecord& record, Time since, bool tracked) {
+  const auto add = [&](const IpAddress& host, const RouterRecord& record, Time since, bool tracked) {
     const SourceFilter filter = record.filter();
     if (record.last_deadline() <= now || (selection.source && !filter.admits(*selection.source))) return;
     rows.emplace_back(Object{{"vlan", key.segment.vlan},

@@ -39,7 +39,7 @@ Value::Value(Duration duration) : content_(to_seconds(duration)) {}
 Value::Value(std::string text) : content_(std::move(text)) {}
 Value::Value(std::string_view text) : content_(std::string(text)) {}
 Value::Value(const char* text) : content_(std::string(text)) {}
-Value::Value(const Ipv6Address& address) : content_(address.text()) {}
+Value::Value(const IpAddress& address) : content_(address.text()) {}
 Value::Value(List list) : content_(std::move(list)) {}
 Value::Value(Object object) : content_(std::move(object)) {}
 

@@ -33,7 +33,7 @@ class Value {
   Value(std::string text);
   Value(std::string_view text);
   Value(const char* text);
-  Value(const Ipv6Address& address);
+  Value(const IpAddress& address);
   Value(List list);
   Value(Object object);
   template <class T>

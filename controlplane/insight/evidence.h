@@ -51,7 +51,7 @@ struct HeardQuerier {
 struct SegmentEvidence {
   static constexpr size_t kChangesKept = 4;
 
-  Sightings<Ipv6Address, HeardQuerier, 8> queriers;  // by their General Queries
+  Sightings<IpAddress, HeardQuerier, 8> queriers;  // by their General Queries
   std::vector<Time> querier_changes;
   // When the latest General Query whose time is up was sent, and the one after it.
   Time answered_query = kStopped;
@@ -59,17 +59,17 @@ struct SegmentEvidence {
   Time open_query_ends = kStopped;
   struct RefusedRouter {
     PortId port;
-    Ipv6Address address;
+    IpAddress address;
     Time time;
   };
   std::optional<RefusedRouter> refused_router;  // the latest on a port with router = never
   std::optional<Time> last_query;               // of those that hosts could hear
-  std::optional<Time> last_v1_query;
+  std::optional<Time> last_older_query;
 
   void note_general_query(const Query& query, Time now) {
     const Duration delay = query.response_delay;
     last_query = now;
-    if (query.version == 1) last_v1_query = now;
+    if (query.version == 1) last_older_query = now;
     if (open_query_ends > now) return;
     answered_query = open_query;
     open_query = now;
@@ -82,8 +82,8 @@ struct SegmentEvidence {
   }
 
   // Whether hosts have been in MLDv1 mode at any time since then (RFC 9777 section 8.2.1).
-  bool v1_query_since(Time since, const Timers& timers) const {
-    return last_v1_query && *last_v1_query + timers.older_version_interval() > since;
+  bool older_query_since(Time since, const Timers& timers) const {
+    return last_older_query && *last_older_query + timers.older_version_interval() > since;
   }
 
   void note_querier_change(Time now) {
@@ -95,7 +95,7 @@ struct SegmentEvidence {
 struct Place {
   VlanId vlan;
   PortId port;
-  Ipv6Address address;
+  IpAddress address;
 
   auto operator<=>(const Place&) const = default;
 };
@@ -141,7 +141,7 @@ class StormWatch {
   struct Vote {
     Time ends{};
     MacAddress sender{};
-    Ipv6Address source{};
+    IpAddress source{};
     int lead = 0;
     unsigned sent = 0;
   };
@@ -174,8 +174,8 @@ struct Evidence {
   StormWatch storms;
   std::array<TopologyUnrest, kMaxPorts> topology_changes{};
   Sightings<InvalidSender, bool, 32> invalid_senders;
-  Sightings<Place, Ipv6Address, 32> silent_hosts;     // with a group that timed out unanswered
-  Sightings<Place, Ipv6Address, 32> unwanted_groups;  // with a source
+  Sightings<Place, IpAddress, 32> silent_hosts;     // with a group that timed out unanswered
+  Sightings<Place, IpAddress, 32> unwanted_groups;  // with a source
 };
 
 }  // namespace mldsnoop

@@ -79,8 +79,8 @@ struct Notice {
   PortId port = kNoPort;
   VlanId vlan = kNoVlan;
   uint8_t worker = 0;
-  Ipv6Address group{};
-  Ipv6Address address{};  // the source in source_join and source_leave; otherwise the host, querier or router
+  IpAddress group{};
+  IpAddress address{};  // the source in source_join and source_leave; otherwise the host, querier or router
   Time time{};
   uint64_t sequence = 0;
 

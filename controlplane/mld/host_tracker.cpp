@@ -61,7 +61,7 @@ void HostTracker::merge_into(RouterRecord& record) const {
     Time deadline = kStopped;
     size_t listed_by_excluders = 0;
   };
-  std::map<Ipv6Address, Interest> interests;
+  std::map<IpAddress, Interest> interests;
   Time filter_deadline = kStopped;
   size_t excluders = 0;
   for (const Host& host : hosts_) {
@@ -74,7 +74,7 @@ void HostTracker::merge_into(RouterRecord& record) const {
       interest.listed_by_excluders += excludes;
     }
   }
-  std::map<Ipv6Address, Time> sources;
+  std::map<IpAddress, Time> sources;
   for (const auto& [address, interest] : interests) {
     if (interest.listed_by_excluders == excluders) {
       sources.emplace_hint(sources.end(), address, interest.deadline);

@@ -11,7 +11,7 @@ class HostTracker {
  public:
   // One link-local address may be on several machines, as with VRRP, and one MAC address too, as behind a repeater.
   struct Name {
-    Ipv6Address address;
+    IpAddress address;
     MacAddress mac;
 
     auto operator<=>(const Name&) const = default;

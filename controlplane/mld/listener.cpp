@@ -28,10 +28,10 @@ Time Listener::random_time(Time earliest, Time latest) {
 
 void Listener::configure(const Config& config, Time now) {
   config_ = config;
-  if (is_v1() && !config.v1_compatibility) older_querier_deadline_ = now;
+  if (is_older() && !config.v1_compatibility) older_querier_deadline_ = now;
 }
 
-bool Listener::listen(SocketId socket, const Ipv6Address& address, const SourceFilter& filter, Time now) {
+bool Listener::listen(SocketId socket, const IpAddress& address, const SourceFilter& filter, Time now) {
   if (socket_state(socket, address) == filter) return true;
   bool accepted = false;
   update(groups_.try_emplace(address).first, [&](Group& group) {
@@ -51,14 +51,14 @@ bool Listener::listen(SocketId socket, const Ipv6Address& address, const SourceF
   return accepted;
 }
 
-void Listener::admit(SocketId socket, const Ipv6Address& address, const SourceSet& admitted, const SourceSet& refused,
+void Listener::admit(SocketId socket, const IpAddress& address, const SourceSet& admitted, const SourceSet& refused,
                      Time now) {
   update(groups_.try_emplace(address).first, [&](Group& group) {
     SourceFilter& filter = group.sockets[socket];
     SourceFilter& state = group.state;
     FilterChange change{state.exclude, state.exclude, !state.sources.empty(), false, {}};
     source_count_ -= state.sources.size();
-    for (const Ipv6Address& source : admitted + refused) {
+    for (const IpAddress& source : admitted + refused) {
       if (filter.admits(source) != admitted.contains(source)) filter.sources.toggle(source);
       const auto admits = [&](const auto& each) { return each.second.admits(source); };
       if (state.admits(source) == std::any_of(group.sockets.begin(), group.sockets.end(), admits)) continue;
@@ -72,7 +72,7 @@ void Listener::admit(SocketId socket, const Ipv6Address& address, const SourceSe
   });
 }
 
-void Listener::announce(const Ipv6Address& address, const SourceFilter& filter, Time now) {
+void Listener::announce(const IpAddress& address, const SourceFilter& filter, Time now) {
   if (!filter.listens()) return;
   update(groups_.try_emplace(address).first, [&](Group& group) {
     group.state = merge(group.state, filter);
@@ -88,34 +88,34 @@ void Listener::record_change(Group& group, const FilterChange& change, Time now)
     group.cancel_change();
     return;
   }
-  if (is_v1()) {
+  if (is_older()) {
     if (change.listened() == change.listens()) return;
     group.mode_reports_left = group.state.listens() ? config_.timers.robustness : 1;
   } else if (change.changes_mode()) {
     group.mode_reports_left = config_.timers.robustness;
     group.source_reports_left.clear();
   } else {
-    for (const Ipv6Address& source : change.toggled) {
+    for (const IpAddress& source : change.toggled) {
       group.source_reports_left[source] = config_.timers.robustness;
     }
   }
   group.change_due = std::min(group.change_due, now);
 }
 
-SourceFilter Listener::socket_state(SocketId socket, const Ipv6Address& address) const {
+SourceFilter Listener::socket_state(SocketId socket, const IpAddress& address) const {
   const auto group = groups_.find(address);
   return group != groups_.end() && group->second.sockets.contains(socket) ? group->second.sockets.at(socket)
                                                                           : SourceFilter();
 }
 
-SourceFilter Listener::interface_state(const Ipv6Address& address) const {
+SourceFilter Listener::interface_state(const IpAddress& address) const {
   if (address == kAllNodes) return SourceFilter::any_source();
   const auto group = groups_.find(address);
   return group != groups_.end() ? group->second.state : SourceFilter();
 }
 
 void Listener::hear_query(const Query& query, Time now) {
-  if (query.version == 1 && query.is_general()) enter_v1_mode(now + config_.timers.older_version_interval());
+  if (query.version == 1 && query.is_general()) enter_older_mode(now + config_.timers.older_version_interval());
   // Leaves the answer a millisecond to arrive in.
   const Duration allowed = std::max(query.response_delay - 1ms, 1ms);
   if (query.is_general()) {
@@ -144,7 +144,7 @@ void Listener::hear_general_query(Time now, Duration allowed) {
 
 void Listener::plan_general_answer(Time earliest, Time latest) {
   const size_t bytes = groups_.size() * wire::kRecordHeaderSize + source_count_ * wire::kAddressSize;
-  const size_t messages = is_v1() ? std::max<size_t>(groups_.size(), 1) : bytes / config_.max_message + 1;
+  const size_t messages = is_older() ? std::max<size_t>(groups_.size(), 1) : bytes / config_.max_message + 1;
   const Time due = random_time(earliest, earliest + (latest - earliest) / static_cast<int64_t>(messages));
   general_ = {due, messages == 1 ? due : latest, std::nullopt, messages, kNever};
 }
@@ -155,9 +155,9 @@ void Listener::hear_specific_query(const Query& query, Time now, Duration allowe
   if (found == groups_.end() || !found->second.state.listens() || !query.group.is_reportable()) return;
   const Time due = random_time(now + 1ms, now + allowed);
   // An MLDv1 answer to a General Query may have been suppressed, so it cannot stand in.
-  if (!is_v1() && general_.due != kNever && !general_.next_group && general_.finish_by < due) return;
+  if (!is_older() && general_.due != kNever && !general_.next_group && general_.finish_by < due) return;
   SourceSet sources;
-  if (!is_v1()) sources.assign(query.sources);
+  if (!is_older()) sources.assign(query.sources);
   update(found, [&](Group& group) {
     const bool whole_group = sources.empty() || (group.answer_due != kNever && group.queried_sources.empty());
     group.queried_sources = group.queried_sources + sources;
@@ -168,9 +168,9 @@ void Listener::hear_specific_query(const Query& query, Time now, Duration allowe
 }
 
 // RFC 2710 section 4.
-void Listener::hear_v1_report(const Ipv6Address& address) {
+void Listener::hear_older_report(const IpAddress& address) {
   const auto found = groups_.find(address);
-  if (!is_v1() || found == groups_.end() || !found->second.state.listens()) return;
+  if (!is_older() || found == groups_.end() || !found->second.state.listens()) return;
   update(found, [&](Group& group) {
     group.cancel_change();
     group.answer_due = kNever;
@@ -178,9 +178,9 @@ void Listener::hear_v1_report(const Ipv6Address& address) {
   });
 }
 
-void Listener::enter_v1_mode(Time until) {
+void Listener::enter_older_mode(Time until) {
   if (!config_.v1_compatibility) return;
-  if (!is_v1()) switch_version(until);
+  if (!is_older()) switch_version(until);
   older_querier_deadline_ = until;
 }
 
@@ -198,7 +198,7 @@ void Listener::switch_version(Time older_querier_deadline) {
 }
 
 // Tables 2 and 4.
-void Listener::send_change(const Ipv6Address& address, Group& group, Time now, ReportPacker& packer) {
+void Listener::send_change(const IpAddress& address, Group& group, Time now, ReportPacker& packer) {
   SourceSet allowed;
   SourceSet blocked;
   for (auto& [source, left] : group.source_reports_left) {
@@ -207,8 +207,8 @@ void Listener::send_change(const Ipv6Address& address, Group& group, Time now, R
   }
   std::erase_if(group.source_reports_left, [](const auto& entry) { return entry.second == 0; });
 
-  if (is_v1()) {
-    packer.send_v1(group.state.listens() ? wire::kV1Report : wire::kDone, address);
+  if (is_older()) {
+    packer.send_older(group.state.listens() ? wire::kV1Report : wire::kDone, address);
   } else if (group.mode_reports_left > 0) {
     packer.add(group.state.exclude ? RecordType::to_ex : RecordType::to_in, address, group.state.sources);
   } else {
@@ -222,12 +222,12 @@ void Listener::send_change(const Ipv6Address& address, Group& group, Time now, R
 }
 
 // Section 6.3 and table 3.
-void Listener::send_answer(const Ipv6Address& address, const Group& group, const SourceSet& queried,
+void Listener::send_answer(const IpAddress& address, const Group& group, const SourceSet& queried,
                            ReportPacker& packer) const {
   const SourceFilter& state = group.state;
   if (!state.listens() || !address.is_reportable()) return;
-  if (is_v1()) {
-    packer.send_v1(wire::kV1Report, address);
+  if (is_older()) {
+    packer.send_older(wire::kV1Report, address);
   } else if (queried.empty()) {
     packer.add(state.exclude ? RecordType::is_ex : RecordType::is_in, address, state.sources);
   } else if (const SourceSet wanted = state.exclude ? queried - state.sources : queried * state.sources;
@@ -239,7 +239,7 @@ void Listener::send_answer(const Ipv6Address& address, const Group& group, const
 // Sends about one message's worth.
 void Listener::continue_general_answer(Time now, ReportPacker& packer) {
   const unsigned sent_before = packer.messages_sent();
-  auto group = groups_.lower_bound(general_.next_group.value_or(Ipv6Address()));
+  auto group = groups_.lower_bound(general_.next_group.value_or(IpAddress()));
   for (; group != groups_.end() && packer.messages_sent() == sent_before; ++group) {
     if (!packer.has_room_for(group->second.state.sources.size())) break;
     if (group->second.suppressed_for != general_queries_) send_answer(group->first, group->second, {}, packer);
@@ -265,7 +265,7 @@ void Listener::advance(Time now, const SendMessage& send) {
     return paid_until_ + (packer.messages_sent() + held_back) * cost < now.time_since_epoch() + 1ms;
   };
   while (!due_.empty() && due_.begin()->first <= now) {
-    const Ipv6Address address = due_.begin()->second;
+    const IpAddress address = due_.begin()->second;
     const auto next = groups_.find(address);
     if (!may_send(packer.has_room_for(next->second.state.sources.size()) ? 0 : 1)) break;
     update(next, [&](Group& group) {

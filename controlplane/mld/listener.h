@@ -29,20 +29,19 @@ class Listener {
   void configure(const Config& config, Time now);
 
   // IPv6MulticastListen. Returns false, and changes nothing, if the group's source list would be too long.
-  bool listen(SocketId socket, const Ipv6Address& address, const SourceFilter& filter, Time now);
+  bool listen(SocketId socket, const IpAddress& address, const SourceFilter& filter, Time now);
   // The same for a few sources, in a time that does not grow with the filter. The socket keeps its mode.
-  void admit(SocketId socket, const Ipv6Address& address, const SourceSet& admitted, const SourceSet& refused,
-             Time now);
+  void admit(SocketId socket, const IpAddress& address, const SourceSet& admitted, const SourceSet& refused, Time now);
   // Reports a join and then forgets it. For a listener that has no sockets.
-  void announce(const Ipv6Address& address, const SourceFilter& filter, Time now);
+  void announce(const IpAddress& address, const SourceFilter& filter, Time now);
   bool is_idle() const { return due_.empty(); }
-  SourceFilter socket_state(SocketId socket, const Ipv6Address& address) const;
-  SourceFilter interface_state(const Ipv6Address& address) const;
+  SourceFilter socket_state(SocketId socket, const IpAddress& address) const;
+  SourceFilter interface_state(const IpAddress& address) const;
 
   void hear_query(const Query& query, Time now);
-  void hear_v1_report(const Ipv6Address& address);
-  void enter_v1_mode(Time until);
-  bool is_v1() const { return older_querier_deadline_ != kNever; }
+  void hear_older_report(const IpAddress& address);
+  void enter_older_mode(Time until);
+  bool is_older() const { return older_querier_deadline_ != kNever; }
 
   void advance(Time now, const SendMessage& send);
   Time next_deadline() const;
@@ -58,7 +57,7 @@ class Listener {
     SourceFilter state;
     // Section 6.1. In MLDv1 mode a join or a leave counts as a change of mode.
     unsigned mode_reports_left = 0;
-    std::map<Ipv6Address, unsigned> source_reports_left;
+    std::map<IpAddress, unsigned> source_reports_left;
     Time change_due = kNever;
     bool join_is_unsent = false;
     // Section 6.2.
@@ -74,13 +73,13 @@ class Listener {
     }
     Time due() const { return std::min(change_due, answer_due); }
   };
-  using Groups = std::map<Ipv6Address, Group>;
+  using Groups = std::map<IpAddress, Group>;
 
   // The answer to a General Query, spread over the time allowed.
   struct GeneralAnswer {
     Time due = kNever;
     Time finish_by{};
-    std::optional<Ipv6Address> next_group;  // once under way
+    std::optional<IpAddress> next_group;  // once under way
     size_t messages_left = 0;
     Time again_by = kNever;  // for a Query that came while it was under way
   };
@@ -91,9 +90,8 @@ class Listener {
   void hear_general_query(Time now, Duration allowed);
   void hear_specific_query(const Query& query, Time now, Duration allowed);
   void plan_general_answer(Time earliest, Time latest);
-  void send_change(const Ipv6Address& address, Group& group, Time now, ReportPacker& packer);
-  void send_answer(const Ipv6Address& address, const Group& group, const SourceSet& queried,
-                   ReportPacker& packer) const;
+  void send_change(const IpAddress& address, Group& group, Time now, ReportPacker& packer);
+  void send_answer(const IpAddress& address, const Group& group, const SourceSet& queried, ReportPacker& packer) const;
   void continue_general_answer(Time now, ReportPacker& packer);
   void switch_version(Time older_querier_deadline);
   Time random_time(Time earliest, Time latest);
@@ -101,7 +99,7 @@ class Listener {
   Config config_;
   std::minstd_rand random_;
   Groups groups_;
-  std::set<std::pair<Time, Ipv6Address>> due_;
+  std::set<std::pair<Time, IpAddress>> due_;
   size_t source_count_ = 0;
   GeneralAnswer general_;
   uint64_t general_queries_ = 0;

@@ -14,7 +14,7 @@ void Querier::configure(const Config& config, Time now) {
   if (!previous.enabled) startup_queries_left_ = timers_.startup_query_count();
 }
 
-bool Querier::is_outranked_by(const Ipv6Address& other) const {
+bool Querier::is_outranked_by(const IpAddress& other) const {
   return !config_.enabled || other.interface_id() < config_.address.interface_id();
 }
 
@@ -35,7 +35,7 @@ void Querier::take_over(Time now) {
   elected_ = config_.enabled ? std::optional(Elected{config_.address, config_.version, since}) : std::nullopt;
 }
 
-bool Querier::hear(const Ipv6Address& sender, const Query& query, Time now) {
+bool Querier::hear(const IpAddress& sender, const Query& query, Time now) {
   if (!is_outranked_by(sender)) return false;
   // Of several that outrank us, the lowest is the querier for as long as it keeps asking.
   const bool incumbent_silent = now - elected_heard_ > timers_.query_interval + timers_.query_response_interval;
@@ -66,7 +66,7 @@ bool Querier::take_general_query(Time now, Time skip_until) {
   return true;
 }
 
-Query Querier::make_query(const Ipv6Address& group) const {
+Query Querier::make_query(const IpAddress& group) const {
   Query query{.version = config_.version, .group = group};
   query.response_delay = query.is_general() ? timers_.query_response_interval : timers_.last_listener_query_interval;
   if (config_.version == 2) {

@@ -10,7 +10,7 @@ class Querier {
  public:
   struct Config {
     bool enabled = false;
-    Ipv6Address address{};
+    IpAddress address{};
     unsigned version = 2;
     Timers timers{};
 
@@ -18,7 +18,7 @@ class Querier {
   };
 
   struct Elected {
-    Ipv6Address address;
+    IpAddress address;
     unsigned version;
     Time since;
   };
@@ -26,7 +26,7 @@ class Querier {
   void configure(const Config& config, Time now);
 
   // Returns whether the sender outranks us.
-  bool hear(const Ipv6Address& sender, const Query& query, Time now);
+  bool hear(const IpAddress& sender, const Query& query, Time now);
   void expire(Time now);
   // Returns whether a General Query is due, and schedules the next. Periodic ones are left out up to `skip_until`.
   bool take_general_query(Time now, Time skip_until = kStopped);
@@ -44,10 +44,10 @@ class Querier {
   bool interval_is_adopted() const { return announced_interval_ != Duration::zero(); }
 
   // A Query as we would send it; the default group makes it a General Query.
-  Query make_query(const Ipv6Address& group = {}) const;
+  Query make_query(const IpAddress& group = {}) const;
 
  private:
-  bool is_outranked_by(const Ipv6Address& other) const;
+  bool is_outranked_by(const IpAddress& other) const;
   void adopt(unsigned robustness, Duration interval);
   void take_over(Time now);
 

@@ -8,9 +8,9 @@ bool ReportPacker::has_room_for(size_t sources) const {
   return report_.empty() || report_.size() + wire::kRecordHeaderSize + sources * wire::kAddressSize <= max_message_;
 }
 
-void ReportPacker::add(RecordType type, const Ipv6Address& group, const SourceSet& sources) {
+void ReportPacker::add(RecordType type, const IpAddress& group, const SourceSet& sources) {
   const size_t most = (max_message_ - wire::kReportHeaderSize - wire::kRecordHeaderSize) / wire::kAddressSize;
-  std::span<const Ipv6Address> rest = sources.span();
+  std::span<const IpAddress> rest = sources.span();
   do {
     const auto part = rest.first(std::min(rest.size(), most));
     if (!has_room_for(part.size())) flush();
@@ -21,8 +21,8 @@ void ReportPacker::add(RecordType type, const Ipv6Address& group, const SourceSe
   } while (!rest.empty() && !is_exclude(type));
 }
 
-void ReportPacker::send_v1(uint8_t type, const Ipv6Address& group) {
-  send_(type == wire::kDone ? kAllRouters : group, wire::build_v1_message(type, group));
+void ReportPacker::send_older(uint8_t type, const IpAddress& group) {
+  send_(type == wire::kDone ? kAllRouters : group, wire::build_older_message(type, group));
   ++sent_;
 }
 

@@ -8,14 +8,14 @@
 
 namespace mldsnoop {
 
-using SendMessage = std::function<void(const Ipv6Address& destination, Bytes message)>;
+using SendMessage = std::function<void(const IpAddress& destination, Bytes message)>;
 
 class ReportPacker {
  public:
   ReportPacker(size_t max_message, const SendMessage& send) : max_message_(max_message), send_(send) {}
 
-  void add(RecordType type, const Ipv6Address& group, const SourceSet& sources);
-  void send_v1(uint8_t type, const Ipv6Address& group);
+  void add(RecordType type, const IpAddress& group, const SourceSet& sources);
+  void send_older(uint8_t type, const IpAddress& group);
   void flush();
 
   // Whether a record with this many sources still fits the Report being filled.

@@ -17,7 +17,7 @@ const SourceTimers::Sources& RouterRecord::sources() const {
 
 SourceSet RouterRecord::those(State state, const SourceSet& addresses) const {
   SourceSet chosen;
-  for (const Ipv6Address& address : addresses) {
+  for (const IpAddress& address : addresses) {
     if (SourceTimers::state_of(find(address)) == state) chosen.push_back(address);
   }
   return chosen;
@@ -26,7 +26,7 @@ SourceSet RouterRecord::those(State state, const SourceSet& addresses) const {
 // Adds the sources that are missing. Returns false if some found no room.
 bool RouterRecord::set_timers(const SourceSet& addresses, Time deadline, size_t max_sources) {
   bool all_fit = true;
-  for (const Ipv6Address& address : addresses) {
+  for (const IpAddress& address : addresses) {
     if (const Source* known = find(address)) {
       details_->timers.set(*known, deadline);
     } else if (source_count() < max_sources) {
@@ -48,7 +48,7 @@ Doubt RouterRecord::doubt_all_but(const SourceSet& addresses, bool group) const 
 }
 
 bool RouterRecord::refresh_sources(const SourceSet& listed, Time mali) {
-  for (const Ipv6Address& address : listed) {
+  for (const IpAddress& address : listed) {
     const Source* source = find(address);
     if (source == nullptr || source->deadline == kStopped || source->deadline > mali) return false;
     details_->timers.set(*source, mali);
@@ -56,7 +56,7 @@ bool RouterRecord::refresh_sources(const SourceSet& listed, Time mali) {
   return true;
 }
 
-void RouterRecord::assign(Time filter_deadline, const std::map<Ipv6Address, Time>& deadlines) {
+void RouterRecord::assign(Time filter_deadline, const std::map<IpAddress, Time>& deadlines) {
   filter_deadline_ = filter_deadline;
   if (details_) details_->timers.erase_if([&](const Source& source) { return !deadlines.contains(source.address); });
   for (const auto& [address, deadline] : deadlines) set_timers({address}, deadline, SIZE_MAX);
@@ -70,7 +70,7 @@ void RouterRecord::clear() {
 SourceSet RouterRecord::doubted_sources(const Doubt& doubt, Time limit) const {
   if (doubt.all_but_those) return details_->timers.running_past(limit) - doubt.sources;
   SourceSet late;
-  for (const Ipv6Address& address : doubt.sources) {
+  for (const IpAddress& address : doubt.sources) {
     if (const Source* source = find(address); source != nullptr && source->deadline > limit) late.push_back(address);
   }
   return late;
@@ -97,7 +97,7 @@ void RouterRecord::start_queries(const Doubt& doubt, Time now, const Timers& tim
   }
   const SourceSet lowered = doubted_sources(doubt, limit);
   if (lowered.empty()) return;
-  for (const Ipv6Address& address : lowered) {
+  for (const IpAddress& address : lowered) {
     const Source& source = *find(address);
     source.queries_left = timers.last_listener_query_count();
     details_->timers.set(source, limit);
@@ -117,7 +117,7 @@ void RouterRecord::send_due_queries(Time now, const Timers& timers, const SendQu
   if (details_->source_query_due > now) return;
   SourceSet confirmed;
   SourceSet doubtful;
-  for (const Ipv6Address& address : std::exchange(details_->being_asked, {})) {
+  for (const IpAddress& address : std::exchange(details_->being_asked, {})) {
     const Source* source = find(address);
     if (source == nullptr || source->queries_left == 0) continue;
     (source->deadline > limit ? confirmed : doubtful).push_back(address);
@@ -164,7 +164,7 @@ SourceFilter RouterRecord::requested_filter() const {
   return requested;
 }
 
-bool RouterRecord::requests(const Ipv6Address& address) const {
+bool RouterRecord::requests(const IpAddress& address) const {
   const Source* source = find(address);
   return source != nullptr ? source->deadline != kStopped : is_exclude_mode();
 }
@@ -187,7 +187,7 @@ FilterChange RouterRecord::take_change(const Mark& before) {
   // The first entry of each source has the state that it had at the mark.
   const auto by_address = [](const auto& a, const auto& b) { return a.first < b.first; };
   if (!std::is_sorted(history.begin(), history.end(), by_address)) {
-    std::map<Ipv6Address, State> firsts;
+    std::map<IpAddress, State> firsts;
     for (const auto& [address, state] : history) firsts.try_emplace(address, state);
     history.assign(firsts.begin(), firsts.end());
   }

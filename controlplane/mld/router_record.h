@@ -60,9 +60,9 @@ class RouterRecord {
     }
     return (type == RecordType::is_in || type == RecordType::allow) && refresh_sources(listed, mali);
   }
-  void note_v1_listener(Time until) { v1_deadline_ = until; }
+  void note_older_listener(Time until) { older_deadline_ = until; }
   // Replaces the state with one known to be exact.
-  void assign(Time filter_deadline, const std::map<Ipv6Address, Time>& deadlines);
+  void assign(Time filter_deadline, const std::map<IpAddress, Time>& deadlines);
   void clear();
 
   Mark mark() const;
@@ -83,7 +83,7 @@ class RouterRecord {
   Time last_deadline() const;
 
   bool is_exclude_mode() const { return filter_deadline_ != kStopped; }
-  bool is_v1(Time now) const { return v1_deadline_ > now; }
+  bool is_older(Time now) const { return older_deadline_ > now; }
   // A wanted source found no room, so every source is admitted for one listening interval.
   bool overflowed() const { return details_ && details_->overflow_deadline != kStopped; }
   bool empty() const { return !is_exclude_mode() && source_count() == 0 && !overflowed(); }
@@ -91,13 +91,13 @@ class RouterRecord {
   Time overflow_deadline() const { return details_ ? details_->overflow_deadline : kStopped; }
   const SourceTimers::Sources& sources() const;
   size_t source_count() const { return details_ ? details_->timers.all().size() : 0; }
-  const Source* find(const Ipv6Address& address) const { return details_ ? details_->timers.find(address) : nullptr; }
+  const Source* find(const IpAddress& address) const { return details_ ? details_->timers.find(address) : nullptr; }
 
   // What is forwarded (table 6), and the same with the overflow left out.
   SourceFilter filter() const { return overflowed() ? SourceFilter::any_source() : requested_filter(); }
   SourceFilter requested_filter() const;
-  bool admits(const Ipv6Address& address) const { return overflowed() || requests(address); }
-  bool requests(const Ipv6Address& address) const;
+  bool admits(const IpAddress& address) const { return overflowed() || requests(address); }
+  bool requests(const IpAddress& address) const;
 
  private:
   // Most records are EXCLUDE of nothing and need none of this.
@@ -120,7 +120,7 @@ class RouterRecord {
   Details& details();
 
   Time filter_deadline_ = kStopped;  // stopped in INCLUDE mode
-  Time v1_deadline_ = kStopped;
+  Time older_deadline_ = kStopped;
   std::unique_ptr<Details> details_;
 };
 

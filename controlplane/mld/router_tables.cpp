@@ -7,7 +7,7 @@ namespace mldsnoop {
 
 RouterRecord::Outcome RouterRecord::apply(RecordType type, const SourceSet& listed, const Terms& terms) {
   // Section 8.3.2: an MLDv1 listener cannot say which sources it wants, so none may be blocked.
-  const bool drops_sources = is_v1(terms.now) && (type == RecordType::block || type == RecordType::to_ex);
+  const bool drops_sources = is_older(terms.now) && (type == RecordType::block || type == RecordType::to_ex);
   const SourceSet none;
   const SourceSet& sources = drops_sources ? none : listed;
   Outcome outcome =

@@ -2,19 +2,19 @@
 
 namespace mldsnoop {
 
-const SourceTimers::Source* SourceTimers::find(const Ipv6Address& address) const {
+const SourceTimers::Source* SourceTimers::find(const IpAddress& address) const {
   const auto found = sources_.find(address);
   return found != sources_.end() ? &*found : nullptr;
 }
 
 SourceSet SourceTimers::running_past(Time limit) const {
-  std::vector<Ipv6Address> addresses;
+  std::vector<IpAddress> addresses;
   for (auto timer = schedule_.upper_bound(limit); timer != schedule_.end(); ++timer)
     addresses.push_back(timer->second->address);
   return SourceSet::of(std::move(addresses));
 }
 
-void SourceTimers::add(const Ipv6Address& address, Time deadline) {
+void SourceTimers::add(const IpAddress& address, Time deadline) {
   const Source& source = *sources_.insert(sources_.end(), {address, deadline});
   if (deadline != kStopped) source.place = schedule_.emplace_hint(schedule_.end(), deadline, &source);
   history_.emplace_back(address, State::unknown);

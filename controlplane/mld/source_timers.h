@@ -18,7 +18,7 @@ class SourceTimers {
   using Schedule = std::multimap<Time, const Source*>;
 
   struct Source {
-    Ipv6Address address;
+    IpAddress address;
     mutable Time deadline = kStopped;  // stopped for a source on the Exclude List
     mutable unsigned queries_left = 0;
     mutable Schedule::iterator place{};  // while it runs
@@ -27,13 +27,13 @@ class SourceTimers {
   struct ByAddress {
     using is_transparent = void;
     bool operator()(const Source& a, const Source& b) const { return a.address < b.address; }
-    bool operator()(const Source& a, const Ipv6Address& b) const { return a.address < b; }
-    bool operator()(const Ipv6Address& a, const Source& b) const { return a < b.address; }
+    bool operator()(const Source& a, const IpAddress& b) const { return a.address < b; }
+    bool operator()(const IpAddress& a, const Source& b) const { return a < b.address; }
   };
   using Sources = std::set<Source, ByAddress>;
 
   // A source and the state that it left.
-  using History = std::vector<std::pair<Ipv6Address, State>>;
+  using History = std::vector<std::pair<IpAddress, State>>;
 
   SourceTimers() = default;
   SourceTimers(const SourceTimers&) = delete;
@@ -44,14 +44,14 @@ class SourceTimers {
   }
 
   const Sources& all() const { return sources_; }
-  const Source* find(const Ipv6Address& address) const;
+  const Source* find(const IpAddress& address) const;
   size_t running() const { return schedule_.size(); }
   // Null if no timer runs.
   const Source* earliest() const { return schedule_.empty() ? nullptr : schedule_.begin()->second; }
   Time last_deadline() const { return schedule_.empty() ? kStopped : schedule_.rbegin()->first; }
   SourceSet running_past(Time limit) const;
 
-  void add(const Ipv6Address& address, Time deadline);
+  void add(const IpAddress& address, Time deadline);
   void set(const Source& source, Time deadline);
   template <class Matches>
   void erase_if(Matches matches) {

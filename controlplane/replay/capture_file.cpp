@@ -55,7 +55,7 @@ void to_ethernet(const Cooked& layout, Bytes data, Buffer& frame) {
   MacAddress receiver{{2}};
   MacAddress sender{{2, 0, 0, 0, 0, 1}};
   if (packet.size() >= tag + wire::kIpv6Size && (tag != 0 ? load_be16(&packet[2]) : protocol) == wire::kEtherTypeIpv6) {
-    const auto destination = load<Ipv6Address>(&packet[tag + wire::kDestinationOffset]);
+    const auto destination = load<IpAddress>(&packet[tag + wire::kDestinationOffset]);
     if (destination.is_multicast()) receiver = MacAddress::of_group(destination);
     std::copy_n(&packet[tag + wire::kDestinationOffset - 5], 5, &sender.bytes[1]);
   }

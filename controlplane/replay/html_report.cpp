@@ -77,8 +77,8 @@ void HtmlReport::add(const Happening& happening) {
   } else {
     ++events_left_out_;
   }
-  const Ipv6Address node = happening.node.value_or(Ipv6Address());
-  const Lane member{kRecords, happening.vlan, happening.group.value_or(Ipv6Address()), happening.port, node};
+  const IpAddress node = happening.node.value_or(IpAddress());
+  const Lane member{kRecords, happening.vlan, happening.group.value_or(IpAddress()), happening.port, node};
   Lane anonymous = member;
   anonymous.node = {};
   const auto instant = [&](std::string_view style) {

@@ -33,9 +33,9 @@ class HtmlReport {
   struct Lane {
     int section;
     VlanId vlan;
-    Ipv6Address group;
+    IpAddress group;
     PortId port;
-    Ipv6Address node;
+    IpAddress node;
 
     auto operator<=>(const Lane&) const = default;
   };

@@ -29,7 +29,7 @@ SourceFilter after(const SourceFilter& before, RecordType type, const SourceSet&
 
 }  // namespace
 
-void Story::tell(const Sender& sender, std::string_view kind, std::optional<Ipv6Address> group,
+void Story::tell(const Sender& sender, std::string_view kind, std::optional<IpAddress> group,
                  const std::string& what) const {
   tell_({sender.time, kind, sender.vlan, sender.port, sender.address, group, sender.name() + " " + what});
 }
@@ -38,19 +38,19 @@ void Story::take(Time time, VlanId vlan, PortId port, Bytes frame, bool require_
   using Class = wire::Inspection::Class;
   const Bytes packet = wire::ipv6_packet(frame);
   const wire::Inspection found = wire::inspect(packet, require_router_alert);
-  if (found.what != Class::mld && found.what != Class::invalid_mld) return;
-  const Sender sender{time, vlan, port, load<Ipv6Address>(&packet[wire::kSourceOffset]),
+  if (found.what != Class::membership && found.what != Class::invalid) return;
+  const Sender sender{time, vlan, port, load<IpAddress>(&packet[wire::kSourceOffset]),
                       load<MacAddress>(&frame[wire::kMacSize])};
-  if (found.what == Class::invalid_mld) {
+  if (found.what == Class::invalid) {
     tell(sender, "invalid", {}, fmt::format("sent an invalid message: {}", info(found.fault).help));
   } else if (found.kind == EventKind::query) {
     take_query(sender, wire::read_query(found.message));
-  } else if (found.kind == EventKind::v2_report) {
+  } else if (found.kind == EventKind::report) {
     wire::for_each_record(found.message, [&](const ReportRecord& record) { take_record(sender, record, 2); });
   } else {
     take_record(
         sender,
-        {found.kind == EventKind::done ? RecordType::to_in : RecordType::is_ex, wire::read_group(found.message), {}},
+        {found.kind == EventKind::leave ? RecordType::to_in : RecordType::is_ex, wire::read_group(found.message), {}},
         1);
   }
 }

@@ -15,8 +15,8 @@ struct Happening {
   std::string_view kind;  // join, change, leave, query, invalid, or a notice's name
   VlanId vlan;
   PortId port;
-  std::optional<Ipv6Address> node;
-  std::optional<Ipv6Address> group;
+  std::optional<IpAddress> node;
+  std::optional<IpAddress> group;
   std::string text;
 };
 
@@ -33,7 +33,7 @@ class Story {
     Time time;
     VlanId vlan;
     PortId port;
-    Ipv6Address address;
+    IpAddress address;
     MacAddress mac;
 
     std::string name() const { return address.is_unspecified() ? ":: (" + mac.text() + ")" : address.text(); }
@@ -42,8 +42,8 @@ class Story {
   // A host is its address, or its MAC address while it has none.
   struct Key {
     VlanId vlan;
-    Ipv6Address group;
-    Ipv6Address address;
+    IpAddress group;
+    IpAddress address;
     MacAddress mac;
 
     auto operator<=>(const Key&) const = default;
@@ -57,8 +57,7 @@ class Story {
   void take_query(const Sender& sender, const Query& query);
   void take_record(const Sender& sender, const ReportRecord& record, unsigned version);
   void forget_oldest(Time now);
-  void tell(const Sender& sender, std::string_view kind, std::optional<Ipv6Address> group,
-            const std::string& what) const;
+  void tell(const Sender& sender, std::string_view kind, std::optional<IpAddress> group, const std::string& what) const;
 
   Tell tell_;
   std::map<Key, Membership> memberships_;

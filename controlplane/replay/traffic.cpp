@@ -61,7 +61,7 @@ void Traffic::survey(CaptureFile& file) {
     has_untagged_frames_ |= vlan == kNoVlan;
     if (split_by_mac_ && (senders_.size() < kMostSendersSurveyed || senders_.contains(sender_of(frame->data)))) {
       senders_[sender_of(frame->data)] |=
-          wire::inspect(wire::ipv6_packet(frame->data), false).what == wire::Inspection::Class::mld;
+          wire::inspect(wire::ipv6_packet(frame->data), false).what == wire::Inspection::Class::membership;
     }
     if (++frames_ % kFramesPerProgress == 0) show_progress_(frames_, std::nullopt);
   }

@@ -4,7 +4,7 @@ namespace mldsnoop {
 namespace {
 
 // To report ff02::16 is to claim to be a router.
-bool has_audience(const Segment& segment, const Ipv6Address& group) {
+bool has_audience(const Segment& segment, const IpAddress& group) {
   return !segment.upstream().ports().empty() && group != kAllMldv2Routers;
 }
 
@@ -30,7 +30,7 @@ const SourceFilter& Advocate::static_filter(const Segment& segment, const EntryK
   return fixed.exclude && segment.settings().is_ssm(key.group) ? statics_.filter({}) : fixed;
 }
 
-void Advocate::speak_for(SegmentId id, const Ipv6Address& group) {
+void Advocate::speak_for(SegmentId id, const IpAddress& group) {
   Segment* segment = segments_.find(id);
   if (segment == nullptr || !has_audience(*segment, group)) return;
   std::map<PortId, SourceFilter> filters;
@@ -51,7 +51,7 @@ void Advocate::speak_for(SegmentId id, const Ipv6Address& group) {
 }
 
 void Advocate::follow_as_proxy(Segment& segment, const Entry& entry, const FilterChange& change) {
-  const Ipv6Address& group = entry.key.group;
+  const IpAddress& group = entry.key.group;
   if (!has_audience(segment, group)) return;
   Upstream& upstream = segment.upstream();
   if (change.changes_mode() || entry.record.overflowed() || upstream.holds_withdrawals() ||
@@ -69,7 +69,7 @@ void Advocate::follow_as_proxy(Segment& segment, const Entry& entry, const Filte
     if (learned != nullptr && is_ssm && learned->is_exclude_mode()) learned = nullptr;
     if (learned == nullptr && !fixed.listens()) continue;
     auto ports = wanted_by.begin();
-    for (const Ipv6Address& source : change.toggled) {
+    for (const IpAddress& source : change.toggled) {
       const bool is_learned = learned != nullptr && (is_ssm ? learned->requests(source) : learned->admits(source));
       (ports++)->set(port, is_learned || fixed.admits(source));
     }
@@ -78,7 +78,7 @@ void Advocate::follow_as_proxy(Segment& segment, const Entry& entry, const Filte
     SourceSet admitted;
     SourceSet refused;
     auto ports = wanted_by.begin();
-    for (const Ipv6Address& source : change.toggled)
+    for (const IpAddress& source : change.toggled)
       ((*ports++ - PortSet::of(router)).empty() ? refused : admitted).push_back(source);
     upstream.proxy(router, group, admitted, refused, now_);
   }

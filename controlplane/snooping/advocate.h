@@ -16,7 +16,7 @@ class Advocate {
     Segment* segment = segments_.find(entry.key.segment);
     if (segment != nullptr && segment->settings().proxy_reporting) follow_as_proxy(*segment, entry, change);
   }
-  void speak_for(SegmentId id, const Ipv6Address& group);
+  void speak_for(SegmentId id, const IpAddress& group);
   // For an entry that has not changed, if anyone needs to hear of it.
   void review(const Entry& entry);
 

@@ -13,7 +13,7 @@ namespace mldsnoop {
 struct EntryKey {
   [[no_unique_address]] SegmentId segment{};  // the port lies in its padding
   PortId port = 0;
-  Ipv6Address group{};
+  IpAddress group{};
 
   auto operator<=>(const EntryKey&) const = default;
   bool operator==(const EntryKey&) const = default;
@@ -27,15 +27,15 @@ struct Entry {
   bool leaving : 1 = false;   // a leave or a specific Query has put it in doubt since it was last reported
   bool answered : 1 = false;  // a host has confirmed it in answer to a Query
   RouterRecord record{};
-  Ipv6Address last_reporter{};
+  IpAddress last_reporter{};
   Time created{};
   std::unique_ptr<HostTracker> hosts{};
 
   bool in_use() const { return key.segment.vlan != kNoVlan; }
   // A host that an MLDv1 querier has pushed into MLDv1 has no way to confirm an SSM group.
-  bool is_unanswered(const SegmentEvidence& evidence, const VlanSettings& settings, Time now) const {
-    const bool cannot_answer =
-        evidence.v1_query_since(created, settings.timers) && (settings.is_ssm(key.group) || !settings.v1_compatibility);
+  bool is_unanswered(const SegmentEvidence& evidence, const SegmentSettings& settings, Time now) const {
+    const bool cannot_answer = evidence.older_query_since(created, settings.timers) &&
+                               (settings.is_ssm(key.group) || !settings.v1_compatibility);
     return !answered && !leaving && !cannot_answer && evidence.asked_since(created, now);
   }
 };

@@ -12,7 +12,7 @@ FilterChange beside_static(const RouterRecord& record, const FilterChange& chang
     return FilterChange::between(merge(before, fixed), merge(after, fixed));
   }
   FilterChange merged{change.exclude, change.exclude, true, true, {}};
-  for (const Ipv6Address& source : change.toggled) {
+  for (const IpAddress& source : change.toggled) {
     if (!fixed.admits(source)) merged.toggled.push_back(source);
   }
   return merged;
@@ -36,11 +36,11 @@ void Publisher::publish_static(const EntryKey& key, const SourceFilter& before, 
 
 // A join or a change of mode starts from an empty list, and the sources follow. So a reader can mirror the table.
 void Publisher::note_change(const Entry& entry, const FilterChange& change, Cause cause) {
-  const auto note = [&](NoticeKind kind, Cause why, const Ipv6Address& address) {
+  const auto note = [&](NoticeKind kind, Cause why, const IpAddress& address) {
     recorder_.note({kind, why, entry.key.port, entry.key.segment.vlan, 0, entry.key.group, address});
   };
   const auto note_sources = [&](const SourceSet& sources) {
-    for (const Ipv6Address& source : sources) {
+    for (const IpAddress& source : sources) {
       const bool admitted = entry.record.admits(source);
       note(admitted ? NoticeKind::source_join : NoticeKind::source_leave, admitted ? Cause::none : cause, source);
     }

@@ -34,7 +34,7 @@ class Records {
   // These are carried out by `advance`.
   uint32_t drop(PortSet ports, Cause cause);
   void review_all() { reviews_left_ = review_end_ = entries_.end(); }
-  void speak_for(SegmentId segment, const Ipv6Address& group) { unspoken_.emplace_back(segment, group); }
+  void speak_for(SegmentId segment, const IpAddress& group) { unspoken_.emplace_back(segment, group); }
   void speak_for_statics(SegmentId segment);
   // Holds an entry against the links, VLANs and settings as they are now.
   void review(Id id);
@@ -95,7 +95,7 @@ class Records {
   Id review_at_ = 0;
   Id review_end_ = 0;
   size_t reviews_left_ = 0;
-  std::deque<std::pair<SegmentId, Ipv6Address>> unspoken_;
+  std::deque<std::pair<SegmentId, IpAddress>> unspoken_;
 };
 
 // `change` returns why the record may now admit less.

@@ -8,13 +8,13 @@ bool is_answer(RecordType type) { return type == RecordType::is_in || type == Re
 }  // namespace
 
 void ReportIntake::take(const Event& event, Segment& segment) {
-  if (event.kind == EventKind::v2_report) {
+  if (event.kind == EventKind::report) {
     wire::for_each_record(event.body(), [&](const ReportRecord& record) { enqueue(event, segment, record); });
     return;
   }
-  const Ipv6Address group = wire::read_group(event.body());
-  if (event.kind == EventKind::v1_report) segment.hear_v1_report(event, group);
-  enqueue(event, segment, {event.kind == EventKind::done ? RecordType::to_in : RecordType::is_ex, group, {}});
+  const IpAddress group = wire::read_group(event.body());
+  if (event.kind == EventKind::older_report) segment.hear_older_report(event, group);
+  enqueue(event, segment, {event.kind == EventKind::leave ? RecordType::to_in : RecordType::is_ex, group, {}});
 }
 
 inline void ReportIntake::enqueue(const Event& event, Segment& segment, const ReportRecord& record) {
@@ -33,7 +33,7 @@ void ReportIntake::flush() {
       around_.recorder.count(request.event->port, Counter::records_skipped);
       continue;
     }
-    const Ipv6Address& group = request.record.group;
+    const IpAddress& group = request.record.group;
     if (group.scope() == 2 && (group == kAllMldv2Routers || group == kAllSnoopers)) note_infrastructure(request);
     apply(request);
   }
@@ -42,10 +42,10 @@ void ReportIntake::flush() {
 // RFC 9777 sections 5.2.13, 6 and 7.4.
 inline bool ReportIntake::is_skipped(const Request& request) {
   const ReportRecord& record = request.record;
-  const VlanSettings& settings = request.segment->settings();
+  const SegmentSettings& settings = request.segment->settings();
   if (!is_known(record.type) || !record.group.is_reportable()) return true;
-  if (request.is_v1() && !settings.v1_compatibility) return true;
-  if ((!is_exclude(record.type) && !request.is_v1()) || !settings.is_ssm(record.group)) return false;
+  if (request.is_older() && !settings.v1_compatibility) return true;
+  if ((!is_exclude(record.type) && !request.is_older()) || !settings.is_ssm(record.group)) return false;
   if (is_exclude(record.type)) note_limit(request, NoticeKind::warning, Cause::ssm_without_source, std::nullopt);
   return true;
 }
@@ -58,7 +58,7 @@ void ReportIntake::note_infrastructure(const Request& request) const {
   bool is_from_switch = request.record.group == kAllSnoopers ||
                         std::equal(event.source.bytes.begin(), event.source.bytes.end() - wire::kMacSize,
                                    around_.default_address.bytes.begin());
-  if (!request.is_v1()) {
+  if (!request.is_older()) {
     wire::for_each_record(event.body(),
                           [&](const ReportRecord& each) { is_from_switch |= each.group == kAllSnoopers; });
   }
@@ -75,7 +75,7 @@ inline void ReportIntake::note_reporter(const Request& request, Entry& entry) {
   entry.last_reporter = request.event->source;
   if (entry.answered || !is_answer(request.record.type)) return;
   // An MLDv1 answer looks like a join, so only its time tells.
-  entry.answered = !request.is_v1() || request.segment->evidence().open_query > entry.created;
+  entry.answered = !request.is_older() || request.segment->evidence().open_query > entry.created;
 }
 
 // Most Reports only say again what is known. They store a deadline and publish nothing.
@@ -85,7 +85,7 @@ inline bool ReportIntake::refresh(const Request& request, Entry& entry) {
       !entry.record.refresh(request.record.type, listed_, around_.now + timers.listening_interval())) {
     return false;
   }
-  if (request.is_v1()) entry.record.note_v1_listener(around_.now + timers.older_version_interval());
+  if (request.is_older()) entry.record.note_older_listener(around_.now + timers.older_version_interval());
   entry.leaving = false;
   note_reporter(request, entry);
   return true;
@@ -106,8 +106,9 @@ void ReportIntake::note_no_room(const Request& request, Lapse floods_for) const 
   const ReportRecord& record = request.record;
   request.segment->note_incomplete(request.event->port, floods_for);
   if (request.event->outcome != Counter::mld_absorbed) return;
-  Buffer message = request.is_v1() ? wire::build_v1_message(wire::kV1Report, record.group) : wire::build_empty_report();
-  if (!request.is_v1()) wire::append_record(message, record.type, record.group, listed_.span());
+  Buffer message =
+      request.is_older() ? wire::build_older_message(wire::kV1Report, record.group) : wire::build_empty_report();
+  if (!request.is_older()) wire::append_record(message, record.type, record.group, listed_.span());
   request.segment->pass_on(*request.event, message);
 }
 
@@ -167,7 +168,7 @@ void ReportIntake::change(const Request& request, Id id) {
   const Time now = around_.now;
   const RecordType type = request.record.type;
   // RFC 9777 section 8.3.2.
-  if (request.event->kind == EventKind::done && !entries_[id].record.is_v1(now)) return;
+  if (request.event->kind == EventKind::leave && !entries_[id].record.is_older(now)) return;
   records_.edit(id, [&](Entry& entry) {
     const PortId port = entry.key.port;
     const PortSettings& settings = around_.ports[port];
@@ -178,8 +179,8 @@ void ReportIntake::change(const Request& request, Id id) {
     const auto host = settings.fast_leave == FastLeave::tracked ? track(request, entry, terms) : HostTracker::Outcome();
 
     const RouterRecord::Outcome outcome = entry.record.apply(type, listed_, terms);
-    if (request.event->kind == EventKind::v1_report)
-      entry.record.note_v1_listener(now + timers.older_version_interval());
+    if (request.event->kind == EventKind::older_report)
+      entry.record.note_older_listener(now + timers.older_version_interval());
     if (outcome.out_of_room) {
       note_limit(request, NoticeKind::limit, Cause::max_sources, Counter::overflow_sources);
       note_no_room(request, Lapse::none);
@@ -203,7 +204,7 @@ HostTracker::Outcome ReportIntake::track(const Request& request, Entry& entry, c
   }
   const Event& event = *request.event;
   // MLDv1 hosts silence each other, and hosts without an address cannot be told apart.
-  if (request.is_v1() || event.source.is_unspecified()) {
+  if (request.is_older() || event.source.is_unspecified()) {
     entry.hosts->mark_incomplete(terms.mali);
     return {};
   }
@@ -217,8 +218,8 @@ HostTracker::Outcome ReportIntake::track(const Request& request, Entry& entry, c
 // may have been sent before it, by a host that has joined again.
 bool ReportIntake::may_be_overtaken(const Request& request, const Entry& entry) const {
   constexpr Duration kLongestDelay = 1s;
-  return request.event->kind == EventKind::done && around_.reordering.contains(entry.key.port) &&
-         entry.record.is_v1(around_.now + request.segment->timers().older_version_interval() - kLongestDelay);
+  return request.event->kind == EventKind::leave && around_.reordering.contains(entry.key.port) &&
+         entry.record.is_older(around_.now + request.segment->timers().older_version_interval() - kLongestDelay);
 }
 
 // Finds out whether anyone else on the port still wants what one host has given up.

@@ -29,7 +29,7 @@ class ReportIntake {
     uint64_t hash;
 
     EntryKey key() const { return {segment->id(), event->port, record.group}; }
-    bool is_v1() const { return event->kind != EventKind::v2_report; }
+    bool is_older() const { return event->kind != EventKind::report; }
   };
 
   void enqueue(const Event& event, Segment& segment, const ReportRecord& record);

@@ -38,7 +38,7 @@ void RouterPorts::forget(PortSet ports) {
   std::erase_if(switches_, [&](const auto& each) { return ports.contains(each.first); });
 }
 
-void RouterPorts::hear_switch(PortId port, const Ipv6Address& address) {
+void RouterPorts::hear_switch(PortId port, const IpAddress& address) {
   std::erase(switches_, std::pair(port, address));
   if (switches_.size() == kSwitches) switches_.erase(switches_.begin());
   switches_.emplace_back(port, address);
@@ -46,7 +46,7 @@ void RouterPorts::hear_switch(PortId port, const Ipv6Address& address) {
                 [&](const Neighbor& each) { return each.protocol == Cause::report && each.address == address; });
 }
 
-bool RouterPorts::is_switch(PortId port, const Ipv6Address& address) const {
+bool RouterPorts::is_switch(PortId port, const IpAddress& address) const {
   return std::find(switches_.begin(), switches_.end(), std::pair(port, address)) != switches_.end();
 }
 

@@ -9,7 +9,7 @@ class RouterPorts {
  public:
   struct Neighbor {
     Cause protocol;
-    Ipv6Address address;
+    IpAddress address;
     Time deadline;
   };
 
@@ -18,7 +18,7 @@ class RouterPorts {
   // Queries share one timer on a port. The others have one for each router, so one's goodbye leaves the rest be.
   void hear(PortId port, const Neighbor& neighbor);
   // A snooping switch with a querier reports ff02::16 as a router does, but has no use for every stream.
-  void hear_switch(PortId port, const Ipv6Address& address);
+  void hear_switch(PortId port, const IpAddress& address);
   void forget(PortSet ports);
   // A router says nothing when its link returns, so a port that had one is taken to have it still, until `deadline`.
   void lose_link(PortId port);
@@ -29,14 +29,14 @@ class RouterPorts {
   PortSet learned() const { return learned_; }
   PortSet learned_by_more_than_queries() const;
   PortSet with_switches() const;
-  bool is_switch(PortId port, const Ipv6Address& address) const;
+  bool is_switch(PortId port, const IpAddress& address) const;
   // Those whose link went down while they had a router.
   PortSet cut_off() const { return cut_off_; }
   const std::vector<Neighbor>& neighbors(PortId port) const { return neighbors_[port]; }
 
  private:
   std::vector<std::vector<Neighbor>> neighbors_;
-  std::vector<std::pair<PortId, Ipv6Address>> switches_;  // the latest last
+  std::vector<std::pair<PortId, IpAddress>> switches_;  // the latest last
   PortSet learned_;
   PortSet cut_off_;
   std::map<PortId, Time> presumed_until_;  // of ports that are cut off again, so that flapping does not prolong it

@@ -4,7 +4,7 @@ namespace mldsnoop {
 namespace {
 
 // It loses every election.
-constexpr Ipv6Address kHumblestAddress{{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
+constexpr IpAddress kHumblestAddress{{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
 // A neighbour that has been out of touch may soon prune, so it is told again at once.
 constexpr Query kPromptGeneralQuery{.response_delay = 300ms};
 
@@ -15,15 +15,15 @@ Segment::Segment(SegmentId id, const Surroundings& around, Keeper& keeper)
       around_(around),
       keeper_(keeper),
       generations_(around.ports.size()),
-      last_v1_senders_(around.ports.size()),
+      last_older_senders_(around.ports.size()),
       router_ports_(around.ports.size()),
       leases_(around.ports.size()),
       upstream_([this](PortId port) { return listener_config(port); }, around.random),
       voice_(id, around) {}
 
-void Segment::configure(const VlanSettings& settings, const Ports& ports) {
+void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
   const bool is_new = members_.empty();
-  const VlanSettings old = std::exchange(settings_, settings);
+  const SegmentSettings old = std::exchange(settings_, settings);
   const PortSet renewed = old.snooping != settings.snooping ? members_ | ports.members : ports.changed;
   members_ = ports.members;
   up_ = ports.up & members_;
@@ -65,7 +65,7 @@ void Segment::configure_querier() {
   // Tells the switch that takes over that there may be listeners behind us.
   if (was_querier && !querier_.is_querier()) solicit(members_);
 
-  const auto listen = [&](const Ipv6Address& group, bool wanted) {
+  const auto listen = [&](const IpAddress& group, bool wanted) {
     upstream_.listen(Upstream::kApplianceSocket, group, {wanted, {}}, around_.now);
   };
   // RFC 9777 section 7, RFC 4286 section 3.3 and RFC 4861 section 7.2.1.
@@ -145,21 +145,21 @@ void Segment::note_incomplete(PortId port, Lapse floods_for) {
 
 // It silences the MLDv1 hosts on those ports. Stray Queries make router ports too often to flood each afterwards, so
 // there it takes a host that has reported more than once.
-void Segment::note_v1_report_to(PortSet ports) {
+void Segment::note_older_report_to(PortSet ports) {
   if (!ports.empty())
-    unheard_ |= ports & (v1_host_ports_ | static_routers_ | router_ports_.learned_by_more_than_queries());
+    unheard_ |= ports & (older_host_ports_ | static_routers_ | router_ports_.learned_by_more_than_queries());
 }
 
-void Segment::hear_v1_report(const Event& event, const Ipv6Address& group) {
-  if (std::exchange(last_v1_senders_[event.port], event.sender) == event.sender) v1_host_ports_.set(event.port);
-  note_v1_report_to(routers_ - PortSet::of(event.port));
+void Segment::hear_older_report(const Event& event, const IpAddress& group) {
+  if (std::exchange(last_older_senders_[event.port], event.sender) == event.sender) older_host_ports_.set(event.port);
+  note_older_report_to(routers_ - PortSet::of(event.port));
   // A proxy is never suppressed: the host that silenced it may leave without the router hearing.
-  if (!settings_.proxy_reporting) upstream_.hear_v1_report(group);
+  if (!settings_.proxy_reporting) upstream_.hear_older_report(group);
 }
 
 void Segment::pass_on(const Event& event, Bytes message) {
   if (event.outcome != Counter::mld_absorbed || !settings_.proxy_reporting) return;
-  const Ipv6Address destination = message[0] == wire::kV1Report ? wire::read_group(message) : kAllMldv2Routers;
+  const IpAddress destination = message[0] == wire::kV1Report ? wire::read_group(message) : kAllMldv2Routers;
   voice_.report(routers() - PortSet::of(event.port), event.source, destination, message);
 }
 
@@ -268,7 +268,7 @@ bool Segment::checks_leaves_on(PortId port) const {
          (settings_.proxy_reporting && port != querier_port());
 }
 
-unsigned Segment::send_specific_query(PortId port, const Ipv6Address& group, bool suppress, const SourceSet& sources) {
+unsigned Segment::send_specific_query(PortId port, const IpAddress& group, bool suppress, const SourceSet& sources) {
   Query query = querier_.make_query(group);
   // MLDv1 has neither an S flag nor sources. It asks about the whole group, and stops once it is answered.
   if (query.version == 1 && suppress) return 0;
@@ -332,10 +332,10 @@ void Segment::advance(Time silent_until) {
   const Time now = around_.now;
   querier_.expire(now);
   general_query_is_due_ |= querier_.take_general_query(now, silent_until);
-  for (const Ipv6Address& group : upstream_.release_withdrawals(now)) keeper_.speak_for(id_, group);
-  upstream_.advance(now, [this](PortId port, const Ipv6Address& destination, Bytes message) {
+  for (const IpAddress& group : upstream_.release_withdrawals(now)) keeper_.speak_for(id_, group);
+  upstream_.advance(now, [this](PortId port, const IpAddress& destination, Bytes message) {
     voice_.report(PortSet::of(port), address(), destination, message);
-    if (message[0] == wire::kV1Report && destination.scope() > 2) note_v1_report_to(PortSet::of(port));
+    if (message[0] == wire::kV1Report && destination.scope() > 2) note_older_report_to(PortSet::of(port));
   });
   settle();
 }

@@ -27,7 +27,7 @@ class Segment {
     // These bring the routers up to date.
     virtual void speak_for_records() = 0;
     virtual void speak_for_statics(SegmentId segment) = 0;
-    virtual void speak_for(SegmentId segment, const Ipv6Address& group) = 0;
+    virtual void speak_for(SegmentId segment, const IpAddress& group) = 0;
     virtual void note_unsent_query(PortSet ports) = 0;
   };
 
@@ -42,7 +42,7 @@ class Segment {
   Segment& operator=(const Segment&) = delete;
 
   // The ports' own settings come from the surroundings.
-  void configure(const VlanSettings& settings, const Ports& ports);
+  void configure(const SegmentSettings& settings, const Ports& ports);
   void set_link(PortId port, bool up);
   // It has come to life in a network whose hosts are already listening.
   void start();
@@ -65,13 +65,13 @@ class Segment {
   PortSet hear_query(const QueryEvent& event, const Query& query);
   // For one that was passed on but teaches us nothing. The routers that heard it wait for our answers.
   void answer_query(const QueryEvent& event);
-  void hear_v1_report(const Event& event, const Ipv6Address& group);
+  void hear_older_report(const Event& event, const IpAddress& group);
   void hear_router_signal(const Event& event);
   // The event reports ff02::16 or ff02::6a.
   void hear_infrastructure_report(const Event& event, bool is_from_switch);
 
   // For the records of this segment. Returns how many frames it took.
-  unsigned send_specific_query(PortId port, const Ipv6Address& group, bool suppress, const SourceSet& sources);
+  unsigned send_specific_query(PortId port, const IpAddress& group, bool suppress, const SourceSet& sources);
   bool checks_leaves_on(PortId port) const;
   uint32_t generation(PortId port) const { return generations_[port]; }
 
@@ -81,9 +81,9 @@ class Segment {
   void reschedule();
 
   SegmentId id() const { return id_; }
-  const VlanSettings& settings() const { return settings_; }
+  const SegmentSettings& settings() const { return settings_; }
   const Timers& timers() const { return querier_.timers(); }
-  const Ipv6Address& address() const { return querier_.config().address; }
+  const IpAddress& address() const { return querier_.config().address; }
   PortSet members() const { return members_; }
   PortSet up() const { return up_; }
   PortSet routers() const { return settings_.snooping ? (router_ports_.learned() | static_routers_) & up_ : PortSet(); }
@@ -106,7 +106,7 @@ class Segment {
   void solicit(PortSet ports) { voice_.solicit(ports & members_, timers().robustness); }
   void brief(PortSet ports);
   void ask_the_unrecorded(PortSet routers);
-  void note_v1_report_to(PortSet ports);
+  void note_older_report_to(PortSet ports);
   PortSet askable() const;
   void send_query(PortSet ports, const Query& query);
   void warn_about(const Event& event, const Query& query) const;
@@ -121,15 +121,15 @@ class Segment {
   SegmentId id_;
   const Surroundings& around_;
   Keeper& keeper_;
-  VlanSettings settings_;
+  SegmentSettings settings_;
   PortSet members_;
   PortSet up_;
   PortSet static_routers_;
   PortSet never_routers_;
   PortSet wants_unregistered_;
   std::vector<uint32_t> generations_;
-  std::vector<MacAddress> last_v1_senders_;
-  PortSet v1_host_ports_;
+  std::vector<MacAddress> last_older_senders_;
+  PortSet older_host_ports_;
 
   Querier querier_;
   PortId querier_port_ = kNoPort;
@@ -147,7 +147,7 @@ class Segment {
   PortSet leased_;
   PortSet routers_;
   PortSet unheard_;  // router ports whose listeners may not be reporting to us
-  std::optional<Ipv6Address> elected_;
+  std::optional<IpAddress> elected_;
 };
 
 class Segments {

@@ -28,7 +28,7 @@ void Snooping::configure_vlan(VlanId vlan, const VlanSettings& settings, const S
 
 void Snooping::handle(const Event& event, Segment& segment) {
   if (!segment.settings().snooping) return;
-  if (event.is_mld() && event.outcome == Counter::mld_rate_limited) {
+  if (event.is_membership() && event.outcome == Counter::mld_rate_limited) {
     around_.recorder.note_trouble({.kind = NoticeKind::limit,
                                    .cause = Cause::rate_limit,
                                    .port = event.port,
@@ -45,7 +45,7 @@ void Snooping::handle(const Event& event, Segment& segment) {
     const auto& heard = static_cast<const QueryEvent&>(event);
     const Query query = wire::read_query(heard.message());
     records_.hear_query(segment, segment.hear_query(heard, query), query);
-  } else if (event.kind == EventKind::invalid_mld || event.kind == EventKind::unwanted_data) {
+  } else if (event.kind == EventKind::invalid || event.kind == EventKind::unwanted_data) {
     note_evidence(event, segment);
   } else {
     segment.hear_router_signal(event);
@@ -56,7 +56,7 @@ void Snooping::note_evidence(const Event& event, const Segment& segment) {
   Evidence& evidence = around_.recorder.evidence;
   if (event.kind == EventKind::unwanted_data) {
     // A group that someone on the sender's own port listens to has found its way.
-    const auto group = load<Ipv6Address>(event.body().data());
+    const auto group = load<IpAddress>(event.body().data());
     if (segment.pruning() && !table_.find(event.vlan, group, event.source))
       evidence.unwanted_groups.note({event.vlan, event.port, group}, event.source, around_.now);
     return;

@@ -48,7 +48,7 @@ class Snooping final : private Segment::Keeper {
   uint32_t drop_records(PortSet ports, Cause cause) override { return records_.drop(ports, cause); }
   void speak_for_records() override { records_.review_all(); }
   void speak_for_statics(SegmentId segment) override { records_.speak_for_statics(segment); }
-  void speak_for(SegmentId segment, const Ipv6Address& group) override { records_.speak_for(segment, group); }
+  void speak_for(SegmentId segment, const IpAddress& group) override { records_.speak_for(segment, group); }
   void note_unsent_query(PortSet ports) override { unsent_queries_ |= ports; }
 
   void note_evidence(const Event& event, const Segment& segment);

@@ -11,7 +11,7 @@ const SourceFilter& StaticGroups::filter(const EntryKey& key) const {
 void StaticGroups::configure(PortId port, const PortSettings& settings, const Changed& changed) {
   struct Wanted {
     bool any_source = false;
-    std::vector<Ipv6Address> sources;
+    std::vector<IpAddress> sources;
   };
   std::map<EntryKey, Wanted> wanted;
   for (const StaticGroup& each : settings.static_groups) {

@@ -38,7 +38,7 @@ struct Surroundings {
   Wiring& wiring;
   Recorder& recorder;
   std::minstd_rand& random;
-  Ipv6Address default_address;
+  IpAddress default_address;
   PortSet reordering;  // with several receive queues, where a host's messages to different addresses can swap
 };
 

@@ -13,7 +13,7 @@ constexpr Duration kBriefingTime = 10s;
 
 Listener& Upstream::add_listener(std::map<PortId, Listener>& listeners, PortId port, Time now) {
   Listener& listener = listeners.try_emplace(port, config_for_(port), random_()).first->second;
-  if (v1_querier_until_ > now) listener.enter_v1_mode(v1_querier_until_);
+  if (older_querier_until_ > now) listener.enter_older_mode(older_querier_until_);
   return listener;
 }
 
@@ -36,13 +36,13 @@ void Upstream::reconfigure(Time now) {
   for (auto& [port, listener] : listeners_) listener.configure(config_for_(port), now);
 }
 
-void Upstream::listen(Listener::SocketId socket, const Ipv6Address& group, const SourceFilter& filter, Time now) {
+void Upstream::listen(Listener::SocketId socket, const IpAddress& group, const SourceFilter& filter, Time now) {
   own_groups_.erase({group, socket});
   if (filter.listens()) own_groups_.emplace(std::pair(group, socket), filter);
   for (auto& [port, listener] : listeners_) listener.listen(socket, group, filter, now);
 }
 
-void Upstream::proxy(PortId router, const Ipv6Address& group, const SourceFilter& filter, Time now) {
+void Upstream::proxy(PortId router, const IpAddress& group, const SourceFilter& filter, Time now) {
   Listener& listener = listeners_.at(router);
   if (hold_until_ == kNever) {
     listener.listen(kProxySocket, group, filter, now);
@@ -53,7 +53,7 @@ void Upstream::proxy(PortId router, const Ipv6Address& group, const SourceFilter
   listener.listen(kProxySocket, group, widened, now);
 }
 
-void Upstream::proxy(PortId router, const Ipv6Address& group, const SourceSet& admitted, const SourceSet& refused,
+void Upstream::proxy(PortId router, const IpAddress& group, const SourceSet& admitted, const SourceSet& refused,
                      Time now) {
   listeners_.at(router).admit(kProxySocket, group, admitted, refused, now);
 }
@@ -64,11 +64,11 @@ void Upstream::start_briefing(PortSet routers, Time now) {
   briefing_ends_ = now + kBriefingTime;
 }
 
-void Upstream::brief(PortId router, const Ipv6Address& group, const SourceFilter& filter, Time now) {
+void Upstream::brief(PortId router, const IpAddress& group, const SourceFilter& filter, Time now) {
   add_listener(briefings_, router, now).announce(group, filter, now);
 }
 
-std::set<Ipv6Address> Upstream::release_withdrawals(Time now) {
+std::set<IpAddress> Upstream::release_withdrawals(Time now) {
   if (hold_until_ > now) return {};
   hold_until_ = kNever;
   return std::exchange(held_, {});
@@ -76,12 +76,12 @@ std::set<Ipv6Address> Upstream::release_withdrawals(Time now) {
 
 void Upstream::hear_query(const Query& query, PortSet heard_on, const Timers& timers, Time now) {
   const bool is_v1_general = query.version == 1 && query.is_general();
-  if (is_v1_general) v1_querier_until_ = now + timers.older_version_interval();
+  if (is_v1_general) older_querier_until_ = now + timers.older_version_interval();
   for (const PortId port : heard_on& ports_) listeners_.at(port).hear_query(query, now);
 }
 
-void Upstream::hear_v1_report(const Ipv6Address& group) {
-  for (auto& [port, listener] : listeners_) listener.hear_v1_report(group);
+void Upstream::hear_older_report(const IpAddress& group) {
+  for (auto& [port, listener] : listeners_) listener.hear_older_report(group);
 }
 
 void Upstream::advance(Time now, const Send& send) {
@@ -89,7 +89,7 @@ void Upstream::advance(Time now, const Send& send) {
     for (auto& entry : *listeners) {
       if (entry.second.next_deadline() > now) continue;
       entry.second.advance(
-          now, [&](const Ipv6Address& destination, Bytes message) { send(entry.first, destination, message); });
+          now, [&](const IpAddress& destination, Bytes message) { send(entry.first, destination, message); });
     }
   }
   std::erase_if(briefings_, [](const auto& entry) { return entry.second.is_idle(); });

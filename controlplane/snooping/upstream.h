@@ -11,9 +11,9 @@ namespace mldsnoop {
 
 class Upstream {
  public:
-  using Send = std::function<void(PortId port, const Ipv6Address& destination, Bytes message)>;
+  using Send = std::function<void(PortId port, const IpAddress& destination, Bytes message)>;
   using ConfigFor = std::function<Listener::Config(PortId)>;
-  using OwnGroups = std::map<std::pair<Ipv6Address, Listener::SocketId>, SourceFilter>;
+  using OwnGroups = std::map<std::pair<IpAddress, Listener::SocketId>, SourceFilter>;
 
   // The sockets after these are the operator's.
   static constexpr Listener::SocketId kProxySocket = 0;
@@ -27,25 +27,25 @@ class Upstream {
   void reconfigure(Time now);
   PortSet ports() const { return ports_; }
 
-  void listen(Listener::SocketId socket, const Ipv6Address& group, const SourceFilter& filter, Time now);
+  void listen(Listener::SocketId socket, const IpAddress& group, const SourceFilter& filter, Time now);
   const OwnGroups& own_groups() const { return own_groups_; }
 
   // What the ports other than `router` want of the group: whole, or for a few sources.
-  void proxy(PortId router, const Ipv6Address& group, const SourceFilter& filter, Time now);
-  void proxy(PortId router, const Ipv6Address& group, const SourceSet& admitted, const SourceSet& refused, Time now);
+  void proxy(PortId router, const IpAddress& group, const SourceFilter& filter, Time now);
+  void proxy(PortId router, const IpAddress& group, const SourceSet& admitted, const SourceSet& refused, Time now);
   // While hosts are being asked again, what they seem no longer to want is not withdrawn.
   void hold_withdrawals(Time until) { hold_until_ = until; }
   bool holds_withdrawals() const { return hold_until_ != kNever; }
   // The groups to look at again, once the hold has ended.
-  std::set<Ipv6Address> release_withdrawals(Time now);
+  std::set<IpAddress> release_withdrawals(Time now);
 
   // A briefing tells a router, once and without a proxy, of the joins that it may have missed.
   void start_briefing(PortSet routers, Time now);
   PortSet being_briefed() const { return briefed_; }
-  void brief(PortId router, const Ipv6Address& group, const SourceFilter& filter, Time now);
+  void brief(PortId router, const IpAddress& group, const SourceFilter& filter, Time now);
 
   void hear_query(const Query& query, PortSet heard_on, const Timers& timers, Time now);
-  void hear_v1_report(const Ipv6Address& group);
+  void hear_older_report(const IpAddress& group);
   void advance(Time now, const Send& send);
   Time next_deadline() const;
 
@@ -60,9 +60,9 @@ class Upstream {
   std::map<PortId, Listener> briefings_;
   Time briefing_ends_ = kNever;
   OwnGroups own_groups_;
-  Time v1_querier_until_ = kStopped;
+  Time older_querier_until_ = kStopped;
   Time hold_until_ = kNever;
-  std::set<Ipv6Address> held_;
+  std::set<IpAddress> held_;
 };
 
 }  // namespace mldsnoop

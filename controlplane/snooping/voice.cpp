@@ -2,7 +2,7 @@
 
 namespace mldsnoop {
 
-PortSet Voice::query(PortSet ports, const Ipv6Address& from, const Query& fields) const {
+PortSet Voice::query(PortSet ports, const IpAddress& from, const Query& fields) const {
   const wire::Envelope envelope{.source = from, .destination = fields.is_general() ? kAllNodes : fields.group};
   const PortSet failed = around_.wiring.send(id_.vlan, ports, envelope, wire::build_query(fields));
   for (const PortId port : ports - failed) around_.recorder.count(port, Counter::queries_sent);
@@ -14,7 +14,7 @@ void Voice::split(PortSet ports, Query fields, const SourceSet& sources,
   size_t mtu = kMaxMtu;
   for (const PortId port : ports) mtu = std::min<size_t>(mtu, around_.ports[port].mtu.value_or(kStandardMtu));
   const size_t most = (wire::max_message_size(mtu) - wire::kV2QuerySize) / wire::kAddressSize;
-  auto rest = fields.version == 1 ? std::span<const Ipv6Address>() : sources.span();
+  auto rest = fields.version == 1 ? std::span<const IpAddress>() : sources.span();
   do {
     const size_t count = std::min(rest.size(), most);
     fields.sources = wire::packed(rest.first(count));
@@ -23,7 +23,7 @@ void Voice::split(PortSet ports, Query fields, const SourceSet& sources,
   } while (!rest.empty());
 }
 
-void Voice::report(PortSet ports, const Ipv6Address& from, const Ipv6Address& destination, Bytes message) const {
+void Voice::report(PortSet ports, const IpAddress& from, const IpAddress& destination, Bytes message) const {
   const PortSet failed = around_.wiring.send(id_.vlan, ports, {.source = from, .destination = destination}, message);
   for (const PortId port : ports - failed) around_.recorder.count(port, Counter::reports_sent);
 }
@@ -37,7 +37,7 @@ void Voice::plan_solicitation() {
   solicit_at_ = solicitations_[0].empty() ? kNever : around_.now + 340ms + Duration(around_.random() % 160);
 }
 
-void Voice::send_due_solicitations(PortSet allowed, const Ipv6Address& from) {
+void Voice::send_due_solicitations(PortSet allowed, const IpAddress& from) {
   if (solicit_at_ > around_.now) return;
   around_.wiring.send(id_.vlan, solicitations_[0] & allowed, {.source = from, .destination = kAllRouters},
                       wire::build_mrd_solicitation());

@@ -13,16 +13,16 @@ class Voice {
   Voice(SegmentId id, const Surroundings& around) : id_(id), around_(around) {}
 
   // Returns the ports on which it could not be queued.
-  PortSet query(PortSet ports, const Ipv6Address& from, const Query& fields) const;
+  PortSet query(PortSet ports, const IpAddress& from, const Query& fields) const;
   // Splits the sources at the ports' MTU, and gives each part to `send`.
   void split(PortSet ports, Query fields, const SourceSet& sources,
              const std::function<void(const Query&)>& send) const;
-  void report(PortSet ports, const Ipv6Address& from, const Ipv6Address& destination, Bytes message) const;
+  void report(PortSet ports, const IpAddress& from, const IpAddress& destination, Bytes message) const;
 
   // RFC 4286 section 4.3: up to three, each after a random delay of under a second, and no more than three a second.
   void solicit(PortSet ports, unsigned times);
   Time next_solicitation() const { return solicit_at_; }
-  void send_due_solicitations(PortSet allowed, const Ipv6Address& from);
+  void send_due_solicitations(PortSet allowed, const IpAddress& from);
 
  private:
   void plan_solicitation();

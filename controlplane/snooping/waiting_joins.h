@@ -15,7 +15,7 @@ class WaitingJoins {
  public:
   struct Join {
     Event event;  // without its body
-    Ipv6Address group;
+    IpAddress group;
     SourceFilter filter;
     uint32_t generation;
     Time expires;

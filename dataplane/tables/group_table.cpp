@@ -17,12 +17,12 @@ GroupTable::~GroupTable() {
   });
 }
 
-std::optional<PortSet> GroupTable::find(VlanId vlan, const Ipv6Address& group, const Ipv6Address& source) const {
+std::optional<PortSet> GroupTable::find(VlanId vlan, const IpAddress& group, const IpAddress& source) const {
   const Entry entry(view().find(key(vlan, group)));
   return entry.registered() ? std::optional(egress(entry, source)) : std::nullopt;
 }
 
-void GroupTable::update(VlanId vlan, const Ipv6Address& group, PortId port, const FilterChange& change) {
+void GroupTable::update(VlanId vlan, const IpAddress& group, PortId port, const FilterChange& change) {
   const Slots::Key slot = key(vlan, group);
   const Entry entry(view().find(slot));
   SourceBlock* published = entry.depends_on_source() ? entry.block() : nullptr;
@@ -42,7 +42,7 @@ void GroupTable::update(VlanId vlan, const Ipv6Address& group, PortId port, cons
   }
   SourceBlock& block = copy ? *copy : *published;
   block.set_any_source(any_source);
-  for (const Ipv6Address& source : change.toggled) block.toggle_exceptions(source, PortSet::of(port), source_hash_);
+  for (const IpAddress& source : change.toggled) block.toggle_exceptions(source, PortSet::of(port), source_hash_);
 
   if (block.size() == 0) {
     slots_.set(slot, any_source.bits());

@@ -34,18 +34,17 @@ class GroupTable {
   GroupTable& operator=(const GroupTable&) = delete;
   ~GroupTable();
 
-  static Slots::Key key(VlanId vlan, const Ipv6Address& group) { return {group.word(0), group.word(1), vlan}; }
+  static Slots::Key key(VlanId vlan, const IpAddress& group) { return {group.word(0), group.word(1), vlan}; }
   const Slots::View& view() const { return slots_.view(); }
-  PortSet egress(Entry entry, const Ipv6Address& source) const {
+  PortSet egress(Entry entry, const IpAddress& source) const {
     return entry.depends_on_source() ? entry.block()->egress(source, source_hash_) : entry.ports();
   }
   // The ports that listen, or nothing if no port has a record of the group.
-  std::optional<PortSet> find(VlanId vlan, const Ipv6Address& group, const Ipv6Address& source) const;
+  std::optional<PortSet> find(VlanId vlan, const IpAddress& group, const IpAddress& source) const;
 
   // Changes one port's filter. Meanwhile each frame gets the old verdict or the new.
-  void update(VlanId vlan, const Ipv6Address& group, PortId port, const FilterChange& change);
-  void update(VlanId vlan, const Ipv6Address& group, PortId port, const SourceFilter& before,
-              const SourceFilter& after) {
+  void update(VlanId vlan, const IpAddress& group, PortId port, const FilterChange& change);
+  void update(VlanId vlan, const IpAddress& group, PortId port, const SourceFilter& before, const SourceFilter& after) {
     update(vlan, group, port, FilterChange::between(before, after));
   }
   bool maintain() { return slots_.maintain(); }

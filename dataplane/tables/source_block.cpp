@@ -28,7 +28,7 @@ SourceBlock::Owner SourceBlock::copy_of(const SourceBlock* original, size_t extr
   return block;
 }
 
-void SourceBlock::toggle_exceptions(const Ipv6Address& source, PortSet ports, const KeyedHash& hash) {
+void SourceBlock::toggle_exceptions(const IpAddress& source, PortSet ports, const KeyedHash& hash) {
   const auto [index, before] = probe(source, hash);
   Entry& entry = entries()[index];
   if (before == 0) {

@@ -24,14 +24,14 @@ class SourceBlock {
   // An unpublished copy of `original`, if there is one, with room for `extra` more sources.
   static Owner copy_of(const SourceBlock* original, size_t extra, const KeyedHash& hash);
 
-  PortSet egress(const Ipv6Address& source, const KeyedHash& hash) const {
+  PortSet egress(const IpAddress& source, const KeyedHash& hash) const {
     return any_source() ^ PortSet(probe(source, hash).second & ~kOccupied);
   }
   PortSet any_source() const { return PortSet(any_source_.load(std::memory_order_acquire)); }
 
   // The rest is the writer's.
   void set_any_source(PortSet ports) { any_source_.store(ports.bits(), std::memory_order_release); }
-  void toggle_exceptions(const Ipv6Address& source, PortSet ports, const KeyedHash& hash);
+  void toggle_exceptions(const IpAddress& source, PortSet ports, const KeyedHash& hash);
   bool has_room(size_t extra) const { return used_ + extra <= room(capacity()); }
   bool is_sparse() const { return capacity() > 16 * size_t{live_}; }
   size_t size() const { return live_; }
@@ -42,7 +42,7 @@ class SourceBlock {
   static constexpr size_t kScanned = 4;
 
   struct Entry {
-    Ipv6Address source;
+    IpAddress source;
     std::atomic<uint64_t> exceptions;
   };
 
@@ -53,7 +53,7 @@ class SourceBlock {
   Entry* entries() { return reinterpret_cast<Entry*>(this + 1); }
 
   // The source's index and word, or the index where it would go and zero.
-  std::pair<size_t, uint64_t> probe(const Ipv6Address& source, const KeyedHash& hash) const {
+  std::pair<size_t, uint64_t> probe(const IpAddress& source, const KeyedHash& hash) const {
     const size_t size = capacity();
     size_t at = size <= kScanned ? 0 : scale_hash(hash(source.word(0), source.word(1), 0), size);
     for (size_t left = size; left > 0; --left, at = (at + 1) & (size - 1)) {

@@ -106,7 +106,7 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookTerms& 
     }
   });
   for_each_frame(by_source, [&](size_t i) {
-    const auto source = load<Ipv6Address>(&arrival_of(burst, i).payload[wire::kSourceOffset]);
+    const auto source = load<IpAddress>(&arrival_of(burst, i).payload[wire::kSourceOffset]);
     route(i, tables_.groups.egress(GroupTable::Entry(burst.entry[i]), source));
   });
 }

@@ -88,20 +88,20 @@ Verdict Inspector::judge_ipv6(const Arrival& arrival, const VlanPolicy& vlan) {
   const uint64_t receiver = receiver_of(arrival.frame);
   const bool is_multicast = (receiver & 1) != 0 && receiver != kBroadcast;
   const wire::Inspection found = wire::inspect(arrival.payload, vlan.ipv6().require_router_alert);
-  if (found.what == Class::invalid_mld) {
-    reporter_.note_invalid_mld(arrival, found.fault);
+  if (found.what == Class::invalid) {
+    reporter_.note_invalid(arrival, found.fault);
     return {found.fault};
   }
   // Unicast is not a bridge's to judge.
   if (found.what == Class::malformed && is_multicast) return {found.fault};
-  if (found.what == Class::mld) return reporter_.take_mld(arrival, found, vlan);
+  if (found.what == Class::membership) return reporter_.take_message(arrival, found, vlan);
   if (found.what == Class::signal) {
     reporter_.note_signal(arrival, found, vlan);
     // Other snooping switches find their routers by these, and never report their groups.
     if (found.kind != EventKind::neighbor_solicitation) return judge_by_mac(arrival, vlan);
   }
   if (!is_multicast) return judge_by_mac(arrival, vlan);
-  const auto group = load<Ipv6Address>(&arrival.payload[wire::kDestinationOffset]);
+  const auto group = load<IpAddress>(&arrival.payload[wire::kDestinationOffset]);
   return group.is_multicast() && !vlan.ipv6().floods(group) ? kAskGroupTable : judge_by_mac(arrival, vlan);
 }
 

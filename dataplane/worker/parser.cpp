@@ -38,7 +38,7 @@ void parse(Burst& burst, const ParseTerms& terms) {
     const bool fits = length - header <= port.mtu && length == mbuf->data_len;
     const bool is_ipv6 = load_be16(packet - 2) == kEtherTypeIpv6;
     const bool is_plain = is_ipv6 && fits && is_plain_data({packet, length - header});
-    const auto group = load<Ipv6Address>(packet + kDestinationOffset);
+    const auto group = load<IpAddress>(packet + kDestinationOffset);
 
     has_tag |= frame_bit(i, is_tagged);
     priority_only |= frame_bit(i, is_tagged && named == 0);

@@ -16,8 +16,8 @@ bool spend(uint32_t& allowance) {
 }
 
 // Hosts take in only frames and packets for groups that they listen to.
-bool is_addressed_to_listeners(const Arrival& arrival, const Ipv6Address& group) {
-  const auto destination = load<Ipv6Address>(&arrival.payload[wire::kDestinationOffset]);
+bool is_addressed_to_listeners(const Arrival& arrival, const IpAddress& group) {
+  const auto destination = load<IpAddress>(&arrival.payload[wire::kDestinationOffset]);
   return (destination == kAllNodes || (destination == group && group.is_multicast())) &&
          load<MacAddress>(arrival.frame.data()) == MacAddress::of_group(destination);
 }
@@ -26,15 +26,15 @@ bool may_be_mld(const Arrival& arrival) {
   const Bytes packet = arrival.payload;
   return packet.size() >= wire::kIpv6Size && load_be16(packet.data() - 2) == wire::kEtherTypeIpv6 &&
          packet[wire::kNextHeaderOffset] == wire::kHopByHop &&
-         load<Ipv6Address>(&packet[wire::kSourceOffset]).is_link_local();
+         load<IpAddress>(&packet[wire::kSourceOffset]).is_link_local();
 }
 
 Counter message_counter(EventKind kind) {
   switch (kind) {
     case EventKind::query: return Counter::mld_queries;
-    case EventKind::v1_report: return Counter::mld_v1_reports;
-    case EventKind::done: return Counter::mld_dones;
-    case EventKind::v2_report: return Counter::mld_v2_reports;
+    case EventKind::older_report: return Counter::mld_v1_reports;
+    case EventKind::leave: return Counter::mld_dones;
+    case EventKind::report: return Counter::mld_v2_reports;
     case EventKind::pim_hello: return Counter::pim_hellos;
     default: return Counter::mrd_messages;
   }
@@ -77,7 +77,7 @@ template <class Header>
   std::memcpy(&event->sender, &arrival.frame[wire::kMacSize], sizeof event->sender);
   event->outcome = outcome;
   const bool is_ipv6 = kind == EventKind::station_seen ? may_be_mld(arrival) : kind != EventKind::topology_change;
-  event->source = is_ipv6 ? load<Ipv6Address>(&arrival.payload[wire::kSourceOffset]) : Ipv6Address();
+  event->source = is_ipv6 ? load<IpAddress>(&arrival.payload[wire::kSourceOffset]) : IpAddress();
   return event;
 }
 
@@ -106,7 +106,7 @@ inline Verdict Reporter::judge_report(const VlanPolicy& vlan) {
 }
 
 Verdict Reporter::take_query(const Arrival& arrival, Bytes message, const VlanPolicy& vlan) {
-  const Ipv6Address group = wire::read_group(message);
+  const IpAddress group = wire::read_group(message);
   const bool is_addressed = is_addressed_to_listeners(arrival, group);
   const Verdict verdict = judge_query(arrival.vlan, vlan, is_addressed && group.is_unspecified());
   auto* event = stage<QueryEvent>(lane_.queries, arrival, EventKind::query, verdict.outcome, message);
@@ -128,7 +128,7 @@ Verdict Reporter::take_report(const Arrival& arrival, const wire::Inspection& ml
   return verdict;
 }
 
-Verdict Reporter::take_mld(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan) {
+Verdict Reporter::take_message(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan) {
   counters_.add(message_counter(mld.kind));
   const Verdict verdict =
       mld.kind == EventKind::query ? take_query(arrival, mld.message, vlan) : take_report(arrival, mld, vlan);
@@ -148,7 +148,7 @@ Verdict Reporter::take_mld(const Arrival& arrival, const wire::Inspection& mld, 
     const Verdict verdict = judge_report(*burst.policy[i]);
     burst.egress[i] = verdict.egress;
     counters_.add(verdict.outcome);
-    if (stage(lane_.reports, arrival, EventKind::v2_report, verdict.outcome, message) == nullptr) [[unlikely]]
+    if (stage(lane_.reports, arrival, EventKind::report, verdict.outcome, message) == nullptr) [[unlikely]]
       note_lost(false);
   }
   counters_.add(Counter::mld_v2_reports, std::popcount(run & ~left));
@@ -160,9 +160,9 @@ Verdict Reporter::take_mld(const Arrival& arrival, const wire::Inspection& mld, 
   if (!is_query) fabric_.note_lost_report(lane_.port);
 }
 
-void Reporter::note_invalid_mld(const Arrival& arrival, Counter fault) {
+void Reporter::note_invalid(const Arrival& arrival, Counter fault) {
   if (spend(allowance_.invalid_samples)) {
-    stage_note(lane_.notes, arrival, EventKind::invalid_mld, {}, fault);
+    stage_note(lane_.notes, arrival, EventKind::invalid, {}, fault);
   }
   if (policy_->capturing) capture(arrival, {fault});
 }

@@ -22,11 +22,11 @@ class Reporter {
   // Must come before the burst is transmitted, so that a Query is queued ahead of any answer to it.
   void end_burst();
 
-  Verdict take_mld(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan);
+  Verdict take_message(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan);
   // The same, quickly, for as many of the first `frames` as are `reports` that `wire::usual_report` accepts. It sets
   // their egress, counts their outcomes too, and returns them.
   FrameSet take_usual_reports(Burst& burst, FrameSet frames, FrameSet reports);
-  void note_invalid_mld(const Arrival& arrival, Counter fault);
+  void note_invalid(const Arrival& arrival, Counter fault);
   void note_signal(const Arrival& arrival, const wire::Inspection& signal, const VlanPolicy& vlan);
   void note_bpdu(Arrival arrival, bool is_tagged);
   void note_unwanted(const Arrival& arrival);

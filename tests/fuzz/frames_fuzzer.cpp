@@ -43,7 +43,7 @@ void run(Bytes input) {
     const Bytes packet = wire::ipv6_packet(frame);
     const wire::Inspection found = wire::inspect(packet, true);
     const size_t usual = wire::usual_report(packet).size();
-    require(usual == 0 || (found.what == wire::Inspection::Class::mld && found.message.size() == usual),
+    require(usual == 0 || (found.what == wire::Inspection::Class::membership && found.message.size() == usual),
             "the fast path agrees with the general one");
     require(!mentions(device.send(step & 3, frame), std::to_string(step & 3)),
             "no frame leaves by the port that it came in on");
@@ -54,7 +54,7 @@ void run(Bytes input) {
   device.wait(2400h);
   for (const TestSwitch::Sent& sent : device.made) {
     const auto what = wire::inspect(wire::ipv6_packet(sent.frame), true).what;
-    require(what != wire::Inspection::Class::invalid_mld && what != wire::Inspection::Class::malformed,
+    require(what != wire::Inspection::Class::invalid && what != wire::Inspection::Class::malformed,
             "what we send is valid");
   }
   const Counts counts = device.device.engine().total_counts();

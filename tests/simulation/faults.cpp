@@ -198,10 +198,10 @@ void Faults::announce_topology_change(Host& from) {
 void Faults::send_stray_queries() {
   Host& host = *network_.one_of(site_.listeners);
   const bool wins = network_.percent(50);
-  const Ipv6Address group = group_address(network_.below(kDataGroups));
+  const IpAddress group = group_address(network_.below(kDataGroups));
   const std::array destinations{kAllNodes, group, ip("fe80::dead")};
-  const Ipv6Address destination = network_.one_of(destinations);
-  const Query fields{.group = network_.percent(50) ? group : Ipv6Address(), .response_delay = 1s};
+  const IpAddress destination = network_.one_of(destinations);
+  const Query fields{.group = network_.percent(50) ? group : IpAddress(), .response_delay = 1s};
   const Buffer frame =
       wire::build_frame({host.mac, ip(wins ? "fe80::1" : "fe80::ffff:ffff:ffff:fff0"), destination,
                          destination.is_multicast() ? std::nullopt : std::optional(MacAddress{{2, 0, 0, 0, 9, 9}})},

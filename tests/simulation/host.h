@@ -34,7 +34,7 @@ class Host : public Node {
   bool is_unasked() const { return is_overdue() || network.now() <= late_answer_by_; }
 
   MacAddress mac;
-  Ipv6Address address;
+  IpAddress address;
   VlanId vlan;
   VlanId tag = kNoVlan;
   Speaks speaks;

@@ -25,7 +25,7 @@ void Network::send(const Node& from, PortId port, Bytes frame) {
   const End& to = link->far_from(&from);
   const Packet packet(frame);
   if (packet.is_data()) on_data(from, to);
-  if (packet.is_mld()) {
+  if (packet.is_membership()) {
     const bool lost = loses();
     if (lost || tells_frames_) {
       tell(fmt::format("{}{} > {}, tag {}, from {}: {}", lost ? "LOST " : "  ", from.name, to.node->name, packet.tag,

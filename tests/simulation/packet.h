@@ -15,12 +15,12 @@ inline constexpr unsigned kSources = 3;
 using Sources = unsigned;  // a bit for each
 inline constexpr Sources kEverySource = (1U << kSources) - 1;
 
-inline Ipv6Address group_address(unsigned group) {
+inline IpAddress group_address(unsigned group) {
   return group == kRoutersGroup ? kAllMldv2Routers : numbered(group < kAnySourceGroups ? kGroup : kSsmGroup, group);
 }
-inline Ipv6Address source_address(unsigned source) { return numbered(kSource, source); }
+inline IpAddress source_address(unsigned source) { return numbered(kSource, source); }
 
-inline std::optional<unsigned> group_number(const Ipv6Address& address) {
+inline std::optional<unsigned> group_number(const IpAddress& address) {
   const unsigned number = address == kAllMldv2Routers ? kRoutersGroup : address.bytes[15] - 1U;
   return number < kGroups && group_address(number) == address ? std::optional(number) : std::nullopt;
 }
@@ -52,15 +52,15 @@ struct Packet {
     if (packet.empty()) return;
     const bool has_options = packet[wire::kNextHeaderOffset] == wire::kHopByHop;
     protocol = packet[has_options ? wire::kIpv6Size : wire::kNextHeaderOffset];
-    source = load<Ipv6Address>(&packet[wire::kSourceOffset]);
-    destination = load<Ipv6Address>(&packet[wire::kDestinationOffset]);
+    source = load<IpAddress>(&packet[wire::kSourceOffset]);
+    destination = load<IpAddress>(&packet[wire::kDestinationOffset]);
     message = packet.subspan(wire::kIpv6Size + (has_options ? wire::kRouterAlertHeaderSize : 0));
   }
 
   bool is_data() const { return protocol == wire::kUdp; }
   bool is(uint8_t type) const { return protocol == wire::kIcmpv6 && message[0] == type; }
   bool is_report() const { return is(wire::kV2Report) || is(wire::kV1Report) || is(wire::kDone); }
-  bool is_mld() const { return is(wire::kQuery) || is_report(); }
+  bool is_membership() const { return is(wire::kQuery) || is_report(); }
 
   // MLDv1 messages are given as their equivalents. Groups that the simulation does not use are left out.
   template <class Visit>
@@ -74,8 +74,8 @@ struct Packet {
 
   VlanId tag;
   uint8_t protocol = 0;
-  Ipv6Address source;
-  Ipv6Address destination;
+  IpAddress source;
+  IpAddress destination;
   Bytes message;
 };
 

@@ -44,7 +44,7 @@ TEST(Threads, AStableVerdictNeverChangesWhileOthersChurnAndTheTableGrows) {
   Tables tables(2);
   // Port 1 goes back and forth between two filters that agree on sources 1 and 2.
   const std::array<SourceFilter, 2> filters{SourceFilter{false, sources("1 3")}, SourceFilter{true, sources("2 3")}};
-  const Ipv6Address blocked = ip("2001:db8::2");
+  const IpAddress blocked = ip("2001:db8::2");
   tables.groups.update(1, kGroup, 0, {}, SourceFilter::any_source());
   tables.groups.update(1, kSsmGroup, 1, {}, filters[0]);
   std::atomic<uint64_t> wrong = 0;
@@ -138,7 +138,7 @@ TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
       fabric.tables.maintain();
       for (unsigned host = 0; host < 2; ++host) {
         for (Bytes events = fabric.lanes[host].reports.fetch(); !events.empty(); ++reported[host]) {
-          EXPECT_EQ(load<Ipv6Address>(&pop_message<Event>(events).body()[12]), numbered(kGroup, reported[host]));
+          EXPECT_EQ(load<IpAddress>(&pop_message<Event>(events).body()[12]), numbered(kGroup, reported[host]));
         }
       }
       return reported[0] + reported[1] == 2 * NumberedIo::kFrames &&
@@ -148,11 +148,10 @@ TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
   }
   EXPECT_TRUE(io[1].sent.empty());
   EXPECT_EQ(io[0].sent.size() + fabric.counts(1)[Counter::tx_dropped], 2 * NumberedIo::kFrames);
-  std::map<Ipv6Address, Ipv6Address> latest;
+  std::map<IpAddress, IpAddress> latest;
   for (const Buffer& frame : io[0].sent) {
-    const auto group = load<Ipv6Address>(&frame[frame.size() - wire::kAddressSize]);
-    EXPECT_LT(std::exchange(latest[load<Ipv6Address>(&frame[wire::kEthernetSize + wire::kSourceOffset])], group),
-              group);
+    const auto group = load<IpAddress>(&frame[frame.size() - wire::kAddressSize]);
+    EXPECT_LT(std::exchange(latest[load<IpAddress>(&frame[wire::kEthernetSize + wire::kSourceOffset])], group), group);
   }
   EXPECT_EQ(latest.size(), 2U);
 }

@@ -7,7 +7,7 @@ namespace {
 
 using enum RecordType;
 
-const Ipv6Address kSecondSource = ip("2001:db8::2");
+const IpAddress kSecondSource = ip("2001:db8::2");
 
 TEST(ImmediateLeave, PrunesAtOnceAndAsksNobody) {
   PruningSwitch device("fast-leave = immediate");

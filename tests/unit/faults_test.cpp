@@ -176,7 +176,7 @@ TEST(Soak, FiveHundredDaysEndWithEmptyTablesAndFlatMemory) {
   for (uint32_t day = 0; day < 510; ++day) {
     device.send(0, query());
     for (uint32_t i = 0; i < 40; ++i) {
-      const Ipv6Address group = numbered(kGroup, day * 40 + i);
+      const IpAddress group = numbered(kGroup, day * 40 + i);
       device.send(1 + i % 2, from(station(day * 40 + i), report(i % 3 == 0 ? RecordType::allow : RecordType::to_ex,
                                                                 group, source_range(2, i % 5), numbered(kHost, i))));
       if (i % 4 == 0) device.send(1, leave(group, numbered(kHost, i)));

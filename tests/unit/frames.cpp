@@ -6,10 +6,10 @@
 
 namespace mldsnoop {
 
-Ipv6Address ip(std::string_view text) { return Ipv6Address::parse(text).value(); }
+IpAddress ip(std::string_view text) { return IpAddress::parse(text).value(); }
 
-Ipv6Address numbered(const Ipv6Address& first, uint32_t number) {
-  Ipv6Address address = first;
+IpAddress numbered(const IpAddress& first, uint32_t number) {
+  IpAddress address = first;
   const uint32_t sum = __builtin_bswap32(__builtin_bswap32(load<uint32_t>(&address.bytes[12])) + number);
   std::memcpy(&address.bytes[12], &sum, sizeof sum);
   return address;
@@ -28,36 +28,36 @@ SourceSet sources(std::string_view numbers) {
   return set;
 }
 
-Buffer report(RecordType type, const Ipv6Address& group, const SourceSet& listed, const Ipv6Address& host) {
+Buffer report(RecordType type, const IpAddress& group, const SourceSet& listed, const IpAddress& host) {
   Buffer message = wire::build_empty_report();
   wire::append_record(message, type, group, listed.span());
   return wire::build_frame({kSender, host, kAllMldv2Routers}, message);
 }
 
-Buffer join(const Ipv6Address& group, const Ipv6Address& host) { return report(RecordType::to_ex, group, {}, host); }
+Buffer join(const IpAddress& group, const IpAddress& host) { return report(RecordType::to_ex, group, {}, host); }
 
-Buffer leave(const Ipv6Address& group, const Ipv6Address& host) { return report(RecordType::to_in, group, {}, host); }
+Buffer leave(const IpAddress& group, const IpAddress& host) { return report(RecordType::to_in, group, {}, host); }
 
-Buffer v1_report(const Ipv6Address& group, const Ipv6Address& host) {
-  return wire::build_frame({kSender, host, group}, wire::build_v1_message(wire::kV1Report, group));
+Buffer v1_report(const IpAddress& group, const IpAddress& host) {
+  return wire::build_frame({kSender, host, group}, wire::build_older_message(wire::kV1Report, group));
 }
 
-Buffer v1_done(const Ipv6Address& group, const Ipv6Address& host) {
-  return wire::build_frame({kSender, host, kAllRouters}, wire::build_v1_message(wire::kDone, group));
+Buffer v1_done(const IpAddress& group, const IpAddress& host) {
+  return wire::build_frame({kSender, host, kAllRouters}, wire::build_older_message(wire::kDone, group));
 }
 
-Buffer query(const Query& fields, const Ipv6Address& router) {
+Buffer query(const Query& fields, const IpAddress& router) {
   return wire::build_frame({kSender, router, fields.is_general() ? kAllNodes : fields.group},
                            wire::build_query(fields));
 }
 
-Buffer data(const Ipv6Address& group, const Ipv6Address& source, size_t payload) {
+Buffer data(const IpAddress& group, const IpAddress& source, size_t payload) {
   Buffer udp(8 + payload);
   store_be16(&udp[4], udp.size());
   return wire::build_frame({kSender, source, group, std::nullopt, wire::kUdp, 8, false}, udp);
 }
 
-Buffer pim_hello(uint16_t holdtime, const Ipv6Address& router) {
+Buffer pim_hello(uint16_t holdtime, const IpAddress& router) {
   Buffer hello{0x20, 0, 0, 0, 0, 20, 0, 4, 1, 2, 3, 4, 0, 1, 0, 2};
   append_be16(hello, holdtime);
   return wire::build_frame({kSender, router, kAllPimRouters, std::nullopt, wire::kPim, 1, false}, hello);
@@ -92,7 +92,7 @@ Buffer from(const MacAddress& sender, Buffer frame) {
 
 std::string shorthand(const SourceSet& listed) {
   std::vector<std::string> numbers;
-  for (const Ipv6Address& source : listed) numbers.push_back(std::to_string(load_be16(&source.bytes[14])));
+  for (const IpAddress& source : listed) numbers.push_back(std::to_string(load_be16(&source.bytes[14])));
   return listed.size() > 8 ? fmt::format("{{{}..{}}}", numbers.front(), numbers.back())
                            : fmt::format("{{{}}}", join(numbers, " "));
 }

@@ -8,29 +8,29 @@
 
 namespace mldsnoop {
 
-Ipv6Address ip(std::string_view text);
+IpAddress ip(std::string_view text);
 // The nth of a series, for tests that need many.
-Ipv6Address numbered(const Ipv6Address& first, uint32_t number);
+IpAddress numbered(const IpAddress& first, uint32_t number);
 // "1 2" is 2001:db8::1 and 2001:db8::2.
 SourceSet sources(std::string_view numbers);
 SourceSet source_range(uint32_t first, uint32_t count);
 
-inline const Ipv6Address kGroup = ip("ff15::1");
-inline const Ipv6Address kSsmGroup = ip("ff3e::8000:1");
-inline const Ipv6Address kSource = ip("2001:db8::1");
-inline const Ipv6Address kHost = ip("fe80::a1");
-inline const Ipv6Address kOtherHost = ip("fe80::a2");
-inline const Ipv6Address kRouter = ip("fe80::1");
+inline const IpAddress kGroup = ip("ff15::1");
+inline const IpAddress kSsmGroup = ip("ff3e::8000:1");
+inline const IpAddress kSource = ip("2001:db8::1");
+inline const IpAddress kHost = ip("fe80::a1");
+inline const IpAddress kOtherHost = ip("fe80::a2");
+inline const IpAddress kRouter = ip("fe80::1");
 inline constexpr MacAddress kSender{{2, 0, 0, 0, 0, 1}};
 
-Buffer report(RecordType type, const Ipv6Address& group, const SourceSet& listed = {}, const Ipv6Address& host = kHost);
-Buffer join(const Ipv6Address& group = kGroup, const Ipv6Address& host = kHost);
-Buffer leave(const Ipv6Address& group = kGroup, const Ipv6Address& host = kHost);
-Buffer v1_report(const Ipv6Address& group = kGroup, const Ipv6Address& host = kHost);
-Buffer v1_done(const Ipv6Address& group = kGroup, const Ipv6Address& host = kHost);
-Buffer query(const Query& fields = {.response_delay = 10s}, const Ipv6Address& router = kRouter);
-Buffer data(const Ipv6Address& group = kGroup, const Ipv6Address& source = kSource, size_t payload = 0);
-Buffer pim_hello(uint16_t holdtime, const Ipv6Address& router = kRouter);
+Buffer report(RecordType type, const IpAddress& group, const SourceSet& listed = {}, const IpAddress& host = kHost);
+Buffer join(const IpAddress& group = kGroup, const IpAddress& host = kHost);
+Buffer leave(const IpAddress& group = kGroup, const IpAddress& host = kHost);
+Buffer v1_report(const IpAddress& group = kGroup, const IpAddress& host = kHost);
+Buffer v1_done(const IpAddress& group = kGroup, const IpAddress& host = kHost);
+Buffer query(const Query& fields = {.response_delay = 10s}, const IpAddress& router = kRouter);
+Buffer data(const IpAddress& group = kGroup, const IpAddress& source = kSource, size_t payload = 0);
+Buffer pim_hello(uint16_t holdtime, const IpAddress& router = kRouter);
 Buffer mrd(uint8_t type, uint8_t interval = 0);
 Buffer ethernet(const MacAddress& receiver, const MacAddress& sender, size_t payload = 46);
 Buffer topology_change();
@@ -41,7 +41,7 @@ Buffer from(const MacAddress& sender, Buffer frame);
 std::string shorthand(Bytes message);
 std::string shorthand(const SourceSet& listed);
 
-inline std::ostream& operator<<(std::ostream& out, const Ipv6Address& address) { return out << address.text(); }
+inline std::ostream& operator<<(std::ostream& out, const IpAddress& address) { return out << address.text(); }
 inline std::ostream& operator<<(std::ostream& out, const SourceFilter& filter) {
   return out << (filter.exclude ? "EXCLUDE " : "INCLUDE ") << shorthand(filter.sources);
 }

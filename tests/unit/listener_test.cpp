@@ -18,7 +18,7 @@ class ListenerTest : public testing::Test {
     const Time end = now_ + time;
     while (listener_.next_deadline() <= end) {
       now_ = std::max(now_, listener_.next_deadline());
-      listener_.advance(now_, [&](const Ipv6Address& destination, Bytes message) {
+      listener_.advance(now_, [&](const IpAddress& destination, Bytes message) {
         EXPECT_LE(message.size(), 1452U);
         EXPECT_EQ(destination, message[0] == wire::kV2Report ? kAllMldv2Routers
                                : message[0] == wire::kDone   ? kAllRouters
@@ -29,15 +29,15 @@ class ListenerTest : public testing::Test {
     now_ = end;
     return sent;
   }
-  Lines listen(const SourceFilter& filter, Listener::SocketId socket = 0, const Ipv6Address& group = kGroup) {
+  Lines listen(const SourceFilter& filter, Listener::SocketId socket = 0, const IpAddress& group = kGroup) {
     EXPECT_TRUE(listener_.listen(socket, group, filter, now_));
     return during(0ms);
   }
-  void settle_on(const SourceFilter& filter, const Ipv6Address& group = kGroup) {
+  void settle_on(const SourceFilter& filter, const IpAddress& group = kGroup) {
     listen(filter, 0, group);
     during(5s);
   }
-  void ask(const Ipv6Address& group, const SourceSet& listed = {}, Duration delay = 1s, unsigned version = 2) {
+  void ask(const IpAddress& group, const SourceSet& listed = {}, Duration delay = 1s, unsigned version = 2) {
     listener_.hear_query(
         {.version = version, .group = group, .response_delay = delay, .sources = wire::packed(listed.span())}, now_);
   }
@@ -176,7 +176,7 @@ TEST_F(ListenerTest, SpeaksMldv1WhileAnMldv1QuerierIsPresent) {
   EXPECT_EQ(listen(including("1 2")), Lines());
   EXPECT_EQ(listen({}), Lines{"Done ff15::1"});
   EXPECT_EQ(during(254999ms), Lines());
-  EXPECT_TRUE(listener_.is_v1());
+  EXPECT_TRUE(listener_.is_older());
   during(1ms);
   EXPECT_EQ(listen(including("1")), Lines{"ALLOW ff15::1 {1}"});
 }
@@ -185,10 +185,10 @@ TEST_F(ListenerTest, AnotherHostsReportSuppressesOursInMldv1Only) {
   settle_on(excluding(""));
   settle_on(excluding(""), ip("ff15::2"));
   ask(kGroup);
-  listener_.hear_v1_report(kGroup);
+  listener_.hear_older_report(kGroup);
   EXPECT_EQ(during(1s), Lines{"IS_EX ff15::1 {}"});
   ask({}, {}, 1s, 1);
-  listener_.hear_v1_report(kGroup);
+  listener_.hear_older_report(kGroup);
   EXPECT_EQ(during(1s), Lines{"v1 Report ff15::2"});
   ask({}, {}, 1s, 1);
   EXPECT_EQ(during(1s), (Lines{"v1 Report ff15::1", "v1 Report ff15::2"}));

@@ -21,7 +21,7 @@ class PublishedTables : public testing::TestWithParam<unsigned> {
 
   void act() {
     const auto port = static_cast<PortId>(random_() % kPorts);
-    const Ipv6Address group = pick({kGroup, kGroup, kSsmGroup});
+    const IpAddress group = pick({kGroup, kGroup, kSsmGroup});
     const SourceSet listed =
         source_range(1 + random_() % 4, random_() % 3) + source_range(1 + random_() % 6, random_() % 2);
     const unsigned dice = random_() % 100;
@@ -47,7 +47,7 @@ class PublishedTables : public testing::TestWithParam<unsigned> {
   }
 
   // Table 6, read from the records' timers and not from their filters.
-  bool record_admits(const EntryKey& key, const Ipv6Address& source) {
+  bool record_admits(const EntryKey& key, const IpAddress& source) {
     const Records& records = device_.bridge().records();
     const Time now = device_.device.now();
     if (records.statics().filter(key).admits(source)) return true;
@@ -58,14 +58,14 @@ class PublishedTables : public testing::TestWithParam<unsigned> {
            (known != nullptr ? known->deadline : entry->record.filter_deadline()) > now;
   }
 
-  void check(const Ipv6Address& group, const Ipv6Address& source) {
+  void check(const IpAddress& group, const IpAddress& source) {
     PortSet expected;
     for (const PortId port : PortSet::first(kPorts)) expected.set(port, record_admits({{1}, port, group}, source));
     ASSERT_EQ(device_.device.engine().fabric().tables.groups.find(1, group, source).value_or(PortSet()).bits(),
               expected.bits());
   }
 
-  void check_explain(const Ipv6Address& group, const Ipv6Address& source) {
+  void check_explain(const IpAddress& group, const IpAddress& source) {
     const std::string answer =
         device_.run(fmt::format("explain {} source {} from p0", group.text(), source.text()), Format::json);
     Lines promised;
@@ -84,7 +84,7 @@ TEST_P(PublishedTables, AgreeWithThePerPortRecords) {
   for (unsigned step = 0; step < 500; ++step) {
     SCOPED_TRACE(step);
     act();
-    for (const Ipv6Address& source : probes) {
+    for (const IpAddress& source : probes) {
       check(kGroup, source);
       check(kSsmGroup, source);
     }

@@ -5,7 +5,7 @@
 namespace mldsnoop {
 namespace {
 
-const Ipv6Address kHigherRouter = ip("fe80::ffff:ffff:ffff:ffff");
+const IpAddress kHigherRouter = ip("fe80::ffff:ffff:ffff:ffff");
 
 const Querier& querier_of(TestSwitch& device) { return device.bridge().segment(1)->querier(); }
 

@@ -99,7 +99,7 @@ TEST(RouterTimers, FilterTimerSwitchesToTheRequestedList) {
 TEST(RouterCompatibility, Mldv1ModeIgnoresBlockAndTheSourcesOfToEx) {
   RouterRecord record;
   record.apply(is_ex, {}, {Time(), Time(200s), kRoomy});
-  record.note_v1_listener(Time(150s));
+  record.note_older_listener(Time(150s));
   EXPECT_TRUE(record.apply(block, sources("1"), {Time(10s), Time(300s), kRoomy}).doubt.empty());
   record.apply(to_ex, sources("1"), {Time(10s), Time(300s), kRoomy});
   EXPECT_EQ(state_of(record), "EXCLUDE@300");

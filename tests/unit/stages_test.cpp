@@ -193,7 +193,7 @@ TEST(SlotFinder, SpreadsNeighbouringKeys) {
   std::set<uint64_t> by_group;
   std::set<uint64_t> by_vlan;
   for (uint32_t i = 0; i < 1024; ++i) {
-    const Ipv6Address group = numbered(kGroup, i);
+    const IpAddress group = numbered(kGroup, i);
     by_group.insert(finder.slot_of(group.word(0), group.word(1), 1));
     by_vlan.insert(finder.slot_of(kGroup.word(0), kGroup.word(1), i));
   }

@@ -10,9 +10,9 @@ using enum RecordType;
 
 constexpr MacAddress kViewer{{2, 0, 0, 0, 0, 0x77}};
 constexpr MacAddress kBroadcast{{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
-const Ipv6Address kOtherGroup = ip("ff15::2");
+const IpAddress kOtherGroup = ip("ff15::2");
 
-Buffer query_to(const Ipv6Address& destination, const Query& fields, std::optional<MacAddress> receiver = {}) {
+Buffer query_to(const IpAddress& destination, const Query& fields, std::optional<MacAddress> receiver = {}) {
   return wire::build_frame({kSender, kRouter, destination, receiver}, wire::build_query(fields));
 }
 
@@ -89,7 +89,7 @@ TEST(WayToTheRouter, HostsWhoseJoinsFoundNoRoomAreAskedWhenARouterReturnsOrAppea
 TEST(WayToTheRouter, AnotherApplianceIsNoRouter) {
   PruningSwitch device;
   Buffer both = wire::build_empty_report();
-  for (const Ipv6Address& group : {kAllMldv2Routers, kAllSnoopers}) wire::append_record(both, to_ex, group, {});
+  for (const IpAddress& group : {kAllMldv2Routers, kAllSnoopers}) wire::append_record(both, to_ex, group, {});
   device.send(1, wire::build_frame({kSender, kHost, kAllMldv2Routers}, both));
   device.send(1, join(kAllMldv2Routers));
   device.send(2, join(kAllMldv2Routers, ip("fe80::ffff:200:0:9")));
@@ -156,7 +156,7 @@ TEST(Asking, AProxyWithItsQuerierOffWinsNoElection) {
   device.send(1, join());
   device.send(1, leave());
   ASSERT_EQ(device.made.size(), 1U);
-  EXPECT_EQ(load<Ipv6Address>(&device.made[0].frame[22]), ip("fe80::ffff:ffff:ffff:ffff"));
+  EXPECT_EQ(load<IpAddress>(&device.made[0].frame[22]), ip("fe80::ffff:ffff:ffff:ffff"));
 }
 
 TEST(SpecificQueries, LowerTimersOnlyIfListenersCanHearThem) {
@@ -212,7 +212,7 @@ TEST(Relearning, FollowsAListenersMacAddress) {
 }
 
 TEST(Relearning, TellsAHostThatMovesFromAnotherWithItsMacAddress) {
-  for (const Ipv6Address& second : {kHost, kOtherHost}) {
+  for (const IpAddress& second : {kHost, kOtherHost}) {
     PruningSwitch device;
     device.send(1, from(kViewer, join()));
     device.send(2, from(kViewer, join(kOtherGroup, second)));

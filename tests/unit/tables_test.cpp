@@ -60,7 +60,7 @@ TEST(GroupTable, MatchesThePortsFiltersForShortAndLongSourceLists) {
                              source_range(1 + random() % 50, std::array{0, 0, 1, 2, 5, 60}[random() % 6])};
     table.update(7, kGroup, port, std::exchange(filters[port], after), after);
     reclaimer.collect();
-    for (const Ipv6Address& source : all) {
+    for (const IpAddress& source : all) {
       std::optional<PortSet> expected;
       for (const auto& [id, filter] : filters) {
         if (filter.listens())

@@ -65,7 +65,7 @@ Lines TestSwitch::own_mld(PortId port, std::string_view part) {
   Lines lines;
   for (const Sent& sent : made) {
     const wire::Inspection found = wire::inspect(wire::ipv6_packet(sent.frame), true);
-    if (sent.port != port || found.what != wire::Inspection::Class::mld) continue;
+    if (sent.port != port || found.what != wire::Inspection::Class::membership) continue;
     if (mentions(shorthand(found.message), part))
       lines.push_back(fmt::format("{} {}", sent.time.count(), shorthand(found.message)));
   }

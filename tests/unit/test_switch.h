@@ -31,7 +31,7 @@ class TestSwitch {
   // Returns the ports that the frame left by, as "1 3".
   std::string send(PortId port, const Buffer& frame);
   // Where data from p0 goes.
-  std::string reach(const Ipv6Address& group = kGroup, const Ipv6Address& source = kSource) {
+  std::string reach(const IpAddress& group = kGroup, const IpAddress& source = kSource) {
     return send(0, data(group, source));
   }
   // The text answer. Throws if the command fails.

@@ -39,11 +39,11 @@ TEST(OwnListener, FollowsListenAndUnlisten) {
 
 TEST(OwnListener, AnswersNeighborSolicitationsForItsOwnAddress) {
   PruningSwitch device("querier-address = fe80::100");
-  const auto solicit = [&](const Ipv6Address& source, const char* target) {
+  const auto solicit = [&](const IpAddress& source, const char* target) {
     device.made.clear();
     device.send(
         2, wire::build_frame({kSender, source, ip(target).solicited_node(), std::nullopt, wire::kIcmpv6, 255, false},
-                             wire::build_v1_message(wire::kNeighborSolicitation, ip(target))));
+                             wire::build_older_message(wire::kNeighborSolicitation, ip(target))));
     return device.made;
   };
   EXPECT_TRUE(solicit(kHost, "fe80::101").empty());

@@ -60,7 +60,7 @@ std::string verdict(const Buffer& frame, bool require_router_alert = true) {
   const Inspection found = inspect(ipv6_packet(frame), require_router_alert);
   switch (found.what) {
     case Inspection::Class::data: return "data";
-    case Inspection::Class::mld: return shorthand(found.message);
+    case Inspection::Class::membership: return shorthand(found.message);
     case Inspection::Class::signal: return "signal";
     default: return std::string(info(found.fault).name);
   }
@@ -160,7 +160,7 @@ TEST(Validation, TheFastPathAcceptsNothingThatTheGeneralOneRefuses) {
     if (size == 0) continue;
     ++accepted;
     const Inspection found = inspect(packet, true);
-    ASSERT_TRUE(found.what == Inspection::Class::mld && found.kind == EventKind::v2_report) << step;
+    ASSERT_TRUE(found.what == Inspection::Class::membership && found.kind == EventKind::report) << step;
     ASSERT_EQ(found.message.size(), size);
   }
   EXPECT_GT(accepted, 10000U);
