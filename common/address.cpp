@@ -19,13 +19,15 @@ std::optional<IpAddress> IpAddress::parse(std::string_view text) {
   if (text.size() > 2 && text.front() == '[' && text.back() == ']') text = text.substr(1, text.size() - 2);
   IpAddress address;
   if (text.find('\0') != std::string_view::npos) return std::nullopt;
-  if (inet_pton(AF_INET6, std::string(text).c_str(), address.bytes.data()) != 1) return std::nullopt;
-  return address;
+  const Family family = text.find(':') == std::string_view::npos ? Family::ipv4 : Family::ipv6;
+  if (inet_pton(family == Family::ipv4 ? AF_INET : AF_INET6, std::string(text).c_str(), address.bytes.data()) != 1)
+    return std::nullopt;
+  return read(family, address.bytes.data());
 }
 
 std::string IpAddress::text() const {
   std::array<char, INET6_ADDRSTRLEN> out{};
-  return inet_ntop(AF_INET6, bytes.data(), out.data(), out.size());
+  return inet_ntop(is_ipv4() ? AF_INET : AF_INET6, on_wire().data(), out.data(), out.size());
 }
 
 IpAddress IpAddress::solicited_node() const {
@@ -34,22 +36,28 @@ IpAddress IpAddress::solicited_node() const {
 
 GroupPrefix::GroupPrefix(const IpAddress& base, unsigned length, bool any_scope)
     : length_(length), any_scope_(any_scope) {
-  for (unsigned bit = 0; bit < length; ++bit) mask_.bytes[bit / 8] |= 0x80 >> (bit % 8);
+  const size_t bits = length + 8 * (base.bytes.size() - base.on_wire().size());
+  for (unsigned bit = 0; bit < bits; ++bit) mask_.bytes[bit / 8] |= 0x80 >> (bit % 8);
   if (any_scope) mask_.bytes[1] &= 0xf0;
   for (size_t i = 0; i < base_.bytes.size(); ++i) base_.bytes[i] = base.bytes[i] & mask_.bytes[i];
 }
 
-GroupPrefix GroupPrefix::ssm() { return {IpAddress{{0xff, 0x30}}, 32, true}; }
+GroupPrefix GroupPrefix::ssm(Family family) {
+  if (family == Family::ipv4) return {IpAddress::ipv4(232, 0, 0, 0), 8, false};
+  return {IpAddress{{0xff, 0x30}}, 32, true};
+}
 
 std::optional<GroupPrefix> GroupPrefix::parse(std::string_view text) {
   const size_t slash = text.find('/');
-  unsigned length = 128;
+  const bool is_ipv4 = text.find(':') == std::string_view::npos;
+  const unsigned longest = is_ipv4 ? 32 : 128;
+  unsigned length = longest;
   if (slash != std::string_view::npos && !parse_whole(text.substr(slash + 1), length, 10)) return std::nullopt;
   std::string spelled(text.substr(0, slash));
-  const bool any_scope = spelled.size() > 3 && (spelled[3] == 'x' || spelled[3] == 'X');
+  const bool any_scope = !is_ipv4 && spelled.size() > 3 && (spelled[3] == 'x' || spelled[3] == 'X');
   if (any_scope) spelled[3] = '0';
   const auto base = IpAddress::parse(spelled);
-  if (!base || !base->is_multicast() || length < 8 || length > 128) return std::nullopt;
+  if (!base || !base->is_multicast() || length < (is_ipv4 ? 4 : 8) || length > longest) return std::nullopt;
   return GroupPrefix(*base, length, any_scope);
 }
 
@@ -72,6 +80,8 @@ std::optional<MacAddress> MacAddress::parse(std::string_view text) {
 }
 
 MacAddress MacAddress::of_group(const IpAddress& group) {
+  if (group.is_ipv4())
+    return {{1, 0, 0x5e, static_cast<uint8_t>(group.bytes[13] & 0x7f), group.bytes[14], group.bytes[15]}};
   return {{0x33, 0x33, group.bytes[12], group.bytes[13], group.bytes[14], group.bytes[15]}};
 }
 

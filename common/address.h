@@ -1,6 +1,7 @@
-// IPv6 and Ethernet addresses, kept in network byte order.
+// IP and Ethernet addresses, kept in network byte order.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <compare>
 #include <optional>
@@ -8,32 +9,52 @@
 #include <string_view>
 
 #include "common/bytes.h"
+#include "common/family.h"
 
 namespace mldsnoop {
 
-// The families that are snooped.
-enum class Family : uint8_t { ipv6 };
-inline constexpr std::array kFamilies{Family::ipv6};
-
+// An IPv4 address lies in the last four bytes, behind a mark in IPv6's reserved 100::/8. Unlike ::ffff:0:0/96, that is
+// a prefix which no IPv6 packet or setting has a use for, so an address of one family never equals one of the other.
 struct IpAddress {
+  static constexpr uint64_t kIpv4Mark = 0x3476'5049'0001;
+
   std::array<uint8_t, 16> bytes{};
 
+  // Of either family.
   static std::optional<IpAddress> parse(std::string_view text);
+  static constexpr IpAddress ipv4(uint8_t a, uint8_t b, uint8_t c, uint8_t d) {
+    return {{1, 0, 'I', 'P', 'v', '4', 0, 0, 0, 0, 0, 0, a, b, c, d}};
+  }
   static constexpr IpAddress link_scope_group(uint8_t id) {
     return {{0xff, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, id}};
   }
+  // From a packet. The result is of that family whatever the bytes are.
+  static IpAddress read(Family family, const uint8_t* from) {
+    std::array<uint64_t, 2> words{kIpv4Mark, uint64_t{load<uint32_t>(from)} << 32};
+    if (family == Family::ipv6)
+      words = {load<uint64_t>(from) == kIpv4Mark ? 1 : load<uint64_t>(from), load<uint64_t>(from + 8)};
+    return std::bit_cast<IpAddress>(words);
+  }
 
-  // RFC 5952 form.
+  // RFC 5952 form, or dotted decimal.
   std::string text() const;
+  Bytes on_wire() const { return Bytes(bytes).last(is_ipv4() ? 4 : 16); }
 
   uint64_t word(size_t index) const { return load<uint64_t>(&bytes[8 * index]); }
   uint64_t interface_id() const { return __builtin_bswap64(word(1)); }
-  bool is_unspecified() const { return (word(0) | word(1)) == 0; }
-  bool is_multicast() const { return bytes[0] == 0xff; }
+  bool is_ipv4() const { return word(0) == kIpv4Mark; }
+  Family family() const { return is_ipv4() ? Family::ipv4 : Family::ipv6; }
+  bool is_unspecified() const { return word(1) == 0 && (word(0) == 0 || is_ipv4()); }
+  bool is_multicast() const { return is_ipv4() ? bytes[12] >> 4 == 0xe : bytes[0] == 0xff; }
   bool is_link_local() const { return bytes[0] == 0xfe && (bytes[1] & 0xc0) == 0x80; }
-  unsigned scope() const { return bytes[1] & 0xf; }
-  // Whether MLD is ever sent about this address (RFC 9777 section 6).
+  // Of a group, by IPv6's numbers. 224.0.0.0/24 has link scope, and the rest of IPv4 is taken for global.
+  unsigned scope() const {
+    if (!is_ipv4()) return bytes[1] & 0xf;
+    return interface_id() >> 8 == 0xe0'0000 ? 2 : 14;
+  }
+  // Whether Reports are ever sent about this address (RFC 9777 section 6, RFC 9776 section 5).
   bool is_reportable() const {
+    if (is_ipv4()) return is_multicast() && interface_id() > 0xe000'0001;
     return is_multicast() && (scope() > 2 || (scope() == 2 && *this != link_scope_group(1)));
   }
   IpAddress solicited_node() const;
@@ -51,13 +72,36 @@ inline constexpr IpAddress kAllPimRouters = IpAddress::link_scope_group(0x0d);
 inline constexpr IpAddress kAllMldv2Routers = IpAddress::link_scope_group(0x16);
 inline constexpr IpAddress kAllSnoopers = IpAddress::link_scope_group(0x6a);
 
-// A range of groups, such as ff15::/16. An x for the scope digit, as in ff3x::/32, matches every scope.
+// Addresses as a message lists them, or as they lie in memory.
+class AddressList {
+ public:
+  AddressList() = default;
+  AddressList(const uint8_t* start, size_t size, size_t width) : start_(start), size_(size), width_(width) {}
+  explicit AddressList(std::span<const IpAddress> addresses)
+      : start_(reinterpret_cast<const uint8_t*>(addresses.data())), size_(addresses.size()) {}
+
+  size_t size() const { return size_; }
+  bool empty() const { return size_ == 0; }
+  AddressList first(size_t count) const { return {start_, std::min(count, size()), width_}; }
+  IpAddress operator[](size_t index) const {
+    return width_ == sizeof(IpAddress) ? load<IpAddress>(start_ + index * sizeof(IpAddress))
+                                       : IpAddress::read(Family::ipv4, start_ + index * width_);
+  }
+
+ private:
+  const uint8_t* start_ = nullptr;
+  uint32_t size_ = 0;
+  uint32_t width_ = sizeof(IpAddress);
+};
+
+// A range of groups, such as ff15::/16 or 239.0.0.0/8. An x for the scope digit, as in ff3x::/32, matches every scope.
 class GroupPrefix {
  public:
   static std::optional<GroupPrefix> parse(std::string_view text);
-  static GroupPrefix ssm();
+  static GroupPrefix ssm(Family family);
 
   std::string text() const;
+  Family family() const { return base_.family(); }
   bool contains(const IpAddress& group) const {
     return (group.word(0) & mask_.word(0)) == base_.word(0) && (group.word(1) & mask_.word(1)) == base_.word(1);
   }

@@ -21,6 +21,11 @@ T load(const uint8_t* from) {
   return value;
 }
 
+template <class T>
+void store(uint8_t* to, const T& value) {
+  std::memcpy(to, &value, sizeof value);
+}
+
 inline uint16_t load_be16(const uint8_t* from) { return __builtin_bswap16(load<uint16_t>(from)); }
 
 inline void store_be16(uint8_t* to, size_t value) {

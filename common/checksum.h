@@ -71,6 +71,11 @@ inline uint16_t fold(uint64_t sum) {
 
 }  // namespace checksum_parts
 
+// The checksum of an IPv4 header, or of IGMP or PIM over IPv4, in memory order. It is zero for one that is right.
+inline uint16_t plain_checksum(Bytes data) {
+  return static_cast<uint16_t>(~checksum_parts::fold(checksum_parts::add_any(data)));
+}
+
 // The checksum of an upper-layer message under the IPv6 pseudo-header, in memory order. It is zero for a message
 // that already holds the right one. `addresses` points at the source and destination, 32 bytes.
 [[gnu::always_inline]] inline uint16_t ipv6_checksum(const uint8_t* addresses, uint8_t protocol, Bytes message) {

@@ -23,10 +23,9 @@ void SourceSet::toggle(const IpAddress& address) {
   }
 }
 
-void SourceSet::assign(Bytes packed) {
-  members_.resize(packed.size() / sizeof(IpAddress));
-  if (members_.empty()) return;
-  std::memcpy(members_.data(), packed.data(), members_.size() * sizeof(IpAddress));
+void SourceSet::assign(AddressList listed) {
+  members_.resize(listed.size());
+  for (size_t i = 0; i < listed.size(); ++i) members_[i] = listed[i];
   normalise();
 }
 

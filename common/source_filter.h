@@ -16,8 +16,7 @@ class SourceSet {
   // In any order.
   static SourceSet of(std::vector<IpAddress> addresses);
 
-  // Takes the addresses as a message lists them: 16 bytes each, in any order.
-  void assign(Bytes packed);
+  void assign(AddressList listed);
   // `address` must be greater than every member.
   void push_back(const IpAddress& address) { members_.push_back(address); }
   // Adds it, or removes it if it is a member.
@@ -30,6 +29,7 @@ class SourceSet {
   auto begin() const { return members_.begin(); }
   auto end() const { return members_.end(); }
   std::span<const IpAddress> span() const { return members_; }
+  AddressList list() const { return AddressList(members_); }
   // The first few, and how many more there are.
   std::string summary() const;
 

@@ -1,0 +1,24 @@
+// Snooping runs once for each VLAN and address family.
+#pragma once
+
+#include <compare>
+
+#include "common/family.h"
+#include "common/ports.h"
+
+namespace mldsnoop {
+
+struct SegmentId {
+  static constexpr uint32_t kCount = kVlanIdCount * kFamilies.size();
+
+  VlanId vlan = kNoVlan;
+  Family family = Family::ipv6;
+
+  static SegmentId from_index(uint32_t index) {
+    return {static_cast<VlanId>(index / kFamilies.size()), static_cast<Family>(index % kFamilies.size())};
+  }
+  uint32_t index() const { return vlan * kFamilies.size() + static_cast<uint32_t>(family); }
+  auto operator<=>(const SegmentId&) const = default;
+};
+
+}  // namespace mldsnoop
