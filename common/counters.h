@@ -8,8 +8,8 @@
 
 namespace mldsnoop {
 
-// Each received frame raises exactly one counter of the kinds `outcome`, `drop` and `invalid`.
-enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, message, control };
+// Each received frame raises exactly one counter of the kinds `outcome`, `drop`, `invalid` and `invalid_igmp`.
+enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, invalid_igmp, message, control };
 
 // clang-format off
 #define MLDSNOOP_COUNTERS(X) \
@@ -32,6 +32,9 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, message, con
   X(outcome, flooded, "Frames sent to every port of their VLAN") \
   X(outcome, mld_passed_on, "Valid MLD messages sent on to other ports") \
   X(outcome, mld_absorbed, "Valid MLD messages with no port to go to") \
+  X(outcome, igmp_passed_on, "Valid IGMP messages sent on to other ports") \
+  X(outcome, igmp_absorbed, "Valid IGMP messages with no port to go to") \
+  X(drop, igmp_rate_limited, "Valid IGMP messages learned from but not sent on, being over the port's rate limit") \
   X(drop, mld_rate_limited, "Valid MLD messages learned from but not sent on, being over the port's rate limit") \
   X(drop, query_refused, "Queries dropped because the port has router = never") \
   X(drop, drop_runt, "Frames shorter than their Ethernet header") \
@@ -39,6 +42,7 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, message, con
   X(drop, drop_vlan, "Frames of a VLAN that the port does not carry") \
   X(drop, drop_reserved_address, "Frames to a link-local bridge address (01:80:c2:00:00:01 to 0f)") \
   X(drop, drop_malformed_ipv6, "Multicast frames whose IPv6 headers are cut short or of the wrong version") \
+  X(drop, drop_malformed_ipv4, "Multicast frames whose IPv4 header is cut short or of the wrong version") \
   X(drop, drop_header_chain, "Multicast frames with more than 8 extension headers") \
   X(drop, drop_stopped, "Frames received while forwarding was stopped") \
   X(invalid, invalid_checksum, "MLD with a wrong checksum") \
@@ -47,18 +51,32 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, message, con
   X(invalid, invalid_source, "MLD whose source address is not link-local") \
   X(invalid, invalid_length, "MLD whose lengths do not add up") \
   X(invalid, invalid_fragment, "MLD in a fragment") \
-  X(message, mld_queries, "Valid Queries received") \
+  X(invalid_igmp, igmp_invalid_checksum, "IGMP with a wrong checksum") \
+  X(invalid_igmp, igmp_invalid_header_checksum, "IGMP whose IPv4 header has a wrong checksum") \
+  X(invalid_igmp, igmp_invalid_router_alert, "IGMP without the Router Alert option that igmp-require-router-alert asks for") \
+  X(invalid_igmp, igmp_invalid_source, "IGMP from a multicast address") \
+  X(invalid_igmp, igmp_invalid_length, "IGMP whose lengths do not add up") \
+  X(invalid_igmp, igmp_invalid_fragment, "IGMP in a fragment") \
+  X(message, mld_queries, "Valid MLD Queries received") \
   X(message, mld_v1_reports, "Valid MLDv1 Reports received") \
   X(message, mld_dones, "Valid MLDv1 Dones received") \
   X(message, mld_v2_reports, "Valid MLDv2 Reports received") \
   X(message, mld_lost, "Valid MLD messages that found the ring to the control plane full") \
+  X(message, igmp_queries, "Valid IGMP Queries received") \
+  X(message, igmp_v1_reports, "Valid IGMPv1 Reports received") \
+  X(message, igmp_v2_reports, "Valid IGMPv2 Reports received") \
+  X(message, igmp_leaves, "Valid IGMPv2 Leaves received") \
+  X(message, igmp_v3_reports, "Valid IGMPv3 Reports received") \
+  X(message, igmp_lost, "Valid IGMP messages that found the ring to the control plane full") \
+  X(message, dvmrp_probes, "Valid DVMRP Probes received") \
   X(message, pim_hellos, "Valid PIM Hellos received") \
   X(message, mrd_messages, "Valid Multicast Router Discovery messages received") \
   X(message, topology_changes, "BPDUs received that announce a topology change") \
   X(message, notes_lost, "Other messages to the control plane, such as new MAC addresses, that found their ring full") \
   X(message, capture_lost, "Frames missing from a capture because its ring was full") \
   X(control, mld_applied, "Valid MLD messages that the state machine has finished with") \
-  X(control, records_skipped, "Records of an unknown type, for a group that is never reported, or against the SSM or MLDv1 settings") \
+  X(control, igmp_applied, "Valid IGMP messages that the state machine has finished with") \
+  X(control, records_skipped, "Records of an unknown type, for a group that is never reported, or against the SSM or v1-compatibility settings") \
   X(control, joins, "Port-and-group records created") \
   X(control, leaves, "Port-and-group records removed") \
   X(control, refused_by_policy, "Joins refused by allow-groups or deny-groups") \
@@ -69,7 +87,7 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, message, con
   X(control, overflow_macs, "MAC addresses that found no room, so that frames to them are flooded") \
   X(control, queries_sent, "Queries that the appliance made") \
   X(control, queries_withheld, "Leaves not checked by a Query, being over the port's rate limit") \
-  X(control, reports_sent, "Reports and Dones that the appliance made") \
+  X(control, reports_sent, "Reports, Dones and Leaves that the appliance made") \
   X(control, own_frames_lost, "Frames that the appliance made but could not queue") \
   X(control, link_changes, "Times that the link went down or came up") \
   X(control, worker_stalls, "Times that the port's worker made no progress for a second")
@@ -119,9 +137,30 @@ class Counts {
     return self[Counter::mld_queries] + self[Counter::mld_v1_reports] + self[Counter::mld_dones] +
            self[Counter::mld_v2_reports];
   }
+  uint64_t igmp_invalid() const { return sum(CounterKind::invalid_igmp); }
+  uint64_t igmp_valid() const {
+    const Counts& self = *this;
+    return self[Counter::igmp_queries] + self[Counter::igmp_v1_reports] + self[Counter::igmp_v2_reports] +
+           self[Counter::igmp_leaves] + self[Counter::igmp_v3_reports];
+  }
+  uint64_t valid() const { return mld_valid() + igmp_valid(); }
+  uint64_t invalid() const { return mld_invalid() + igmp_invalid(); }
 
  private:
   std::array<uint64_t, kCounters.size()> values_{};
 };
+
+// Sums that are shown as if they were counters.
+struct CounterSum {
+  std::string_view name;
+  std::string_view help;
+  uint64_t (Counts::*value)() const;
+};
+
+inline constexpr std::array kCounterSums{
+    CounterSum{"mld_valid", "Valid MLD messages received", &Counts::mld_valid},
+    CounterSum{"mld_invalid", "Invalid MLD messages received", &Counts::mld_invalid},
+    CounterSum{"igmp_valid", "Valid IGMP messages received", &Counts::igmp_valid},
+    CounterSum{"igmp_invalid", "Invalid IGMP messages received", &Counts::igmp_invalid}};
 
 }  // namespace mldsnoop

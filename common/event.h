@@ -9,20 +9,23 @@ namespace mldsnoop {
 
 enum class EventKind : uint8_t {
   query,  // a QueryEvent
-  // The body is the validated ICMPv6 or PIM message.
-  older_report,
-  leave,
+  // The body is the validated ICMPv6, IGMP or PIM message.
+  igmp1_report,
+  older_report,  // of MLDv1 or IGMPv2
+  leave,         // an MLDv1 Done or an IGMPv2 Leave
   report,
   pim_hello,
+  dvmrp_probe,
   mrd_advertisement,
   mrd_solicitation,
   mrd_termination,
   neighbor_solicitation,
   // No body.
   topology_change,  // with no VLAN if it is of the common tree
-  station_seen,     // with a source only if the frame may be MLD
+  station_seen,     // with a source only if the frame may be MLD or IGMP
   invalid,
-  // The body is a group whose data had neither a listener nor a router port to go to.
+  igmp_while_off,
+  // The body is the IpAddress of a group whose data had neither a listener nor a router port to go to.
   unwanted_data,
 };
 
@@ -32,12 +35,18 @@ struct Event {
   PortId port;
   EventKind kind;
   MacAddress sender;
-  Counter outcome;              // what the worker did with the frame
-  alignas(8) IpAddress source;  // unspecified where the event is not about an IPv6 packet
+  Counter outcome;  // what the worker did with the frame
+  Family family;
+  alignas(8) IpAddress source;  // unspecified where the event is not about an IP packet
 
   Bytes body() const { return {reinterpret_cast<const uint8_t*>(this + 1), size - sizeof(Event)}; }
   bool is_membership() const { return kind <= EventKind::report; }
   bool is_report() const { return is_membership() && kind != EventKind::query; }
+  bool is_older_join() const { return kind == EventKind::igmp1_report || kind == EventKind::older_report; }
+  bool was_absorbed() const { return outcome == Counter::mld_absorbed || outcome == Counter::igmp_absorbed; }
+  bool was_rate_limited() const {
+    return outcome == Counter::mld_rate_limited || outcome == Counter::igmp_rate_limited;
+  }
 };
 static_assert(sizeof(Event) == 32);
 
@@ -47,7 +56,7 @@ struct QueryEvent : Event {
   Bytes message() const { return body().subspan(sizeof heard_on); }
 };
 
-// An MLD frame as it arrived, for the `capture` command.
+// An MLD or IGMP frame as it arrived, for the `capture` command.
 struct CapturedFrame {
   uint32_t size;  // of this header and the frame that follows it
   VlanId vlan;

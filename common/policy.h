@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/address.h"
-#include "common/ports.h"
+#include "common/segment_id.h"
 
 namespace mldsnoop {
 
@@ -11,41 +11,50 @@ inline constexpr unsigned kMaxMtu = 9000;
 
 // For one address family in one VLAN.
 struct SegmentPolicy {
-  PortSet routers;       // where Reports go
-  PortSet every_group;   // router ports and flooded ports
-  PortSet unregistered;  // added for a group that no port has a record of
-  PortSet absorbing;     // ports whose Reports stop here, because the proxy speaks for them
+  PortSet routers{};       // where Reports go
+  PortSet every_group{};   // router ports and flooded ports
+  PortSet unregistered{};  // added for a group that no port has a record of
+  PortSet absorbing{};     // ports whose Reports stop here, because the proxy speaks for them
   uint8_t lowest_snooped_scope = 3;
+  bool is_on = true;  // false for IPv4 without the igmp setting
   bool snooping = true;
   bool require_router_alert = true;
-  IpAddress own_address;
+  IpAddress own_address{};
+  std::vector<GroupPrefix> flood_groups{};
 
+  static SegmentPolicy off() { return {.is_on = false, .snooping = false}; }
   bool floods(const IpAddress& group) const {
-    return group.scope() < lowest_snooped_scope || (group.scope() == 2 && group == kAllNodes);
+    return !snooping || group.scope() < lowest_snooped_scope || group == kAllNodes || any_contains(flood_groups, group);
   }
   bool operator==(const SegmentPolicy&) const = default;
 };
 
-struct VlanPolicy {
-  // All that most frames need, for one load.
+struct alignas(64) VlanPolicy {
+  // All that most frames of one family need, for one load.
   struct alignas(32) Digest {
     PortSet snooped;  // the members, unless snooping is off
     PortSet untagged;
     PortSet up;
     PortSet every_group;
 
+    // The digests fill its first cache line.
+    const VlanPolicy& whole() const {
+      return *std::bit_cast<const VlanPolicy*>(std::bit_cast<uintptr_t>(this) & -alignof(VlanPolicy));
+    }
     PortSet egress(PortSet listening, PortSet ingress) const { return ((listening | every_group) & up) - ingress; }
     bool operator==(const Digest&) const = default;
   };
 
-  Digest digest;
+  ByFamily<Digest> digests{};
   PortSet members;
   PortSet untagged;
   PortSet up;  // the members that frames may leave by
-  std::array<SegmentPolicy, kFamilies.size()> segments;
+  ByFamily<SegmentPolicy> segments{{{SegmentPolicy(), SegmentPolicy::off()}}};
 
-  const SegmentPolicy& ipv6() const { return segments[static_cast<size_t>(Family::ipv6)]; }
-  void update_digest() { digest = {ipv6().snooping ? members : PortSet(), untagged, up, ipv6().every_group}; }
+  void update_digests() {
+    for (const Family family : kFamilies)
+      digests[family] = {segments[family].snooping ? members : PortSet(), untagged, up, segments[family].every_group};
+  }
   bool operator==(const VlanPolicy&) const = default;
 };
 
@@ -63,6 +72,7 @@ struct SwitchPolicy {
   uint32_t smallest_mtu = kStandardMtu;
   PortSet up_without_pvid{};  // untagged BPDUs pass between these
   MacAddress own_mac;
+  bool has_flood_groups = false;  // in any VLAN
   bool forwarding = false;
   bool capturing = false;
 };

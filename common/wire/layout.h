@@ -12,6 +12,7 @@ inline constexpr size_t kEthernetSize = 14;
 inline constexpr size_t kTagSize = 4;
 inline constexpr uint16_t kVlanIdMask = 0x0fff;
 inline constexpr uint16_t kEtherTypeVlan = 0x8100;
+inline constexpr uint16_t kEtherTypeIpv4 = 0x0800;
 inline constexpr uint16_t kEtherTypeIpv6 = 0x86dd;
 
 inline constexpr size_t kPayloadLengthOffset = 4;
@@ -22,7 +23,17 @@ inline constexpr size_t kDestinationOffset = 24;
 inline constexpr size_t kIpv6Size = 40;
 inline constexpr size_t kRouterAlertHeaderSize = 8;
 
+inline constexpr size_t kIpv4LengthOffset = 2;
+inline constexpr size_t kIpv4FragmentOffset = 6;
+inline constexpr size_t kIpv4ProtocolOffset = 9;
+inline constexpr size_t kIpv4SourceOffset = 12;
+inline constexpr size_t kIpv4DestinationOffset = 16;
+inline constexpr size_t kIpv4Size = 20;
+inline constexpr uint16_t kIpv4FragmentMask = 0x3fff;  // More Fragments and the offset
+inline constexpr uint32_t kIpv4RouterAlert = 0x0494;   // the whole option, as it lies in memory
+
 inline constexpr uint8_t kHopByHop = 0;
+inline constexpr uint8_t kIgmpProtocol = 2;
 inline constexpr uint8_t kTcp = 6;
 inline constexpr uint8_t kUdp = 17;
 inline constexpr uint8_t kRouting = 43;
@@ -45,14 +56,14 @@ inline constexpr uint8_t kMrdAdvertisement = 151;
 inline constexpr uint8_t kMrdSolicitation = 152;
 inline constexpr uint8_t kMrdTermination = 153;
 
-inline constexpr size_t kAddressSize = 16;
-inline constexpr size_t kGroupOffset = 8;  // in a Query or an MLDv1 message; also a Neighbor Solicitation's target
-inline constexpr size_t kV1Size = 24;
-inline constexpr size_t kV2QuerySize = 28;
-inline constexpr size_t kReportHeaderSize = 8;
-inline constexpr size_t kRecordHeaderSize = 20;
+inline constexpr uint8_t kIgmpQuery = 0x11;
+inline constexpr uint8_t kIgmp1Report = 0x12;
+inline constexpr uint8_t kDvmrp = 0x13;
+inline constexpr uint8_t kIgmp2Report = 0x16;
+inline constexpr uint8_t kIgmpLeave = 0x17;
+inline constexpr uint8_t kIgmp3Report = 0x22;
 
-// The longest MLD message that a link of this MTU carries.
-constexpr size_t max_message_size(size_t mtu) { return mtu - kIpv6Size - kRouterAlertHeaderSize; }
+inline constexpr size_t kAddressSize = 16;
+inline constexpr size_t kReportHeaderSize = 8;
 
 }  // namespace mldsnoop::wire

@@ -27,7 +27,7 @@ struct FloatCode {
 };
 
 using ResponseCode = FloatCode<12>;
-using IntervalCode = FloatCode<4>;
+using ByteCode = FloatCode<4>;
 
 }  // namespace
 
@@ -35,22 +35,37 @@ Duration decode_response_code(uint16_t code) { return Duration(ResponseCode::dec
 
 uint16_t encode_response_code(Duration delay) { return ResponseCode::encode_down(delay.count()); }
 
-Duration decode_interval_code(uint8_t code) { return std::chrono::seconds(IntervalCode::decode(code)); }
+Duration decode_interval_code(uint8_t code) { return std::chrono::seconds(ByteCode::decode(code)); }
 
 uint8_t encode_interval_code(Duration interval) {
-  const uint64_t code = IntervalCode::encode_down(interval / 1s);
-  return decode_interval_code(code) < interval ? std::min(code + 1, IntervalCode::kLargestCode) : code;
+  const uint64_t code = ByteCode::encode_down(interval / 1s);
+  return decode_interval_code(code) < interval ? std::min(code + 1, ByteCode::kLargestCode) : code;
+}
+
+uint8_t encode_igmp_code(Duration delay, unsigned version) {
+  if (version == 1) return 0;
+  const int64_t tenths = std::max<int64_t>(delay / kIgmpTick, 1);
+  return version == 2 ? std::min<int64_t>(tenths, UINT8_MAX) : ByteCode::encode_down(tenths);
 }
 
 Query read_query(Bytes message) {
-  const uint16_t code = load_be16(&message[4]);
-  if (message.size() == kV1Size) return {.version = 1, .group = read_group(message), .response_delay = Duration(code)};
-  return {.group = read_group(message),
-          .response_delay = decode_response_code(code),
-          .suppress = (message[24] & 8) != 0,
-          .robustness = message[24] & 7U,
-          .interval = decode_interval_code(message[25]),
-          .sources = message.subspan(kV2QuerySize, kAddressSize * load_be16(&message[26]))};
+  const Dialect& dialect = dialect_of(message);
+  const bool is_older = message.size() == dialect.older_size();
+  Query query{.version = dialect.newest_version - (is_older ? 1 : 0), .group = read_group(message)};
+  if (dialect.family == Family::ipv6) {
+    query.response_delay = is_older ? Duration(load_be16(&message[4])) : decode_response_code(load_be16(&message[4]));
+  } else if (is_older && message[1] == 0) {
+    query = {.version = 1, .group = dialect.unspecified, .response_delay = kIgmp1ResponseTime};
+  } else {
+    query.response_delay = kIgmpTick * (is_older ? message[1] : ByteCode::decode(message[1]));
+  }
+  if (is_older) return query;
+  const Bytes rest = message.subspan(dialect.older_size());
+  query.suppress = (rest[0] & 8) != 0;
+  query.robustness = rest[0] & 7U;
+  query.interval = decode_interval_code(rest[1]);
+  query.sources = {rest.data() + 4, load_be16(&rest[2]), dialect.address_size};
+  return query;
 }
 
 std::optional<Duration> read_pim_holdtime(Bytes hello) {

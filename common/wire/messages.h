@@ -1,9 +1,7 @@
 // Reads messages that `inspect` has validated.
 #pragma once
 
-#include "common/address.h"
-#include "common/time.h"
-#include "common/wire/layout.h"
+#include "common/wire/dialect.h"
 
 namespace mldsnoop {
 
@@ -14,21 +12,24 @@ constexpr bool is_known(RecordType type) { return type >= RecordType::is_in && t
 constexpr bool is_exclude(RecordType type) { return type == RecordType::is_ex || type == RecordType::to_ex; }
 
 struct Query {
-  unsigned version = 2;
+  unsigned version = 2;  // as the group's family numbers them
   IpAddress group{};
   Duration response_delay{};
   bool suppress = false;    // the S flag
   unsigned robustness = 0;  // 0 where the Query does not say
   Duration interval{};      // likewise
-  Bytes sources{};          // 16 bytes each
+  AddressList sources{};
 
   bool is_general() const { return group.is_unspecified(); }
+  // Of a version that knows no sources.
+  bool is_older() const { return version < dialect_of(group).newest_version; }
+  bool is_igmp1() const { return version == 1 && group.is_ipv4(); }
 };
 
 struct ReportRecord {
   RecordType type;
   IpAddress group;
-  Bytes sources;  // 16 bytes each
+  AddressList sources;
 };
 
 namespace wire {
@@ -40,21 +41,33 @@ uint16_t encode_response_code(Duration delay);
 Duration decode_interval_code(uint8_t code);
 uint8_t encode_interval_code(Duration interval);
 
+// IGMP counts tenths of a second, and its zero means IGMPv1 (RFC 9776 sections 4.1.1 and 7.1).
+uint8_t encode_igmp_code(Duration delay, unsigned version);
+
 Query read_query(Bytes message);
 
-inline IpAddress read_group(Bytes message) { return load<IpAddress>(&message[kGroupOffset]); }
+// Of an older message, or the target of a Neighbor Solicitation.
+inline IpAddress read_group(Bytes message) {
+  const Dialect& dialect = dialect_of(message);
+  return IpAddress::read(dialect.family, &message[dialect.group_offset]);
+}
 
-inline size_t record_size(const uint8_t* record) {
-  return kRecordHeaderSize + kAddressSize * load_be16(record + 2) + size_t{4} * record[1];
+// A Leave for 0.0.0.0 is a switch's way to ask for a General Query (RFC 4541 section 2.1.1, item 4).
+inline bool solicits_query(Bytes leave) { return leave[0] == kIgmpLeave && read_group(leave).is_unspecified(); }
+
+inline size_t record_size(const Dialect& dialect, const uint8_t* record) {
+  return dialect.record_size(load_be16(record + 2)) + size_t{4} * record[1];
 }
 
 // Auxiliary data and whatever follows the last record, such as RFC 9279 extensions, are passed over.
 template <class Visit>
 void for_each_record(Bytes report, Visit visit) {
+  const Dialect& dialect = dialect_of(report);
   const uint8_t* at = report.data() + kReportHeaderSize;
-  for (unsigned left = load_be16(&report[6]); left > 0; --left, at += record_size(at)) {
-    visit(ReportRecord{static_cast<RecordType>(at[0]), load<IpAddress>(at + 4),
-                       Bytes(at + kRecordHeaderSize, kAddressSize * load_be16(at + 2))});
+  for (unsigned left = load_be16(&report[6]); left > 0; --left, at += record_size(dialect, at)) {
+    visit(ReportRecord{static_cast<RecordType>(at[0]),
+                       IpAddress::read(dialect.family, at + 4),
+                       {at + dialect.record_size(0), load_be16(at + 2), dialect.address_size}});
   }
 }
 

@@ -1,0 +1,43 @@
+// Finds the tag and the IP packet in a frame.
+#pragma once
+
+#include "common/wire/dialect.h"
+
+namespace mldsnoop::wire {
+
+// The tag control field of a tagged frame.
+inline std::optional<uint16_t> read_tag(Bytes frame) {
+  if (frame.size() < kEthernetSize + kTagSize || load_be16(&frame[kEtherTypeOffset]) != kEtherTypeVlan) return {};
+  return load_be16(&frame[kEthernetSize]);
+}
+
+// From the IP header to the end of the frame.
+struct IpPacket {
+  Family family = Family::ipv6;
+  Bytes bytes{};
+
+  bool has_addresses() const { return bytes.size() >= (family == Family::ipv4 ? kIpv4Size : kIpv6Size); }
+  size_t stated_size() const {
+    return family == Family::ipv4 ? load_be16(&bytes[kIpv4LengthOffset])
+                                  : kIpv6Size + load_be16(&bytes[kPayloadLengthOffset]);
+  }
+  IpAddress source() const { return IpAddress::read(family, &bytes[dialect_of(family).source_offset]); }
+  IpAddress destination() const {
+    const Dialect& dialect = dialect_of(family);
+    return IpAddress::read(family, &bytes[dialect.source_offset + dialect.address_size]);
+  }
+};
+
+// What follows this EtherType; empty if that is not IP.
+inline IpPacket ip_packet(uint16_t ether_type, Bytes payload) {
+  if (ether_type == kEtherTypeIpv4) return {Family::ipv4, payload};
+  return {Family::ipv6, ether_type == kEtherTypeIpv6 ? payload : Bytes()};
+}
+
+// Of a tagged or untagged frame.
+inline IpPacket ip_packet(Bytes frame) {
+  const size_t header = kEthernetSize + (read_tag(frame) ? kTagSize : 0);
+  return frame.size() > header ? ip_packet(load_be16(&frame[header - 2]), frame.subspan(header)) : IpPacket();
+}
+
+}  // namespace mldsnoop::wire
