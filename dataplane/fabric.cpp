@@ -29,14 +29,14 @@ void Fabric::set_attached(PortId port, bool attached) {
   }
 }
 
-void Fabric::note_lost_report(PortId port) {
-  if (!PortSet(lost_reports_.load(std::memory_order_relaxed)).contains(port)) {
-    lost_reports_.fetch_or(PortSet::of(port).bits(), std::memory_order_relaxed);
+void Fabric::note_lost_report(PortId port, Family family) {
+  if (!PortSet(lost_reports_[family].load(std::memory_order_relaxed)).contains(port)) {
+    lost_reports_[family].fetch_or(PortSet::of(port).bits(), std::memory_order_relaxed);
   }
 }
 
-PortSet Fabric::take_ports_with_lost_reports() {
-  return PortSet(lost_reports_.load(std::memory_order_relaxed) != 0 ? lost_reports_.exchange(0) : 0);
+PortSet Fabric::take_ports_with_lost_reports(Family family) {
+  return PortSet(lost_reports_[family].load(std::memory_order_relaxed) != 0 ? lost_reports_[family].exchange(0) : 0);
 }
 
 }  // namespace mldsnoop

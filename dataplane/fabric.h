@@ -20,7 +20,8 @@ struct PortLayout {
 };
 
 // The rings from one receive queue to the control thread. Each queue has its own, so one port's storm cannot crowd out
-// another's messages; and they are split by kind, so Queries get through a storm of Reports or new MAC addresses.
+// another's messages; and they are split by kind and family, so Queries get through a storm of Reports or new MAC
+// addresses, and one family's through the other's.
 struct Lane {
   Lane(PortId lane_port, unsigned lane_queue, unsigned lane_worker)
       : port(lane_port), queue(lane_queue), worker(lane_worker) {}
@@ -28,9 +29,10 @@ struct Lane {
   PortId port;
   unsigned queue;
   unsigned worker;
-  MessageRing reports{size_t{1} << 20};
-  MessageRing queries{size_t{1} << 17};  // also PIM, MRD and topology changes
-  MessageRing notes{size_t{1} << 17};    // stations, Neighbor Solicitations and evidence for `diagnose`
+  ByFamily<MessageRing> reports{{{MessageRing(1U << 20), MessageRing(1U << 20)}}};
+  ByFamily<MessageRing> queries{
+      {{MessageRing(1U << 17), MessageRing(1U << 17)}}};  // also routers' signals and topology changes
+  MessageRing notes{size_t{1} << 17};  // stations, Neighbor Solicitations and evidence for `diagnose`
 };
 
 // A frame that the control plane made, on its way to a worker.
@@ -97,8 +99,8 @@ class Fabric {
   }
 
   // The ports that have lost a Report since the control thread last asked.
-  void note_lost_report(PortId port);
-  PortSet take_ports_with_lost_reports();
+  void note_lost_report(PortId port, Family family);
+  PortSet take_ports_with_lost_reports(Family family);
 
   Tables tables;
   std::deque<Port> ports;
@@ -107,7 +109,7 @@ class Fabric {
 
  private:
   alignas(64) std::atomic<uint64_t> attached_;
-  alignas(64) std::atomic<uint64_t> lost_reports_{0};
+  alignas(64) ByFamily<std::atomic<uint64_t>> lost_reports_{};
 };
 
 }  // namespace mldsnoop

@@ -38,13 +38,14 @@ class Tables {
  public:
   explicit Tables(unsigned readers) : reclaimer(readers), groups(reclaimer), stations(reclaimer, 16384) {
     publish({});
-    for (auto& vlan : vlans_or_empty_) vlan = &no_vlan_;
+    for (auto& digest : digests_) digest = no_vlan_.digests.data();
   }
 
   const SwitchPolicy& policy() const { return *policy_.get(); }
   // Null for a VLAN that no port carries. Takes any 12-bit ID.
   const VlanPolicy* vlan(VlanId id) const { return vlans_[id].get(); }
-  const VlanPolicy& vlan_or_empty(VlanId id) const { return *vlans_or_empty_[id].load(std::memory_order_acquire); }
+  // By SegmentId::index. That of a VLAN without ports stands in for the missing ones.
+  const VlanPolicy::Digest& digest(size_t segment) const { return *digests_[segment].load(std::memory_order_acquire); }
   uint64_t vlan_changes() const { return vlan_changes_.load(std::memory_order_acquire); }
   // Counts seconds. It is all that workers know of time: it renews rate limits and has stations reported again.
   uint64_t epoch() const { return epoch_.load(std::memory_order_relaxed); }
@@ -53,14 +54,14 @@ class Tables {
 
   void publish(const SwitchPolicy& policy) { policy_.replace(std::make_unique<SwitchPolicy>(policy), reclaimer); }
   void publish(VlanId id, VlanPolicy policy) {
-    policy.update_digest();
+    policy.update_digests();
     if (vlan(id) != nullptr && *vlan(id) == policy) return;
     vlans_[id].replace(std::make_unique<VlanPolicy>(policy), reclaimer);
-    vlans_or_empty_[id].store(vlan(id), std::memory_order_release);
+    publish_digests(id, *vlan(id));
     vlan_changes_.store(vlan_changes() + 1, std::memory_order_release);
   }
   void withdraw(VlanId id) {
-    vlans_or_empty_[id].store(&no_vlan_, std::memory_order_release);
+    publish_digests(id, no_vlan_);
     vlans_[id].replace(nullptr, reclaimer);
   }
   void note_stations_forgotten() { forgettings_.store(forgettings() + 1, std::memory_order_relaxed); }
@@ -79,13 +80,18 @@ class Tables {
   Station::Slots stations;
 
  private:
+  void publish_digests(VlanId id, const VlanPolicy& policy) {
+    for (const Family family : kFamilies)
+      digests_[SegmentId{id, family}.index()].store(&policy.digests[family], std::memory_order_release);
+  }
+
   alignas(64) std::atomic<uint64_t> epoch_{1};
   std::atomic<uint64_t> forgettings_{0};
   std::atomic<uint64_t> vlan_changes_{0};
   const VlanPolicy no_vlan_{};
   Published<SwitchPolicy> policy_;
   std::array<Published<VlanPolicy>, kVlanIdCount> vlans_;
-  std::array<std::atomic<const VlanPolicy*>, kVlanIdCount> vlans_or_empty_;  // spares workers a test for each frame
+  std::array<std::atomic<const VlanPolicy::Digest*>, SegmentId::kCount> digests_;
 };
 
 }  // namespace mldsnoop

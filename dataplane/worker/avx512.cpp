@@ -209,26 +209,57 @@ bool is_supported() {
     const __mmask8 fits =
         _mm512_cmple_epu64_mask(payload, mtu) & _mm512_cmpeq_epi64_mask(length, down(lengths, 32) & each(UINT16_MAX));
 
-    // The EtherType, the IP version, and last the payload length.
+    // The EtherType and the first six bytes of the IP header, and the eight after those.
     const Words ip = headers.past_tag<kEtherTypeOffset>(has_tag);
-    const Words protocol = headers.past_tag<kEthernetSize + kNextHeaderOffset>(has_tag);
-    const __mmask8 is_ipv6 = matches(ip, 0xffff, 0xdd86);
-    const __mmask8 is_plain = matches(ip, 0xf0'ffff, 0x60'dd86) &
-                              (matches(protocol, 0xff, kUdp) | matches(protocol, 0xff, kTcp)) &
-                              _mm512_cmple_epu64_mask(be16_at(ip, 6) + each(kIpv6Size), payload) & fits;
+    const Words ip_rest = headers.past_tag<kEtherTypeOffset + 8>(has_tag);
     const Words receiver = headers.at<0>();
-    const Words group = headers.past_tag<kEthernetSize + kDestinationOffset>(has_tag);
-    const Words group_end = headers.past_tag<kEthernetSize + kDestinationOffset + 8>(has_tag);
-    const __mmask8 beyond_link = _mm512_cmpge_epu64_mask(group & each(0x0f00), each(0x0300));
+    const __mmask8 is_ipv6 = matches(ip, 0xffff, 0xdd86);
+    const __mmask8 is_ipv4 = matches(ip, 0xffff, 0x0008);
+    const __mmask8 is_unicast = matches(receiver, 1, 0);
+    Words group = headers.past_tag<kEthernetSize + kDestinationOffset>(has_tag);
+    Words group_end = headers.past_tag<kEthernetSize + kDestinationOffset + 8>(has_tag);
+    Words segment = vlan + vlan;
+    __mmask8 is_group_data = 0;
+    __mmask8 may_be_report = 0;
+    __mmask8 is_more_than_unicast = 0;
+    // A network of one family does not pay for the other.
+    if (is_ipv6 != 0) {
+      const __mmask8 is_plain = matches(ip, 0xf0'ffff, 0x60'dd86) &
+                                (matches(ip_rest, 0xff, kUdp) | matches(ip_rest, 0xff, kTcp)) &
+                                _mm512_cmple_epu64_mask(be16_at(ip, 6) + each(kIpv6Size), payload);
+      const __mmask8 is_for_group = is_ipv6 & matches(receiver, 0xffff, 0x3333);
+      const __mmask8 beyond_link = _mm512_cmpge_epu64_mask(group & each(0x0f00), each(0x0300));
+      is_group_data = is_plain & is_for_group & matches(group, 0xff, 0xff) & beyond_link;
+      may_be_report = is_for_group & matches(ip_rest, 0xff, kHopByHop);
+      is_more_than_unicast = is_ipv6 & ~is_plain;
+    }
+    if (is_ipv4 != 0) {
+      const Words claimed = be16_at(ip, 4);
+      const Words protocol = down(ip_rest, 24);
+      const __mmask8 is_plain =
+          matches(ip, 0xff'ffff, 0x45'0008) & (matches(protocol, 0xff, kUdp) | matches(protocol, 0xff, kTcp)) &
+          _mm512_cmpge_epu64_mask(claimed, each(kIpv4Size)) & _mm512_cmple_epu64_mask(claimed, payload);
+      const __mmask8 is_igmp = is_ipv4 & matches(protocol, 0xff, kIgmpProtocol);
+      const __mmask8 is_for_group = matches(receiver, 0xff'ffff, 0x5e'0001);
+      const Words address = headers.past_tag<kEthernetSize + kIpv4SourceOffset>(has_tag) & each(0xffff'ffff'0000'0000);
+      is_group_data |= is_plain & is_for_group & matches(address, 0xf0'0000'0000, 0xe0'0000'0000) &
+                       ~matches(address, 0xff'ffff'0000'0000, 0xe0'0000'0000);
+      may_be_report |= is_igmp & is_for_group;
+      is_more_than_unicast |= is_igmp;
+      group = choose(is_ipv4, each(IpAddress::kIpv4Mark), group);
+      group_end = choose(is_ipv4, address, group_end);
+      segment = choose(is_ipv4 & ~is_unicast, segment + each(1), segment);
+    }
     sets[0][first / kLanes] = has_tag;
     sets[1][first / kLanes] = has_tag & ~names_vlan;
-    sets[2][first / kLanes] = is_plain & matches(receiver, 0xffff, 0x3333) & matches(group, 0xff, 0xff) & beyond_link;
-    sets[3][first / kLanes] = fits & matches(receiver, 1, 0) & (is_plain | ~is_ipv6);
-    sets[4][first / kLanes] = fits & is_ipv6 & matches(receiver, 0xffff, 0x3333) & matches(protocol, 0xff, kHopByHop);
+    sets[2][first / kLanes] = fits & is_group_data;
+    sets[3][first / kLanes] = fits & is_unicast & ~is_more_than_unicast;
+    sets[4][first / kLanes] = fits & may_be_report;
 
     const Words mac_mask = each(0xffff'ffff'ffff);
     write(&burst.length[first], length);
     write(&burst.vlan[first], vlan);
+    write(&burst.segment[first], segment);
     write(&burst.sender[first], (headers.at<kMacSize>() & mac_mask) | up(vlan, 48));
     write(&burst.receiver[first], (receiver & mac_mask) | up(vlan, 48));
     write(&burst.group[0][first], group);
@@ -267,9 +298,8 @@ bool is_supported() {
     write(&burst.entry[first], value_if_found<0>(homes, burst, first) | value_if_found<32>(homes, burst, first));
   }
   for (unsigned first = 0; first < size; first += kLanes) {
-    const Quads vlans([&](unsigned lane) {
-      return &(burst.policy[first + lane] = &tables.vlan_or_empty(burst.vlan[first + lane]))->digest;
-    });
+    const Quads vlans(
+        [&](unsigned lane) { return burst.digest[first + lane] = &tables.digest(burst.segment[first + lane]); });
     const auto& [snooped, untagged, up, every_group] = vlans.words;
     const Words entry = read(&burst.entry[first]);
     Words egress = _mm512_maskz_or_epi64(_mm512_cmpgt_epi64_mask(entry, Words{}), entry, every_group);

@@ -11,7 +11,7 @@
 
 #include "common/bytes.h"
 #include "common/policy.h"
-#include "common/wire/layout.h"
+#include "common/wire/packet.h"
 #include "dataplane/packet_io.h"
 #include "dataplane/tables/tables.h"
 
@@ -36,6 +36,12 @@ struct Burst {
   struct alignas(64) Column : std::array<T, kBurst> {};
 
   FrameSet all() const { return size == kBurst ? ~FrameSet{0} : frame_bit(size) - 1; }
+  Family family(size_t index) const { return SegmentId::from_index(segment[index]).family; }
+  const VlanPolicy& policy(size_t index) const { return digest[index]->whole(); }
+  const SegmentPolicy& segment_policy(size_t index) const { return policy(index).segments[family(index)]; }
+  IpAddress group_address(size_t index) const {
+    return std::bit_cast<IpAddress>(std::array{group[0][index], group[1][index]});
+  }
 
   Column<rte_mbuf*> frames;
   unsigned size;
@@ -47,7 +53,8 @@ struct Burst {
   // From the parser. A field that the frame is too short to have holds rubbish.
   Column<uint64_t> length;
   Column<uint64_t> vlan;
-  Column<uint64_t> sender;  // this and the next are keys of the station table
+  Column<uint64_t> segment;  // its index; IPv4's only for IPv4 to a multicast MAC address
+  Column<uint64_t> sender;   // this and the next are keys of the station table
   Column<uint64_t> receiver;
   std::array<Column<uint64_t>, 2> group;
   Column<uint64_t> sender_slot;  // where the search for each key starts; the next two only for frames of their kind
@@ -56,14 +63,14 @@ struct Burst {
   FrameSet has_tag;
   FrameSet priority_only;  // its tag names no VLAN
   // Whole frames within the MTU that nothing but their addresses can matter in.
-  FrameSet group_data;  // UDP to an IPv6 group beyond link scope
+  FrameSet group_data;  // UDP to a group beyond link scope
   FrameSet plain_unicast;
-  FrameSet may_be_report;  // to a group, with Hop-by-Hop options
+  FrameSet may_be_report;  // to a group, and IGMP or with Hop-by-Hop options
   uint64_t bytes;
   uint64_t longest;
 
   // From the look-ups.
-  Column<const VlanPolicy*> policy;
+  Column<const VlanPolicy::Digest*> digest;
   Column<uint64_t> entry;  // of the group table; zero if it has not been found yet
   Column<PortSet> egress;
   Column<PortSet> untagged;  // the ports that send the frame's VLAN without a tag
@@ -78,6 +85,8 @@ struct Arrival {
   Bytes frame;
   Bytes payload;  // after the Ethernet header and the tag
   VlanId vlan;
+
+  wire::IpPacket packet() const { return wire::ip_packet(load_be16(payload.data() - 2), payload); }
 };
 
 // For a frame that is no runt.

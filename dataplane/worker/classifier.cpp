@@ -25,6 +25,11 @@ bool Classifier::prepare(Burst& burst, const SwitchPolicy& policy) const {
                                         {policy.ports[lane_.port], burst.stations->finder(), burst.groups->finder()});
   if (!policy.forwarding) burst.group_data = burst.plain_unicast = burst.may_be_report = 0;
   if (policy.capturing) burst.may_be_report = 0;
+  // The inspector floods them.
+  for_each_frame(policy.has_flood_groups ? burst.group_data : 0, [&](size_t i) {
+    const SegmentPolicy& segment = tables_.digest(burst.segment[i]).whole().segments[burst.family(i)];
+    burst.group_data &= ~frame_bit(i, any_contains(segment.flood_groups, burst.group_address(i)));
+  });
   if (burst.groups->finder().capacity < kSlotsWorthPrefetching) return false;
   const GroupTable::Slots::View groups = *burst.groups;
   for_each_frame(burst.group_data, [&](size_t i) { prefetch(groups.slot(burst.group_slot[i])); });
@@ -69,7 +74,7 @@ void Classifier::learn_senders(const Burst& burst, FrameSet frames, const LookTe
 void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookTerms& terms, const MacAddress& own_mac) {
   for_each_frame(frames, [&](size_t i) {
     const uint64_t station = terms.stations.find({burst.receiver[i]});
-    Verdict verdict{Counter::flooded, burst.policy[i]->up - PortSet::of(lane_.port)};
+    Verdict verdict{Counter::flooded, burst.digest[i]->up - PortSet::of(lane_.port)};
     if (station != 0 && verdict.egress.contains(Station::port(station))) {
       verdict = {Counter::unicast_forwarded, PortSet::of(Station::port(station))};
     } else if (station != 0 ? Station::port(station) == lane_.port
@@ -85,9 +90,7 @@ void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookTerms& 
 void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookTerms& terms) const {
   const GroupTable::Slots::View& groups = terms.groups;
   const PortSet ours = PortSet::of(lane_.port);
-  const auto route = [&](size_t i, PortSet listening) {
-    burst.egress[i] = burst.policy[i]->digest.egress(listening, ours);
-  };
+  const auto route = [&](size_t i, PortSet listening) { burst.egress[i] = burst.digest[i]->egress(listening, ours); };
   if (groups.finder().capacity >= kSlotsWorthPrefetching) {
     for_each_frame(frames & burst.group_data, [&](size_t i) {
       for (const unsigned line : {1, 2})
@@ -102,11 +105,11 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookTerms& 
       prefetch(entry.block());
       by_source |= frame_bit(i);
     } else {
-      route(i, entry.registered() ? entry.ports() : burst.policy[i]->ipv6().unregistered);
+      route(i, entry.registered() ? entry.ports() : burst.segment_policy(i).unregistered);
     }
   });
   for_each_frame(by_source, [&](size_t i) {
-    const auto source = load<IpAddress>(&arrival_of(burst, i).payload[wire::kSourceOffset]);
+    const IpAddress source = wire::IpPacket{burst.family(i), arrival_of(burst, i).payload}.source();
     route(i, tables_.groups.egress(GroupTable::Entry(burst.entry[i]), source));
   });
 }
@@ -115,8 +118,7 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookTerms& 
 // and after the look-up cover whatever it found.
 void Classifier::add_newly_flooded(Burst& burst, FrameSet frames) const {
   for_each_frame(frames, [&](size_t i) {
-    burst.egress[i] |=
-        (tables_.vlan_or_empty(burst.vlan[i]).digest.every_group & burst.policy[i]->up) - PortSet::of(lane_.port);
+    burst.egress[i] |= (tables_.digest(burst.segment[i]).every_group & burst.digest[i]->up) - PortSet::of(lane_.port);
   });
 }
 
@@ -127,7 +129,7 @@ void Classifier::count_multicast(const Burst& burst, FrameSet frames) {
   if (unwanted == 0) return;
   counters_.add(Counter::multicast_unwanted, std::popcount(unwanted));
   const unsigned sample = std::countr_zero(unwanted);
-  if (burst.policy[sample]->ipv6().routers.empty()) reporter_.note_unwanted(arrival_of(burst, sample));
+  if (burst.segment_policy(sample).routers.empty()) reporter_.note_unwanted(arrival_of(burst, sample));
 }
 
 }  // namespace mldsnoop

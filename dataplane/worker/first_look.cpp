@@ -8,8 +8,8 @@ FirstLook first_look(Burst& burst, const LookTerms& terms) {
   const PortSet ours = PortSet::of(terms.port);
   FirstLook look;
   for (unsigned i = 0; i < burst.size; ++i) {
-    burst.policy[i] = &terms.tables.vlan_or_empty(burst.vlan[i]);
-    const VlanPolicy::Digest& vlan = burst.policy[i]->digest;
+    const VlanPolicy::Digest& vlan = terms.tables.digest(burst.segment[i]);
+    burst.digest[i] = &vlan;
     burst.untagged[i] = vlan.untagged;
     look.admitted |= frame_bit(i, !(vlan.snooped & ours).empty());
     look.known_senders |= frame_bit(i, stations.peek({burst.sender[i]}, burst.sender_slot[i]) == terms.seen_here_now);
@@ -17,7 +17,7 @@ FirstLook first_look(Burst& burst, const LookTerms& terms) {
   look.reports = look.admitted & burst.may_be_report;
   look.admitted &= burst.group_data | burst.plain_unicast;
   for_each_frame(burst.group_data, [&](size_t i) {
-    const VlanPolicy::Digest& vlan = burst.policy[i]->digest;
+    const VlanPolicy::Digest& vlan = *burst.digest[i];
     burst.entry[i] = groups.peek({burst.group[0][i], burst.group[1][i], burst.vlan[i]}, burst.group_slot[i]);
     const GroupTable::Entry entry(burst.entry[i]);
     burst.egress[i] = vlan.egress(entry.ports(), ours);
@@ -26,7 +26,7 @@ FirstLook first_look(Burst& burst, const LookTerms& terms) {
   for_each_frame(burst.plain_unicast, [&](size_t i) {
     // Zero makes a port that no VLAN has.
     const PortId port = Station::port(stations.peek({burst.receiver[i]}, burst.receiver_slot[i])) & kMaxPorts;
-    burst.egress[i] = (PortSet::of(port) & burst.policy[i]->digest.up) - ours;
+    burst.egress[i] = (PortSet::of(port) & burst.digest[i]->up) - ours;
     look.routed |= frame_bit(i, !burst.egress[i].empty());
   });
   look.routed &= look.admitted;

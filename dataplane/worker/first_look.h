@@ -24,7 +24,7 @@ struct FirstLook {
   bool operator==(const FirstLook&) const = default;
 };
 
-// The portable version. It fills in `policy` and `untagged` of every frame, and `entry` of group data.
+// The portable version. It fills in `digest` and `untagged` of every frame, and `entry` of group data.
 FirstLook first_look(Burst& burst, const LookTerms& terms);
 
 }  // namespace mldsnoop

@@ -14,12 +14,11 @@ constexpr Verdict kAskStationTable{Counter::unicast_forwarded};
 
 uint64_t receiver_of(Bytes frame) { return load<uint64_t>(frame.data()) & kBroadcast; }
 bool is_for_spanning_tree(uint64_t receiver) { return receiver == kBridgeGroup || receiver == kPerVlanBridgeGroup; }
-bool carries_ipv6(const Arrival& arrival) { return load_be16(arrival.payload.data() - 2) == wire::kEtherTypeIpv6; }
 
-// Valid MLD teaches us its sender even where it goes no further.
+// A valid message teaches us its sender even where it goes no further.
 bool is_learned_from(Counter outcome) {
   return info(outcome).kind == CounterKind::outcome || outcome == Counter::mld_rate_limited ||
-         outcome == Counter::query_refused;
+         outcome == Counter::igmp_rate_limited || outcome == Counter::query_refused;
 }
 
 }  // namespace
@@ -38,7 +37,7 @@ void Inspector::inspect(Burst& burst, FrameSet frames, FrameSet reports, const S
 }
 
 inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy& policy, Sorted& sorted) {
-  const VlanPolicy& vlan = *burst.policy[index];
+  const VlanPolicy& vlan = burst.policy(index);
   Verdict verdict{Counter::drop_oversize};
   if (burst.frames[index]->data_len < header_size(burst, index) || !policy.forwarding || !vlan.members.contains(port_))
       [[unlikely]] {
@@ -80,14 +79,20 @@ Verdict Inspector::judge(const Arrival& arrival, const VlanPolicy& vlan, const S
   if ((receiver & kBridgeGroupMask) == kBridgeGroup && receiver != kBridgeGroup)
     return {Counter::drop_reserved_address};
   if (is_for_spanning_tree(receiver)) reporter_.note_bpdu(arrival, arrival.vlan != policy.ports[port_].pvid);
-  return vlan.ipv6().snooping && carries_ipv6(arrival) ? judge_ipv6(arrival, vlan) : judge_by_mac(arrival, vlan);
+  const wire::IpPacket packet = arrival.packet();
+  const SegmentPolicy& segment = vlan.segments[packet.family];
+  if (packet.bytes.data() != nullptr && segment.snooping) return judge_ip(arrival, packet, vlan);
+  if (!segment.is_on && packet.has_addresses() && packet.bytes[wire::kIpv4ProtocolOffset] == wire::kIgmpProtocol)
+    reporter_.note_igmp_while_off(arrival);
+  return judge_by_mac(arrival, vlan);
 }
 
-Verdict Inspector::judge_ipv6(const Arrival& arrival, const VlanPolicy& vlan) {
+Verdict Inspector::judge_ip(const Arrival& arrival, const wire::IpPacket& packet, const VlanPolicy& vlan) {
   using Class = wire::Inspection::Class;
+  const SegmentPolicy& segment = vlan.segments[packet.family];
   const uint64_t receiver = receiver_of(arrival.frame);
   const bool is_multicast = (receiver & 1) != 0 && receiver != kBroadcast;
-  const wire::Inspection found = wire::inspect(arrival.payload, vlan.ipv6().require_router_alert);
+  const wire::Inspection found = wire::inspect(packet, segment.require_router_alert);
   if (found.what == Class::invalid) {
     reporter_.note_invalid(arrival, found.fault);
     return {found.fault};
@@ -96,13 +101,13 @@ Verdict Inspector::judge_ipv6(const Arrival& arrival, const VlanPolicy& vlan) {
   if (found.what == Class::malformed && is_multicast) return {found.fault};
   if (found.what == Class::membership) return reporter_.take_message(arrival, found, vlan);
   if (found.what == Class::signal) {
-    reporter_.note_signal(arrival, found, vlan);
+    reporter_.note_signal(arrival, found, segment);
     // Other snooping switches find their routers by these, and never report their groups.
     if (found.kind != EventKind::neighbor_solicitation) return judge_by_mac(arrival, vlan);
   }
-  if (!is_multicast) return judge_by_mac(arrival, vlan);
-  const auto group = load<IpAddress>(&arrival.payload[wire::kDestinationOffset]);
-  return group.is_multicast() && !vlan.ipv6().floods(group) ? kAskGroupTable : judge_by_mac(arrival, vlan);
+  if (!is_multicast || found.what == Class::other_igmp) return judge_by_mac(arrival, vlan);
+  const IpAddress group = packet.destination();
+  return group.is_multicast() && !segment.floods(group) ? kAskGroupTable : judge_by_mac(arrival, vlan);
 }
 
 Verdict Inspector::judge_by_mac(const Arrival& arrival, const VlanPolicy& vlan) const {

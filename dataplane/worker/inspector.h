@@ -1,4 +1,5 @@
-// Judges the frames that need more than their addresses read: MLD, other control traffic, and whatever is dropped.
+// Judges the frames that need more than their addresses read: MLD, IGMP, other control traffic, and whatever is
+// dropped.
 #pragma once
 
 #include "dataplane/worker/reporter.h"
@@ -24,7 +25,7 @@ class Inspector {
   void inspect(Burst& burst, unsigned index, const SwitchPolicy& policy, Sorted& sorted);
   Verdict judge_outsider(Burst& burst, unsigned index, const SwitchPolicy& policy);
   Verdict judge(const Arrival& arrival, const VlanPolicy& vlan, const SwitchPolicy& policy);
-  Verdict judge_ipv6(const Arrival& arrival, const VlanPolicy& vlan);
+  Verdict judge_ip(const Arrival& arrival, const wire::IpPacket& packet, const VlanPolicy& vlan);
   Verdict judge_by_mac(const Arrival& arrival, const VlanPolicy& vlan) const;
 
   PortId port_;

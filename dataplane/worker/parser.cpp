@@ -37,20 +37,28 @@ void parse(Burst& burst, const ParseTerms& terms) {
     const uint8_t* packet = frame + header;
     const bool fits = length - header <= port.mtu && length == mbuf->data_len;
     const bool is_ipv6 = load_be16(packet - 2) == kEtherTypeIpv6;
-    const bool is_plain = is_ipv6 && fits && is_plain_data({packet, length - header});
-    const auto group = load<IpAddress>(packet + kDestinationOffset);
+    const bool is_ipv4 = load_be16(packet - 2) == kEtherTypeIpv4;
+    const Family family = is_ipv4 && (frame[0] & 1) != 0 ? Family::ipv4 : Family::ipv6;
+    const Bytes payload(packet, fits ? length - header : 0);
+    const bool is_plain = is_ipv4 ? is_plain_ipv4(payload) : is_ipv6 && is_plain_ipv6(payload);
+    const bool is_igmp = is_ipv4 && packet[kIpv4ProtocolOffset] == kIgmpProtocol;
+    const bool is_for_group =
+        is_ipv4 ? (load<uint32_t>(frame) & 0xff'ffff) == 0x5e'0001 : load<uint16_t>(frame) == 0x3333;
+    const IpAddress group = is_ipv4 ? IpAddress::read(Family::ipv4, packet + kIpv4DestinationOffset)
+                                    : load<IpAddress>(packet + kDestinationOffset);
 
     has_tag |= frame_bit(i, is_tagged);
     priority_only |= frame_bit(i, is_tagged && named == 0);
-    group_data |= frame_bit(
-        i, is_plain && load<uint16_t>(frame) == 0x3333 && group.is_multicast() && group.scope() >= kLowestDataScope);
-    plain_unicast |= frame_bit(i, fits && (frame[0] & 1) == 0 && (is_plain || !is_ipv6));
+    group_data |= frame_bit(i, is_plain && is_for_group && group.is_ipv4() == is_ipv4 && group.is_multicast() &&
+                                   group.scope() >= kLowestDataScope);
+    plain_unicast |= frame_bit(i, fits && (frame[0] & 1) == 0 && (is_plain || !is_ipv6) && !is_igmp);
     may_be_report |=
-        frame_bit(i, fits && is_ipv6 && load<uint16_t>(frame) == 0x3333 && packet[kNextHeaderOffset] == kHopByHop);
+        frame_bit(i, fits && is_for_group && (is_igmp || (is_ipv6 && packet[kNextHeaderOffset] == kHopByHop)));
     bytes += length;
     longest = std::max(longest, length);
     burst.length[i] = length;
     burst.vlan[i] = vlan;
+    burst.segment[i] = SegmentId{vlan, family}.index();
     burst.sender[i] = Station::key(vlan, load<uint64_t>(frame + kMacSize) & kMacMask)[0];
     burst.receiver[i] = Station::key(vlan, load<uint64_t>(frame) & kMacMask)[0];
     burst.group[0][i] = group.word(0);

@@ -1,13 +1,13 @@
 #include "dataplane/worker/reporter.h"
 
-#include "common/wire/messages.h"
+#include "common/wire/bpdu.h"
 
 namespace mldsnoop {
 namespace {
 
 constexpr uint32_t kSolicitationsPerEpoch = 1000;
 constexpr uint32_t kInvalidSamplesPerEpoch = 100;
-constexpr uint32_t kUnwantedSamplesPerEpoch = 4;
+constexpr uint32_t kSamplesPerEpoch = 4;
 
 bool spend(uint32_t& allowance) {
   if (allowance == 0) return false;
@@ -17,25 +17,26 @@ bool spend(uint32_t& allowance) {
 
 // Hosts take in only frames and packets for groups that they listen to.
 bool is_addressed_to_listeners(const Arrival& arrival, const IpAddress& group) {
-  const auto destination = load<IpAddress>(&arrival.payload[wire::kDestinationOffset]);
-  return (destination == kAllNodes || (destination == group && group.is_multicast())) &&
+  const IpAddress destination = arrival.packet().destination();
+  return (destination == dialect_of(group).all_nodes || (destination == group && group.is_multicast())) &&
          load<MacAddress>(arrival.frame.data()) == MacAddress::of_group(destination);
 }
 
-bool may_be_mld(const Arrival& arrival) {
-  const Bytes packet = arrival.payload;
-  return packet.size() >= wire::kIpv6Size && load_be16(packet.data() - 2) == wire::kEtherTypeIpv6 &&
-         packet[wire::kNextHeaderOffset] == wire::kHopByHop &&
-         load<IpAddress>(&packet[wire::kSourceOffset]).is_link_local();
+bool may_be_membership(const wire::IpPacket& packet) {
+  if (!packet.has_addresses()) return false;
+  if (packet.family == Family::ipv4) return packet.bytes[wire::kIpv4ProtocolOffset] == wire::kIgmpProtocol;
+  return packet.bytes[wire::kNextHeaderOffset] == wire::kHopByHop && packet.source().is_link_local();
 }
 
-Counter message_counter(EventKind kind) {
+Counter message_counter(const Dialect& dialect, EventKind kind) {
   switch (kind) {
-    case EventKind::query: return Counter::mld_queries;
-    case EventKind::older_report: return Counter::mld_v1_reports;
-    case EventKind::leave: return Counter::mld_dones;
-    case EventKind::report: return Counter::mld_v2_reports;
+    case EventKind::query: return dialect.counter.queries;
+    case EventKind::igmp1_report: return Counter::igmp_v1_reports;
+    case EventKind::older_report: return dialect.counter.older_reports;
+    case EventKind::leave: return dialect.counter.leaves;
+    case EventKind::report: return dialect.counter.reports;
     case EventKind::pim_hello: return Counter::pim_hellos;
+    case EventKind::dvmrp_probe: return Counter::dvmrp_probes;
     default: return Counter::mrd_messages;
   }
 }
@@ -52,23 +53,27 @@ void Reporter::begin_burst(const SwitchPolicy& policy, uint64_t epoch) {
   policy_ = &policy;
   if (epoch == epoch_) return;
   epoch_ = epoch;
-  asked_vlans_.reset();
   const PortPolicy& port = policy.ports[lane_.port];
   const auto queues = static_cast<uint32_t>(fabric_.ports[lane_.port].layout.rx_workers.size());
-  allowance_ = {(port.query_limit + queues - 1) / queues, (port.report_limit + queues - 1) / queues,
-                kSolicitationsPerEpoch, kInvalidSamplesPerEpoch, kUnwantedSamplesPerEpoch};
+  allowances_.fill({(port.query_limit + queues - 1) / queues,
+                    (port.report_limit + queues - 1) / queues,
+                    kSolicitationsPerEpoch,
+                    kInvalidSamplesPerEpoch,
+                    kSamplesPerEpoch,
+                    {}});
 }
 
 void Reporter::end_burst() {
   captured_.commit();
-  lane_.queries.commit();
-  lane_.reports.commit();
+  for (MessageRing& ring : lane_.queries) ring.commit();
+  for (MessageRing& ring : lane_.reports) ring.commit();
   lane_.notes.commit();
 }
 
 template <class Header>
-[[gnu::always_inline]] inline Header* Reporter::stage(MessageRing& ring, const Arrival& arrival, EventKind kind,
-                                                      Counter outcome, Bytes body) const {
+[[gnu::always_inline]] inline Header* Reporter::stage(MessageRing& ring, const Arrival& arrival,
+                                                      const wire::IpPacket& packet, EventKind kind, Counter outcome,
+                                                      Bytes body) const {
   auto* event = ring.stage<Header>(body);
   if (event == nullptr) return nullptr;
   event->vlan = arrival.vlan;
@@ -76,42 +81,48 @@ template <class Header>
   event->kind = kind;
   std::memcpy(&event->sender, &arrival.frame[wire::kMacSize], sizeof event->sender);
   event->outcome = outcome;
-  const bool is_ipv6 = kind == EventKind::station_seen ? may_be_mld(arrival) : kind != EventKind::topology_change;
-  event->source = is_ipv6 ? load<IpAddress>(&arrival.payload[wire::kSourceOffset]) : IpAddress();
+  event->family = packet.family;
+  const bool has_source =
+      kind == EventKind::station_seen ? may_be_membership(packet) : kind != EventKind::topology_change;
+  event->source = has_source ? packet.source() : IpAddress();
   return event;
 }
 
 bool Reporter::stage_note(MessageRing& ring, const Arrival& arrival, EventKind kind, Bytes body, Counter outcome) {
-  const bool staged = stage(ring, arrival, kind, outcome, body) != nullptr;
+  const bool staged = stage(ring, arrival, arrival.packet(), kind, outcome, body) != nullptr;
   if (!staged) counters_.add(Counter::notes_lost);
   return staged;
 }
 
 // Each VLAN has one General Query in an epoch outside the allowance, so that no storm leaves its hosts unasked.
-Verdict Reporter::judge_query(VlanId id, const VlanPolicy& vlan, bool asks_everyone) {
+Verdict Reporter::judge_query(const Dialect& dialect, VlanId id, const VlanPolicy& vlan, bool asks_everyone) {
   if (policy_->ports[lane_.port].refuses_queries) return {Counter::query_refused};
-  const bool is_first = asks_everyone && !asked_vlans_[id];
-  if (is_first) asked_vlans_.set(id);
-  if (!spend(allowance_.queries) && !is_first) return {Counter::mld_rate_limited};
+  Allowance& allowance = allowances_[dialect.family];
+  const bool is_first = asks_everyone && !allowance.asked_vlans[id];
+  if (is_first) allowance.asked_vlans.set(id);
+  if (!spend(allowance.queries) && !is_first) return {dialect.counter.rate_limited};
   const PortSet egress = vlan.up - PortSet::of(lane_.port);
-  return {egress.empty() ? Counter::mld_absorbed : Counter::mld_passed_on, egress};
+  return {egress.empty() ? dialect.counter.absorbed : dialect.counter.passed_on, egress};
 }
 
-// RFC 4541 section 2.1.1: a Report that reached an MLDv1 host would silence it.
-inline Verdict Reporter::judge_report(const VlanPolicy& vlan) {
-  const PortSet egress = vlan.ipv6().routers - PortSet::of(lane_.port);
-  if (egress.empty() || vlan.ipv6().absorbing.contains(lane_.port)) return {Counter::mld_absorbed};
-  if (!spend(allowance_.reports)) return {Counter::mld_rate_limited};
-  return {Counter::mld_passed_on, egress};
+// RFC 4541 section 2.1.1: a Report that reached an older host would silence it.
+inline Verdict Reporter::judge_report(const Dialect& dialect, const VlanPolicy& vlan, bool proxy_may_absorb) {
+  const SegmentPolicy& segment = vlan.segments[dialect.family];
+  const PortSet egress = segment.routers - PortSet::of(lane_.port);
+  if (egress.empty() || (proxy_may_absorb && segment.absorbing.contains(lane_.port))) return {dialect.counter.absorbed};
+  if (!spend(allowances_[dialect.family].reports)) return {dialect.counter.rate_limited};
+  return {dialect.counter.passed_on, egress};
 }
 
 Verdict Reporter::take_query(const Arrival& arrival, Bytes message, const VlanPolicy& vlan) {
-  const IpAddress group = wire::read_group(message);
+  const Dialect& dialect = dialect_of(message);
+  const IpAddress group = wire::read_query(message).group;
   const bool is_addressed = is_addressed_to_listeners(arrival, group);
-  const Verdict verdict = judge_query(arrival.vlan, vlan, is_addressed && group.is_unspecified());
-  auto* event = stage<QueryEvent>(lane_.queries, arrival, EventKind::query, verdict.outcome, message);
+  const Verdict verdict = judge_query(dialect, arrival.vlan, vlan, is_addressed && group.is_unspecified());
+  auto* event = stage<QueryEvent>(lane_.queries[dialect.family], arrival, arrival.packet(), EventKind::query,
+                                  verdict.outcome, message);
   if (event == nullptr) {
-    note_lost(true);
+    counters_.add(dialect.counter.lost);
     return verdict;
   }
   event->heard_on = {};
@@ -122,18 +133,36 @@ Verdict Reporter::take_query(const Arrival& arrival, Bytes message, const VlanPo
   return verdict;
 }
 
-Verdict Reporter::take_report(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan) {
-  const Verdict verdict = judge_report(vlan);
-  if (stage(lane_.reports, arrival, mld.kind, verdict.outcome, mld.message) == nullptr) note_lost(false);
+[[gnu::always_inline]] inline Verdict Reporter::take_report(const Dialect& dialect, const Arrival& arrival,
+                                                            EventKind kind, Bytes message, const VlanPolicy& vlan) {
+  const Verdict verdict = judge_report(dialect, vlan, kind != EventKind::leave || !wire::solicits_query(message));
+  if (stage(lane_.reports[dialect.family], arrival, {dialect.family, arrival.payload}, kind, verdict.outcome,
+            message) == nullptr) [[unlikely]] {
+    counters_.add(dialect.counter.lost);
+    fabric_.note_lost_report(lane_.port, dialect.family);
+  }
   return verdict;
 }
 
-Verdict Reporter::take_message(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan) {
-  counters_.add(message_counter(mld.kind));
-  const Verdict verdict =
-      mld.kind == EventKind::query ? take_query(arrival, mld.message, vlan) : take_report(arrival, mld, vlan);
+Verdict Reporter::take_message(const Arrival& arrival, const wire::Inspection& found, const VlanPolicy& vlan) {
+  const Dialect& dialect = dialect_of(found.message);
+  counters_.add(message_counter(dialect, found.kind));
+  const Verdict verdict = found.kind == EventKind::query
+                              ? take_query(arrival, found.message, vlan)
+                              : take_report(dialect, arrival, found.kind, found.message, vlan);
   if (policy_->capturing) capture(arrival, verdict);
   return verdict;
+}
+
+[[gnu::always_inline]] inline bool Reporter::take_usual_report(const Dialect& dialect, Burst& burst, unsigned index) {
+  const Arrival arrival = arrival_of(burst, index);
+  const Bytes message = wire::usual_report({dialect.family, arrival.payload});
+  if (message.empty()) return false;
+  const Verdict verdict = take_report(dialect, arrival, EventKind::report, message, burst.policy(index));
+  burst.egress[index] = verdict.egress;
+  counters_.add(verdict.outcome);
+  counters_.add(dialect.counter.reports);
+  return true;
 }
 
 [[gnu::flatten]] FrameSet Reporter::take_usual_reports(Burst& burst, FrameSet frames, FrameSet reports) {
@@ -142,36 +171,29 @@ Verdict Reporter::take_message(const Arrival& arrival, const wire::Inspection& m
   FrameSet left = run;
   for (; left != 0; left &= left - 1) {
     const unsigned i = std::countr_zero(left);
-    const Arrival arrival = arrival_of(burst, i);
-    const Bytes message = wire::usual_report(arrival.payload);
-    if (message.empty()) break;
-    const Verdict verdict = judge_report(*burst.policy[i]);
-    burst.egress[i] = verdict.egress;
-    counters_.add(verdict.outcome);
-    if (stage(lane_.reports, arrival, EventKind::report, verdict.outcome, message) == nullptr) [[unlikely]]
-      note_lost(false);
+    // Each call is compiled with its dialect's numbers in place.
+    if (!(burst.family(i) == Family::ipv4 ? take_usual_report(kIgmp, burst, i) : take_usual_report(kMld, burst, i)))
+      break;
   }
-  counters_.add(Counter::mld_v2_reports, std::popcount(run & ~left));
   return run & ~left;
 }
 
-[[gnu::noinline]] void Reporter::note_lost(bool is_query) {
-  counters_.add(Counter::mld_lost);
-  if (!is_query) fabric_.note_lost_report(lane_.port);
-}
-
 void Reporter::note_invalid(const Arrival& arrival, Counter fault) {
-  if (spend(allowance_.invalid_samples)) {
+  if (spend(allowances_[arrival.packet().family].invalid_samples))
     stage_note(lane_.notes, arrival, EventKind::invalid, {}, fault);
-  }
   if (policy_->capturing) capture(arrival, {fault});
 }
 
-void Reporter::note_signal(const Arrival& arrival, const wire::Inspection& signal, const VlanPolicy& vlan) {
+void Reporter::note_igmp_while_off(const Arrival& arrival) {
+  if (spend(allowances_[Family::ipv4].samples)) stage_note(lane_.notes, arrival, EventKind::igmp_while_off);
+}
+
+void Reporter::note_signal(const Arrival& arrival, const wire::Inspection& signal, const SegmentPolicy& segment) {
+  const Family family = arrival.packet().family;
   if (signal.kind != EventKind::neighbor_solicitation) {
-    counters_.add(message_counter(signal.kind));
-    stage_note(lane_.queries, arrival, signal.kind, signal.message);
-  } else if (wire::read_group(signal.message) == vlan.ipv6().own_address && spend(allowance_.solicitations)) {
+    counters_.add(message_counter(dialect_of(family), signal.kind));
+    stage_note(lane_.queries[family], arrival, signal.kind, signal.message);
+  } else if (wire::read_group(signal.message) == segment.own_address && spend(allowances_[family].solicitations)) {
     stage_note(lane_.notes, arrival, signal.kind, signal.message);
   }
 }
@@ -181,13 +203,13 @@ void Reporter::note_bpdu(Arrival arrival, bool is_tagged) {
   if (!wire::announces_topology_change(arrival.payload) || (is_per_vlan && arrival.vlan == kNoVlan)) return;
   if (!is_tagged && !is_per_vlan) arrival.vlan = kNoVlan;
   counters_.add(Counter::topology_changes);
-  stage_note(lane_.queries, arrival, EventKind::topology_change);
+  stage_note(lane_.queries[Family::ipv6], arrival, EventKind::topology_change);
 }
 
 void Reporter::note_unwanted(const Arrival& arrival) {
-  if (!spend(allowance_.unwanted_samples)) return;
-  stage_note(lane_.notes, arrival, EventKind::unwanted_data,
-             arrival.payload.subspan(wire::kDestinationOffset, wire::kAddressSize));
+  const wire::IpPacket packet = arrival.packet();
+  if (spend(allowances_[packet.family].samples))
+    stage_note(lane_.notes, arrival, EventKind::unwanted_data, packet.destination().bytes);
 }
 
 void Reporter::note_station(const Arrival& arrival, Station::Slots::Key key, uint64_t known) {

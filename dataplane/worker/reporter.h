@@ -22,34 +22,38 @@ class Reporter {
   // Must come before the burst is transmitted, so that a Query is queued ahead of any answer to it.
   void end_burst();
 
-  Verdict take_message(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan);
+  Verdict take_message(const Arrival& arrival, const wire::Inspection& found, const VlanPolicy& vlan);
   // The same, quickly, for as many of the first `frames` as are `reports` that `wire::usual_report` accepts. It sets
   // their egress, counts their outcomes too, and returns them.
   FrameSet take_usual_reports(Burst& burst, FrameSet frames, FrameSet reports);
   void note_invalid(const Arrival& arrival, Counter fault);
-  void note_signal(const Arrival& arrival, const wire::Inspection& signal, const VlanPolicy& vlan);
+  void note_signal(const Arrival& arrival, const wire::Inspection& signal, const SegmentPolicy& segment);
+  void note_igmp_while_off(const Arrival& arrival);
   void note_bpdu(Arrival arrival, bool is_tagged);
   void note_unwanted(const Arrival& arrival);
   // `known` is what the station table holds for the sender.
   void note_station(const Arrival& arrival, Station::Slots::Key key, uint64_t known);
 
  private:
-  // What may still be done in this epoch.
+  // What may still be done for one family in this epoch.
   struct Allowance {
     uint32_t queries;
     uint32_t reports;
     uint32_t solicitations;
     uint32_t invalid_samples;
-    uint32_t unwanted_samples;
+    uint32_t samples;  // of other evidence
+    std::bitset<kVlanIdCount> asked_vlans;
   };
 
   Verdict take_query(const Arrival& arrival, Bytes message, const VlanPolicy& vlan);
-  Verdict take_report(const Arrival& arrival, const wire::Inspection& mld, const VlanPolicy& vlan);
-  Verdict judge_query(VlanId id, const VlanPolicy& vlan, bool asks_everyone);
-  Verdict judge_report(const VlanPolicy& vlan);
-  void note_lost(bool is_query);
+  Verdict take_report(const Dialect& dialect, const Arrival& arrival, EventKind kind, Bytes message,
+                      const VlanPolicy& vlan);
+  bool take_usual_report(const Dialect& dialect, Burst& burst, unsigned index);
+  Verdict judge_query(const Dialect& dialect, VlanId id, const VlanPolicy& vlan, bool asks_everyone);
+  Verdict judge_report(const Dialect& dialect, const VlanPolicy& vlan, bool proxy_may_absorb);
   template <class Header = Event>
-  Header* stage(MessageRing& ring, const Arrival& arrival, EventKind kind, Counter outcome, Bytes body) const;
+  Header* stage(MessageRing& ring, const Arrival& arrival, const wire::IpPacket& packet, EventKind kind,
+                Counter outcome, Bytes body) const;
   bool stage_note(MessageRing& ring, const Arrival& arrival, EventKind kind, Bytes body = {}, Counter outcome = {});
   void capture(const Arrival& arrival, Verdict verdict);
 
@@ -59,8 +63,7 @@ class Reporter {
   MessageRing& captured_;
   const SwitchPolicy* policy_ = nullptr;
   uint64_t epoch_ = 0;
-  Allowance allowance_{};
-  std::bitset<kVlanIdCount> asked_vlans_;  // in this epoch
+  ByFamily<Allowance> allowances_{};
   // Stations reported but not yet published, so that each is reported once and not once a frame.
   std::array<uint64_t, 256> reported_stations_{};
 };
