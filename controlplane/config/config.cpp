@@ -145,10 +145,10 @@ void Config::read_section(const Section& section, SettingValues& values) {
   for (const auto& [setting, value] : section) value->assign(values);
 }
 
-void Config::contradiction(const Section& section, std::initializer_list<const char*> keys,
+void Config::contradiction(const Section& section, std::initializer_list<std::string> keys,
                            const std::string& cause) const {
   std::vector<std::string> origins;
-  for (const char* key : keys) {
+  for (const std::string& key : keys) {
     const Setting* setting = &find_setting(key);
     const Section& giver = section.contains(setting) ? section : top_;
     if (giver.contains(setting) && !giver.at(setting)->origin.empty()) origins.push_back(giver.at(setting)->origin);
@@ -157,19 +157,33 @@ void Config::contradiction(const Section& section, std::initializer_list<const c
 }
 
 void Config::check_vlan(const VlanSettings& vlan, const Section& section, const std::string& subject) const {
-  const Timers& timers = vlan.timers;
-  // RFC 9777 section 9.3.
-  if (timers.query_response_interval >= timers.query_interval) {
-    contradiction(section, {"query-interval", "query-response-interval"},
-                  fmt::format("{}query-response-interval ({}) must be less than query-interval ({})", subject,
-                              values::Interval::write(timers.query_response_interval),
-                              values::Interval::write(timers.query_interval)));
+  for (const Family family : kFamilies) {
+    if (!vlan.is_on(family)) continue;
+    const Dialect& dialect = dialect_of(family);
+    const SegmentSettings& given = family == Family::ipv4 ? vlan.ipv4 : vlan.ipv6;
+    // The key that IPv4's value came from.
+    const auto key = [&](const std::string& name) {
+      std::string twin = std::string(dialect.key_prefix) + name;
+      const Setting* setting = &find_setting(twin);
+      return section.contains(setting) || top_.contains(setting) ? twin : name;
+    };
+    const Timers& timers = given.timers;
+    // RFC 9777 section 9.3.
+    if (timers.query_response_interval >= timers.query_interval) {
+      contradiction(section, {key("query-interval"), key("query-response-interval")},
+                    fmt::format("{}{} ({}) must be less than {} ({})", subject, key("query-response-interval"),
+                                values::Interval::write(timers.query_response_interval), key("query-interval"),
+                                values::Interval::write(timers.query_interval)));
+    }
+    if (given.version < dialect.newest_version && !given.v1_compatibility) {
+      contradiction(section, {key("version"), key("v1-compatibility")},
+                    fmt::format("{}{} = {} makes hosts answer in {}, which {} = off ignores", subject, key("version"),
+                                given.version, dialect.version_name(given.version), key("v1-compatibility")));
+    }
   }
-  if (vlan.version == 1 && !vlan.v1_compatibility) {
-    contradiction(section, {"version", "v1-compatibility"},
-                  subject + "version = 1 makes hosts answer in MLDv1, which v1-compatibility = off ignores");
-  }
-  if (vlan.version == 1 && std::max(timers.query_response_interval, timers.last_listener_query_interval) > 65535ms) {
+  const Timers& timers = vlan.ipv6.timers;
+  if (vlan.ipv6.version == 1 &&
+      std::max(timers.query_response_interval, timers.last_listener_query_interval) > 65535ms) {
     contradiction(
         section, {"version", "query-response-interval", "last-listener-query-interval"},
         subject + "with version = 1, query-response-interval and last-listener-query-interval are at most 65535ms");

@@ -62,7 +62,7 @@ class Config {
   static void read_section(const Section& section, SettingValues& values);
   void check_vlan(const VlanSettings& vlan, const Section& section, const std::string& subject) const;
   void check_port(const PortSettings& port, const Section& section) const;
-  [[noreturn]] void contradiction(const Section& section, std::initializer_list<const char*> keys,
+  [[noreturn]] void contradiction(const Section& section, std::initializer_list<std::string> keys,
                                   const std::string& cause) const;
 
   Section top_;

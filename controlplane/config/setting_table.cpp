@@ -14,15 +14,17 @@ using namespace values;
 
 // Which scope a field belongs to, and where it lies.
 template <class Owner>
-Owner& part(SettingValues& all) {
+Owner& part(SettingValues& all, Family family = Family::ipv6) {
   if constexpr (std::is_same_v<Owner, ApplianceSettings>) return all.appliance;
   if constexpr (std::is_same_v<Owner, VlanSettings>) return all.vlan;
-  if constexpr (std::is_same_v<Owner, Timers>) return all.vlan.timers;
+  if constexpr (std::is_same_v<Owner, SegmentSettings>) return family == Family::ipv4 ? all.vlan.ipv4 : all.vlan.ipv6;
+  if constexpr (std::is_same_v<Owner, Timers>) return part<SegmentSettings>(all, family).timers;
   if constexpr (std::is_same_v<Owner, PortSettings>) return all.port;
 }
 
 template <class Owner, class Field, class Kind>
-Setting setting(const char* name, Field Owner::* field, const Kind& kind, const char* help) {
+Setting setting(const char* name, Field Owner::* field, const Kind& kind, const char* help,
+                Family family = Family::ipv6) {
   const Scope scope = std::is_same_v<Owner, ApplianceSettings> ? Scope::appliance
                       : std::is_same_v<Owner, PortSettings>    ? Scope::port
                                                                : Scope::vlan;
@@ -31,10 +33,64 @@ Setting setting(const char* name, Field Owner::* field, const Kind& kind, const 
           help,
           kind.syntax(),
           [=](std::string_view text) -> Setting::Assignment {
-            return [field, value = kind.read(text)](SettingValues& all) { part<Owner>(all).*field = value; };
+            return [=, value = kind.read(text)](SettingValues& all) { part<Owner>(all, family).*field = value; };
           },
-          [=](SettingValues& all) { return kind.write(part<Owner>(all).*field); }};
+          [=](SettingValues& all) { return kind.write(part<Owner>(all, family).*field); }};
 }
+
+// Makes the keys that govern both families, and for each a twin with igmp- in front that takes IPv4 out of its hands.
+class SharedKeys {
+ public:
+  template <class Owner, class Field, class Kind>
+  Setting without_twin(const char* name, Field Owner::* field, const Kind& kind, const char* help) const {
+    return followed_by_ipv4(setting(name, field, kind, help), follow(field), kNoTwin);
+  }
+
+  template <class Owner, class Field, class Kind>
+  Setting operator()(const char* name, Field Owner::* field, const Kind& kind, const char* help) {
+    const size_t index = twins_.size();
+    twins_.push_back(twin(setting(name, field, kind, help, Family::ipv4), follow(field), index));
+    return followed_by_ipv4(setting(name, field, kind, help), follow(field), index);
+  }
+
+  const std::vector<Setting>& twins() const { return twins_; }
+
+ private:
+  static constexpr size_t kNoTwin = decltype(VlanSettings::overridden)().size() - 1;
+  static constexpr std::string_view kInherit = "inherit";
+
+  template <class Owner, class Field>
+  static Setting::Assignment follow(Field Owner::* field) {
+    return [=](SettingValues& all) { part<Owner>(all, Family::ipv4).*field = part<Owner>(all).*field; };
+  }
+
+  static Setting followed_by_ipv4(Setting plain, const Setting::Assignment& follow, size_t index) {
+    plain.parse = [=, parse = plain.parse](std::string_view text) -> Setting::Assignment {
+      return [=, assign = parse(text)](SettingValues& all) {
+        assign(all);
+        if (!all.vlan.overridden[index]) follow(all);
+      };
+    };
+    return plain;
+  }
+
+  static Setting twin(const Setting& plain, const Setting::Assignment& follow, size_t index) {
+    return {plain.scope,
+            std::string(kIgmp.key_prefix) + plain.name,
+            "For IPv4, in place of " + plain.name,
+            plain.syntax + ", " + std::string(kInherit),
+            [=](std::string_view text) -> Setting::Assignment {
+              const bool is_own = !is_word(text, kInherit);
+              return [=, assign = is_own ? plain.parse(text) : follow](SettingValues& all) {
+                all.vlan.overridden[index] = is_own;
+                assign(all);
+              };
+            },
+            [=](SettingValues& all) { return all.vlan.overridden[index] ? plain.write(all) : std::string(kInherit); }};
+  }
+
+  std::vector<Setting> twins_;
+};
 
 // The longest times that a Query can express (RFC 9777 sections 5.1.3 and 5.1.9).
 constexpr Interval kQueryInterval{100ms, 31744s};
@@ -45,10 +101,12 @@ constexpr unsigned kMostEntries = 1U << 24;
 
 std::vector<Setting> make_table() {
   using A = ApplianceSettings;
-  using V = VlanSettings;
+  using V = SegmentSettings;
   using P = PortSettings;
-  return {
-      setting("max-entries", &A::max_entries, Number{1, kMostEntries}, "Port-and-group records that may be learned"),
+  SharedKeys shared;
+  std::vector<Setting> table{
+      setting("max-entries", &A::max_entries, Number{1, kMostEntries},
+              "Port-and-group records that may be learned in each address family"),
       setting("metrics", &A::metrics, Or{"off", ListeningAddress()},
               "Where to serve /metrics; a bare port binds loopback"),
       setting("log-level", &A::log_level, Level(), "How much is logged; debug adds joins, leaves and DPDK's own lines"),
@@ -62,39 +120,57 @@ std::vector<Setting> make_table() {
       setting("allow-no-iommu", &A::allow_no_iommu, Switch(),
               "Lets --prepare take cards that have no IOMMU, and so can write to any memory"),
 
-      setting("snooping", &V::snooping, Switch(), "Off floods all multicast, and silences the querier and the proxy"),
-      setting("querier", &V::querier, Switch(), "Take part in the querier election"),
+      shared("snooping", &V::snooping, Switch(), "Off floods all multicast, and silences the querier and the proxy"),
+      shared("querier", &V::querier, Switch(), "Take part in the querier election"),
       setting("querier-address", &V::querier_address, Or{"auto", LinkLocalAddress()},
               "The appliance's own address; auto is fe80::ffff: and the bridge's MAC address, which loses to routers"),
       setting("version", &V::version, Number{1, 2},
               "The MLD version of our Queries; 1 if the link has an MLDv1 router"),
-      setting("robustness", &Timers::robustness, kCount, "One more than the number of losses that MLD survives"),
-      setting("query-interval", &Timers::query_interval, kQueryInterval, "Time between General Queries"),
-      setting("query-response-interval", &Timers::query_response_interval, kResponseDelay,
-              "Time that hosts have to answer a General Query; less than query-interval"),
-      setting("startup-query-interval", &Timers::startup_interval_setting, Or{"auto", Interval{10ms, 31744s}},
-              "Time between the first General Queries; auto is a quarter of query-interval"),
-      setting("startup-query-count", &Timers::startup_count_setting, Or{"auto", kCount},
-              "How many of those there are; auto is robustness"),
-      setting("last-listener-query-interval", &Timers::last_listener_query_interval, kResponseDelay,
-              "Time between the Queries that follow a leave"),
-      setting("last-listener-query-count", &Timers::last_listener_count_setting, Or{"auto", kCount},
-              "How many Queries follow a leave; auto is robustness"),
-      setting("v1-compatibility", &V::v1_compatibility, Switch(),
-              "Off learns nothing from MLDv1 hosts, and keeps our own Reports in MLDv2"),
+      shared("robustness", &Timers::robustness, kCount,
+             "One more than the number of lost messages that snooping survives"),
+      shared("query-interval", &Timers::query_interval, kQueryInterval, "Time between General Queries"),
+      shared("query-response-interval", &Timers::query_response_interval, kResponseDelay,
+             "Time that hosts have to answer a General Query; less than query-interval"),
+      shared("startup-query-interval", &Timers::startup_interval_setting, Or{"auto", Interval{10ms, 31744s}},
+             "Time between the first General Queries; auto is a quarter of query-interval"),
+      shared("startup-query-count", &Timers::startup_count_setting, Or{"auto", kCount},
+             "How many of those there are; auto is robustness"),
+      shared("last-listener-query-interval", &Timers::last_listener_query_interval, kResponseDelay,
+             "Time between the Queries that follow a leave"),
+      shared("last-listener-query-count", &Timers::last_listener_count_setting, Or{"auto", kCount},
+             "How many Queries follow a leave; auto is robustness"),
+      shared("v1-compatibility", &V::v1_compatibility, Switch(),
+             "Off learns nothing from MLDv1, IGMPv1 and IGMPv2 hosts, and keeps our own Reports in the newest version"),
       setting("require-router-alert", &V::require_router_alert, Switch(),
               "MLD without a Router Alert option is invalid"),
-      setting("ssm-range", &V::ssm_range, Prefixes{"none"}, "Groups that can be joined only for named sources"),
+      setting("ssm-range", &V::ssm_range, Prefixes{"none", Family::ipv6},
+              "IPv6 groups that can be joined only for named sources"),
       setting("link-scope", &V::link_scope, Keyword<LinkScope>{{"flood", "snoop"}},
               "What happens to data of link scope other than ff02::1"),
-      setting("unregistered", &V::unregistered, Keyword<Unregistered>{{"routers", "flood"}},
-              "Where data goes for a group that no port has a record of"),
-      setting("proxy-reporting", &V::proxy_reporting, Switch(),
-              "Hosts' Reports stop here, and routers see one listener"),
-      setting(
+      shared("unregistered", &V::unregistered, Keyword<Unregistered>{{"routers", "flood"}},
+             "Where data goes for a group that no port has a record of"),
+      shared("proxy-reporting", &V::proxy_reporting, Switch(),
+             "Hosts' Reports stop here, and routers see one listener"),
+      shared(
           "takeover-flooding", &V::takeover_flooding, Keyword<TakeoverFlooding>{{"switches", "always"}},
           "Flood a lost querier's port until its hosts have answered: always, or only if a snooping switch was heard "
           "there"),
+      shared.without_twin(
+          "ssm-map", &V::ssm_map, SsmMap(),
+          "A join of these groups by an MLDv1, IGMPv1 or IGMPv2 host counts as a join of the named sources"),
+      shared.without_twin("flood-groups", &V::flood_groups, Prefixes{"none"},
+                          "Groups that are always flooded, for devices that listen without joining"),
+
+      setting("igmp", &VlanSettings::igmp, Switch(), "Snoop IPv4 as well; off floods it"),
+      setting("igmp-querier-address", &V::querier_address, Or{"auto", Ipv4Address()},
+              "The appliance's own IPv4 address; 0.0.0.0 loses every election, and some devices ignore its Queries",
+              Family::ipv4),
+      setting("igmp-version", &V::version, Number{1, 3},
+              "The IGMP version of our Queries; that of the link's oldest router", Family::ipv4),
+      setting("igmp-ssm-range", &V::ssm_range, Prefixes{"none", Family::ipv4},
+              "IPv4 groups that can be joined only for named sources", Family::ipv4),
+      setting("igmp-require-router-alert", &V::require_router_alert, Switch(),
+              "IGMPv2 and IGMPv3 without a Router Alert option are invalid", Family::ipv4),
 
       setting("device", &P::device, DeviceName(), "The port's device; needs a restart"),
       setting("pvid", &P::pvid, Or{"none", Number{1, kMaxVlan}}, "The VLAN of untagged frames"),
@@ -106,7 +182,7 @@ std::vector<Setting> make_table() {
       setting("flood-unregistered", &P::flood_unregistered, Switch(),
               "Send this port the groups that no port has a record of"),
       setting("max-groups", &P::max_groups, Or{"unlimited", Number{0, kMostEntries}},
-              "Joins past this many groups, over all of the port's VLANs, are refused"),
+              "Joins past this many groups, over all of the port's VLANs and both families, are refused"),
       setting("max-sources", &P::max_sources, Number{1, 16384},
               "Sources in one record; past it the record admits every source"),
       setting("allow-groups", &P::allow_groups, Prefixes{"all"}, "Only these groups may be joined"),
@@ -124,6 +200,9 @@ std::vector<Setting> make_table() {
       setting("ignore-topology-changes", &P::ignore_topology_changes, Switch(),
               "BPDUs from this port are passed on, but cause no flooding"),
   };
+  const auto is_of_port = [](const Setting& each) { return each.scope == Scope::port; };
+  table.insert(std::find_if(table.begin(), table.end(), is_of_port), shared.twins().begin(), shared.twins().end());
+  return table;
 }
 
 }  // namespace

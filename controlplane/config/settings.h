@@ -6,6 +6,8 @@
 
 #include "common/address.h"
 #include "common/ports.h"
+#include "common/source_filter.h"
+#include "common/wire/dialect.h"
 #include "controlplane/mld/timers.h"
 
 namespace mldsnoop {
@@ -37,25 +39,55 @@ enum class LinkScope : uint8_t { flood, snoop };
 enum class Unregistered : uint8_t { routers, flood };
 enum class TakeoverFlooding : uint8_t { switches, always };
 
+struct SsmMapping {
+  IpAddress source;
+  GroupPrefix groups;
+
+  bool operator==(const SsmMapping&) const = default;
+};
+
+// For one address family in one VLAN. The defaults are IPv6's.
 struct SegmentSettings {
   bool snooping = true;
   bool querier = true;
-  std::optional<IpAddress> querier_address;
-  unsigned version = 2;
-  Timers timers;
+  std::optional<IpAddress> querier_address{};
+  unsigned version = kMld.newest_version;
+  Timers timers{};
   bool v1_compatibility = true;
   bool require_router_alert = true;
-  std::vector<GroupPrefix> ssm_range{GroupPrefix::ssm()};
+  std::vector<GroupPrefix> ssm_range{GroupPrefix::ssm(Family::ipv6)};
   LinkScope link_scope = LinkScope::flood;
   Unregistered unregistered = Unregistered::routers;
   bool proxy_reporting = false;
   TakeoverFlooding takeover_flooding = TakeoverFlooding::always;
+  std::vector<SsmMapping> ssm_map{};
+  std::vector<GroupPrefix> flood_groups{};
 
   bool is_ssm(const IpAddress& group) const { return any_contains(ssm_range, group); }
+  bool is_mapped(const IpAddress& group) const {
+    return std::any_of(ssm_map.begin(), ssm_map.end(),
+                       [&](const SsmMapping& each) { return each.groups.contains(group); });
+  }
+  SourceSet mapped_sources(const IpAddress& group) const;
+  // Whether the appliance itself tells the routers who wants the group. They would ignore an older host's SSM join.
+  bool speaks_for(const IpAddress& group) const { return proxy_reporting || is_mapped(group); }
   bool operator==(const SegmentSettings&) const = default;
 };
 
-using VlanSettings = SegmentSettings;
+struct VlanSettings {
+  bool igmp = false;
+  SegmentSettings ipv6{};
+  SegmentSettings ipv4{.querier_address = kIgmp.unspecified,
+                       .version = kIgmp.newest_version,
+                       .require_router_alert = false,
+                       .ssm_range = {GroupPrefix::ssm(Family::ipv4)}};
+  // The keys whose igmp- twin is set, by their place in the table. IPv4 no longer follows them.
+  std::bitset<64> overridden{};
+
+  bool is_on(Family family) const { return family == Family::ipv6 || igmp; }
+  // With only that family's entries in its lists, and times that its Queries can express.
+  SegmentSettings of(Family family) const;
+};
 
 enum class RouterMode : uint8_t { automatic, always, never };
 enum class FastLeave : uint8_t { off, immediate, tracked };

@@ -1,7 +1,5 @@
 #include "controlplane/config/values.h"
 
-#include <arpa/inet.h>
-
 #include <algorithm>
 
 #include "common/errors.h"
@@ -12,6 +10,7 @@ namespace {
 
 constexpr Number kVlanNumber{1, kMaxVlan};
 constexpr size_t kMaxPrefixes = 256;
+constexpr size_t kMaxMappings = 4096;
 
 std::vector<std::string_view> read_list(std::string_view text) {
   return is_word(text, "none") ? std::vector<std::string_view>() : split(text, ",");
@@ -37,11 +36,14 @@ StaticGroup read_static_group(std::string_view text) {
   }
   if (const size_t at = rest.find('@'); at != std::string_view::npos) {
     entry.source = IpAddress::parse(trim(rest.substr(0, at)));
-    if (!entry.source || entry.source->is_multicast()) refuse(text, "SOURCE@GROUP with a unicast IPv6 source");
+    if (!entry.source || entry.source->is_multicast()) refuse(text, "SOURCE@GROUP with a unicast source");
     rest = rest.substr(at + 1);
   }
   const auto group = IpAddress::parse(trim(rest));
-  if (!group || !group->is_reportable()) refuse(text, "an IPv6 group of link scope or wider, other than ff02::1");
+  if (!group || !group->is_reportable())
+    refuse(text,
+           "a group that hosts can join: IPv6 of link scope or wider other than ff02::1, or IPv4 from 224.0.0.2 up");
+  if (entry.source && entry.source->family() != group->family()) refuse(text, "SOURCE@GROUP with both of one family");
   entry.group = *group;
   return entry;
 }
@@ -102,6 +104,15 @@ IpAddress LinkLocalAddress::read(std::string_view text) {
   return *address;
 }
 
+IpAddress Ipv4Address::read(std::string_view text) {
+  constexpr IpAddress kFirstGroup = IpAddress::ipv4(224, 0, 0, 0);
+  constexpr uint8_t kLoopback = 127;
+  const auto address = IpAddress::parse(text);
+  if (!address || !address->is_ipv4() || *address >= kFirstGroup || address->on_wire()[0] == kLoopback)
+    refuse(text, syntax());
+  return *address;
+}
+
 MacAddress StationAddress::read(std::string_view text) {
   const auto address = MacAddress::parse(text);
   if (!address || !address->is_station()) refuse(text, syntax());
@@ -113,13 +124,11 @@ Endpoint ListeningAddress::read(std::string_view text) {
   std::string address(colon == std::string_view::npos ? "" : text.substr(0, colon));
   const auto port = parse_whole_number(text.substr(colon + 1));
   if (address.empty() || is_word(address, "localhost")) address = "127.0.0.1";
-  const auto ipv6 = IpAddress::parse(address);
-  in_addr ipv4{};
-  const bool is_ipv4 = address == printable(address) && inet_pton(AF_INET, address.c_str(), &ipv4) == 1;
-  if (!port || *port == 0 || *port > UINT16_MAX || (!ipv6 && !is_ipv4)) {
+  const auto numeric = IpAddress::parse(address);
+  if (!port || *port == 0 || *port > UINT16_MAX || !numeric) {
     refuse(text, "off, a TCP port, or a numeric address and port such as 127.0.0.1:9777 or [::1]:9777");
   }
-  return {ipv6 ? ipv6->text() : address, static_cast<uint16_t>(*port)};
+  return {numeric->text(), static_cast<uint16_t>(*port)};
 }
 
 std::string GroupName::read(std::string_view text) {
@@ -141,7 +150,12 @@ std::vector<GroupPrefix> Prefixes::read(std::string_view text) const {
   // For a list whose absence means "all", the word none would be taken for its opposite.
   for (const std::string_view item : split(text, ",")) {
     const auto prefix = GroupPrefix::parse(item);
-    if (!prefix) refuse(item, std::string("a multicast prefix such as ff15::/16 or ff3x::/32, or ").append(when_empty));
+    if (!prefix || only.value_or(prefix->family()) != prefix->family()) {
+      const std::string kind = !only ? "a multicast prefix such as ff15::/16, ff3x::/32 or 239.0.0.0/8, or "
+                               : only == Family::ipv4 ? "an IPv4 multicast prefix such as 232.0.0.0/8, or "
+                                                      : "an IPv6 multicast prefix such as ff15::/16 or ff3x::/32, or ";
+      refuse(item, kind + std::string(when_empty));
+    }
     prefixes.push_back(*prefix);
   }
   if (prefixes.size() > kMaxPrefixes)
@@ -154,6 +168,28 @@ std::string Prefixes::write(const std::vector<GroupPrefix>& prefixes) const {
   items.reserve(prefixes.size());
   for (const GroupPrefix& prefix : prefixes) items.push_back(prefix.text());
   return write_list(items, when_empty);
+}
+
+std::vector<SsmMapping> SsmMap::read(std::string_view text) {
+  std::vector<SsmMapping> mappings;
+  for (const std::string_view item : read_list(text)) {
+    const size_t at = std::min(item.find('@'), item.size() - 1);
+    const auto source = IpAddress::parse(trim(item.substr(0, at)));
+    const auto groups = GroupPrefix::parse(trim(item.substr(at + 1)));
+    if (!source || !groups || source->is_multicast() || source->is_unspecified() ||
+        source->family() != groups->family())
+      refuse(item, "a unicast source and a group prefix of its family, such as 192.0.2.1@232.1.0.0/16");
+    mappings.push_back({*source, *groups});
+  }
+  if (mappings.size() > kMaxMappings) throw UsageError("it holds at most " + std::to_string(kMaxMappings) + " entries");
+  return mappings;
+}
+
+std::string SsmMap::write(const std::vector<SsmMapping>& mappings) {
+  std::vector<std::string> items;
+  items.reserve(mappings.size());
+  for (const SsmMapping& each : mappings) items.push_back(each.source.text() + "@" + each.groups.text());
+  return write_list(items);
 }
 
 VlanSet VlanList::read(std::string_view text) {

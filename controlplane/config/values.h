@@ -75,6 +75,12 @@ struct LinkLocalAddress {
   static std::string syntax() { return "an address in fe80::/64"; }
 };
 
+struct Ipv4Address {
+  static IpAddress read(std::string_view text);
+  static std::string write(const IpAddress& address) { return address.text(); }
+  static std::string syntax() { return "a unicast IPv4 address"; }
+};
+
 struct StationAddress {
   static MacAddress read(std::string_view text);
   static std::string write(const MacAddress& address) { return address.text(); }
@@ -101,10 +107,17 @@ struct GroupName {
 
 struct Prefixes {
   std::string_view when_empty;
+  std::optional<Family> only{};
 
   std::vector<GroupPrefix> read(std::string_view text) const;
   std::string write(const std::vector<GroupPrefix>& prefixes) const;
   std::string syntax() const { return std::string("group prefixes, ").append(when_empty); }
+};
+
+struct SsmMap {
+  static std::vector<SsmMapping> read(std::string_view text);
+  static std::string write(const std::vector<SsmMapping>& mappings);
+  static std::string syntax() { return "SOURCE@PREFIX entries, none"; }
 };
 
 struct VlanList {
