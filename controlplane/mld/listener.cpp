@@ -109,13 +109,13 @@ SourceFilter Listener::socket_state(SocketId socket, const IpAddress& address) c
 }
 
 SourceFilter Listener::interface_state(const IpAddress& address) const {
-  if (address == kAllNodes) return SourceFilter::any_source();
+  if (address == dialect().all_nodes) return SourceFilter::any_source();
   const auto group = groups_.find(address);
   return group != groups_.end() ? group->second.state : SourceFilter();
 }
 
 void Listener::hear_query(const Query& query, Time now) {
-  if (query.version == 1 && query.is_general()) enter_older_mode(now + config_.timers.older_version_interval());
+  if (OlderQuerier querier; querier.hear(query, config_.timers, now)) enter_older_mode(querier);
   // Leaves the answer a millisecond to arrive in.
   const Duration allowed = std::max(query.response_delay - 1ms, 1ms);
   if (query.is_general()) {
@@ -143,8 +143,9 @@ void Listener::hear_general_query(Time now, Duration allowed) {
 }
 
 void Listener::plan_general_answer(Time earliest, Time latest) {
-  const size_t bytes = groups_.size() * wire::kRecordHeaderSize + source_count_ * wire::kAddressSize;
-  const size_t messages = is_older() ? std::max<size_t>(groups_.size(), 1) : bytes / config_.max_message + 1;
+  const size_t bytes = groups_.size() * dialect().record_size(0) + source_count_ * dialect().address_size;
+  const size_t messages =
+      is_older() ? std::max<size_t>(groups_.size(), 1) : bytes / dialect().max_message_size(config_.mtu) + 1;
   const Time due = random_time(earliest, earliest + (latest - earliest) / static_cast<int64_t>(messages));
   general_ = {due, messages == 1 ? due : latest, std::nullopt, messages, kNever};
 }
@@ -154,7 +155,7 @@ void Listener::hear_specific_query(const Query& query, Time now, Duration allowe
   const auto found = groups_.find(query.group);
   if (found == groups_.end() || !found->second.state.listens() || !query.group.is_reportable()) return;
   const Time due = random_time(now + 1ms, now + allowed);
-  // An MLDv1 answer to a General Query may have been suppressed, so it cannot stand in.
+  // An older answer to a General Query may have been suppressed, so it cannot stand in.
   if (!is_older() && general_.due != kNever && !general_.next_group && general_.finish_by < due) return;
   SourceSet sources;
   if (!is_older()) sources.assign(query.sources);
@@ -178,10 +179,15 @@ void Listener::hear_older_report(const IpAddress& address) {
   });
 }
 
-void Listener::enter_older_mode(Time until) {
+void Listener::enter_older_mode(const OlderQuerier& querier) {
   if (!config_.v1_compatibility) return;
-  if (!is_older()) switch_version(until);
-  older_querier_deadline_ = until;
+  if (!is_older()) switch_version(querier.until);
+  older_querier_deadline_ = querier.until;
+  igmp1_until_ = std::max(igmp1_until_, querier.igmp1_until);
+}
+
+void Listener::send_older_report(const IpAddress& address, ReportPacker& packer) const {
+  packer.send_older(speaks_igmp1() ? wire::kIgmp1Report : dialect().type.older_report, address);
 }
 
 // Section 8.2.1: a change of version cancels whatever is pending.
@@ -208,7 +214,9 @@ void Listener::send_change(const IpAddress& address, Group& group, Time now, Rep
   std::erase_if(group.source_reports_left, [](const auto& entry) { return entry.second == 0; });
 
   if (is_older()) {
-    packer.send_older(group.state.listens() ? wire::kV1Report : wire::kDone, address);
+    if (group.state.listens()) send_older_report(address, packer);
+    // IGMPv1 has no Leave.
+    if (!group.state.listens() && !speaks_igmp1()) packer.send_older(dialect().type.leave, address);
   } else if (group.mode_reports_left > 0) {
     packer.add(group.state.exclude ? RecordType::to_ex : RecordType::to_in, address, group.state.sources);
   } else {
@@ -227,7 +235,7 @@ void Listener::send_answer(const IpAddress& address, const Group& group, const S
   const SourceFilter& state = group.state;
   if (!state.listens() || !address.is_reportable()) return;
   if (is_older()) {
-    packer.send_older(wire::kV1Report, address);
+    send_older_report(address, packer);
   } else if (queried.empty()) {
     packer.add(state.exclude ? RecordType::is_ex : RecordType::is_in, address, state.sources);
   } else if (const SourceSet wanted = state.exclude ? queried - state.sources : queried * state.sources;
@@ -260,7 +268,8 @@ void Listener::continue_general_answer(Time now, ReportPacker& packer) {
 void Listener::advance(Time now, const SendMessage& send) {
   const Pace cost = Pace(1s) / config_.messages_per_second;
   paid_until_ = std::max<Pace>(paid_until_, now.time_since_epoch());
-  ReportPacker packer(config_.max_message, send);
+  if (igmp1_until_ <= now) igmp1_until_ = kStopped;
+  ReportPacker packer(dialect(), config_.mtu, send);
   const auto may_send = [&](unsigned held_back) {
     return paid_until_ + (packer.messages_sent() + held_back) * cost < now.time_since_epoch() + 1ms;
   };

@@ -1,4 +1,4 @@
-// The listener side of MLD on one interface: RFC 9777 sections 3, 4, 6 and 8.2.
+// The listener side on one interface: RFC 9777 sections 3, 4, 6 and 8.2, and their twins in RFC 9776.
 //
 // Nothing is sent but from `advance`, so that changes of one instant share Reports. Call it at `next_deadline`.
 #pragma once
@@ -12,13 +12,28 @@
 
 namespace mldsnoop {
 
+// Until when hosts must speak an older version (RFC 9777 section 8.2.1, RFC 9776 section 7.2.1).
+struct OlderQuerier {
+  Time until = kStopped;
+  Time igmp1_until = kStopped;
+
+  // Returns whether the Query is of one.
+  bool hear(const Query& query, const Timers& timers, Time now) {
+    if (!query.is_older() || !query.is_general()) return false;
+    until = now + timers.older_version_interval();
+    if (query.is_igmp1()) igmp1_until = until;
+    return true;
+  }
+};
+
 class Listener {
  public:
   using SocketId = unsigned;
 
   struct Config {
     Timers timers{};
-    size_t max_message = wire::max_message_size(1500);
+    Family family = Family::ipv6;
+    size_t mtu = 1500;
     bool v1_compatibility = true;
     unsigned messages_per_second = 50000;
     size_t max_sources = 1 << 20;        // in one group's filter
@@ -40,7 +55,7 @@ class Listener {
 
   void hear_query(const Query& query, Time now);
   void hear_older_report(const IpAddress& address);
-  void enter_older_mode(Time until);
+  void enter_older_mode(const OlderQuerier& querier);
   bool is_older() const { return older_querier_deadline_ != kNever; }
 
   void advance(Time now, const SendMessage& send);
@@ -55,7 +70,7 @@ class Listener {
   struct Group {
     std::map<SocketId, SourceFilter> sockets;
     SourceFilter state;
-    // Section 6.1. In MLDv1 mode a join or a leave counts as a change of mode.
+    // Section 6.1. In an older version a join or a leave counts as a change of mode.
     unsigned mode_reports_left = 0;
     std::map<IpAddress, unsigned> source_reports_left;
     Time change_due = kNever;
@@ -63,7 +78,7 @@ class Listener {
     // Section 6.2.
     Time answer_due = kNever;
     SourceSet queried_sources;
-    uint64_t suppressed_for = 0;  // the General Query that another MLDv1 host has answered
+    uint64_t suppressed_for = 0;  // the General Query that another older host has answered
 
     void cancel_change() {
       change_due = kNever;
@@ -93,6 +108,9 @@ class Listener {
   void send_change(const IpAddress& address, Group& group, Time now, ReportPacker& packer);
   void send_answer(const IpAddress& address, const Group& group, const SourceSet& queried, ReportPacker& packer) const;
   void continue_general_answer(Time now, ReportPacker& packer);
+  const Dialect& dialect() const { return dialect_of(config_.family); }
+  bool speaks_igmp1() const { return igmp1_until_ != kStopped; }
+  void send_older_report(const IpAddress& address, ReportPacker& packer) const;
   void switch_version(Time older_querier_deadline);
   Time random_time(Time earliest, Time latest);
 
@@ -104,6 +122,7 @@ class Listener {
   GeneralAnswer general_;
   uint64_t general_queries_ = 0;
   Time older_querier_deadline_ = kNever;
+  Time igmp1_until_ = kStopped;
   Time rested_at_{};   // no General Query is answered before this
   Pace paid_until_{};  // the messages sent so far have used up the rate limit until then
 };

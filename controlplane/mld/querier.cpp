@@ -15,7 +15,7 @@ void Querier::configure(const Config& config, Time now) {
 }
 
 bool Querier::is_outranked_by(const IpAddress& other) const {
-  return !config_.enabled || other.interface_id() < config_.address.interface_id();
+  return !config_.enabled || election_rank(other) < election_rank(config_.address);
 }
 
 // RFC 9777 sections 5.1.8 and 5.1.9.
@@ -36,10 +36,11 @@ void Querier::take_over(Time now) {
 }
 
 bool Querier::hear(const IpAddress& sender, const Query& query, Time now) {
-  if (!is_outranked_by(sender)) return false;
+  // RFC 9776 section 6.6.2: in IGMP only General Queries elect.
+  if (!is_outranked_by(sender) || (sender.is_ipv4() && !query.is_general())) return false;
   // Of several that outrank us, the lowest is the querier for as long as it keeps asking.
   const bool incumbent_silent = now - elected_heard_ > timers_.query_interval + timers_.query_response_interval;
-  if (!other_present() || !elected_ || incumbent_silent || sender.interface_id() <= elected_->address.interface_id()) {
+  if (!other_present() || !elected_ || incumbent_silent || election_rank(sender) <= election_rank(elected_->address)) {
     const bool is_incumbent = other_present() && elected_ && elected_->address == sender;
     elected_ = {sender, query.version, is_incumbent ? elected_->since : now};
     elected_heard_ = now;
@@ -69,7 +70,7 @@ bool Querier::take_general_query(Time now, Time skip_until) {
 Query Querier::make_query(const IpAddress& group) const {
   Query query{.version = config_.version, .group = group};
   query.response_delay = query.is_general() ? timers_.query_response_interval : timers_.last_listener_query_interval;
-  if (config_.version == 2) {
+  if (!query.is_older()) {
     query.robustness = timers_.robustness;
     query.interval = timers_.query_interval;
   }

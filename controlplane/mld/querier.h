@@ -6,6 +6,11 @@
 
 namespace mldsnoop {
 
+// The lowest wins an election (RFC 9777 section 7.6.2). Switches ask from 0.0.0.0 so as to lose to every router.
+inline uint64_t election_rank(const IpAddress& address) {
+  return address.is_unspecified() ? UINT64_MAX : address.interface_id();
+}
+
 class Querier {
  public:
   struct Config {
@@ -43,8 +48,9 @@ class Querier {
   bool robustness_is_adopted() const { return announced_robustness_ != 0; }
   bool interval_is_adopted() const { return announced_interval_ != Duration::zero(); }
 
-  // A Query as we would send it; the default group makes it a General Query.
-  Query make_query(const IpAddress& group = {}) const;
+  // Queries as we would send them.
+  Query make_query(const IpAddress& group) const;
+  Query make_general_query() const { return make_query(dialect_of(config_.address).unspecified); }
 
  private:
   bool is_outranked_by(const IpAddress& other) const;

@@ -12,7 +12,8 @@ using SendMessage = std::function<void(const IpAddress& destination, Bytes messa
 
 class ReportPacker {
  public:
-  ReportPacker(size_t max_message, const SendMessage& send) : max_message_(max_message), send_(send) {}
+  ReportPacker(const Dialect& dialect, size_t mtu, const SendMessage& send)
+      : dialect_(dialect), max_message_(dialect.max_message_size(mtu)), send_(send) {}
 
   void add(RecordType type, const IpAddress& group, const SourceSet& sources);
   void send_older(uint8_t type, const IpAddress& group);
@@ -23,6 +24,7 @@ class ReportPacker {
   unsigned messages_sent() const { return sent_; }
 
  private:
+  const Dialect& dialect_;
   size_t max_message_;
   const SendMessage& send_;
   Buffer report_;

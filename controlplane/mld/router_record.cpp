@@ -132,6 +132,7 @@ void RouterRecord::expire(Time now) {
   if (filter_deadline_ <= now) filter_deadline_ = kStopped;
   if (!details_) return;
   if (details_->overflow_deadline <= now) details_->overflow_deadline = kStopped;
+  if (details_->igmp1_deadline <= now) details_->igmp1_deadline = kStopped;
   SourceTimers& timers = details_->timers;
   while (timers.earliest() != nullptr && timers.earliest()->deadline <= now) {
     if (is_exclude_mode()) {
@@ -196,7 +197,9 @@ FilterChange RouterRecord::take_change(const Mark& before) {
     if (i > 0 && history[i - 1].first == address) continue;
     if (before.lists(state) != after.lists(SourceTimers::state_of(find(address)))) change.toggled.push_back(address);
   }
-  if (source_count() == 0 && !overflowed() && details_->group_query_due == kNever) details_.reset();
+  if (source_count() == 0 && !overflowed() && details_->group_query_due == kNever &&
+      details_->igmp1_deadline == kStopped)
+    details_.reset();
   return change;
 }
 

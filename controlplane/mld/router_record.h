@@ -49,7 +49,7 @@ class RouterRecord {
 
   using SendQuery = std::function<void(bool suppress, const SourceSet& sources)>;
 
-  // Tables 7 and 8, and section 8.3.2 for a record in MLDv1 mode. The caller decides what to do about the doubt.
+  // Tables 7 and 8, and section 8.3.2 for a record with older hosts. The caller decides what to do about the doubt.
   Outcome apply(RecordType type, const SourceSet& listed, const Terms& terms);
   // The common case of `apply`, where timers only move later. Returns false if `apply` is needed after all.
   bool refresh(RecordType type, const SourceSet& listed, Time mali) {
@@ -60,7 +60,9 @@ class RouterRecord {
     }
     return (type == RecordType::is_in || type == RecordType::allow) && refresh_sources(listed, mali);
   }
+  // RFC 9776 section 7.3.2 keeps a timer for each older version.
   void note_older_listener(Time until) { older_deadline_ = until; }
+  void note_igmp1_listener(Time until) { details().igmp1_deadline = until; }
   // Replaces the state with one known to be exact.
   void assign(Time filter_deadline, const std::map<IpAddress, Time>& deadlines);
   void clear();
@@ -83,7 +85,12 @@ class RouterRecord {
   Time last_deadline() const;
 
   bool is_exclude_mode() const { return filter_deadline_ != kStopped; }
+  // An MLDv1 or IGMPv2 host is present.
   bool is_older(Time now) const { return older_deadline_ > now; }
+  bool is_igmp1(Time now) const { return details_ && details_->igmp1_deadline > now; }
+  unsigned version(const Dialect& dialect, Time now) const {
+    return is_igmp1(now) ? 1 : dialect.newest_version - (is_older(now) ? 1 : 0);
+  }
   // A wanted source found no room, so every source is admitted for one listening interval.
   bool overflowed() const { return details_ && details_->overflow_deadline != kStopped; }
   bool empty() const { return !is_exclude_mode() && source_count() == 0 && !overflowed(); }
@@ -105,6 +112,7 @@ class RouterRecord {
     SourceTimers timers;
     SourceSet being_asked;
     Time overflow_deadline = kStopped;
+    Time igmp1_deadline = kStopped;
     Time group_query_due = kNever;
     Time source_query_due = kNever;
     unsigned group_queries_left = 0;

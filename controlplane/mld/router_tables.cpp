@@ -1,4 +1,4 @@
-// RFC 9777 tables 7 and 8. Each case gives its row: report, new state, actions.
+// RFC 9777 tables 7 and 8, which RFC 9776 section 6.4 repeats. Each case gives its row: report, new state, actions.
 //
 // The record's own sets are never spelled out, as they may be far larger than the Report's.
 #include "controlplane/mld/router_record.h"
@@ -6,8 +6,11 @@
 namespace mldsnoop {
 
 RouterRecord::Outcome RouterRecord::apply(RecordType type, const SourceSet& listed, const Terms& terms) {
-  // Section 8.3.2: an MLDv1 listener cannot say which sources it wants, so none may be blocked.
-  const bool drops_sources = is_older(terms.now) && (type == RecordType::block || type == RecordType::to_ex);
+  // RFC 9776 section 7.3.2: an IGMPv1 host would not answer in time to keep what another gives up.
+  if (type == RecordType::to_in && is_igmp1(terms.now)) return {};
+  // Section 8.3.2: an older listener cannot say which sources it wants, so none may be blocked.
+  const bool drops_sources =
+      (is_older(terms.now) || is_igmp1(terms.now)) && (type == RecordType::block || type == RecordType::to_ex);
   const SourceSet none;
   const SourceSet& sources = drops_sources ? none : listed;
   Outcome outcome =
