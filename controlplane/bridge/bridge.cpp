@@ -67,24 +67,26 @@ void Bridge::configure_vlans(const Settings& settings, bool ports_changed) {
   std::vector<PortSet> changed(kVlanIdCount);
   bool any_left = false;
   vlan_ids_.clear();
+  policy_.has_flood_groups = false;
   for (VlanId id = 1; id <= kMaxVlan; ++id) {
     const Vlans::Membership old = vlans_.membership(id);
     if (old.members.empty() && wanted[id].members.empty()) continue;
     if (!wanted[id].members.empty()) vlan_ids_.push_back(id);
     const VlanSettings& vlan = settings.vlan(id);
-    if (old == wanted[id] && !ports_changed && segment(id)->settings() == vlan) continue;
+    policy_.has_flood_groups |= !vlan.ipv6.flood_groups.empty();
+    if (old == wanted[id] && !ports_changed && snooping_.is_configured_as(id, vlan)) continue;
     changed[id] = (old.members ^ wanted[id].members) | (old.untagged ^ wanted[id].untagged);
     any_left |= !(changed[id] & old.members).empty();
     vlans_.set_membership(id, wanted[id]);
-    snooping_.configure_vlan(id, vlan, {wanted[id].members, links_up(), changed[id]});
-    if (is_running_ && old.members.empty()) snooping_.for_segments_in(id, [](Segment& segment) { segment.start(); });
+    snooping_.configure_vlan(id, vlan, {wanted[id].members, links_up(), changed[id]}, is_running_);
   }
   if (any_left)
     macs_.forget([&](const MacTable::Learned& station) { return changed[station.vlan].contains(station.port); });
 }
 
 void Bridge::configure_vlan(VlanId id, const VlanSettings& settings) {
-  if (segment(id) != nullptr) snooping_.configure_vlan(id, settings, {vlan(id).members, links_up(), {}});
+  snooping_.configure_vlan(id, settings, {vlan(id).members, links_up(), {}}, true);
+  if (!settings.ipv6.flood_groups.empty() && !std::exchange(policy_.has_flood_groups, true)) publish_policy();
 }
 
 void Bridge::publish_policy() {
@@ -138,7 +140,7 @@ Time Bridge::next_deadline() const {
 }
 
 void Bridge::handle(const Event& event) {
-  if (event.is_membership()) recorder_.count(event.port, Counter::mld_applied);
+  if (event.is_membership()) recorder_.count(event.port, dialect_of(event.family).counter.applied);
   // The event may have waited in its ring while the settings or the link changed, or have come before the link was
   // seen.
   const bool is_up = links_up().contains(event.port);
@@ -146,17 +148,19 @@ void Bridge::handle(const Event& event) {
     if (is_up) hear_topology_change(event);
     return;
   }
-  Segment* segment = snooping_.segment({event.vlan});
-  if (segment == nullptr || !segment->members().contains(event.port)) return;
+  if (!vlan(event.vlan).members.contains(event.port)) return;
+  if (is_up && event.kind == EventKind::station_seen) learn_station(event);
+  if (event.kind == EventKind::igmp_while_off)
+    recorder_.evidence.unsnooped_igmp.note(event.vlan, {event.vlan, event.port, event.source}, now_);
+  Segment* segment = snooping_.segment({event.vlan, event.family});
+  if (segment == nullptr || event.kind == EventKind::station_seen || event.kind == EventKind::igmp_while_off) return;
   if (!is_up) {
     if (event.kind == EventKind::query) segment->answer_query(static_cast<const QueryEvent&>(event));
-  } else if (event.kind == EventKind::station_seen) {
-    learn_station(event);
   } else if (event.kind == EventKind::neighbor_solicitation) {
     answer_neighbor_solicitation(event, *segment);
   } else {
-    if (event.is_report()) speakers_.note_report(event);
-    if (event.kind == EventKind::query) speakers_.note_query(event);
+    if (event.is_report()) speakers_[event.family].note_report(event);
+    if (event.kind == EventKind::query) speakers_[event.family].note_query(event);
     snooping_.handle(event, *segment);
   }
 }
@@ -167,7 +171,8 @@ void Bridge::learn_station(const Event& event) {
   const auto came_from = macs_.learn(event.vlan, event.port, event.sender);
   if (!came_from) return;
   snooping_.for_segments_in(event.vlan, [&](Segment& segment) {
-    if (speakers_.is_moving_listener(event, *came_from, segment.routers().contains(*came_from)))
+    const Family family = segment.id().family;
+    if (speakers_[family].is_moving_listener(event, family, *came_from, segment.routers().contains(*came_from)))
       segment.relearn(PortSet::of(event.port), Lapse::host_moved);
   });
 }
@@ -226,7 +231,7 @@ void Bridge::clear_macs(std::optional<VlanId> vlan, PortSet ports) {
 }
 
 void Bridge::listen(VlanId vlan, Listener::SocketId socket, const IpAddress& group, const SourceFilter& filter) {
-  Segment& segment = *snooping_.segment({vlan});
+  Segment& segment = *snooping_.segment({vlan, group.family()});
   segment.upstream().listen(socket, group, filter, now_);
   segment.reschedule();
 }

@@ -47,8 +47,9 @@ class Bridge {
   PortSet links_up() const { return vlans_.links_up(); }
   const Vlans::Membership& vlan(VlanId id) const { return vlans_.membership(id); }
   const std::vector<VlanId>& vlan_ids() const { return vlan_ids_; }
-  const Segment* segment(VlanId vlan) const { return snooping_.segment({vlan}); }
+  const Segment* segment(SegmentId id) const { return snooping_.segment(id); }
   Snooping& snooping() { return snooping_; }
+  const Snooping& snooping() const { return snooping_; }
   const Records& records() const { return snooping_.records(); }
   const MacTable& macs() const { return macs_; }
   Recorder& recorder() { return recorder_; }
@@ -76,7 +77,7 @@ class Bridge {
   Vlans vlans_;
   std::vector<VlanId> vlan_ids_;
   MacTable macs_;
-  Speakers speakers_;
+  ByFamily<Speakers> speakers_{};
   TopologyChanges topology_changes_;
   std::array<Time, kMaxPorts> next_topology_notice_{};
   std::array<Time, kMaxPorts> next_common_change_{};

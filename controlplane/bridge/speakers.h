@@ -1,5 +1,5 @@
-// Remembers which stations have spoken MLD, to tell whether one that moves is a listener. It is a set of bits that is
-// never cleared, so a wrong answer is mostly a yes, and costs a short flood.
+// Remembers which stations have spoken MLD, or IGMP, to tell whether one that moves is a listener. It is a set of bits
+// that is never cleared, so a wrong answer is mostly a yes, and costs a short flood.
 #pragma once
 
 #include <bitset>
@@ -13,16 +13,16 @@ class Speakers {
   void note_report(const Event& event) {
     bits_.set(bit(event.vlan, event.sender.word()));
     bits_.set(host_bit(event, event.port));
-    if (event.kind == EventKind::older_report) bits_.set(bit(event.vlan, kOlderPort + event.port));
+    if (event.is_older_join()) bits_.set(bit(event.vlan, kOlderPort + event.port));
   }
   void note_query(const Event& event) { bits_.set(bit(event.vlan, kQuerier + event.sender.word())); }
 
   // For a station_seen event. Reports from behind a router port need not have reached us.
-  bool is_moving_listener(const Event& event, PortId came_from, bool from_router_port) const {
+  bool is_moving_listener(const Event& event, Family family, PortId came_from, bool from_router_port) const {
     if (from_router_port && !bits_[bit(event.vlan, kQuerier + event.sender.word())]) return true;
-    // Hosts can share a MAC address, so one that speaks is known by its IPv6 address too.
-    if (!event.source.is_unspecified()) return bits_[host_bit(event, came_from)];
-    // An MLDv1 host can be kept silent by another on its port.
+    // Hosts can share a MAC address, so one that speaks is known by its IP address too.
+    if (!event.source.is_unspecified() && event.family == family) return bits_[host_bit(event, came_from)];
+    // An older host can be kept silent by another on its port.
     return bits_[bit(event.vlan, event.sender.word())] || bits_[bit(event.vlan, kOlderPort + came_from)];
   }
 

@@ -13,7 +13,7 @@ void Vlans::publish(SegmentId segment, const SegmentPolicy& policy) {
   whole.members = membership.members;
   whole.untagged = membership.untagged;
   whole.up = membership.members & up_;
-  whole.segments[static_cast<size_t>(segment.family)] = policy;
+  whole.segments[segment.family] = policy;
   tables_.publish(segment.vlan, whole);
 }
 

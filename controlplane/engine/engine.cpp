@@ -21,7 +21,7 @@ Engine::Engine(Config config, const Options& options)
               options.workers),
       bridge_(fabric_.tables, *this, settings_.appliance.bridge_mac.value_or(options.mac),
               devices_of(fabric_, options.unset_mtu)),
-      fetched_reports_(fabric_.lanes.size()) {
+      fetched_reports_(fabric_.lanes.size() * kFamilies.size()) {
   bridge_.configure(settings_);
 }
 
@@ -40,8 +40,8 @@ void Engine::set_in_vlan(const SettingKey& key, std::optional<std::string_view> 
 bool Engine::poll(Time now) {
   bridge_.advance(now);
   bool busy = drain_events();
-  if (const PortSet lossy = fabric_.take_ports_with_lost_reports(); !lossy.empty())
-    bridge_.snooping().note_loss(lossy, Cause::ring_full);
+  for (const Family family : kFamilies)
+    bridge_.snooping().note_loss(family, fabric_.take_ports_with_lost_reports(family), Cause::ring_full);
   for (const PortId port : std::exchange(ports_with_frames_, {})) {
     fabric_.ports[port].own_frames.commit();
     fabric_.wake_home_worker(port);
@@ -62,15 +62,19 @@ bool Engine::handle(Bytes events) {
 bool Engine::drain_events() {
   bool busy = false;
   auto reports = fetched_reports_.begin();
-  for (Lane& lane : fabric_.lanes) *reports++ = lane.reports.fetch();
+  for (Lane& lane : fabric_.lanes) {
+    for (MessageRing& ring : lane.reports) *reports++ = ring.fetch();
+  }
   // Before the events, so that a capture shows a frame ahead of what it provokes.
   if (tap_ != nullptr) busy = drain_captures();
   for (Lane& lane : fabric_.lanes) {
-    // Not beyond what is there now, or a flood of Queries would keep us here.
-    const uint64_t end = lane.queries.committed();
-    do {
-      busy |= handle(lane.queries.fetch());
-    } while (lane.queries.fetched() < end);
+    for (MessageRing& ring : lane.queries) {
+      // Not beyond what is there now, or a flood of Queries would keep us here.
+      const uint64_t end = ring.committed();
+      do {
+        busy |= handle(ring.fetch());
+      } while (ring.fetched() < end);
+    }
     busy |= handle(lane.notes.fetch());
   }
   for (const Bytes events : fetched_reports_) busy |= handle(events);

@@ -8,7 +8,7 @@
 
 namespace mldsnoop {
 
-// Sees the MLD that comes and goes, while it is attached.
+// Sees the MLD and IGMP that come and go, while it is attached.
 class Tap {
  public:
   virtual ~Tap() = default;

@@ -3,9 +3,9 @@
 namespace mldsnoop {
 namespace {
 
-// To report ff02::16 is to claim to be a router.
+// To report ff02::16 or 224.0.0.22 is to claim to be a router.
 bool has_audience(const Segment& segment, const IpAddress& group) {
-  return !segment.upstream().ports().empty() && group != kAllMldv2Routers;
+  return !segment.upstream().ports().empty() && group != segment.dialect().report_routers;
 }
 
 }  // namespace
@@ -22,7 +22,7 @@ SourceFilter Advocate::learned_filter(const Segment& segment, const EntryKey& ke
   if (segment.settings().is_ssm(key.group))
     return learned->is_exclude_mode() ? SourceFilter() : learned->requested_filter();
   // Nor may an overflow make one up: the neighbours' ssm-range need not be ours.
-  return GroupPrefix::ssm().contains(key.group) ? learned->requested_filter() : learned->filter();
+  return GroupPrefix::ssm(key.segment.family).contains(key.group) ? learned->requested_filter() : learned->filter();
 }
 
 const SourceFilter& Advocate::static_filter(const Segment& segment, const EntryKey& key) const {
@@ -36,7 +36,7 @@ void Advocate::speak_for(SegmentId id, const IpAddress& group) {
   std::map<PortId, SourceFilter> filters;
   for (const PortId port : segment->members()) {
     const EntryKey key{id, port, group};
-    SourceFilter filter = segment->settings().proxy_reporting ? learned_filter(*segment, key) : SourceFilter();
+    SourceFilter filter = segment->settings().speaks_for(group) ? learned_filter(*segment, key) : SourceFilter();
     if (const SourceFilter& fixed = static_filter(*segment, key); fixed.listens()) filter = merge(filter, fixed);
     if (filter.listens()) filters.emplace(port, std::move(filter));
   }
@@ -87,7 +87,7 @@ void Advocate::follow_as_proxy(Segment& segment, const Entry& entry, const Filte
 
 void Advocate::review(const Entry& entry) {
   Segment& segment = *segments_.find(entry.key.segment);
-  if (segment.settings().proxy_reporting) {
+  if (segment.settings().speaks_for(entry.key.group)) {
     speak_for(segment.id(), entry.key.group);
     return;
   }

@@ -1,5 +1,5 @@
 // Tells each router port what the other ports want (RFC 4605 section 4.1): always their static groups, and their
-// records too when we are their proxy or the router is being briefed.
+// records too when we are their proxy, the group is in ssm-map, or the router is being briefed.
 #pragma once
 
 #include "controlplane/snooping/segment.h"
@@ -14,7 +14,7 @@ class Advocate {
 
   void follow(const Entry& entry, const FilterChange& change) {
     Segment* segment = segments_.find(entry.key.segment);
-    if (segment != nullptr && segment->settings().proxy_reporting) follow_as_proxy(*segment, entry, change);
+    if (segment != nullptr && segment->settings().speaks_for(entry.key.group)) follow_as_proxy(*segment, entry, change);
   }
   void speak_for(SegmentId id, const IpAddress& group);
   // For an entry that has not changed, if anyone needs to hear of it.

@@ -32,7 +32,7 @@ struct Entry {
   std::unique_ptr<HostTracker> hosts{};
 
   bool in_use() const { return key.segment.vlan != kNoVlan; }
-  // A host that an MLDv1 querier has pushed into MLDv1 has no way to confirm an SSM group.
+  // A host that an older querier has pushed into its version has no way to confirm an SSM group.
   bool is_unanswered(const SegmentEvidence& evidence, const SegmentSettings& settings, Time now) const {
     const bool cannot_answer = evidence.older_query_since(created, settings.timers) &&
                                (settings.is_ssm(key.group) || !settings.v1_compatibility);

@@ -20,9 +20,11 @@ Records::Records(const Surroundings& around, const Segments& segments, GroupTabl
 
 void Records::set_capacity(size_t max_entries) {
   const size_t ports = around_.ports.size();
-  entry_room_.resize(max_entries, ports);
-  source_room_.resize(std::max(kSourcesPerEntry * max_entries, kLeastSideRoom), ports);
-  host_room_.resize(std::max(max_entries, kLeastSideRoom), ports);
+  for (Share& each : shares_) {
+    each.entries.resize(max_entries, ports);
+    each.sources.resize(std::max(kSourcesPerEntry * max_entries, kLeastSideRoom), ports);
+    each.hosts.resize(std::max(max_entries, kLeastSideRoom), ports);
+  }
 }
 
 void Records::configure_port(PortId port, const PortSettings& old) {
@@ -47,7 +49,7 @@ size_t Records::size() const {
 }
 
 Records::Id Records::insert(const EntryKey& key, uint64_t hash, const Segment& segment) {
-  entry_room_.change(key.port, 0, 1);
+  share(key).entries.change(key.port, 0, 1);
   const Id id = entries_.insert(key, hash);
   entries_[id].generation = segment.generation(key.port);
   entries_[id].created = around_.now;
@@ -61,8 +63,8 @@ void Records::finish_edit(Id id, const Before& before, Cause cause) {
   if (entry.record.empty()) entry.hosts.reset();
   const size_t hosts = entry.hosts ? entry.hosts->size() : 0;
   if (before.sources != entry.record.source_count())
-    source_room_.change(port, before.sources, entry.record.source_count());
-  if (before.hosts != hosts) host_room_.change(port, before.hosts, hosts);
+    share(entry.key).sources.change(port, before.sources, entry.record.source_count());
+  if (before.hosts != hosts) share(entry.key).hosts.change(port, before.hosts, hosts);
 
   const FilterChange change = entry.record.take_change(before.mark);
   if (!change.empty()) publisher_.publish(entry, change, cause);
@@ -79,7 +81,7 @@ void Records::finish_edit(Id id, const Before& before, Cause cause) {
     return;
   }
   deadlines_.schedule(id, kNever);
-  entry_room_.change(port, 1, 0);
+  share(entry.key).entries.change(port, 1, 0);
   entries_.erase(id);
 }
 
@@ -98,7 +100,11 @@ void Records::hear_query(const Segment& segment, PortSet heard_on, const Query& 
       around_.now + segment.timers().last_listener_query_count() * std::max(query.response_delay, kLeastResponseDelay);
   for (const PortId port : heard_on) {
     const Id id = entries_.find({segment.id(), port, query.group});
-    if (id == EntryTable::kNone || !entries_[id].record.lower_timers(doubt, limit)) continue;
+    if (id == EntryTable::kNone) continue;
+    RouterRecord& record = entries_[id].record;
+    // A router that hears only us cannot know of an IGMPv1 host, which would answer too late.
+    if (record.is_igmp1(around_.now) && segment.settings().speaks_for(query.group)) continue;
+    if (!record.lower_timers(doubt, limit)) continue;
     entries_[id].leaving = true;
     deadlines_.schedule_by(id, limit);
   }
@@ -106,7 +112,7 @@ void Records::hear_query(const Segment& segment, PortSet heard_on, const Query& 
 
 bool Records::check_leave(Entry& entry, Segment& segment, const Doubt& doubt) {
   const PortId port = entry.key.port;
-  if (!ports_[port].provoked_queries.allows(around_.now, around_.ports[port].query_rate_limit)) return false;
+  if (!share(entry.key).provoked_queries[port].allows(around_.now, around_.ports[port].query_rate_limit)) return false;
   entry.record.start_queries(doubt, around_.now, segment.timers());
   send_due_queries(entry, segment);
   return true;
@@ -115,7 +121,8 @@ bool Records::check_leave(Entry& entry, Segment& segment, const Doubt& doubt) {
 void Records::send_due_queries(Entry& entry, Segment& segment) {
   const PortId port = entry.key.port;
   entry.record.send_due_queries(around_.now, segment.timers(), [&](bool suppress, const SourceSet& sources) {
-    ports_[port].provoked_queries.spend(segment.send_specific_query(port, entry.key.group, suppress, sources));
+    share(entry.key).provoked_queries[port].spend(
+        segment.send_specific_query(port, entry.key.group, suppress, sources));
   });
 }
 
@@ -146,7 +153,7 @@ void Records::fire_timers(Id id) {
 }
 
 uint32_t Records::drop(PortSet ports, Cause cause) {
-  for (const PortId port : ports) ports_[port].last_dropped_for = cause;
+  for (const PortId port : ports) last_dropped_for_[port] = cause;
   review_all();
   return generations_ = (generations_ + 1) % Entry::kGenerations;
 }
@@ -162,13 +169,13 @@ void Records::review(Id id) {
   if (!entry.in_use()) return;
   const PortId port = entry.key.port;
   if (!is_current(entry)) {
-    remove(id, segments_.find(entry.key.segment) != nullptr ? ports_[port].last_dropped_for : Cause::reconfigured);
+    remove(id, segments_.find(entry.key.segment) != nullptr ? last_dropped_for_[port] : Cause::reconfigured);
   } else if (!around_.ports[port].permits(entry.key.group)) {
     remove(id, Cause::policy);
   } else {
     advocate_.review(entry);
     if (!entry.hosts || around_.ports[port].fast_leave == FastLeave::tracked) return;
-    host_room_.change(port, entry.hosts->size(), 0);
+    share(entry.key).hosts.change(port, entry.hosts->size(), 0);
     entry.hosts.reset();
   }
 }

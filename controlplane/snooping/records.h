@@ -54,12 +54,14 @@ class Records {
   const Entry* find(const EntryKey& key) const;
   const StaticGroups& statics() const { return statics_; }
 
-  size_t entry_room(PortId port) const { return entry_room_.available(port); }
-  size_t source_room(PortId port) const { return source_room_.available(port); }
-  size_t host_room(PortId port) const { return host_room_.available(port); }
-  size_t learned() const { return entry_room_.used(); }
-  size_t learned(PortId port) const { return entry_room_.used(port); }
-  size_t sources() const { return source_room_.used(); }
+  size_t entry_room(const EntryKey& key) const { return shares_[key.segment.family].entries.available(key.port); }
+  size_t source_room(const EntryKey& key) const { return shares_[key.segment.family].sources.available(key.port); }
+  size_t host_room(const EntryKey& key) const { return shares_[key.segment.family].hosts.available(key.port); }
+  size_t learned() const { return shares_[Family::ipv6].entries.used() + shares_[Family::ipv4].entries.used(); }
+  size_t learned(PortId port) const {
+    return shares_[Family::ipv6].entries.used(port) + shares_[Family::ipv4].entries.used(port);
+  }
+  size_t sources() const { return shares_[Family::ipv6].sources.used() + shares_[Family::ipv4].sources.used(); }
   // Learned and static together, as `show groups` lists them.
   size_t size() const;
 
@@ -70,10 +72,15 @@ class Records {
     size_t hosts;
   };
 
-  struct PortState {
-    TokenBucket provoked_queries;
-    Cause last_dropped_for = Cause::reconfigured;
+  // Each family has its own, so that neither can use up the other's.
+  struct Share {
+    Room entries;
+    Room sources;
+    Room hosts;
+    std::array<TokenBucket, kMaxPorts> provoked_queries{};
   };
+
+  Share& share(const EntryKey& key) { return shares_[key.segment.family]; }
 
   void finish_edit(Id id, const Before& before, Cause cause);
   void fire_timers(Id id);
@@ -87,10 +94,8 @@ class Records {
   Publisher publisher_;
   Advocate advocate_;
   DeadlineQueue deadlines_;
-  Room entry_room_;
-  Room source_room_;
-  Room host_room_;
-  std::array<PortState, kMaxPorts> ports_{};
+  ByFamily<Share> shares_{};
+  std::array<Cause, kMaxPorts> last_dropped_for_{};
   uint32_t generations_ = 0;
   Id review_at_ = 0;
   Id review_end_ = 0;

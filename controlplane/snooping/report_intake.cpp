@@ -12,9 +12,23 @@ void ReportIntake::take(const Event& event, Segment& segment) {
     wire::for_each_record(event.body(), [&](const ReportRecord& record) { enqueue(event, segment, record); });
     return;
   }
+  take_older(event, segment);
+}
+
+void ReportIntake::take_older(const Event& event, Segment& segment) {
   const IpAddress group = wire::read_group(event.body());
-  if (event.kind == EventKind::older_report) segment.hear_older_report(event, group);
-  enqueue(event, segment, {event.kind == EventKind::leave ? RecordType::to_in : RecordType::is_ex, group, {}});
+  if (event.kind == EventKind::leave && wire::solicits_query(event.body())) {
+    if (segment.querier().is_querier()) segment.ask(PortSet::of(event.port));
+    return;
+  }
+  if (event.is_older_join()) segment.hear_older_report(event, group);
+  if (!event.is_older_join() || !segment.settings().is_mapped(group)) {
+    enqueue(event, segment, {event.is_older_join() ? RecordType::is_ex : RecordType::to_in, group, {}});
+    return;
+  }
+  const SourceSet sources = segment.settings().mapped_sources(group);
+  enqueue(event, segment, {RecordType::is_in, group, sources.list()});
+  flush();
 }
 
 inline void ReportIntake::enqueue(const Event& event, Segment& segment, const ReportRecord& record) {
@@ -34,7 +48,7 @@ void ReportIntake::flush() {
       continue;
     }
     const IpAddress& group = request.record.group;
-    if (group.scope() == 2 && (group == kAllMldv2Routers || group == kAllSnoopers)) note_infrastructure(request);
+    if (group.scope() == 2) note_infrastructure(request);
     apply(request);
   }
 }
@@ -46,21 +60,25 @@ inline bool ReportIntake::is_skipped(const Request& request) {
   if (!is_known(record.type) || !record.group.is_reportable()) return true;
   if (request.is_older() && !settings.v1_compatibility) return true;
   if ((!is_exclude(record.type) && !request.is_older()) || !settings.is_ssm(record.group)) return false;
+  if (request.is_older() && settings.is_mapped(record.group)) return false;
   if (is_exclude(record.type)) note_limit(request, NoticeKind::warning, Cause::ssm_without_source, std::nullopt);
   return true;
 }
 
-// Routers listen to ff02::16. So do snooping switches that have a querier, but they listen to ff02::6a as well.
+// Routers listen to ff02::16 or 224.0.0.22. So do snooping switches that have a querier, but they listen to ff02::6a or
+// 224.0.0.106 as well.
 void ReportIntake::note_infrastructure(const Request& request) const {
   const Event& event = *request.event;
-  if (!is_exclude(request.record.type)) return;
+  const Dialect& dialect = request.segment->dialect();
+  const IpAddress& group = request.record.group;
+  if (!is_exclude(request.record.type) || (group != dialect.report_routers && group != dialect.all_snoopers)) return;
   // An appliance's default address gives it away too.
-  bool is_from_switch = request.record.group == kAllSnoopers ||
+  bool is_from_switch = group == dialect.all_snoopers || event.source == kIgmp.unspecified ||
                         std::equal(event.source.bytes.begin(), event.source.bytes.end() - wire::kMacSize,
                                    around_.default_address.bytes.begin());
   if (!request.is_older()) {
     wire::for_each_record(event.body(),
-                          [&](const ReportRecord& each) { is_from_switch |= each.group == kAllSnoopers; });
+                          [&](const ReportRecord& each) { is_from_switch |= each.group == dialect.all_snoopers; });
   }
   request.segment->hear_infrastructure_report(event, is_from_switch);
 }
@@ -74,18 +92,33 @@ void ReportIntake::note_limit(const Request& request, NoticeKind kind, Cause cau
 inline void ReportIntake::note_reporter(const Request& request, Entry& entry) {
   entry.last_reporter = request.event->source;
   if (entry.answered || !is_answer(request.record.type)) return;
-  // An MLDv1 answer looks like a join, so only its time tells.
+  // An older answer looks like a join, so only its time tells.
   entry.answered = !request.is_older() || request.segment->evidence().open_query > entry.created;
+}
+
+// An IGMPv1 host takes its own time to answer.
+Timers ReportIntake::timers_for(const Request& request) {
+  Timers timers = request.segment->timers();
+  if (request.event->kind == EventKind::igmp1_report)
+    timers.query_response_interval = std::max(timers.query_response_interval, kIgmp1ResponseTime);
+  return timers;
+}
+
+void ReportIntake::note_older_listener(const Request& request, Entry& entry) const {
+  const Time until = around_.now + timers_for(request).older_version_interval();
+  if (request.event->kind == EventKind::igmp1_report) entry.record.note_igmp1_listener(until);
+  if (request.event->kind == EventKind::older_report) entry.record.note_older_listener(until);
 }
 
 // Most Reports only say again what is known. They store a deadline and publish nothing.
 inline bool ReportIntake::refresh(const Request& request, Entry& entry) {
   const Timers& timers = request.segment->timers();
   if (around_.ports[entry.key.port].fast_leave == FastLeave::tracked ||
+      request.event->kind == EventKind::igmp1_report ||
       !entry.record.refresh(request.record.type, listed_, around_.now + timers.listening_interval())) {
     return false;
   }
-  if (request.is_older()) entry.record.note_older_listener(around_.now + timers.older_version_interval());
+  if (request.is_older()) note_older_listener(request, entry);
   entry.leaving = false;
   note_reporter(request, entry);
   return true;
@@ -105,11 +138,18 @@ inline void ReportIntake::apply(const Request& request) {
 void ReportIntake::note_no_room(const Request& request, Lapse floods_for) const {
   const ReportRecord& record = request.record;
   request.segment->note_incomplete(request.event->port, floods_for);
-  if (request.event->outcome != Counter::mld_absorbed) return;
-  Buffer message =
-      request.is_older() ? wire::build_older_message(wire::kV1Report, record.group) : wire::build_empty_report();
-  if (!request.is_older()) wire::append_record(message, record.type, record.group, listed_.span());
-  request.segment->pass_on(*request.event, message);
+  if (!request.event->was_absorbed()) return;
+  const Dialect& dialect = request.segment->dialect();
+  if (request.is_older() && is_exclude(record.type)) {
+    const bool is_igmp1 = request.event->kind == EventKind::igmp1_report;
+    request.segment->pass_on(
+        *request.event, record.group,
+        wire::build_older_message(is_igmp1 ? wire::kIgmp1Report : dialect.type.older_report, record.group));
+    return;
+  }
+  Buffer message = wire::build_empty_report(dialect.family);
+  wire::append_record(message, record.type, record.group, listed_.span());
+  request.segment->pass_on(*request.event, dialect.report_routers, message);
 }
 
 bool ReportIntake::is_full(PortId port) const {
@@ -133,7 +173,7 @@ ReportIntake::Id ReportIntake::admit(const Request& request) {
     note_limit(request, NoticeKind::refused, Cause::policy, Counter::refused_by_policy);
   } else if (is_full(key.port)) {
     note_limit(request, NoticeKind::refused, Cause::max_groups, Counter::refused_max_groups);
-  } else if (records_.entry_room(key.port) == 0) {
+  } else if (records_.entry_room(key) == 0) {
     note_limit(request, NoticeKind::limit, Cause::max_entries, Counter::overflow_entries);
     note_no_room(request, Lapse::no_room);
   } else {
@@ -151,7 +191,7 @@ PortSet ReportIntake::ports_with_room() const {
 void ReportIntake::admit_waiting_joins() {
   for (const PortId port : ports_with_room()) {
     for (WaitingJoins::Join& join : waiting_.extract(port).mapped().take()) {
-      Segment* segment = segments_.find({join.event.vlan});
+      Segment* segment = segments_.find({join.event.vlan, join.event.family});
       if (segment == nullptr || segment->generation(port) != join.generation || join.expires <= around_.now) continue;
       const EntryKey key{segment->id(), port, join.group};
       if (is_full(port) && records_.find(key) == nullptr) {
@@ -159,7 +199,7 @@ void ReportIntake::admit_waiting_joins() {
         continue;
       }
       const RecordType type = join.filter.exclude ? RecordType::is_ex : RecordType::is_in;
-      apply({&join.event, segment, {type, join.group, wire::packed(join.filter.sources.span())}, entries_.hash(key)});
+      apply({&join.event, segment, {type, join.group, join.filter.sources.list()}, entries_.hash(key)});
     }
   }
 }
@@ -172,15 +212,13 @@ void ReportIntake::change(const Request& request, Id id) {
   records_.edit(id, [&](Entry& entry) {
     const PortId port = entry.key.port;
     const PortSettings& settings = around_.ports[port];
-    const Timers& timers = request.segment->timers();
     const size_t room =
-        std::min<size_t>(settings.max_sources, entry.record.source_count() + records_.source_room(port));
-    const RouterRecord::Terms terms{now, now + timers.listening_interval(), room};
+        std::min<size_t>(settings.max_sources, entry.record.source_count() + records_.source_room(entry.key));
+    const RouterRecord::Terms terms{now, now + timers_for(request).listening_interval(), room};
     const auto host = settings.fast_leave == FastLeave::tracked ? track(request, entry, terms) : HostTracker::Outcome();
 
     const RouterRecord::Outcome outcome = entry.record.apply(type, listed_, terms);
-    if (request.event->kind == EventKind::older_report)
-      entry.record.note_older_listener(now + timers.older_version_interval());
+    if (request.is_older()) note_older_listener(request, entry);
     if (outcome.out_of_room) {
       note_limit(request, NoticeKind::limit, Cause::max_sources, Counter::overflow_sources);
       note_no_room(request, Lapse::none);
@@ -190,7 +228,7 @@ void ReportIntake::change(const Request& request, Id id) {
     if (entry.leaving) resolve(request, entry, outcome.doubt, host);
     // Which sources lie behind an overflow is unknown, so any leave may have been of the last.
     if (entry.record.overflowed() && (type == RecordType::block || type == RecordType::to_in) &&
-        request.segment->checks_leaves_on(port)) {
+        request.segment->checks_leaves(port, entry.key.group)) {
       entry.leaving |= records_.check_leave(entry, *request.segment, {.overflow = true});
     }
     return Cause::left;
@@ -203,19 +241,19 @@ HostTracker::Outcome ReportIntake::track(const Request& request, Entry& entry, c
     entry.hosts->mark_incomplete(entry.record.last_deadline());
   }
   const Event& event = *request.event;
-  // MLDv1 hosts silence each other, and hosts without an address cannot be told apart.
+  // Older hosts silence each other, and hosts without an address cannot be told apart.
   if (request.is_older() || event.source.is_unspecified()) {
     entry.hosts->mark_incomplete(terms.mali);
     return {};
   }
   const HostTracker::Outcome outcome = entry.hosts->apply({event.source, event.sender}, request.record.type, listed_,
-                                                          {terms.now, terms.mali, records_.host_room(event.port)});
+                                                          {terms.now, terms.mali, records_.host_room(entry.key)});
   if (!outcome.fits) note_limit(request, NoticeKind::limit, Cause::host_limit, Counter::overflow_hosts);
   return outcome;
 }
 
-// A Done goes to another address than a Report, and so by another queue. One that comes hard on the heels of a Report
-// may have been sent before it, by a host that has joined again.
+// A Done or Leave goes to another address than a Report, and so by another queue. One that comes hard on the heels of a
+// Report may have been sent before it, by a host that has joined again.
 bool ReportIntake::may_be_overtaken(const Request& request, const Entry& entry) const {
   constexpr Duration kLongestDelay = 1s;
   return request.event->kind == EventKind::leave && around_.reordering.contains(entry.key.port) &&
@@ -234,7 +272,7 @@ void ReportIntake::resolve(const Request& request, Entry& entry, const Doubt& do
     if (!host.changed && request.record.type == RecordType::to_in) return;
     entry.hosts->expire(now);
     entry.hosts->merge_into(entry.record);
-  } else if (!is_immediate && !request.segment->checks_leaves_on(entry.key.port)) {
+  } else if (!is_immediate && !request.segment->checks_leaves(entry.key.port, entry.key.group)) {
     // The querier's Query will lower the timers.
   } else if (!records_.check_leave(entry, *request.segment, doubt)) {
     note_limit(request, NoticeKind::limit, Cause::rate_limit, Counter::queries_withheld);

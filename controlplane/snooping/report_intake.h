@@ -1,4 +1,4 @@
-// What Reports and Dones do to a port's records: admission, the state tables, and the checking of leaves.
+// What Reports and leaves do to a port's records: admission, the state tables, and the checking of leaves.
 #pragma once
 
 #include "controlplane/snooping/records.h"
@@ -21,7 +21,7 @@ class ReportIntake {
  private:
   using Id = EntryTable::Id;
 
-  // One record of a Report; an MLDv1 message is put as its MLDv2 equivalent (RFC 9777 table 10).
+  // One record of a Report; an older message is put as its equivalent (RFC 9777 table 10).
   struct Request {
     const Event* event;
     Segment* segment;
@@ -32,6 +32,8 @@ class ReportIntake {
     bool is_older() const { return event->kind != EventKind::report; }
   };
 
+  void take_older(const Event& event, Segment& segment);
+  void note_older_listener(const Request& request, Entry& entry) const;
   void enqueue(const Event& event, Segment& segment, const ReportRecord& record);
   bool is_skipped(const Request& request);
   void note_infrastructure(const Request& request) const;
@@ -46,6 +48,7 @@ class ReportIntake {
   bool may_be_overtaken(const Request& request, const Entry& entry) const;
   void resolve(const Request& request, Entry& entry, const Doubt& doubt, HostTracker::Outcome host);
   void note_limit(const Request& request, NoticeKind kind, Cause cause, std::optional<Counter> counter);
+  static Timers timers_for(const Request& request);
   static void note_reporter(const Request& request, Entry& entry);
 
   const Surroundings& around_;

@@ -3,10 +3,9 @@
 namespace mldsnoop {
 namespace {
 
-// It loses every election.
-constexpr IpAddress kHumblestAddress{{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
 // A neighbour that has been out of touch may soon prune, so it is told again at once.
 constexpr Query kPromptGeneralQuery{.response_delay = 300ms};
+constexpr Duration kDvmrpNeighborTimeout = 35s;
 
 }  // namespace
 
@@ -43,13 +42,14 @@ void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
   solicit(renewed);
 
   // These decide which Reports count, and hosts whose Reports did not must be heard again.
-  const bool learns_differently = old.ssm_range != settings.ssm_range ||
+  const bool learns_differently = old.ssm_range != settings.ssm_range || old.ssm_map != settings.ssm_map ||
                                   old.v1_compatibility != settings.v1_compatibility ||
                                   old.require_router_alert != settings.require_router_alert;
   // So must those that nobody has been asking.
   const bool starts_asking = !had_querier && querier_.elected();
   if (!is_new) revoke(learns_differently || starts_asking ? members_ : renewed, Lapse::reconfigured);
-  if (!is_new && old.proxy_reporting != settings.proxy_reporting) {
+  if (!is_new && (old.proxy_reporting != settings.proxy_reporting ||
+                  (!settings.proxy_reporting && old.ssm_map != settings.ssm_map))) {
     // Routers time the proxy's groups out. Leaves would make those with fast leave drop hosts they have yet to hear.
     upstream_.set_ports({}, around_.now);
   }
@@ -59,8 +59,9 @@ void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
 void Segment::configure_querier() {
   const Querier::Config old = querier_.config();
   const bool was_querier = querier_.is_querier();
-  querier_.configure({settings_.snooping && settings_.querier,
-                      settings_.querier_address.value_or(around_.default_address), settings_.version, settings_.timers},
+  const IpAddress& unless_set = id_.family == Family::ipv4 ? kIgmp.unspecified : around_.default_address;
+  querier_.configure({settings_.snooping && settings_.querier, settings_.querier_address.value_or(unless_set),
+                      settings_.version, settings_.timers},
                      around_.now);
   // Tells the switch that takes over that there may be listeners behind us.
   if (was_querier && !querier_.is_querier()) solicit(members_);
@@ -69,8 +70,9 @@ void Segment::configure_querier() {
     upstream_.listen(Upstream::kApplianceSocket, group, {wanted, {}}, around_.now);
   };
   // RFC 9777 section 7, RFC 4286 section 3.3 and RFC 4861 section 7.2.1.
-  listen(kAllMldv2Routers, querier_.config().enabled);
-  listen(kAllSnoopers, querier_.config().enabled);
+  listen(dialect().report_routers, querier_.config().enabled);
+  listen(dialect().all_snoopers, querier_.config().enabled);
+  if (id_.family == Family::ipv4) return;
   if (old.address != address()) listen(old.address.solicited_node(), false);
   listen(address().solicited_node(), querier_.config().enabled || settings_.proxy_reporting);
 }
@@ -143,7 +145,7 @@ void Segment::note_incomplete(PortId port, Lapse floods_for) {
   if (was_complete || (floods_for != Lapse::none && leased_.contains(port))) settle();
 }
 
-// It silences the MLDv1 hosts on those ports. Stray Queries make router ports too often to flood each afterwards, so
+// It silences the older hosts on those ports. Stray Queries make router ports too often to flood each afterwards, so
 // there it takes a host that has reported more than once.
 void Segment::note_older_report_to(PortSet ports) {
   if (!ports.empty())
@@ -152,14 +154,15 @@ void Segment::note_older_report_to(PortSet ports) {
 
 void Segment::hear_older_report(const Event& event, const IpAddress& group) {
   if (std::exchange(last_older_senders_[event.port], event.sender) == event.sender) older_host_ports_.set(event.port);
+  if (event.kind == EventKind::igmp1_report)
+    igmp1_hosts_until_ = around_.now + timers().listening_interval() + 2 * kIgmp1ResponseTime;
   note_older_report_to(routers_ - PortSet::of(event.port));
   // A proxy is never suppressed: the host that silenced it may leave without the router hearing.
   if (!settings_.proxy_reporting) upstream_.hear_older_report(group);
 }
 
-void Segment::pass_on(const Event& event, Bytes message) {
-  if (event.outcome != Counter::mld_absorbed || !settings_.proxy_reporting) return;
-  const IpAddress destination = message[0] == wire::kV1Report ? wire::read_group(message) : kAllMldv2Routers;
+void Segment::pass_on(const Event& event, const IpAddress& destination, Bytes message) {
+  if (!event.was_absorbed() || !settings_.proxy_reporting) return;
   voice_.report(routers() - PortSet::of(event.port), event.source, destination, message);
 }
 
@@ -183,8 +186,8 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
   const PortSet reached = event.heard_on & up_;
   const bool asks_everyone = query.is_general() && !reached.empty();
   if (query.is_general()) {
-    const bool is_round = query.response_delay == timers().round_time() &&
-                          (router_ports_.is_switch(event.port, event.source) || event.source == kHumblestAddress);
+    const bool is_round = query.response_delay == wire::as_heard(make_round_query()).response_delay &&
+                          (router_ports_.is_switch(event.port, event.source) || event.source == dialect().humblest);
     evidence_.queriers.note(
         event.source, {event.port, query.version, query.robustness, query.interval, query.response_delay, !is_round},
         now);
@@ -193,9 +196,9 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
     evidence_.note_general_query(query, now);
     leases_.renew(reached, query.response_delay, timers(), now);
     // A snooping switch on the sender's side tells only the sender of the answers. Our own rounds are quicker.
-    leases_.count_round(reached - PortSet::of(event.port) - askable(), query.response_delay, now);
-    // Hosts now answer in MLDv1 (RFC 9777 section 8.2.1).
-    if (query.version == 1 && !settings_.v1_compatibility)
+    count_round(reached - PortSet::of(event.port) - askable(), query.response_delay);
+    // Hosts now answer in its version (RFC 9777 section 8.2.1).
+    if (query.is_older() && !settings_.v1_compatibility)
       leases_.bar(reached, Lapse::answers_ignored, now + timers().older_version_interval() + timers().query_interval);
   }
   // First, so that a port that has just become a router port has its listener.
@@ -217,11 +220,11 @@ void Segment::warn_about(const Event& event, const Query& query) const {
   };
   if (event.outcome == Counter::query_refused) {
     warn(Cause::query_refused);
-  } else if (query.version == 2) {
-    if (settings_.version == 1) warn(Cause::v2_querier);
+  } else if (query.version > settings_.version) {
+    warn(Cause::v2_querier);
   } else if (query.is_general()) {
-    if (settings_.version == 2) warn(Cause::v1_querier);
-  } else if (settings_.is_ssm(query.group)) {
+    if (query.version < settings_.version) warn(Cause::v1_querier);
+  } else if (query.is_older() && settings_.is_ssm(query.group)) {
     warn(Cause::v1_query_for_ssm);
   }
 }
@@ -239,6 +242,8 @@ void Segment::hear_router_signal(const Event& event) {
   } else if (event.kind == EventKind::pim_hello) {
     const auto holdtime = wire::read_pim_holdtime(event.body());
     router_ports_.hear(event.port, {Cause::pim, event.source, holdtime ? now + *holdtime : kNever});
+  } else if (event.kind == EventKind::dvmrp_probe) {
+    router_ports_.hear(event.port, {Cause::dvmrp, event.source, now + kDvmrpNeighborTimeout});
   } else if (event.kind == EventKind::mrd_advertisement) {
     router_ports_.hear(event.port, {Cause::mrd, event.source, now + wire::read_mrd_dead_interval(event.body())});
   } else {
@@ -248,34 +253,36 @@ void Segment::hear_router_signal(const Event& event) {
   settle();
 }
 
-// RFC 9777 section 7: every MLDv2 router listens to ff02::16, elected or not.
+// RFC 9777 section 7, RFC 9776 section 6: every router listens to the group that Reports go to, elected or not.
 void Segment::hear_infrastructure_report(const Event& event, bool is_from_switch) {
   if (is_from_switch) {
     router_ports_.hear_switch(event.port, event.source);
   } else if (!never_routers_.contains(event.port) && !router_ports_.is_switch(event.port, event.source)) {
     router_ports_.hear(event.port, {Cause::report, event.source, around_.now + timers().listening_interval()});
     // The switches upstream must find the router too.
-    Buffer message = wire::build_empty_report();
-    wire::append_record(message, RecordType::is_ex, kAllMldv2Routers, {});
-    pass_on(event, message);
+    Buffer message = wire::build_empty_report(id_.family);
+    wire::append_record(message, RecordType::is_ex, dialect().report_routers, {});
+    pass_on(event, dialect().report_routers, message);
   }
   settle();
 }
 
 // A proxy's routers never hear of a single host's leave, and a querier with fast leave frees no place under max-groups.
-bool Segment::checks_leaves_on(PortId port) const {
+bool Segment::checks_leaves(PortId port, const IpAddress& group) const {
+  // IGMPv1 cannot ask about one group (RFC 9776 section 7.3.1).
+  if (querier_.make_query(group).is_igmp1()) return false;
   return querier_.is_querier() || around_.ports[port].max_groups ||
-         (settings_.proxy_reporting && port != querier_port());
+         (settings_.speaks_for(group) && port != querier_port());
 }
 
 unsigned Segment::send_specific_query(PortId port, const IpAddress& group, bool suppress, const SourceSet& sources) {
   Query query = querier_.make_query(group);
-  // MLDv1 has neither an S flag nor sources. It asks about the whole group, and stops once it is answered.
-  if (query.version == 1 && suppress) return 0;
+  // An older Query has neither an S flag nor sources. It asks about the whole group, and stops once it is answered.
+  if (query.is_older() && suppress) return 0;
   // A router that hears it must not drop what our other ports want. Failing the S flag, they are asked too.
   const bool reaches_router = routers().contains(port);
   query.suppress = suppress || reaches_router;
-  const PortSet ports = reaches_router && query.version == 1 ? up_ : PortSet::of(port);
+  const PortSet ports = reaches_router && query.is_older() ? up_ : PortSet::of(port);
   unsigned frames = 0;
   voice_.split(ports, query, sources, [&](const Query& part) {
     send_query(ports, part);
@@ -288,8 +295,8 @@ unsigned Segment::send_specific_query(PortId port, const IpAddress& group, bool 
 void Segment::send_query(PortSet ports, const Query& query) {
   // While another is elected, or none, our Queries must not silence it.
   const auto& elected = querier_.elected();
-  const bool is_harmless = elected && elected->address.interface_id() <= address().interface_id();
-  keeper_.note_unsent_query(voice_.query(ports & up_, is_harmless ? address() : kHumblestAddress, query));
+  const bool is_harmless = elected && election_rank(elected->address) <= election_rank(address());
+  keeper_.note_unsent_query(id_.family, voice_.query(ports & up_, is_harmless ? address() : dialect().humblest, query));
   // RFC 9777 section 6: a router that listens answers its own Queries, for the other routers to hear.
   upstream_.hear_query(query, ports, timers(), around_.now);
 }
@@ -305,24 +312,41 @@ PortSet Segment::askable() const {
   return was(Lapse::host_moved) || (has_second_router && !was(Lapse::router_gone)) ? up_ : up_ - querier_side;
 }
 
+Query Segment::make_round_query() const {
+  Query query = querier_.make_general_query();
+  query.response_delay = query.is_igmp1() ? kIgmp1ResponseTime : timers().round_time();
+  return query;
+}
+
+// An IGMPv1 host takes its own time to answer, and may have moved to any port.
+void Segment::count_round(PortSet ports, Duration response_delay) {
+  const Time now = around_.now;
+  leases_.count_round(ports, igmp1_hosts_until_ > now ? std::max(response_delay, kIgmp1ResponseTime) : response_delay,
+                      now);
+}
+
 void Segment::send_due_frames() {
   const Time now = around_.now;
   waits_for_turn_ = false;
-  Query query = querier_.make_query();
-  PortSet due = leases_.due(askable(), now) | (std::exchange(extra_queries_due_, {}) & askable());
+  PortSet due = leases_.due(askable(), now);
+  if (!extra_queries_due_.empty() && next_extra_query_ <= now) {
+    due |= std::exchange(extra_queries_due_, {}) & askable();
+    next_extra_query_ = now + 1s;
+  }
   if (std::exchange(general_query_is_due_, false) && querier_.is_querier()) {
+    const Query query = querier_.make_general_query();
     send_query(up_, query);
     evidence_.note_general_query(query, now);
     leases_.renew(up_, query.response_delay, timers(), now);
     // At a takeover this Query is the first round. Other rounds keep their quicker pace beside it.
     const PortSet taken_over = leases_.last_revoked_for(Lapse::router_gone, due);
-    leases_.count_round(taken_over, query.response_delay, now);
+    count_round(taken_over, query.response_delay);
     due -= taken_over;
   }
   if (!due.empty()) {
-    query.response_delay = timers().round_time();
+    const Query query = make_round_query();
     send_query(due, query);
-    leases_.count_round(due, query.response_delay, now);
+    count_round(due, query.response_delay);
   }
   voice_.send_due_solicitations(settings_.snooping ? up_ - never_routers_ : PortSet(), address());
   settle();
@@ -335,7 +359,8 @@ void Segment::advance(Time silent_until) {
   for (const IpAddress& group : upstream_.release_withdrawals(now)) keeper_.speak_for(id_, group);
   upstream_.advance(now, [this](PortId port, const IpAddress& destination, Bytes message) {
     voice_.report(PortSet::of(port), address(), destination, message);
-    if (message[0] == wire::kV1Report && destination.scope() > 2) note_older_report_to(PortSet::of(port));
+    // Only an older Report goes to a group beyond link scope.
+    if (destination.scope() > 2) note_older_report_to(PortSet::of(port));
   });
   settle();
 }
@@ -369,37 +394,40 @@ void Segment::ask_the_unrecorded(PortSet routers) {
 void Segment::follow_router_ports(PortSet asked) {
   const PortSet current = routers();
   for (const PortId port : current ^ std::exchange(routers_, current)) {
-    Notice notice{.kind = NoticeKind::router_port_lost, .port = port, .vlan = id_.vlan};
+    Notice change = notice(NoticeKind::router_port_lost, port);
     if (current.contains(port)) {
       const auto& neighbors = router_ports_.neighbors(port);
-      notice.kind = NoticeKind::router_port;
-      notice.cause = neighbors.empty() ? Cause::setting : neighbors.front().protocol;
-      if (!neighbors.empty()) notice.address = neighbors.front().address;
+      change.kind = NoticeKind::router_port;
+      change.cause = neighbors.empty() ? Cause::setting : neighbors.front().protocol;
+      if (!neighbors.empty()) change.address = neighbors.front().address;
     }
-    around_.recorder.note(notice);
+    around_.recorder.note(change);
   }
 
   // A snooping switch keeps Reports on the querier's side.
   if (const PortId port = querier_port(); port != kNoPort && current.contains(port)) {
     if (settings_.takeover_flooding == TakeoverFlooding::always || router_ports_.with_switches().contains(port))
-      unheard_.set(port);
+      querier_sides_.set(port);
   }
-  if (querier_.elected()) revoke(unheard_ - current, Lapse::router_gone);
+  // Once we ask, it tells us too.
+  const PortSet taken_over = querier_.is_querier() ? std::exchange(querier_sides_, {}) : PortSet();
+  if (querier_.elected()) revoke(((unheard_ | querier_sides_) - current) | taken_over, Lapse::router_gone);
   unheard_ = unheard_ & current;
+  querier_sides_ = querier_sides_ & current;
 
   const PortSet added = upstream_.set_ports(current, around_.now);
   if (added.empty()) return;
   keeper_.speak_for_statics(id_);
   ask_the_unrecorded(added - asked);
   if (!settings_.proxy_reporting) upstream_.start_briefing(added - asked, around_.now);
-  if (settings_.proxy_reporting || !(added - asked).empty()) keeper_.speak_for_records();
+  if (settings_.proxy_reporting || !settings_.ssm_map.empty() || !(added - asked).empty()) keeper_.speak_for_records();
 }
 
 void Segment::reschedule() {
   const Time now = around_.now;
-  Time frames_due = general_query_is_due_ || !extra_queries_due_.empty()
-                        ? now
-                        : std::min(voice_.next_solicitation(), leases_.next_round(askable()));
+  Time frames_due =
+      std::min({general_query_is_due_ ? now : kNever, extra_queries_due_.empty() ? kNever : next_extra_query_,
+                voice_.next_solicitation(), leases_.next_round(askable())});
   if (frames_due <= now && !std::exchange(waits_for_turn_, true)) keeper_.queue_for_turn(id_);
   if (waits_for_turn_) frames_due = kNever;
   keeper_.wake_at(
@@ -407,12 +435,16 @@ void Segment::reschedule() {
                      incomplete_.next_deadline(), upstream_.next_deadline(), frames_due}));
 }
 
+Notice Segment::notice(NoticeKind kind, PortId port) const {
+  return {.kind = kind, .port = port, .vlan = id_.vlan, .group = dialect().unspecified};
+}
+
 void Segment::note_election() {
   const auto elected = querier_.elected() ? std::optional(querier_.elected()->address) : std::nullopt;
   if (elected == std::exchange(elected_, elected)) return;
   evidence_.note_querier_change(around_.now);
   if (!elected) {
-    around_.recorder.note({.kind = NoticeKind::querier_lost, .vlan = id_.vlan});
+    around_.recorder.note(notice(NoticeKind::querier_lost));
     return;
   }
   around_.recorder.note({.kind = NoticeKind::querier,
@@ -425,7 +457,8 @@ void Segment::note_election() {
 Listener::Config Segment::listener_config(PortId port) const {
   const PortSettings& wanted = around_.ports[port];
   return {.timers = timers(),
-          .max_message = wire::max_message_size(wanted.mtu.value_or(kStandardMtu)),
+          .family = id_.family,
+          .mtu = wanted.mtu.value_or(kStandardMtu),
           .v1_compatibility = settings_.v1_compatibility,
           .messages_per_second = wanted.report_rate_limit};
 }
@@ -440,7 +473,8 @@ SegmentPolicy Segment::policy() const {
           .lowest_snooped_scope = settings_.snooping ? lowest_snooped : kAboveEveryScope,
           .snooping = settings_.snooping,
           .require_router_alert = settings_.require_router_alert,
-          .own_address = address()};
+          .own_address = address(),
+          .flood_groups = settings_.flood_groups};
 }
 
 }  // namespace mldsnoop

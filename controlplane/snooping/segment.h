@@ -28,7 +28,7 @@ class Segment {
     virtual void speak_for_records() = 0;
     virtual void speak_for_statics(SegmentId segment) = 0;
     virtual void speak_for(SegmentId segment, const IpAddress& group) = 0;
-    virtual void note_unsent_query(PortSet ports) = 0;
+    virtual void note_unsent_query(Family family, PortSet ports) = 0;
   };
 
   struct Ports {
@@ -46,7 +46,7 @@ class Segment {
   void set_link(PortId port, bool up);
   // It has come to life in a network whose hosts are already listening.
   void start();
-  // Only asks.
+  // Only asks, and at most once a second.
   void ask(PortSet ports);
   // For ports that were out of touch: a link has come up, or forwarding has started.
   void reconnect(PortSet ports);
@@ -59,7 +59,7 @@ class Segment {
   void note_incomplete(PortId port, Lapse floods_for);
 
   // Sends the routers a Report in its sender's name, if the proxy has swallowed it.
-  void pass_on(const Event& event, Bytes message);
+  void pass_on(const Event& event, const IpAddress& destination, Bytes message);
 
   // Returns the ports whose hosts can hear it.
   PortSet hear_query(const QueryEvent& event, const Query& query);
@@ -67,12 +67,12 @@ class Segment {
   void answer_query(const QueryEvent& event);
   void hear_older_report(const Event& event, const IpAddress& group);
   void hear_router_signal(const Event& event);
-  // The event reports ff02::16 or ff02::6a.
+  // The event reports the group of routers or that of snoopers.
   void hear_infrastructure_report(const Event& event, bool is_from_switch);
 
   // For the records of this segment. Returns how many frames it took.
   unsigned send_specific_query(PortId port, const IpAddress& group, bool suppress, const SourceSet& sources);
-  bool checks_leaves_on(PortId port) const;
+  bool checks_leaves(PortId port, const IpAddress& group) const;
   uint32_t generation(PortId port) const { return generations_[port]; }
 
   void advance(Time silent_until);
@@ -81,6 +81,7 @@ class Segment {
   void reschedule();
 
   SegmentId id() const { return id_; }
+  const Dialect& dialect() const { return dialect_of(id_.family); }
   const SegmentSettings& settings() const { return settings_; }
   const Timers& timers() const { return querier_.timers(); }
   const IpAddress& address() const { return querier_.config().address; }
@@ -108,6 +109,9 @@ class Segment {
   void ask_the_unrecorded(PortSet routers);
   void note_older_report_to(PortSet ports);
   PortSet askable() const;
+  Query make_round_query() const;
+  void count_round(PortSet ports, Duration response_delay);
+  Notice notice(NoticeKind kind, PortId port = kNoPort) const;
   void send_query(PortSet ports, const Query& query);
   void warn_about(const Event& event, const Query& query) const;
   // Brings everything that depends on the querier, the router ports and the leases up to date, and publishes it.
@@ -130,6 +134,7 @@ class Segment {
   std::vector<uint32_t> generations_;
   std::vector<MacAddress> last_older_senders_;
   PortSet older_host_ports_;
+  Time igmp1_hosts_until_ = kStopped;
 
   Querier querier_;
   PortId querier_port_ = kNoPort;
@@ -141,12 +146,14 @@ class Segment {
   SegmentEvidence evidence_;
   bool general_query_is_due_ = false;
   PortSet extra_queries_due_;
+  Time next_extra_query_{};
   bool waits_for_turn_ = false;
 
   // As last settled.
   PortSet leased_;
   PortSet routers_;
-  PortSet unheard_;  // router ports whose listeners may not be reporting to us
+  PortSet unheard_;        // router ports whose listeners may not be reporting to us
+  PortSet querier_sides_;  // the same, because the querier is or was there
   std::optional<IpAddress> elected_;
 };
 

@@ -9,26 +9,42 @@ constexpr unsigned kSegmentTimersPerStep = 256;
 
 }  // namespace
 
-void Snooping::configure_vlan(VlanId vlan, const VlanSettings& settings, const Segment::Ports& ports) {
+void Snooping::configure_vlan(VlanId vlan, const VlanSettings& settings, const Segment::Ports& ports, bool is_running) {
   for (const Family family : kFamilies) {
     const SegmentId id{vlan, family};
     std::unique_ptr<Segment>& segment = segments_.slot(id);
-    if (ports.members.empty()) {
-      segment.reset();
-      ids_.erase(id);
-      deadlines_.schedule(id.index(), kNever);
-      records_.review_all();
-      continue;
+    if (ports.members.empty() || !settings.is_on(family)) {
+      if (segment && !ports.members.empty()) around_.wiring.publish(id, SegmentPolicy::off());
+      if (segment) remove(id);
+    } else if (segment) {
+      segment->configure(settings.of(family), ports);
+    } else {
+      segment = std::make_unique<Segment>(id, around_, static_cast<Keeper&>(*this));
+      ids_.insert(id);
+      segment->configure(settings.of(family), {ports.members, ports.up, ports.members});
+      if (is_running) segment->start();
     }
-    if (!segment) segment = std::make_unique<Segment>(id, around_, static_cast<Keeper&>(*this));
-    ids_.insert(id);
-    segment->configure(settings, ports);
   }
+}
+
+bool Snooping::is_configured_as(VlanId vlan, const VlanSettings& settings) const {
+  return std::all_of(kFamilies.begin(), kFamilies.end(), [&](Family family) {
+    const Segment* segment = segments_.find({vlan, family});
+    return settings.is_on(family) ? segment != nullptr && segment->settings() == settings.of(family)
+                                  : segment == nullptr;
+  });
+}
+
+void Snooping::remove(SegmentId id) {
+  segments_.slot(id).reset();
+  ids_.erase(id);
+  deadlines_.schedule(id.index(), kNever);
+  records_.review_all();
 }
 
 void Snooping::handle(const Event& event, Segment& segment) {
   if (!segment.settings().snooping) return;
-  if (event.is_membership() && event.outcome == Counter::mld_rate_limited) {
+  if (event.is_membership() && event.was_rate_limited()) {
     around_.recorder.note_trouble({.kind = NoticeKind::limit,
                                    .cause = Cause::rate_limit,
                                    .port = event.port,
@@ -36,7 +52,8 @@ void Snooping::handle(const Event& event, Segment& segment) {
                                    .address = event.source});
   }
   if (event.is_report()) {
-    around_.recorder.evidence.storms.count(event, around_.ports[event.port].report_rate_limit, around_.now);
+    around_.recorder.evidence.storms[event.family].count(event, around_.ports[event.port].report_rate_limit,
+                                                         around_.now);
     intake_.take(event, segment);
     return;
   }
@@ -70,13 +87,16 @@ void Snooping::note_evidence(const Event& event, const Segment& segment) {
   }
 }
 
-void Snooping::note_loss(PortSet ports, Cause cause) {
+void Snooping::note_loss(Family family, PortSet ports, Cause cause) {
   for (const PortId port : ports) {
     // While losses go on, going through the port's segments once a second is enough.
-    if (around_.now < next_loss_noted_[port]) continue;
-    next_loss_noted_[port] = around_.now + 1s;
-    around_.recorder.note_trouble({.kind = NoticeKind::limit, .cause = cause, .port = port});
-    for_segments_on(PortSet::of(port), [&](Segment& each) { each.note_incomplete(port, Lapse::messages_lost); });
+    if (around_.now < next_loss_noted_[family][port]) continue;
+    next_loss_noted_[family][port] = around_.now + 1s;
+    around_.recorder.note_trouble(
+        {.kind = NoticeKind::limit, .cause = cause, .port = port, .group = dialect_of(family).unspecified});
+    for_segments_on(PortSet::of(port), [&](Segment& each) {
+      if (each.id().family == family) each.note_incomplete(port, Lapse::messages_lost);
+    });
   }
 }
 
@@ -90,7 +110,8 @@ void Snooping::advance() {
   give_turns();
   if (records_.next_deadline() <= around_.now) records_.advance();
   intake_.admit_waiting_joins();
-  note_loss(std::exchange(unsent_queries_, {}), Cause::query_not_sent);
+  for (const Family family : kFamilies)
+    note_loss(family, std::exchange(unsent_queries_[family], {}), Cause::query_not_sent);
 }
 
 void Snooping::give_turns() {
@@ -103,7 +124,7 @@ void Snooping::give_turns() {
 }
 
 Time Snooping::next_deadline() const {
-  if (!unsent_queries_.empty() || intake_.can_admit_waiting_joins()) return around_.now;
+  if (unsent_queries_ != ByFamily<PortSet>{} || intake_.can_admit_waiting_joins()) return around_.now;
   const Time turn = turns_this_ms_ < kTurnsPerMs ? around_.now : last_turn_at_ + 1ms;
   return std::min({deadlines_.next(), turns_.empty() ? kNever : turn, records_.next_deadline()});
 }

@@ -11,14 +11,15 @@ class Snooping final : private Segment::Keeper {
   Snooping(const Surroundings& around, GroupTable& table)
       : around_(around), table_(table), records_(around_, segments_, table) {}
 
-  // A VLAN with no members has no segments.
-  void configure_vlan(VlanId vlan, const VlanSettings& settings, const Segment::Ports& ports);
+  // A VLAN with no members has no segments. A new one of a running switch finds its hosts already listening.
+  void configure_vlan(VlanId vlan, const VlanSettings& settings, const Segment::Ports& ports, bool is_running);
+  bool is_configured_as(VlanId vlan, const VlanSettings& settings) const;
 
   // Events must last until `flush`.
   void handle(const Event& event, Segment& segment);
   void flush() { intake_.flush(); }
   // Floods the ports for a listening interval, because a Report or Query of theirs was lost.
-  void note_loss(PortSet ports, Cause cause);
+  void note_loss(Family family, PortSet ports, Cause cause);
 
   // A bounded step: call it again while `next_deadline` is not after now.
   void advance();
@@ -39,6 +40,9 @@ class Snooping final : private Segment::Keeper {
       if (Segment& each = *segments_.find(id); !(each.members() & ports).empty()) action(each);
     }
   }
+  bool snoops(Family family) const {
+    return std::any_of(ids_.begin(), ids_.end(), [&](SegmentId id) { return id.family == family; });
+  }
   Records& records() { return records_; }
   const Records& records() const { return records_; }
 
@@ -49,8 +53,9 @@ class Snooping final : private Segment::Keeper {
   void speak_for_records() override { records_.review_all(); }
   void speak_for_statics(SegmentId segment) override { records_.speak_for_statics(segment); }
   void speak_for(SegmentId segment, const IpAddress& group) override { records_.speak_for(segment, group); }
-  void note_unsent_query(PortSet ports) override { unsent_queries_ |= ports; }
+  void note_unsent_query(Family family, PortSet ports) override { unsent_queries_[family] |= ports; }
 
+  void remove(SegmentId id);
   void note_evidence(const Event& event, const Segment& segment);
   void give_turns();
 
@@ -65,8 +70,8 @@ class Snooping final : private Segment::Keeper {
   std::deque<SegmentId> turns_;
   Time last_turn_at_{};
   unsigned turns_this_ms_ = 0;
-  PortSet unsent_queries_;
-  std::array<Time, kMaxPorts> next_loss_noted_{};
+  ByFamily<PortSet> unsent_queries_{};
+  ByFamily<std::array<Time, kMaxPorts>> next_loss_noted_{};
 };
 
 }  // namespace mldsnoop

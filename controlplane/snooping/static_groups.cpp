@@ -15,7 +15,7 @@ void StaticGroups::configure(PortId port, const PortSettings& settings, const Ch
   };
   std::map<EntryKey, Wanted> wanted;
   for (const StaticGroup& each : settings.static_groups) {
-    Wanted& group = wanted[{{each.vlan.value_or(settings.untagged_vlan())}, port, each.group}];
+    Wanted& group = wanted[{{each.vlan.value_or(settings.untagged_vlan()), each.group.family()}, port, each.group}];
     group.any_source |= !each.source;
     if (each.source) group.sources.push_back(*each.source);
   }

@@ -10,20 +10,6 @@
 
 namespace mldsnoop {
 
-// Snooping runs once for each VLAN and address family.
-struct SegmentId {
-  static constexpr uint32_t kCount = kVlanIdCount * kFamilies.size();
-
-  VlanId vlan = kNoVlan;
-  Family family = Family::ipv6;
-
-  static SegmentId from_index(uint32_t index) {
-    return {static_cast<VlanId>(index / kFamilies.size()), kFamilies[index % kFamilies.size()]};
-  }
-  uint32_t index() const { return vlan * kFamilies.size() + static_cast<uint32_t>(family); }
-  auto operator<=>(const SegmentId&) const = default;
-};
-
 class Wiring {
  public:
   virtual ~Wiring() = default;

@@ -13,7 +13,7 @@ constexpr Duration kBriefingTime = 10s;
 
 Listener& Upstream::add_listener(std::map<PortId, Listener>& listeners, PortId port, Time now) {
   Listener& listener = listeners.try_emplace(port, config_for_(port), random_()).first->second;
-  if (older_querier_until_ > now) listener.enter_older_mode(older_querier_until_);
+  if (older_querier_.until > now) listener.enter_older_mode(older_querier_);
   return listener;
 }
 
@@ -75,8 +75,7 @@ std::set<IpAddress> Upstream::release_withdrawals(Time now) {
 }
 
 void Upstream::hear_query(const Query& query, PortSet heard_on, const Timers& timers, Time now) {
-  const bool is_v1_general = query.version == 1 && query.is_general();
-  if (is_v1_general) older_querier_until_ = now + timers.older_version_interval();
+  older_querier_.hear(query, timers, now);
   for (const PortId port : heard_on& ports_) listeners_.at(port).hear_query(query, now);
 }
 

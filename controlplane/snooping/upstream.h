@@ -60,7 +60,7 @@ class Upstream {
   std::map<PortId, Listener> briefings_;
   Time briefing_ends_ = kNever;
   OwnGroups own_groups_;
-  Time older_querier_until_ = kStopped;
+  OlderQuerier older_querier_;
   Time hold_until_ = kNever;
   std::set<IpAddress> held_;
 };

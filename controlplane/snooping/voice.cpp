@@ -3,7 +3,8 @@
 namespace mldsnoop {
 
 PortSet Voice::query(PortSet ports, const IpAddress& from, const Query& fields) const {
-  const wire::Envelope envelope{.source = from, .destination = fields.is_general() ? kAllNodes : fields.group};
+  const wire::Envelope envelope{.source = from,
+                                .destination = fields.is_general() ? dialect().all_nodes : fields.group};
   const PortSet failed = around_.wiring.send(id_.vlan, ports, envelope, wire::build_query(fields));
   for (const PortId port : ports - failed) around_.recorder.count(port, Counter::queries_sent);
   return failed;
@@ -13,11 +14,11 @@ void Voice::split(PortSet ports, Query fields, const SourceSet& sources,
                   const std::function<void(const Query&)>& send) const {
   size_t mtu = kMaxMtu;
   for (const PortId port : ports) mtu = std::min<size_t>(mtu, around_.ports[port].mtu.value_or(kStandardMtu));
-  const size_t most = (wire::max_message_size(mtu) - wire::kV2QuerySize) / wire::kAddressSize;
-  auto rest = fields.version == 1 ? std::span<const IpAddress>() : sources.span();
+  const size_t most = (dialect().max_message_size(mtu) - dialect().query_size()) / dialect().address_size;
+  auto rest = fields.is_older() ? std::span<const IpAddress>() : sources.span();
   do {
     const size_t count = std::min(rest.size(), most);
-    fields.sources = wire::packed(rest.first(count));
+    fields.sources = AddressList(rest.first(count));
     send(fields);
     rest = rest.subspan(count);
   } while (!rest.empty());
@@ -39,8 +40,8 @@ void Voice::plan_solicitation() {
 
 void Voice::send_due_solicitations(PortSet allowed, const IpAddress& from) {
   if (solicit_at_ > around_.now) return;
-  around_.wiring.send(id_.vlan, solicitations_[0] & allowed, {.source = from, .destination = kAllRouters},
-                      wire::build_mrd_solicitation());
+  around_.wiring.send(id_.vlan, solicitations_[0] & allowed, {.source = from, .destination = dialect().all_routers},
+                      wire::build_mrd_solicitation(id_.family));
   solicitations_ = {solicitations_[1], solicitations_[2], {}};
   plan_solicitation();
 }

@@ -25,6 +25,7 @@ class Voice {
   void send_due_solicitations(PortSet allowed, const IpAddress& from);
 
  private:
+  const Dialect& dialect() const { return dialect_of(id_.family); }
   void plan_solicitation();
 
   SegmentId id_;
