@@ -61,7 +61,7 @@ int main(int argc, char** argv) {
   const mldsnoop::ProgramSpec program{
       "mldsnoopd",
       "Usage: mldsnoopd [EAL-ARGS --] [options]\n\n"
-      "An IPv6 multicast snooping switch and querier. DEVICE is a Linux interface, xdp:INTERFACE, a PCI\n"
+      "A multicast snooping switch and querier. DEVICE is a Linux interface, xdp:INTERFACE, a PCI\n"
       "address or a DPDK virtual device. Without EAL arguments it chooses working ones.",
       {{"config", "FILE", "read settings from FILE"},
        {"set", "KEY=VALUE...", "change a setting"},

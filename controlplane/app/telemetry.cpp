@@ -45,7 +45,9 @@ void update_telemetry(const Console& console) {
   if (!lock) return;
   Counts total;
   for (const PortId port : console.engine.ports()) total += console.lifetime_counts(port);
-  auto& values = snapshot().values = {{"mld_valid", total.mld_valid()}, {"mld_invalid", total.mld_invalid()}};
+  auto& values = snapshot().values;
+  values.clear();
+  for (const CounterSum& sum : kCounterSums) values.emplace_back(sum.name, (total.*sum.value)());
   for (const CounterInfo& counter : kCounters) values.emplace_back(counter.name, total[counter.id]);
   for (const Gauge& gauge : gauges(console.engine)) values.emplace_back(gauge.name, gauge.value);
 }

@@ -4,7 +4,6 @@
 
 #include "common/errors.h"
 #include "common/text.h"
-#include "common/wire/build.h"
 #include "controlplane/config/values.h"
 
 namespace mldsnoop {
@@ -12,7 +11,7 @@ namespace {
 
 IpAddress read_address(std::string_view text) {
   const auto address = IpAddress::parse(text);
-  if (!address) values::refuse(text, "an IPv6 address");
+  if (!address) values::refuse(text, "an IPv6 or IPv4 address");
   return *address;
 }
 
@@ -29,6 +28,10 @@ List port_names(const Engine& engine, PortSet ports) {
   List names;
   for (const PortId port : ports) names.emplace_back(engine.port_name(port));
   return names;
+}
+
+void check_family(const IpAddress& source, const IpAddress& group) {
+  if (source.family() != group.family()) values::refuse(source.text(), "of the same address family as " + group.text());
 }
 
 Value time_left(Time deadline, Time now) { return deadline == kNever ? Value() : Value(std::max(deadline - now, 0ms)); }
@@ -68,9 +71,7 @@ SourceSet Call::sources(std::string_view name) const {
     listed.push_back(read_address(item));
     if (listed.back().is_multicast()) values::refuse(item, "a unicast source");
   }
-  SourceSet set;
-  set.assign(wire::packed(listed));
-  return set;
+  return SourceSet::of(std::move(listed));
 }
 
 std::optional<PortId> Call::port(std::string_view name) const {
@@ -94,12 +95,12 @@ Selection Call::selection() const {
   return {number("vlan", 1, kMaxVlan), ports("port"), group("group"), address("source")};
 }
 
-const Segment& Call::one_vlan(std::optional<PortId> port) const {
+VlanId Call::one_vlan(std::optional<PortId> port) const {
   VlanId id = number("vlan", 1, kMaxVlan).value_or(port ? engine.settings().ports[*port].untagged_vlan() : kNoVlan);
   if (id == kNoVlan && !bridge.vlan_ids().empty()) id = bridge.vlan_ids().front();
-  if (bridge.segment(id) == nullptr)
+  if (bridge.vlan(id).members.empty())
     throw UsageError(fmt::format("no port carries VLAN {}; show vlans lists them", id));
-  return *bridge.segment(id);
+  return id;
 }
 
 }  // namespace mldsnoop

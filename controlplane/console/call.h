@@ -42,7 +42,7 @@ class Call {
   // A viewer works on a copy, so that looking disturbs nobody else's rates.
   Readings& readings() const;
   // The one given, else the untagged VLAN of `port`, else the lowest.
-  const Segment& one_vlan(std::optional<PortId> port = std::nullopt) const;
+  VlanId one_vlan(std::optional<PortId> port = std::nullopt) const;
 
   Console& console;
   Engine& engine;
@@ -55,6 +55,8 @@ class Call {
 
 PortId find_port(const Engine& engine, const std::string& name);
 List port_names(const Engine& engine, PortSet ports);
+// Throws UsageError unless the two are of one family.
+void check_family(const IpAddress& source, const IpAddress& group);
 // Seconds to go: null for a timer that never ends.
 Value time_left(Time deadline, Time now);
 

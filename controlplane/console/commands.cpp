@@ -119,7 +119,7 @@ constexpr auto kCommands = std::to_array<Command>({
     {"diagnose", "What is wrong with the segment, in plain words", diagnose},
     {"monitor [vlan VLAN] [port PORT] [group GROUP]", "Events as they happen, one a line, until Ctrl-C", monitor},
     {"capture start FILE [size KIB] [frames COUNT] [port PORT]",
-     "Write MLD in and out to a pcapng file, up to 16,384 KiB by default", capture_start},
+     "Write MLD and IGMP in and out to a pcapng file, up to 16,384 KiB by default", capture_start},
     {"capture stop", "End the capture", capture_stop},
     {"set KEY [VALUE...]", "Change a setting; KEY may be vlan.ID.KEY or port.NAME.KEY", set_value},
     {"set vlan VLAN KEY [VALUE...]", "Change a setting of one VLAN", set_value},

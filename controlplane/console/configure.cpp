@@ -29,7 +29,10 @@ Reply change_setting(Call& call, const SettingKey& key, std::optional<std::strin
 
 Reply set_listening(Call& call, const SourceFilter& filter) {
   const IpAddress group = call.group("GROUP").value_or(IpAddress());
-  const Segment& vlan = call.one_vlan();
+  const Segment* segment = call.bridge.segment({call.one_vlan(), group.family()});
+  if (segment == nullptr) throw UsageError("igmp is off in this VLAN; turn it on with set igmp on");
+  const Segment& vlan = *segment;
+  for (const IpAddress& source : filter.sources) check_family(source, group);
   const Listener::SocketId socket = Upstream::kFirstOperatorSocket + call.number("socket", 0, 65535).value_or(0);
   if (!group.is_reportable()) throw UsageError(group.text() + " is never reported, so there is nothing to listen to");
   // RFC 9777 section 5.2.13.

@@ -9,21 +9,29 @@ using Heard = decltype(SegmentEvidence::queriers)::Sighting;
 
 HeardQuerier own_terms(const Segment& vlan) {
   const Timers& own = vlan.settings().timers;
-  return {kNoPort, vlan.settings().version, own.robustness,
+  const Query query{.version = vlan.settings().version,
+                    .group = vlan.dialect().unspecified,
+                    .response_delay = own.query_response_interval};
+  return {kNoPort, query.version, own.robustness,
           wire::decode_interval_code(wire::encode_interval_code(own.query_interval)),
-          wire::decode_response_code(wire::encode_response_code(own.query_response_interval))};
+          wire::as_heard(query).response_delay};
+}
+
+std::string older_querier_effect(const Segment& vlan, unsigned version) {
+  return fmt::format("hosts fall back to {}, and source-specific joins stop working.",
+                     vlan.dialect().version_name(version));
 }
 
 void compare(const Segment& vlan, const Heard& heard, const std::string& other_name, const HeardQuerier& other,
              Findings& findings) {
   const HeardQuerier& terms = heard.detail;
   if (terms.version != other.version) {
-    findings.add(
-        "querier_version", vlan.id().vlan, terms.port,
-        fmt::format(
-            "{} queries in MLDv{}, against version {} of {}. Every querier on a link must use the lowest "
-            "version present. Under an MLDv1 querier hosts fall back to MLDv1, and source-specific joins stop working.",
-            heard.key.text(), terms.version, other.version, other_name));
+    const unsigned lowest = std::min(terms.version, other.version);
+    findings.add("querier_version", vlan.id(), terms.port,
+                 fmt::format("{} queries in {}, against version {} of {}. Every querier on a link must use the lowest "
+                             "version present. Under an {} querier {}",
+                             heard.key.text(), vlan.dialect().version_name(terms.version), other.version, other_name,
+                             vlan.dialect().version_name(lowest), older_querier_effect(vlan, lowest)));
     return;
   }
   const bool differs = (terms.robustness != 0 && terms.robustness != other.robustness) ||
@@ -31,7 +39,7 @@ void compare(const Segment& vlan, const Heard& heard, const std::string& other_n
                        (terms.response_delay != other.response_delay && terms.is_periodic);
   if (!differs) return;
   findings.add(
-      "querier_timers", vlan.id().vlan, terms.port,
+      "querier_timers", vlan.id(), terms.port,
       fmt::format("{} uses other timers: robustness {}, interval {} and response time {}, against {}, {} and {} of {}.",
                   heard.key.text(), terms.robustness, seconds(terms.interval), seconds(terms.response_delay),
                   other.robustness, seconds(other.interval), seconds(other.response_delay), other_name));
@@ -39,16 +47,32 @@ void compare(const Segment& vlan, const Heard& heard, const std::string& other_n
 
 void check_querier_presence(const Segment& vlan, Findings& findings) {
   if (vlan.querier().elected()) return;
-  std::string text = "There is no querier, so all multicast is flooded. Set querier = on, or enable MLD on a router.";
+  const Dialect& dialect = vlan.dialect();
+  // The protocol is named where there are two.
+  const bool has_igmp = findings.live ? findings.bridge.segment({vlan.id().vlan, Family::ipv4}) != nullptr
+                                      : findings.console.engine.total_counts().igmp_valid() != 0;
+  const std::string querier =
+      has_igmp || dialect.family == Family::ipv4 ? fmt::format("{} querier", dialect.name) : "querier";
+  std::string text =
+      fmt::format("There is no {}, so all {} multicast is flooded. Set {}querier = on, or enable {} on a router.",
+                  querier, dialect.family == Family::ipv4 ? "IPv4" : "IPv6", dialect.key_prefix, dialect.name);
   if (!findings.live && !vlan.evidence().querier_changes.empty()) {
-    text = "The querier fell silent and no querier took over. Switches that keep pruning then cut listeners off.";
+    text = fmt::format(
+        "The {} fell silent and no querier took over. Switches that keep pruning then cut listeners off.", querier);
   } else if (!findings.live) {
     const bool long_enough = findings.now.time_since_epoch() > vlan.timers().query_interval;
-    text = fmt::format("No querier was heard in {}. {}", seconds(findings.now.time_since_epoch()),
+    text = fmt::format("No {} was heard in {}. {}", querier, seconds(findings.now.time_since_epoch()),
                        long_enough ? "Without one, switches flood or cut listeners off."
                                    : "That is under one query interval, so there may still be one.");
   }
-  findings.add("no_querier", vlan.id().vlan, kNoPort, text);
+  findings.add("no_querier", vlan.id(), kNoPort, text);
+}
+
+void check_own_address(const Segment& vlan, Findings& findings) {
+  if (!vlan.querier().is_querier() || !vlan.address().is_unspecified()) return;
+  findings.add("querier_address", vlan.id(), kNoPort,
+               "This appliance is the IGMP querier and asks from 0.0.0.0, which some hosts and switches ignore. Set "
+               "igmp-querier-address to a free address of the VLAN's subnet, above the routers'.");
 }
 
 void check_flapping(const Segment& vlan, Findings& findings) {
@@ -58,7 +82,7 @@ void check_flapping(const Segment& vlan, Findings& findings) {
       !findings.is_recent(changes.back(), window))
     return;
   findings.add(
-      "flapping_querier", vlan.id().vlan, kNoPort,
+      "flapping_querier", vlan.id(), kNoPort,
       fmt::format("The querier is flapping: it changed {} times in {}. Queries are being lost, or a querier asks "
                   "less often than it announces.",
                   changes.size() - 1, seconds(changes.back() - changes.front())));
@@ -68,27 +92,29 @@ void check_flapping(const Segment& vlan, Findings& findings) {
 void check_rivals(const Segment& vlan, const Heard& loser, Findings& findings) {
   const auto report = [&](const std::string& winner) {
     findings.add(
-        "two_queriers", vlan.id().vlan, loser.detail.port,
+        "two_queriers", vlan.id(), loser.detail.port,
         fmt::format(
             "There are two queriers: {} keeps sending General Queries although {} has the lower address. It does not "
             "hear the other, or ignores the election.",
             loser.key.text(), winner));
   };
+  // Switches share 0.0.0.0, and ask from it beside the querier by design.
+  if (loser.key.is_unspecified()) return;
   if (findings.live && loser.key == vlan.address()) {
-    findings.add("own_address", vlan.id().vlan, loser.detail.port,
+    findings.add("own_address", vlan.id(), loser.detail.port,
                  "Queries arrive from our own address: there is a loop, or another node uses it.");
     return;
   }
   // Nor are the rounds of a switch that is relearning a port.
   if (loser.count < 2 || !loser.detail.is_periodic) return;
-  if (vlan.querier().is_querier() && loser.key.interface_id() > vlan.address().interface_id()) {
+  if (vlan.querier().is_querier() && election_rank(loser.key) > election_rank(vlan.address())) {
     report("this appliance");
     return;
   }
   for (const Heard& winner : vlan.evidence().queriers) {
     const bool overlapped = loser.last > winner.first && loser.first < winner.last &&
                             loser.last < winner.last + vlan.timers().query_interval;
-    if (winner.key.interface_id() >= loser.key.interface_id() || !overlapped) continue;
+    if (election_rank(winner.key) >= election_rank(loser.key) || !overlapped) continue;
     report(winner.key.text());
     if (!findings.live) compare(vlan, loser, winner.key.text(), winner.detail, findings);
     return;
@@ -104,16 +130,16 @@ void check_querier_asks(const Segment& vlan, Findings& findings) {
   const Time last_heard = querier.other_deadline() - vlan.timers().other_querier_interval();
   if (last_heard <= asked || findings.now - asked <= due) return;
   findings.add(
-      "querier_not_asking", vlan.id().vlan, vlan.querier_port(),
+      "querier_not_asking", vlan.id(), vlan.querier_port(),
       fmt::format("{} holds the querier election, but hosts have heard no General Query for {}. Its Queries are for "
-                  "single groups, or are not addressed to ff02::1. Without them routers lose their listeners, "
+                  "single groups, or are not addressed to {}. Without them routers lose their listeners, "
                   "and switches flood. Mend it, or set router = never on its port.",
-                  querier.elected()->address.text(), seconds(findings.now - asked)));
+                  querier.elected()->address.text(), seconds(findings.now - asked), vlan.dialect().all_nodes.text()));
 }
 
 void check_way_to_router(const Segment& vlan, Findings& findings) {
   const auto report = [&](PortId port, const std::string& cause) {
-    findings.add("no_way_to_router", vlan.id().vlan, port,
+    findings.add("no_way_to_router", vlan.id(), port,
                  cause + ", so joins reach no router. If one is attached, set router = always on its port.");
   };
   const PortId querier_port = vlan.querier_port();
@@ -125,7 +151,7 @@ void check_way_to_router(const Segment& vlan, Findings& findings) {
     report(querier_port, fmt::format("No port leads to the querier, {}", vlan.querier().elected()->address.text()));
   } else if (const auto& refused = vlan.evidence().refused_router;
              refused && findings.is_recent(refused->time, vlan.timers().listening_interval())) {
-    findings.add("no_way_to_router", vlan.id().vlan, refused->port,
+    findings.add("no_way_to_router", vlan.id(), refused->port,
                  fmt::format("The only router, {}, is on a port with router = never, so no join reaches it.",
                              refused->address.text()));
   }
@@ -136,6 +162,7 @@ void check_way_to_router(const Segment& vlan, Findings& findings) {
 void examine_segment(const Segment& vlan, Findings& findings) {
   if (!vlan.settings().snooping) return;
   check_querier_presence(vlan, findings);
+  check_own_address(vlan, findings);
   check_querier_asks(vlan, findings);
   if (findings.live) check_way_to_router(vlan, findings);
   check_flapping(vlan, findings);
@@ -144,11 +171,11 @@ void examine_segment(const Segment& vlan, Findings& findings) {
     if (!findings.is_recent(heard.last, interval + vlan.timers().query_response_interval)) continue;
     check_rivals(vlan, heard, findings);
     if (findings.live) compare(vlan, heard, "our settings", own_terms(vlan), findings);
-    if (!findings.live && heard.detail.version == 1) {
+    if (!findings.live && heard.detail.version < vlan.dialect().newest_version) {
       findings.add(
-          "querier_version", vlan.id().vlan, heard.detail.port,
-          fmt::format("{} is an MLDv1 querier: hosts fall back to MLDv1, and source-specific joins stop working.",
-                      heard.key.text()));
+          "querier_version", vlan.id(), heard.detail.port,
+          fmt::format("{} is an {} querier: {}", heard.key.text(), vlan.dialect().version_name(heard.detail.version),
+                      older_querier_effect(vlan, heard.detail.version)));
     }
   }
 }

@@ -25,7 +25,8 @@ void examine_trouble(const Journal::Trouble& trouble, Findings& findings) {
   const bool is_limit = notice.kind == NoticeKind::limit || notice.cause == Cause::max_groups;
   findings.add(kind, notice.vlan, notice.port,
                fmt::format("{} {}, last {} ago: {}.", is_limit ? "A limit was reached" : "Seen", times(trouble.count),
-                           seconds(findings.now - notice.time), describe(notice)));
+                           seconds(findings.now - notice.time), describe(notice)),
+               notice.family());
 }
 
 void examine_ports(Findings& findings) {
@@ -44,12 +45,14 @@ void examine_ports(Findings& findings) {
             "Make the flapping port an edge port, or set ignore-topology-changes = on for this one.",
             times(unrest.changes), seconds(unrest.last - unrest.first), unrest.sender.text()));
   }
-  for (const auto& seen : evidence.storms.storms()) {
-    if (!findings.is_recent(seen.last)) continue;
-    findings.add(
-        "report_storm", seen.key.vlan, seen.key.port,
-        fmt::format("{} ({}) is behind a Report storm: at least {} a second, last {} ago.", seen.key.address.text(),
-                    seen.detail.mac.text(), seen.detail.at_least_per_second, seconds(findings.now - seen.last)));
+  for (const StormWatch& watch : evidence.storms) {
+    for (const auto& seen : watch.storms()) {
+      if (!findings.is_recent(seen.last)) continue;
+      findings.add(
+          "report_storm", seen.key.segment(), seen.key.port,
+          fmt::format("{} ({}) is behind a Report storm: at least {} a second, last {} ago.", seen.key.address.text(),
+                      seen.detail.mac.text(), seen.detail.at_least_per_second, seconds(findings.now - seen.last)));
+    }
   }
 }
 
@@ -61,19 +64,26 @@ void examine_appliance(Findings& findings) {
   for (const auto& seen : evidence.invalid_senders) {
     if (!findings.is_recent(seen.last)) continue;
     findings.add(
-        "invalid_messages", seen.key.place.vlan, seen.key.place.port,
+        "invalid_messages", seen.key.place.segment(), seen.key.place.port,
         fmt::format("{} ({}) sent invalid messages, seen {}: {}. They are dropped.", seen.key.place.address.text(),
                     seen.key.mac.text(), times(seen.count), info(seen.key.fault).help));
   }
   for (const auto& seen : evidence.unwanted_groups) {
-    const Segment* vlan = findings.bridge.segment(seen.key.vlan);
+    const Segment* vlan = findings.bridge.segment(seen.key.segment());
     if (!findings.is_recent(seen.last, 1min) || vlan == nullptr || !vlan->routers().empty()) continue;
     findings.add(
-        "no_router_port", seen.key.vlan, seen.key.port,
+        "no_router_port", seen.key.segment(), seen.key.port,
         fmt::format(
             "Multicast to {} from {} has no listener and no router port to go to, so it is dropped. If a router is "
             "attached, set router = always on its port.",
             seen.key.address.text(), seen.detail.text()));
+  }
+  for (const auto& seen : evidence.unsnooped_igmp) {
+    if (!findings.is_recent(seen.last) || findings.bridge.segment(seen.detail.segment()) != nullptr) continue;
+    findings.add("igmp_off", seen.detail.segment(), seen.detail.port,
+                 fmt::format("IGMP is heard, last from {}, but igmp is off, so all IPv4 multicast is flooded. Set igmp "
+                             "= on to snoop it.",
+                             seen.detail.address.text()));
   }
   for (const auto& [key, trouble] : findings.bridge.journal().troubles()) examine_trouble(trouble, findings);
   for (const PortId port : findings.console.engine.ports() - findings.bridge.links_up())
@@ -86,11 +96,11 @@ void examine_appliance(Findings& findings) {
 
 void add_silent_host(const Place& host, const IpAddress& group, Findings& findings) {
   findings.add(
-      "silent_host", host.vlan, host.port,
+      "silent_host", host.segment(), host.port,
       fmt::format(
           "{} joined {} but does not answer Queries, so it loses the group when the record times out. Check that "
-          "its firewall lets MLD Queries in.",
-          host.address.text(), group.text()));
+          "its firewall lets {} Queries in.",
+          host.address.text(), group.text(), dialect_of(group).name));
 }
 
 // Hosts that have let a General Query go unanswered, with one of their groups. Returns true after the last record.
@@ -101,7 +111,7 @@ bool find_silent_hosts(const Bridge& bridge, EntryTable::Id& next, std::map<Plac
        ++next) {
     const Entry& entry = entries[next];
     if (!bridge.records().is_current(entry)) continue;
-    const Segment& segment = *bridge.segment(entry.key.segment.vlan);
+    const Segment& segment = *bridge.segment(entry.key.segment);
     if (entry.is_unanswered(segment.evidence(), segment.settings(), bridge.now())) {
       hosts.try_emplace({entry.key.segment.vlan, entry.key.port, entry.last_reporter}, entry.key.group);
     }
@@ -117,7 +127,7 @@ Table findings_table() {
 
 RowSource diagnosis(const Console& console, Viewpoint viewpoint) {
   const Bridge& bridge = console.engine.bridge();
-  const RowSource vlans = rows_by_vlan(bridge, std::nullopt, [&console, viewpoint](const Segment& vlan, List& rows) {
+  const RowSource vlans = rows_by_segment(bridge, std::nullopt, [&console, viewpoint](const Segment& vlan, List& rows) {
     Findings findings(console, viewpoint, rows);
     examine_segment(vlan, findings);
   });

@@ -43,13 +43,14 @@ std::string event_text(const Engine& engine, const Notice& notice) {
 
 Object event_row(const Console& console, const Notice& notice) {
   const bool names_source = notice.kind == NoticeKind::source_join || notice.kind == NoticeKind::source_leave;
-  const bool names_node = !names_source && (notice.is_about_a_record() || !notice.address.is_unspecified());
+  const bool names_node = !names_source && (notice.is_about_a_record() || notice.address != IpAddress());
   return {{"time", std::chrono::floor<Duration>(console.host.unix_time(notice.time))},
           {"up_time", notice.time.time_since_epoch()},
           {"event", name_of(notice.kind)},
           {"cause", notice.cause != Cause::none ? Value(name_of(notice.cause)) : Value()},
           {"vlan", notice.vlan != kNoVlan ? Value(notice.vlan) : Value()},
           {"port", notice.port != kNoPort ? Value(console.engine.port_name(notice.port)) : Value()},
+          {"family", notice.family()},
           {"group", notice.group.is_unspecified() ? Value() : Value(notice.group)},
           {"source", names_source ? Value(notice.address) : Value()},
           {"address", names_node ? Value(notice.address) : Value()},

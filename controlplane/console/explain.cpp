@@ -20,8 +20,9 @@ std::string_view lapse_text(Lapse lapse) {
     case Lapse::router_gone: return "it was a router port, whose hosts may not have reported to us";
     case Lapse::router_found: return "a router must hear of joins that we have no record of";
     case Lapse::no_room: return "a join found no room under max-entries";
-    case Lapse::messages_lost: return "MLD of this port was lost under load";
-    case Lapse::answers_ignored: return "an MLDv1 querier makes hosts answer in MLDv1, and v1-compatibility is off";
+    case Lapse::messages_lost: return "a Report or Query of this port was lost under load";
+    case Lapse::answers_ignored:
+      return "an older querier makes hosts answer in its version, and v1-compatibility is off";
   }
   return "";
 }
@@ -32,17 +33,21 @@ class Explanation {
       : engine_(call.engine),
         now_(call.bridge.now()),
         from_(call.port("from")),
-        vlan_(call.one_vlan(from_)),
-        policy_(*call.engine.fabric().tables.vlan(vlan_.id().vlan)),
         group_(call.group("GROUP").value_or(IpAddress())),
         source_(call.address("source")),
-        listening_(call.engine.fabric().tables.groups.find(vlan_.id().vlan, group_, source_.value_or(IpAddress()))) {}
+        id_{call.one_vlan(from_), group_.family()},
+        segment_(call.bridge.segment(id_)),
+        policy_(*call.engine.fabric().tables.vlan(id_.vlan)),
+        snooping_(policy_.segments[id_.family]),
+        listening_(call.engine.fabric().tables.groups.find(id_.vlan, group_, source_.value_or(IpAddress()))) {
+    if (source_) check_family(*source_, group_);
+  }
 
   Object row(PortId port) const {
     const auto barred = why_barred(port);
     const bool forward =
-        !barred && (policy_.ipv6().floods(group_) ||
-                    (policy_.ipv6().every_group | listening_.value_or(policy_.ipv6().unregistered)).contains(port));
+        !barred && (snooping_.floods(group_) ||
+                    (snooping_.every_group | listening_.value_or(snooping_.unregistered)).contains(port));
     return {{"port", engine_.port_name(port)}, {"forward", forward}, {"reason", barred ? *barred : reason(port)}};
   }
 
@@ -50,35 +55,38 @@ class Explanation {
   std::optional<std::string> why_barred(PortId port) const {
     if (!engine_.bridge().forwarding()) return "forwarding is stopped; run start";
     if (from_ && !policy_.members.contains(*from_)) {
-      return fmt::format("the frame is dropped, as {} does not carry VLAN {}", engine_.port_name(*from_),
-                         vlan_.id().vlan);
+      return fmt::format("the frame is dropped, as {} does not carry VLAN {}", engine_.port_name(*from_), id_.vlan);
     }
     if (from_ == port) return "the frame came in by this port";
-    if (!policy_.members.contains(port)) return fmt::format("the port does not carry VLAN {}", vlan_.id().vlan);
+    if (!policy_.members.contains(port)) return fmt::format("the port does not carry VLAN {}", id_.vlan);
     if (!policy_.up.contains(port)) return "the link is down";
     return std::nullopt;
   }
 
   std::string reason(PortId port) const {
-    if (!policy_.ipv6().snooping) return "flooded: snooping is off in this VLAN";
+    if (segment_ == nullptr) return "flooded: igmp is off in this VLAN";
+    if (!snooping_.snooping) return "flooded: snooping is off in this VLAN";
+    if (any_contains(snooping_.flood_groups, group_)) return "flooded: flood-groups lists it";
+    if (group_.is_ipv4() && snooping_.floods(group_)) return "flooded: 224.0.0.0/24 always is";
     if (!group_.is_reportable()) return "flooded: ff02::1 and groups of scope 0 or 1 are never reported";
-    if (policy_.ipv6().floods(group_)) return "flooded: the group has link scope, and link-scope = flood";
+    if (snooping_.floods(group_)) return "flooded: the group has link scope, and link-scope = flood";
     if (listening_ && listening_->contains(port)) return why_listening(port);
-    if (policy_.ipv6().routers.contains(port)) return "a router port gets every group";
-    if (policy_.ipv6().every_group.contains(port)) return "flooded: " + why_flooded(port);
-    if (!listening_ && policy_.ipv6().unregistered.contains(port)) {
+    if (snooping_.routers.contains(port)) return "a router port gets every group";
+    if (snooping_.every_group.contains(port)) return "flooded: " + why_flooded(port);
+    if (!listening_ && snooping_.unregistered.contains(port)) {
       return fmt::format("no port has a record of the group, and {}",
-                         vlan_.settings().unregistered == Unregistered::flood ? "unregistered = flood"
-                                                                              : "the port has flood-unregistered = on");
+                         segment_->settings().unregistered == Unregistered::flood
+                             ? "unregistered = flood"
+                             : "the port has flood-unregistered = on");
     }
     return why_not_listening(port);
   }
 
   std::string why_flooded(PortId port) const {
-    const Leases::Standing standing = vlan_.leases().standing(port, now_);
+    const Leases::Standing standing = segment_->leases().standing(port, now_);
     const std::string cause(lapse_text(standing.lapse));
     if (standing.lapse >= Lapse::no_room) return cause + "; for another " + seconds(standing.ends - now_);
-    if (!vlan_.querier().elected()) return "there is no querier, so listeners cannot be known";
+    if (!segment_->querier().elected()) return "there is no querier, so listeners cannot be known";
     const std::string wait =
         standing.ends != kNever ? "hosts have another " + seconds(standing.ends - now_) + " to answer the General Query"
         : standing.rounds_owed > 1
@@ -88,7 +96,7 @@ class Explanation {
   }
 
   std::string why_listening(PortId port) const {
-    const EntryKey key{vlan_.id(), port, group_};
+    const EntryKey key{id_, port, group_};
     const IpAddress source = source_.value_or(IpAddress());
     if (engine_.bridge().records().statics().filter(key).admits(source)) return "static-groups lists it for this port";
     const Entry* entry = engine_.bridge().records().find(key);
@@ -100,17 +108,22 @@ class Explanation {
       return "the record ran out of room for sources, so it admits them all for another " +
              seconds(record.overflow_deadline() - now_);
     }
-    return fmt::format(
-        "{} record for {}, last reported by {}, expires in {}{}", record.is_older(now_) ? "MLDv1" : "MLDv2",
-        is_named                     ? "this source"
-        : record.source_count() == 0 ? "any source"
-                                     : "any source that it does not block",
-        entry->last_reporter.text(), seconds((is_named ? named->deadline : record.filter_deadline()) - now_),
-        entry->leaving ? "; a leave is being checked" : "");
+    const bool is_mapped = (record.is_older(now_) || record.is_igmp1(now_)) &&
+                           segment_->settings().mapped_sources(group_).contains(source);
+    return fmt::format("{} record for {}, last reported by {}, expires in {}{}",
+                       segment_->dialect().version_name(record.version(segment_->dialect(), now_)),
+                       is_named                     ? "this source"
+                       : record.source_count() == 0 ? "any source"
+                                                    : "any source that it does not block",
+                       entry->last_reporter.text(),
+                       seconds((is_named ? named->deadline : record.filter_deadline()) - now_),
+                       entry->leaving ? "; a leave is being checked"
+                       : is_mapped    ? "; ssm-map names the source"
+                                      : "");
   }
 
   std::string why_not_listening(PortId port) const {
-    const EntryKey key{vlan_.id(), port, group_};
+    const EntryKey key{id_, port, group_};
     const Entry* entry = engine_.bridge().records().find(key);
     const SourceFilter filter = merge(entry != nullptr ? entry->record.filter() : SourceFilter(),
                                       engine_.bridge().records().statics().filter(key));
@@ -132,7 +145,7 @@ class Explanation {
     const Notice* latest = nullptr;
     Journal::Cursor cursor = journal.oldest();
     while (const Notice* notice = journal.next(cursor)) {
-      if (notice->port != port || notice->vlan != vlan_.id().vlan || notice->group != group_) continue;
+      if (notice->port != port || notice->vlan != id_.vlan || notice->group != group_) continue;
       const bool lost_source = notice->kind == NoticeKind::source_leave && notice->address == source_;
       if (lost_source || notice->kind == NoticeKind::leave || notice->kind == NoticeKind::refused ||
           notice->cause == Cause::ssm_without_source)
@@ -147,10 +160,12 @@ class Explanation {
   const Engine& engine_;
   Time now_;
   std::optional<PortId> from_;
-  const Segment& vlan_;
-  const VlanPolicy& policy_;
   IpAddress group_;
   std::optional<IpAddress> source_;
+  SegmentId id_;
+  const Segment* segment_;  // null while igmp is off
+  const VlanPolicy& policy_;
+  const SegmentPolicy& snooping_;
   std::optional<PortSet> listening_;
 };
 

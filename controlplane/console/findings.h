@@ -17,10 +17,14 @@ class Findings {
         live(viewpoint == Viewpoint::appliance),
         rows_(rows) {}
 
-  void add(const char* kind, VlanId vlan, PortId port, std::string text) {
+  void add(const char* kind, SegmentId segment, PortId port, std::string text) {
+    add(kind, segment.vlan, port, std::move(text), segment.family);
+  }
+  void add(const char* kind, VlanId vlan, PortId port, std::string text, std::optional<Family> family = {}) {
     rows_.emplace_back(Object{{"kind", kind},
                               {"vlan", vlan != kNoVlan ? Value(vlan) : Value()},
                               {"port", port != kNoPort ? Value(console.engine.port_name(port)) : Value()},
+                              {"family", family},
                               {"text", std::move(text)}});
   }
   bool is_recent(Time time, Duration memory = kMemory) const { return !live || now - time <= memory; }

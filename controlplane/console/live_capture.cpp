@@ -78,7 +78,7 @@ void LiveCapture::received(const CapturedFrame& captured) {
 }
 
 void LiveCapture::made(PortId port, Bytes frame) {
-  if (wire::inspect(wire::ipv6_packet(frame), true).what != wire::Inspection::Class::membership) return;
+  if (wire::inspect(wire::ip_packet(frame), true).what != wire::Inspection::Class::membership) return;
   write(port, false, frame, fmt::format("out on {}: made by the appliance", engine_.port_name(port)));
 }
 

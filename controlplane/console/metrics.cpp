@@ -42,9 +42,8 @@ void add_ports(const Console& console, Page& page) {
     page.family(name, type, help);
     for (const PortId port : engine.ports()) page.sample("port", engine.port_name(port), value(port));
   };
-  by_port("mld_valid", "counter", "Valid MLD messages received", [&](PortId port) { return counts[port].mld_valid(); });
-  by_port("mld_invalid", "counter", "Invalid MLD messages received",
-          [&](PortId port) { return counts[port].mld_invalid(); });
+  for (const CounterSum& sum : kCounterSums)
+    by_port(sum.name, "counter", sum.help, [&](PortId port) { return (counts[port].*sum.value)(); });
   for (const CounterInfo& counter : kCounters)
     by_port(counter.name, "counter", counter.help, [&](PortId port) { return counts[port][counter.id]; });
   by_port("port_up", "gauge", "Whether the link is up",
@@ -56,14 +55,20 @@ void add_ports(const Console& console, Page& page) {
 void add_vlans(const Bridge& bridge, Page& page) {
   const auto by_vlan = [&](std::string_view name, std::string_view help,
                            const std::function<uint64_t(const Segment&)>& value) {
-    page.family(name, "gauge", help);
-    for (const VlanId id : bridge.vlan_ids()) page.sample("vlan", id, value(*bridge.segment(id)));
+    for (const Family family : kFamilies) {
+      // IPv4 has names of its own, so that a sum over the older ones stays what it was.
+      const bool is_ipv4 = family == Family::ipv4;
+      page.family(fmt::format("vlan_{}{}", is_ipv4 ? "igmp_" : "", name), "gauge",
+                  fmt::format("{}, for {}", help, is_ipv4 ? "IPv4" : "IPv6"));
+      for (const VlanId id : bridge.vlan_ids()) {
+        if (const Segment* segment = bridge.segment({id, family})) page.sample("vlan", id, value(*segment));
+      }
+    }
   };
-  by_vlan("vlan_is_querier", "Whether this appliance is the querier",
+  by_vlan("is_querier", "Whether this appliance is the querier",
           [](const Segment& vlan) { return vlan.querier().is_querier(); });
-  by_vlan("vlan_pruning", "Whether multicast is pruned and not flooded",
-          [](const Segment& vlan) { return vlan.pruning(); });
-  by_vlan("vlan_router_ports", "Router ports", [](const Segment& vlan) { return vlan.routers().size(); });
+  by_vlan("pruning", "Whether multicast is pruned and not flooded", [](const Segment& vlan) { return vlan.pruning(); });
+  by_vlan("router_ports", "Router ports", [](const Segment& vlan) { return vlan.routers().size(); });
 }
 
 std::string response(std::string_view status, const std::string& body, bool with_body = true) {

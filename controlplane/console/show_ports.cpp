@@ -13,7 +13,7 @@ Object port_row(const Call& call, PortId port) {
           {"link", call.bridge.links_up().contains(port) ? "up" : "down"},
           {"rx_packets", counts[Counter::rx_packets]},
           {"tx_packets", counts[Counter::tx_packets]},
-          {"rx_dropped", counts.sum(CounterKind::drop) + counts.mld_invalid() + counts[Counter::rx_missed]},
+          {"rx_dropped", counts.sum(CounterKind::drop) + counts.invalid() + counts[Counter::rx_missed]},
           {"tx_dropped", counts[Counter::tx_dropped] + counts[Counter::tx_oversize] + counts[Counter::tx_no_buffer]},
           {"device", settings.device.empty() ? Value() : Value(settings.device)},
           {"pvid", settings.pvid},
@@ -38,7 +38,8 @@ Reply port_blocks(const Call& call, const std::function<Object(PortId)>& make_ro
 }
 
 Object counter_fields(const Counts& counts) {
-  Object fields{{"mld_valid", counts.mld_valid()}, {"mld_invalid", counts.mld_invalid()}};
+  Object fields;
+  for (const CounterSum& sum : kCounterSums) fields.push_back({sum.name, (counts.*sum.value)()});
   for (const CounterInfo& counter : kCounters) fields.push_back({counter.name, counts[counter.id]});
   return fields;
 }
@@ -62,7 +63,8 @@ Object worker_row(const Call& call, unsigned index) {
   for (const Lane& lane : call.engine.fabric().lanes) {
     if (lane.worker != index) continue;
     queues.emplace_back(call.engine.port_name(lane.port) + "/" + std::to_string(lane.queue));
-    fullest = std::max({fullest, fill(lane.reports), fill(lane.queries), fill(lane.notes)});
+    for (const Family family : kFamilies)
+      fullest = std::max({fullest, fill(lane.reports[family]), fill(lane.queries[family]), fill(lane.notes)});
   }
   return {{"worker", index},
           {"state", call.console.host.is_stalled(index) ? "stalled" : "running"},

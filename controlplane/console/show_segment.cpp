@@ -19,17 +19,19 @@ Object router_row(const Engine& engine, const Segment& vlan, PortId port) {
     found_by.emplace_back(name_of(neighbor.protocol));
     if (neighbor.protocol != Cause::link_returned) addresses.emplace_back(neighbor.address);
   }
-  return {{"vlan", vlan.id().vlan},
-          {"port", engine.port_name(port)},
-          {"expires", time_left(deadline, engine.bridge().now())},
-          {"found_by", std::move(found_by)},
-          {"addresses", std::move(addresses)}};
+  return {{"vlan", vlan.id().vlan},          {"family", vlan.id().family},
+          {"port", engine.port_name(port)},  {"expires", time_left(deadline, engine.bridge().now())},
+          {"found_by", std::move(found_by)}, {"addresses", std::move(addresses)}};
 }
 
-const char* origin_of(const Engine& engine, VlanId vlan, const char* key, bool adopted) {
+const char* origin_of(const Engine& engine, const Segment& segment, const std::string& key, bool adopted) {
   if (adopted) return "querier";
-  const Setting* setting = &find_setting(key);
-  return engine.config().origin_of({setting, vlan}) || engine.config().origin_of({setting}) ? "setting" : "default";
+  for (const std::string& name : {key, std::string(segment.dialect().key_prefix) + key}) {
+    const Setting* setting = &find_setting(name);
+    if (engine.config().origin_of({setting, segment.id().vlan}) || engine.config().origin_of({setting}))
+      return "setting";
+  }
+  return "default";
 }
 
 Object querier_row(const Engine& engine, const Segment& vlan) {
@@ -38,6 +40,7 @@ Object querier_row(const Engine& engine, const Segment& vlan) {
   const auto& elected = querier.elected();
   const Timers& timers = vlan.timers();
   return {{"vlan", vlan.id().vlan},
+          {"family", vlan.id().family},
           {"is_querier", querier.is_querier()},
           {"querier", elected ? Value(elected->address) : Value()},
           {"pruning", vlan.pruning()},
@@ -48,10 +51,10 @@ Object querier_row(const Engine& engine, const Segment& vlan) {
           {"up_time", elected ? Value(now - elected->since) : Value()},
           {"expires", time_left(querier.other_deadline(), now)},
           {"own_address", vlan.address()},
-          {"robustness_from", origin_of(engine, vlan.id().vlan, "robustness", querier.robustness_is_adopted())},
-          {"query_interval_from", origin_of(engine, vlan.id().vlan, "query-interval", querier.interval_is_adopted())},
+          {"robustness_from", origin_of(engine, vlan, "robustness", querier.robustness_is_adopted())},
+          {"query_interval_from", origin_of(engine, vlan, "query-interval", querier.interval_is_adopted())},
           {"query_max_response_time", timers.query_response_interval},
-          {"query_max_response_time_from", origin_of(engine, vlan.id().vlan, "query-response-interval", false)},
+          {"query_max_response_time_from", origin_of(engine, vlan, "query-response-interval", false)},
           {"last_member_query_interval", timers.last_listener_query_interval},
           {"listening_interval", timers.listening_interval()}};
 }
@@ -73,9 +76,13 @@ Reply show_routers(Call& call) {
   const Selection selection = call.selection();
   return table_reply(
       {"routers",
-       {{"vlan", "VLAN"}, {"port", "PORT"}, {"expires", "EXPIRES"}, {"found_by", "FOUND BY"}, {"addresses", "ROUTERS"}},
+       with_family(call.bridge, {{"vlan", "VLAN"},
+                                 {"port", "PORT"},
+                                 {"expires", "EXPIRES"},
+                                 {"found_by", "FOUND BY"},
+                                 {"addresses", "ROUTERS"}}),
        "No router ports."},
-      rows_by_vlan(call.bridge, selection.vlan, [&engine = call.engine, selection](const Segment& vlan, List& rows) {
+      rows_by_segment(call.bridge, selection.vlan, [&engine = call.engine, selection](const Segment& vlan, List& rows) {
         for (const PortId port : vlan.routers() & selection.ports) rows.emplace_back(router_row(engine, vlan, port));
       }));
 }
@@ -83,22 +90,24 @@ Reply show_routers(Call& call) {
 Reply show_querier(Call& call) {
   return table_reply(
       {"vlans",
-       {{"vlan", "VLAN"},
-        {"querier", "QUERIER", querier_text},
-        {"version", "VERSION"},
-        {"up_time", "FOR"},
-        {"pruning", "PRUNING"},
-        with_origin("robustness", "ROBUSTNESS"),
-        with_origin("query_interval", "INTERVAL"),
-        with_origin("query_max_response_time", "RESPONSE")},
+       with_family(call.bridge, {{"vlan", "VLAN"},
+                                 {"querier", "QUERIER", querier_text},
+                                 {"version", "VERSION"},
+                                 {"up_time", "FOR"},
+                                 {"pruning", "PRUNING"},
+                                 with_origin("robustness", "ROBUSTNESS"),
+                                 with_origin("query_interval", "INTERVAL"),
+                                 with_origin("query_max_response_time", "RESPONSE")}),
        "No VLANs."},
-      rows_by_vlan(call.bridge, call.selection().vlan, [&engine = call.engine](const Segment& vlan, List& rows) {
+      rows_by_segment(call.bridge, call.selection().vlan, [&engine = call.engine](const Segment& vlan, List& rows) {
         rows.emplace_back(querier_row(engine, vlan));
       }));
 }
 
 Reply show_vlans(Call& call) {
   const auto add_row = [&engine = call.engine](const Segment& vlan, List& rows) {
+    if (vlan.id().family != Family::ipv6) return;
+    const Segment* ipv4 = engine.bridge().segment({vlan.id().vlan, Family::ipv4});
     rows.emplace_back(
         Object{{"vlan", vlan.id().vlan},
                {"snooping", vlan.settings().snooping},
@@ -106,18 +115,19 @@ Reply show_vlans(Call& call) {
                {"untagged", port_names(engine, engine.bridge().vlan(vlan.id().vlan).untagged)},
                {"tagged", port_names(engine, vlan.members() - engine.bridge().vlan(vlan.id().vlan).untagged)},
                {"routers", port_names(engine, vlan.routers())},
-               {"flooded", port_names(engine, vlan.flooded() & vlan.up())}});
+               {"flooded", port_names(engine, vlan.flooded() & vlan.up())},
+               {"igmp", ipv4 != nullptr},
+               {"igmp_routers", port_names(engine, ipv4 != nullptr ? ipv4->routers() : PortSet())},
+               {"igmp_flooded", port_names(engine, ipv4 != nullptr ? ipv4->flooded() & vlan.up() : vlan.up())}});
   };
-  return table_reply({"vlans",
-                      {{"vlan", "VLAN"},
-                       {"snooping", "SNOOPING"},
-                       {"proxy_reporting", "PROXY"},
-                       {"untagged", "UNTAGGED"},
-                       {"tagged", "TAGGED"},
-                       {"routers", "ROUTERS"},
-                       {"flooded", "FLOODED"}},
-                      "No VLANs."},
-                     rows_by_vlan(call.bridge, call.selection().vlan, add_row));
+  std::vector<Column> columns{{"vlan", "VLAN"},         {"snooping", "SNOOPING"}, {"proxy_reporting", "PROXY"},
+                              {"untagged", "UNTAGGED"}, {"tagged", "TAGGED"},     {"routers", "ROUTERS"},
+                              {"flooded", "FLOODED"}};
+  if (call.bridge.snooping().snoops(Family::ipv4))
+    columns.insert(columns.end(),
+                   {{"igmp", "IGMP"}, {"igmp_routers", "IPV4 ROUTERS"}, {"igmp_flooded", "IPV4 FLOODED"}});
+  return table_reply({"vlans", std::move(columns), "No VLANs."},
+                     rows_by_segment(call.bridge, call.selection().vlan, add_row));
 }
 
 Reply show_mac(Call& call) {
@@ -147,6 +157,7 @@ Reply show_listening(Call& call) {
       rows.emplace_back(
           Object{{"vlan", vlan.id().vlan},
                  {"group", group},
+                 {"family", group.family()},
                  {"socket",
                   socket >= Upstream::kFirstOperatorSocket ? Value(socket - Upstream::kFirstOperatorSocket) : Value()},
                  {"mode", filter.exclude ? "exclude" : "include"},
@@ -157,7 +168,7 @@ Reply show_listening(Call& call) {
       {"listening",
        {{"vlan", "VLAN"}, {"group", "GROUP"}, {"socket", "SOCKET"}, {"mode", "MODE"}, {"sources", "SOURCES"}},
        "The appliance listens to no group."},
-      rows_by_vlan(call.bridge, call.selection().vlan, add_rows));
+      rows_by_segment(call.bridge, call.selection().vlan, add_rows));
 }
 
 }  // namespace mldsnoop

@@ -34,6 +34,7 @@ class Value {
   Value(std::string_view text);
   Value(const char* text);
   Value(const IpAddress& address);
+  Value(Family family) : Value(name_of(family)) {}
   Value(List list);
   Value(Object object);
   template <class T>

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "common/event.h"
+#include "common/segment_id.h"
 #include "common/wire/messages.h"
 #include "controlplane/mld/timers.h"
 
@@ -69,7 +70,7 @@ struct SegmentEvidence {
   void note_general_query(const Query& query, Time now) {
     const Duration delay = query.response_delay;
     last_query = now;
-    if (query.version == 1) last_older_query = now;
+    if (query.is_older()) last_older_query = now;
     if (open_query_ends > now) return;
     answered_query = open_query;
     open_query = now;
@@ -81,7 +82,7 @@ struct SegmentEvidence {
     return (open_query_ends <= now ? open_query : answered_query) > since;
   }
 
-  // Whether hosts have been in MLDv1 mode at any time since then (RFC 9777 section 8.2.1).
+  // Whether hosts have been in an older version at any time since then (RFC 9777 section 8.2.1).
   bool older_query_since(Time since, const Timers& timers) const {
     return last_older_query && *last_older_query + timers.older_version_interval() > since;
   }
@@ -97,6 +98,7 @@ struct Place {
   PortId port;
   IpAddress address;
 
+  SegmentId segment() const { return {vlan, address.family()}; }
   auto operator<=>(const Place&) const = default;
 };
 
@@ -171,11 +173,12 @@ struct Evidence {
     unrest.sender = event.sender;
   }
 
-  StormWatch storms;
+  ByFamily<StormWatch> storms{};
   std::array<TopologyUnrest, kMaxPorts> topology_changes{};
   Sightings<InvalidSender, bool, 32> invalid_senders;
   Sightings<Place, IpAddress, 32> silent_hosts;     // with a group that timed out unanswered
   Sightings<Place, IpAddress, 32> unwanted_groups;  // with a source
+  Sightings<VlanId, Place, 32> unsnooped_igmp;      // with its latest sender
 };
 
 }  // namespace mldsnoop

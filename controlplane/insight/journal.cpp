@@ -3,7 +3,7 @@
 namespace mldsnoop {
 
 void Journal::add_trouble(Notice notice, Time now) {
-  Trouble& trouble = troubles_[{notice.port, notice.cause}];
+  Trouble& trouble = troubles_[{notice.port, notice.cause, notice.family()}];
   notice.time = now;
   trouble.latest = notice;
   if (trouble.count++ != 0 && now < trouble.journalled + 10s && !notice.is_about_a_record()) return;

@@ -53,6 +53,7 @@ enum class Cause : uint8_t {
   elected_other,
   query,
   pim,
+  dvmrp,
   mrd,
   report,
   link_returned,
@@ -79,12 +80,18 @@ struct Notice {
   PortId port = kNoPort;
   VlanId vlan = kNoVlan;
   uint8_t worker = 0;
-  IpAddress group{};
+  IpAddress group{};    // 0.0.0.0 in a notice about IPv4 that names no address
   IpAddress address{};  // the source in source_join and source_leave; otherwise the host, querier or router
   Time time{};
   uint64_t sequence = 0;
 
   bool is_about_a_record() const { return kind <= NoticeKind::refused; }
+  // Nothing for what concerns the switch beneath both.
+  std::optional<Family> family() const {
+    if (group.is_ipv4() || address.is_ipv4()) return Family::ipv4;
+    const bool is_of_snooping = kind <= NoticeKind::router_port_lost || kind == NoticeKind::warning;
+    return is_of_snooping && cause != Cause::mac_limit ? std::optional(Family::ipv6) : std::nullopt;
+  }
 };
 
 class Journal {
@@ -94,14 +101,14 @@ class Journal {
     uint64_t missed = 0;  // notices overwritten before they were read
   };
 
-  // The latest trouble of one cause on one port, and how often it has come up.
+  // The latest trouble of one cause and family on one port, and how often it has come up.
   struct Trouble {
     Notice latest{};
     uint64_t count = 0;
     Time journalled{};
   };
 
-  using Troubles = std::map<std::pair<PortId, Cause>, Trouble>;
+  using Troubles = std::map<std::tuple<PortId, Cause, std::optional<Family>>, Trouble>;
 
   static constexpr size_t kRecordNotices = 16384;
   static constexpr size_t kOtherNotices = 1024;

@@ -21,7 +21,7 @@ Wording wording(NoticeKind kind) {
     case NoticeKind::refused: return {"refused", "the join of {0} by {1} was refused: {3}"};
     case NoticeKind::limit: return {"limit", "{3}"};
     case NoticeKind::querier: return {"querier", "{3}"};
-    case NoticeKind::querier_lost: return {"querier_lost", "no querier is left, so all multicast is flooded"};
+    case NoticeKind::querier_lost: return {"querier_lost", "no querier is left, so all IPv6 multicast is flooded"};
     case NoticeKind::router_port: return {"router_port", "became a router port by {3}"};
     case NoticeKind::router_port_lost: return {"router_port_lost", "is no longer a router port"};
     case NoticeKind::link_up: return {"link_up", "link up"};
@@ -61,6 +61,7 @@ Wording wording(Cause cause) {
     case Cause::elected_other: return {"other", "{1} is the querier"};
     case Cause::query: return {"query", "a Query from {1}"};
     case Cause::pim: return {"pim", "a PIM Hello from {1}"};
+    case Cause::dvmrp: return {"dvmrp", "a DVMRP Probe from {1}"};
     case Cause::mrd: return {"mrd", "a Multicast Router Advertisement from {1}"};
     case Cause::report: return {"report", "a Report of ff02::16 from {1}"};
     case Cause::link_returned: return {"link_returned", "having been one before its link went down"};
@@ -94,6 +95,36 @@ Wording wording(Cause cause) {
   return {};
 }
 
+// Where IPv4 needs other words.
+std::string_view igmp_phrase(Cause cause) {
+  switch (cause) {
+    case Cause::ring_full: return "IGMP Reports came faster than they could be applied, so IPv4 is flooded to the port";
+    case Cause::query_not_sent: return "an IGMP Query could not be queued, so IPv4 is flooded to the port";
+    case Cause::rate_limit:
+      return "IGMP from {1} is over the port's rate limit, so it is learned from but not acted on outside";
+    case Cause::elected_self: return "this appliance ({1}) is the IGMP querier";
+    case Cause::elected_other: return "{1} is the IGMP querier";
+    case Cause::report: return "a Report of 224.0.0.22 from {1}";
+    case Cause::v1_querier:
+      return "{1} sends General Queries of an older IGMP version than ours; if it is such a router, lower igmp-version";
+    case Cause::v2_querier: return "{1} sends Queries of a newer IGMP version than our igmp-version";
+    case Cause::ssm_without_source:
+      return "{1} joined the source-specific group {0} without naming a source, which is ignored; for an IGMPv2 host, "
+             "ssm-map can name one";
+    case Cause::v1_query_for_ssm: return "{1} sent an IGMPv2 Query for the source-specific group {0}";
+    default: return wording(cause).phrase;
+  }
+}
+
+std::string_view igmp_phrase(NoticeKind kind) {
+  switch (kind) {
+    case NoticeKind::querier_lost: return "no IGMP querier is left, so all IPv4 multicast is flooded";
+    case NoticeKind::router_port: return "became an IPv4 router port by {3}";
+    case NoticeKind::router_port_lost: return "is no longer an IPv4 router port";
+    default: return wording(kind).phrase;
+  }
+}
+
 }  // namespace
 
 std::string_view name_of(NoticeKind kind) { return wording(kind).name; }
@@ -103,8 +134,11 @@ std::string_view name_of(Cause cause) { return wording(cause).name; }
 std::string describe(const Notice& notice) {
   const std::string group = notice.group.text();
   const std::string address = notice.address.text();
-  const std::string cause = fmt::format(fmt::runtime(wording(notice.cause).phrase), group, address, notice.worker);
-  return fmt::format(fmt::runtime(wording(notice.kind).phrase), group, address, notice.worker, cause);
+  const auto phrase = [&](auto what) {
+    return notice.family() == Family::ipv4 ? igmp_phrase(what) : wording(what).phrase;
+  };
+  const std::string cause = fmt::format(fmt::runtime(phrase(notice.cause)), group, address, notice.worker);
+  return fmt::format(fmt::runtime(phrase(notice.kind)), group, address, notice.worker, cause);
 }
 
 std::string describe_in_full(const Notice& notice, const std::string& port_name) {
