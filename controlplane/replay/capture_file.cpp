@@ -42,22 +42,24 @@ std::optional<Cooked> cooked_layout(uint16_t link_type) {
   }
 }
 
-// Makes up the addresses that the capture lacks: one for each IPv6 sender, and a group's own.
+// Makes up the addresses that the capture lacks: one for each IP sender, and a group's own.
 void to_ethernet(const Cooked& layout, Bytes data, Buffer& frame) {
-  constexpr uint16_t kEtherTypeIpv4 = 0x0800;
   frame.clear();
   if (data.size() <= layout.header) return;
   const Bytes packet = data.subspan(layout.header);
   const uint16_t protocol = layout.protocol_at    ? load_be16(&data[*layout.protocol_at])
                             : packet[0] >> 4 == 6 ? wire::kEtherTypeIpv6
-                                                  : kEtherTypeIpv4;
+                                                  : wire::kEtherTypeIpv4;
   const size_t tag = protocol == wire::kEtherTypeVlan ? wire::kTagSize : 0;
   MacAddress receiver{{2}};
   MacAddress sender{{2, 0, 0, 0, 0, 1}};
-  if (packet.size() >= tag + wire::kIpv6Size && (tag != 0 ? load_be16(&packet[2]) : protocol) == wire::kEtherTypeIpv6) {
-    const auto destination = load<IpAddress>(&packet[tag + wire::kDestinationOffset]);
-    if (destination.is_multicast()) receiver = MacAddress::of_group(destination);
-    std::copy_n(&packet[tag + wire::kDestinationOffset - 5], 5, &sender.bytes[1]);
+  const wire::IpPacket ip = packet.size() > tag
+                                ? wire::ip_packet(tag != 0 ? load_be16(&packet[2]) : protocol, packet.subspan(tag))
+                                : wire::IpPacket();
+  if (ip.has_addresses()) {
+    if (ip.destination().is_multicast()) receiver = MacAddress::of_group(ip.destination());
+    const IpAddress source = ip.source();
+    std::copy_n(source.bytes.end() - 5, 5, &sender.bytes[1]);
   }
   if (layout.address_length_at && data[*layout.address_length_at] == wire::kMacSize)
     sender = load<MacAddress>(&data[layout.address_at]);
@@ -105,24 +107,23 @@ bool CaptureFile::is_supported(uint16_t link_type) {
   return link_type == capture::kEthernet || cooked_layout(link_type);
 }
 
-// Data that the snap length cut is filled up with zeros and forwarded. MLD cannot be checked, and is not called
-// invalid.
+// Data that the snap length cut is filled up with zeros and forwarded. MLD and IGMP cannot be checked, and are not
+// called invalid.
 bool CaptureFile::restore_length(const CaptureReader::Packet& packet) {
-  const Bytes captured = wire::ipv6_packet(frame_);
-  const size_t captured_size = captured.size();
-  const bool has_options =
-      captured_size > wire::kNextHeaderOffset && captured[wire::kNextHeaderOffset] == wire::kHopByHop;
+  const size_t captured = wire::ip_packet(frame_).bytes.size();
   frame_.resize(std::min<size_t>(frame_.size() + packet.original_size - packet.data.size(), capture::kLongestFrame));
-  const Bytes restored = wire::ipv6_packet(frame_);
-  const bool is_whole = captured_size >= wire::kIpv6Size &&
-                        wire::kIpv6Size + load_be16(&restored[wire::kPayloadLengthOffset]) <= captured_size;
-  if (is_whole) return true;
+  const wire::IpPacket restored = wire::ip_packet(frame_);
+  if (restored.has_addresses() && restored.stated_size() <= captured &&
+      wire::IpPacket{restored.family, restored.bytes.first(captured)}.has_addresses())
+    return true;
   ++tally_.shortened;
   tally_.snap_length = std::max(tally_.snap_length, packet.data.size());
-  const bool may_be_mld =
-      !restored.empty() && (has_options || wire::inspect(restored, false).what != wire::Inspection::Class::data);
-  if (may_be_mld) ++tally_.shortened_mld;
-  return !may_be_mld;
+  const bool has_options = restored.family == Family::ipv6 && captured > wire::kNextHeaderOffset &&
+                           restored.bytes[wire::kNextHeaderOffset] == wire::kHopByHop;
+  const bool may_be_membership =
+      !restored.bytes.empty() && (has_options || wire::inspect(restored, false).what != wire::Inspection::Class::data);
+  if (may_be_membership) ++tally_.shortened_mld;
+  return !may_be_membership;
 }
 
 std::optional<CaptureFile::Frame> CaptureFile::next() {
@@ -154,10 +155,10 @@ std::vector<std::string> CaptureFile::warnings() const {
                     name_, count, link_type));
   }
   if (tally_.shortened != 0) {
-    all.push_back(
-        fmt::format("{}: {} frames were truncated by a snap length of {} bytes; {} of them may be MLD and were left "
-                    "out; capture with -s 0",
-                    name_, tally_.shortened, tally_.snap_length, tally_.shortened_mld));
+    all.push_back(fmt::format(
+        "{}: {} frames were truncated by a snap length of {} bytes; {} of them may be MLD or IGMP and were left "
+        "out; capture with -s 0",
+        name_, tally_.shortened, tally_.snap_length, tally_.shortened_mld));
   }
   if (tally_.out_of_order != 0) {
     all.push_back(fmt::format(

@@ -80,7 +80,7 @@ void HtmlReport::add(const Happening& happening) {
   const IpAddress node = happening.node.value_or(IpAddress());
   const Lane member{kRecords, happening.vlan, happening.group.value_or(IpAddress()), happening.port, node};
   Lane anonymous = member;
-  anonymous.node = {};
+  anonymous.node = dialect_of(happening.family).unspecified;
   const auto instant = [&](std::string_view style) {
     return Mark{happening.time, happening.time, style, happening.text};
   };
@@ -95,7 +95,8 @@ void HtmlReport::add(const Happening& happening) {
     // A host may join before it has an address.
     if (!end_membership(member, happening) && !end_membership(anonymous, happening)) add_mark(member, instant("leave"));
   } else if (happening.kind == "timeout") {
-    for (auto lane = lanes_.lower_bound(anonymous); lane != lanes_.end() && lane->first.group == member.group; ++lane) {
+    for (auto lane = lanes_.lower_bound({kRecords, member.vlan, member.group, member.port, {}});
+         lane != lanes_.end() && lane->first.group == member.group; ++lane) {
       if (lane->first.vlan == member.vlan && lane->first.port == member.port) end_membership(lane->first, happening);
     }
   }
@@ -109,7 +110,7 @@ std::string HtmlReport::label(const Lane& lane) {
 }
 
 std::string HtmlReport::timeline(Duration length) const {
-  if (lanes_.empty()) return "<p>The capture holds no MLD.</p>\n";
+  if (lanes_.empty()) return "<p>The capture holds no MLD or IGMP.</p>\n";
   const double span = std::max(to_seconds(length), 0.1);
   std::string html =
       "<p class=key><i class=member></i>listening<i class=query></i>General Query<i class=specific></i>specific Query"
@@ -155,7 +156,8 @@ std::string HtmlReport::render(const Ending& ending) const {
   return fmt::format(
       "<!DOCTYPE html>\n<html lang=en>\n<meta charset=utf-8>\n<meta name=viewport content='width=device-width'>\n"
       "<meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
-      "<title>MLD in {0}</title>\n<style>{1}</style>\n<h1>MLD in {0}</h1>\n<p>{2}</p>\n<h2>Findings</h2>\n{3}"
+      "<title>Multicast in {0}</title>\n<style>{1}</style>\n<h1>Multicast in "
+      "{0}</h1>\n<p>{2}</p>\n<h2>Findings</h2>\n{3}"
       "<h2>Timeline</h2>\n{4}<h2>Events</h2>\n{5}</html>\n",
       escape_html(ending.title), kStyle, escape_html(ending.overview),
       findings.empty() ? "<p>Nothing wrong was found.</p>\n" : "<ul>\n" + findings + "</ul>\n", timeline(ending.length),

@@ -31,33 +31,38 @@ SourceFilter after(const SourceFilter& before, RecordType type, const SourceSet&
 
 void Story::tell(const Sender& sender, std::string_view kind, std::optional<IpAddress> group,
                  const std::string& what) const {
-  tell_({sender.time, kind, sender.vlan, sender.port, sender.address, group, sender.name() + " " + what});
+  tell_({sender.time, kind, sender.vlan, sender.address.family(), sender.port, sender.address, group,
+         sender.name() + " " + what});
 }
 
-void Story::take(Time time, VlanId vlan, PortId port, Bytes frame, bool require_router_alert) {
+bool Story::take(Time time, VlanId vlan, PortId port, Bytes frame, bool require_router_alert) {
   using Class = wire::Inspection::Class;
-  const Bytes packet = wire::ipv6_packet(frame);
+  const wire::IpPacket packet = wire::ip_packet(frame);
+  const unsigned newest = dialect_of(packet.family).newest_version;
   const wire::Inspection found = wire::inspect(packet, require_router_alert);
-  if (found.what != Class::membership && found.what != Class::invalid) return;
-  const Sender sender{time, vlan, port, load<IpAddress>(&packet[wire::kSourceOffset]),
-                      load<MacAddress>(&frame[wire::kMacSize])};
+  if (found.what != Class::membership && found.what != Class::invalid) return false;
+  const Sender sender{time, vlan, port, packet.source(), load<MacAddress>(&frame[wire::kMacSize])};
   if (found.what == Class::invalid) {
     tell(sender, "invalid", {}, fmt::format("sent an invalid message: {}", info(found.fault).help));
   } else if (found.kind == EventKind::query) {
     take_query(sender, wire::read_query(found.message));
   } else if (found.kind == EventKind::report) {
-    wire::for_each_record(found.message, [&](const ReportRecord& record) { take_record(sender, record, 2); });
+    wire::for_each_record(found.message, [&](const ReportRecord& record) { take_record(sender, record, newest); });
+  } else if (found.kind == EventKind::leave && wire::solicits_query(found.message)) {
+    tell(sender, "solicitation", {}, "asked for a General Query, with an IGMPv2 Leave for 0.0.0.0");
   } else {
     take_record(
         sender,
         {found.kind == EventKind::leave ? RecordType::to_in : RecordType::is_ex, wire::read_group(found.message), {}},
-        1);
+        found.kind == EventKind::igmp1_report ? 1 : newest - 1);
   }
+  return true;
 }
 
 void Story::take_query(const Sender& sender, const Query& query) {
   if (query.is_general()) {
-    tell(sender, "query", {}, fmt::format("sent an MLDv{} General Query", query.version));
+    tell(sender, "query", {},
+         fmt::format("sent an {} General Query", dialect_of(query.group).version_name(query.version)));
     return;
   }
   SourceSet sources;
@@ -77,14 +82,18 @@ void Story::take_record(const Sender& sender, const ReportRecord& record, unsign
   Membership& membership = known->second;
 
   SourceSet listed;
-  listed.assign(record.sources.first(std::min(record.sources.size(), kMostSources * wire::kAddressSize)));
+  listed.assign(record.sources.first(kMostSources));
   SourceFilter filter = after(membership.filter, record.type, listed);
   if (filter.sources.size() > kMostSources) filter = membership.filter;
   const bool was_listening = membership.filter.listens();
   const bool is_repeat = !is_new && sender.time - membership.heard <= kRepeatTime;
-  const std::string group = record.group.text() + (version == 1 ? " (MLDv1)" : "");
+  const Dialect& dialect = dialect_of(record.group);
+  const bool is_older = version < dialect.newest_version;
+  const char* message = record.group.is_ipv4() && record.type == RecordType::to_in ? " Leave" : "";
+  const std::string group =
+      record.group.text() + (is_older ? fmt::format(" ({}{})", dialect.version_name(version), message) : "");
   if (filter.listens() && !was_listening) {
-    const bool is_answer = version == 2 && (record.type == RecordType::is_in || record.type == RecordType::is_ex);
+    const bool is_answer = !is_older && (record.type == RecordType::is_in || record.type == RecordType::is_ex);
     tell(sender, "join", record.group,
          fmt::format("{} {} {}", is_answer ? "had joined" : "joined", group, sources_text(filter)));
   } else if (filter.listens() && filter != membership.filter) {

@@ -14,6 +14,7 @@ struct Happening {
   Time time;
   std::string_view kind;  // join, change, leave, query, invalid, or a notice's name
   VlanId vlan;
+  Family family;
   PortId port;
   std::optional<IpAddress> node;
   std::optional<IpAddress> group;
@@ -26,7 +27,8 @@ class Story {
 
   explicit Story(Tell tell) : tell_(std::move(tell)) {}
 
-  void take(Time time, VlanId vlan, PortId port, Bytes frame, bool require_router_alert);
+  // Returns whether the frame is MLD or IGMP.
+  bool take(Time time, VlanId vlan, PortId port, Bytes frame, bool require_router_alert);
 
  private:
   struct Sender {
@@ -36,7 +38,7 @@ class Story {
     IpAddress address;
     MacAddress mac;
 
-    std::string name() const { return address.is_unspecified() ? ":: (" + mac.text() + ")" : address.text(); }
+    std::string name() const { return address.text() + (address.is_unspecified() ? " (" + mac.text() + ")" : ""); }
   };
 
   // A host is its address, or its MAC address while it has none.

@@ -14,13 +14,29 @@ namespace mldsnoop {
 namespace {
 
 Config made_passive(Config config) {
-  for (const char* name : {"querier", "proxy-reporting", "fast-leave"}) {
+  if (const SettingKey igmp{&find_setting("igmp")}; !config.origin_of(igmp)) config.set(igmp, "on", "");
+  for (const std::string name : {"querier", "proxy-reporting", "fast-leave"}) {
     for (const auto& [key, value] : config.entries()) {
-      if (key.setting->name == name) config.unset(key);
+      if (key.setting->name == name || key.setting->name == std::string(kIgmp.key_prefix) + name) config.unset(key);
     }
     config.set({&find_setting(name)}, "off", "");
   }
   return config;
+}
+
+std::string message_totals(const Counts& counts) {
+  const std::string mld =
+      fmt::format("Valid MLD: {} (Queries {}, MLDv2 Reports {}, MLDv1 Reports {}, Dones {}). Invalid MLD: {}.",
+                  counts.mld_valid(), counts[Counter::mld_queries], counts[Counter::mld_v2_reports],
+                  counts[Counter::mld_v1_reports], counts[Counter::mld_dones], counts.mld_invalid());
+  const std::string igmp = fmt::format(
+      "Valid IGMP: {} (Queries {}, IGMPv3 Reports {}, IGMPv2 Reports {}, IGMPv1 Reports {}, IGMPv2 Leaves {}). Invalid "
+      "IGMP: {}.",
+      counts.igmp_valid(), counts[Counter::igmp_queries], counts[Counter::igmp_v3_reports],
+      counts[Counter::igmp_v2_reports], counts[Counter::igmp_v1_reports], counts[Counter::igmp_leaves],
+      counts.igmp_invalid());
+  const bool has_mld = counts.mld_valid() + counts.mld_invalid() != 0;
+  return counts.igmp_valid() + counts.igmp_invalid() == 0 ? mld : has_mld ? mld + " " + igmp : igmp;
 }
 
 class Summary {
@@ -42,10 +58,12 @@ class Summary {
     replay_.traffic().replay([this](PortId port, Microseconds time, Bytes frame) {
       run_until(replay_.time_of(time));
       const VlanId tag = wire::read_tag(frame).value_or(0) & wire::kVlanIdMask;
-      const Segment* vlan =
-          engine_.bridge().segment(tag != kNoVlan ? tag : engine_.settings().ports[port].untagged_vlan());
-      if (vlan != nullptr && vlan->members().contains(port))
-        story_.take(switch_.now(), vlan->id().vlan, port, frame, vlan->settings().require_router_alert);
+      const SegmentId id{tag != kNoVlan ? tag : engine_.settings().ports[port].untagged_vlan(),
+                         wire::ip_packet(frame).family};
+      const Segment* segment = engine_.bridge().segment(id);
+      if (segment != nullptr && segment->members().contains(port) &&
+          story_.take(switch_.now(), id.vlan, port, frame, segment->settings().require_router_alert))
+        heard_.insert(id);
       switch_.receive(port, frame);
       tell_notices();
       return true;
@@ -63,11 +81,14 @@ class Summary {
   // The story tells of hosts. What only a snooping switch's timers show comes from the journal.
   void tell_notices() {
     while (const Notice* notice = engine_.bridge().journal().next(cursor_)) {
-      Happening happening{notice->time, name_of(notice->kind), notice->vlan, notice->port, {}, {}, describe(*notice)};
+      Happening happening{
+          notice->time, name_of(notice->kind), notice->vlan, notice->family().value_or(Family::ipv6), notice->port, {},
+          {},           describe(*notice)};
       if (notice->kind == NoticeKind::querier || notice->kind == NoticeKind::router_port) {
         happening.node = notice->address;
       } else if (notice->kind == NoticeKind::querier_lost) {
-        happening.text = "the querier has timed out";
+        happening.text =
+            happening.family == Family::ipv4 ? "the IGMP querier has timed out" : "the querier has timed out";
       } else if (notice->kind == NoticeKind::leave && notice->cause == Cause::timed_out) {
         happening.kind = "timeout";
         happening.group = notice->group;
@@ -90,6 +111,7 @@ class Summary {
       print_output(Value(Object{{"time", time},
                                 {"event", happening.kind},
                                 {"vlan", happening.vlan},
+                                {"family", happening.family},
                                 {"port", port},
                                 {"address", happening.node},
                                 {"group", happening.group},
@@ -104,10 +126,11 @@ class Summary {
 
   List querier_rows() const {
     List rows;
-    for (const VlanId id : engine_.bridge().vlan_ids()) {
+    for (const SegmentId id : heard_) {
       for (const auto& heard : engine_.bridge().segment(id)->evidence().queriers) {
         const HeardQuerier& terms = heard.detail;
-        rows.emplace_back(Object{{"vlan", id},
+        rows.emplace_back(Object{{"vlan", id.vlan},
+                                 {"family", id.family},
                                  {"address", heard.key},
                                  {"port", engine_.port_name(terms.port)},
                                  {"version", terms.version},
@@ -130,6 +153,15 @@ class Summary {
     if (!replay_.traffic().has_untagged_frames() && !replay_.traffic().vlans()[1]) {
       std::erase_if(rows, [](const Value& row) { return row["vlan"].text() == "1"; });
     }
+    // A family that nobody speaks needs no querier. Where neither is spoken, that is said once.
+    std::erase_if(rows, [&](const Value& row) {
+      if (row["kind"].text() != "no_querier") return false;
+      const auto has = [&](Family family) {
+        return heard_.contains({static_cast<VlanId>(row["vlan"].number()), family});
+      };
+      return row["family"].text() == name_of(Family::ipv4) ? !has(Family::ipv4)
+                                                           : !has(Family::ipv6) && has(Family::ipv4);
+    });
     return rows;
   }
 
@@ -138,18 +170,15 @@ class Summary {
     const Duration length = switch_.now().time_since_epoch();
     const List queriers = querier_rows();
     const List findings = finding_rows();
-    const std::string overview = fmt::format(
-        "{} frames in {} s from {} UTC. Valid MLD: {} (Queries {}, MLDv2 Reports {}, MLDv1 Reports {}, Dones {}). "
-        "Invalid MLD: {}.",
-        counts[Counter::rx_packets], Value(length).text(), clock_text(replay_.unix_time({})), counts.mld_valid(),
-        counts[Counter::mld_queries], counts[Counter::mld_v2_reports], counts[Counter::mld_v1_reports],
-        counts[Counter::mld_dones], counts.mld_invalid());
+    const std::string overview =
+        fmt::format("{} frames in {} s from {} UTC. {}", counts[Counter::rx_packets], Value(length).text(),
+                    clock_text(replay_.unix_time({})), message_totals(counts));
     if (prints_json_) {
-      Object totals{{"frames", counts[Counter::rx_packets]},
-                    {"mld_valid", counts.mld_valid()},
-                    {"mld_invalid", counts.mld_invalid()}};
-      for (const Counter counter :
-           {Counter::mld_queries, Counter::mld_v1_reports, Counter::mld_dones, Counter::mld_v2_reports}) {
+      Object totals{{"frames", counts[Counter::rx_packets]}};
+      for (const CounterSum& sum : kCounterSums) totals.push_back({sum.name, (counts.*sum.value)()});
+      for (const Counter counter : {Counter::mld_queries, Counter::mld_v1_reports, Counter::mld_dones,
+                                    Counter::mld_v2_reports, Counter::igmp_queries, Counter::igmp_v1_reports,
+                                    Counter::igmp_v2_reports, Counter::igmp_leaves, Counter::igmp_v3_reports}) {
         totals.push_back({info(counter).name, counts[counter]});
       }
       const Value rest = Object{{"start", std::chrono::floor<Duration>(replay_.unix_time({}))},
@@ -187,6 +216,7 @@ class Summary {
   Console console_;
   Story story_;
   std::optional<HtmlReport> report_;
+  std::set<SegmentId> heard_;
   Journal::Cursor cursor_;
   size_t port_width_ = 4;
   bool told_any_ = false;

@@ -61,7 +61,7 @@ void Traffic::survey(CaptureFile& file) {
     has_untagged_frames_ |= vlan == kNoVlan;
     if (split_by_mac_ && (senders_.size() < kMostSendersSurveyed || senders_.contains(sender_of(frame->data)))) {
       senders_[sender_of(frame->data)] |=
-          wire::inspect(wire::ipv6_packet(frame->data), false).what == wire::Inspection::Class::membership;
+          wire::inspect(wire::ip_packet(frame->data), false).what == wire::Inspection::Class::membership;
     }
     if (++frames_ % kFramesPerProgress == 0) show_progress_(frames_, std::nullopt);
   }
@@ -110,10 +110,10 @@ void Traffic::assign_senders(Config& config) {
   }
   if (own_ports == senders_.size()) return;
   other_senders_ = add_unique_port("others", config);
-  warnings_.push_back(
-      fmt::format("there are more senders than the limit of {} ports; {} have their own, those of MLD first, and the "
-                  "rest share \"others\"",
-                  kMaxPorts, own_ports));
+  warnings_.push_back(fmt::format(
+      "there are more senders than the limit of {} ports; {} have their own, those of MLD and IGMP first, and the "
+      "rest share \"others\"",
+      kMaxPorts, own_ports));
 }
 
 void Traffic::replay(const Visit& visit) {

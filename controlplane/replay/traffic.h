@@ -50,7 +50,7 @@ class Traffic {
   ShowProgress show_progress_;
   std::deque<Source> sources_;
   std::set<std::string> taken_names_;
-  // Whether each sender has sent MLD.
+  // Whether each sender has sent MLD or IGMP.
   std::map<MacAddress, bool> senders_;
   std::map<MacAddress, PortId> sender_ports_;
   PortId other_senders_ = kNoPort;
