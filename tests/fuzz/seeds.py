@@ -31,6 +31,14 @@ FRAMES = [
     frames.ipv6(
         "fe80::1", "ff02::1:ff00:100", 58, struct.pack("!B7x", 135) + frames.packed("fe80::100"), hop_limit=255
     ),
+    *(frames.report([(kind, "239.1.1.1", ["10.9.0.1"][: kind % 2])], "192.0.2.11") for kind in range(1, 7)),
+    *(frames.older_igmp(kind, group) for kind in (0x11, 0x12, 0x16, 0x17) for group in ("239.1.1.1", "232.1.1.1")),
+    frames.older_igmp(frames.IGMP_QUERY, "0.0.0.0", "192.0.2.1", code=100),
+    frames.ipv4("192.0.2.1", "224.0.0.1", 2, bytes.fromhex("1164000000000000027d00010a090001")),
+    frames.ipv4("192.0.2.1", "224.0.0.4", 2, bytes.fromhex("13010000000eff03")),
+    frames.ipv4("192.0.2.1", "224.0.0.106", 2, bytes.fromhex("30140000007d0002")),
+    frames.ipv4("192.0.2.1", "224.0.0.13", 103, bytes.fromhex("20000000000100020069")),
+    frames.data("239.1.1.1", "10.9.0.1"),
     bytes.fromhex("0180c2000000020000000001000742420300000080"),
 ]
 TIMED = list(enumerate(FRAMES))
@@ -71,10 +79,10 @@ def seeds():
         "frames": [
             bytes([flags])
             + b"".join(
-                bytes([(number + flags) % 4 + 8 * number, len(frame)]) + frame
+                bytes([(number + flags) % 4 + 8 * (number % 32), len(frame)]) + frame
                 for number, frame in TIMED[first : first + 8]
             )
-            for flags in range(16)
+            for flags in range(0, 32, 3)
             for first in range(0, len(TIMED), 4)
         ],
         "capture": [

@@ -122,7 +122,7 @@ TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
   policy.ports[0] = {.pvid = 1, .report_limit = 1000000};
   fabric.tables.publish(policy);
   VlanPolicy vlan;
-  vlan.members = vlan.untagged = vlan.up = vlan.segments[0].routers = both;
+  vlan.members = vlan.untagged = vlan.up = vlan.segments[Family::ipv6].routers = both;
   fabric.tables.publish(1, vlan);
 
   std::array<NumberedIo, 2> io{NumberedIo(0), NumberedIo(1)};
@@ -133,11 +133,11 @@ TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
     const auto work = [&](unsigned index) { run_worker(workers[index], fabric.workers[index], control); };
     const std::array<std::jthread, 2> threads{std::jthread(work, 0), std::jthread(work, 1)};
     wait_until([&] {
-      vlan.segments[0].unregistered = vlan.segments[0].unregistered ^ both;
+      vlan.segments[Family::ipv6].unregistered = vlan.segments[Family::ipv6].unregistered ^ both;
       fabric.tables.publish(1, vlan);
       fabric.tables.maintain();
       for (unsigned host = 0; host < 2; ++host) {
-        for (Bytes events = fabric.lanes[host].reports.fetch(); !events.empty(); ++reported[host]) {
+        for (Bytes events = fabric.lanes[host].reports[Family::ipv6].fetch(); !events.empty(); ++reported[host]) {
           EXPECT_EQ(load<IpAddress>(&pop_message<Event>(events).body()[12]), numbered(kGroup, reported[host]));
         }
       }

@@ -42,9 +42,9 @@ TEST(ConfigFile, EverySpellingMeansWhatTheCleanFileMeans) {
 
 TEST(ConfigFile, SectionsOverrideTheTopLevel) {
   const Settings settings = parse_config("pvid = 7\n" + kClean + "[port.b]\npvid = none\n", "f").resolve();
-  EXPECT_EQ(settings.vlan(10).timers.query_interval, 90s);
-  EXPECT_FALSE(settings.vlan(10).querier);
-  EXPECT_TRUE(settings.vlan(11).querier);
+  EXPECT_EQ(settings.vlan(10).ipv6.timers.query_interval, 90s);
+  EXPECT_FALSE(settings.vlan(10).ipv6.querier);
+  EXPECT_TRUE(settings.vlan(11).ipv6.querier);
   EXPECT_EQ(settings.ports[0].pvid, 7U);
   EXPECT_EQ(settings.ports[1].pvid, std::nullopt);
 }

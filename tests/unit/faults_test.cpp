@@ -44,7 +44,7 @@ TEST_F(Faults, AStormOnOnePortCrowdsOutNeitherItsQueriesNorOtherPortsReports) {
   device.settle();
   EXPECT_GT(device.engine().counts(1)[Counter::mld_lost], 0U);
   EXPECT_EQ(count(Counter::mld_applied) + count(Counter::mld_lost), 20002U);
-  EXPECT_FALSE(bridge().segment(1)->querier().is_querier());
+  EXPECT_FALSE(bridge().segment({1})->querier().is_querier());
   EXPECT_EQ(bridge().records().learned(2), 1U);
 }
 
@@ -117,7 +117,7 @@ TEST(FaultWatch, FindsOneDeadQueueAmongLiveOnesAndACardThatSendsNothing) {
   EXPECT_EQ(resets, (std::vector{false, false, false, false, true}));
   Lines found;
   for (const auto& [key, trouble] : engine.bridge().journal().troubles())
-    found.push_back(std::to_string(key.first) + " " + describe(trouble.latest).substr(0, 48));
+    found.push_back(std::to_string(std::get<PortId>(key)) + " " + describe(trouble.latest).substr(0, 48));
   EXPECT_EQ(found,
             (Lines{"0 the transmit queue takes no frames from worker 1", "1 the card takes frames but sends none",
                    "1 the card received damaged frames; check the cabl"}));

@@ -99,7 +99,7 @@ TEST(Snooping, APortGetsWhatAnyOfItsHostsWants) {
 
 TEST(Snooping, SkipsUnusableRecordsAndAppliesTheRest) {
   PruningSwitch device;
-  Buffer message = wire::build_empty_report();
+  Buffer message = wire::build_empty_report(Family::ipv6);
   wire::append_record(message, static_cast<RecordType>(7), ip("ff15::7"), {});
   for (const char* group : {"ff02::1", "ff01::5", "2001:db8::7", "ff3e::1", "ff15::1"})
     wire::append_record(message, RecordType::to_ex, ip(group), {});
@@ -121,7 +121,7 @@ TEST(Snooping, AnInvalidMessageRaisesOneCounterAndChangesNothing) {
 
 TEST(Snooping, PassesExtensionsAndUnknownMessagesOnUnchanged) {
   PruningSwitch device("port.p0.router = always");
-  Buffer message = wire::build_empty_report();
+  Buffer message = wire::build_empty_report(Family::ipv6);
   wire::append_record(message, RecordType::to_ex, kGroup, {});
   // RFC 9279: the E bit, and a No-op TLV.
   message[4] = 0x80;

@@ -28,10 +28,17 @@ SourceSet sources(std::string_view numbers) {
   return set;
 }
 
+SourceSet sources4(std::string_view numbers) {
+  SourceSet set;
+  for (const IpAddress& source : sources(numbers))
+    set.push_back(numbered(ip("10.9.0.0"), load_be16(&source.bytes[14])));
+  return set;
+}
+
 Buffer report(RecordType type, const IpAddress& group, const SourceSet& listed, const IpAddress& host) {
-  Buffer message = wire::build_empty_report();
+  Buffer message = wire::build_empty_report(host.family());
   wire::append_record(message, type, group, listed.span());
-  return wire::build_frame({kSender, host, kAllMldv2Routers}, message);
+  return wire::build_frame({kSender, host, dialect_of(host).report_routers}, message);
 }
 
 Buffer join(const IpAddress& group, const IpAddress& host) { return report(RecordType::to_ex, group, {}, host); }
@@ -39,15 +46,22 @@ Buffer join(const IpAddress& group, const IpAddress& host) { return report(Recor
 Buffer leave(const IpAddress& group, const IpAddress& host) { return report(RecordType::to_in, group, {}, host); }
 
 Buffer v1_report(const IpAddress& group, const IpAddress& host) {
-  return wire::build_frame({kSender, host, group}, wire::build_older_message(wire::kV1Report, group));
+  return wire::build_frame({kSender, host, group},
+                           wire::build_older_message(dialect_of(host).type.older_report, group));
+}
+
+Buffer igmp1_report(const IpAddress& group, const IpAddress& host) {
+  return wire::build_frame({.sender = kSender, .source = host, .destination = group, .router_alert = false},
+                           wire::build_older_message(wire::kIgmp1Report, group));
 }
 
 Buffer v1_done(const IpAddress& group, const IpAddress& host) {
-  return wire::build_frame({kSender, host, kAllRouters}, wire::build_older_message(wire::kDone, group));
+  return wire::build_frame({kSender, host, dialect_of(host).all_routers},
+                           wire::build_older_message(dialect_of(host).type.leave, group));
 }
 
 Buffer query(const Query& fields, const IpAddress& router) {
-  return wire::build_frame({kSender, router, fields.is_general() ? kAllNodes : fields.group},
+  return wire::build_frame({kSender, router, fields.is_general() ? dialect_of(router).all_nodes : fields.group},
                            wire::build_query(fields));
 }
 
@@ -60,12 +74,15 @@ Buffer data(const IpAddress& group, const IpAddress& source, size_t payload) {
 Buffer pim_hello(uint16_t holdtime, const IpAddress& router) {
   Buffer hello{0x20, 0, 0, 0, 0, 20, 0, 4, 1, 2, 3, 4, 0, 1, 0, 2};
   append_be16(hello, holdtime);
-  return wire::build_frame({kSender, router, kAllPimRouters, std::nullopt, wire::kPim, 1, false}, hello);
+  return wire::build_frame({kSender, router, dialect_of(router).pim_routers, std::nullopt, wire::kPim, 1, false},
+                           hello);
 }
 
-Buffer mrd(uint8_t type, uint8_t interval) {
-  return wire::build_frame({kSender, kRouter, type == wire::kMrdSolicitation ? kAllRouters : kAllSnoopers},
-                           Buffer{type, interval, 0, 0});
+Buffer mrd(uint8_t type, uint8_t interval, const IpAddress& router) {
+  const Dialect& dialect = dialect_of(router);
+  return wire::build_frame(
+      {kSender, router, type == dialect.type.mrd_solicitation ? dialect.all_routers : dialect.all_snoopers},
+      Buffer{type, interval, 0, 0});
 }
 
 Buffer ethernet(const MacAddress& receiver, const MacAddress& sender, size_t payload) {
@@ -99,14 +116,20 @@ std::string shorthand(const SourceSet& listed) {
 
 std::string shorthand(Bytes message) {
   SourceSet listed;
-  if (message[0] == wire::kQuery) {
+  const Dialect& dialect = dialect_of(message);
+  if (message[0] == dialect.type.query) {
     const Query fields = wire::read_query(message);
     listed.assign(fields.sources);
-    return fmt::format("{}Query {}{}{}", fields.version == 1 ? "v1 " : "", fields.group.text(),
-                       listed.empty() ? "" : " " + shorthand(listed), fields.suppress ? " S" : "");
+    return fmt::format("{}Query {}{}{}", fields.is_older() ? fmt::format("v{} ", fields.version) : "",
+                       fields.group.text(), listed.empty() ? "" : " " + shorthand(listed), fields.suppress ? " S" : "");
   }
-  if (message[0] != wire::kV2Report)
-    return (message[0] == wire::kDone ? "Done " : "v1 Report ") + wire::read_group(message).text();
+  if (message[0] != dialect.type.report) {
+    const char* name = message[0] == wire::kDone          ? "Done "
+                       : message[0] == wire::kIgmpLeave   ? "Leave "
+                       : message[0] == wire::kIgmp2Report ? "v2 Report "
+                                                          : "v1 Report ";
+    return name + wire::read_group(message).text();
+  }
   std::vector<std::string> records;
   wire::for_each_record(message, [&](const ReportRecord& record) {
     constexpr std::array kNames{"?", "IS_IN", "IS_EX", "TO_IN", "TO_EX", "ALLOW", "BLOCK"};

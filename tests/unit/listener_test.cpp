@@ -38,8 +38,7 @@ class ListenerTest : public testing::Test {
     during(5s);
   }
   void ask(const IpAddress& group, const SourceSet& listed = {}, Duration delay = 1s, unsigned version = 2) {
-    listener_.hear_query(
-        {.version = version, .group = group, .response_delay = delay, .sources = wire::packed(listed.span())}, now_);
+    listener_.hear_query({.version = version, .group = group, .response_delay = delay, .sources = listed.list()}, now_);
   }
 
   Listener listener_{{.max_sources = 300, .max_recorded_sources = 4}, 1};

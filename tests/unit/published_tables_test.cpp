@@ -30,7 +30,7 @@ class PublishedTables : public testing::TestWithParam<unsigned> {
     } else if (dice < 80) {
       device_.send(port, pick({v1_report(), v1_done()}));
     } else if (dice < 84) {
-      device_.send(port, query({.group = group, .response_delay = 1s, .sources = wire::packed(listed.span())},
+      device_.send(port, query({.group = group, .response_delay = 1s, .sources = listed.list()},
                                pick({kRouter, ip("fe80::ffff:ffff:0:0")})));
     } else if (dice < 86) {
       device_.set_link(1 + port % (kPorts - 1), !device_.bridge().links_up().contains(1 + port % (kPorts - 1)));

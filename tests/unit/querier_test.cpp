@@ -7,7 +7,7 @@ namespace {
 
 const IpAddress kHigherRouter = ip("fe80::ffff:ffff:ffff:ffff");
 
-const Querier& querier_of(TestSwitch& device) { return device.bridge().segment(1)->querier(); }
+const Querier& querier_of(TestSwitch& device) { return device.bridge().segment({1})->querier(); }
 
 TEST(Querier, SendsStartupQueriesThenOneEveryInterval) {
   TestSwitch device("robustness = 3");

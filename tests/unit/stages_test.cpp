@@ -14,15 +14,20 @@ Buffer random_frame(std::mt19937& random) {
   const MacAddress sender{{2, 0, 0, 0, 0, static_cast<uint8_t>(random() % 4)}};
   Buffer unicast = data();
   unicast[0] = 2;
-  const std::array kinds{data(numbered(kGroup, random() % 6), numbered(kSource, random() % 3), random() % 200),
-                         data(kAllNodes),
-                         data(kGroup, kSource, 1440 + random() % 20),
-                         unicast,
-                         ethernet({{2, 0, 0, 0, 1, static_cast<uint8_t>(random() % 5)}}, sender),
-                         report(RecordType::is_in, ip("ff15::99"))};
-  Buffer frame = from(sender, kinds[random() % 2 == 0 ? 0 : random() % kinds.size()]);
+  const std::array kinds{
+      data(numbered(kGroup, random() % 6), numbered(kSource, random() % 3), random() % 200),
+      data(kAllNodes),
+      data(kGroup, kSource, 1440 + random() % 20),
+      unicast,
+      ethernet({{2, 0, 0, 0, 1, static_cast<uint8_t>(random() % 5)}}, sender),
+      report(RecordType::is_in, ip("ff15::99")),
+      data(numbered(kGroup4, random() % 6), kSource4),
+      data(ip("224.0.0.251"), kSource4),
+      join4(),
+      wire::build_frame({kSender, kSource4, kHost4, MacAddress{{2, 0, 0, 0, 1, 1}}, wire::kUdp, 64, false}, Buffer(8))};
+  Buffer frame = from(sender, kinds[random() % 3 == 0 ? 0 : random() % kinds.size()]);
   if (random() % 2 == 0) frame = wire::with_tag(frame, std::array{0, 0x6000, 10, 0xe00a, 20, 30}[random() % 6]);
-  if (random() % 8 == 0) frame[random() % 60] ^= 1 << random() % 8;
+  if (random() % 8 == 0) frame[random() % std::min<size_t>(60, frame.size())] ^= 1 << random() % 8;
   if (random() % 16 == 0) frame.resize(random() % frame.size());
   return frame;
 }
@@ -63,8 +68,8 @@ TEST_F(Stages, TheParsersAgree) {
     ASSERT_EQ(sets(wide), sets(plain)) << "round " << round;
     for (unsigned i = 0; i < wide.size; ++i) {
       const auto fields = [&](const Burst& b) {
-        return std::tuple(b.length[i], b.vlan[i], b.sender[i], b.receiver[i], b.group[0][i], b.group[1][i],
-                          b.sender_slot[i], has_frame(b.plain_unicast, i) ? b.receiver_slot[i] : 0,
+        return std::tuple(b.length[i], b.vlan[i], b.segment[i], b.sender[i], b.receiver[i], b.group[0][i],
+                          b.group[1][i], b.sender_slot[i], has_frame(b.plain_unicast, i) ? b.receiver_slot[i] : 0,
                           has_frame(b.group_data, i) ? b.group_slot[i] : 0);
       };
       ASSERT_EQ(fields(wide), fields(plain)) << "round " << round << ", frame " << i;
@@ -81,11 +86,13 @@ TEST_F(Stages, TheFirstLooksAgree) {
     VlanPolicy vlan;
     vlan.members = vlan.up = PortSet(id == 20 ? 0x1e : 0x1f);
     vlan.untagged = PortSet(id);
-    vlan.segments[0].every_group = PortSet(id & 9);
+    vlan.segments[Family::ipv6].every_group = PortSet(id & 9);
+    if (id != 10) vlan.segments[Family::ipv4] = {.every_group = PortSet(id & 5)};
     tables.publish(id, vlan);
     for (uint8_t i = 0; i < 4; ++i) {
       tables.groups.update(id, numbered(kGroup, i), i, {},
                            i == 3 ? SourceFilter{false, sources("1")} : SourceFilter::any_source());
+      tables.groups.update(id, numbered(kGroup4, i), 4 - i, {}, SourceFilter::any_source());
       tables.stations.set(Station::key(id, MacAddress{{2, 0, 0, 0, 0, i}}.word()), Station::value(i % 2, 1 + i / 3));
       tables.stations.set(Station::key(id, MacAddress{{2, 0, 0, 0, 1, i}}.word()), Station::value(i, 1));
     }
@@ -103,7 +110,7 @@ TEST_F(Stages, TheFirstLooksAgree) {
     ASSERT_EQ(avx512::first_look(wide, terms), look) << "round " << round;
     for (unsigned i = 0; i < wide.size; ++i) {
       const auto fields = [&](const Burst& b) {
-        return std::tuple(b.policy[i], b.untagged[i].bits(), has_frame(b.group_data, i) ? b.entry[i] : 0,
+        return std::tuple(b.digest[i], b.untagged[i].bits(), has_frame(b.group_data, i) ? b.entry[i] : 0,
                           has_frame(look.routed, i) ? b.egress[i].bits() : 0);
       };
       ASSERT_EQ(fields(wide), fields(plain)) << "round " << round << ", frame " << i;

@@ -88,7 +88,7 @@ TEST(WayToTheRouter, HostsWhoseJoinsFoundNoRoomAreAskedWhenARouterReturnsOrAppea
 
 TEST(WayToTheRouter, AnotherApplianceIsNoRouter) {
   PruningSwitch device;
-  Buffer both = wire::build_empty_report();
+  Buffer both = wire::build_empty_report(Family::ipv6);
   for (const IpAddress& group : {kAllMldv2Routers, kAllSnoopers}) wire::append_record(both, to_ex, group, {});
   device.send(1, wire::build_frame({kSender, kHost, kAllMldv2Routers}, both));
   device.send(1, join(kAllMldv2Routers));

@@ -36,9 +36,9 @@ TestSwitch::TestSwitch(std::string_view settings, unsigned ports, const PortLayo
 std::string TestSwitch::send(PortId port, const Buffer& frame) {
   forwarded.clear();
   // Otherwise the tests' hosts would seem to be one machine that keeps moving.
-  const bool is_anonymous = port != 0 &&
-                            wire::inspect(wire::ipv6_packet(frame), false).what != wire::Inspection::Class::data &&
-                            !wire::ipv6_packet(frame).empty() && load<MacAddress>(&frame[wire::kMacSize]) == kSender;
+  const bool is_anonymous =
+      port != 0 && wire::inspect(wire::ip_packet(frame), false).what != wire::Inspection::Class::data &&
+      !wire::ip_packet(frame).bytes.empty() && load<MacAddress>(&frame[wire::kMacSize]) == kSender;
   device.receive(port, is_anonymous ? from(sender_on(port), frame) : frame);
   Lines ports;
   for (const Sent& sent : forwarded) ports.push_back(std::to_string(sent.port));
@@ -64,7 +64,7 @@ void TestSwitch::set_link(PortId port, bool up) {
 Lines TestSwitch::own_mld(PortId port, std::string_view part) {
   Lines lines;
   for (const Sent& sent : made) {
-    const wire::Inspection found = wire::inspect(wire::ipv6_packet(sent.frame), true);
+    const wire::Inspection found = wire::inspect(wire::ip_packet(sent.frame), true);
     if (sent.port != port || found.what != wire::Inspection::Class::membership) continue;
     if (mentions(shorthand(found.message), part))
       lines.push_back(fmt::format("{} {}", sent.time.count(), shorthand(found.message)));

@@ -34,10 +34,13 @@ class TestSwitch {
   std::string reach(const IpAddress& group = kGroup, const IpAddress& source = kSource) {
     return send(0, data(group, source));
   }
+  std::string reach4(const IpAddress& group = kGroup4, const IpAddress& source = kSource4) {
+    return reach(group, source);
+  }
   // The text answer. Throws if the command fails.
   std::string run(std::string_view command, Format format = Format::text);
-  // Takes the MLD that the switch itself has sent to the port, as "MILLISECONDS SHORTHAND", keeping what contains
-  // `part`.
+  // Takes the MLD and IGMP that the switch itself has sent to the port, as "MILLISECONDS SHORTHAND", keeping what
+  // contains `part`.
   Lines own_mld(PortId port, std::string_view part = "");
   uint64_t count(Counter counter) const { return device.engine().total_counts()[counter]; }
   Bridge& bridge() { return device.engine().bridge(); }

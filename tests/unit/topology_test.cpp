@@ -7,7 +7,7 @@ namespace mldsnoop {
 namespace {
 
 size_t take_solicitations(TestSwitch& device, PortId port) {
-  const Buffer expected = wire::build_frame({VirtualSwitch::kMac, device.bridge().segment(1)->address(), kAllRouters},
+  const Buffer expected = wire::build_frame({VirtualSwitch::kMac, device.bridge().segment({1})->address(), kAllRouters},
                                             Buffer{152, 0, 0, 0});
   return std::erase_if(device.made,
                        [&](const TestSwitch::Sent& sent) { return sent.port == port && sent.frame == expected; });
@@ -61,7 +61,7 @@ TEST(RouterPorts, NeverGuardsAgainstARogueQuerier) {
   device.send(2, mrd(wire::kMrdAdvertisement));
   device.wait(5s);
   EXPECT_EQ(device.reach(), "1 3");
-  EXPECT_TRUE(device.bridge().segment(1)->querier().is_querier());
+  EXPECT_TRUE(device.bridge().segment({1})->querier().is_querier());
 }
 
 TEST(Links, DownForgetsAndUpAsksAndFloodsThatPortOnly) {

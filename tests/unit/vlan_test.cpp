@@ -50,10 +50,10 @@ TEST(Vlans, EachHasItsOwnListenersRoutersAndSettings) {
   device.send(3, query());
   EXPECT_EQ(device.send(0, with_tag(data(), 10)), "2");
   EXPECT_EQ(device.send(0, with_tag(data(), 1)), "3");
-  EXPECT_TRUE(device.bridge().segment(10)->querier().is_querier());
-  EXPECT_FALSE(device.bridge().segment(1)->querier().is_querier());
-  EXPECT_EQ(device.bridge().segment(1)->timers().query_interval, 60s);
-  EXPECT_EQ(device.bridge().segment(10)->timers().query_interval, 125s);
+  EXPECT_TRUE(device.bridge().segment({10})->querier().is_querier());
+  EXPECT_FALSE(device.bridge().segment({1})->querier().is_querier());
+  EXPECT_EQ(device.bridge().segment({1})->timers().query_interval, 60s);
+  EXPECT_EQ(device.bridge().segment({10})->timers().query_interval, 125s);
 }
 
 TEST(Vlans, ChangingAPortsVlansDropsWhatItLearnedThereAndNothingElse) {
@@ -76,7 +76,7 @@ TEST(Vlans, GeneralQueriesForAll4094ArePacedAndNoneIsLost) {
   std::set<uint16_t> queried;
   std::map<Duration, unsigned> per_millisecond;
   for (const TestSwitch::Sent& sent : device.made) {
-    if (sent.port != 1 || wire::ipv6_packet(sent.frame)[48] != wire::kQuery) continue;
+    if (sent.port != 1 || wire::ip_packet(sent.frame).bytes[48] != wire::kQuery) continue;
     EXPECT_TRUE(queried.insert(wire::read_tag(sent.frame).value()).second);
     EXPECT_LE(++per_millisecond[sent.time], 8U);
   }

@@ -57,7 +57,7 @@ TEST(PseudoHeader, CoversAddressesLengthAndProtocol) {
 }
 
 std::string verdict(const Buffer& frame, bool require_router_alert = true) {
-  const Inspection found = inspect(ipv6_packet(frame), require_router_alert);
+  const Inspection found = inspect(ip_packet(frame), require_router_alert);
   switch (found.what) {
     case Inspection::Class::data: return "data";
     case Inspection::Class::membership: return shorthand(found.message);
@@ -96,7 +96,7 @@ TEST(Validation, NamesEachFault) {
   const Buffer good = join();
   const Buffer no_alert =
       build_frame({.source = kHost, .destination = kGroup, .router_alert = false}, message_of(good));
-  const Buffer sourced_query = query({.group = kGroup, .sources = packed(sources("1 2").span())});
+  const Buffer sourced_query = query({.group = kGroup, .sources = sources("1 2").list()});
   const std::vector<std::pair<Buffer, std::string>> cases{
       {good, "TO_EX ff15::1 {}"},
       {with_byte(good, good.size() - 1, 9), "invalid_checksum"},
@@ -156,10 +156,10 @@ TEST(Validation, TheFastPathAcceptsNothingThatTheGeneralOneRefuses) {
     frame[kPacket + random() % 64] ^= 1 << random() % 8;
     if (step % 2 == 0) frame = with_byte(carrying(message_of(frame)), kPacket + 1, random());
     const Bytes packet = Bytes(frame).subspan(kPacket, frame.size() - kPacket - (step % 5 == 0 ? 1 : 0));
-    const size_t size = usual_report(packet).size();
+    const size_t size = usual_mld_report(packet).size();
     if (size == 0) continue;
     ++accepted;
-    const Inspection found = inspect(packet, true);
+    const Inspection found = inspect_ipv6(packet, true);
     ASSERT_TRUE(found.what == Inspection::Class::membership && found.kind == EventKind::report) << step;
     ASSERT_EQ(found.message.size(), size);
   }
@@ -214,9 +214,9 @@ TEST(Building, MessagesHaveExactlyTheirFields) {
 }
 
 TEST(Addresses, SsmIsASlash32OfEveryScope) {
-  EXPECT_TRUE(GroupPrefix::ssm().contains(ip("ff35::1")));
-  EXPECT_FALSE(GroupPrefix::ssm().contains(ip("ff3e:30:2001:db8::5")));
-  EXPECT_EQ(GroupPrefix::parse("FF3X::/32"), GroupPrefix::ssm());
+  EXPECT_TRUE(GroupPrefix::ssm(Family::ipv6).contains(ip("ff35::1")));
+  EXPECT_FALSE(GroupPrefix::ssm(Family::ipv6).contains(ip("ff3e:30:2001:db8::5")));
+  EXPECT_EQ(GroupPrefix::parse("FF3X::/32"), GroupPrefix::ssm(Family::ipv6));
   EXPECT_EQ(ip("2001:0DB8:0:0:1:0:0:1").text(), "2001:db8::1:0:0:1");
 }
 
