@@ -22,6 +22,12 @@ Faults::Faults(Site& site, Judge& judge) : site_(site), network_(site.network), 
     return true;
   };
   judge_.excuse({.until = network_.now() + recovery(true)});
+  // Whoever asks at the start is a router to the foreign switch for a while, so Reports go that way and silence older
+  // hosts.
+  if (site_.foreign_switch == nullptr) return;
+  judge_.excuse({.until = network_.now() + network_.timers.other_querier_interval() + judge_.long_bound(),
+                 .node = site_.foreign_switch,
+                 .older_only = true});
 }
 
 void Faults::start_losing() {
@@ -198,12 +204,16 @@ void Faults::announce_topology_change(Host& from) {
 void Faults::send_stray_queries() {
   Host& host = *network_.one_of(site_.listeners);
   const bool wins = network_.percent(50);
-  const IpAddress group = group_address(network_.below(kDataGroups));
-  const std::array destinations{kAllNodes, group, ip("fe80::dead")};
+  const IpAddress group = group_address(host.family, network_.below(kDataGroups));
+  const Dialect& dialect = dialect_of(host.family);
+  const IpAddress loser = host.family == Family::ipv4 ? dialect.unspecified : ip("fe80::ffff:ffff:ffff:fff0");
+  const std::array destinations{dialect.all_nodes, group, node_address(host.family, 0xdead)};
   const IpAddress destination = network_.one_of(destinations);
-  const Query fields{.group = network_.percent(50) ? group : IpAddress(), .response_delay = 1s};
+  const Query fields{.version = dialect.newest_version,
+                     .group = network_.percent(50) ? group : dialect.unspecified,
+                     .response_delay = 1s};
   const Buffer frame =
-      wire::build_frame({host.mac, ip(wins ? "fe80::1" : "fe80::ffff:ffff:ffff:fff0"), destination,
+      wire::build_frame({host.mac, wins ? node_address(host.family, 1) : loser, destination,
                          destination.is_multicast() ? std::nullopt : std::optional(MacAddress{{2, 0, 0, 0, 9, 9}})},
                         wire::build_query(fields));
   Time time = network_.now();
@@ -220,7 +230,7 @@ void Faults::send_stray_queries() {
   excuse_foreign_switch(time + network_.timers.other_querier_interval() + judge_.long_bound());
   // The election silences every router, and they go on pruning.
   if (wins) note_silence(time);
-  if (wins) judge_.excuse({.until = silence_matters_until_, .foreign_only = true});
+  if (wins) judge_.excuse({.until = silence_matters_until_, .foreign_only = true, .family = host.family});
 }
 
 void Faults::command(Appliance& appliance, const std::string& line) {
@@ -235,7 +245,7 @@ void Faults::run_command() {
                          "reload saved.conf",      "set querier on",         "set querier off",
                          "set snooping on",        "set snooping off",       "set fast-leave off",
                          "set fast-leave tracked", "set proxy-reporting on", "set proxy-reporting off",
-                         "set ssm-range none"};
+                         "set ssm-range none",     "set igmp-ssm-range none"};
   const std::string line = network_.one_of(lines);
   // It would neither ask nor report its static groups.
   const bool has_statics = appliance.settings.find("static") != std::string::npos;

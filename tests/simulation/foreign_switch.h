@@ -12,7 +12,7 @@ class ForeignSwitch final : public Node {
 
   void receive(PortId port, Bytes frame) override {
     const Packet packet(frame);
-    for (const PortId other : learn(vlans_[packet.tag], port, packet) - PortSet::of(port))
+    for (const PortId other : learn(vlans_[{packet.tag, packet.family}], port, packet) - PortSet::of(port))
       network.send(*this, other, frame);
   }
   bool is_foreign() const override { return true; }
@@ -43,9 +43,8 @@ class ForeignSwitch final : public Node {
       });
       return running(vlan.routers);
     }
-    if (packet.is(wire::kQuery) || packet.protocol == wire::kPim)
-      vlan.routers[port] = now + timers.other_querier_interval();
-    if (packet.is(wire::kQuery) && packet.destination == kAllNodes) {
+    if (packet.is_query() || packet.protocol == wire::kPim) vlan.routers[port] = now + timers.other_querier_interval();
+    if (packet.is_query() && packet.destination == packet.dialect().all_nodes) {
       if (vlan.asked_until <= now) vlan.prune_from = now + timers.query_response_interval;
       vlan.asked_until = now + timers.other_querier_interval();
     }
@@ -53,7 +52,7 @@ class ForeignSwitch final : public Node {
     return running(vlan.routers) | running(vlan.listeners[group_number(packet.destination).value()]);
   }
 
-  std::map<VlanId, Vlan> vlans_;
+  std::map<SegmentId, Vlan> vlans_;
 };
 
 }  // namespace mldsnoop::simulation

@@ -4,11 +4,12 @@
 
 namespace mldsnoop::simulation {
 
-Host::Host(Network& its_network, std::string its_name, uint8_t number, VlanId its_vlan, Speaks its_speech)
+Host::Host(Network& its_network, std::string its_name, uint8_t number, SegmentId segment, Speaks its_speech)
     : Node(its_network, std::move(its_name)),
-      mac{{2, 0, 0, 0, 2, number}},
-      address(numbered(ip("fe80::a00"), number)),
-      vlan(its_vlan),
+      mac{{2, 0, 0, static_cast<uint8_t>(segment.family), 2, number}},
+      address(node_address(segment.family, 0xa00 + number)),
+      vlan(segment.vlan),
+      family(segment.family),
       speaks(its_speech) {
   add_port();
 }
@@ -29,7 +30,7 @@ bool Host::is_overdue() const {
 }
 
 bool Host::send_data(unsigned group, unsigned source) {
-  send(data(group_address(group), source_address(source)));
+  send(data(group_address(family, group), source_address(family, source)));
   return true;
 }
 
@@ -43,7 +44,7 @@ void Host::listen(unsigned number, Filter filter) {
   if (group.changes_left == 0) group.changed = 0;
   group.mode_changed = before.exclude != filter.exclude || (group.mode_changed && group.changes_left != 0);
   group.changed |= before.listed ^ filter.listed;
-  group.changes_left = speaks == Speaks::v1 && !filter.listens() ? 1 : network.timers.robustness;
+  group.changes_left = speaks == Speaks::older && !filter.listens() ? 1 : network.timers.robustness;
   send_change(number);
 }
 
@@ -60,25 +61,27 @@ void Host::send_change(unsigned number) {
 }
 
 void Host::send_record(RecordType type, unsigned group, Sources listed) {
-  if (speaks == Speaks::v2) send(report(type, group_address(group), addresses_of(listed), address));
-  if (speaks != Speaks::v1) return;
+  if (speaks == Speaks::newest) send(report(type, group_address(family, group), addresses_of(family, listed), address));
+  if (speaks != Speaks::older) return;
   const bool reported_last = std::exchange(groups_[group].reported_last, is_exclude(type));
   if (is_exclude(type)) {
-    send(v1_report(group_address(group), address));
+    send(v1_report(group_address(family, group), address));
   } else if (reported_last) {
-    send(v1_done(group_address(group), address));
+    send(v1_done(group_address(family, group), address));
   }
 }
 
 void Host::receive(PortId /*port*/, Bytes frame) {
   const Packet packet(frame);
-  if (packet.tag != tag) return;
+  if (packet.tag != tag || packet.family != family) return;
   got_data |= packet.is_data();
   const auto group = group_number(packet.destination);
-  if (packet.destination != kAllNodes && packet.destination != address && !(group && filter(*group).listens())) return;
-  if (packet.is(wire::kQuery)) {
+  if (packet.destination != packet.dialect().all_nodes && packet.destination != address &&
+      !(group && filter(*group).listens()))
+    return;
+  if (packet.is_query()) {
     const Query fields = wire::read_query(packet.message);
-    if (fields.is_general() && packet.destination == kAllNodes) {
+    if (fields.is_general() && packet.destination == packet.dialect().all_nodes) {
       if (is_overdue())
         late_answer_by_ = network.now() + network.timers.query_interval + network.timers.query_response_interval;
       last_asked_ = network.now();
@@ -86,7 +89,7 @@ void Host::receive(PortId /*port*/, Bytes frame) {
     hear(fields);
   }
   // RFC 2710 section 4.
-  if (packet.is(wire::kV1Report) && speaks == Speaks::v1 && group) {
+  if (packet.is_older_report() && speaks == Speaks::older && group) {
     groups_[*group].answer_due = kNever;
     groups_[*group].reported_last = false;
   }
@@ -95,16 +98,16 @@ void Host::receive(PortId /*port*/, Bytes frame) {
 // RFC 9777 section 6.2.
 void Host::hear(const Query& fields) {
   const auto pick_time = [&] { return network.now() + network.up_to(fields.response_delay - 1ms); };
-  if (fields.is_general() && speaks == Speaks::v2) {
+  if (fields.is_general() && speaks == Speaks::newest) {
     general_answer_due_ = std::min(general_answer_due_, pick_time());
     return;
   }
   for (unsigned number = 0; number < kGroups; ++number) {
     Group& group = groups_[number];
-    if (!group.filter.listens() || (!fields.is_general() && fields.group != group_address(number))) continue;
+    if (!group.filter.listens() || (!fields.is_general() && fields.group != group_address(family, number))) continue;
     const Time due = pick_time();
     if (general_answer_due_ < due) continue;
-    const Sources queried = speaks == Speaks::v2 ? sources_in(fields.sources) : 0;
+    const Sources queried = speaks == Speaks::newest ? sources_in(fields.sources) : 0;
     const bool whole_group = queried == 0 || (group.answer_due != kNever && group.queried == 0);
     group.queried = whole_group ? 0 : group.queried | queried;
     group.answer_due = std::min(group.answer_due, due);

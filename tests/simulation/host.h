@@ -1,4 +1,5 @@
-// A host of either MLD version. It hears only what is addressed to it, and says nothing unasked when its link returns.
+// A host that speaks MLDv2 or MLDv1, or IGMPv3 or IGMPv2. It hears only what is addressed to it, and says nothing
+// unasked when its link returns.
 #pragma once
 
 #include "tests/simulation/network.h"
@@ -8,9 +9,9 @@ namespace mldsnoop::simulation {
 
 class Host : public Node {
  public:
-  enum class Speaks : uint8_t { v2, v1, nothing };
+  enum class Speaks : uint8_t { newest, older, nothing };
 
-  Host(Network& its_network, std::string its_name, uint8_t number, VlanId its_vlan, Speaks its_speech);
+  Host(Network& its_network, std::string its_name, uint8_t number, SegmentId segment, Speaks its_speech);
 
   void listen(unsigned number, Filter filter);
   // A broadcast, as a hypervisor sends for a guest that has moved.
@@ -30,12 +31,15 @@ class Host : public Node {
   bool wants(unsigned group, unsigned source) const { return (filter(group).admitted() >> source & 1) != 0; }
   Time wanted_since(unsigned group, unsigned source) const { return groups_[group].wanted_since[source]; }
 
+  bool shares_segment(const Host& other) const { return vlan == other.vlan && family == other.family; }
+
   // Whether the querier is late with its General Query, or was with its last.
   bool is_unasked() const { return is_overdue() || network.now() <= late_answer_by_; }
 
   MacAddress mac;
   IpAddress address;
   VlanId vlan;
+  Family family;
   VlanId tag = kNoVlan;
   Speaks speaks;
   bool has_one_group = false;  // its port has max-groups = 1

@@ -22,62 +22,72 @@ bool find_behind(Node* node, const Node* from, const std::function<bool(Node&)>&
 
 }  // namespace
 
-void Judge::probe(unsigned group, unsigned source) {
+std::vector<Judge::Stream> Judge::streams() const {
+  std::vector<Stream> all;
+  for (unsigned index = 0; index < site_.senders.size(); ++index) {
+    for (unsigned group = 0; group < kDataGroups; ++group)
+      all.push_back({*site_.senders[index], group, index % kSources});
+  }
+  return all;
+}
+
+void Judge::probe(const Stream& stream) {
   for (Host* host : site_.listeners) host->got_data = false;
-  if (site_.senders[source]->alive) site_.senders[source]->send_data(group, source);
+  if (stream.sender.alive) stream.sender.send_data(stream.group, stream.source);
   network_.land_frames();
 }
 
 void Judge::check_deliveries() {
   std::erase_if(excuses_, [&](const Excuse& excuse) { return excuse.until < network_.now(); });
-  for (unsigned stream = 0; stream < kDataGroups * kSources && verdict.empty(); ++stream) {
-    const unsigned group = stream / kSources;
-    const unsigned source = stream % kSources;
-    const Host& sender = *site_.senders[source];
-    const auto wants = [&](const Host* host) { return host->vlan == sender.vlan && host->wants(group, source); };
-    if (!sender.alive || std::none_of(site_.listeners.begin(), site_.listeners.end(), wants)) continue;
-    probe(group, source);
+  for (const Stream& stream : streams()) {
+    const auto wants = [&](const Host* host) { return stream.is_wanted_by(*host); };
+    if (!stream.sender.alive || std::none_of(site_.listeners.begin(), site_.listeners.end(), wants)) continue;
+    probe(stream);
     for (const Host* host : site_.listeners) {
       if (!wants(host)) continue;
       if (host->got_data) {
         ++deliveries;
-      } else if (is_excused(*host, group, source)) {
+      } else if (is_excused(*host, stream)) {
         ++excused;
       } else {
-        verdict = fmt::format("STARVED: {} gets no {} from {}", host->name, group_address(group).text(), sender.name);
+        verdict = fmt::format("STARVED: {} gets no {}", host->name, stream.text());
+        return;
       }
     }
   }
 }
 
-bool Judge::is_excused(const Host& host, unsigned group, unsigned source) const {
+bool Judge::is_excused(const Host& host, const Stream& stream) const {
   const Time now = network_.now();
-  const Time since = host.wanted_since(group, source);
+  const Time since = host.wanted_since(stream.group, stream.source);
   const Duration leaving = host.has_one_group ? network_.timers.last_listener_query_time() : 0ms;
   const bool join_was_lost = last_loss_ >= since - leaving - join_bound();
   if (now <= since + leaving + (join_was_lost ? join_bound() : 0ms)) return true;
 
   Path path;
-  find_behind(site_.senders[source], nullptr, [&](Node& node) { return &node == &host; }, path);
+  find_behind(&stream.sender, nullptr, [&](Node& node) { return &node == &host; }, path);
   const auto holds = [&](const Node* node) { return std::find(path.begin(), path.end(), node) != path.end(); };
   const bool is_foreign = std::any_of(path.begin(), path.end(), std::mem_fn(&Node::is_foreign));
   return std::any_of(excuses_.begin(), excuses_.end(), [&](const Excuse& excuse) {
     const bool crosses =
         excuse.link == nullptr || (holds(excuse.link->ends[0].node) && holds(excuse.link->ends[1].node));
     return crosses && (excuse.node == nullptr || holds(excuse.node)) && (is_foreign || !excuse.foreign_only) &&
-           (host.is_unasked() || !excuse.unasked_only);
+           (host.is_unasked() || !excuse.unasked_only) && (host.speaks == Host::Speaks::older || !excuse.older_only) &&
+           excuse.family.value_or(host.family) == host.family;
   });
 }
 
-bool Judge::has_reason_to_send(const Node& from, const End& to, unsigned group, unsigned source) const {
-  const VlanId vlan = site_.senders[source]->vlan;
+bool Judge::has_reason_to_send(const Node& from, const End& to, const Stream& stream) const {
+  const Host& sender = stream.sender;
   const auto needs_it = [&](Node& node) {
     if (auto* appliance = dynamic_cast<Appliance*>(&node)) {
       return appliance->is_short_of_room ||
-             mentions(appliance->run(fmt::format("show querier vlan {}", vlan)), R"("is_querier": true)");
+             mentions(appliance->run(fmt::format("show querier vlan {}", sender.vlan)),
+                      fmt::format(R"("family": "{}", "is_querier": true)", name_of(sender.family)));
     }
     const auto* host = dynamic_cast<const Host*>(&node);
-    return host != nullptr && host->vlan == vlan && host->alive && (host->is_foreign() || host->wants(group, source));
+    return host != nullptr && host->shares_segment(sender) && host->alive &&
+           (host->is_foreign() || stream.is_wanted_by(*host));
   };
   Path path;
   return find_behind(to.node, &from, needs_it, path);
@@ -92,16 +102,14 @@ void Judge::check_silences() {
     const auto* appliance = dynamic_cast<const Appliance*>(&from);
     if (appliance != nullptr && !appliance->is_short_of_room) crossings.emplace_back(&from, to);
   };
-  for (unsigned stream = 0; stream < kDataGroups * kSources && verdict.empty(); ++stream) {
-    const unsigned group = stream / kSources;
-    const unsigned source = stream % kSources;
+  for (const Stream& stream : streams()) {
+    if (!verdict.empty()) break;
     crossings.clear();
-    probe(group, source);
+    probe(stream);
     silences += ports - crossings.size();
     for (const auto& [from, to] : crossings) {
-      if (has_reason_to_send(*from, to, group, source)) continue;
-      verdict = fmt::format("UNWANTED: {} sends {} from {} to {}", from->name, group_address(group).text(),
-                            site_.senders[source]->name, to.node->name);
+      if (has_reason_to_send(*from, to, stream)) continue;
+      verdict = fmt::format("UNWANTED: {} sends {} to {}", from->name, stream.text(), to.node->name);
     }
   }
   network_.on_data = [](const Node&, const End&) {};

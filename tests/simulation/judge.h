@@ -14,6 +14,8 @@ class Judge {
     const Node* node = nullptr;  // only paths that hold this node
     bool unasked_only = false;   // only listeners whose querier is late
     bool foreign_only = false;   // only paths that hold a router or a foreign switch
+    bool older_only = false;     // only listeners that others can silence
+    std::optional<Family> family{};
   };
 
   explicit Judge(Site& site) : site_(site), network_(site.network) {}
@@ -40,9 +42,19 @@ class Judge {
  private:
   using Path = std::vector<const Node*>;
 
-  void probe(unsigned group, unsigned source);
-  bool is_excused(const Host& host, unsigned group, unsigned source) const;
-  bool has_reason_to_send(const Node& from, const End& to, unsigned group, unsigned source) const;
+  struct Stream {
+    Host& sender;
+    unsigned group;
+    unsigned source;
+
+    bool is_wanted_by(const Host& host) const { return host.shares_segment(sender) && host.wants(group, source); }
+    std::string text() const { return group_address(sender.family, group).text() + " from " + sender.name; }
+  };
+
+  std::vector<Stream> streams() const;
+  void probe(const Stream& stream);
+  bool is_excused(const Host& host, const Stream& stream) const;
+  bool has_reason_to_send(const Node& from, const End& to, const Stream& stream) const;
 
   Site& site_;
   Network& network_;

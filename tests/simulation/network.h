@@ -83,7 +83,7 @@ class Network {
   Timers timers;  // every node's, as RFC 9777 section 9 demands
   std::vector<std::unique_ptr<Node>> nodes;
   std::deque<Link> links;
-  // Asked about each MLD message on each link.
+  // Asked about each MLD or IGMP message on each link.
   std::function<bool()> loses = [] { return false; };
   // Told of each data frame that leaves a node.
   std::function<void(const Node& from, const End& to)> on_data = [](const Node&, const End&) {};

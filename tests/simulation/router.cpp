@@ -2,9 +2,9 @@
 
 namespace mldsnoop::simulation {
 
-Router::Router(Network& its_network, std::string its_name, uint8_t number, VlanId its_vlan, bool speaks_pim)
-    : Host(its_network, std::move(its_name), number, its_vlan, Speaks::v2), speaks_pim_(speaks_pim) {
-  address = numbered(ip("fe80::100"), number);
+Router::Router(Network& its_network, std::string its_name, uint8_t number, SegmentId segment, bool speaks_pim)
+    : Host(its_network, std::move(its_name), number, segment, Speaks::newest), speaks_pim_(speaks_pim) {
+  address = node_address(family, 0x100 + number);
 }
 
 void Router::boot() {
@@ -33,8 +33,8 @@ bool Router::send_data(unsigned group, unsigned source) {
 void Router::receive(PortId port, Bytes frame) {
   Host::receive(port, frame);
   const Packet packet(frame);
-  if (packet.tag != tag) return;
-  if (packet.is(wire::kQuery) && packet.destination.is_multicast()) hear_rival(packet);
+  if (packet.tag != tag || packet.family != family) return;
+  if (packet.is_query() && packet.destination.is_multicast()) hear_rival(packet);
   if (!packet.is_report()) return;
   packet.for_each_record([&](RecordType type, unsigned group, Sources listed) { apply(type, group, listed, packet); });
 }
@@ -48,9 +48,9 @@ void Router::apply(RecordType type, unsigned group, Sources listed, const Packet
   const Sources wanted = running(record, now) & kEverySource;
   const bool excluding = record.deadlines[kFilter] > now;
   if (!excluding) record.known = wanted;
-  if (packet.is(wire::kV1Report)) record.v1_until = now + network.timers.older_version_interval();
-  if (packet.is(wire::kDone) && record.v1_until <= now) return;
-  if (record.v1_until > now && (type == block || type == to_ex)) listed = 0;
+  if (packet.is_older_report()) record.older_until = now + network.timers.older_version_interval();
+  if (packet.is_leave() && record.older_until <= now) return;
+  if (record.older_until > now && (type == block || type == to_ex)) listed = 0;
   const auto set = [&](Sources sources, Time deadline) {
     for (const unsigned source : PortSet(sources)) record.deadlines[source] = deadline;
     record.known |= sources & kEverySource;
@@ -73,12 +73,14 @@ void Router::apply(RecordType type, unsigned group, Sources listed, const Packet
 
 // Sections 7.6.1 and 7.6.2.
 void Router::hear_rival(const Packet& packet) {
-  if (packet.source.interface_id() < address.interface_id()) {
+  const Query fields = wire::read_query(packet.message);
+  // RFC 9776 section 6.6.2, and RFC 4541 section 2.1.1 for 0.0.0.0.
+  const bool elects = family == Family::ipv6 || (fields.is_general() && !packet.source.is_unspecified());
+  if (elects && packet.source.interface_id() < address.interface_id()) {
     is_querier_ = false;
     startup_queries_left_ = 0;
     general_query_due_ = network.now() + network.timers.other_querier_interval();
   }
-  const Query fields = wire::read_query(packet.message);
   const auto group = group_number(fields.group);
   if (!group || fields.suppress) return;
   const Time limit = network.now() + network.timers.robustness * fields.response_delay;
@@ -114,15 +116,16 @@ void Router::send_specific_queries(unsigned group) {
   record.query_due = asked != 0 ? network.now() + gap : kNever;
   for (const bool suppress : {true, false}) {
     const Sources part = asked & (suppress ? confirmed : ~confirmed);
-    const Query fields{.group = group_address(group), .response_delay = gap, .suppress = suppress};
+    const Query fields{.group = group_address(family, group), .response_delay = gap, .suppress = suppress};
     if ((part & kWholeGroup) != 0) send_query(fields);
     if ((part & kEverySource) != 0) send_query(fields, part & kEverySource);
   }
 }
 
 void Router::send_query(Query fields, Sources listed) {
-  const SourceSet addresses = addresses_of(listed);
-  fields.sources = wire::packed(addresses.span());
+  const SourceSet addresses = addresses_of(family, listed);
+  fields.sources = addresses.list();
+  fields.version = dialect_of(family).newest_version;
   fields.robustness = network.timers.robustness;
   fields.interval = network.timers.query_interval;
   // Section 6: a router answers its own Queries, for the others to hear.
@@ -143,7 +146,7 @@ void Router::advance() {
     is_querier_ = true;
     if (startup_queries_left_ > 0) --startup_queries_left_;
     general_query_due_ = now + (startup_queries_left_ > 0 ? timers.startup_query_interval() : timers.query_interval);
-    send_query({.response_delay = timers.query_response_interval});
+    send_query({.group = dialect_of(family).unspecified, .response_delay = timers.query_response_interval});
   }
   if (hello_due_ <= now) {
     hello_due_ = now + 10s;

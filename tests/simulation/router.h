@@ -1,4 +1,4 @@
-// A router by RFC 9777 section 7, which sends a stream only while its own records ask for it.
+// A router by RFC 9777 section 7 or RFC 9776 section 6, which sends a stream only while its own records ask for it.
 #pragma once
 
 #include "tests/simulation/host.h"
@@ -7,7 +7,7 @@ namespace mldsnoop::simulation {
 
 class Router final : public Host {
  public:
-  Router(Network& its_network, std::string its_name, uint8_t number, VlanId its_vlan, bool speaks_pim);
+  Router(Network& its_network, std::string its_name, uint8_t number, SegmentId segment, bool speaks_pim);
 
   // Forgets everything, and starts as the querier.
   void boot();
@@ -28,7 +28,7 @@ class Router final : public Host {
     std::array<Time, kSources + 1> deadlines{};
     std::array<unsigned, kSources + 1> queries_left{};
     Time query_due = kNever;
-    Time v1_until{};
+    Time older_until{};
   };
 
   static Sources running(const Record& record, Time at);

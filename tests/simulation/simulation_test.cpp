@@ -1,6 +1,6 @@
 // Whole networks, with faults, against the promise that no listener is starved.
 //
-// SIMULATION_SEEDS=FIRST,COUNT chooses the seeds. With a count of 1, the story holds every MLD message too.
+// SIMULATION_SEEDS=FIRST,COUNT chooses the seeds. With a count of 1, the story holds every MLD and IGMP message too.
 #include <fmt/core.h>
 #include <gtest/gtest.h>
 
@@ -15,7 +15,7 @@ constexpr Duration kTroubledTime = 300s;
 Filter random_filter(Network& network, const Host& host, unsigned group) {
   if (network.percent(35)) return {};
   if (group >= kAnySourceGroups) return {false, 1 + network.below(kEverySource)};
-  if (host.speaks == Host::Speaks::v1 || network.percent(50)) return {true, 0};
+  if (host.speaks == Host::Speaks::older || network.percent(50)) return {true, 0};
   return {network.percent(50), 1 + network.below(kEverySource)};
 }
 
@@ -23,13 +23,14 @@ void change_a_host(Site& site) {
   Network& network = site.network;
   Host& host = *network.one_of(site.listeners);
   if (host.speaks == Host::Speaks::nothing) return;
-  const unsigned group = network.below(host.speaks == Host::Speaks::v1 ? kAnySourceGroups : kDataGroups);
+  const unsigned group = network.below(host.speaks == Host::Speaks::older ? kAnySourceGroups : kDataGroups);
   for (unsigned other = 0; other < kDataGroups && host.has_one_group; ++other) {
     if (other != group) host.listen(other, {});
   }
   const Filter filter = random_filter(network, host, group);
-  network.tell(fmt::format("{} listens to {} {} {}", host.name, group_address(group).text(),
-                           filter.exclude ? "EXCLUDE" : "INCLUDE", shorthand(addresses_of(filter.listed))));
+  network.tell(fmt::format("{} listens to {} {} {}", host.name, group_address(host.family, group).text(),
+                           filter.exclude ? "EXCLUDE" : "INCLUDE",
+                           shorthand(addresses_of(host.family, filter.listed))));
   host.listen(group, filter);
 }
 
@@ -52,7 +53,8 @@ std::optional<std::string> run(unsigned seed, bool tells_frames, Totals& totals)
     }
   };
 
-  for (Time time{}; time < Time(kTroubledTime); time += network.up_to(time < Time(10s) ? 2s : 12s))
+  for (Time time{}; time < Time(kTroubledTime);
+       time += network.up_to((time < Time(10s) ? 2000ms : 12000ms) / site.families.size()))
     network.at(time, [&] { change_a_host(site); });
   const Duration longest_calm = network.percent(50) ? 40s : 200s;
   for (Time time(20s + network.up_to(40s)); time < Time(kTroubledTime); time += network.up_to(longest_calm))

@@ -6,15 +6,26 @@
 
 namespace mldsnoop::simulation {
 
+namespace {
+
+std::string name_in(SegmentId segment, const std::string& name) {
+  return fmt::format("{}/{}/{}", name, segment.vlan, name_of(segment.family));
+}
+
+}  // namespace
+
 Site::Site(Network& its_network) : network(its_network), all_may_ask(network.percent(75)) {
   choose_timers();
   if (network.percent(30)) {
     vlans.push_back(10);
     trunks_have_pvid = network.percent(50);
   }
+  families = network.percent(50) ? std::vector{Family::ipv6, Family::ipv4} : std::vector{network.one_of(kFamilies)};
   add_switches();
-  add_senders();
-  for (unsigned left = 2 + network.below(6); left > 0; --left) add_listener();
+  for (const Family family : families) {
+    add_senders(family);
+    for (unsigned left = 2 + network.below(families.size() > 1 ? 4 : 6); left > 0; --left) add_listener(family);
+  }
   for (unsigned left = 2; left > 0; --left) free_ports.push_back(new_port(*network.one_of(switches_)));
 
   for (const Link& link : network.links) {
@@ -52,6 +63,10 @@ void Site::add_appliance() {
   // Below every router's address, or between the routers' and the default.
   if (network.percent(30))
     appliance.settings += fmt::format("querier-address=fe80::{}{}\n", network.percent(50) ? "1" : "20", number);
+  if (families.back() == Family::ipv4) appliance.settings += "igmp=on\n";
+  if (families.back() == Family::ipv4 && network.percent(50))
+    appliance.settings += fmt::format("igmp-querier-address={}\n",
+                                      node_address(Family::ipv4, (network.percent(40) ? 0x10 : 0x200) + number).text());
   appliance.is_short_of_room = network.percent(10);
   if (appliance.is_short_of_room) appliance.settings += network.percent(50) ? "max-entries=6\n" : "max-sources=1\n";
   appliances.push_back(&appliance);
@@ -89,29 +104,30 @@ bool Site::attach(Host& host) {
   return is_access_port;
 }
 
-void Site::add_senders() {
+void Site::add_senders(Family family) {
   // Nothing but PIM shows the foreign switch a router that has lost the election.
   const bool needs_pim = foreign_switch != nullptr;
   for (uint8_t source = 0; source < kSources; ++source) {
-    const VlanId vlan = network.one_of(vlans);
+    const SegmentId segment{network.one_of(vlans), family};
     if (network.percent(35)) {
       const bool pim = needs_pim || network.percent(40);
-      const std::string name = fmt::format("router{}{}/{}", source, pim ? "+pim" : "", vlan);
-      routers.push_back(&network.add<Router>(name, source, vlan, pim));
+      const std::string name = name_in(segment, fmt::format("router{}{}", source, pim ? "+pim" : ""));
+      routers.push_back(&network.add<Router>(name, source, segment, pim));
       senders.push_back(routers.back());
     } else {
-      senders.push_back(&network.add<Host>(fmt::format("sender{}/{}", source, vlan), source, vlan, Host::Speaks::v2));
+      senders.push_back(
+          &network.add<Host>(name_in(segment, fmt::format("sender{}", source)), source, segment, Host::Speaks::newest));
     }
     attach(*senders.back());
   }
 }
 
-void Site::add_listener() {
+void Site::add_listener(Family family) {
   const size_t number = kSources + listeners.size();
-  const VlanId vlan = network.one_of(vlans);
-  const bool is_v1 = network.percent(25);
-  auto& host = network.add<Host>(fmt::format("{}{}/{}", is_v1 ? "v1host" : "host", number, vlan), number, vlan,
-                                 is_v1 ? Host::Speaks::v1 : Host::Speaks::v2);
+  const SegmentId segment{network.one_of(vlans), family};
+  const bool is_older = network.percent(25);
+  auto& host = network.add<Host>(name_in(segment, fmt::format("{}{}", is_older ? "oldhost" : "host", number)), number,
+                                 segment, is_older ? Host::Speaks::older : Host::Speaks::newest);
   listeners.push_back(&host);
   if (!attach(host)) return;
   const End& end = host.links[0]->far_from(&host);
@@ -120,11 +136,11 @@ void Site::add_listener() {
     const unsigned group = network.below(kDataGroups);
     const unsigned source = network.below(kSources);
     const bool names_source = group >= kAnySourceGroups;
-    set(end, fmt::format("static-groups={}{}", names_source ? source_address(source).text() + "@" : "",
-                         group_address(group).text()));
+    set(end, fmt::format("static-groups={}{}", names_source ? source_address(host.family, source).text() + "@" : "",
+                         group_address(host.family, group).text()));
     host.speaks = Host::Speaks::nothing;
     host.listen(group, {!names_source, names_source ? 1U << source : 0});
-  } else if (!is_v1 && network.percent(25)) {
+  } else if (!is_older && network.percent(25)) {
     set(end, "max-groups=1");
     host.has_one_group = true;
   }

@@ -14,6 +14,7 @@ struct Site {
 
   Network& network;
   std::vector<VlanId> vlans{1};
+  std::vector<Family> families;
   bool trunks_have_pvid = true;
   // Each appliance has its querier or its proxy on, so it may send Queries.
   bool all_may_ask;
@@ -21,7 +22,7 @@ struct Site {
   Node* foreign_switch = nullptr;
   std::vector<Host*> listeners;
   std::vector<Router*> routers;
-  std::vector<Host*> senders;  // by source number; some are routers
+  std::vector<Host*> senders;  // for each family, by source number; some are routers
   std::vector<Host*> movable;  // those whose port has no setting made for them
   std::vector<End> free_ports;
 
@@ -29,8 +30,8 @@ struct Site {
   void choose_timers();
   void add_switches();
   void add_appliance();
-  void add_senders();
-  void add_listener();
+  void add_senders(Family family);
+  void add_listener(Family family);
   static End new_port(Node& node);
   // Returns whether it got an access port of an appliance.
   bool attach(Host& host);
