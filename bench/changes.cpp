@@ -83,7 +83,7 @@ Stopwatch add_and_expire_sources(uint32_t size, const char* setting) {
 Stopwatch leave_72_times(uint32_t size) {
   Trial trial({});
   trial.add_sources(size, 0ms);
-  Buffer message = wire::build_empty_report();
+  Buffer message = wire::build_empty_report(Family::ipv6);
   for (unsigned i = 0; i < 72; ++i) wire::append_record(message, RecordType::to_in, kGroup, {});
   trial.stopwatch = {};
   trial.report(wire::build_frame({{{2, 0, 0, 0, 0, 1}}, {}, kAllMldv2Routers}, message));

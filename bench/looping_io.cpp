@@ -64,7 +64,9 @@ unsigned LoopingIo::receive(PortId port, unsigned /*queue*/, rte_mbuf** frames) 
   const auto waiting = std::span(queue.indexes).subspan(queue.next);
   if (waiting.empty() || waiting[0] >= window_end_) return 0;
   Lane& lane = fabric_.lanes[port];
-  if (lossless_ && (lane.reports.is_half_full() || lane.queries.is_half_full())) return 0;
+  for (const Family family : kFamilies) {
+    if (lossless_ && (lane.reports[family].is_half_full() || lane.queries[family].is_half_full())) return 0;
+  }
 
   unsigned count = 0;
   for (const uint32_t index : waiting.first(std::min<size_t>(waiting.size(), kBurst))) {

@@ -18,6 +18,7 @@ struct Shape {
   bool listeners_are_untagged = false;
   size_t shortest_payload = 0;
   size_t longest_payload = 0;
+  uint32_t ipv4_halves = 0;  // of the groups: none, one or both
 };
 
 constexpr VlanId kFirstVlan = 101;
@@ -36,6 +37,9 @@ void multicast(const Shape& shape, const WorkloadOptions& options, const Emit& e
   const auto in_vlan = [&](uint32_t group, const Buffer& frame) {
     return shape.vlans != 0 ? wire::with_tag(frame, kFirstVlan + group % shape.vlans) : frame;
   };
+  const auto family = [&](uint32_t group) {
+    return group / shape.senders % 2 < shape.ipv4_halves ? Family::ipv4 : Family::ipv6;
+  };
   for (uint32_t group = 0; group < options.groups; ++group) {
     // An access port has one VLAN.
     const uint32_t first = shape.listeners_are_untagged ? group : random();
@@ -43,14 +47,16 @@ void multicast(const Shape& shape, const WorkloadOptions& options, const Emit& e
     for (const uint32_t copies = 1 + random() % shape.most_copies; ports.size() < copies;)
       ports.set(1 + random() % shape.ports);
     for (const PortId port : ports) {
-      const Buffer join = sent_by(station(port, 0), report(port, RecordType::to_ex, any_source_group(group)));
+      const Buffer join =
+          sent_by(station(port, 0), report(port, RecordType::to_ex, any_source_group(group, family(group))));
       emit(shape.listeners_are_untagged ? join : in_vlan(group, join));
     }
   }
   for (const uint32_t group : random_order(options)) {
     const uint32_t sender = group % shape.senders;
     const size_t payload = shape.shortest_payload + random() % (shape.longest_payload - shape.shortest_payload + 1);
-    emit(in_vlan(group, sent_by(station(0, sender), data(0, any_source_group(group), source(sender), payload))));
+    emit(in_vlan(group, sent_by(station(0, sender), data(0, any_source_group(group, family(group)),
+                                                         source(sender, family(group)), payload))));
   }
 }
 
@@ -81,6 +87,9 @@ constexpr std::string_view kAccessPorts =
 constexpr auto kMixes = std::to_array<Workload>({
     {"mix-one-port", "one sender, one port", mix<Shape{1, 1}>, true},
     {"mix-8-ports", "64 senders, each group to one of 8 ports", mix<Shape{64, 8}>, true},
+    {"mix-ipv4", "the same in IPv4", mix<Shape{.senders = 64, .ports = 8, .ipv4_halves = 2}>, true},
+    {"mix-dual-stack", "the same, half IPv4 and half IPv6", mix<Shape{.senders = 64, .ports = 8, .ipv4_halves = 1}>,
+     true},
     {"mix-30-ports", "64 senders, each group to one of 30 ports", mix<Shape{64, 30}>, true},
     {"mix-64-vlans", "8 ports, 64 VLANs interleaved on trunks", mix<Shape{64, 8, 1, 64}>, true},
     {"mix-untagging", "a trunk to 8 access ports, tag removed", mix<Shape{64, 8, 1, 8, true}>, true, kAccessPorts},

@@ -26,7 +26,7 @@ void checksum(State& state, const SumImplementation& version) {
 }
 
 void classify(State& state, const Buffer& frame) {
-  while (state.KeepRunning()) DoNotOptimize(wire::inspect(wire::ipv6_packet(frame), true));
+  while (state.KeepRunning()) DoNotOptimize(wire::inspect(wire::ip_packet(frame), true));
   count_items(state, 1);
 }
 

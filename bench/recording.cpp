@@ -14,7 +14,7 @@ void Recording::add(Bytes frame, std::optional<PortId> given_port) {
   }
   if (bytes_.size() + frame.size() > UINT32_MAX)
     throw Failure("the capture is over the limit of 4 GiB; cut it with editcap");
-  if (!first_other_ && wire::inspect(wire::ipv6_packet(frame), true).what != wire::Inspection::Class::membership)
+  if (!first_other_ && wire::inspect(wire::ip_packet(frame), true).what != wire::Inspection::Class::membership)
     first_other_ = frames_.size();
   if (const VlanId vlan = wire::read_tag(frame).value_or(0) & wire::kVlanIdMask; vlan != kNoVlan && vlan <= kMaxVlan)
     vlans_.set(vlan);
@@ -31,7 +31,7 @@ Config Recording::config(const std::vector<std::string>& assignments) const {
   Config config =
       ConfigSources{{},
                     {},
-                    {"fast-leave=immediate", "max-entries=8000000", "mtu=9000", "query-rate-limit=100000000",
+                    {"igmp=on", "fast-leave=immediate", "max-entries=8000000", "mtu=9000", "query-rate-limit=100000000",
                      "report-rate-limit=100000000", "tagged=" + values::VlanList::write(vlans_)}}
           .load();
   for (PortId port = 0; port < sender_ports() + 2; ++port) config.add_port("p" + std::to_string(port));
@@ -39,7 +39,9 @@ Config Recording::config(const std::vector<std::string>& assignments) const {
   return config;
 }
 
-Time benchmark_time(const Settings& settings) { return Time(settings.every_vlan.timers.query_response_interval + 1s); }
+Time benchmark_time(const Settings& settings) {
+  return Time(settings.every_vlan.ipv6.timers.query_response_interval + 1s);
+}
 
 Expectation Expectation::of(const Recording& recording, const Config& config) {
   PortSet egress;
@@ -54,7 +56,7 @@ Expectation Expectation::of(const Recording& recording, const Config& config) {
 
   const Journal& journal = reference.engine().bridge().journal();
   Journal::Cursor cursor = journal.end();
-  std::map<IpAddress, PortSet> changing;  // under :: for router ports
+  std::map<IpAddress, PortSet> changing;  // under :: or 0.0.0.0 for router ports
   std::vector<PortSet> seen;
   const Counts before = reference.engine().total_counts();
   for (const Recording::Frame& frame : recording.loop()) {
@@ -69,14 +71,13 @@ Expectation Expectation::of(const Recording& recording, const Config& config) {
   counts -= before;
 
   Expectation expected{
-      .kinds = {}, .kind_of_frame = {}, .valid_mld = counts.mld_valid(), .invalid_mld = counts.mld_invalid()};
+      .kinds = {}, .kind_of_frame = {}, .valid_messages = counts.valid(), .invalid_messages = counts.invalid()};
   std::map<std::pair<uint64_t, uint64_t>, uint32_t> numbers;
   for (size_t i = 0; i < seen.size(); ++i) {
-    const Bytes packet = wire::ipv6_packet(recording.bytes(recording.loop()[i]));
-    const auto group = packet.size() >= wire::kIpv6Size
-                           ? changing.find(load<IpAddress>(&packet[wire::kDestinationOffset]))
-                           : changing.end();
-    const PortSet either = (group != changing.end() ? group->second : PortSet()) | changing[IpAddress()];
+    const wire::IpPacket packet = wire::ip_packet(recording.bytes(recording.loop()[i]));
+    const auto group = packet.has_addresses() ? changing.find(packet.destination()) : changing.end();
+    const PortSet either = (group != changing.end() ? group->second : PortSet()) | changing[kMld.unspecified] |
+                           changing[kIgmp.unspecified];
     const Egress kind{seen[i] - either, seen[i] | either};
     const auto [number, is_new] = numbers.try_emplace({kind.must.bits(), kind.may.bits()}, expected.kinds.size());
     if (is_new) expected.kinds.push_back(kind);

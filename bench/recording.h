@@ -23,7 +23,8 @@ class Recording {
   void add(Bytes frame, std::optional<PortId> given_port = std::nullopt);
 
   Bytes bytes(const Frame& frame) const { return {&bytes_[frame.offset], frame.size}; }
-  // The MLD that comes before any other frame is played once, to set the table up; unless there is nothing else.
+  // The MLD and IGMP that come before any other frame are played once, to set the table up; unless there is nothing
+  // else.
   std::span<const Frame> prologue() const { return std::span(frames_).first(first_other_.value_or(0)); }
   std::span<const Frame> loop() const { return std::span(frames_).subspan(first_other_.value_or(0)); }
   uint64_t skipped() const { return skipped_; }
@@ -60,8 +61,8 @@ struct Expectation {
   std::vector<Egress> kinds;
   std::vector<uint32_t> kind_of_frame;  // for the loop
   uint64_t copies_required = 0;         // in one pass
-  uint64_t valid_mld = 0;
-  uint64_t invalid_mld = 0;
+  uint64_t valid_messages = 0;
+  uint64_t invalid_messages = 0;
 };
 
 }  // namespace mldsnoop

@@ -64,7 +64,7 @@ Object measure_scale(uint32_t records) {
   }
   require(rows == records + 1, "not every group was listed");
 
-  const Time expiry = device.now() + engine.settings().every_vlan.timers.listening_interval();
+  const Time expiry = device.now() + engine.settings().every_vlan.ipv6.timers.listening_interval();
   device.run_until(expiry - 1ms);
   Stopwatch expiring;
   while (expiring.time([&] { return engine.poll(expiry); })) device.worker().poll();

@@ -107,7 +107,7 @@ class Run {
         if (options_.churn != 0 && polls % 16 == 0) churned += churn(churned, Clock::now() - start);
       }
       ++passes;
-    } while (Clock::now() < start + options_.time && passes * expected_.valid_mld < kMostMessages);
+    } while (Clock::now() < start + options_.time && passes * expected_.valid_messages < kMostMessages);
     Counts counts = settle();
     result_.cycles = read_cycles() - first_cycle;
     result_.seconds = std::chrono::duration<double>(Clock::now() - start).count();
@@ -116,14 +116,14 @@ class Run {
     result_.packets = passes * recording_.loop().size();
     result_.copies = io_.tally().copies;
     result_.tx_calls = counts[Counter::tx_calls];
-    result_.applied = counts[Counter::mld_applied];
+    result_.applied = counts[Counter::mld_applied] + counts[Counter::igmp_applied];
     result_.changes = counts[Counter::joins] + counts[Counter::leaves];
-    result_.mld_lost = counts[Counter::mld_lost];
+    result_.mld_lost = counts[Counter::mld_lost] + counts[Counter::igmp_lost];
     result_.missing_copies = passes * expected_.copies_required - io_.tally().required_copies;
     result_.stray_copies = io_.tally().stray_copies;
     result_.counts_agree = counts[Counter::rx_packets] == result_.packets + churned &&
-                           counts.mld_invalid() == passes * expected_.invalid_mld &&
-                           result_.applied + result_.mld_lost == passes * expected_.valid_mld + churned;
+                           counts.invalid() == passes * expected_.invalid_messages &&
+                           result_.applied + result_.mld_lost == passes * expected_.valid_messages + churned;
   }
 
   unsigned churn(uint64_t done, std::chrono::duration<double> elapsed) {

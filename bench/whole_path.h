@@ -18,7 +18,7 @@ struct PathResult {
   uint64_t packets = 0;
   uint64_t copies = 0;
   uint64_t tx_calls = 0;
-  uint64_t applied = 0;  // MLD messages
+  uint64_t applied = 0;  // MLD and IGMP messages
   uint64_t changes = 0;  // records made or removed
   uint64_t mld_lost = 0;
   uint64_t missing_copies = 0;

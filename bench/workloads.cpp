@@ -24,7 +24,10 @@ IpAddress ending_in(IpAddress prefix, uint32_t number) {
 }
 
 IpAddress ssm_group(uint32_t number) { return ending_in({{0xff, 0x3e}}, 0x8000'0000 + number); }
-IpAddress link_local(uint32_t host) { return ending_in({{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0, 1}}, host); }
+IpAddress link_local(uint32_t host, Family family = Family::ipv6) {
+  if (family == Family::ipv4) return ending_in(kIgmp.unspecified, 0x0a00'0001 + host);
+  return ending_in({{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0, 1}}, host);
+}
 MacAddress mac(uint32_t host) { return MacAddress::from_word(uint64_t{__builtin_bswap32(host + 1)} << 16 | 2); }
 
 Buffer udp(size_t payload) {
@@ -34,19 +37,21 @@ Buffer udp(size_t payload) {
   return datagram;
 }
 
-void join_all(uint32_t host, const WorkloadOptions& options, const Emit& emit) {
+void join_all(uint32_t host, const WorkloadOptions& options, const Emit& emit, Family family = Family::ipv6) {
   constexpr uint32_t kRecordsPerReport = 64;
   for (uint32_t first = 0; first < options.groups; first += kRecordsPerReport) {
     std::vector<IpAddress> groups;
     for (uint32_t i = first; i < std::min(options.groups, first + kRecordsPerReport); ++i)
-      groups.push_back(any_source_group(i));
+      groups.push_back(any_source_group(i, family));
     emit(report(host, to_ex, groups));
   }
 }
 
+template <Family kFamily>
 void any_source(const WorkloadOptions& options, const Emit& emit) {
-  join_all(1, options, emit);
-  for (const uint32_t group : random_order(options)) emit(data(kSender, any_source_group(group), source(0)));
+  join_all(1, options, emit, kFamily);
+  for (const uint32_t group : random_order(options))
+    emit(data(kSender, any_source_group(group, kFamily), source(0, kFamily)));
 }
 
 void source_specific(const WorkloadOptions& options, const Emit& emit) {
@@ -87,10 +92,14 @@ void market_data(const WorkloadOptions& options, const Emit& emit) {
     emit(data(kSender, ssm_group(group), feeds[random() % 2], 40 + random() % 160));
 }
 
+template <Family kFamily>
 void report_storm(const WorkloadOptions& options, const Emit& emit) {
   constexpr uint32_t kHosts = 1024;
-  emit(wire::build_frame({mac(kSender), link_local(kSender), kAllNodes}, wire::build_query({.response_delay = 10s})));
-  for (const uint32_t group : random_order(options)) emit(report(1 + group % kHosts, is_ex, any_source_group(group)));
+  const Dialect& dialect = dialect_of(kFamily);
+  const Query query{.version = dialect.newest_version, .group = dialect.unspecified, .response_delay = 10s};
+  emit(wire::build_frame({mac(kSender), link_local(kSender, kFamily), dialect.all_nodes}, wire::build_query(query)));
+  for (const uint32_t group : random_order(options))
+    emit(report(1 + group % kHosts, is_ex, any_source_group(group, kFamily)));
 }
 
 void join_leave(const WorkloadOptions& options, const Emit& emit) {
@@ -154,11 +163,13 @@ void unicast_mix(const WorkloadOptions& options, const Emit& emit) {
 }
 
 constexpr auto kWorkloads = std::to_array<Workload>({
-    {"any-source", "62-byte data to one listener of every group", any_source},
-    {"source-specific", "the same with a source in every join", source_specific},
+    {"any-source", "62-byte data to one listener of every group", any_source<Family::ipv6>},
+    {"any-source-ipv4", "the same in IPv4", any_source<Family::ipv4>},
+    {"source-specific", "any-source with a source in every join", source_specific},
     {"iptv", "1,378-byte video while viewers change channels", iptv},
     {"market-data", "two SSM feeds, to differing sets of four desks", market_data},
-    {"report-storm", "a General Query and 1,024 hosts' answers", report_storm},
+    {"report-storm", "a General Query and 1,024 hosts' answers", report_storm<Family::ipv6>},
+    {"report-storm-ipv4", "the same in IGMPv3", report_storm<Family::ipv4>},
     {"join-leave", "joins and leaves that each change the table", join_leave},
     {"long-sources", "Reports of 64 sources, and data from those and others", long_sources},
     {"mixed-v1", "MLDv1 and MLDv2 Reports among data", mixed_v1},
@@ -195,19 +206,27 @@ std::vector<uint32_t> traffic::random_order(const WorkloadOptions& options) {
   return order;
 }
 
-IpAddress traffic::any_source_group(uint32_t number) { return ending_in({{0xff, 0x15}}, number + 1); }
+IpAddress traffic::any_source_group(uint32_t number, Family family) {
+  if (family == Family::ipv4) return ending_in(kIgmp.unspecified, 0xef00'0001 + number);
+  return ending_in({{0xff, 0x15}}, number + 1);
+}
 
-IpAddress traffic::source(uint32_t number) { return ending_in({{0x20, 0x01, 0x0d, 0xb8}}, number + 1); }
+IpAddress traffic::source(uint32_t number, Family family) {
+  if (family == Family::ipv4) return ending_in(kIgmp.unspecified, 0xc612'0001 + number);
+  return ending_in({{0x20, 0x01, 0x0d, 0xb8}}, number + 1);
+}
 
 Buffer traffic::report(uint32_t host, RecordType type, std::span<const IpAddress> groups,
                        std::span<const IpAddress> sources) {
-  Buffer message = wire::build_empty_report();
+  const Dialect& dialect = dialect_of(groups.front());
+  Buffer message = wire::build_empty_report(dialect.family);
   for (const IpAddress& group : groups) wire::append_record(message, type, group, sources);
-  return wire::build_frame({mac(host), link_local(host), kAllMldv2Routers}, message);
+  return wire::build_frame({mac(host), link_local(host, dialect.family), dialect.report_routers}, message);
 }
 
 Buffer traffic::data(uint32_t host, const IpAddress& group, const IpAddress& source, size_t payload) {
-  return wire::build_frame({mac(host), source, group, std::nullopt, wire::kUdp, 8, false}, udp(payload));
+  return wire::build_frame({mac(host), source, group, std::nullopt, wire::kUdp, 8, false},
+                           udp(payload + (group.is_ipv4() ? wire::kIpv6Size - wire::kIpv4Size : 0)));
 }
 
 }  // namespace mldsnoop

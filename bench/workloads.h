@@ -34,14 +34,14 @@ namespace traffic {
 
 // Every group once in random order, and again until there are enough.
 std::vector<uint32_t> random_order(const WorkloadOptions& options);
-IpAddress any_source_group(uint32_t number);
-IpAddress source(uint32_t number);
+IpAddress any_source_group(uint32_t number, Family family = Family::ipv6);
+IpAddress source(uint32_t number, Family family = Family::ipv6);
 Buffer report(uint32_t host, RecordType type, std::span<const IpAddress> groups,
               std::span<const IpAddress> sources = {});
 inline Buffer report(uint32_t host, RecordType type, const IpAddress& group, std::span<const IpAddress> sources = {}) {
   return report(host, type, {&group, 1}, sources);
 }
-// 62 bytes and the payload.
+// 62 bytes and the payload, in either family.
 Buffer data(uint32_t host, const IpAddress& group, const IpAddress& source, size_t payload = 0);
 
 }  // namespace traffic

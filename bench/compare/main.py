@@ -61,8 +61,10 @@ TRIALS: dict[str, Trial] = {
     "fanout/ovs": partial(open_vswitch, traffic="data", outputs=8),
     "reports/testpmd": partial(testpmd, traffic="reports"),
     "reports/mldsnoop": partial(mldsnoop, traffic="reports"),
+    "reports/igmp": partial(mldsnoop, traffic="igmp"),
     "reports/changes": partial(mldsnoop, traffic="changes"),
     "reports/ovs": partial(open_vswitch, traffic="reports"),
+    "reports/ovs-igmp": partial(open_vswitch, traffic="igmp"),
     "memory/churn": partial(mldbench, words=f"--workload any-source --frames {MILLION} --churn 100000"),
     "memory/1k": partial(mldbench, words=f"--workload any-source --frames {MILLION}"),
     "memory/1m": partial(mldbench, words=f"--workload any-source --groups {MILLION}"),
@@ -75,6 +77,8 @@ TRIALS: dict[str, Trial] = {
 # What is measured, the figure, and what it is divided by.
 ROWS: list[tuple[str, str, str | None]] = [
     ("two workers (Mpps), against one", "workers/two.frames", "workers/one.frames"),
+    ("IPv4 data (Mpps), against IPv6", "mixes/mix-ipv4/mldsnoop.frames", "mixes/mix-8-ports/mldsnoop.frames"),
+    ("half and half (Mpps), against IPv6", "mixes/mix-dual-stack/mldsnoop.frames", "mixes/mix-8-ports/mldsnoop.frames"),
     ("source-specific entries (Mpps), against any-source", "data/ssm.sent", "data/mldsnoop.sent"),
     ("one frame to 8 ports (M copies/s), against OVS-DPDK", "fanout/mldsnoop.sent", "fanout/ovs.sent"),
     (
@@ -83,6 +87,9 @@ ROWS: list[tuple[str, str, str | None]] = [
         "reports/testpmd.sent",
     ),
     ("refreshing Reports applied (M/s), against OVS-DPDK", "reports/mldsnoop.applied", "reports/ovs.applied"),
+    ("IGMPv3 Reports classified (M/s), against MLDv2", "reports/igmp.classified", "reports/mldsnoop.classified"),
+    ("IGMPv3 Reports applied (M/s), against MLDv2", "reports/igmp.applied", "reports/mldsnoop.applied"),
+    ("IGMPv3 Reports applied (M/s), against OVS-DPDK", "reports/igmp.applied", "reports/ovs-igmp.applied"),
     (
         "joins and leaves published (M/s), against OVS-DPDK's Reports",
         "reports/changes.changed",

@@ -31,6 +31,10 @@ def tag_of(frame: bytes) -> int | None:
     return int.from_bytes(frame[14:16], "big") if frame[12:14] == b"\x81\x00" else None
 
 
+def group_of(join: bytes) -> str:
+    return frames.text(join[-4:] if join[0] == 1 else join[-16:])
+
+
 @dataclass(frozen=True)
 class Mix:
     joins: dict[int, list[bytes]]  # by port
@@ -62,7 +66,7 @@ class Mix:
 
     def settings(self, port: int) -> str:
         """Static groups lie in the same table as learned ones."""
-        listened = [frames.text(join[-16:]) + (f"%{tag_of(join)}" if tag_of(join) else "") for join in self.joins[port]]
+        listened = [group_of(join) + (f"%{tag_of(join)}" if tag_of(join) else "") for join in self.joins[port]]
         access = f"pvid = {self.pvid(port)}\ntagged = none\n" if self.pvid(port) else ""
         return access + ("" if self.is_unicast else f"static-groups = {','.join(listened)}\n")
 
@@ -94,7 +98,7 @@ def mldsnoop(
     mix = load(name)
     ports = {f"in{number}": mix.input(cleanup, 100 + number) for number in range(workers)}
     tags = sorted({str(tag) for tag in map(tag_of, mix.data) if tag})
-    text = f"query-response-interval = 100ms\nbusy-poll = {busy_poll}\ntagged = {','.join(tags) or 'none'}\n"
+    text = f"query-response-interval = 100ms\nbusy-poll = {busy_poll}\ntagged = {','.join(tags) or 'none'}\nigmp = on\n"
     for number in range(workers):
         text += f"[port.in{number}]\npvid = {number + 1}\n"
     for number in range(workers):
@@ -118,13 +122,13 @@ def open_vswitch(cleanup: contextlib.ExitStack, seconds: float, name: str) -> Fi
     mix, peer = load(name), OpenVswitch(switch_namespace(cleanup), cleanup)
     for port, joins in mix.joins.items():
         peer.add_port(f"out{port}", mix.output(cleanup, port), mix.pvid(port))
-        groups: dict[int | None, list[str]] = defaultdict(list)
+        groups: dict[tuple[int | None, str], list[str]] = defaultdict(list)
         for join in joins:
-            groups[tag_of(join)].append(frames.text(join[-16:]))
-        for tag, wanted in groups.items():
+            groups[tag_of(join), "192.0.2.11" if frames.is_ipv4(group_of(join)) else "fe80::b1"].append(group_of(join))
+        for (tag, host), wanted in groups.items():
             for first in range(0, len(wanted), 64):
                 records: list[frames.Record] = [(frames.TO_EX, group, []) for group in wanted[first : first + 64]]
-                report = frames.report(records, "fe80::b1", joins[0][6:12])
+                report = frames.report(records, host, joins[0][6:12])
                 peer.receive(f"out{port}", frames.tagged(report, tag) if tag else report)
     require(peer.records() == sum(map(len, mix.joins.values())), f"Open vSwitch has {peer.records()} records")
     peer.add_port("in", mix.input(cleanup))

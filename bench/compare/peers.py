@@ -167,7 +167,8 @@ class OpenVswitch:
         self.run("ovs-appctl", f"--target={self.control}", "ofproto/trace", "br0", f"in_port={port}", frame.hex())
 
     def records(self) -> int:
-        return self.run("ovs-appctl", f"--target={self.control}", "mdb/show", "br0").count("ff15:")
+        listing = self.run("ovs-appctl", f"--target={self.control}", "mdb/show", "br0")
+        return listing.count("ff15:") + listing.count(" 239.")
 
     def packets(self, direction: str, ports: Sequence[str]) -> int:
         listing = self.run("ovs-ofctl", "--names", "dump-ports", "br0")

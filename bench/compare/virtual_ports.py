@@ -16,10 +16,12 @@ Figures = dict[str, float]
 GROUP_COUNT, SOURCE = 1024, "2001:db8::1"
 GROUPS = [f"ff15::{number + 1:x}" for number in range(GROUP_COUNT)]
 SSM_GROUPS = [f"ff3e::8000:{number + 1:x}" for number in range(GROUP_COUNT)]
+IPV4_GROUPS = [f"239.1.{number >> 8}.{number & 255}" for number in range(GROUP_COUNT)]
 TRAFFIC = {
     "data": [frames.data(group) for group in GROUPS],
     "ssm": [frames.data(group, SOURCE) for group in SSM_GROUPS],
     "reports": [frames.report([(frames.IS_EX, group, [])]) for group in GROUPS],
+    "igmp": [frames.report([(frames.IS_EX, group, [])], "192.0.2.11") for group in IPV4_GROUPS],
     "changes": [*map(frames.join, GROUPS), *map(frames.leave, GROUPS)],
 }
 JOINS = [
@@ -83,7 +85,7 @@ def mldsnoop(cleanup: contextlib.ExitStack, seconds: float, traffic: str, output
     ports = devices(cleanup, traffic, outputs)
     config = scratch_folder(cleanup) / "conf"
     config.write_text(
-        "query-response-interval = 100ms\nfast-leave = immediate\nbusy-poll = on\n"
+        "query-response-interval = 100ms\nfast-leave = immediate\nbusy-poll = on\nigmp = on\n"
         + "".join(f"[port.{name}]\nstatic-groups = {','.join(listened)}\n" for name in ports if name != "in")
     )
     appliance = Appliance(cleanup, ports, before=EAL, after=["--config", str(config)])
@@ -97,8 +99,8 @@ def mldsnoop(cleanup: contextlib.ExitStack, seconds: float, traffic: str, output
     require(traffic == "changes" or appliance.counters()["entries"] == GROUP_COUNT * outputs, "groups are missing")
     return {
         "sent": measured["tx_packets"],
-        "classified": measured["mld_valid"],
-        "applied": measured["mld_applied"],
+        "classified": measured["mld_valid"] + measured["igmp_valid"],
+        "applied": measured["mld_applied"] + measured["igmp_applied"],
         "changed": measured["joins"] + measured["leaves"],
     }
 
