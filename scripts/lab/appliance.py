@@ -105,11 +105,14 @@ class Appliance:
     def listeners(self, group: str) -> set[str]:
         return {row["port"] for row in self.ask(f"show groups group {group}")["groups"]}
 
-    def querier(self) -> Any:
-        return self.ask("show querier")["vlans"][0]
+    def querier(self, family: str = "ipv6") -> Any:
+        return next(row for row in self.ask("show querier")["vlans"] if row["family"] == family)
 
     def wait_for_listeners(self, group: str, *ports: str) -> None:
         wait_for(lambda: self.listeners(group) == set(ports), f"the listeners of {group} to be {ports}")
 
     def wait_until_pruning(self) -> None:
-        wait_for(lambda: not any(row["flooded"] for row in self.ask("show vlans")["vlans"]), "flooding to end")
+        def floods(vlan: Any) -> bool:
+            return bool(vlan["flooded"] or (vlan.get("igmp") and vlan["igmp_flooded"]))
+
+        wait_for(lambda: not any(map(floods, self.ask("show vlans")["vlans"])), "flooding to end")

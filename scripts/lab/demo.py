@@ -1,4 +1,4 @@
-"""Runs mldsnoopd between a sender and four Linux hosts, and shows who receives what."""
+"""Runs mldsnoopd between a sender and five Linux hosts, and shows who receives what."""
 from __future__ import annotations
 
 import argparse
@@ -15,7 +15,8 @@ from .network import Host, can_make_namespaces, switch_namespace, wait_for
 
 GROUP, SSM_GROUP = "ff15::1", "ff3e::8000:1"
 SOURCE, OTHER_SOURCE = "2001:db8::1", "2001:db8::2"
-STREAMS = ((SOURCE, GROUP), (SOURCE, SSM_GROUP), (OTHER_SOURCE, SSM_GROUP))
+IPV4_SOURCE, IPV4_GROUP = "192.0.2.1", "239.1.1.1"
+STREAMS = ((SOURCE, GROUP), (SOURCE, SSM_GROUP), (OTHER_SOURCE, SSM_GROUP), (IPV4_SOURCE, IPV4_GROUP))
 COUNT = 10
 
 
@@ -28,20 +29,24 @@ class Received:
 class DemoLab:
     def __init__(self, cleanup: contextlib.ExitStack, device_prefix: str = "", launcher: Sequence[str] = ()) -> None:
         self.switch = switch_namespace(cleanup)
-        self.sender = Host(self.switch, "sender", SOURCE, OTHER_SOURCE)
+        self.sender = Host(self.switch, "sender", SOURCE, OTHER_SOURCE, IPV4_SOURCE)
         self.hosts = {
             label: Host(self.switch, label, f"2001:db8::1{number}", mld_version=1 if label == "mldv1" else 2)
             for number, label in enumerate(("anysource", "specific", "mldv1", "idle"))
         }
+        self.hosts["igmpv2"] = Host(self.switch, "igmpv2", "192.0.2.11", igmp_version=2)
         ports = {label: device_prefix + label for label in ("sender", *self.hosts)}
-        self.appliance = Appliance(cleanup, ports, FAST_TIMERS, space=self.switch, launcher=launcher)
+        settings = {**FAST_TIMERS, "igmp": "on", "igmp-querier-address": "192.0.2.254"}
+        self.appliance = Appliance(cleanup, ports, settings, space=self.switch, launcher=launcher)
         self.receivers = {
             "anysource": self.hosts["anysource"].join(GROUP),
             "specific": self.hosts["specific"].join(SSM_GROUP, SOURCE),
             "mldv1": self.hosts["mldv1"].join(GROUP),
+            "igmpv2": self.hosts["igmpv2"].join(IPV4_GROUP),
         }
         self.appliance.wait_for_listeners(GROUP, "anysource", "mldv1")
         self.appliance.wait_for_listeners(SSM_GROUP, "specific")
+        self.appliance.wait_for_listeners(IPV4_GROUP, "igmpv2")
         self.appliance.wait_until_pruning()
 
     def leave(self, label: str) -> None:
@@ -72,22 +77,22 @@ def show_command(appliance: Appliance, command: str) -> None:
 
 
 def show_traffic(lab: DemoLab) -> None:
-    print(f"\nThe sender sends {COUNT} datagrams on each of three streams:")
-    for letter, (source, group) in zip("ABC", STREAMS):
+    print(f"\nThe sender sends {COUNT} datagrams on each of four streams:")
+    for letter, (source, group) in zip("ABCD", STREAMS):
         print(f"  {letter}: {source} to {group}")
-    print(f"\n{'HOST':<11}{'SOCKET':<8}ON ITS WIRE (A, B, C)")
+    print(f"\n{'HOST':<11}{'SOCKET':<8}ON ITS WIRE (A, B, C, D)")
     for label, received in lab.send_streams().items():
         print(f"{label:<11}{received.socket if label in lab.receivers else '-':<8}{', '.join(map(str, received.wire))}")
 
 
 def run_lab(cleanup: contextlib.ExitStack, interactive: bool) -> None:
     print(
-        f"Starting mldsnoopd between a sender and four hosts. anysource and mldv1 join {GROUP},\n"
-        f"specific joins {SSM_GROUP} for {SOURCE} only, and idle joins nothing.",
+        f"Starting mldsnoopd between a sender and five hosts. anysource and mldv1 join {GROUP},\n"
+        f"specific joins {SSM_GROUP} for {SOURCE} only, igmpv2 joins {IPV4_GROUP}, and idle joins nothing.",
         flush=True,
     )
     lab = DemoLab(cleanup)
-    for group in (GROUP, SSM_GROUP):
+    for group in (GROUP, SSM_GROUP, IPV4_GROUP):
         show_command(lab.appliance, f"show groups group {group}")
     show_traffic(lab)
     print(f"\nanysource leaves {GROUP}.")

@@ -18,6 +18,7 @@ T = TypeVar("T")
 # From the kernel's headers; Python names none of these.
 CLONE_NEWNET, ETH_P_ALL, SO_RCVBUFFORCE, MCAST_JOIN_SOURCE_GROUP = 0x40000000, 3, 33, 46
 SOL_PACKET, PACKET_AUXDATA, PACKET_IGNORE_OUTGOING, TP_STATUS_VLAN_VALID = 263, 8, 23, 0x10
+IP_ADD_SOURCE_MEMBERSHIP, IP_BLOCK_SOURCE = 39, 38
 UDP_PORT = 5000
 
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -67,8 +68,8 @@ class Namespace:
     def ip(self, words: str) -> str:
         return self.run("ip", *words.split())
 
-    def sysctl(self, name: str, value: int) -> None:
-        with self.entered(), open(f"/proc/sys/net/ipv6/conf/{name}", "w") as file:
+    def sysctl(self, name: str, value: int, family: str = "ipv6") -> None:
+        with self.entered(), open(f"/proc/sys/net/{family}/conf/{name}", "w") as file:
             file.write(str(value))
 
     def socket(self, family: int, kind: int, protocol: int = 0) -> socket.socket:
@@ -136,7 +137,7 @@ class Wire:
                 arrived.append(frames.tagged(frame, tag) if status & TP_STATUS_VLAN_VALID else frame)
         return arrived
 
-    def take_ipv6(self) -> list[frames.Seen]:
+    def take_ip(self) -> list[frames.Seen]:
         return [seen for seen in map(frames.read, self.take()) if seen]
 
     def take_all_from(self, sender: Wire) -> list[frames.Seen]:
@@ -146,7 +147,7 @@ class Wire:
         arrived: list[frames.Seen] = []
 
         def marker_has_arrived() -> bool:
-            arrived.extend(self.take_ipv6())
+            arrived.extend(self.take_ip())
             return any(seen.message.endswith(marker) for seen in arrived)
 
         wait_for(marker_has_arrived, "frames to cross the switch")
@@ -156,8 +157,17 @@ class Wire:
 class Host(Namespace):
     """A Linux host whose eth0 is cabled to the switch's interface of the same label."""
 
-    def __init__(self, switch: Namespace, label: str, *addresses: str, mld_version: int = 2, mtu: int = 1500) -> None:
+    def __init__(
+        self,
+        switch: Namespace,
+        label: str,
+        *addresses: str,
+        mld_version: int = 2,
+        igmp_version: int = 3,
+        mtu: int = 1500,
+    ) -> None:
         super().__init__(switch.cleanup, label)
+        self.igmp_version = igmp_version
         self.switch, self.addresses, self.mld_version, self.mtu = switch, addresses, mld_version, mtu
         self.plug_in()
 
@@ -167,17 +177,37 @@ class Host(Namespace):
     def plug_in(self) -> None:
         self.lay_cable()
         self.sysctl("eth0/force_mld_version", self.mld_version)
+        self.sysctl("eth0/force_igmp_version", self.igmp_version, "ipv4")
         for address in self.addresses:
-            self.ip(f"address add {address}/64 dev eth0 nodad")
+            self.ip(f"address add {address}/{'24 dev eth0' if frames.is_ipv4(address) else '64 dev eth0 nodad'}")
         wait_for(lambda: "fe80" in self.ip("address show dev eth0"), f"the link of {self.label}")
         with self.entered():
             self.index = socket.if_nametoindex("eth0")
         self.wire = Wire(self, "eth0")
 
-    def join(self, group: str, source: str | None = None) -> Receiver:
-        udp = self.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+    def address_for(self, group: str) -> str:
+        return next(each for each in self.addresses if frames.is_ipv4(each) == frames.is_ipv4(group))
+
+    def _udp_socket(self, group: str) -> socket.socket:
+        udp = self.socket(socket.AF_INET if frames.is_ipv4(group) else socket.AF_INET6, socket.SOCK_DGRAM)
         udp.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
         udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        return udp
+
+    def join_ipv4(self, group: str, source: str | None = None, blocked: str | None = None) -> Receiver:
+        udp, request = self._udp_socket(group), frames.packed(group) + frames.packed(self.address_for(group))
+        udp.bind((group, UDP_PORT))
+        if source is None:
+            udp.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
+        for option, address in ((IP_ADD_SOURCE_MEMBERSHIP, source), (IP_BLOCK_SOURCE, blocked)):
+            if address:
+                udp.setsockopt(socket.IPPROTO_IP, option, request + frames.packed(address))
+        return Receiver(udp)
+
+    def join(self, group: str, source: str | None = None) -> Receiver:
+        if frames.is_ipv4(group):
+            return self.join_ipv4(group, source)
+        udp = self._udp_socket(group)
         udp.bind((group, UDP_PORT, 0, self.index))
         if source is None:
             udp.setsockopt(
@@ -191,11 +221,13 @@ class Host(Namespace):
         return Receiver(udp)
 
     def send(self, group: str, count: int = 1, source: str | None = None, payload: bytes = b"data") -> None:
-        with self.socket(socket.AF_INET6, socket.SOCK_DGRAM) as udp:
-            udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, self.index)
-            udp.bind((source or self.addresses[0], 0))
+        with self._udp_socket(group) as udp:
+            # An IPv4 socket sends by the interface of its address.
+            if not frames.is_ipv4(group):
+                udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, self.index)
+            udp.bind((source or self.address_for(group), 0))
             for _ in range(count):
-                udp.sendto(payload, (group, UDP_PORT, 0, self.index))
+                udp.sendto(payload, (group, UDP_PORT))
 
 
 def switch_namespace(cleanup: contextlib.ExitStack, label: str = "switch") -> Namespace:

@@ -100,6 +100,6 @@ def test_a_dead_queue_is_found_and_the_card_reset(installed):
     def has_recovered():
         sender.host.send("ff02::1", 20, payload=b"again")
         time.sleep(0.5)
-        return any(seen.message.endswith(b"again") for seen in listener.host.wire.take_ipv6())
+        return any(seen.message.endswith(b"again") for seen in listener.host.wire.take_ip())
 
     wait_for(has_recovered, "frames to flow again", PATIENCE)

@@ -44,7 +44,7 @@ def general_queries_among_next(wire, count):
     wire.take()
     wait_for(
         lambda: seen.extend(
-            each.source for each in wire.take_ipv6() if each.is_mld(frames.QUERY) and each.destination == "ff02::1"
+            each.source for each in wire.take_ip() if each.is_mld(frames.QUERY) and each.destination == "ff02::1"
         )
         or len(seen) >= count,
         "General Queries",

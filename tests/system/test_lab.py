@@ -13,12 +13,13 @@ from lab.appliance import FAST_TIMERS, ROOT, Appliance
 from lab.demo import COUNT, GROUP, SOURCE, SSM_GROUP, DemoLab, Received
 from lab.network import Host, Namespace, Wire, cable, wait_for
 
-NOTHING = Received(0, (0, 0, 0))
+NOTHING = Received(0, (0, 0, 0, 0))
 JOINED = {
-    "anysource": Received(COUNT, (COUNT, 0, 0)),
-    "specific": Received(COUNT, (0, COUNT, 0)),
-    "mldv1": Received(COUNT, (COUNT, 0, 0)),
+    "anysource": Received(COUNT, (COUNT, 0, 0, 0)),
+    "specific": Received(COUNT, (0, COUNT, 0, 0)),
+    "mldv1": Received(COUNT, (COUNT, 0, 0, 0)),
     "idle": NOTHING,
+    "igmpv2": Received(COUNT, (0, 0, 0, COUNT)),
 }
 
 
@@ -59,7 +60,7 @@ def test_hosts_receive_exactly_what_they_joined(cleanup, privileged, prefix):
     seen = []
     idle = lab.hosts["idle"].wire
     wait_for(
-        lambda: seen.extend(idle.take_ipv6()) or sum(each.is_mld(frames.QUERY) for each in seen) >= 4, "four Queries"
+        lambda: seen.extend(idle.take_ip()) or sum(each.is_mld(frames.QUERY) for each in seen) >= 4, "four Queries"
     )
     assert not any(each.is_mld(frames.V1_REPORT, frames.V2_REPORT) or each.protocol == frames.UDP for each in seen)
     assert lab.send_streams() == JOINED
@@ -140,7 +141,7 @@ def test_several_queues_on_a_port_are_all_read(switch):
     a.wire.send(*(frames.data(f"ff02::{number:x}") for number in range(0x100, 0x200)))
     arrived = set()
     wait_for(
-        lambda: arrived.update(seen.destination for seen in b.wire.take_ipv6() if seen.protocol == frames.UDP)
+        lambda: arrived.update(seen.destination for seen in b.wire.take_ip() if seen.protocol == frames.UDP)
         or len(arrived) == 256,
         "every flow",
     )
@@ -175,7 +176,7 @@ def test_general_queries_reach_all_4094_vlans(switch):
     Appliance(switch.cleanup, {"a": "a"}, {"pvid": "none", "tagged": "1-4094"}, space=switch)
     queried = set()
     wait_for(
-        lambda: queried.update(seen.tag for seen in a.wire.take_ipv6() if seen.is_mld(frames.QUERY))
+        lambda: queried.update(seen.tag for seen in a.wire.take_ip() if seen.is_mld(frames.QUERY))
         or len(queried) == 4094,
         "every VLAN's Query",
     )

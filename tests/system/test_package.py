@@ -91,7 +91,7 @@ def test_it_runs_the_demo_lab_with_only_the_units_capabilities(unit, installed, 
     granted = "".join(re.findall(lines + "CapabilityBoundingSet=(.*)", unit, re.MULTILINE))
     bounds = "--bounding-set=-all" + granted.lower().replace("cap_", ",+").replace(" ", "")
     lab = DemoLab(cleanup, prefix, ["setpriv", "--no-new-privs", bounds])
-    assert [received.socket for received in lab.send_streams().values()] == [COUNT, COUNT, COUNT, 0]
+    assert [received.socket for received in lab.send_streams().values()] == [COUNT, COUNT, COUNT, 0, COUNT]
 
 
 def test_it_runs_on_a_processor_without_avx2(installed, cleanup, tmp_path):
