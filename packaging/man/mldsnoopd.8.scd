@@ -2,7 +2,7 @@ mldsnoopd(8)
 
 # NAME
 
-mldsnoopd - IPv6 multicast snooping switch and querier
+mldsnoopd - multicast snooping switch and querier
 
 # SYNOPSIS
 
@@ -10,8 +10,8 @@ mldsnoopd - IPv6 multicast snooping switch and querier
 
 # DESCRIPTION
 
-*mldsnoopd* is a learning Ethernet bridge on DPDK. It follows MLDv2 and MLDv1 on
-each port and sends IPv6 multicast only to the ports that want it. Where it
+*mldsnoopd* is a learning Ethernet bridge on DPDK. It follows MLD and IGMP on
+each port and sends multicast only to the ports that want it. Where it
 cannot know who listens, it floods.
 
 The main lcore runs the control plane and each other lcore is a worker. Without
