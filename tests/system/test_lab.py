@@ -62,7 +62,9 @@ def test_hosts_receive_exactly_what_they_joined(cleanup, privileged, prefix):
     wait_for(
         lambda: seen.extend(idle.take_ip()) or sum(each.is_mld(frames.QUERY) for each in seen) >= 4, "four Queries"
     )
-    assert not any(each.is_mld(frames.V1_REPORT, frames.V2_REPORT) or each.protocol == frames.UDP for each in seen)
+    assert not any(each.is_mld(frames.V1_REPORT, frames.V2_REPORT) for each in seen)
+    # The lab's own markers go to all nodes.
+    assert {each.destination for each in seen if each.protocol == frames.UDP} <= {"ff02::1"}
     assert lab.send_streams() == JOINED
 
     expected = dict(JOINED)
