@@ -45,5 +45,5 @@ def test_the_group_may_look_but_not_change(installed, cards):
 
 
 def test_workers_that_share_a_core_are_found(installed, cards):
-    start(installed, cards, {"workers": 3})
+    start(installed, cards, {"workers": 4})
     assert "shared_core" in [row["kind"] for row in installed.ask("diagnose")["findings"]]
