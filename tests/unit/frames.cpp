@@ -71,6 +71,31 @@ Buffer data(const IpAddress& group, const IpAddress& source, size_t payload) {
   return wire::build_frame({kSender, source, group, std::nullopt, wire::kUdp, 8, false}, udp);
 }
 
+Buffer datagram(const Buffer& payload, const IpAddress& group, const IpAddress& source, uint16_t udp_port) {
+  Buffer udp(8);
+  store_be16(&udp[2], udp_port);
+  store_be16(&udp[4], udp.size() + payload.size());
+  append(udp, payload);
+  return wire::build_frame({kSender, source, group, std::nullopt, wire::kUdp, 8, false}, udp);
+}
+
+Buffer rtp(uint16_t number, uint32_t timestamp, const Buffer& payload, uint32_t ssrc) {
+  constexpr uint8_t kMpegTs = 33;
+  Buffer packet{0x80, kMpegTs};
+  for (const uint32_t half : {uint32_t{number}, timestamp >> 16, timestamp & 0xffff, ssrc >> 16, ssrc & 0xffff})
+    append_be16(packet, half);
+  append(packet, payload);
+  return packet;
+}
+
+Buffer cell(uint16_t pid, unsigned counter) {
+  Buffer bytes{0x47};
+  append_be16(bytes, pid);
+  bytes.push_back(0x10 | counter % 16);
+  bytes.resize(188);
+  return bytes;
+}
+
 Buffer pim_hello(uint16_t holdtime, const IpAddress& router) {
   Buffer hello{0x20, 0, 0, 0, 0, 20, 0, 4, 1, 2, 3, 4, 0, 1, 0, 2};
   append_be16(hello, holdtime);

@@ -45,6 +45,11 @@ inline Buffer general_query4(const IpAddress& router = kRouter4, unsigned versio
   return query({.version = version, .group = kIgmp.unspecified, .response_delay = 10s}, router);
 }
 Buffer data(const IpAddress& group = kGroup, const IpAddress& source = kSource, size_t payload = 0);
+Buffer datagram(const Buffer& payload, const IpAddress& group = kGroup, const IpAddress& source = kSource,
+                uint16_t udp_port = 5000);
+Buffer rtp(uint16_t number, uint32_t timestamp = 0, const Buffer& payload = Buffer(20), uint32_t ssrc = 7);
+// A cell of MPEG-TS.
+Buffer cell(uint16_t pid, unsigned counter);
 Buffer pim_hello(uint16_t holdtime, const IpAddress& router = kRouter);
 Buffer mrd(uint8_t type, uint8_t interval = 0, const IpAddress& router = kRouter);
 Buffer ethernet(const MacAddress& receiver, const MacAddress& sender, size_t payload = 46);

@@ -1,0 +1,40 @@
+// Tells the format of what one stream carries to one UDP port, and judges it.
+#pragma once
+
+#include "common/media/moldudp64.h"
+#include "common/media/mpeg_ts.h"
+#include "common/media/rtp.h"
+
+namespace mldsnoop {
+
+class FlowJudge {
+ public:
+  // MoldUDP64 has no mark to know it by.
+  explicit FlowJudge(bool is_moldudp64) : is_moldudp64_(is_moldudp64) {}
+
+  void take(Payload datagram, int64_t microseconds) {
+    if (is_moldudp64_) {
+      mold_.take(datagram);
+    } else if (const auto packet = RtpPacket::read(datagram)) {
+      if (rtp_.take(*packet, microseconds)) ts_.forget_counters();
+      ts_.take(packet->payload);
+    } else {
+      rtp_.take_stranger();
+      ts_.take(datagram);
+    }
+  }
+
+  Health health() const {
+    Health sum = is_moldudp64_ ? mold_.health() : rtp_.health();
+    sum += ts_.health();
+    return sum;
+  }
+
+ private:
+  bool is_moldudp64_;
+  RtpTracker rtp_;
+  TsTracker ts_;
+  MoldTracker mold_;
+};
+
+}  // namespace mldsnoop

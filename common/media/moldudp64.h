@@ -1,0 +1,33 @@
+// Follows the message numbers of a MoldUDP64 feed.
+#pragma once
+
+#include <array>
+
+#include "common/media/health.h"
+
+namespace mldsnoop {
+
+class MoldTracker {
+ public:
+  void take(Payload payload);
+  Health health() const { return has_begun_ ? Health{Health::kMoldUdp64, losses_} : Health(); }
+
+ private:
+  struct Gap {
+    uint64_t first = 0;
+    uint64_t end = 0;
+  };
+
+  void remember(Gap gap) { gaps_[next_gap_++ % gaps_.size()] = gap; }
+  // Returns how many of these messages were missing.
+  uint64_t fill(Gap late);
+
+  std::array<uint8_t, 10> session_{};
+  bool has_begun_ = false;
+  uint64_t expected_ = 0;
+  Losses losses_;
+  size_t next_gap_ = 0;
+  std::array<Gap, 16> gaps_{};  // the latest, which late packets may yet fill
+};
+
+}  // namespace mldsnoop

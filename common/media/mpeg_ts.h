@@ -1,0 +1,42 @@
+// Follows the continuity counters of an MPEG transport stream.
+#pragma once
+
+#include <array>
+
+#include "common/media/health.h"
+
+namespace mldsnoop {
+
+class TsTracker {
+ public:
+  static constexpr size_t kCellSize = 188;
+  static constexpr unsigned kMostPids = 192;
+
+  // Any payload: one that is not whole cells counts against the format.
+  void take(Payload payload);
+  // The next counter of each PID may be any.
+  void forget_counters();
+
+  Health health() const { return is_known() ? Health{.known = Health::kTs, .continuity_errors = errors_} : Health(); }
+
+ private:
+  // A random byte passes for a cell's first once in 256 times.
+  static constexpr unsigned kCellsToKnow = 4;
+  static constexpr unsigned kMostTrust = 64;
+
+  struct Pid {
+    uint16_t number_plus_one;
+    uint8_t counter;
+    bool was_repeated;
+  };
+
+  bool is_known() const { return trust_ >= kCellsToKnow; }
+  void take_cell(const uint8_t* cell);
+
+  unsigned trust_ = 0;
+  unsigned pid_count_ = 0;
+  uint64_t errors_ = 0;
+  std::array<Pid, 256> pids_{};
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,74 @@
+// Follows the sequence numbers and timestamps of one RTP flow (RFC 3550 appendices A.1 and A.8).
+#pragma once
+
+#include <array>
+#include <bitset>
+#include <optional>
+
+#include "common/media/health.h"
+
+namespace mldsnoop {
+
+struct RtpPacket {
+  uint8_t type;
+  uint16_t number;
+  uint32_t timestamp;
+  uint32_t ssrc;
+  Payload payload;
+
+  // Nothing if it cannot be RTP.
+  static std::optional<RtpPacket> read(Payload datagram);
+};
+
+class RtpTracker {
+ public:
+  // Returns whether the sender has started afresh. Times are microseconds.
+  bool take(const RtpPacket& packet, int64_t now);
+  void take_stranger() { strangers_ = std::min(strangers_ + 1, kStrangersToForget); }
+
+  bool is_known() const { return strangers_ < kStrangersToForget; }
+  Health health() const;
+
+ private:
+  static constexpr unsigned kStrangersToForget = 16;
+  static constexpr size_t kWindow = 2048;
+
+  struct Point {
+    int64_t time = 0;
+    int64_t number = 0;  // extended past 16 bits
+    uint32_t timestamp = 0;
+  };
+
+  // Packets that fit nowhere, and may be the first of a restart.
+  struct Suspects {
+    unsigned count = 0;
+    unsigned duplicates = 0;
+    uint16_t first = 0;
+    uint16_t last = 0;
+  };
+
+  void begin(const RtpPacket& packet, int64_t now);
+  void advance(const RtpPacket& packet, int64_t step, int64_t now);
+  std::optional<int64_t> outage(const RtpPacket& packet, uint16_t ahead, int64_t now) const;
+  bool take_late(int64_t number);
+  bool take_suspect(const RtpPacket& packet, bool was_seen, int64_t now);
+  void follow_clock(const RtpPacket& packet, int64_t now);
+
+  uint32_t ssrc_ = 0;
+  bool has_begun_ = false;
+  bool is_confirmed_ = false;
+  unsigned in_sequence_ = 0;
+  unsigned strangers_ = kStrangersToForget;
+  Losses settled_;  // of earlier SSRCs
+  Losses losses_;
+  int64_t lowest_ = 0;
+  Point highest_;
+  Point previous_;
+  std::array<Point, 2> anchors_{};  // a second or two back, for the pace
+  Suspects suspects_;
+  double microseconds_per_tick_ = 0;  // zero while unknown
+  double jitter_ = 0;
+  std::bitset<kWindow> seen_;
+};
+
+}  // namespace mldsnoop
