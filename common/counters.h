@@ -73,6 +73,7 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, invalid_igmp
   X(message, mrd_messages, "Valid Multicast Router Discovery messages received") \
   X(message, topology_changes, "BPDUs received that announce a topology change") \
   X(message, notes_lost, "Other messages to the control plane, such as new MAC addresses, that found their ring full") \
+  X(message, overflow_streams, "Frames of streams that found no room under max-streams, and are forwarded as ever") \
   X(message, capture_lost, "Frames missing from a capture because its ring was full") \
   X(control, mld_applied, "Valid MLD messages that the state machine has finished with") \
   X(control, igmp_applied, "Valid IGMP messages that the state machine has finished with") \

@@ -17,14 +17,14 @@ class KeyedHash {
   }
   uint64_t operator()(uint64_t a) const { return fold(a ^ secret_[0], secret_[2]) * kSpread; }
 
- private:
-  // A second round, since one leaves neighbouring keys in regular steps.
-  static constexpr uint64_t kSpread = 0x9e3779b97f4a7c15;
-
   static uint64_t fold(uint64_t a, uint64_t b) {
     const __uint128_t product = static_cast<__uint128_t>(a) * b;
     return static_cast<uint64_t>(product) ^ static_cast<uint64_t>(product >> 64);
   }
+
+ private:
+  // A second round, since one leaves neighbouring keys in regular steps.
+  static constexpr uint64_t kSpread = 0x9e3779b97f4a7c15;
 
   std::array<uint64_t, 3> secret_{};
 };

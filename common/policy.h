@@ -58,6 +58,16 @@ struct alignas(64) VlanPolicy {
   bool operator==(const VlanPolicy&) const = default;
 };
 
+enum class StreamMode : uint8_t { off, count, health };
+
+struct StreamPolicy {
+  StreamMode mode = StreamMode::count;
+  unsigned max_streams = 65536;
+  std::vector<GroupPrefix> moldudp64_groups{};
+
+  bool operator==(const StreamPolicy&) const = default;
+};
+
 struct PortPolicy {
   VlanId pvid = kNoVlan;
   bool refuses_queries = false;

@@ -10,11 +10,15 @@ namespace mldsnoop {
 
 class Room {
  public:
+  static size_t reserve_of(size_t capacity, size_t ports) {
+    constexpr size_t kLargestReserve = 4096;
+    return std::clamp<size_t>(capacity / (2 * std::max<size_t>(ports, 1)), capacity >= ports ? 1 : 0, kLargestReserve);
+  }
+
   // Lowering the capacity evicts nothing.
   void resize(size_t capacity, size_t ports) {
-    constexpr size_t kLargestReserve = 4096;
     ports = std::max<size_t>(ports, 1);
-    reserve_ = std::clamp<size_t>(capacity / (2 * ports), capacity >= ports ? 1 : 0, kLargestReserve);
+    reserve_ = reserve_of(capacity, ports);
     capacity_ = capacity;
     shared_ = capacity - reserve_ * ports;
     shared_used_ = 0;

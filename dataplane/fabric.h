@@ -5,6 +5,7 @@
 #include "dataplane/frame_ring.h"
 #include "dataplane/message_ring.h"
 #include "dataplane/packet_io.h"
+#include "dataplane/streams/stream_tables.h"
 #include "dataplane/tables/tables.h"
 
 namespace mldsnoop {
@@ -40,16 +41,6 @@ struct OwnFrame {
   uint32_t size;  // of this header and the frame that follows it
 
   Bytes frame() const { return {reinterpret_cast<const uint8_t*>(this + 1), size - sizeof(OwnFrame)}; }
-};
-
-// Written by one thread and read by others, so it needs no locked instruction.
-class SharedCount {
- public:
-  void add(uint64_t amount = 1) { value_.store(get() + amount, std::memory_order_relaxed); }
-  uint64_t get() const { return value_.load(std::memory_order_relaxed); }
-
- private:
-  std::atomic<uint64_t> value_{0};
 };
 
 class alignas(64) PortCounters {
@@ -103,6 +94,8 @@ class Fabric {
   PortSet take_ports_with_lost_reports(Family family);
 
   Tables tables;
+  Published<StreamTables> streams;  // null while streams is off
+  StreamClock clock;
   std::deque<Port> ports;
   std::deque<Lane> lanes;
   std::deque<WorkerState> workers;

@@ -4,11 +4,9 @@
 #include "common/checksum.h"
 #include "common/event.h"
 #include "common/wire/messages.h"
-#include "common/wire/packet.h"
+#include "common/wire/upper_layer.h"
 
 namespace mldsnoop::wire {
-
-inline constexpr unsigned kMaxExtensionHeaders = 8;
 
 struct Inspection {
   enum class Class : uint8_t {

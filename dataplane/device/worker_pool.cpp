@@ -1,5 +1,6 @@
 #include "dataplane/device/worker_pool.h"
 
+#include <rte_cycles.h>
 #include <rte_launch.h>
 
 #include "dataplane/device/supervisor.h"
@@ -7,6 +8,7 @@
 namespace mldsnoop {
 
 WorkerPool::WorkerPool(Fabric& fabric, const DeviceSet& devices, const Eal& eal) : lcores_(eal.worker_lcores()) {
+  fabric.clock.microseconds_per_cycle = 1e6 / static_cast<double>(rte_get_tsc_hz());
   for (unsigned index = 0; index < devices.worker_count(); ++index)
     seats_.emplace_back(fabric, index, devices, control_);
   if (is_inline()) seats_[0].thread = pthread_self();

@@ -15,7 +15,7 @@ struct Station {
   static PortId port(uint64_t value) { return static_cast<PortId>(value - 1); }
 };
 
-// An immutable object that is replaced whole.
+// An object that is replaced whole. Most are const.
 template <class T>
 class Published {
  public:
@@ -24,14 +24,14 @@ class Published {
   Published& operator=(const Published&) = delete;
   ~Published() { delete get(); }
 
-  const T* get() const { return object_.load(std::memory_order_acquire); }
-  void replace(std::unique_ptr<const T> object, Reclaimer& reclaimer) {
-    std::unique_ptr<const T> previous(object_.exchange(object.release(), std::memory_order_acq_rel));
+  T* get() const { return object_.load(std::memory_order_acquire); }
+  void replace(std::unique_ptr<T> object, Reclaimer& reclaimer) {
+    std::unique_ptr<T> previous(object_.exchange(object.release(), std::memory_order_acq_rel));
     if (previous) reclaimer.retire(std::move(previous));
   }
 
  private:
-  std::atomic<const T*> object_{nullptr};
+  std::atomic<T*> object_{nullptr};
 };
 
 class Tables {
@@ -46,6 +46,13 @@ class Tables {
   const VlanPolicy* vlan(VlanId id) const { return vlans_[id].get(); }
   // By SegmentId::index. That of a VLAN without ports stands in for the missing ones.
   const VlanPolicy::Digest& digest(size_t segment) const { return *digests_[segment].load(std::memory_order_acquire); }
+  // Where a worker would send data, the port that it came in by included.
+  PortSet data_egress(VlanId id, const IpAddress& group, const IpAddress& source) const {
+    if (vlan(id) == nullptr || !policy().forwarding) return {};
+    const SegmentPolicy& segment = vlan(id)->segments[group.family()];
+    if (segment.floods(group)) return vlan(id)->up;
+    return (segment.every_group | groups.find(id, group, source).value_or(segment.unregistered)) & vlan(id)->up;
+  }
   uint64_t vlan_changes() const { return vlan_changes_.load(std::memory_order_acquire); }
   // Counts seconds. It is all that workers know of time: it renews rate limits and has stations reported again.
   uint64_t epoch() const { return epoch_.load(std::memory_order_relaxed); }
@@ -89,8 +96,8 @@ class Tables {
   std::atomic<uint64_t> forgettings_{0};
   std::atomic<uint64_t> vlan_changes_{0};
   const VlanPolicy no_vlan_{};
-  Published<SwitchPolicy> policy_;
-  std::array<Published<VlanPolicy>, kVlanIdCount> vlans_;
+  Published<const SwitchPolicy> policy_;
+  std::array<Published<const VlanPolicy>, kVlanIdCount> vlans_;
   std::array<std::atomic<const VlanPolicy::Digest*>, SegmentId::kCount> digests_;
 };
 

@@ -36,7 +36,7 @@ bool Classifier::prepare(Burst& burst, const SwitchPolicy& policy) const {
   return burst.group_data != 0;
 }
 
-void Classifier::classify(Burst& burst, const SwitchPolicy& policy) {
+void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable* streams) {
   const uint64_t epoch = tables_.epoch();
   const uint64_t vlan_changes = tables_.vlan_changes();
   // A table that has been replaced no longer follows changes, so it must not be older than the VLANs' policies.
@@ -58,6 +58,7 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy) {
   if (tables_.vlan_changes() != vlan_changes)
     add_newly_flooded(burst, sorted.for_groups | (look.routed & burst.group_data));
   count_multicast(burst, sorted.for_groups);
+  if (streams != nullptr) count_streams(burst, look.admitted, sorted.multicast, *streams);
 
   counters_.add(Counter::rx_packets, burst.size);
   counters_.add(Counter::rx_bytes, burst.bytes);
@@ -120,6 +121,13 @@ void Classifier::add_newly_flooded(Burst& burst, FrameSet frames) const {
   for_each_frame(frames, [&](size_t i) {
     burst.egress[i] |= (tables_.digest(burst.segment[i]).every_group & burst.digest[i]->up) - PortSet::of(lane_.port);
   });
+}
+
+void Classifier::count_streams(const Burst& burst, FrameSet admitted, FrameSet inspected, StreamTable& streams) {
+  FrameSet frames = (admitted | inspected) & burst.group_data;
+  for_each_frame(inspected & ~frames,
+                 [&](size_t i) { frames |= frame_bit(i, is_stream_data(bytes_of(burst.frames[i]))); });
+  if (frames != 0) counters_.add(Counter::overflow_streams, streams.count(burst, frames, lane_.port));
 }
 
 void Classifier::count_multicast(const Burst& burst, FrameSet frames) {

@@ -15,8 +15,8 @@ class Classifier {
   const Lane& lane() const { return lane_; }
   // Parses the burst. Returns true if its look-ups now wait for memory, so that other work had better come first.
   bool prepare(Burst& burst, const SwitchPolicy& policy) const;
-  // Fills in the rest of a prepared burst.
-  void classify(Burst& burst, const SwitchPolicy& policy);
+  // Fills in the rest of a prepared burst, and counts its streams unless that is null.
+  void classify(Burst& burst, const SwitchPolicy& policy, StreamTable* streams);
 
  private:
   // The second looks, for what the first has not settled.
@@ -24,6 +24,7 @@ class Classifier {
   void switch_unicast(Burst& burst, FrameSet frames, const LookTerms& terms, const MacAddress& own_mac);
   void look_up_groups(Burst& burst, FrameSet frames, const LookTerms& terms) const;
   void add_newly_flooded(Burst& burst, FrameSet frames) const;
+  void count_streams(const Burst& burst, FrameSet admitted, FrameSet inspected, StreamTable& streams);
   void count_multicast(const Burst& burst, FrameSet frames);
 
   const Tables& tables_;

@@ -47,6 +47,8 @@ inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy&
              arrival.payload.size() <= policy.ports[port_].mtu && arrival.frame.size() == burst.length[index]) {
     verdict = judge(arrival, vlan, policy);
     sorted.learned_from |= frame_bit(index, is_learned_from(verdict.outcome));
+    sorted.multicast |=
+        frame_bit(index, verdict.outcome == Counter::flooded || verdict.outcome == kAskGroupTable.outcome);
   }
   burst.egress[index] = verdict.egress;
   if (verdict.outcome == kAskGroupTable.outcome) {

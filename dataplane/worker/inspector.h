@@ -13,6 +13,7 @@ class Inspector {
     FrameSet learned_from;
     FrameSet for_groups;
     FrameSet for_stations;
+    FrameSet multicast = 0;  // flooded, or for the group table
   };
 
   Inspector(PortId port, PortCounters& counters, Reporter& reporter)

@@ -40,6 +40,9 @@ unsigned Worker::poll() {
   const SwitchPolicy& policy = fabric_.tables.policy();
   Sender& sender = stages_->sender;
   unsigned handled = sender.serve_own_ports(attached);
+  StreamTables* all_streams = fabric_.streams.get();
+  StreamTable* streams = all_streams != nullptr ? &all_streams->of_worker[index_] : nullptr;
+  if (streams != nullptr) handled += streams->tidy();
   uint64_t last_reading = read_cycles();
   uint64_t holding_since = 0;
   for (Classifier& classifier : stages_->classifiers) {
@@ -58,7 +61,7 @@ unsigned Worker::poll() {
       const bool reads_ahead = classifier.prepare(*burst, policy) && has_more;
       next->size = reads_ahead ? receive(*next) : 0;
       const bool was_holding = sender.holds_frames();
-      classifier.classify(*burst, policy);
+      classifier.classify(*burst, policy, streams);
       sender.queue(*burst, policy, attached);
       if (sender.holds_frames()) {
         const uint64_t now = read_cycles();

@@ -1,0 +1,47 @@
+// The health of one worker's streams, judged for each UDP destination port.
+#pragma once
+
+#include "common/media/flow_judge.h"
+#include "common/page_buffer.h"
+#include "dataplane/shared_count.h"
+
+namespace mldsnoop {
+
+// Each stream has a place for its first flow, under its own number. Further flows share the rest.
+class FlowTable {
+ public:
+  static constexpr unsigned kMostFlowsPerStream = 8;
+
+  explicit FlowTable(size_t streams);
+
+  // The worker's.
+  void judge(uint32_t stream, uint16_t udp_port, Payload payload, int64_t microseconds);
+  void open(uint32_t stream, bool is_moldudp64);
+  void close(uint32_t stream);
+
+  // The control thread's, for a stream that is open.
+  Health health(uint32_t stream) const;
+
+ private:
+  static constexpr uint32_t kNoPortYet = UINT32_MAX;
+
+  struct alignas(64) Flow {
+    Flow(uint32_t its_port, bool its_format) : udp_port(its_port), is_moldudp64(its_format), judge(its_format) {}
+
+    uint32_t udp_port;
+    bool is_moldudp64;
+    std::atomic<uint32_t> next{0};  // zero for none, as that is never a further flow
+    SharedCount known, lost, duplicates, reordered, continuity_errors, jitter_us;
+    FlowJudge judge;
+  };
+
+  Flow& at(uint32_t index) const { return memory_.as<Flow>()[index]; }
+  Flow* find(uint32_t stream, uint16_t udp_port);
+
+  uint32_t end_;
+  uint32_t fresh_;
+  uint32_t free_ = 0;
+  PageBuffer memory_;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,47 @@
+// Shares max-streams among ports as a Room does, but for workers, which take and return places without a lock.
+#pragma once
+
+#include <atomic>
+#include <optional>
+
+#include "common/room.h"
+
+namespace mldsnoop {
+
+class StreamRoom {
+ public:
+  enum class Place : uint8_t { reserved, shared };
+
+  StreamRoom(size_t capacity, size_t ports)
+      : reserve_(Room::reserve_of(capacity, ports)), shared_(capacity - reserve_ * ports) {}
+
+  std::optional<Place> take(PortId port) {
+    if (take_one(reserved_used_[port], reserve_)) return Place::reserved;
+    if (take_one(shared_used_, shared_)) return Place::shared;
+    const uint64_t bit = PortSet::of(port).bits();
+    if ((overflowed_.load(std::memory_order_relaxed) & bit) == 0) overflowed_.fetch_or(bit);
+    return std::nullopt;
+  }
+  void give_back(PortId port, Place place) { --(place == Place::shared ? shared_used_ : reserved_used_[port]); }
+
+  // The ports that have found no room since the control thread last asked.
+  PortSet take_overflowed() {
+    return PortSet(overflowed_.load(std::memory_order_relaxed) != 0 ? overflowed_.exchange(0) : 0);
+  }
+
+ private:
+  static bool take_one(std::atomic<size_t>& used, size_t limit) {
+    size_t seen = used.load(std::memory_order_relaxed);
+    while (seen < limit && !used.compare_exchange_weak(seen, seen + 1)) {
+    }
+    return seen < limit;
+  }
+
+  size_t reserve_;
+  size_t shared_;
+  std::atomic<size_t> shared_used_{0};
+  std::array<std::atomic<size_t>, kMaxPorts> reserved_used_{};
+  alignas(64) std::atomic<uint64_t> overflowed_{0};
+};
+
+}  // namespace mldsnoop

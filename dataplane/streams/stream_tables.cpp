@@ -1,0 +1,158 @@
+#include "dataplane/streams/stream_tables.h"
+
+#include "common/wire/upper_layer.h"
+#include "dataplane/worker/burst.h"
+
+namespace mldsnoop {
+namespace {
+
+constexpr size_t kBucketsPerStream = 2;
+constexpr size_t kUdpHeaderSize = 8;
+
+// Room for a message about every entry, and for those that the reader has taken but not yet released.
+size_t ring_size(const StreamPolicy& policy) {
+  return std::bit_ceil(MessageRing::padded(1) * policy.max_streams + 32768);
+}
+
+// Without a branch, as families mix.
+IpAddress source_of(const Burst& burst, size_t index) {
+  const uint8_t* packet = bytes_of(burst.frames[index]).data() + header_size(burst, index);
+  const uint64_t ipv4 = -uint64_t{burst.group[0][index] == IpAddress::kIpv4Mark};
+  const uint64_t start = load<uint64_t>(packet + wire::kSourceOffset);
+  const uint64_t end = load<uint64_t>(packet + wire::kSourceOffset + 8);
+  static_assert(wire::kIpv4SourceOffset == wire::kSourceOffset + 4);
+  return std::bit_cast<IpAddress>(
+      std::array{(start & ~ipv4) | (IpAddress::kIpv4Mark & ipv4), (end & ~ipv4) | (start & ipv4 << 32)});
+}
+
+}  // namespace
+
+bool is_stream_data(Bytes frame) {
+  const wire::IpPacket packet = wire::ip_packet(frame);
+  if (!packet.has_addresses() || !packet.destination().is_multicast()) return false;
+  const auto transport = wire::find_upper_layer(packet);
+  if (!transport || transport->protocol == wire::kIgmpProtocol) return false;
+  if (packet.destination().scope() <= 2) return transport->protocol == wire::kUdp;
+  return transport->protocol != wire::kIcmpv6 || transport->message.empty() || transport->message[0] < wire::kQuery;
+}
+
+StreamTable::StreamTable(const StreamPolicy& policy, StreamRoom& room, const StreamClock& clock)
+    : policy_(policy),
+      room_(room),
+      clock_(clock),
+      bucket_count_(std::bit_ceil(std::max<size_t>(kBucketsPerStream * policy.max_streams, 1024))),
+      memory_(bucket_count_ * sizeof(uint32_t) + (policy.max_streams + size_t{1}) * sizeof(Entry)),
+      buckets_(memory_.as<uint32_t>()),
+      entries_(reinterpret_cast<Entry*>(buckets_ + bucket_count_)),
+      flows_(policy.mode == StreamMode::health ? std::make_unique<FlowTable>(policy.max_streams + 1) : nullptr),
+      news_(ring_size(policy)),
+      farewells_(ring_size(policy)) {}
+
+// Senders choose the keys, so the hash is secret and not linear.
+inline uint32_t& StreamTable::bucket(const IpAddress& group, const IpAddress& source, uint32_t place) const {
+  const uint64_t hash = KeyedHash::fold(KeyedHash::fold(group.word(0) ^ secret_[0], group.word(1) ^ secret_[1]) ^ place,
+                                        KeyedHash::fold(source.word(0) ^ secret_[2], source.word(1) ^ secret_[3]));
+  return buckets_[hash & (bucket_count_ - 1)];
+}
+
+[[gnu::noinline]] uint32_t StreamTable::find_or_add(uint32_t& head, const IpAddress& group, const IpAddress& source,
+                                                    uint32_t place) {
+  for (uint32_t index = head; index != 0; index = entries_[index].next) {
+    Entry& entry = entries_[index];
+    const uint32_t found = entry.place.load(std::memory_order_relaxed);
+    if ((found & ~Entry::kAsleep) != place || entry.group != group || entry.source != source) continue;
+    // With the ring full, the next frame tries again.
+    if (News* news = found != place ? news_.stage<News>({}) : nullptr) {
+      *news = {news->size, index, false};
+      entry.place.store(place, std::memory_order_relaxed);
+    }
+    return index;
+  }
+  const auto port = static_cast<PortId>(place >> 16);
+  const auto room = room_.take(port);
+  if (!room) return 0;
+  News* news = news_.stage<News>({});
+  if (news == nullptr) {
+    room_.give_back(port, *room);
+    return 0;
+  }
+  const uint32_t index = free_ != 0 ? std::exchange(free_, entries_[free_].next) : fresh_++;
+  new (&entries_[index]) Entry{group, source, place, 0, {}, {}, std::exchange(head, index), *room};
+  if (flows_) flows_->open(index, any_contains(policy_.moldudp64_groups, group));
+  *news = {news->size, index, true};
+  return index;
+}
+
+// In two passes, so that their cache misses overlap.
+unsigned StreamTable::count(const Burst& burst, FrameSet frames, PortId port) {
+  std::array<uint32_t, kBurst> indexes;
+  Entry* const entries = entries_;
+  for_each_frame(frames, [&](size_t i) {
+    sources_[i] = source_of(burst, i);
+    indexes[i] = bucket(burst.group_address(i), sources_[i], Entry::place_of(burst.vlan[i], port));
+    prefetch(&entries[indexes[i]]);
+  });
+  const auto now = static_cast<uint32_t>(clock_.now.load(std::memory_order_relaxed).time_since_epoch().count());
+  FrameSet uncounted = 0;
+  for_each_frame(frames, [&](size_t i) {
+    const IpAddress group = burst.group_address(i);
+    const uint32_t place = Entry::place_of(burst.vlan[i], port);
+    Entry* entry = &entries[indexes[i]];
+    if (((entry->group.word(0) ^ group.word(0)) | (entry->group.word(1) ^ group.word(1)) |
+         (entry->source.word(0) ^ sources_[i].word(0)) | (entry->source.word(1) ^ sources_[i].word(1)) |
+         (entry->place.load(std::memory_order_relaxed) ^ place)) != 0) [[unlikely]] {
+      indexes[i] = find_or_add(bucket(group, sources_[i], place), burst.group_address(i), sources_[i], place);
+      uncounted |= frame_bit(i, indexes[i] == 0);
+      entry = &entries[indexes[i]];
+    }
+    // What found no room goes to entry zero, which nobody reads.
+    entry->last_seen.store(now, std::memory_order_relaxed);
+    entry->packets.add();
+    entry->bytes.add(burst.length[i]);
+  });
+  if (flows_) judge(burst, frames & ~uncounted, indexes.data());
+  news_.commit();
+  return std::popcount(uncounted);
+}
+
+void StreamTable::judge(const Burst& burst, FrameSet frames, const uint32_t* indexes) {
+  const std::chrono::microseconds coarse = clock_.now.load(std::memory_order_relaxed).time_since_epoch();
+  const int64_t now =
+      clock_.microseconds_per_cycle != 0
+          ? static_cast<int64_t>(static_cast<double>(__builtin_ia32_rdtsc()) * clock_.microseconds_per_cycle)
+          : (coarse + clock_.replayed.past_the_millisecond).count();
+  for_each_frame(frames, [&](size_t i) {
+    const wire::IpPacket packet = arrival_of(burst, i).packet();
+    const auto udp = wire::find_upper_layer(packet);
+    if (!udp || udp->protocol != wire::kUdp || udp->message.empty()) return;
+    const size_t captured = packet.bytes.size() - std::min(packet.bytes.size(), clock_.replayed.bytes_not_captured);
+    const size_t start = udp->message.data() - packet.bytes.data();
+    const size_t visible = std::min(udp->message.size(), captured - std::min(captured, start));
+    const size_t size = visible >= kUdpHeaderSize ? load_be16(&udp->message[4]) : 0;
+    if (size < kUdpHeaderSize) return;
+    flows_->judge(indexes[i], load_be16(&udp->message[2]),
+                  {udp->message.first(std::min(visible, size)).subspan(kUdpHeaderSize), size - kUdpHeaderSize}, now);
+  });
+}
+
+void StreamTable::let_go(uint32_t index) {
+  farewells_.stage<Farewell>({})->index = index;
+  farewells_.commit();
+}
+
+unsigned StreamTable::tidy() {
+  constexpr size_t kBytesAtOnce = 1024;
+  unsigned freed = 0;
+  for (Bytes farewells = farewells_.fetch(kBytesAtOnce); !farewells.empty(); ++freed) {
+    const uint32_t index = pop_message<Farewell>(farewells).index;
+    Entry& entry = entries_[index];
+    uint32_t* link = &bucket(entry.group, entry.source, Entry::place_of(entry.vlan(), entry.port()));
+    while (*link != index) link = &entries_[*link].next;
+    *link = std::exchange(entry.next, std::exchange(free_, index));
+    if (flows_) flows_->close(index);
+    room_.give_back(entry.port(), entry.room);
+  }
+  return freed;
+}
+
+}  // namespace mldsnoop
