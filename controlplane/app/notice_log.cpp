@@ -16,6 +16,8 @@ LogLevel level_of(NoticeKind kind) {
     case NoticeKind::warning:
     case NoticeKind::querier_lost:
     case NoticeKind::link_down: return LogLevel::warning;
+    case NoticeKind::stream_started:
+    case NoticeKind::stream_stopped: return LogLevel::debug;
     default: return kind < NoticeKind::refused ? LogLevel::debug : LogLevel::info;
   }
 }

@@ -16,6 +16,7 @@ using namespace values;
 template <class Owner>
 Owner& part(SettingValues& all, Family family = Family::ipv6) {
   if constexpr (std::is_same_v<Owner, ApplianceSettings>) return all.appliance;
+  if constexpr (std::is_same_v<Owner, StreamPolicy>) return all.appliance.streams;
   if constexpr (std::is_same_v<Owner, VlanSettings>) return all.vlan;
   if constexpr (std::is_same_v<Owner, SegmentSettings>) return family == Family::ipv4 ? all.vlan.ipv4 : all.vlan.ipv6;
   if constexpr (std::is_same_v<Owner, Timers>) return part<SegmentSettings>(all, family).timers;
@@ -25,9 +26,9 @@ Owner& part(SettingValues& all, Family family = Family::ipv6) {
 template <class Owner, class Field, class Kind>
 Setting setting(const char* name, Field Owner::* field, const Kind& kind, const char* help,
                 Family family = Family::ipv6) {
-  const Scope scope = std::is_same_v<Owner, ApplianceSettings> ? Scope::appliance
-                      : std::is_same_v<Owner, PortSettings>    ? Scope::port
-                                                               : Scope::vlan;
+  const Scope scope = std::is_same_v<Owner, ApplianceSettings> || std::is_same_v<Owner, StreamPolicy> ? Scope::appliance
+                      : std::is_same_v<Owner, PortSettings>                                           ? Scope::port
+                                                                                                      : Scope::vlan;
   return {scope,
           name,
           help,
@@ -109,6 +110,19 @@ std::vector<Setting> make_table() {
               "Port-and-group records that may be learned in each address family"),
       setting("metrics", &A::metrics, Or{"off", ListeningAddress()},
               "Where to serve /metrics; a bare port binds loopback"),
+      setting("metrics-groups", &A::metrics_groups, Prefixes{"none"},
+              "Streams to these groups get series of their own in /metrics"),
+      setting("metrics-max-streams", &A::metrics_max_streams, Number{1, 4096},
+              "How many streams get series, the oldest first"),
+      setting("status-page", &A::status_page, Or{"off", ListeningAddress()},
+              "Where to serve the read-only status page; a bare port binds loopback"),
+      setting("streams", &StreamPolicy::mode, Keyword<StreamMode>{{"off", "count", "health"}},
+              "Count every stream; health also judges RTP, MPEG-TS and MoldUDP64"),
+      setting("max-streams", &StreamPolicy::max_streams, Number{1, 1U << 20}, "Streams that are counted one by one"),
+      setting("stream-timeout", &A::stream_timeout, Interval{100ms, 24h},
+              "A stream has stopped after this much silence"),
+      setting("moldudp64-groups", &StreamPolicy::moldudp64_groups, Prefixes{"none"},
+              "Groups whose streams are judged as MoldUDP64"),
       setting("log-level", &A::log_level, Level(), "How much is logged; debug adds joins, leaves and DPDK's own lines"),
       setting("workers", &A::workers, Number{1, 64},
               "Worker cores, when no EAL arguments choose them; needs a restart"),

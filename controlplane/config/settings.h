@@ -5,6 +5,7 @@
 #include <map>
 
 #include "common/address.h"
+#include "common/policy.h"
 #include "common/ports.h"
 #include "common/source_filter.h"
 #include "common/wire/dialect.h"
@@ -33,6 +34,11 @@ struct ApplianceSettings {
   std::optional<MacAddress> bridge_mac;
   std::optional<std::string> viewer_group = "mldsnoop";
   bool allow_no_iommu = false;
+  StreamPolicy streams;
+  Duration stream_timeout = 3s;
+  std::optional<Endpoint> status_page;
+  std::vector<GroupPrefix> metrics_groups;
+  unsigned metrics_max_streams = 256;
 };
 
 enum class LinkScope : uint8_t { flood, snoop };

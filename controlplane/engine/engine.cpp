@@ -22,13 +22,18 @@ Engine::Engine(Config config, const Options& options)
       bridge_(fabric_.tables, *this, settings_.appliance.bridge_mac.value_or(options.mac),
               devices_of(fabric_, options.unset_mtu)),
       fetched_reports_(fabric_.lanes.size() * kFamilies.size()) {
-  bridge_.configure(settings_);
+  configure();
 }
 
 void Engine::apply(Config config, Settings settings) {
   config_ = std::move(config);
   settings_ = std::move(settings);
+  configure();
+}
+
+void Engine::configure() {
   bridge_.configure(settings_);
+  streams_.configure(settings_.appliance.streams, settings_.appliance.stream_timeout);
 }
 
 void Engine::set_in_vlan(const SettingKey& key, std::optional<std::string_view> value) {
@@ -46,8 +51,9 @@ bool Engine::poll(Time now) {
     fabric_.ports[port].own_frames.commit();
     fabric_.wake_home_worker(port);
   }
+  busy |= streams_.advance(now);
   busy |= fabric_.tables.maintain();
-  return busy || bridge_.next_deadline() <= now;
+  return busy || next_deadline() <= now;
 }
 
 bool Engine::handle(Bytes events) {

@@ -4,6 +4,7 @@
 
 #include "controlplane/bridge/bridge.h"
 #include "controlplane/config/config.h"
+#include "controlplane/insight/streams.h"
 #include "dataplane/fabric.h"
 
 namespace mldsnoop {
@@ -29,7 +30,7 @@ class Engine final : private Outbox {
 
   // One bounded round of timers, then events. Returns whether there was, or still is, work.
   bool poll(Time now);
-  Time next_deadline() const { return bridge_.next_deadline(); }
+  Time next_deadline() const { return std::min(bridge_.next_deadline(), streams_.next_deadline()); }
 
   // `settings` is `config` resolved, with the same ports in the same order.
   void apply(Config config, Settings settings);
@@ -49,8 +50,11 @@ class Engine final : private Outbox {
   const Fabric& fabric() const { return fabric_; }
   Bridge& bridge() { return bridge_; }
   const Bridge& bridge() const { return bridge_; }
+  Streams& streams() { return streams_; }
+  const Streams& streams() const { return streams_; }
 
  private:
+  void configure();
   bool send(PortId port, Bytes frame) override;
   bool handle(Bytes events);
   bool drain_events();
@@ -60,6 +64,7 @@ class Engine final : private Outbox {
   Settings settings_;
   Fabric fabric_;
   Bridge bridge_;
+  Streams streams_{fabric_, bridge_.recorder()};
   Tap* tap_ = nullptr;
   std::vector<Bytes> fetched_reports_;
   PortSet ports_with_frames_;

@@ -29,7 +29,8 @@ void VirtualSwitch::run_until(Time time) {
   }
 }
 
-void VirtualSwitch::receive(PortId port, Bytes frame) {
+void VirtualSwitch::receive(PortId port, Bytes frame, const StreamClock::Replayed& replayed) {
+  engine_.fabric().clock.replayed = replayed;
   io_.inject(port, frame);
   worker_.poll();
   settle();

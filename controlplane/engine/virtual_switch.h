@@ -17,7 +17,7 @@ class VirtualSwitch {
   // Fires each timer on its millisecond, then stands at `time`. It never goes back.
   void run_until(Time time);
   // Handles the frame, and everything that follows from it at this instant.
-  void receive(PortId port, Bytes frame);
+  void receive(PortId port, Bytes frame, const StreamClock::Replayed& replayed = {});
   // Finishes whatever is due now.
   void settle();
 

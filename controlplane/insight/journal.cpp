@@ -11,7 +11,7 @@ void Journal::add_trouble(Notice notice, Time now) {
   add(notice, now);
 }
 
-Journal::Cursor Journal::oldest() const { return {{rings_[0].oldest(), rings_[1].oldest()}}; }
+Journal::Cursor Journal::oldest() const { return {{rings_[0].oldest(), rings_[1].oldest(), rings_[2].oldest()}}; }
 
 const Notice* Journal::next(Cursor& cursor) const {
   const Notice* earliest = nullptr;

@@ -29,6 +29,9 @@ enum class NoticeKind : uint8_t {
   topology_change,
   warning,
   fault,
+  // Any sender can cause these, so they too have a ring of their own.
+  stream_started,
+  stream_stopped,
 };
 
 enum class Cause : uint8_t {
@@ -44,6 +47,7 @@ enum class Cause : uint8_t {
   max_groups,
   max_entries,
   max_sources,
+  max_streams,
   ring_full,
   query_not_sent,
   host_limit,
@@ -81,23 +85,29 @@ struct Notice {
   VlanId vlan = kNoVlan;
   uint8_t worker = 0;
   IpAddress group{};    // 0.0.0.0 in a notice about IPv4 that names no address
-  IpAddress address{};  // the source in source_join and source_leave; otherwise the host, querier or router
+  IpAddress address{};  // the source, if it names one; otherwise the host, querier or router
   Time time{};
   uint64_t sequence = 0;
 
   bool is_about_a_record() const { return kind <= NoticeKind::refused; }
+  bool is_about_a_stream() const { return kind >= NoticeKind::stream_started; }
+  bool names_source() const {
+    return kind == NoticeKind::source_join || kind == NoticeKind::source_leave || is_about_a_stream();
+  }
   // Nothing for what concerns the switch beneath both.
   std::optional<Family> family() const {
     if (group.is_ipv4() || address.is_ipv4()) return Family::ipv4;
-    const bool is_of_snooping = kind <= NoticeKind::router_port_lost || kind == NoticeKind::warning;
-    return is_of_snooping && cause != Cause::mac_limit ? std::optional(Family::ipv6) : std::nullopt;
+    const bool is_of_snooping =
+        kind <= NoticeKind::router_port_lost || kind == NoticeKind::warning || is_about_a_stream();
+    return is_of_snooping && cause != Cause::mac_limit && cause != Cause::max_streams ? std::optional(Family::ipv6)
+                                                                                      : std::nullopt;
   }
 };
 
 class Journal {
  public:
   struct Cursor {
-    std::array<uint64_t, 2> next{};
+    std::array<uint64_t, 3> next{};
     uint64_t missed = 0;  // notices overwritten before they were read
   };
 
@@ -112,9 +122,10 @@ class Journal {
 
   static constexpr size_t kRecordNotices = 16384;
   static constexpr size_t kOtherNotices = 1024;
+  static constexpr size_t kStreamNotices = 4096;
 
   void add(Notice notice, Time now) {
-    Ring& ring = rings_[notice.is_about_a_record() ? 0 : 1];
+    Ring& ring = rings_[notice.is_about_a_record() ? 0 : notice.is_about_a_stream() ? 2 : 1];
     notice.time = now;
     notice.sequence = ++sequence_;
     ring.at(ring.written++) = notice;
@@ -124,7 +135,7 @@ class Journal {
   void add_trouble(Notice notice, Time now);
 
   Cursor oldest() const;
-  Cursor end() const { return {{rings_[0].written, rings_[1].written}}; }
+  Cursor end() const { return {{rings_[0].written, rings_[1].written, rings_[2].written}}; }
   // Null when the reader has caught up.
   const Notice* next(Cursor& cursor) const;
 
@@ -142,7 +153,7 @@ class Journal {
     uint64_t written = 0;
   };
 
-  std::array<Ring, 2> rings_{Ring(kRecordNotices), Ring(kOtherNotices)};
+  std::array<Ring, 3> rings_{Ring(kRecordNotices), Ring(kOtherNotices), Ring(kStreamNotices)};
   uint64_t sequence_ = 0;
   Troubles troubles_;
 };

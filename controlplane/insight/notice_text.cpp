@@ -30,6 +30,8 @@ Wording wording(NoticeKind kind) {
       return {"topology_change", "spanning-tree topology change; flooding until hosts have answered"};
     case NoticeKind::warning: return {"warning", "{3}"};
     case NoticeKind::fault: return {"fault", "{3}"};
+    case NoticeKind::stream_started: return {"stream_started", "the stream from {1} to {0} started"};
+    case NoticeKind::stream_stopped: return {"stream_stopped", "the stream from {1} to {0} has stopped"};
   }
   return {};
 }
@@ -49,6 +51,8 @@ Wording wording(Cause cause) {
     case Cause::max_entries: return {"max_entries", "no room under max-entries for {0}, so the port is flooded"};
     case Cause::max_sources:
       return {"max_sources", "no room under max-sources for {0}, so every source of it is forwarded"};
+    case Cause::max_streams:
+      return {"max_streams", "no room under max-streams, so new streams are forwarded but not counted one by one"};
     case Cause::ring_full:
       return {"ring_full", "Reports came faster than they could be applied, so the port is flooded"};
     case Cause::query_not_sent: return {"query_not_sent", "a Query could not be queued, so the port is flooded"};

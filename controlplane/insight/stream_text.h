@@ -1,0 +1,13 @@
+// A stream's figures in words.
+#pragma once
+
+#include "controlplane/insight/streams.h"
+
+namespace mldsnoop {
+
+// As in "3.75 Mbit/s".
+std::string rate_text(double bits_per_second);
+// As in "3 packets lost, 2 continuity errors". Empty if nothing is amiss.
+std::string faults_text(const Health& health);
+
+}  // namespace mldsnoop

@@ -1,0 +1,241 @@
+#include "controlplane/insight/streams.h"
+
+namespace mldsnoop {
+namespace {
+
+constexpr Duration kTick = 500ms;
+constexpr Duration kKeptAfterStop = 10min;
+constexpr unsigned kReviewsPerStep = 128;
+constexpr size_t kMostSourcesOfAGroup = 64;
+
+Time next_tick(Time now) { return now - now.time_since_epoch() % kTick + kTick; }
+
+}  // namespace
+
+void Streams::configure(const StreamPolicy& policy, Duration timeout) {
+  timeout_ = timeout;
+  const bool is_wanted = policy.mode != StreamMode::off;
+  if (is_on() ? tables_->policy == policy : !is_wanted) return;
+  auto tables =
+      is_wanted ? std::make_unique<StreamTables>(policy, fabric_.ports.size(), fabric_.workers.size(), fabric_.clock)
+                : nullptr;
+  tables_ = tables.get();
+  fabric_.streams.replace(std::move(tables), fabric_.tables.reclaimer);
+  for (const auto& [key, id] : index_) deadlines_.schedule(id, kNever);
+  index_.clear();
+  streams_.clear();
+  free_.clear();
+  owners_.assign(fabric_.workers.size(), {});
+  stopped_ = {};
+  counting_since_ = now_;
+  full_until_ = kStopped;
+}
+
+bool Streams::advance(Time now) {
+  if (std::exchange(now_, now) != now) fabric_.clock.now.store(now, std::memory_order_relaxed);
+  if (!is_on()) return false;
+  bool has_news = false;
+  for (uint32_t worker = 0; worker < owners_.size(); ++worker) has_news |= take_news(worker);
+  if (const PortSet full = tables_->room.take_overflowed(); !full.empty()) make_room(full);
+  if (now >= next_drops_sample_) sample_drops();
+  for (unsigned done = 0; done < kReviewsPerStep; ++done) {
+    const auto id = deadlines_.due(now);
+    if (!id) break;
+    streams_[*id].known.is_running ? review(*id) : review_stopped(*id);
+  }
+  return has_news;
+}
+
+bool Streams::take_news(uint32_t worker) {
+  StreamTable& table = tables_->of_worker[worker];
+  std::vector<Id>& owners = owners_[worker];
+  Bytes all = table.fetch_news();
+  if (all.empty()) return false;
+  while (!all.empty()) {
+    const auto& news = pop_message<StreamTable::News>(all);
+    if (news.is_new) {
+      const StreamTable::Entry& entry = table[news.index];
+      if (owners.size() <= news.index) owners.resize(news.index + 1, kNobody);
+      owners[news.index] = find_or_add({entry.vlan(), entry.group, entry.source});
+      streams_[owners[news.index]].parts.push_back({worker, news.index});
+    }
+    // It may have been woken just as it was forgotten.
+    if (const Id id = owners[news.index]; id != kNobody && !streams_[id].known.is_running) start(id);
+  }
+  return true;
+}
+
+Streams::Id Streams::find_or_add(const StreamKey& key) {
+  const auto [found, is_new] = index_.try_emplace(key, free_.empty() ? streams_.size() : free_.back());
+  if (!is_new) return found->second;
+  if (free_.empty()) {
+    streams_.emplace_back();
+  } else {
+    free_.pop_back();
+  }
+  streams_[found->second].known = {.key = key, .first_seen = now_};
+  return found->second;
+}
+
+void Streams::start(Id id) {
+  Stream& stream = streams_[id];
+  if (stream.known.port != kNoPort) stopped_[stream.known.port].erase({stream.known.last_seen, id});
+  stream.samples.fill({now_, stream.known.packets, stream.known.bytes});
+  stream.known.is_running = true;
+  stream.known = figures(id);
+  announce(NoticeKind::stream_started, stream.known);
+  schedule(id, std::min(next_tick(now_), now_ + timeout_));
+}
+
+void Streams::review(Id id) {
+  Stream& stream = streams_[id];
+  StreamFigures& known = stream.known;
+  const uint64_t packets_before = known.packets;
+  known = figures(id);
+  // Workers stamp frames with this thread's clock, which stands still if the thread is held up.
+  if (now_ - stream.due > timeout_ / 2 && known.packets != packets_before) known.last_seen = now_;
+  if (now_ < known.last_seen + timeout_) {
+    if (now_ >= next_tick(stream.samples.back().time))
+      stream.samples = {stream.samples[1], stream.samples[2], {now_, known.packets, known.bytes}};
+    if (observer_) observer_(known);
+    schedule(id, std::min(next_tick(now_), known.last_seen + timeout_));
+    return;
+  }
+  known.is_running = false;
+  known.packets_per_second = known.bits_per_second = 0;
+  for (const Part& part : stream.parts) tables_->of_worker[part.worker].put_to_sleep(part.entry);
+  stopped_[known.port].emplace(known.last_seen, id);
+  announce(NoticeKind::stream_stopped, known);
+  // A frame that was being counted just now wakes nothing.
+  schedule(id, now_ + kTick);
+}
+
+// It is kept for a while, and then for as long as someone waits for it.
+void Streams::review_stopped(Id id) {
+  const Stream& stream = streams_[id];
+  uint64_t packets = 0;
+  for (const Part& part : stream.parts) packets += tables_->of_worker[part.worker][part.entry].packets.get();
+  const StreamKey& key = stream.known.key;
+  const Duration silence = now_ - stream.known.last_seen;
+  const auto is_awaited = [&] {
+    bool has_few_sources = false;
+    return !listeners(key).empty() && !of_group(key.vlan, key.group, &has_few_sources).empty() && has_few_sources;
+  };
+  if (packets != stream.known.packets) {
+    start(id);
+  } else if (silence < timeout_ + kKeptAfterStop) {
+    schedule(id, stream.known.last_seen + timeout_ + kKeptAfterStop);
+  } else if (is_awaited()) {
+    schedule(id, now_ + silence);
+  } else {
+    forget(id);
+  }
+}
+
+void Streams::forget(Id id) {
+  Stream& stream = streams_[id];
+  for (const Part& part : stream.parts) {
+    owners_[part.worker][part.entry] = kNobody;
+    tables_->of_worker[part.worker].let_go(part.entry);
+  }
+  stopped_[stream.known.port].erase({stream.known.last_seen, id});
+  index_.erase(stream.known.key);
+  deadlines_.schedule(id, kNever);
+  stream = {};
+  free_.push_back(id);
+}
+
+// A port gives up only its own streams, and only those that have stopped.
+void Streams::make_room(PortSet ports) {
+  constexpr unsigned kAtOnce = 8;
+  full_until_ = now_ + timeout_;
+  for (const PortId port : ports) {
+    if (stopped_[port].empty())
+      recorder_.note_trouble({.kind = NoticeKind::limit, .cause = Cause::max_streams, .port = port});
+    for (unsigned done = 0; done < kAtOnce && !stopped_[port].empty(); ++done) forget(stopped_[port].begin()->second);
+  }
+}
+
+void Streams::announce(NoticeKind kind, const StreamFigures& figures) {
+  if (observer_) observer_(figures);
+  // Link scope is chatter, which would start and stop all day.
+  if (figures.key.group.scope() <= 2) return;
+  recorder_.note({.kind = kind,
+                  .port = figures.port,
+                  .vlan = figures.key.vlan,
+                  .group = figures.key.group,
+                  .address = figures.key.source});
+}
+
+StreamFigures Streams::figures(Id id) const {
+  const Stream& stream = streams_[id];
+  StreamFigures sum = stream.known;
+  if (!sum.is_running) return sum;
+  sum.packets = sum.bytes = 0;
+  sum.health = {};
+  std::pair<uint32_t, bool> freshest{UINT32_MAX, true};
+  for (const Part& part : stream.parts) {
+    const StreamTable& table = tables_->of_worker[part.worker];
+    const StreamTable::Entry& entry = table[part.entry];
+    sum.packets += entry.packets.get();
+    sum.bytes += entry.bytes.get();
+    sum.health += table.health(part.entry);
+    const uint32_t idle =
+        static_cast<uint32_t>(now_.time_since_epoch().count()) - entry.last_seen.load(std::memory_order_relaxed);
+    if (const std::pair rank{idle, entry.port() != stream.known.port}; rank <= freshest) {
+      freshest = rank;
+      sum.port = entry.port();
+    }
+  }
+  sum.last_seen = std::max(sum.last_seen, now_ - Duration(freshest.first));
+  if (sum.health.damage() > stream.known.health.damage()) sum.last_damaged = sum.last_seen;
+  const Sample& earlier = stream.samples.front();
+  const uint64_t milliseconds = std::max<Duration>(now_ - earlier.time, 1s).count();
+  sum.packets_per_second = ((sum.packets - earlier.packets) * 1000 + milliseconds / 2) / milliseconds;
+  sum.bits_per_second = (sum.bytes - earlier.bytes) * 8000 / milliseconds;
+  return sum;
+}
+
+std::vector<StreamFigures> Streams::of_group(VlanId vlan, const IpAddress& group, bool* is_all) const {
+  std::vector<StreamFigures> found;
+  auto each = index_.lower_bound({vlan, group, {}});
+  const auto is_of_group = [&] {
+    return each != index_.end() && each->first.vlan == vlan && each->first.group == group;
+  };
+  for (; is_of_group() && found.size() < kMostSourcesOfAGroup; ++each) found.push_back(figures(each->second));
+  if (is_all != nullptr) *is_all = !is_of_group();
+  return found;
+}
+
+std::optional<StreamFigures> Streams::find(const StreamKey& key) const {
+  const auto found = index_.find(key);
+  return found != index_.end() ? std::optional(figures(found->second)) : std::nullopt;
+}
+
+PortSet Streams::listeners(const StreamKey& key) const {
+  return fabric_.tables.groups.find(key.vlan, key.group, key.source).value_or(PortSet());
+}
+
+PortSet Streams::egress(const StreamFigures& figures) const {
+  return fabric_.tables.data_egress(figures.key.vlan, figures.key.group, figures.key.source) -
+         PortSet::of(figures.port);
+}
+
+Streams::Drops Streams::drops(PortId port, Counter counter) const {
+  uint64_t count = 0;
+  for (const WorkerState& worker : fabric_.workers) count += worker.counters[port].get(counter);
+  const auto sampled = drops_.find({port, counter});
+  if (sampled != drops_.end() && sampled->second.count == count) return sampled->second;
+  return {count, std::min(now_, next_drops_sample_)};
+}
+
+void Streams::sample_drops() {
+  for (const PortId port : PortSet::first(fabric_.ports.size())) {
+    for (const Counter counter : {Counter::tx_dropped, Counter::tx_oversize}) {
+      if (const Drops seen = drops(port, counter); seen.count != 0) drops_[{port, counter}] = seen;
+    }
+  }
+  next_drops_sample_ = next_tick(now_);
+}
+
+}  // namespace mldsnoop

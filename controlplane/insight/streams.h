@@ -1,0 +1,125 @@
+// The streams that the workers count: their sums, their rates, and when they start and stop.
+#pragma once
+
+#include <functional>
+#include <set>
+
+#include "common/deadline_queue.h"
+#include "controlplane/insight/recorder.h"
+#include "dataplane/fabric.h"
+
+namespace mldsnoop {
+
+struct StreamKey {
+  VlanId vlan = kNoVlan;
+  IpAddress group{};
+  IpAddress source{};
+
+  auto operator<=>(const StreamKey&) const = default;
+};
+
+struct StreamFigures {
+  StreamKey key;
+  PortId port = kNoPort;  // where it last came in
+  bool is_running = false;
+  Time first_seen{};
+  Time last_seen{};
+  uint64_t packets = 0;
+  uint64_t bytes = 0;
+  uint64_t packets_per_second = 0;
+  uint64_t bits_per_second = 0;
+  Health health{};
+  Time last_damaged{};
+};
+
+class Streams {
+ public:
+  using Id = uint32_t;
+  using Index = std::map<StreamKey, Id>;
+  // Sees a stream when it starts, twice a second while it runs, and when it stops.
+  using Observer = std::function<void(const StreamFigures& figures)>;
+
+  // Frames that a port did not send.
+  struct Drops {
+    uint64_t count = 0;
+    Time last{};
+  };
+
+  Streams(Fabric& fabric, Recorder& recorder) : fabric_(fabric), recorder_(recorder) {}
+
+  // Another policy means new tables, which count from nothing.
+  void configure(const StreamPolicy& policy, Duration timeout);
+  void observe(Observer observer) { observer_ = std::move(observer); }
+
+  // A bounded step. Returns whether the workers had news.
+  bool advance(Time now);
+  Time next_deadline() const { return deadlines_.next(); }
+
+  bool is_on() const { return tables_ != nullptr; }
+  // Whether a stream that is not known cannot have been running.
+  bool is_complete() const { return is_on() && now_ >= counting_since_ + timeout_ && !is_full(); }
+  bool is_full() const { return now_ < full_until_; }
+  Duration timeout() const { return timeout_; }
+  const Index& index() const { return index_; }
+  StreamFigures figures(Id id) const;
+  // Of the first few sources only, as a sender can make up any number. `is_all` tells whether that was enough.
+  std::vector<StreamFigures> of_group(VlanId vlan, const IpAddress& group, bool* is_all = nullptr) const;
+  std::optional<StreamFigures> find(const StreamKey& key) const;
+  // The ports that have asked for it.
+  PortSet listeners(const StreamKey& key) const;
+  PortSet egress(const StreamFigures& figures) const;
+  // For tx_dropped or tx_oversize.
+  Drops drops(PortId port, Counter counter) const;
+
+ private:
+  // A worker counts apart what comes in by each port.
+  struct Part {
+    uint32_t worker;
+    uint32_t entry;
+  };
+
+  struct Sample {
+    Time time;
+    uint64_t packets;
+    uint64_t bytes;
+  };
+
+  struct Stream {
+    StreamFigures known{};  // at the last review
+    std::vector<Part> parts{};
+    std::array<Sample, 3> samples{};  // the oldest first
+    Time due{};
+  };
+
+  static constexpr Id kNobody = UINT32_MAX;
+
+  bool take_news(uint32_t worker);
+  Id find_or_add(const StreamKey& key);
+  void start(Id id);
+  void review(Id id);
+  void review_stopped(Id id);
+  void forget(Id id);
+  void make_room(PortSet ports);
+  void schedule(Id id, Time due) { deadlines_.schedule(id, streams_[id].due = due); }
+  void announce(NoticeKind kind, const StreamFigures& figures);
+  void sample_drops();
+
+  Fabric& fabric_;
+  Recorder& recorder_;
+  StreamTables* tables_ = nullptr;
+  Duration timeout_{};
+  Time now_{};
+  Time counting_since_{};
+  Time full_until_{};
+  Observer observer_;
+  Index index_;
+  std::deque<Stream> streams_;
+  std::vector<Id> free_;
+  std::vector<std::vector<Id>> owners_;  // by worker and entry
+  std::array<std::set<std::pair<Time, Id>>, kMaxPorts> stopped_;
+  DeadlineQueue deadlines_;
+  std::map<std::pair<PortId, Counter>, Drops> drops_;
+  Time next_drops_sample_{};
+};
+
+}  // namespace mldsnoop
