@@ -24,6 +24,8 @@ Reply list_suggestions(const std::vector<Suggestion>& suggestions);
 // show_memberships.cpp
 Reply show_groups(Call& call);
 Reply show_hosts(Call& call);
+// show_streams.cpp
+Reply show_streams(Call& call);
 // show_segment.cpp
 Reply show_routers(Call& call);
 Reply show_querier(Call& call);

@@ -18,7 +18,7 @@ Suggestions live_groups(const Records& records, const std::string& typed) {
     if (records.is_current(records.entries()[id])) groups.insert(records.entries()[id].key.group);
   }
   for (const auto& fixed : records.statics().all()) groups.insert(fixed.first.group);
-  Suggestions offered{{"<GROUP>", "an IPv6 multicast address"}};
+  Suggestions offered{{"<GROUP>", "a multicast address"}};
   for (auto group = groups.begin(); group != groups.end() && offered.size() < kMostOffered; ++group) {
     if (group->text().starts_with(lower_case(typed))) offered.push_back({group->text(), ""});
   }
@@ -62,6 +62,7 @@ std::vector<Suggestion> Console::suggest(const std::string& placeholder, const A
   if (placeholder == "KEY") return setting_keys(engine, arguments, typed);
   if (placeholder == "VALUE") return setting_values(arguments.at("KEY"));
   if (placeholder == "WORDS") return complete(typed);
+  if (placeholder == "ORDER") return {{"group", "by VLAN, group and source"}, {"rate", "the fastest first"}};
   Suggestions offered;
   if (placeholder == "PORTS") offered.push_back({"all", "every port"});
   if (placeholder == "PORT" || placeholder == "PORTS") {

@@ -122,7 +122,10 @@ bool find_silent_hosts(const Bridge& bridge, EntryTable::Id& next, std::map<Plac
 }  // namespace
 
 Table findings_table() {
-  return {"findings", {{"vlan", "VLAN"}, {"port", "PORT"}, {"text", "FINDING"}}, "Nothing wrong was found."};
+  return {"findings",
+          {{"vlan", "VLAN"}, {"port", "PORT"}, {"text", "FINDING"}},
+          "Nothing wrong was found.",
+          [](const Value&) { return true; }};
 }
 
 RowSource diagnosis(const Console& console, Viewpoint viewpoint) {
@@ -131,8 +134,8 @@ RowSource diagnosis(const Console& console, Viewpoint viewpoint) {
     Findings findings(console, viewpoint, rows);
     examine_segment(vlan, findings);
   });
-  return [&console, &bridge, viewpoint, vlans, next = EntryTable::Id{0},
-          silent = std::map<Place, IpAddress>()](List& rows) mutable {
+  const RowSource rest = [&console, &bridge, viewpoint, vlans, next = EntryTable::Id{0},
+                          silent = std::map<Place, IpAddress>()](List& rows) mutable {
     if (!find_silent_hosts(bridge, next, silent) || vlans(rows)) return true;
     Findings findings(console, viewpoint, rows);
     for (const auto& seen : bridge.recorder().evidence.silent_hosts) {
@@ -142,6 +145,11 @@ RowSource diagnosis(const Console& console, Viewpoint viewpoint) {
     examine_ports(findings);
     examine_appliance(findings);
     return false;
+  };
+  // Causes come before the streams that suffer from them.
+  return [parts = std::deque{rest, stream_diagnosis(console, viewpoint)}](List& rows) mutable {
+    if (!parts.front()(rows)) parts.pop_front();
+    return !parts.empty();
   };
 }
 

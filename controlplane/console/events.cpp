@@ -42,7 +42,7 @@ std::string event_text(const Engine& engine, const Notice& notice) {
 }
 
 Object event_row(const Console& console, const Notice& notice) {
-  const bool names_source = notice.kind == NoticeKind::source_join || notice.kind == NoticeKind::source_leave;
+  const bool names_source = notice.names_source();
   const bool names_node = !names_source && (notice.is_about_a_record() || notice.address != IpAddress());
   return {{"time", std::chrono::floor<Duration>(console.host.unix_time(notice.time))},
           {"up_time", notice.time.time_since_epoch()},

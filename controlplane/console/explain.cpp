@@ -1,8 +1,11 @@
 // explain. The verdict comes from the published tables, as a worker's would; the reason comes from the records.
 #include <fmt/core.h>
 
+#include "common/text.h"
 #include "controlplane/console/commands.h"
+#include "controlplane/console/show_streams.h"
 #include "controlplane/insight/notice_text.h"
+#include "controlplane/insight/stream_text.h"
 
 namespace mldsnoop {
 namespace {
@@ -49,6 +52,45 @@ class Explanation {
         !barred && (snooping_.floods(group_) ||
                     (snooping_.every_group | listening_.value_or(snooping_.unregistered)).contains(port));
     return {{"port", engine_.port_name(port)}, {"forward", forward}, {"reason", barred ? *barred : reason(port)}};
+  }
+
+  // The one that was asked about, or else the group's fastest.
+  std::vector<StreamFigures> streams() const {
+    constexpr size_t kMost = 8;
+    std::vector<StreamFigures> found = engine_.streams().of_group(id_.vlan, group_);
+    if (const auto named = source_ ? engine_.streams().find({id_.vlan, group_, *source_}) : std::nullopt)
+      return {*named};
+    std::sort(found.begin(), found.end(), [](const auto& a, const auto& b) {
+      return std::tuple(a.bits_per_second, a.last_seen, b.key) > std::tuple(b.bits_per_second, b.last_seen, a.key);
+    });
+    found.resize(std::min(found.size(), kMost));
+    return found;
+  }
+
+  bool is_asked_about(const StreamFigures& stream) const {
+    return source_.value_or(stream.key.source) == stream.key.source;
+  }
+
+  // A line for each stream.
+  std::string arrival(const std::vector<StreamFigures>& streams) const {
+    if (!engine_.streams().is_on()) return "Whether it arrives is not known, as streams = off.\n";
+    std::string text;
+    if (streams.empty() || !is_asked_about(streams.front())) {
+      text = fmt::format("Nothing is arriving for {}{} in VLAN {}{}.\n", group_.text(),
+                         source_ ? " from " + source_->text() : "", id_.vlan,
+                         engine_.streams().is_full() ? ", unless it found no room under max-streams" : "");
+    }
+    for (const StreamFigures& each : streams) {
+      const std::string& port = engine_.port_name(each.port);
+      const std::string faults = faults_text(each.health);
+      text += fmt::format(
+          "{} stream from {} {}{}.\n", is_asked_about(each) ? "The" : "Another", each.key.source.text(),
+          each.is_running
+              ? fmt::format("is arriving on {} at {}", port, rate_text(static_cast<double>(each.bits_per_second)))
+              : fmt::format("stopped arriving on {} {} ago", port, seconds(now_ - each.last_seen)),
+          faults.empty() ? "" : ", with " + faults);
+    }
+    return text;
   }
 
  private:
@@ -175,8 +217,21 @@ Reply explain(Call& call) {
   const Explanation explanation(call);
   List rows;
   for (const PortId port : call.engine.ports()) rows.emplace_back(explanation.row(port));
-  return table_reply({"ports", {{"port", "PORT"}, {"forward", "FORWARD"}, {"reason", "REASON"}}, "No ports."},
-                     std::move(rows));
+  const std::vector<StreamFigures> streams = explanation.streams();
+  List stream_rows;
+  bool is_arriving = false;
+  for (const StreamFigures& each : streams) {
+    if (!explanation.is_asked_about(each)) continue;
+    stream_rows.emplace_back(stream_row(call.engine, each));
+    is_arriving |= each.is_running;
+  }
+  const std::string arrival = explanation.arrival(streams);
+  return fixed_reply(
+      Object{{"ports", rows},
+             {"arriving", call.engine.streams().is_on() ? Value(is_arriving) : Value()},
+             {"streams", stream_rows},
+             {"text", trim(arrival)}},
+      render_columns({{"port", "PORT"}, {"forward", "FORWARD"}, {"reason", "REASON"}}, rows) + "\n" + arrival);
 }
 
 }  // namespace mldsnoop

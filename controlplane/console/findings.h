@@ -17,14 +17,17 @@ class Findings {
         live(viewpoint == Viewpoint::appliance),
         rows_(rows) {}
 
-  void add(const char* kind, SegmentId segment, PortId port, std::string text) {
+  void add(std::string_view kind, SegmentId segment, PortId port, std::string text) {
     add(kind, segment.vlan, port, std::move(text), segment.family);
   }
-  void add(const char* kind, VlanId vlan, PortId port, std::string text, std::optional<Family> family = {}) {
+  void add(std::string_view kind, VlanId vlan, PortId port, std::string text, std::optional<Family> family = {},
+           std::optional<IpAddress> group = {}, std::optional<IpAddress> source = {}) {
     rows_.emplace_back(Object{{"kind", kind},
                               {"vlan", vlan != kNoVlan ? Value(vlan) : Value()},
                               {"port", port != kNoPort ? Value(console.engine.port_name(port)) : Value()},
                               {"family", family},
+                              {"group", group},
+                              {"source", source},
                               {"text", std::move(text)}});
   }
   bool is_recent(Time time, Duration memory = kMemory) const { return !live || now - time <= memory; }
@@ -37,6 +40,9 @@ class Findings {
  private:
   List& rows_;
 };
+
+// What listeners wait for in vain, and what reaches them damaged.
+RowSource stream_diagnosis(const Console& console, Viewpoint viewpoint);
 
 // The queriers and routers of one segment.
 void examine_segment(const Segment& vlan, Findings& findings);

@@ -1,18 +1,13 @@
 #include "controlplane/console/metrics.h"
 
 #include <fmt/core.h>
-#include <netdb.h>
-#include <sys/socket.h>
 
-#include "common/errors.h"
-#include "common/text.h"
 #include "common/version.h"
 #include "controlplane/console/totals.h"
+#include "controlplane/insight/ranked_streams.h"
 
 namespace mldsnoop {
 namespace {
-
-constexpr size_t kLongestRequest = 8192;
 
 class Page {
  public:
@@ -25,6 +20,7 @@ class Page {
   void sample(std::string_view label, const Label& label_value, uint64_t value) {
     text += fmt::format("{}{{{}=\"{}\"}} {}\n", name_, label, label_value, value);
   }
+  void labelled(std::string_view labels, uint64_t value) { text += fmt::format("{}{{{}}} {}\n", name_, labels, value); }
   void sample(uint64_t value) { text += fmt::format("{} {}\n", name_, value); }
 
   std::string text;
@@ -71,25 +67,69 @@ void add_vlans(const Bridge& bridge, Page& page) {
   by_vlan("router_ports", "Router ports", [](const Segment& vlan) { return vlan.routers().size(); });
 }
 
-std::string response(std::string_view status, const std::string& body, bool with_body = true) {
-  return fmt::format(
-      "HTTP/1.1 {}\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\nContent-Length: {}\r\nConnection: "
-      "close\r\n\r\n{}",
-      status, body.size(), with_body ? body : "");
+struct StreamSeries {
+  std::string_view name;
+  std::string_view type;
+  std::string_view help;
+  uint8_t formats;  // it applies only to these, if any are named
+  uint64_t (*value)(const Streams& streams, const StreamFigures& stream);
+};
+
+constexpr uint8_t kNumbered = Health::kRtp | Health::kMoldUdp64;
+constexpr auto kStreamSeries = std::to_array<StreamSeries>({
+    {"stream_up", "gauge", "Whether the stream is arriving", 0,
+     [](auto&, auto& stream) -> uint64_t { return stream.is_running; }},
+    {"stream_listeners", "gauge", "Ports that have asked for the stream", 0,
+     [](auto& streams, auto& stream) -> uint64_t { return streams.listeners(stream.key).size(); }},
+    {"stream_packets", "counter", "Frames of the stream", 0, [](auto&, auto& stream) { return stream.packets; }},
+    {"stream_bytes", "counter", "Bytes of those frames", 0, [](auto&, auto& stream) { return stream.bytes; }},
+    // Prometheus would take a counter's fall for a restart.
+    {"stream_lost", "gauge", "RTP packets or MoldUDP64 messages that never came; a late one lowers it", kNumbered,
+     [](auto&, auto& stream) { return stream.health.losses.lost; }},
+    {"stream_duplicates", "counter", "Packets that came twice", kNumbered,
+     [](auto&, auto& stream) { return stream.health.losses.duplicates; }},
+    {"stream_reordered", "counter", "Packets that came late", kNumbered,
+     [](auto&, auto& stream) { return stream.health.losses.reordered; }},
+    {"stream_continuity_errors", "counter", "Jumps of MPEG-TS continuity counters", Health::kTs,
+     [](auto&, auto& stream) { return stream.health.continuity_errors; }},
+});
+
+std::string render_streams(const Streams& streams, const std::vector<StreamFigures>& chosen, size_t left_out) {
+  Page page;
+  page.family("streams_without_series", "gauge", "Streams of metrics-groups beyond metrics-max-streams");
+  page.sample(left_out);
+  std::vector<std::string> labels;
+  labels.reserve(chosen.size());
+  for (const StreamFigures& stream : chosen)
+    labels.push_back(fmt::format(R"(vlan="{}",group="{}",source="{}")", stream.key.vlan, stream.key.group.text(),
+                                 stream.key.source.text()));
+  for (const StreamSeries& series : kStreamSeries) {
+    page.family(series.name, series.type, series.help);
+    for (size_t i = 0; i < chosen.size(); ++i) {
+      if (series.formats == 0 || chosen[i].health.has(series.formats))
+        page.labelled(labels[i], series.value(streams, chosen[i]));
+    }
+  }
+  return std::move(page.text);
 }
 
-std::string answer(const Console& console, std::string_view request) {
-  const auto words = split(request.substr(0, request.find('\n')), " ");
-  if (words.size() != 3 || !words[2].starts_with("HTTP/"))
-    return response("400 Bad Request", "Expected: GET /metrics HTTP/1.1\n");
-  if (words[0] != "GET" && words[0] != "HEAD")
-    return response("405 Method Not Allowed", "Only GET and HEAD are served.\n");
-  if (words[1].substr(0, words[1].find('?')) != "/metrics")
-    return response("404 Not Found", "Only /metrics is served.\n", words[0] == "GET");
-  return response("200 OK", render_metrics(console), words[0] == "GET");
+// The oldest streams keep their series, whatever new ones a sender makes up.
+Reply stream_series(const Engine& engine) {
+  const ApplianceSettings& settings = engine.settings().appliance;
+  if (settings.metrics_groups.empty()) return fixed_reply({}, "");
+  const auto rank = [groups = settings.metrics_groups](const StreamFigures& stream) {
+    return any_contains(groups, stream.key.group) ? std::optional(stream.first_seen.time_since_epoch().count())
+                                                  : std::nullopt;
+  };
+  return [&engine, most = settings.metrics_max_streams, ranked = RankedStreams(engine.streams(), rank)](
+             Format, std::string& out) mutable {
+    if (!ranked.gather()) return Progress::more;
+    std::vector<StreamFigures> chosen;
+    while (const auto stream = chosen.size() < most ? ranked.next() : std::nullopt) chosen.push_back(*stream);
+    out += render_streams(engine.streams(), chosen, ranked.left());
+    return Progress::done;
+  };
 }
-
-}  // namespace
 
 std::string render_metrics(const Console& console) {
   Page page;
@@ -116,34 +156,10 @@ std::string render_metrics(const Console& console) {
   return std::move(page.text);
 }
 
-Conversation metrics_conversation(const Console& console) {
-  return [&console](std::string& input, std::string& output) {
-    if (input.find("\r\n\r\n") != std::string::npos || input.find("\n\n") != std::string::npos) {
-      output = answer(console, input);
-    } else if (input.size() > kLongestRequest) {
-      output = response("431 Request Header Fields Too Large", "The request is too long.\n");
-    }
-    return output.empty() ? Turn::listen : Turn::hang_up;
-  };
-}
+}  // namespace
 
-Descriptor listen_on(const Endpoint& endpoint) {
-  addrinfo hints{};
-  hints.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV;
-  hints.ai_socktype = SOCK_STREAM;
-  addrinfo* found = nullptr;
-  if (getaddrinfo(endpoint.address.c_str(), std::to_string(endpoint.port).c_str(), &hints, &found) != 0) {
-    throw Failure("metrics: " + endpoint.text() + " is not an address");
-  }
-  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(found, freeaddrinfo);
-  Descriptor listener(socket(found->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-  const int on = 1;
-  setsockopt(listener.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
-  if (bind(listener.get(), found->ai_addr, found->ai_addrlen) != 0 || ::listen(listener.get(), SOMAXCONN) != 0) {
-    throw Failure(
-        fmt::format("metrics: cannot listen on {}: {}; choose another address or port", endpoint.text(), error_text()));
-  }
-  return listener;
+Reply metrics_page(const Console& console) {
+  return joined_reply({fixed_reply({}, render_metrics(console)), stream_series(console.engine)});
 }
 
 }  // namespace mldsnoop

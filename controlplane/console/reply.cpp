@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "common/text.h"
+#include "controlplane/console/html.h"
 
 namespace mldsnoop {
 namespace {
@@ -35,6 +36,15 @@ void append_columns(const std::vector<Column>& columns, const List& rows, std::v
   }
 }
 
+void append_html(const Table& table, const Value& row, bool is_first, std::string& out) {
+  if (is_first) {
+    out += fmt::format("<table id={}><tr>", table.name);
+    for (const Column& column : table.columns) out.append("<th>").append(column.heading);
+  }
+  out += table.is_amiss && table.is_amiss(row) ? "\n<tr class=amiss>" : "\n<tr>";
+  for (const Column& column : table.columns) out.append("<td>").append(escape_html(cell(column, row)));
+}
+
 }  // namespace
 
 std::vector<Column> columns_of(const Object& row) {
@@ -59,6 +69,9 @@ Reply table_reply(Table table, RowSource source) {
       if (!std::exchange(opened, true)) out += fmt::format("{{\"{}\": [", table.name);
       for (const Value& row : rows) row.append_json(out.append(std::exchange(any_rows, true) ? ", " : ""));
       if (!more) out += "]}\n";
+    } else if (format == Format::html) {
+      for (const Value& row : rows) append_html(table, row, !std::exchange(any_rows, true), out);
+      if (!more) out += any_rows ? "</table>\n" : "<p>" + escape_html(table.when_empty) + "</p>\n";
     } else {
       if (!rows.empty()) append_columns(table.columns, rows, widths, out);
       if (!more && widths.empty()) out += table.when_empty + "\n";
@@ -85,6 +98,13 @@ Reply blocks_reply(const Table& table, List rows) {
       text += fmt::format("{:<{}}  {}\n", column.heading, width, cell(column, row));
   }
   return fixed_reply(Object{{table.name, std::move(rows)}}, text.empty() ? table.when_empty + "\n" : text);
+}
+
+Reply joined_reply(std::vector<Reply> parts) {
+  return [parts = std::move(parts), next = size_t{0}](Format format, std::string& out) mutable {
+    if (parts[next](format, out) == Progress::done) ++next;
+    return next == parts.size() ? Progress::done : Progress::more;
+  };
 }
 
 Reply fixed_reply(Value json, std::string text) {

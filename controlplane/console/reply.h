@@ -7,7 +7,8 @@
 
 namespace mldsnoop {
 
-enum class Format : uint8_t { text, json };
+// Only tables come in HTML.
+enum class Format : uint8_t { text, json, html };
 
 enum class Progress : uint8_t {
   done,
@@ -32,12 +33,15 @@ struct Table {
   std::string_view name;
   std::vector<Column> columns;
   std::string when_empty;
+  std::function<bool(const Value& row)> is_amiss{};  // a page marks such rows
 };
 
 Reply table_reply(Table table, RowSource source);
 Reply table_reply(Table table, List rows);
 // In text, each row is a block of "heading  value" lines.
 Reply blocks_reply(const Table& table, List rows);
+// One after another.
+Reply joined_reply(std::vector<Reply> parts);
 Reply fixed_reply(Value json, std::string text);
 // {"ok": true, "message": ...}
 Reply done_reply(const std::string& message);

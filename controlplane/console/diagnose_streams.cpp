@@ -1,0 +1,242 @@
+// Holds what listeners have asked for against what arrives.
+#include <fmt/core.h>
+
+#include "common/text.h"
+#include "controlplane/console/findings.h"
+#include "controlplane/insight/stream_text.h"
+
+namespace mldsnoop {
+namespace {
+
+constexpr size_t kMostOfAKind = 32;
+constexpr size_t kWorkPerPiece = 4096;
+
+// Hosts and routers join these to be found, and hear nothing for hours.
+bool is_for_discovery(const IpAddress& group) {
+  static const std::set<IpAddress> kGroups = [] {
+    std::set<IpAddress> groups;
+    // Auto-RP, HP's printers, SSDP and SLP; then routers, SSDP, mDNS and DHCPv6 servers.
+    for (const char* text : {"224.0.1.39", "224.0.1.40", "224.0.1.60", "239.255.255.250", "239.255.255.253", "ff05::2",
+                             "ff05::c", "ff05::fb", "ff05::1:3"})
+      groups.insert(IpAddress::parse(text).value_or(IpAddress()));
+    return groups;
+  }();
+  return group.scope() <= 2 || kGroups.contains(group);
+}
+
+class StreamDiagnosis {
+ public:
+  StreamDiagnosis(const Console& console, Viewpoint viewpoint)
+      : console_(console),
+        viewpoint_(viewpoint),
+        streams_(console.engine.streams()),
+        records_(console.engine.bridge().records()) {}
+
+  bool operator()(List& rows) {
+    Findings findings(console_, viewpoint_, rows);
+    if (!streams_.is_on() || !findings.bridge.forwarding()) return false;
+    if (!examine_streams(findings) || !examine_records(findings)) return true;
+    for (const auto& [key, wait] : waits_) report(std::get<0>(key), std::get<1>(key), wait, findings);
+    for (const PortId port : console_.engine.ports()) report_drops(port, findings);
+    for (const auto& [kind, count] : counts_) {
+      if (count > kMostOfAKind)
+        findings.add(kind, kNoVlan, kNoPort,
+                     fmt::format("There are more findings of the kind {} than these {}.", kind, kMostOfAKind));
+    }
+    return false;
+  }
+
+ private:
+  static constexpr std::string_view kNoStream = "no_stream";
+  static constexpr std::string_view kStreamStopped = "stream_stopped";
+  static constexpr std::string_view kWrongSource = "wrong_source";
+  static constexpr std::string_view kStreamLoss = "stream_loss";
+
+  // Listeners who get nothing, for one cause.
+  struct Wait {
+    PortSet ports;
+    SourceFilter filter;  // the first one's
+    Time since;
+    std::optional<StreamFigures> stream;
+  };
+
+  // What leaves by one port.
+  struct Load {
+    size_t streams = 0;
+    uint64_t bits_per_second = 0;
+    StreamFigures largest{};
+  };
+
+  std::string names(PortSet ports) const {
+    std::vector<std::string> all;
+    for (const PortId port : ports) all.push_back(console_.engine.port_name(port));
+    return join(all, ", ");
+  }
+
+  bool has_room(std::string_view kind) { return ++counts_[kind] <= kMostOfAKind; }
+
+  // Where nothing is snooped, and in a capture, a stream may be watched without our knowing.
+  bool may_be_watched(const StreamKey& key, const Findings& findings) const {
+    const Segment* segment = findings.bridge.segment({key.vlan, key.group.family()});
+    return !findings.live || segment == nullptr || !segment->settings().snooping ||
+           any_contains(segment->settings().flood_groups, key.group) || !streams_.listeners(key).empty();
+  }
+
+  // Each of these two returns true once it has seen them all.
+  bool examine_streams(Findings& findings) {
+    if (has_seen_streams_) return true;
+    auto each = streams_.index().upper_bound(last_stream_);
+    for (size_t work = 0; each != streams_.index().end(); ++each, work += 4) {
+      if (work >= kWorkPerPiece) return false;
+      const StreamFigures stream = streams_.figures(each->second);
+      last_stream_ = stream.key;
+      has_data_ |= !is_for_discovery(stream.key.group);
+      for (const PortId port : streams_.egress(stream)) {
+        Load& load = loads_[port];
+        load.bits_per_second += stream.bits_per_second;
+        if (load.streams++ == 0 || std::pair(stream.bits_per_second, stream.bytes) >
+                                       std::pair(load.largest.bits_per_second, load.largest.bytes))
+          load.largest = stream;
+      }
+      if (stream.health.damage() != 0 && findings.is_recent(stream.last_damaged) &&
+          may_be_watched(stream.key, findings) && has_room(kStreamLoss))
+        report_loss(stream, findings);
+    }
+    return has_seen_streams_ = true;
+  }
+
+  bool examine_records(const Findings& findings) {
+    // A capture of nothing but MLD and IGMP does not show that no data came.
+    if (!findings.live && !has_data_) return true;
+    size_t work = 0;
+    for (const EntryTable& entries = records_.entries(); next_record_ < entries.end(); ++next_record_, ++work) {
+      if (work >= kWorkPerPiece) return false;
+      const Entry& entry = entries[next_record_];
+      if (!records_.is_current(entry) || entry.leaving || is_for_discovery(entry.key.group)) continue;
+      work += examine(entry.key, entry.record.filter(), entry.created, findings.now);
+    }
+    const StaticGroups::Filters& statics = records_.statics().all();
+    for (auto each = statics.upper_bound(last_static_); each != statics.end(); ++each, ++work) {
+      if (work >= kWorkPerPiece) return false;
+      last_static_ = each->first;
+      if (findings.bridge.segment(last_static_.segment) != nullptr &&
+          findings.bridge.links_up().contains(last_static_.port) && !is_for_discovery(last_static_.group))
+        work += examine(last_static_, each->second, {}, findings.now);
+    }
+    return true;
+  }
+
+  // Returns roughly how much work that was.
+  size_t examine(const EntryKey& key, const SourceFilter& filter, Time since, Time now) {
+    if (now - since < streams_.timeout()) return 0;
+    bool is_all = false;
+    const std::vector<StreamFigures> streams = streams_.of_group(key.segment.vlan, key.group, &is_all);
+    const auto note = [&](std::string_view kind, const std::optional<StreamFigures>& stream) {
+      const std::tuple id{kind, StreamKey{key.segment.vlan, key.group, stream ? stream->key.source : IpAddress()},
+                          filter.sources.summary()};
+      if (!waits_.contains(id) && !has_room(kind)) return;
+      waits_.try_emplace(id, Wait{{}, filter, since, stream}).first->second.ports.set(key.port);
+    };
+    bool is_served = false;
+    std::optional<StreamFigures> stopped;
+    std::optional<StreamFigures> unwanted;
+    for (const StreamFigures& stream : streams) {
+      if (!filter.admits(stream.key.source)) {
+        if (stream.is_running && (!unwanted || stream.bits_per_second > unwanted->bits_per_second)) unwanted = stream;
+      } else if (stream.is_running) {
+        is_served = true;
+      } else if (!filter.exclude) {
+        // It was asked for by name, so no other source stands in for it.
+        is_served = true;
+        note(kStreamStopped, stream);
+      } else if (!stopped || stream.last_seen > stopped->last_seen) {
+        stopped = stream;
+      }
+    }
+    if (!is_served && is_all && (stopped || streams_.is_complete()))
+      note(stopped ? kStreamStopped : unwanted ? kWrongSource : kNoStream, stopped ? stopped : unwanted);
+    return 2 + streams.size() + filter.sources.size() / 8;
+  }
+
+  void report(std::string_view kind, const StreamKey& key, const Wait& wait, Findings& findings) const {
+    const std::string group = key.group.text();
+    const std::string listeners = names(wait.ports);
+    const std::string sources = wait.filter.sources.summary();
+    const auto add = [&](PortId port, std::string text) {
+      findings.add(kind, key.vlan, port, std::move(text), key.group.family(), key.group,
+                   wait.stream ? std::optional(key.source) : std::nullopt);
+    };
+    if (!wait.stream) {
+      const Segment* segment = findings.bridge.segment({key.vlan, key.group.family()});
+      const PortSet routers = segment != nullptr ? segment->routers() : PortSet();
+      add(*wait.ports.begin(),
+          fmt::format("{}{} has been wanted on {} for {}, but nothing has come. {}", group,
+                      wait.filter.exclude ? "" : " from " + sources, listeners, seconds(findings.now - wait.since),
+                      routers.empty() ? "No router port is known, so check that the source sends in this VLAN."
+                                      : fmt::format("Check the source, and the router on {}.", names(routers))));
+    } else if (kind == kStreamStopped) {
+      add(wait.stream->port, fmt::format("The stream from {} to {} stopped {} ago, and is still wanted on {}. Check "
+                                         "the source, and the way from it to {}.",
+                                         key.source.text(), group, seconds(findings.now - wait.stream->last_seen),
+                                         listeners, console_.engine.port_name(wait.stream->port)));
+    } else {
+      add(*wait.ports.begin(), fmt::format("{} is wanted on {} from {}{}, but it is {} that sends it, on {}. Correct "
+                                           "the listener's source, or the sender's address.",
+                                           group, listeners, wait.filter.exclude ? "any source but " : "", sources,
+                                           key.source.text(), console_.engine.port_name(wait.stream->port)));
+    }
+  }
+
+  void report_loss(const StreamFigures& stream, Findings& findings) const {
+    const StreamKey& key = stream.key;
+    findings.add(
+        kStreamLoss, key.vlan, stream.port,
+        fmt::format(
+            "The stream from {} to {} arrives damaged: {} in {} packets, last {} ago. The loss is before this port{}.",
+            key.source.text(), key.group.text(), faults_text(stream.health), stream.packets,
+            seconds(findings.now - stream.last_damaged),
+            console_.lifetime_counts(stream.port)[Counter::rx_missed] != 0
+                ? ", or in its receive queue, which has overflowed (rx_missed)"
+                : ""),
+        key.group.family(), key.group, key.source);
+  }
+
+  void report_drops(PortId port, Findings& findings) const {
+    const auto found = loads_.find(port);
+    if (found == loads_.end() || !findings.live) return;
+    const Load& load = found->second;
+    const StreamKey& key = load.largest.key;
+    for (const auto& [counter, cause] : {std::pair(Counter::tx_dropped, "its transmit queue was full"),
+                                         std::pair(Counter::tx_oversize, "they were longer than its mtu")}) {
+      const Streams::Drops drops = streams_.drops(port, counter);
+      if (drops.count == 0 || !findings.is_recent(drops.last)) continue;
+      findings.add("egress_drops", key.vlan, port,
+                   fmt::format("We dropped {} frames for this port, last {} ago, because {}. It is sent {} of "
+                               "multicast, in {} from {} to {}.",
+                               drops.count, seconds(findings.now - drops.last), cause,
+                               rate_text(static_cast<double>(load.bits_per_second)),
+                               load.streams == 1 ? "the stream" : fmt::format("{} streams, the largest", load.streams),
+                               key.source.text(), key.group.text()),
+                   key.group.family(), key.group, key.source);
+    }
+  }
+
+  const Console& console_;
+  Viewpoint viewpoint_;
+  const Streams& streams_;
+  const Records& records_;
+  StreamKey last_stream_;
+  bool has_seen_streams_ = false;
+  bool has_data_ = false;
+  EntryTable::Id next_record_ = 0;
+  EntryKey last_static_;
+  std::map<std::tuple<std::string_view, StreamKey, std::string>, Wait> waits_;
+  std::map<PortId, Load> loads_;
+  std::map<std::string_view, size_t> counts_;
+};
+
+}  // namespace
+
+RowSource stream_diagnosis(const Console& console, Viewpoint viewpoint) { return StreamDiagnosis(console, viewpoint); }
+
+}  // namespace mldsnoop

@@ -1,0 +1,92 @@
+#include "controlplane/console/show_streams.h"
+
+#include "controlplane/config/values.h"
+#include "controlplane/console/commands.h"
+#include "controlplane/insight/ranked_streams.h"
+#include "controlplane/insight/stream_text.h"
+
+namespace mldsnoop {
+namespace {
+
+std::string rate_cell(const Value& row) {
+  return row["running"].is_true() ? rate_text(row["bits_per_second"].number()) : "stopped " + row["idle"].text() + " s";
+}
+
+}  // namespace
+
+Table streams_table(const Engine& engine) {
+  Table table{"streams",
+              {{"vlan", "VLAN"},
+               {"group", "GROUP"},
+               {"source", "SOURCE"},
+               {"port", "FROM"},
+               {"bits_per_second", "RATE", rate_cell},
+               {"packets", "PACKETS"}},
+              engine.streams().is_on() ? "No streams." : "Streams are not counted; set streams = count.",
+              [](const Value& row) { return !row["running"].is_true() && !row["listeners"].list().empty(); }};
+  if (engine.settings().appliance.streams.mode == StreamMode::health) {
+    table.columns.insert(table.columns.end(), {{"format", "FORMAT"},
+                                               {"lost", "LOST"},
+                                               {"duplicates", "TWICE"},
+                                               {"reordered", "LATE"},
+                                               {"continuity_errors", "TS ERRORS"},
+                                               {"jitter_ms", "JITTER (MS)"}});
+  }
+  table.columns.insert(table.columns.end(), {{"listeners", "LISTENERS"}, {"egress", "TO"}});
+  return table;
+}
+
+Object stream_row(const Engine& engine, const StreamFigures& figures) {
+  const Health& health = figures.health;
+  const Time now = engine.bridge().now();
+  const auto of = [&](uint8_t formats, auto figure) { return health.has(formats) ? Value(figure) : Value(); };
+  constexpr uint8_t kNumbered = Health::kRtp | Health::kMoldUdp64;
+  return {{"vlan", figures.key.vlan},
+          {"port", engine.port_name(figures.port)},
+          {"family", figures.key.group.family()},
+          {"source", figures.key.source},
+          {"group", figures.key.group},
+          {"egress", port_names(engine, engine.streams().egress(figures))},
+          {"listeners", port_names(engine, engine.streams().listeners(figures.key))},
+          {"running", figures.is_running},
+          {"packets", figures.packets},
+          {"bytes", figures.bytes},
+          {"packets_per_second", figures.packets_per_second},
+          {"bits_per_second", figures.bits_per_second},
+          {"up_time", now - figures.first_seen},
+          {"idle", now - figures.last_seen},
+          {"format", health.format() != nullptr ? Value(health.format()) : Value()},
+          {"lost", of(kNumbered, health.losses.lost)},
+          {"duplicates", of(kNumbered, health.losses.duplicates)},
+          {"reordered", of(kNumbered, health.losses.reordered)},
+          {"continuity_errors", of(Health::kTs, health.continuity_errors)},
+          {"jitter_ms", of(Health::kJitter, static_cast<double>(health.jitter_us) / 1000)}};
+}
+
+RowSource stream_rows(const Engine& engine, const Selection& selection, bool by_rate, size_t most) {
+  constexpr size_t kRowsPerPiece = 128;
+  const auto rank = [selection, by_rate](const StreamFigures& each) -> std::optional<int64_t> {
+    if (!selection.has(each.key.vlan) || !selection.ports.contains(each.port) ||
+        selection.group.value_or(each.key.group) != each.key.group ||
+        selection.source.value_or(each.key.source) != each.key.source)
+      return std::nullopt;
+    return by_rate ? -static_cast<int64_t>(each.bits_per_second) : 0;
+  };
+  return [&engine, streams = RankedStreams(engine.streams(), rank), most](List& rows) mutable {
+    if (!streams.gather()) return true;
+    for (size_t done = 0; done < kRowsPerPiece; ++done, --most) {
+      const auto figures = most != 0 ? streams.next() : std::nullopt;
+      if (!figures) return false;
+      rows.emplace_back(stream_row(engine, *figures));
+    }
+    return true;
+  };
+}
+
+Reply show_streams(Call& call) {
+  const bool by_rate = values::read_keyword(call.text("sort").value_or("group"), {"group", "rate"}) == 1;
+  return table_reply(streams_table(call.engine), stream_rows(call.engine, call.selection(), by_rate,
+                                                             call.number("first", 1, UINT32_MAX).value_or(UINT32_MAX)));
+}
+
+}  // namespace mldsnoop

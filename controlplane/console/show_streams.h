@@ -1,0 +1,13 @@
+// The rows of `show streams`, which `explain` and the replay's summary share.
+#pragma once
+
+#include "controlplane/console/call.h"
+
+namespace mldsnoop {
+
+Table streams_table(const Engine& engine);
+Object stream_row(const Engine& engine, const StreamFigures& figures);
+// The fastest first, or else by VLAN, group and source.
+RowSource stream_rows(const Engine& engine, const Selection& selection, bool by_rate, size_t most = SIZE_MAX);
+
+}  // namespace mldsnoop
