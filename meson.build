@@ -27,6 +27,7 @@ threads = dependency('threads')
 boost = dependency('boost', modules: ['program_options'])
 edit = dependency('libedit')
 json = dependency('nlohmann_json')
+microhttpd = dependency('libmicrohttpd')
 spdlog = dependency('spdlog')
 systemd = dependency('libsystemd')
 zlib = dependency('zlib')
@@ -38,7 +39,7 @@ subdir('bench')
 
 # Declared here so that they land directly in the build folder.
 mldsnoopd = executable('mldsnoopd', appliance_sources,
-  dependencies: [controlplane, command_line, dpdk, spdlog, systemd], install: true)
+  dependencies: [controlplane, command_line, dpdk, microhttpd, spdlog, systemd], install: true)
 mldctl = executable('mldctl', 'controlplane/app/mldctl.cpp', dependencies: [controlplane, command_line], install: true)
 mldreplay = executable('mldreplay', 'controlplane/app/mldreplay.cpp',
   dependencies: [controlplane, command_line], install: true)

@@ -7,7 +7,6 @@
 #include "common/text.h"
 #include "common/version.h"
 #include "controlplane/app/telemetry.h"
-#include "controlplane/console/metrics.h"
 
 namespace mldsnoop {
 namespace {
@@ -61,7 +60,7 @@ Appliance::Appliance(ApplianceOptions options, const Config& config, Signals& si
       notices_(engine_, [this](LogLevel level, const std::string& line) { log_.write(level, line); }),
       stalled_(devices_.worker_count()),
       stalls_(devices_.worker_count()) {
-  serve_metrics(initial_.appliance.metrics);
+  web_.configure(initial_.appliance);
   register_telemetry();
   for (const Device& device : devices_.devices()) {
     for (const std::string& warning : device.warnings()) log_.write(LogLevel::warning, device.spec().says(warning));
@@ -78,11 +77,6 @@ Engine::Options Appliance::engine_options() const {
   MacAddress mac = devices_.devices().front().facts().mac;
   mac.bytes[0] = ((mac.bytes[0] ^ 0x04) | 0x02) & 0xfe;
   return {mac, devices_.layout(), devices_.worker_count()};
-}
-
-void Appliance::serve_metrics(const std::optional<Endpoint>& endpoint) {
-  server_.serve("metrics", endpoint ? listen_on(*endpoint) : Descriptor(),
-                [this](const Descriptor&) { return StreamServer::Greeting{metrics_conversation(console_)}; });
 }
 
 void Appliance::start_consoles() {
@@ -150,7 +144,8 @@ void Appliance::loop() {
     notices_.catch_up();
     if (now >= next_housekeeping_) keep_house(now);
     const std::chrono::microseconds nap = workers_->is_inline() ? kWorkerNap : 1ms;
-    clients_waiting = server_.poll(naps ? nap : 0us);
+    clients_waiting = web_.poll();
+    clients_waiting |= server_.poll(naps && !clients_waiting ? nap : 0us);
   }
 }
 
@@ -212,7 +207,7 @@ void Appliance::adopt(const Settings& settings) {
     throw UsageError(specs_[port].says(
         fmt::format("raising mtu above the {} that it started with needs a restart", specs_[port].request.mtu)));
   }
-  if (settings.appliance.metrics != engine_.settings().appliance.metrics) serve_metrics(settings.appliance.metrics);
+  web_.configure(settings.appliance);
   if (settings.appliance.viewer_group != engine_.settings().appliance.viewer_group)
     socket_.share_with(settings.appliance.viewer_group);
   log_.set_level(settings.appliance.log_level);

@@ -6,6 +6,7 @@
 #include "controlplane/app/service_manager.h"
 #include "controlplane/console/control_socket.h"
 #include "controlplane/engine/fault_watch.h"
+#include "controlplane/service/web.h"
 #include "dataplane/device/supervisor.h"
 #include "dataplane/device/worker_pool.h"
 
@@ -53,7 +54,6 @@ class Appliance final : private Host {
 
   std::vector<std::string> eal_arguments() const;
   Engine::Options engine_options() const;
-  void serve_metrics(const std::optional<Endpoint>& endpoint);
   void start_consoles();
   void loop();
   void keep_house(Time now);
@@ -74,6 +74,7 @@ class Appliance final : private Host {
   Console console_;
   NoticeLog notices_;
   StreamServer server_;
+  Web web_{console_};
   ServiceManager service_manager_;
   FaultWatch faults_;
   std::vector<bool> stalled_;

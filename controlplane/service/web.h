@@ -1,0 +1,23 @@
+// Serves the metrics and the status page, where the settings say.
+#pragma once
+
+#include "controlplane/console/console.h"
+#include "controlplane/service/http_server.h"
+
+namespace mldsnoop {
+
+class Web {
+ public:
+  explicit Web(Console& console) : console_(console) {}
+
+  // Throws Failure, and then nothing has changed.
+  void configure(const ApplianceSettings& settings);
+  // Returns whether more work is waiting.
+  bool poll();
+
+ private:
+  Console& console_;
+  std::map<std::string, std::shared_ptr<HttpServer>> servers_;  // by endpoint
+};
+
+}  // namespace mldsnoop
