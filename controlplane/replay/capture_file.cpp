@@ -140,8 +140,9 @@ std::optional<CaptureFile::Frame> CaptureFile::next() {
     } else {
       frame_.assign(packet->data.begin(), packet->data.end());
     }
+    const size_t captured = frame_.size();
     if (packet->original_size == packet->data.size() || restore_length(*packet))
-      return Frame{packet->interface, packet->time, frame_};
+      return Frame{packet->interface, packet->time, frame_, frame_.size() - std::min(captured, frame_.size())};
   }
   return std::nullopt;
 }

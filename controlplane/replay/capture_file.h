@@ -13,7 +13,8 @@ class CaptureFile {
   struct Frame {
     size_t interface;
     std::chrono::microseconds time;
-    Bytes data;  // good until the next call
+    Bytes data;                 // good until the next call
+    size_t bytes_not_captured;  // these end it, as zeros
   };
 
   // The path - is standard input. That, like any pipe, is first copied to a temporary file. Throws Failure.

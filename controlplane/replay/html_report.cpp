@@ -2,41 +2,45 @@
 
 #include <fmt/core.h>
 
-#include <cmath>
-
-#include "common/text.h"
+#include "controlplane/console/html.h"
 
 namespace mldsnoop {
 namespace {
 
 // What a browser still shows at once.
 constexpr size_t kMostLanes = 500;
+constexpr size_t kMostStreams = 100;
 constexpr size_t kMostMarks = 10000;
 constexpr size_t kMostEvents = 5000;
 
 enum Section : uint8_t { kQueries, kInvalid, kRecords };
 
-constexpr std::string_view kStyle = R"(
-:root { color-scheme: light dark; --rule: #8884; --member: #2f8f5b; --query: #3572c6; --specific: #c98a1b; --invalid: #d1403f; }
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 78rem; margin: 2rem auto; padding: 0 1rem; }
-h1 { font-size: 1.5rem; margin-bottom: .2rem; overflow-wrap: anywhere; } h2 { font-size: 1.1rem; margin-top: 2rem; }
-table { border-collapse: collapse; width: 100%; }
-th, td { text-align: left; padding: .2rem .8rem .2rem 0; border-bottom: 1px solid var(--rule); vertical-align: top; }
-td:not(:last-child) { white-space: nowrap; font-variant-numeric: tabular-nums; }
+constexpr std::string_view kStyle = R"(<style>
 .timeline td { font-size: 13px; vertical-align: middle; } .timeline td:last-child { width: 60%; padding-right: 2rem; }
-.track { position: relative; height: 1rem; } .track > * { position: absolute; height: 100%; min-width: 3px; }
+.timeline small { display: block; color: gray; white-space: normal; }
+.track { position: relative; height: 1rem; } .track > * { position: absolute; bottom: 0; height: 100%; min-width: 3px; }
+.stream .track { height: 2rem; }
 .axis > * { border-left: 1px solid gray; padding-left: 3px; font-size: 12px; white-space: nowrap; }
-.member { background: var(--member); border-radius: 2px; } .query { background: var(--query); }
-.specific { background: var(--specific); } .invalid { background: var(--invalid); } .leave { background: gray; }
-.key i { display: inline-block; width: .8rem; height: .8rem; margin: 0 .3rem 0 1rem; } .key i:first-child { margin-left: 0; }
-)";
+.axis > .skip { border: 0; padding: 0; text-align: center; color: gray; }
+.fold { z-index: 1; background: repeating-linear-gradient(110deg, Canvas 0 5px, #8883 5px 7px); opacity: .75; }
+.member { background: var(--good); border-radius: 2px; } .query { background: var(--calm); }
+.specific { background: #8b5fc9; } .invalid, .loss { background: var(--bad); } .leave { background: CanvasText; }
+.timeout { background: var(--doubt); } .track > .timeout { min-width: 9px; }
+.ignored { box-sizing: border-box; border: 2px solid var(--bad); border-radius: 50%; } .track > .ignored { min-width: 1rem; }
+.rate { background: #4aa3b5; } .outage { background: #d1403f30; } .track > .loss { top: 0; height: 25%; }
+.key span { white-space: nowrap; margin-right: .8rem; } .key i { display: inline-block; width: .8rem; height: .8rem; margin-right: .3rem; }
+</style>)";
 
-// 1, 2 or 5 times a power of ten, for about six ticks.
-double tick_step(double seconds) {
-  const double power = std::pow(10, std::floor(std::log10(seconds / 6)));
-  const double digit = seconds / 6 / power;
-  return power * (digit > 5 ? 10 : digit > 2 ? 5 : 2);
-}
+constexpr std::array<std::pair<std::string_view, std::string_view>, 10> kLegend{{{"member", "listening"},
+                                                                                 {"leave", "leave"},
+                                                                                 {"timeout", "timeout"},
+                                                                                 {"ignored", "ignored join"},
+                                                                                 {"query", "General Query"},
+                                                                                 {"specific", "specific Query"},
+                                                                                 {"invalid", "invalid message"},
+                                                                                 {"rate", "a stream's rate"},
+                                                                                 {"outage", "outage"},
+                                                                                 {"loss", "loss"}}};
 
 std::string left_out(uint64_t count, std::string_view what) {
   return count == 0 ? ""
@@ -44,15 +48,6 @@ std::string left_out(uint64_t count, std::string_view what) {
 }
 
 }  // namespace
-
-std::string escape_html(std::string_view text) {
-  std::string safe;
-  for (const char letter : printable(text)) {
-    const bool is_special = std::string_view("<>&\"'").find(letter) != std::string_view::npos;
-    safe += is_special ? fmt::format("&#{};", static_cast<int>(letter)) : std::string(1, letter);
-  }
-  return safe;
-}
 
 void HtmlReport::add_mark(const Lane& lane, Mark mark) {
   if (marks_ == kMostMarks || (lanes_.size() >= kMostLanes && !lanes_.contains(lane) && lane.section == kRecords)) {
@@ -78,27 +73,41 @@ void HtmlReport::add(const Happening& happening) {
     ++events_left_out_;
   }
   const IpAddress node = happening.node.value_or(IpAddress());
-  const Lane member{kRecords, happening.vlan, happening.group.value_or(IpAddress()), happening.port, node};
+  const Lane member{kRecords, happening.vlan, happening.group.value_or(IpAddress()), true, happening.port, node};
   Lane anonymous = member;
   anonymous.node = dialect_of(happening.family).unspecified;
   const auto instant = [&](std::string_view style) {
     return Mark{happening.time, happening.time, style, happening.text};
   };
   if (happening.kind == "query") {
-    add_mark({kQueries, happening.vlan, {}, happening.port, node}, instant(happening.group ? "specific" : "query"));
+    add_mark({kQueries, happening.vlan, {}, true, happening.port, node},
+             instant(happening.group ? "specific" : "query"));
   } else if (happening.kind == "invalid") {
-    add_mark({kInvalid, happening.vlan, {}, happening.port, node}, instant("invalid"));
+    add_mark({kInvalid, happening.vlan, {}, true, happening.port, node}, instant("invalid"));
   } else if (happening.kind == "join") {
     end_membership(member, happening);
-    add_mark(member, {happening.time, kNever, "member", happening.text});
+    add_mark(member,
+             happening.is_ignored ? instant("ignored") : Mark{happening.time, kNever, "member", happening.text});
   } else if (happening.kind == "leave") {
     // A host may join before it has an address.
-    if (!end_membership(member, happening) && !end_membership(anonymous, happening)) add_mark(member, instant("leave"));
+    add_mark(!end_membership(member, happening) && end_membership(anonymous, happening) ? anonymous : member,
+             instant("leave"));
   } else if (happening.kind == "timeout") {
-    for (auto lane = lanes_.lower_bound({kRecords, member.vlan, member.group, member.port, {}});
+    for (auto lane = lanes_.lower_bound({kRecords, member.vlan, member.group, true, member.port, {}});
          lane != lanes_.end() && lane->first.group == member.group; ++lane) {
-      if (lane->first.vlan == member.vlan && lane->first.port == member.port) end_membership(lane->first, happening);
+      if (lane->first.vlan == member.vlan && lane->first.port == member.port && end_membership(lane->first, happening))
+        add_mark(lane->first, instant("timeout"));
     }
+  }
+}
+
+void HtmlReport::add(const StreamFigures& stream, Time now) {
+  const Lane lane{kRecords, stream.key.vlan, stream.key.group, false, kNoPort, stream.key.source};
+  if (stream.key.group.scope() <= 2) return;
+  if (streams_.contains(lane) || (stream.is_running && streams_.size() < kMostStreams)) {
+    streams_[lane].add(stream, now);
+  } else {
+    has_left_out_streams_ = true;
   }
 }
 
@@ -106,33 +115,41 @@ std::string HtmlReport::label(const Lane& lane) {
   const std::string what = lane.section == kQueries   ? "Queries"
                            : lane.section == kInvalid ? "Invalid messages"
                                                       : lane.group.text();
-  return fmt::format("<td>{}</td><td>{}</td><td>{}</td>", lane.vlan, what, lane.node.text());
+  return fmt::format("<td>{}<td>{}<td>{}{}", lane.vlan, what, lane.is_of_a_host ? "" : "stream from ",
+                     lane.node.text());
 }
 
 std::string HtmlReport::timeline(Duration length) const {
-  if (lanes_.empty()) return "<p>The capture holds no MLD or IGMP.</p>\n";
-  const double span = std::max(to_seconds(length), 0.1);
-  std::string html =
-      "<p class=key><i class=member></i>listening<i class=query></i>General Query<i class=specific></i>specific Query"
-      "<i class=leave></i>leave without a captured join<i class=invalid></i>invalid message</p>\n"
-      "<table class=timeline><tr><th>VLAN<th>What<th>Who<td><div class='track axis'>";
-  const double step = tick_step(span);
-  for (int tick = 0; tick * step <= span * 0.97; ++tick) {
-    html += fmt::format("<span style='left:{:.2f}%'>{} s</span>", 100 * tick * step / span, Value(tick * step).text());
-  }
-  html += "</div></tr>\n";
+  if (lanes_.empty() && streams_.empty()) return "<p>The capture holds no MLD, IGMP or streams.</p>\n";
+  std::vector<Time> times{Time(), Time(length)};
   for (const auto& [lane, marks] : lanes_) {
-    html += "<tr>" + label(lane) + "<td><div class=track>";
-    for (const Mark& mark : marks) {
-      const double from = to_seconds(mark.from.time_since_epoch());
-      const double to = mark.to == kNever ? span : to_seconds(mark.to.time_since_epoch());
-      html += fmt::format("<div class={} style='left:{:.3f}%;width:{:.3f}%' title='{:.3f} s on {}: {}'></div>",
-                          mark.style, 100 * from / span, 100 * (to - from) / span, from,
-                          escape_html(port_names_[lane.port]), escape_html(mark.text));
-    }
-    html += "</div></tr>\n";
+    for (const Mark& mark : marks) times.insert(times.end(), {mark.from, std::min(mark.to, Time(length))});
   }
-  return html + "</table>\n" + left_out(marks_left_out_, "marks");
+  for (const auto& [lane, stream] : streams_) stream.list_times(times);
+  const TimeAxis axis(std::move(times));
+
+  std::map<Lane, std::string> rows;
+  for (const auto& [lane, marks] : lanes_) {
+    std::string& row = rows[lane] = "<tr>" + label(lane) + "<td><div class=track>";
+    for (const Mark& mark : marks)
+      row += axis.span(mark.style, mark.from, std::min(mark.to, Time(length)),
+                       fmt::format("on {}, {}", port_names_[lane.port], mark.text));
+  }
+  for (const auto& [lane, stream] : streams_) {
+    rows[lane] = fmt::format("<tr class=stream>{}<small>{}</small><td><div class=track>{}", label(lane),
+                             stream.caption(), stream.track(axis, Time(length)));
+  }
+  std::string html =
+      "<table class=timeline><tr><th>VLAN<th>What<th>Who<td><div class='track axis'>" + axis.labels() + "</div></tr>\n";
+  for (const auto& [lane, row] : rows) html.append(row).append(axis.folds()).append("</div></tr>\n");
+  std::string legend;
+  for (const auto& [style, meaning] : kLegend) {
+    if (html.find(fmt::format("<div class={} ", style)) != std::string::npos)
+      legend += fmt::format("<span><i class={}></i>{}</span> ", style, meaning);
+  }
+  return fmt::format(
+      "<p class=key>{}</p>\n{}</table>\n{}{}", legend, html, left_out(marks_left_out_, "marks"),
+      has_left_out_streams_ ? fmt::format("<p>Only the first {} streams have lanes.</p>\n", kMostStreams) : "");
 }
 
 std::string HtmlReport::event_table() const {
@@ -153,15 +170,10 @@ std::string HtmlReport::render(const Ending& ending) const {
     findings += fmt::format("<li><b>VLAN {}{}:</b> {}\n", finding["vlan"].text(), escape_html(port),
                             escape_html(finding["text"].text()));
   }
-  return fmt::format(
-      "<!DOCTYPE html>\n<html lang=en>\n<meta charset=utf-8>\n<meta name=viewport content='width=device-width'>\n"
-      "<meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
-      "<title>Multicast in {0}</title>\n<style>{1}</style>\n<h1>Multicast in "
-      "{0}</h1>\n<p>{2}</p>\n<h2>Findings</h2>\n{3}"
-      "<h2>Timeline</h2>\n{4}<h2>Events</h2>\n{5}</html>\n",
-      escape_html(ending.title), kStyle, escape_html(ending.overview),
-      findings.empty() ? "<p>Nothing wrong was found.</p>\n" : "<ul>\n" + findings + "</ul>\n", timeline(ending.length),
-      event_table());
+  return fmt::format("{}<p>{}</p>\n<h2>Findings</h2>\n{}<h2>Timeline</h2>\n{}<h2>Events</h2>\n{}</html>\n",
+                     page_start("Multicast in " + ending.title, kStyle), escape_html(ending.overview),
+                     findings.empty() ? "<p>Nothing wrong was found.</p>\n" : "<ul>\n" + findings + "</ul>\n",
+                     timeline(ending.length), event_table());
 }
 
 }  // namespace mldsnoop

@@ -1,8 +1,9 @@
-// One self-contained page about a capture: findings, a timeline of memberships and Queries, and the events.
+// One self-contained page about a capture: findings, a timeline of Queries, streams and memberships, and the events.
 #pragma once
 
 #include "controlplane/console/value.h"
 #include "controlplane/replay/story.h"
+#include "controlplane/replay/stream_lanes.h"
 
 namespace mldsnoop {
 
@@ -19,6 +20,7 @@ class HtmlReport {
   explicit HtmlReport(std::vector<std::string> port_names) : port_names_(std::move(port_names)) {}
 
   void add(const Happening& happening);
+  void add(const StreamFigures& stream, Time now);
   std::string render(const Ending& ending) const;
 
  private:
@@ -29,11 +31,12 @@ class HtmlReport {
     std::string text;
   };
 
-  // Sorted so that Queries come first, then invalid messages, then each group's hosts.
+  // Sorted so that Queries come first, then invalid messages, then each group's streams and hosts.
   struct Lane {
     int section;
     VlanId vlan;
     IpAddress group;
+    bool is_of_a_host;
     PortId port;
     IpAddress node;
 
@@ -48,12 +51,12 @@ class HtmlReport {
 
   std::vector<std::string> port_names_;
   std::map<Lane, std::vector<Mark>> lanes_;
+  std::map<Lane, StreamLane> streams_;
+  bool has_left_out_streams_ = false;
   size_t marks_ = 0;
   uint64_t marks_left_out_ = 0;
   std::vector<Happening> events_;
   uint64_t events_left_out_ = 0;
 };
-
-std::string escape_html(std::string_view text);
 
 }  // namespace mldsnoop

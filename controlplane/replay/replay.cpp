@@ -8,7 +8,6 @@
 #include "common/text.h"
 #include "controlplane/config/values.h"
 #include "controlplane/console/console.h"
-#include "controlplane/engine/virtual_switch.h"
 
 namespace mldsnoop {
 namespace {
@@ -46,13 +45,14 @@ class ActiveRun {
         console_(switch_.engine(), replay) {}
 
   int run() {
-    replay_.traffic().replay([this](PortId port, Microseconds time, Bytes frame) {
+    replay_.traffic().replay([this](PortId port, const CaptureFile::Frame& frame) {
+      const Microseconds time = frame.time;
       // Of one instant, timers come first, then frames, then commands.
       run_commands([&](const auto& command) { return command.at && replay_.unix_time(Time(*command.at)) < time; });
       if (session_.ended) return false;
       run_until(replay_.time_of(time));
       stamp_ = std::max(stamp_, time);
-      switch_.receive(port, frame);
+      replay_.deliver(frame, port, switch_);
       print_monitors();
       return true;
     });
@@ -160,6 +160,11 @@ Config Replay::load_config(const std::string& file) const {
   Config config = ConfigSources{file, {}, options_.config.assignments}.load();
   for (const std::string& port : config_.port_names()) config.add_port(port);
   return config;
+}
+
+void Replay::deliver(const CaptureFile::Frame& frame, PortId port, VirtualSwitch& device) const {
+  device.receive(port, frame.data,
+                 {std::max(frame.time - unix_time(device.now()), Microseconds{}), frame.bytes_not_captured});
 }
 
 int Replay::run() { return ActiveRun(*this).run(); }

@@ -3,6 +3,7 @@
 
 #include "controlplane/console/host.h"
 #include "controlplane/console/reply.h"
+#include "controlplane/engine/virtual_switch.h"
 #include "controlplane/replay/traffic.h"
 
 namespace mldsnoop {
@@ -41,6 +42,9 @@ class Replay final : public Host {
   Time time_of(Microseconds unix_time) const {
     return Time(std::chrono::floor<Duration>(std::max(unix_time - start_, Microseconds{})));
   }
+
+  // To a switch that has run until the frame's time.
+  void deliver(const CaptureFile::Frame& frame, PortId port, VirtualSwitch& device) const;
 
   Microseconds unix_time(Time time) const override { return start_ + time.time_since_epoch(); }
   std::optional<std::string> config_file() const override { return options_.config.file; }

@@ -29,19 +29,20 @@ SourceFilter after(const SourceFilter& before, RecordType type, const SourceSet&
 
 }  // namespace
 
-void Story::tell(const Sender& sender, std::string_view kind, std::optional<IpAddress> group,
-                 const std::string& what) const {
+void Story::tell(const Sender& sender, std::string_view kind, std::optional<IpAddress> group, const std::string& what,
+                 bool is_ignored) const {
   tell_({sender.time, kind, sender.vlan, sender.address.family(), sender.port, sender.address, group,
-         sender.name() + " " + what});
+         sender.name() + " " + what, is_ignored});
 }
 
-bool Story::take(Time time, VlanId vlan, PortId port, Bytes frame, bool require_router_alert) {
+bool Story::take(Time time, const Segment& segment, PortId port, Bytes frame) {
   using Class = wire::Inspection::Class;
   const wire::IpPacket packet = wire::ip_packet(frame);
   const unsigned newest = dialect_of(packet.family).newest_version;
-  const wire::Inspection found = wire::inspect(packet, require_router_alert);
+  const wire::Inspection found = wire::inspect(packet, segment.settings().require_router_alert);
   if (found.what != Class::membership && found.what != Class::invalid) return false;
-  const Sender sender{time, vlan, port, packet.source(), load<MacAddress>(&frame[wire::kMacSize])};
+  const Sender sender{
+      time, segment.id().vlan, port, packet.source(), load<MacAddress>(&frame[wire::kMacSize]), segment.settings()};
   if (found.what == Class::invalid) {
     tell(sender, "invalid", {}, fmt::format("sent an invalid message: {}", info(found.fault).help));
   } else if (found.kind == EventKind::query) {
@@ -92,10 +93,13 @@ void Story::take_record(const Sender& sender, const ReportRecord& record, unsign
   const char* message = record.group.is_ipv4() && record.type == RecordType::to_in ? " Leave" : "";
   const std::string group =
       record.group.text() + (is_older ? fmt::format(" ({}{})", dialect.version_name(version), message) : "");
-  if (filter.listens() && !was_listening) {
+  const std::string_view ignored = filter.listens() ? why_ignored(sender, record, is_older) : "";
+  if (filter.listens() && (!was_listening || ignored.empty() == membership.is_ignored)) {
     const bool is_answer = !is_older && (record.type == RecordType::is_in || record.type == RecordType::is_ex);
     tell(sender, "join", record.group,
-         fmt::format("{} {} {}", is_answer ? "had joined" : "joined", group, sources_text(filter)));
+         fmt::format("{} {} {}{}{}", is_answer ? "had joined" : "joined", group, sources_text(filter),
+                     ignored.empty() ? "" : ", which is ignored: ", ignored),
+         !ignored.empty());
   } else if (filter.listens() && filter != membership.filter) {
     tell(sender, "change", record.group, fmt::format("now wants {} {}", group, sources_text(filter)));
   } else if (!filter.listens() && (was_listening || !is_repeat)) {
@@ -103,7 +107,29 @@ void Story::take_record(const Sender& sender, const ReportRecord& record, unsign
     tell(sender, "leave", record.group,
          fmt::format("left {}{}", group, names_sources ? " for " + listed.summary() : ""));
   }
-  membership = {std::move(filter), sender.time};
+  membership = {std::move(filter), sender.time, sender.port, !ignored.empty()};
+}
+
+std::string_view Story::why_ignored(const Sender& sender, const ReportRecord& record, bool is_older) const {
+  const SegmentSettings& settings = sender.settings;
+  if (!settings.snooping) return "";
+  if (is_older && !settings.v1_compatibility) return "v1-compatibility is off";
+  if (is_exclude(record.type) && settings.is_ssm(record.group) && !(is_older && settings.is_mapped(record.group)))
+    return "the group is source-specific";
+  const bool asks_for_data = is_exclude(record.type) || (record.type != RecordType::block && !record.sources.empty());
+  const bool is_recorded = records_.find({{sender.vlan, record.group.family()}, sender.port, record.group}) != nullptr;
+  return asks_for_data && !is_recorded ? "a limit or an access list refuses it" : "";
+}
+
+bool Story::end_memberships(VlanId vlan, const IpAddress& group, PortId port) {
+  bool has_ended_any = false;
+  for (auto each = memberships_.lower_bound({vlan, group, {}, {}});
+       each != memberships_.end() && each->first.vlan == vlan && each->first.group == group; ++each) {
+    Membership& membership = each->second;
+    if (membership.port == port && !membership.is_ignored)
+      has_ended_any |= std::exchange(membership.filter, {}).listens();
+  }
+  return has_ended_any;
 }
 
 void Story::forget_oldest(Time now) {

@@ -7,6 +7,7 @@
 #include "common/ports.h"
 #include "common/source_filter.h"
 #include "common/wire/messages.h"
+#include "controlplane/snooping/records.h"
 
 namespace mldsnoop {
 
@@ -19,16 +20,19 @@ struct Happening {
   std::optional<IpAddress> node;
   std::optional<IpAddress> group;
   std::string text;
+  bool is_ignored = false;  // a join that a snooping switch makes no record of
 };
 
 class Story {
  public:
   using Tell = std::function<void(const Happening&)>;
 
-  explicit Story(Tell tell) : tell_(std::move(tell)) {}
+  Story(const Records& records, Tell tell) : records_(records), tell_(std::move(tell)) {}
 
-  // Returns whether the frame is MLD or IGMP.
-  bool take(Time time, VlanId vlan, PortId port, Bytes frame, bool require_router_alert);
+  // For a frame that the switch has just handled. Returns whether it is MLD or IGMP.
+  bool take(Time time, const Segment& segment, PortId port, Bytes frame);
+  // The port's record has gone. Returns whether any host there was thought to be listening.
+  bool end_memberships(VlanId vlan, const IpAddress& group, PortId port);
 
  private:
   struct Sender {
@@ -37,6 +41,7 @@ class Story {
     PortId port;
     IpAddress address;
     MacAddress mac;
+    const SegmentSettings& settings;
 
     std::string name() const { return address.text() + (address.is_unspecified() ? " (" + mac.text() + ")" : ""); }
   };
@@ -54,13 +59,19 @@ class Story {
   struct Membership {
     SourceFilter filter;
     Time heard;
+    PortId port = kNoPort;
+    bool is_ignored = false;
   };
 
   void take_query(const Sender& sender, const Query& query);
   void take_record(const Sender& sender, const ReportRecord& record, unsigned version);
+  // Empty if it is not.
+  std::string_view why_ignored(const Sender& sender, const ReportRecord& record, bool is_older) const;
   void forget_oldest(Time now);
-  void tell(const Sender& sender, std::string_view kind, std::optional<IpAddress> group, const std::string& what) const;
+  void tell(const Sender& sender, std::string_view kind, std::optional<IpAddress> group, const std::string& what,
+            bool is_ignored = false) const;
 
+  const Records& records_;
   Tell tell_;
   std::map<Key, Membership> memberships_;
 };

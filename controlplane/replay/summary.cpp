@@ -6,8 +6,9 @@
 #include "controlplane/config/text_file.h"
 #include "controlplane/console/diagnosis.h"
 #include "controlplane/console/events.h"
-#include "controlplane/engine/virtual_switch.h"
+#include "controlplane/console/show_streams.h"
 #include "controlplane/insight/notice_text.h"
+#include "controlplane/insight/ranked_streams.h"
 #include "controlplane/replay/html_report.h"
 
 namespace mldsnoop {
@@ -15,6 +16,7 @@ namespace {
 
 Config made_passive(Config config) {
   if (const SettingKey igmp{&find_setting("igmp")}; !config.origin_of(igmp)) config.set(igmp, "on", "");
+  if (const SettingKey streams{&find_setting("streams")}; !config.origin_of(streams)) config.set(streams, "health", "");
   for (const std::string name : {"querier", "proxy-reporting", "fast-leave"}) {
     for (const auto& [key, value] : config.entries()) {
       if (key.setting->name == name || key.setting->name == std::string(kIgmp.key_prefix) + name) config.unset(key);
@@ -48,23 +50,26 @@ class Summary {
         switch_(made_passive(replay.config()), [](PortId, Bytes) { return true; }),
         engine_(switch_.engine()),
         console_(engine_, replay),
-        story_([this](const Happening& happening) { tell(happening); }) {
+        story_(engine_.bridge().records(), [this](const Happening& happening) { tell(happening); }) {
     if (replay.options().report_file) report_.emplace(replay.config().port_names());
+    engine_.streams().observe([this](const StreamFigures& figures) {
+      if (report_) report_->add(figures, switch_.now());
+    });
     for (const std::string& name : replay.config().port_names()) port_width_ = std::max(port_width_, name.size());
   }
 
   void run() {
     if (prints_json_) print_output("{\"events\": [");
-    replay_.traffic().replay([this](PortId port, Microseconds time, Bytes frame) {
-      run_until(replay_.time_of(time));
+    replay_.traffic().replay([this](PortId port, const CaptureFile::Frame& captured) {
+      run_until(replay_.time_of(captured.time));
+      replay_.deliver(captured, port, switch_);
+      const Bytes frame = captured.data;
       const VlanId tag = wire::read_tag(frame).value_or(0) & wire::kVlanIdMask;
       const SegmentId id{tag != kNoVlan ? tag : engine_.settings().ports[port].untagged_vlan(),
                          wire::ip_packet(frame).family};
       const Segment* segment = engine_.bridge().segment(id);
-      if (segment != nullptr && segment->members().contains(port) &&
-          story_.take(switch_.now(), id.vlan, port, frame, segment->settings().require_router_alert))
+      if (segment != nullptr && segment->members().contains(port) && story_.take(switch_.now(), *segment, port, frame))
         heard_.insert(id);
-      switch_.receive(port, frame);
       tell_notices();
       return true;
     });
@@ -89,7 +94,12 @@ class Summary {
       } else if (notice->kind == NoticeKind::querier_lost) {
         happening.text =
             happening.family == Family::ipv4 ? "the IGMP querier has timed out" : "the querier has timed out";
-      } else if (notice->kind == NoticeKind::leave && notice->cause == Cause::timed_out) {
+      } else if (notice->is_about_a_stream()) {
+        happening.node = notice->address;
+        happening.group = notice->group;
+      } else if (notice->kind == NoticeKind::leave &&
+                 (story_.end_memberships(notice->vlan, notice->group, notice->port) ||
+                  notice->cause == Cause::timed_out)) {
         happening.kind = "timeout";
         happening.group = notice->group;
         happening.text = notice->group.text() + " timed out, as no host reported it again";
@@ -115,6 +125,7 @@ class Summary {
                                 {"port", port},
                                 {"address", happening.node},
                                 {"group", happening.group},
+                                {"ignored", happening.is_ignored},
                                 {"text", happening.text}})
                        .json());
     } else if (prints_text_) {
@@ -145,6 +156,20 @@ class Summary {
     return rows;
   }
 
+  // Link scope is left to `show streams`.
+  List busiest_streams() const {
+    constexpr size_t kMost = 1000;
+    RankedStreams ranked(engine_.streams(), [](const StreamFigures& each) {
+      return each.key.group.scope() > 2 ? std::optional(-static_cast<int64_t>(each.bytes)) : std::nullopt;
+    });
+    while (!ranked.gather()) {
+    }
+    List rows;
+    while (const auto stream = rows.size() < kMost ? ranked.next() : std::nullopt)
+      rows.emplace_back(stream_row(engine_, *stream));
+    return rows;
+  }
+
   List finding_rows() const {
     List rows;
     for (const RowSource source = diagnosis(console_, Viewpoint::capture); source(rows);) {
@@ -169,6 +194,7 @@ class Summary {
     const Counts counts = engine_.total_counts();
     const Duration length = switch_.now().time_since_epoch();
     const List queriers = querier_rows();
+    const List streams = busiest_streams();
     const List findings = finding_rows();
     const std::string overview =
         fmt::format("{} frames in {} s from {} UTC. {}", counts[Counter::rx_packets], Value(length).text(),
@@ -185,6 +211,7 @@ class Summary {
                                 {"duration", length},
                                 {"counters", totals},
                                 {"queriers", queriers},
+                                {"streams", streams},
                                 {"findings", findings}};
       print_output("], " + rest.json().substr(1) + "\n");
     } else if (prints_text_) {
@@ -197,12 +224,17 @@ class Summary {
                                         {"robustness", "ROBUSTNESS"},
                                         {"query_interval", "INTERVAL"},
                                         {"query_max_response_time", "RESPONSE"}};
+      std::vector<Column> stream_columns = streams_table(engine_).columns;
+      std::erase_if(stream_columns, [](const Column& column) { return column.key == "egress"; });
       print_output(fmt::format(
-          "{}{}\n\n{}{}", told_any_ ? "\n" : "", overview,
+          "{}{}\n\n{}{}{}", told_any_ ? "\n" : "", overview,
           queriers.empty() ? "" : render_columns(columns, queriers) + "\n",
+          streams.empty() ? "" : render_columns(stream_columns, streams) + "\n",
           findings.empty() ? findings_table().when_empty + "\n" : render_columns(findings_table().columns, findings)));
     }
     if (const auto& path = replay_.options().report_file; path && report_) {
+      for (const auto& [key, id] : engine_.streams().index())
+        report_->add(engine_.streams().figures(id), switch_.now());
       replace_file(*path, report_->render({join(replay_.traffic().file_names(), ", "), overview, length, findings,
                                            replay_.traffic().warnings()}));
     }

@@ -130,7 +130,7 @@ void Traffic::replay(const Visit& visit) {
     Source& source = sources_[&head - heads.data()];
     PortId port = head->interface < source.ports.size() ? source.ports[head->interface] : other_senders_;
     if (const auto own = sender_ports_.find(sender_of(head->data)); own != sender_ports_.end()) port = own->second;
-    if (port != kNoPort && !visit(port, head->time, head->data)) return;
+    if (port != kNoPort && !visit(port, *head)) return;
     head = source.file.next();
     if (done % kFramesPerProgress == 0) show_progress_(done, frames_);
   }

@@ -17,7 +17,7 @@ class Traffic {
     std::optional<std::string> path;  // without one, the port is silent
   };
 
-  using Visit = std::function<bool(PortId port, std::chrono::microseconds time, Bytes frame)>;
+  using Visit = std::function<bool(PortId port, const CaptureFile::Frame& frame)>;
   // Told now and then how many frames have been read in this pass, and of how many if that is known.
   using ShowProgress = std::function<void(uint64_t done, std::optional<uint64_t> total)>;
 
