@@ -1,5 +1,6 @@
 #include "bench/mixes.h"
 
+#include <map>
 #include <random>
 
 #include "common/wire/build.h"
@@ -75,6 +76,39 @@ void unicast(const WorkloadOptions& options, const Emit& emit) {
   }
 }
 
+// Each channel has a long run of numbers, as the loop's end looks like a restart.
+void video(const WorkloadOptions& options, const Emit& emit) {
+  constexpr uint32_t kPorts = 8;
+  constexpr uint32_t kCells = 7;
+  constexpr size_t kRtpSize = 12;
+  constexpr size_t kCellSize = 188;
+  WorkloadOptions fewer = options;
+  fewer.groups = std::clamp(options.frames / 256, 1U, options.groups);
+  for (uint32_t channel = 0; channel < fewer.groups; ++channel) {
+    const uint32_t port = 1 + channel % kPorts;
+    emit(sent_by(station(port, 0), report(port, RecordType::to_ex, any_source_group(channel))));
+  }
+  std::mt19937 random(options.seed);
+  std::vector<uint32_t> numbers(fewer.groups);
+  std::map<std::pair<uint32_t, uint16_t>, unsigned> counters;
+  for (const uint32_t channel : random_order(fewer)) {
+    constexpr size_t kSize = kRtpSize + kCells * kCellSize;
+    Buffer frame = sent_by(station(0, channel), data(0, any_source_group(channel), source(channel), kSize));
+    uint8_t* rtp = &frame[frame.size() - kSize];
+    store_be16(rtp, 0x8021);
+    store_be16(rtp + 2, numbers[channel]++);
+    store_be16(rtp + 6, 200 * numbers[channel]);
+    for (uint8_t* cell = rtp + kRtpSize; cell < rtp + kSize; cell += kCellSize) {
+      // Mostly picture, and some sound.
+      const uint16_t pid = random() % 10 != 0 ? 0x100 : 0x101;
+      cell[0] = 0x47;
+      store_be16(cell + 1, pid);
+      cell[3] = 0x10 | counters[{channel, pid}]++ % 16;
+    }
+    emit(frame);
+  }
+}
+
 template <Shape kShape>
 void mix(const WorkloadOptions& options, const Emit& emit) {
   multicast(kShape, options, emit);
@@ -95,6 +129,7 @@ constexpr auto kMixes = std::to_array<Workload>({
     {"mix-untagging", "a trunk to 8 access ports, tag removed", mix<Shape{64, 8, 1, 8, true}>, true, kAccessPorts},
     {"mix-fan-out", "16 senders, 90 to 400 bytes, to 1-4 of 8 ports", mix<Shape{16, 8, 4, 0, false, 28, 338}>, true},
     {"mix-unicast", "unicast from 64 stations to 1,024 on 8 ports", unicast, true},
+    {"video", "MPEG-TS in RTP, 1,390 bytes, each channel to one of 8 ports", video, true},
 });
 
 }  // namespace

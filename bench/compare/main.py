@@ -43,6 +43,7 @@ def mldbench(_: contextlib.ExitStack, seconds: float, words: str) -> Figures:
 CONTENDERS: dict[str, Callable[..., Figures]] = {
     "testpmd": mixes.testpmd,
     "mldsnoop": mixes.mldsnoop,
+    "uncounted": partial(mixes.mldsnoop, streams="off"),
     "open_vswitch": mixes.open_vswitch,
 }
 # Trials that are divided by each other run close together, as the machine's speed drifts.
@@ -53,6 +54,7 @@ TRIALS: dict[str, Trial] = {
         for contender, trial in CONTENDERS.items()
         if (name, contender) != ("mix-unicast", "open_vswitch")
     },
+    **{f"video/{mode}": partial(mixes.mldsnoop, name="video", streams=mode) for mode in ("count", "off", "health")},
     "workers/one": partial(mixes.mldsnoop, name="mix-8-ports", busy_poll=False),
     "workers/two": partial(mixes.mldsnoop, name="mix-8-ports", workers=2, busy_poll=False),
     "data/mldsnoop": partial(mldsnoop, traffic="data"),
@@ -77,6 +79,8 @@ TRIALS: dict[str, Trial] = {
 # What is measured, the figure, and what it is divided by.
 ROWS: list[tuple[str, str, str | None]] = [
     ("two workers (Mpps), against one", "workers/two.frames", "workers/one.frames"),
+    ("video, counted (Mpps), against streams = off", "video/count.frames", "video/off.frames"),
+    ("video, judged (Mpps), against streams = off", "video/health.frames", "video/off.frames"),
     ("IPv4 data (Mpps), against IPv6", "mixes/mix-ipv4/mldsnoop.frames", "mixes/mix-8-ports/mldsnoop.frames"),
     ("half and half (Mpps), against IPv6", "mixes/mix-dual-stack/mldsnoop.frames", "mixes/mix-8-ports/mldsnoop.frames"),
     ("source-specific entries (Mpps), against any-source", "data/ssm.sent", "data/mldsnoop.sent"),
@@ -152,8 +156,8 @@ def ratios(samples: Samples, ours: str, theirs: str) -> list[float]:
 
 
 def print_mixes(samples: Samples) -> None:
-    print("| Mix, 62-byte frames unless stated | Mpps | Of testpmd io | Over OVS-DPDK | Frames a transmit call |")
-    print("|---|---|---|---|---|")
+    print("| Mix, 62-byte frames unless stated | Mpps | Of testpmd io | Over OVS-DPDK | Of `streams = off` ", end="")
+    print("| Frames a transmit call |\n|---|---|---|---|---|---|")
     for name, traffic in MIXES.items():
         ours, ovs = f"mixes/{name}/mldsnoop.frames", f"mixes/{name}/open_vswitch.frames"
         cells = [
@@ -161,6 +165,7 @@ def print_mixes(samples: Samples) -> None:
             spread(samples[ours]),
             spread(ratios(samples, ours, f"mixes/{name}/testpmd.sent")),
             spread(ratios(samples, ours, ovs)) if ovs in samples else "not measured",
+            spread(ratios(samples, ours, f"mixes/{name}/uncounted.frames")),
             f"{statistics.median(samples[f'mixes/{name}/mldsnoop.per_call']):.0f}",
         ]
         print(f"| {' | '.join(cells)} |")

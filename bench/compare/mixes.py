@@ -92,13 +92,19 @@ def testpmd(cleanup: contextlib.ExitStack, seconds: float, name: str) -> Figures
 
 
 def mldsnoop(
-    cleanup: contextlib.ExitStack, seconds: float, name: str, workers: int = 1, busy_poll: bool = True
+    cleanup: contextlib.ExitStack,
+    seconds: float,
+    name: str,
+    workers: int = 1,
+    busy_poll: bool = True,
+    streams: str = "count",
 ) -> Figures:
     """Each worker has its own input, in its own VLAN if there are two. The second shares the control thread's core."""
     mix = load(name)
     ports = {f"in{number}": mix.input(cleanup, 100 + number) for number in range(workers)}
     tags = sorted({str(tag) for tag in map(tag_of, mix.data) if tag})
     text = f"query-response-interval = 100ms\nbusy-poll = {busy_poll}\ntagged = {','.join(tags) or 'none'}\nigmp = on\n"
+    text += f"streams = {streams}\n"
     for number in range(workers):
         text += f"[port.in{number}]\npvid = {number + 1}\n"
     for number in range(workers):

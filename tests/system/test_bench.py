@@ -8,7 +8,7 @@ pytestmark = pytest.mark.release_build
 
 def test_every_workload_is_forwarded_correctly(run):
     rows = json.loads(run("mldbench", "--json", "--time=1ms", "--frames=4000", "--groups=100").stdout)["results"]
-    assert len(rows) == 21
+    assert len(rows) == 22
     assert all(row["correct"] and row["packets_per_second"] > 0 and row["latency_p99_us"] > 0 for row in rows)
 
 
