@@ -23,12 +23,14 @@ executable('unit_tests',
   'unit/igmp_test.cpp',
   'unit/igmp_wire_test.cpp',
   'unit/listener_test.cpp',
+  'unit/media_test.cpp',
   'unit/policy_test.cpp',
   'unit/published_tables_test.cpp',
   'unit/querier_test.cpp',
   'unit/router_record_test.cpp',
   'unit/stages_test.cpp',
   'unit/starvation_test.cpp',
+  'unit/streams_test.cpp',
   'unit/tables_test.cpp',
   'unit/topology_test.cpp',
   'unit/upstream_test.cpp',
@@ -49,7 +51,9 @@ executable('simulation_test',
   dependencies: [test_switch, gtest], build_by_default: false,
 )
 
-executable('threads_test', 'threads/threads_test.cpp',
+# It takes only what it needs of the control plane, which is slow to build under ThreadSanitizer.
+executable('threads_test', 'threads/threads_test.cpp', '../controlplane/insight/journal.cpp',
+  '../controlplane/insight/streams.cpp',
   dependencies: [test_frames, dataplane, dpdk, gtest], build_by_default: false)
 
 # These link only in a build by clang; see scripts/fuzz.sh.

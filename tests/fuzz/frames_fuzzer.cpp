@@ -41,7 +41,8 @@ void mend(Buffer& frame) {
 void run(Bytes input) {
   const auto bit = [flags = input[0]](unsigned number) { return ((flags >> number) & 1) != 0; };
   TestSwitch device(fmt::format(
-      "max-entries = 8\nmax-sources = 4\nproxy-reporting = {}\nquerier = {}\nversion = {}\nquerier-address = "
+      "streams = health\nmax-streams = 8\nmoldudp64-groups = 232.0.0.0/8\nmax-entries = 8\nmax-sources = "
+      "4\nproxy-reporting = {}\nquerier = {}\nversion = {}\nquerier-address = "
       "fe80::100\nigmp = on\nigmp-version = {}\nssm-map = 10.9.0.1@232.1.0.0/16, 2001:db8::1@ff3e::/112\n"
       "port.p0.tagged = 10\nport.p1.fast-leave = tracked\nport.p2.fast-leave = immediate\nport.p3.router = {}",
       bit(0), !bit(1), bit(2) ? 1 : 2, bit(2) ? (bit(4) ? 1 : 2) : 3, bit(3) ? "always" : "auto"));
@@ -65,6 +66,7 @@ void run(Bytes input) {
     device.wait(Duration((step >> 3) * (step >> 3) * (step >> 3) * 10));
   }
   device.run("show groups detail");
+  device.run("show streams sort rate");
   device.run("diagnose");
   device.wait(2400h);
   for (const TestSwitch::Sent& sent : device.made) {
@@ -76,7 +78,9 @@ void run(Bytes input) {
   require(counts.sum(CounterKind::outcome) + counts.sum(CounterKind::drop) + counts.invalid() ==
               counts[Counter::rx_packets],
           "each frame has one outcome");
-  require(device.device.engine().fabric().tables.groups.size() + device.bridge().records().size() == 0,
+  require(device.device.engine().fabric().tables.groups.size() + device.bridge().records().size() +
+                  device.device.engine().streams().index().size() ==
+              0,
           "everything expires");
   require(device.device.io().pool().in_use() == 0, "every buffer returns");
 }

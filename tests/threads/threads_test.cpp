@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "common/wire/layout.h"
+#include "controlplane/insight/streams.h"
 #include "dataplane/fabric.h"
 #include "dataplane/memory_io.h"
 #include "dataplane/worker/burst.h"
@@ -89,9 +90,8 @@ class NumberedIo final : public PacketIo {
  public:
   static constexpr uint32_t kFrames = 5000;
 
-  explicit NumberedIo(uint32_t worker) : pool_(kFrames, 128) {
-    for (uint32_t i = 0; i < kFrames; ++i)
-      waiting_.push_back(pool_.allocate(join(numbered(kGroup, i), numbered(kHost, worker))));
+  explicit NumberedIo(const std::function<Buffer(uint32_t)>& frame) : pool_(kFrames, 128) {
+    for (uint32_t i = 0; i < kFrames; ++i) waiting_.push_back(pool_.allocate(frame(i)));
   }
   unsigned receive(PortId port, unsigned /*queue*/, rte_mbuf** frames) override {
     unsigned count = 0;
@@ -125,7 +125,10 @@ TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
   vlan.members = vlan.untagged = vlan.up = vlan.segments[Family::ipv6].routers = both;
   fabric.tables.publish(1, vlan);
 
-  std::array<NumberedIo, 2> io{NumberedIo(0), NumberedIo(1)};
+  const auto joins_of = [](uint32_t host) {
+    return [=](uint32_t i) { return join(numbered(kGroup, i), numbered(kHost, host)); };
+  };
+  std::array<NumberedIo, 2> io{NumberedIo(joins_of(0)), NumberedIo(joins_of(1))};
   std::array<uint32_t, 2> reported{};
   {
     std::array<Worker, 2> workers{Worker(fabric, 0, io[0]), Worker(fabric, 1, io[1])};
@@ -154,6 +157,56 @@ TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
     EXPECT_LT(std::exchange(latest[load<IpAddress>(&frame[wire::kEthernetSize + wire::kSourceOffset])], group), group);
   }
   EXPECT_EQ(latest.size(), 2U);
+}
+
+// Each worker has a UDP port of every stream, as when a card hashes on ports too. The clock races, so that streams stop
+// and wake all the time; where it leaps, they are forgotten as well.
+std::vector<StreamFigures> count_on_two_workers(uint32_t groups, Duration step) {
+  Fabric fabric({{{0, 1}, true}}, 2);
+  SwitchPolicy policy{.own_mac = {}, .forwarding = true};
+  policy.ports[0] = {.pvid = 1};
+  fabric.tables.publish(policy);
+  VlanPolicy vlan;
+  vlan.members = vlan.untagged = vlan.up = PortSet::of(0);
+  fabric.tables.publish(1, vlan);
+  Time now;
+  Recorder recorder(now);
+  Streams streams(fabric, recorder);
+  streams.configure({StreamMode::health, 1024}, 100ms);
+
+  const auto lacking_one = [=](uint16_t udp_port) {
+    return [=](uint32_t i) {
+      return datagram(rtp(i / groups + (i / groups >= 10 ? 1 : 0)), numbered(kGroup, i % groups), kSource, udp_port);
+    };
+  };
+  std::array<NumberedIo, 2> io{NumberedIo(lacking_one(5000)), NumberedIo(lacking_one(5002))};
+  {
+    std::array<Worker, 2> workers{Worker(fabric, 0, io[0]), Worker(fabric, 1, io[1])};
+    WorkerControl control;
+    const auto work = [&](unsigned index) { run_worker(workers[index], fabric.workers[index], control); };
+    const std::array<std::jthread, 2> threads{std::jthread(work, 0), std::jthread(work, 1)};
+    wait_until([&] {
+      streams.advance(now += io[0].released + io[1].released != 0 ? step : 0ms);
+      return io[0].released + io[1].released == 2 * NumberedIo::kFrames;
+    });
+    control.stop = true;
+  }
+  for (now += 1s; streams.advance(now) || streams.next_deadline() <= now;) {
+  }
+  std::vector<StreamFigures> all;
+  for (const auto& [key, id] : streams.index()) all.push_back(streams.figures(id));
+  return all;
+}
+
+TEST(Threads, TwoWorkersGiveAStreamTheFiguresOfOne) {
+  constexpr uint32_t kGroups = 100;
+  const std::vector<StreamFigures> all = count_on_two_workers(kGroups, 1ms);
+  EXPECT_EQ(all.size(), kGroups);
+  for (const StreamFigures& stream : all) {
+    EXPECT_EQ(stream.packets, 2 * NumberedIo::kFrames / kGroups);
+    EXPECT_EQ(stream.health.losses.lost, 2U);
+  }
+  EXPECT_LE(count_on_two_workers(kGroups, 6min).size(), kGroups);
 }
 
 }  // namespace
