@@ -96,7 +96,7 @@ configure_asan() {
 
 install_test_packages() {
   install_packages python3-pytest python3-pyte iproute2 ethtool iputils-ping util-linux dpdk-dev \
-    tshark systemd qemu-user time procps lintian
+    tshark systemd qemu-user time procps lintian ffmpeg chromium
   install_dpdk net-tap
   unpack_packages usr/bin/promtool prometheus
 }

@@ -3,9 +3,11 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import itertools
 import signal
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from typing import Sequence
 
@@ -36,7 +38,7 @@ class DemoLab:
         }
         self.hosts["igmpv2"] = Host(self.switch, "igmpv2", "192.0.2.11", igmp_version=2)
         ports = {label: device_prefix + label for label in ("sender", *self.hosts)}
-        settings = {**FAST_TIMERS, "igmp": "on", "igmp-querier-address": "192.0.2.254"}
+        settings = {**FAST_TIMERS, "igmp": "on", "igmp-querier-address": "192.0.2.254", "streams": "health"}
         self.appliance = Appliance(cleanup, ports, settings, space=self.switch, launcher=launcher)
         self.receivers = {
             "anysource": self.hosts["anysource"].join(GROUP),
@@ -85,6 +87,22 @@ def show_traffic(lab: DemoLab) -> None:
         print(f"{label:<11}{received.socket if label in lab.receivers else '-':<8}{', '.join(map(str, received.wire))}")
 
 
+def break_a_stream(lab: DemoLab) -> None:
+    def play(seconds: int, streams: Sequence[tuple[str, str]]) -> None:
+        for number in itertools.islice(numbers, seconds * 50):
+            for source, group in streams:
+                lab.sender.send(group, 1, source, frames.rtp(number, number * 1800, bytes(1316)))
+            time.sleep(0.02)
+
+    numbers = itertools.count()
+    print("\nAll four streams now carry video.", flush=True)
+    play(2, STREAMS)
+    show_command(lab.appliance, "show streams sort rate first 4")
+    print("\nThe encoder of stream D dies, and igmpv2 has no picture. Why?", flush=True)
+    play(4, STREAMS[:-1])
+    show_command(lab.appliance, "diagnose")
+
+
 def run_lab(cleanup: contextlib.ExitStack, interactive: bool) -> None:
     print(
         f"Starting mldsnoopd between a sender and five hosts. anysource and mldv1 join {GROUP},\n"
@@ -99,6 +117,7 @@ def run_lab(cleanup: contextlib.ExitStack, interactive: bool) -> None:
     lab.leave("anysource")
     show_command(lab.appliance, f"explain {GROUP} from sender")
     show_traffic(lab)
+    break_a_stream(lab)
     if interactive:
         print("\nThe lab is yours. ? lists the commands, and quit ends the demo.", flush=True)
         subprocess.run(lab.appliance.mldctl_command(), check=False)

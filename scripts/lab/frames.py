@@ -113,6 +113,10 @@ def data(
     return ipv6(source, group, UDP, message, mac=mac, hop_limit=8, router_alert=False)
 
 
+def rtp(number: int, timestamp: int = 0, payload: bytes = bytes(160)) -> bytes:
+    return struct.pack("!BBHII", 0x80, 33, number % 65536, timestamp, 7) + payload
+
+
 def tagged(frame: bytes, tag: int) -> bytes:
     return frame[:12] + struct.pack("!HH", 0x8100, tag) + frame[12:]
 

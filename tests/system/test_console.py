@@ -183,13 +183,15 @@ def corrupted(frame):
     return frame[:-1] + b"\x55"
 
 
+ANSWERED = [(1, query()), (2, join(GROUP)), (126, query()), (130, report([(IS_EX, GROUP, [])]))]
 V1_QUERY = frames.ipv6("fe80::1", "ff02::1", frames.ICMPV6, bytes([frames.QUERY, 0, 0, 0, 0x27, 0x10]) + bytes(18))
 
 
 @pytest.mark.parametrize(
     "timed, setting, at, kinds",
     [
-        ([(1, query()), (2, join(GROUP)), (126, query()), (130, report([(IS_EX, GROUP, [])]))], "querier=on", 200, []),
+        (ANSWERED + [(199, data(GROUP))], "querier=on", 200, []),
+        (ANSWERED, "querier=on", 200, ["no_stream"]),
         ([], "querier=off", 5, ["no_querier"]),
         (
             [(1, query()), (2, query("fe80::2")), (126, query()), (127, query("fe80::2"))],
@@ -201,7 +203,7 @@ V1_QUERY = frames.ipv6("fe80::1", "ff02::1", frames.ICMPV6, bytes([frames.QUERY,
         ([(1, V1_QUERY)], "querier=on", 5, ["querier_version"]),
         ([(1, query(interval=60))], "querier=on", 5, ["querier_timers"]),
         ([(1, query()), (300, query())], "querier=on", 310, ["flapping_querier"]),
-        ([(1, join(GROUP))], "querier=on", 50, ["silent_host"]),
+        ([(1, join(GROUP))], "querier=on", 50, ["silent_host", "no_stream"]),
         ([(1, join(GROUP))], "querier=on", 300, ["silent_host"]),
         ([(1, corrupted(join(GROUP)))], "querier=on", 5, ["invalid_messages"]),
         ([(1, corrupted(join(GROUP)))], "querier=on", 1000, []),

@@ -1,6 +1,7 @@
 """mldsnoopd's start, socket, configuration and monitoring, on ports that need no privileges."""
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -231,10 +232,13 @@ def test_metrics_pass_promtool_and_a_bare_port_binds_loopback(appliance):
     appliance.ask(f"set metrics {port}")
     assert appliance.ask("show running-config")["settings"]["metrics"] == f"127.0.0.1:{port}"
     appliance.ask("clear counters")
+    appliance.ask("set metrics-groups ff15::/16")
     fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
     with socket.create_connection(("127.0.0.1", port)):
         page = fetch(f"http://127.0.0.1:{port}/metrics", timeout=10).read().decode()
     assert 'mldsnoop_mld_valid_total{port="hosts"} 1\n' in page and "mldsnoop_entries 1\n" in page
+    alerted_on = set(re.findall(r"mldsnoop_\w+", (ROOT / "conf/alerts.yml").read_text()))
+    assert alerted_on <= set(re.findall(r"# TYPE (\w+)", page))
     checked = subprocess.run(
         [PEERS / "usr/bin/promtool", "check", "metrics"], input=page, capture_output=True, text=True
     )

@@ -93,6 +93,7 @@ def run_demo(*launcher):
 def test_the_demo_shows_traffic_before_and_after_a_leave(privileged):
     printed = run_demo()
     assert printed.index("anysource  10      10, 0, 0") < printed.index("anysource  -       0, 0, 0")
+    assert "The stream from 192.0.2.1 to 239.1.1.1 stopped" in printed.split("mldsnoop> diagnose")[1]
 
 
 def test_without_privileges_the_demo_replays():
