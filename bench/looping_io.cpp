@@ -19,7 +19,7 @@ LoopingIo::LoopingIo(const Recording& recording, const Expectation& expected, Fa
       expected_(expected),
       fabric_(fabric),
       pool_(4096, Recording::kLongestFrame),
-      queues_(fabric.ports.size()) {}
+      queues_(fabric.roster().lanes.size()) {}
 
 void LoopingIo::play(std::span<const Recording::Frame> frames, bool checked, bool lossless) {
   const bool is_same = frames.data() == frames_.data() && frames.size() == frames_.size();
@@ -63,7 +63,7 @@ unsigned LoopingIo::receive(PortId port, unsigned /*queue*/, rte_mbuf** frames) 
   }
   const auto waiting = std::span(queue.indexes).subspan(queue.next);
   if (waiting.empty() || waiting[0] >= window_end_) return 0;
-  Lane& lane = fabric_.lanes[port];
+  Lane& lane = *fabric_.roster().lanes[port];
   for (const Family family : kFamilies) {
     if (lossless_ && (lane.reports[family].is_half_full() || lane.queries[family].is_half_full())) return 0;
   }

@@ -10,30 +10,45 @@
 
 namespace mldsnoop {
 
+class Classifier;
+class Fabric;
+
 struct PortLayout {
-  // The worker that polls each receive queue. The first also sends the appliance's own frames.
+  // The worker that polls each receive queue. The first also sends the appliance's own frames. A port without a device
+  // has none.
   std::vector<unsigned> rx_workers{0};
   // Without a transmit queue each, the other workers hand their frames to the first.
   bool tx_queue_per_worker = true;
   unsigned max_mtu = UINT32_MAX;  // whatever the setting says
 
-  unsigned home_worker() const { return rx_workers.front(); }
+  bool merges_queues = false;  // one of its receive queues stands for several
+
+  static PortLayout absent() { return {.rx_workers = {}}; }
+  bool is_absent() const { return rx_workers.empty(); }
+  // Whether one host's frames to different addresses can swap.
+  bool reorders() const { return rx_workers.size() > 1 || merges_queues; }
+  unsigned home_worker() const { return is_absent() ? 0 : rx_workers.front(); }
 };
 
 // The rings from one receive queue to the control thread. Each queue has its own, so one port's storm cannot crowd out
 // another's messages; and they are split by kind and family, so Queries get through a storm of Reports or new MAC
 // addresses, and one family's through the other's.
 struct Lane {
-  Lane(PortId lane_port, unsigned lane_queue, unsigned lane_worker)
-      : port(lane_port), queue(lane_queue), worker(lane_worker) {}
+  Lane(Fabric& fabric, PortId lane_port, unsigned lane_queue, const PortLayout& layout);
+  Lane(const Lane&) = delete;
+  Lane& operator=(const Lane&) = delete;
+  ~Lane();
 
   PortId port;
   unsigned queue;
+  unsigned queues;  // of its port
   unsigned worker;
   ByFamily<MessageRing> reports{{{MessageRing(1U << 20), MessageRing(1U << 20)}}};
   ByFamily<MessageRing> queries{
       {{MessageRing(1U << 17), MessageRing(1U << 17)}}};  // also routers' signals and topology changes
   MessageRing notes{size_t{1} << 17};  // stations, Neighbor Solicitations and evidence for `diagnose`
+  // The worker's own, but made here, as a worker must not allocate.
+  std::unique_ptr<Classifier> classifier;
 };
 
 // A frame that the control plane made, on its way to a worker.
@@ -53,12 +68,10 @@ class alignas(64) PortCounters {
 };
 
 struct alignas(64) WorkerState {
-  explicit WorkerState(size_t ports) : counters(ports) {}
-
   // The ports whose rings have had frames put in for this worker to send.
   PortSet take_woken_ports() { return PortSet(woken.load(std::memory_order_relaxed) != 0 ? woken.exchange(0) : 0); }
 
-  std::vector<PortCounters> counters;
+  std::array<PortCounters, kMaxPorts> counters;
   SharedCount polls;
   SharedCount busy_cycles;
   MessageRing captured{size_t{1} << 20};
@@ -67,15 +80,38 @@ struct alignas(64) WorkerState {
 
 class Fabric {
  public:
-  Fabric(std::vector<PortLayout> layout, unsigned worker_count);
+  Fabric(const std::vector<PortLayout>& layouts, unsigned worker_count);
 
-  struct Port {
-    explicit Port(PortLayout port_layout) : layout(std::move(port_layout)) {}
+  // The way out by a port's number. It outlasts devices, so frames on their way to one that has gone are still freed.
+  struct Outlet {
+    explicit Outlet(unsigned its_worker) : home_worker(its_worker) {}
 
-    PortLayout layout;
+    const unsigned home_worker;
     FrameRing handover{kHandoverFrames};
     MessageRing own_frames{size_t{1} << 20};
+    // The epoch above and the frames below, for storm-limit, which a port's queues share.
+    alignas(64) std::atomic<uint64_t> flooded_in_epoch{0};
   };
+
+  // Who reads and sends what.
+  struct Roster {
+    struct Duties {
+      std::vector<Lane*> lanes;
+      PortSet handed_over;  // their only transmit queue is another worker's
+      PortSet own_tx_queue;
+    };
+
+    std::vector<std::shared_ptr<Lane>> lanes;
+    std::vector<Duties> of_worker;
+  };
+
+  // The control thread's, for a port that is detached. A number keeps the home worker that it first had.
+  void lay_out(PortId port, PortLayout layout);
+  const PortLayout& layout(PortId port) const { return layouts_[port]; }
+  // Read `attached` first: it then covers every port that is attached.
+  const Roster& roster() const { return *roster_.get(); }
+  // Null until the number has had a device.
+  Outlet* outlet(PortId port) const { return outlets_[port].get(); }
 
   // The sum of every worker's counters.
   Counts counts(PortId port) const;
@@ -85,9 +121,7 @@ class Fabric {
   PortSet attached() const { return PortSet(attached_.load(std::memory_order_acquire)); }
 
   // After putting frames in the port's `own_frames` or `handover`.
-  void wake_home_worker(PortId port) {
-    workers[ports[port].layout.home_worker()].woken.fetch_or(PortSet::of(port).bits());
-  }
+  void wake_home_worker(PortId port) { workers[outlet(port)->home_worker].woken.fetch_or(PortSet::of(port).bits()); }
 
   // The ports that have lost a Report since the control thread last asked.
   void note_lost_report(PortId port, Family family);
@@ -96,12 +130,13 @@ class Fabric {
   Tables tables;
   Published<StreamTables> streams;  // null while streams is off
   StreamClock clock;
-  std::deque<Port> ports;
-  std::deque<Lane> lanes;
   std::deque<WorkerState> workers;
 
  private:
-  alignas(64) std::atomic<uint64_t> attached_;
+  std::vector<PortLayout> layouts_;
+  std::array<Published<Outlet>, kMaxPorts> outlets_;
+  Published<const Roster> roster_;
+  alignas(64) std::atomic<uint64_t> attached_{0};
   alignas(64) ByFamily<std::atomic<uint64_t>> lost_reports_{};
 };
 

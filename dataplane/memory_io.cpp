@@ -52,8 +52,7 @@ void MemoryPool::release(rte_mbuf** frames, unsigned count) {
   }
 }
 
-MemoryIo::MemoryIo(size_t ports, Wire wire)
-    : pool_(kMemoryIoBuffers, kMaxFrame), wire_(std::move(wire)), inboxes_(ports) {}
+MemoryIo::MemoryIo(Wire wire) : pool_(kMemoryIoBuffers, kMaxFrame), wire_(std::move(wire)), inboxes_(kMaxPorts) {}
 
 bool MemoryIo::inject(PortId port, Bytes frame) {
   rte_mbuf* copy = pool_.allocate(frame);

@@ -37,7 +37,7 @@ class MemoryIo final : public PacketIo {
   // Called for each frame that a port is offered. Returns false if the port's queue is full.
   using Wire = std::function<bool(PortId, Bytes)>;
 
-  MemoryIo(size_t ports, Wire wire);
+  explicit MemoryIo(Wire wire);
 
   // Queues a frame for reception. Returns false if the pool is empty. A frame over kMaxFrame counts as oversize.
   bool inject(PortId port, Bytes frame);

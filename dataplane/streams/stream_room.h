@@ -12,11 +12,15 @@ class StreamRoom {
  public:
   enum class Place : uint8_t { reserved, shared };
 
-  StreamRoom(size_t capacity, size_t ports)
-      : reserve_(Room::reserve_of(capacity, ports)), shared_(capacity - reserve_ * ports) {}
+  StreamRoom(size_t capacity, size_t ports) : reserve_(Room::reserve_of(capacity, ports)), shared_(capacity) {}
+
+  // The control thread's. A port that comes later gets as much of a reserve as is still free.
+  void set_aside_for(PortId port) {
+    while (reserves_[port] < reserve_ && take_one(shared_used_, shared_)) ++reserves_[port];
+  }
 
   std::optional<Place> take(PortId port) {
-    if (take_one(reserved_used_[port], reserve_)) return Place::reserved;
+    if (take_one(reserved_used_[port], reserves_[port])) return Place::reserved;
     if (take_one(shared_used_, shared_)) return Place::shared;
     const uint64_t bit = PortSet::of(port).bits();
     if ((overflowed_.load(std::memory_order_relaxed) & bit) == 0) overflowed_.fetch_or(bit);
@@ -40,6 +44,7 @@ class StreamRoom {
   size_t reserve_;
   size_t shared_;
   std::atomic<size_t> shared_used_{0};
+  std::array<std::atomic<size_t>, kMaxPorts> reserves_{};
   std::array<std::atomic<size_t>, kMaxPorts> reserved_used_{};
   alignas(64) std::atomic<uint64_t> overflowed_{0};
 };

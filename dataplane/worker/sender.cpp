@@ -29,15 +29,9 @@ Sender::Sender(Fabric& fabric, unsigned worker, PacketIo& io)
       counters_(state_.counters.data()),
       retagger_(io, counters_),
       has_avx512_(avx512::is_supported()),
-      queues_(fabric.ports.size()),
-      own_frames_(fabric.ports.size()) {
-  for (const PortId port : PortSet::first(fabric.ports.size())) {
-    const PortLayout& layout = fabric.ports[port].layout;
-    own_ports_.set(port, layout.home_worker() == worker);
-    tx_queue_[port] = layout.tx_queue_per_worker ? worker : 0;
-    handed_over_.set(port, !own_ports_.contains(port) && !layout.tx_queue_per_worker);
-  }
-}
+      queues_(kMaxPorts),
+      own_frames_(kMaxPorts),
+      worker_(worker) {}
 
 void Sender::queue(Burst& burst, const SwitchPolicy& policy, PortSet attached) {
   if (burst.longest > wire::kEthernetSize + policy.smallest_mtu) keep_within_mtus(burst, policy);
@@ -89,8 +83,8 @@ void Sender::flush(PortSet ports, PortSet attached) {
   holding_ -= ports;
   for (const PortId port : ports) {
     PortQueue& queue = queues_[port];
-    if (handed_over_.contains(port)) {
-      remove_first(queue, fabric_.ports[port].handover.push(queue.frames.data(), queue.size));
+    if ((handed_over_ & attached).contains(port)) {
+      remove_first(queue, fabric_.outlet(port)->handover.push(queue.frames.data(), queue.size));
       fabric_.wake_home_worker(port);
     } else if (attached.contains(port)) {
       // Some drivers take only so many in a call.
@@ -103,7 +97,8 @@ void Sender::flush(PortSet ports, PortSet attached) {
 
 // Leaves in the queue what the port did not take.
 inline unsigned Sender::transmit(PortId port, PortQueue& queue) {
-  const unsigned taken = io_.transmit(port, tx_queue_[port], queue.frames.data(), queue.size);
+  const unsigned taken =
+      io_.transmit(port, own_tx_queue_.contains(port) ? worker_ : 0, queue.frames.data(), queue.size);
   remove_first(queue, taken);
   // The port may have padded frames that it then did not take.
   const uint64_t bytes_left = std::min(queue.bytes, total_bytes(queue));
@@ -123,7 +118,7 @@ inline void Sender::drop(PortId port, PortQueue& queue) {
 // Own frames wait for a full queue or an empty pool, because a lost Query could starve a listener.
 unsigned Sender::send_own_frames(PortId port, bool attached) {
   auto& [unsent, queue] = own_frames_[port];
-  if (unsent.empty()) unsent = fabric_.ports[port].own_frames.fetch();
+  if (unsent.empty()) unsent = fabric_.outlet(port)->own_frames.fetch();
   if (unsent.empty() && queue.size == 0) return 0;
   unfinished_.set(port);
   while (!unsent.empty() && queue.size < kBurst) {
@@ -142,7 +137,7 @@ unsigned Sender::send_own_frames(PortId port, bool attached) {
 
 unsigned Sender::send_handed_over(PortId port, PortSet attached) {
   PortQueue& queue = queues_[port];
-  const unsigned count = queue.size = fabric_.ports[port].handover.pop(queue.frames.data(), kBurst);
+  const unsigned count = queue.size = fabric_.outlet(port)->handover.pop(queue.frames.data(), kBurst);
   if (count == 0) return 0;
   unfinished_.set(port);
   queue.bytes = total_bytes(queue);
@@ -154,13 +149,14 @@ unsigned Sender::serve_own_ports(PortSet attached) {
   unsigned sent = 0;
   for (const PortId port : std::exchange(unfinished_, {}) | state_.take_woken_ports()) {
     sent += send_own_frames(port, attached.contains(port));
-    if (!fabric_.ports[port].layout.tx_queue_per_worker) sent += send_handed_over(port, attached);
+    sent += send_handed_over(port, attached);
   }
   return sent;
 }
 
 void Sender::drain() {
-  unfinished_ = own_ports_;
+  for (const PortId port : PortSet::all())
+    unfinished_.set(port, fabric_.outlet(port) != nullptr && fabric_.outlet(port)->home_worker == worker_);
   while (serve_own_ports({}) != 0) {
   }
 }

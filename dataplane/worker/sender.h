@@ -9,6 +9,10 @@ class Sender {
  public:
   Sender(Fabric& fabric, unsigned worker, PacketIo& io);
 
+  void begin_round(const Fabric::Roster::Duties& duties) {
+    handed_over_ = duties.handed_over;
+    own_tx_queue_ = duties.own_tx_queue;
+  }
   // Holds the frames back, except for ports that now have a whole burst.
   void queue(Burst& burst, const SwitchPolicy& policy, PortSet attached);
   void flush(PortSet attached) { flush(holding_, attached); }
@@ -42,9 +46,9 @@ class Sender {
   bool has_avx512_;
   std::vector<PortQueue> queues_;
   std::vector<OwnFrames> own_frames_;
-  std::array<unsigned, kMaxPorts> tx_queue_{};
-  PortSet own_ports_;
-  PortSet handed_over_;  // ports whose transmit queue is another worker's
+  unsigned worker_;
+  PortSet handed_over_;
+  PortSet own_tx_queue_;
   PortSet holding_;
   PortSet unfinished_;  // own ports whose rings may hold more
 };

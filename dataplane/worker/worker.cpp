@@ -15,14 +15,9 @@ constexpr uint64_t kLongestHold = 20'000;
 }  // namespace
 
 struct Worker::Stages {
-  Stages(Fabric& fabric, unsigned index, PacketIo& io) : sender(fabric, index, io) {
-    for (Lane& lane : fabric.lanes) {
-      if (lane.worker == index) classifiers.emplace_back(fabric, lane);
-    }
-  }
+  Stages(Fabric& fabric, unsigned index, PacketIo& io) : sender(fabric, index, io) {}
 
   std::array<Burst, 2> bursts{};
-  std::deque<Classifier> classifiers;
   Sender sender;
 };
 
@@ -39,19 +34,21 @@ unsigned Worker::poll() {
   const PortSet attached = fabric_.attached();
   const SwitchPolicy& policy = fabric_.tables.policy();
   Sender& sender = stages_->sender;
+  const Fabric::Roster::Duties& duties = fabric_.roster().of_worker[index_];
+  sender.begin_round(duties);
   unsigned handled = sender.serve_own_ports(attached);
   StreamTables* all_streams = fabric_.streams.get();
   StreamTable* streams = all_streams != nullptr ? &all_streams->of_worker[index_] : nullptr;
   if (streams != nullptr) handled += streams->tidy();
   uint64_t last_reading = read_cycles();
   uint64_t holding_since = 0;
-  for (Classifier& classifier : stages_->classifiers) {
-    const Lane& lane = classifier.lane();
-    if (!attached.contains(lane.port)) continue;
+  for (const Lane* lane : duties.lanes) {
+    if (!attached.contains(lane->port)) continue;
+    Classifier& classifier = *lane->classifier;
     Burst* burst = stages_->bursts.data();
     Burst* next = burst + 1;
     const auto receive = [&](Burst& into) {
-      return into.size = io_.receive(lane.port, lane.queue, into.frames.data());
+      return into.size = io_.receive(lane->port, lane->queue, into.frames.data());
     };
     receive(*burst);
     for (unsigned turn = 1; burst->size != 0; ++turn, std::swap(burst, next)) {

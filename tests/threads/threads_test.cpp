@@ -140,7 +140,8 @@ TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
       fabric.tables.publish(1, vlan);
       fabric.tables.maintain();
       for (unsigned host = 0; host < 2; ++host) {
-        for (Bytes events = fabric.lanes[host].reports[Family::ipv6].fetch(); !events.empty(); ++reported[host]) {
+        for (Bytes events = fabric.roster().lanes[host]->reports[Family::ipv6].fetch(); !events.empty();
+             ++reported[host]) {
           EXPECT_EQ(load<IpAddress>(&pop_message<Event>(events).body()[12]), numbered(kGroup, reported[host]));
         }
       }
@@ -172,7 +173,7 @@ std::vector<StreamFigures> count_on_two_workers(uint32_t groups, Duration step) 
   Time now;
   Recorder recorder(now);
   Streams streams(fabric, recorder);
-  streams.configure({StreamMode::health, 1024}, 100ms);
+  streams.configure({StreamMode::health, 1024}, 100ms, PortSet::of(0));
 
   const auto lacking_one = [=](uint16_t udp_port) {
     return [=](uint32_t i) {
