@@ -30,6 +30,7 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, invalid_igmp
   X(outcome, unicast_forwarded, "Frames sent to a learned MAC address") \
   X(outcome, unicast_local, "Frames for a station on the same port, or for the appliance") \
   X(outcome, flooded, "Frames sent to every port of their VLAN") \
+  X(outcome, loop_probes, "Probes for loops that ended here: our own, and those of an appliance that yields to us") \
   X(outcome, mld_passed_on, "Valid MLD messages sent on to other ports") \
   X(outcome, mld_absorbed, "Valid MLD messages with no port to go to") \
   X(outcome, igmp_passed_on, "Valid IGMP messages sent on to other ports") \
@@ -44,6 +45,8 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, invalid_igmp
   X(drop, drop_malformed_ipv6, "Multicast frames whose IPv6 headers are cut short or of the wrong version") \
   X(drop, drop_malformed_ipv4, "Multicast frames whose IPv4 header is cut short or of the wrong version") \
   X(drop, drop_header_chain, "Multicast frames with more than 8 extension headers") \
+  X(drop, drop_shut, "Frames received while the port was disabled or blocked") \
+  X(drop, drop_storm, "Frames that would have been flooded, but were over the port's storm-limit") \
   X(drop, drop_stopped, "Frames received while forwarding was stopped") \
   X(invalid, invalid_checksum, "MLD with a wrong checksum") \
   X(invalid, invalid_hop_limit, "MLD with a Hop Limit other than 1") \

@@ -25,6 +25,9 @@ enum class EventKind : uint8_t {
   station_seen,     // with a source only if the frame may be MLD or IGMP
   invalid,
   igmp_while_off,
+  storm,  // a sample of what storm-limit has dropped
+  // The body is a wire::LoopProbe.
+  loop_probe,
   // The body is the IpAddress of a group whose data had neither a listener nor a router port to go to.
   unwanted_data,
 };

@@ -69,22 +69,29 @@ struct StreamPolicy {
 };
 
 struct PortPolicy {
+  static constexpr uint32_t kUnlimited = UINT32_MAX;
+
   VlanId pvid = kNoVlan;
   bool refuses_queries = false;
   uint32_t mtu = kStandardMtu;
   // Messages passed on in one second.
   uint32_t query_limit = 0;
   uint32_t report_limit = 0;
+  uint32_t storm_limit = kUnlimited;
 };
 
 struct SwitchPolicy {
   std::array<PortPolicy, kMaxPorts> ports{};
   uint32_t smallest_mtu = kStandardMtu;
   PortSet up_without_pvid{};  // untagged BPDUs pass between these
+  PortSet shut{};             // disabled or blocked
+  PortSet probing{};          // with loop-protection
   MacAddress own_mac;
   bool has_flood_groups = false;  // in any VLAN
   bool forwarding = false;
   bool capturing = false;
+
+  bool takes_frames_from(PortId port) const { return forwarding && !shut.contains(port); }
 };
 
 }  // namespace mldsnoop

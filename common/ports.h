@@ -17,6 +17,8 @@ inline constexpr VlanId kNoVlan = 0;
 inline constexpr VlanId kMaxVlan = 4094;
 inline constexpr unsigned kVlanIdCount = 4096;
 
+enum class BondMode : uint8_t { lacp, active_backup, balanced };
+
 class PortSet {
  public:
   struct Iterator {

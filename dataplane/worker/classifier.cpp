@@ -16,14 +16,15 @@ Classifier::Classifier(Fabric& fabric, Lane& lane)
       counters_(fabric.workers[lane.worker].counters[lane.port]),
       has_avx512_(avx512::is_supported()),
       reporter_(fabric, lane),
-      inspector_(lane.port, counters_, reporter_) {}
+      storms_(fabric, lane.port, reporter_),
+      inspector_(lane.port, counters_, reporter_, storms_) {}
 
 bool Classifier::prepare(Burst& burst, const SwitchPolicy& policy) const {
   burst.stations = &tables_.stations.view();
   burst.groups = &tables_.groups.view();
   (has_avx512_ ? avx512::parse : parse)(burst,
                                         {policy.ports[lane_.port], burst.stations->finder(), burst.groups->finder()});
-  if (!policy.forwarding) burst.group_data = burst.plain_unicast = burst.may_be_report = 0;
+  if (!policy.takes_frames_from(lane_.port)) burst.group_data = burst.plain_unicast = burst.may_be_report = 0;
   if (policy.capturing) burst.may_be_report = 0;
   // The inspector floods them.
   for_each_frame(policy.has_flood_groups ? burst.group_data : 0, [&](size_t i) {
@@ -53,7 +54,7 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable*
   if (const FrameSet others = burst.all() & ~look.admitted; others != 0)
     inspector_.inspect(burst, others, look.reports, policy, sorted);
   learn_senders(burst, sorted.learned_from & ~look.known_senders, terms);
-  switch_unicast(burst, sorted.for_stations, terms, policy.own_mac);
+  switch_unicast(burst, sorted.for_stations, terms, policy);
   look_up_groups(burst, sorted.for_groups, terms);
   if (tables_.vlan_changes() != vlan_changes)
     add_newly_flooded(burst, sorted.for_groups | (look.routed & burst.group_data));
@@ -72,15 +73,17 @@ void Classifier::learn_senders(const Burst& burst, FrameSet frames, const LookTe
   });
 }
 
-void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookTerms& terms, const MacAddress& own_mac) {
+void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookTerms& terms, const SwitchPolicy& policy) {
   for_each_frame(frames, [&](size_t i) {
     const uint64_t station = terms.stations.find({burst.receiver[i]});
     Verdict verdict{Counter::flooded, burst.digest[i]->up - PortSet::of(lane_.port)};
     if (station != 0 && verdict.egress.contains(Station::port(station))) {
       verdict = {Counter::unicast_forwarded, PortSet::of(Station::port(station))};
     } else if (station != 0 ? Station::port(station) == lane_.port
-                            : MacAddress::from_word(burst.receiver[i]) == own_mac) {
+                            : MacAddress::from_word(burst.receiver[i]) == policy.own_mac) {
       verdict = {Counter::unicast_local};
+    } else {
+      verdict = storms_.limit(burst, i, verdict, policy);
     }
     burst.egress[i] = verdict.egress;
     counters_.add(verdict.outcome);

@@ -12,7 +12,6 @@ class Classifier {
   Classifier(const Classifier&) = delete;
   Classifier& operator=(const Classifier&) = delete;
 
-  const Lane& lane() const { return lane_; }
   // Parses the burst. Returns true if its look-ups now wait for memory, so that other work had better come first.
   bool prepare(Burst& burst, const SwitchPolicy& policy) const;
   // Fills in the rest of a prepared burst, and counts its streams unless that is null.
@@ -21,7 +20,7 @@ class Classifier {
  private:
   // The second looks, for what the first has not settled.
   void learn_senders(const Burst& burst, FrameSet frames, const LookTerms& terms);
-  void switch_unicast(Burst& burst, FrameSet frames, const LookTerms& terms, const MacAddress& own_mac);
+  void switch_unicast(Burst& burst, FrameSet frames, const LookTerms& terms, const SwitchPolicy& policy);
   void look_up_groups(Burst& burst, FrameSet frames, const LookTerms& terms) const;
   void add_newly_flooded(Burst& burst, FrameSet frames) const;
   void count_streams(const Burst& burst, FrameSet admitted, FrameSet inspected, StreamTable& streams);
@@ -32,6 +31,7 @@ class Classifier {
   PortCounters& counters_;
   bool has_avx512_;
   Reporter reporter_;
+  StormControl storms_;
   Inspector inspector_;
 };
 

@@ -1,19 +1,19 @@
 #include "dataplane/worker/inspector.h"
 
+#include "common/wire/bpdu.h"
+
 namespace mldsnoop {
 namespace {
 
-// As they lie in memory: 01:80:c2:00:00:00 with the 15 addresses after it, and PVST+'s 01:00:0c:cc:cc:cd.
+// As they lie in memory: 01:80:c2:00:00:00 with the 15 addresses after it.
 constexpr uint64_t kBridgeGroup = 0x0000'00c2'8001;
 constexpr uint64_t kBridgeGroupMask = 0xf0ff'ffff'ffff;
-constexpr uint64_t kPerVlanBridgeGroup = 0xcdcc'cc0c'0001;
 constexpr uint64_t kBroadcast = 0xffff'ffff'ffff;
 
 constexpr Verdict kAskGroupTable{Counter::multicast_forwarded};
 constexpr Verdict kAskStationTable{Counter::unicast_forwarded};
 
 uint64_t receiver_of(Bytes frame) { return load<uint64_t>(frame.data()) & kBroadcast; }
-bool is_for_spanning_tree(uint64_t receiver) { return receiver == kBridgeGroup || receiver == kPerVlanBridgeGroup; }
 
 // A valid message teaches us its sender even where it goes no further.
 bool is_learned_from(Counter outcome) {
@@ -39,8 +39,8 @@ void Inspector::inspect(Burst& burst, FrameSet frames, FrameSet reports, const S
 inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy& policy, Sorted& sorted) {
   const VlanPolicy& vlan = burst.policy(index);
   Verdict verdict{Counter::drop_oversize};
-  if (burst.frames[index]->data_len < header_size(burst, index) || !policy.forwarding || !vlan.members.contains(port_))
-      [[unlikely]] {
+  if (burst.frames[index]->data_len < header_size(burst, index) || !policy.takes_frames_from(port_) ||
+      !vlan.members.contains(port_)) [[unlikely]] {
     verdict = judge_outsider(burst, index, policy);
     // A frame in several segments is longer than any buffer that the MTU called for.
   } else if (const Arrival arrival = arrival_of(burst, index);
@@ -50,25 +50,47 @@ inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy&
     sorted.multicast |=
         frame_bit(index, verdict.outcome == Counter::flooded || verdict.outcome == kAskGroupTable.outcome);
   }
-  burst.egress[index] = verdict.egress;
   if (verdict.outcome == kAskGroupTable.outcome) {
     burst.entry[index] = 0;
     sorted.for_groups |= frame_bit(index);
   } else if (verdict.outcome == kAskStationTable.outcome) {
     sorted.for_stations |= frame_bit(index);
   } else {
+    if (verdict.outcome == Counter::flooded) verdict = storms_.limit(burst, index, verdict, policy);
     counters_.add(verdict.outcome);
   }
+  burst.egress[index] = verdict.egress;
 }
 
-// A frame that belongs to no VLAN of its port.
+// Of two appliances in one loop only the one with the lower address must block a port, so the other's probes end here.
+// One of ours that has been led into another VLAN has found no loop yet.
+Verdict Inspector::judge_probe(const Arrival& arrival, const wire::LoopProbe& probe, const VlanPolicy& vlan,
+                               const SwitchPolicy& policy) {
+  const auto sender = load<MacAddress>(&arrival.frame[wire::kMacSize]);
+  const bool is_ours = sender == policy.own_mac;
+  Verdict verdict = judge_by_mac(arrival, vlan);
+  if (sender < policy.own_mac || (is_ours && probe.vlan != arrival.vlan)) return verdict;
+  reporter_.note_probe(arrival, probe, is_ours);
+  if (is_ours || policy.probing.contains(port_)) return {Counter::loop_probes};
+  verdict.egress -= policy.probing;
+  return verdict;
+}
+
+// A frame that its port does not take, or that belongs to none of its VLANs.
 Verdict Inspector::judge_outsider(Burst& burst, unsigned index, const SwitchPolicy& policy) {
   const Bytes frame = bytes_of(burst.frames[index]);
   const bool has_tag = has_frame(burst.has_tag, index);
   if (frame.size() < header_size(burst, index)) return {Counter::drop_runt};
   if (!policy.forwarding) return {Counter::drop_stopped};
+  if (policy.shut.contains(port_)) {
+    const Arrival arrival = arrival_of(burst, index);
+    const auto probe = wire::LoopProbe::read(frame, arrival.payload);
+    if (probe && probe->vlan == arrival.vlan && load<MacAddress>(&frame[wire::kMacSize]) == policy.own_mac)
+      reporter_.note_probe(arrival, *probe, true);
+    return {Counter::drop_shut};
+  }
   // Spanning tree runs untagged on trunks, whatever VLANs they carry.
-  if (has_tag || burst.vlan[index] != kNoVlan || !is_for_spanning_tree(receiver_of(frame)) ||
+  if (has_tag || burst.vlan[index] != kNoVlan || !wire::is_for_spanning_tree(frame) ||
       frame.size() != burst.length[index])
     return {Counter::drop_vlan};
   reporter_.note_bpdu(arrival_of(burst, index), false);
@@ -80,7 +102,9 @@ Verdict Inspector::judge(const Arrival& arrival, const VlanPolicy& vlan, const S
   const uint64_t receiver = receiver_of(arrival.frame);
   if ((receiver & kBridgeGroupMask) == kBridgeGroup && receiver != kBridgeGroup)
     return {Counter::drop_reserved_address};
-  if (is_for_spanning_tree(receiver)) reporter_.note_bpdu(arrival, arrival.vlan != policy.ports[port_].pvid);
+  if (const auto probe = wire::LoopProbe::read(arrival.frame, arrival.payload))
+    return judge_probe(arrival, *probe, vlan, policy);
+  if (wire::is_for_spanning_tree(arrival.frame)) reporter_.note_bpdu(arrival, arrival.vlan != policy.ports[port_].pvid);
   const wire::IpPacket packet = arrival.packet();
   const SegmentPolicy& segment = vlan.segments[packet.family];
   if (packet.bytes.data() != nullptr && segment.snooping) return judge_ip(arrival, packet, vlan);

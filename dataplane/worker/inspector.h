@@ -2,7 +2,7 @@
 // dropped.
 #pragma once
 
-#include "dataplane/worker/reporter.h"
+#include "dataplane/worker/storm_control.h"
 
 namespace mldsnoop {
 
@@ -16,8 +16,8 @@ class Inspector {
     FrameSet multicast = 0;  // flooded, or for the group table
   };
 
-  Inspector(PortId port, PortCounters& counters, Reporter& reporter)
-      : port_(port), counters_(counters), reporter_(reporter) {}
+  Inspector(PortId port, PortCounters& counters, Reporter& reporter, StormControl& storms)
+      : port_(port), counters_(counters), reporter_(reporter), storms_(storms) {}
 
   // Gives each frame its verdict, or adds it to those for a table. `reports` are FirstLook's.
   void inspect(Burst& burst, FrameSet frames, FrameSet reports, const SwitchPolicy& policy, Sorted& sorted);
@@ -27,11 +27,14 @@ class Inspector {
   Verdict judge_outsider(Burst& burst, unsigned index, const SwitchPolicy& policy);
   Verdict judge(const Arrival& arrival, const VlanPolicy& vlan, const SwitchPolicy& policy);
   Verdict judge_ip(const Arrival& arrival, const wire::IpPacket& packet, const VlanPolicy& vlan);
+  Verdict judge_probe(const Arrival& arrival, const wire::LoopProbe& probe, const VlanPolicy& vlan,
+                      const SwitchPolicy& policy);
   Verdict judge_by_mac(const Arrival& arrival, const VlanPolicy& vlan) const;
 
   PortId port_;
   PortCounters& counters_;
   Reporter& reporter_;
+  StormControl& storms_;
 };
 
 }  // namespace mldsnoop

@@ -8,6 +8,7 @@ namespace {
 constexpr uint32_t kSolicitationsPerEpoch = 1000;
 constexpr uint32_t kInvalidSamplesPerEpoch = 100;
 constexpr uint32_t kSamplesPerEpoch = 4;
+constexpr uint64_t kMix = 0x9e3779b97f4a7c15;
 
 bool spend(uint32_t& allowance) {
   if (allowance == 0) return false;
@@ -54,7 +55,7 @@ void Reporter::begin_burst(const SwitchPolicy& policy, uint64_t epoch) {
   if (epoch == epoch_) return;
   epoch_ = epoch;
   const PortPolicy& port = policy.ports[lane_.port];
-  const auto queues = static_cast<uint32_t>(fabric_.ports[lane_.port].layout.rx_workers.size());
+  const uint32_t queues = lane_.queues;
   allowances_.fill({(port.query_limit + queues - 1) / queues,
                     (port.report_limit + queues - 1) / queues,
                     kSolicitationsPerEpoch,
@@ -83,7 +84,9 @@ template <class Header>
   event->outcome = outcome;
   event->family = packet.family;
   const bool has_source =
-      kind == EventKind::station_seen ? may_be_membership(packet) : kind != EventKind::topology_change;
+      kind == EventKind::station_seen
+          ? may_be_membership(packet)
+          : kind != EventKind::topology_change && kind != EventKind::storm && kind != EventKind::loop_probe;
   event->source = has_source ? packet.source() : IpAddress();
   return event;
 }
@@ -215,10 +218,24 @@ void Reporter::note_unwanted(const Arrival& arrival) {
 void Reporter::note_station(const Arrival& arrival, Station::Slots::Key key, uint64_t known) {
   if (!MacAddress::from_word(key[0]).is_station()) return;
   // A mere fingerprint: a chance match delays learning until the next epoch.
-  constexpr uint64_t kMix = 0x9e3779b97f4a7c15;
   const uint64_t fingerprint = ((key[0] * kMix + known) * kMix + (epoch_ << 32) + fabric_.tables.forgettings()) * kMix;
   uint64_t& reported = reported_stations_[fingerprint >> 56];
   if (reported != fingerprint && stage_note(lane_.notes, arrival, EventKind::station_seen)) reported = fingerprint;
+}
+
+// A loop behind the port returns each probe many times, and old ones for ever.
+void Reporter::note_probe(const Arrival& arrival, const wire::LoopProbe& probe, bool is_ours) {
+  if (is_ours && static_cast<uint32_t>(epoch_) - probe.second > 1) return;
+  const uint64_t fingerprint = (is_ours ? probe.nonce : epoch_) * kMix + 1;
+  uint64_t& reported = reported_probes_[fingerprint >> 58];
+  if (reported != fingerprint &&
+      stage_note(lane_.notes, arrival, EventKind::loop_probe, arrival.payload.first(sizeof probe)))
+    reported = fingerprint;
+}
+
+// Ever more rarely within an epoch, and at steps that no pattern of senders follows.
+void Reporter::note_storm(const Arrival& arrival, uint64_t excess) {
+  if ((excess * kMix >> 32) % excess < 4) stage_note(lane_.notes, arrival, EventKind::storm);
 }
 
 void Reporter::capture(const Arrival& arrival, Verdict verdict) {

@@ -4,6 +4,7 @@
 #include <bitset>
 
 #include "common/wire/inspect.h"
+#include "common/wire/loop_probe.h"
 #include "dataplane/fabric.h"
 #include "dataplane/worker/burst.h"
 
@@ -31,6 +32,9 @@ class Reporter {
   void note_igmp_while_off(const Arrival& arrival);
   void note_bpdu(Arrival arrival, bool is_tagged);
   void note_unwanted(const Arrival& arrival);
+  void note_probe(const Arrival& arrival, const wire::LoopProbe& probe, bool is_ours);
+  // For the frame that is this far over the limit in its epoch.
+  void note_storm(const Arrival& arrival, uint64_t excess);
   // `known` is what the station table holds for the sender.
   void note_station(const Arrival& arrival, Station::Slots::Key key, uint64_t known);
 
@@ -66,6 +70,7 @@ class Reporter {
   ByFamily<Allowance> allowances_{};
   // Stations reported but not yet published, so that each is reported once and not once a frame.
   std::array<uint64_t, 256> reported_stations_{};
+  std::array<uint64_t, 64> reported_probes_{};
 };
 
 }  // namespace mldsnoop

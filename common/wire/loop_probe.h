@@ -1,0 +1,41 @@
+// The frame that a port sends to find out whether it comes back.
+#pragma once
+
+#include <optional>
+
+#include "common/address.h"
+#include "common/ports.h"
+#include "common/wire/layout.h"
+
+namespace mldsnoop::wire {
+
+// Only its sender reads it, so it lies in the frame as it does in memory.
+struct LoopProbe {
+  // A locally administered group, which switches flood and hosts ignore, and IEEE 802's first experimental type.
+  static constexpr MacAddress kReceiver{{0x03, 'm', 'l', 'd', 's', 'n'}};
+  static constexpr uint16_t kEtherType = 0x88b5;
+
+  uint64_t nonce;  // drawn for each port and round, so that only those on its link can know it
+  uint32_t second;
+  VlanId vlan;
+  uint16_t port;
+
+  // `payload` follows the EtherType.
+  static std::optional<LoopProbe> read(Bytes frame, Bytes payload) {
+    if (payload.size() < sizeof(LoopProbe) || load<MacAddress>(frame.data()) != kReceiver ||
+        load_be16(payload.data() - 2) != kEtherType)
+      return std::nullopt;
+    return load<LoopProbe>(payload.data());
+  }
+
+  Buffer untagged_frame(const MacAddress& sender) const {
+    Buffer frame(60);
+    store(frame.data(), kReceiver);
+    store(&frame[kMacSize], sender);
+    store_be16(&frame[kEtherTypeOffset], kEtherType);
+    store(&frame[kEthernetSize], *this);
+    return frame;
+  }
+};
+
+}  // namespace mldsnoop::wire

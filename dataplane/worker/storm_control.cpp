@@ -1,0 +1,42 @@
+#include "dataplane/worker/storm_control.h"
+
+#include "common/wire/bpdu.h"
+
+namespace mldsnoop {
+namespace {
+
+// Where a family is not snooped its messages are flooded too, and any of its streams may have been joined.
+bool is_exempt(const wire::IpPacket& packet, const SegmentPolicy& segment) {
+  using Class = wire::Inspection::Class;
+  const wire::Inspection found = wire::inspect(packet, false);
+  if (found.what == Class::membership || found.what == Class::other_igmp) return true;
+  if (found.what == Class::signal) return found.kind != EventKind::neighbor_solicitation;
+  return found.what == Class::data && !segment.snooping && packet.destination().is_multicast() &&
+         packet.destination().scope() > 2;
+}
+
+}  // namespace
+
+uint64_t StormControl::count_one() {
+  const uint64_t start = tables_.epoch() << 32;
+  uint64_t seen = flooded_.load(std::memory_order_relaxed);
+  while (!flooded_.compare_exchange_weak(seen, std::max(seen, start) + 1, std::memory_order_relaxed)) {
+  }
+  return static_cast<uint32_t>(std::max(seen, start) + 1);
+}
+
+Verdict StormControl::judge(const Arrival& arrival, const VlanPolicy& vlan, Verdict flooded, uint32_t most) {
+  const wire::IpPacket packet = arrival.packet();
+  const bool is_for_group = (arrival.frame[0] & 1) != 0 && packet.has_addresses();
+  if (wire::is_for_spanning_tree(arrival.frame) || (is_for_group && is_exempt(packet, vlan.segments[packet.family])))
+    return flooded;
+  const uint64_t count = count_one();
+  if (count <= most) return flooded;
+  reporter_.note_storm(arrival, count - most);
+  const auto listeners =
+      is_for_group ? tables_.groups.find(arrival.vlan, packet.destination(), packet.source()) : std::nullopt;
+  const PortSet joined = listeners.value_or(PortSet()) & flooded.egress;
+  return {joined.empty() ? Counter::drop_storm : Counter::multicast_forwarded, joined};
+}
+
+}  // namespace mldsnoop
