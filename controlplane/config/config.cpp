@@ -20,6 +20,11 @@ std::string section_of(const SettingKey& key) {
 
 }  // namespace
 
+std::string quoted_for_file(const std::string& value) {
+  if (value.find('"') != std::string::npos) return "'" + value + "'";
+  return value.find_first_of("#;'") != std::string::npos ? '"' + value + '"' : value;
+}
+
 SettingKey SettingKey::parse(std::string_view text) {
   // A port's name may hold dots, as eth0.10 does; a key's never does.
   const size_t first_dot = text.find('.');
@@ -68,6 +73,7 @@ PortId Config::add_port(const std::string& name) {
     throw UsageError(fmt::format("{} cannot name a port; use up to {} letters, digits, hyphens, underscores and dots",
                                  quote(name), kLongestPortName));
   }
+  if (ports_.size() == kMaxPorts) std::erase_if(ports_, [](const auto& port) { return port.first.empty(); });
   if (ports_.size() == kMaxPorts) throw UsageError(fmt::format("too many ports; the limit is {}", kMaxPorts));
   ports_.emplace_back(name, Section());
   return ports_.size() - 1;
@@ -75,23 +81,32 @@ PortId Config::add_port(const std::string& name) {
 
 std::optional<PortId> Config::find_port(std::string_view name) const {
   const auto found = std::find_if(ports_.begin(), ports_.end(), [&](const auto& port) { return port.first == name; });
-  return found == ports_.end() ? std::nullopt : std::optional<PortId>(found - ports_.begin());
+  return name.empty() || found == ports_.end() ? std::nullopt : std::optional<PortId>(found - ports_.begin());
 }
 
 std::vector<std::string> Config::port_names() const {
   std::vector<std::string> names;
   names.reserve(ports_.size());
-  for (const auto& port : ports_) names.push_back(port.first);
+  for (const auto& port : ports_) {
+    if (!port.first.empty()) names.push_back(port.first);
+  }
   return names;
 }
 
 void Config::order_ports_like(const Config& other) {
-  std::sort(ports_.begin(), ports_.end(),
-            [&](const auto& a, const auto& b) { return other.find_port(a.first) < other.find_port(b.first); });
-  if (port_names() != other.port_names()) {
-    throw UsageError("adding or removing a port needs a restart; the running ones are " +
-                     join(other.port_names(), ", "));
+  decltype(ports_) numbered(other.ports_.size());
+  size_t vacancy = 0;
+  for (auto& port : ports_) {
+    if (port.first.empty()) continue;
+    const auto known = other.find_port(port.first);
+    while (!known && vacancy < other.ports_.size() && !other.ports_[vacancy].first.empty()) ++vacancy;
+    const size_t number = known ? *known : vacancy++;
+    if (number == kMaxPorts)
+      throw UsageError(fmt::format("too many ports at once; the limit is {}, so detach some first", kMaxPorts));
+    numbered.resize(std::max(numbered.size(), number + 1));
+    numbered[number] = std::move(port);
   }
+  ports_ = std::move(numbered);
 }
 
 void Config::set(const SettingKey& key, std::string_view value, const std::string& origin) {
@@ -217,7 +232,8 @@ Settings Config::resolve() const {
   for (const auto& vlan : vlans_)
     settings.vlans.emplace_hint(settings.vlans.end(), vlan.first, resolve_vlan(vlan.first, defaults.vlan));
   for (const auto& [name, section] : ports_) {
-    SettingValues values = defaults;
+    SettingValues values = name.empty() ? SettingValues() : defaults;
+    if (name.empty()) values.port.pvid.reset();
     values.port.name = name;
     read_section(section, values);
     check_port(values.port, section);
@@ -242,13 +258,14 @@ std::string Config::text() const {
   const auto add = [&](const std::string& heading, const Section& section) {
     if (!heading.empty()) file += fmt::format("{}[{}]\n", file.empty() ? "" : "\n", heading);
     for (const auto& [setting, value] : section) {
-      const bool needs_quotes = value->text.find_first_of("#;'") != std::string::npos;
-      file += fmt::format("{0} = {2}{1}{2}\n", setting->name, value->text, needs_quotes ? "\"" : "");
+      file += fmt::format("{} = {}\n", setting->name, quoted_for_file(value->text));
     }
   };
   add("", top_);
   for (const auto& [id, section] : vlans_) add(fmt::format("vlan.{}", id), section);
-  for (const auto& [name, section] : ports_) add("port." + name, section);
+  for (const auto& [name, section] : ports_) {
+    if (!name.empty()) add("port." + name, section);
+  }
   return file;
 }
 

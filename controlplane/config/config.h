@@ -17,6 +17,8 @@ struct SettingKey {
   std::string text() const;
 };
 
+std::string quoted_for_file(const std::string& value);
+
 class Config {
  public:
   // `origin` is what an error about this value starts with: a file and line, or an option.
@@ -32,7 +34,8 @@ class Config {
   PortId add_port(const std::string& name);
   std::optional<PortId> find_port(std::string_view name) const;
   std::vector<std::string> port_names() const;
-  // Gives the ports the numbers that they have in `other`, which must have the same ones.
+  void remove_port(PortId port) { ports_[port] = {}; }
+  // Gives the ports the numbers that they have in `other`, and new ones the lowest that it has vacant.
   void order_ports_like(const Config& other);
   bool mentions_vlans() const;
 
@@ -67,7 +70,7 @@ class Config {
 
   Section top_;
   std::map<VlanId, Section> vlans_;
-  std::vector<std::pair<std::string, Section>> ports_;
+  std::vector<std::pair<std::string, Section>> ports_;  // a vacant number has no name
 };
 
 template <class Check>

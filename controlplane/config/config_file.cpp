@@ -89,7 +89,10 @@ Config parse_config(std::string_view bytes, const std::string& file_name) {
       const SettingKey key = SettingKey::parse(prefix + std::string(name));
       if (const auto first = config.origin_of(key))
         throw UsageError(key.text() + " is repeated; it is already set at " + *first);
-      config.set(key, read_value(std::string_view(line).substr(line.find('=') + 1)), origin);
+      const std::string_view value = trim(std::string_view(line).substr(line.find('=') + 1));
+      // Its commas make no list.
+      const bool is_prose = key.setting->name == "description" && !value.starts_with('"') && !value.starts_with('\'');
+      config.set(key, is_prose ? std::string(without_comment(value)) : read_value(value), origin);
     });
   }
   return config;

@@ -109,8 +109,15 @@ struct StaticGroup {
 using VlanSet = std::bitset<kVlanIdCount>;
 
 struct PortSettings {
-  std::string name;
+  std::string name;  // empty for a number that no port has
   std::string device;
+  bool enabled = true;
+  bool optional = false;
+  std::string description;
+  BondMode bond_mode = BondMode::lacp;
+  bool loop_protection = false;
+  std::optional<Duration> loop_recovery = 60s;
+  std::optional<unsigned> storm_limit;
   std::optional<unsigned> pvid = 1;
   VlanSet tagged;
   RouterMode router = RouterMode::automatic;
@@ -127,6 +134,12 @@ struct PortSettings {
   unsigned report_rate_limit = 50000;
   bool ignore_topology_changes = false;
 
+  bool exists() const { return !name.empty(); }
+  // Whether an open device can stay as it is.
+  bool has_same_device(const PortSettings& other) const {
+    return name == other.name && device == other.device && queues == other.queues &&
+           (bond_mode == other.bond_mode || !device.starts_with("bond:"));
+  }
   VlanId untagged_vlan() const { return pvid.value_or(kNoVlan); }
   bool carries(VlanId vlan) const { return vlan != kNoVlan && (vlan == untagged_vlan() || tagged[vlan]); }
   bool permits(const IpAddress& group) const {
@@ -144,6 +157,11 @@ struct Settings {
   std::map<VlanId, VlanSettings> vlans;  // those that differ
   std::vector<PortSettings> ports;       // by PortId
 
+  PortSet existing_ports() const {
+    PortSet existing;
+    for (const PortSettings& port : ports) existing.set(&port - ports.data(), port.exists());
+    return existing;
+  }
   const VlanSettings& vlan(VlanId id) const { return vlans.contains(id) ? vlans.at(id) : every_vlan; }
 };
 

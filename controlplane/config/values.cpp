@@ -144,6 +144,14 @@ std::string DeviceName::read(std::string_view text) {
   return std::string(text);
 }
 
+// A file could not quote both kinds of mark.
+std::string FreeText::read(std::string_view text) {
+  const bool has_both_quotes = text.find('"') != std::string_view::npos && text.find('\'') != std::string_view::npos;
+  if (text.size() > kLongest || text != printable(text) || has_both_quotes)
+    refuse(text, syntax() + ", in UTF-8 and with at most one kind of quotation mark");
+  return std::string(text);
+}
+
 std::vector<GroupPrefix> Prefixes::read(std::string_view text) const {
   std::vector<GroupPrefix> prefixes;
   if (is_word(text, when_empty)) return prefixes;

@@ -96,7 +96,18 @@ struct ListeningAddress {
 struct DeviceName {
   static std::string read(std::string_view text);
   static std::string write(const std::string& device) { return device; }
-  static std::string syntax() { return "a PCI address, a DPDK device, INTERFACE or xdp:INTERFACE"; }
+  static std::string syntax() {
+    return "a PCI address, a DPDK device, INTERFACE, xdp:INTERFACE, vhost:SOCKET, vhost-client:SOCKET or "
+           "bond:DEVICE+DEVICE";
+  }
+};
+
+struct FreeText {
+  static constexpr size_t kLongest = 200;
+
+  static std::string read(std::string_view text);
+  static std::string write(const std::string& text) { return text; }
+  static std::string syntax() { return "a line of up to " + std::to_string(kLongest) + " bytes"; }
 };
 
 struct GroupName {
