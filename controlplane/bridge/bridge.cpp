@@ -14,21 +14,35 @@ IpAddress default_address(const MacAddress& mac) {
 
 }  // namespace
 
-Bridge::Bridge(Tables& tables, Outbox& outbox, const MacAddress& mac, Devices devices)
+std::string_view name_of(PortState state) {
+  return std::array{"forwarding", "down", "disabled", "blocked", "absent"}[static_cast<size_t>(state)];
+}
+
+Bridge::Bridge(Tables& tables, Outbox& outbox, const MacAddress& mac, unsigned unset_mtu,
+               std::function<uint64_t()> draw_nonce)
     : tables_(tables),
-      devices_(std::move(devices)),
+      unset_mtu_(unset_mtu),
       random_(mac.word() % std::minstd_rand::modulus),
       vlans_(tables, outbox, recorder_, mac),
       macs_(tables, recorder_, now_),
-      snooping_({now_, ports_, vlans_, recorder_, random_, default_address(mac), devices_.reordering}, tables.groups) {
+      loops_(ports_, std::move(draw_nonce)),
+      snooping_({now_, ports_, vlans_, recorder_, random_, default_address(mac), reordering_}, tables.groups) {
   policy_.own_mac = mac;
   policy_.forwarding = true;
 }
 
 void Bridge::configure(const Settings& settings) {
   const PortSet all = PortSet::first(settings.ports.size());
-  if (!is_running_) vlans_.set_links(all);
-  ports_.resize(settings.ports.size());
+  if (ports_.size() < settings.ports.size()) {
+    ports_.resize(settings.ports.size());
+    snooping_.for_segments_on(PortSet::all(), [](Segment& segment) { segment.make_room_for_ports(); });
+  }
+  PortSet enabled;
+  for (const PortId id : settings.existing_ports()) enabled.set(id, settings.ports[id].enabled);
+  if (!is_running_) vlans_.set_ports_up((links_up_ = present_) & (enabled_ = enabled));
+  // Ports stop under their old settings, and start under their new ones.
+  enabled_ = enabled_ & enabled;
+  follow_port_states();
   bool ports_changed = false;
   PortSet admit_more;
   for (const PortId id : all) {
@@ -41,12 +55,20 @@ void Bridge::configure(const Settings& settings) {
   macs_.configure(ports_.size());
   configure_vlans(settings, ports_changed);
   snooping_.for_segments_on(admit_more, [&](Segment& segment) { segment.ask(admit_more); });
-  publish_policy();
+  enabled_ = enabled;
+  follow_port_states();
   is_running_ = true;
 }
 
+void Bridge::set_device(PortId port, std::optional<Device> device) {
+  if (!device) set_link(port, false);
+  present_.set(port, device.has_value());
+  reordering_.set(port, device && device->reorders);
+  max_mtus_[port] = device ? device->max_mtu : UINT32_MAX;
+}
+
 bool Bridge::configure_port(PortId id, PortSettings settings) {
-  if (settings.mtu) settings.mtu = std::min(*settings.mtu, devices_.max_mtus[id]);
+  if (settings.mtu && present_.contains(id)) settings.mtu = std::min(*settings.mtu, max_mtus_[id]);
   if (settings == ports_[id]) return false;
   const PortSettings old = std::exchange(ports_[id], settings);
   snooping_.records().configure_port(id, old);
@@ -78,38 +100,89 @@ void Bridge::configure_vlans(const Settings& settings, bool ports_changed) {
     changed[id] = (old.members ^ wanted[id].members) | (old.untagged ^ wanted[id].untagged);
     any_left |= !(changed[id] & old.members).empty();
     vlans_.set_membership(id, wanted[id]);
-    snooping_.configure_vlan(id, vlan, {wanted[id].members, links_up(), changed[id]}, is_running_);
+    snooping_.configure_vlan(id, vlan, {wanted[id].members, ports_up(), changed[id]}, is_running_);
   }
   if (any_left)
     macs_.forget([&](const MacTable::Learned& station) { return changed[station.vlan].contains(station.port); });
 }
 
 void Bridge::configure_vlan(VlanId id, const VlanSettings& settings) {
-  snooping_.configure_vlan(id, settings, {vlan(id).members, links_up(), {}}, true);
+  snooping_.configure_vlan(id, settings, {vlan(id).members, ports_up(), {}}, true);
   if (!settings.ipv6.flood_groups.empty() && !std::exchange(policy_.has_flood_groups, true)) publish_policy();
 }
 
 void Bridge::publish_policy() {
+  policy_.shut = (PortSet::all() - enabled_) | blocked_;
+  policy_.probing = loops_.probing();
   policy_.smallest_mtu = UINT32_MAX;
   policy_.up_without_pvid = {};
   for (const PortId id : PortSet::first(ports_.size())) {
     const PortSettings& port = ports_[id];
-    policy_.ports[id] = {port.untagged_vlan(), port.router == RouterMode::never, port.mtu.value_or(devices_.unset_mtu),
-                         port.query_rate_limit, port.report_rate_limit};
-    policy_.smallest_mtu = std::min(policy_.smallest_mtu, policy_.ports[id].mtu);
-    policy_.up_without_pvid.set(id, !port.pvid && links_up().contains(id));
+    policy_.ports[id] = {port.untagged_vlan(),          port.router == RouterMode::never,
+                         port.mtu.value_or(unset_mtu_), port.query_rate_limit,
+                         port.report_rate_limit,        port.storm_limit.value_or(PortPolicy::kUnlimited)};
+    if (port.exists()) policy_.smallest_mtu = std::min(policy_.smallest_mtu, policy_.ports[id].mtu);
+    policy_.up_without_pvid.set(id, !port.pvid && ports_up().contains(id));
   }
   tables_.publish(policy_);
 }
 
 void Bridge::set_link(PortId port, bool up) {
-  if (links_up().contains(port) == up) return;
-  vlans_.set_links(links_up() ^ PortSet::of(port));
+  if (links_up_.contains(port) == up) return;
+  links_up_.set(port, up);
   recorder_.count(port, Counter::link_changes);
   recorder_.note({.kind = up ? NoticeKind::link_up : NoticeKind::link_down, .port = port});
-  if (!up) clear_macs(std::nullopt, PortSet::of(port));
-  snooping_.for_segments_on(PortSet::of(port), [&](Segment& segment) { segment.set_link(port, up); });
+  follow_port_states();
+}
+
+void Bridge::fail_over(PortId port, bool to_another_neighbor) {
+  recorder_.note({.kind = NoticeKind::failover, .port = port});
+  const PortSet moved = to_another_neighbor ? PortSet::of(port) & ports_up() : PortSet();
+  snooping_.for_segments_on(moved, [&](Segment& segment) { segment.reintroduce(moved); });
+}
+
+void Bridge::unblock(PortSet ports) {
+  loops_.release(ports);
+  follow_port_states();
+}
+
+PortState Bridge::state(PortId port) const {
+  if (!enabled_.contains(port)) return PortState::disabled;
+  if (!present_.contains(port)) return PortState::absent;
+  if (!links_up_.contains(port)) return PortState::down;
+  return blocked_.contains(port) ? PortState::blocked : PortState::forwarding;
+}
+
+void Bridge::follow_port_states() {
+  loops_.configure(links_up_ & enabled_, now_);
+  const PortSet up = (links_up_ & enabled_) - loops_.blocked();
+  for (const PortId port : up ^ ports_up()) {
+    vlans_.set_ports_up(ports_up() ^ PortSet::of(port));
+    if (!up.contains(port)) clear_macs(std::nullopt, PortSet::of(port));
+    snooping_.for_segments_on(PortSet::of(port), [&](Segment& segment) { segment.set_link(port, up.contains(port)); });
+  }
+  follow_blocks();
   publish_policy();
+}
+
+// What lay behind a blocked port is now reached another way, and the loop has taught us nonsense.
+void Bridge::follow_blocks() {
+  for (const PortId port : std::exchange(blocked_, loops_.blocked()) ^ loops_.blocked()) {
+    const bool is_blocked = blocked_.contains(port);
+    recorder_.note({.kind = is_blocked ? NoticeKind::port_blocked : NoticeKind::port_unblocked, .port = port});
+    if (!is_blocked) continue;
+    macs_.forget([&](const MacTable::Learned& station) { return ports_[port].carries(station.vlan); });
+    snooping_.for_segments_on(PortSet::of(port), [](Segment& segment) { segment.hear_topology_change(); });
+  }
+}
+
+void Bridge::probe_for_loops() {
+  PortSet routers;
+  snooping_.for_segments_on(PortSet::all(), [&](const Segment& segment) { routers |= segment.routers(); });
+  loops_.note_routers(routers, now_);
+  for (const wire::LoopProbe& probe : loops_.begin_round(now_, tables_.epoch(), silent_until_))
+    vlans_.send_frame(probe.vlan, PortSet::of(probe.port), probe.untagged_frame(policy_.own_mac));
+  if (loops_.blocked() != blocked_) follow_port_states();
 }
 
 void Bridge::links_have_just_come_up() {
@@ -131,24 +204,37 @@ void Bridge::advance(Time now) {
   if (now.time_since_epoch() / 1s != now_.time_since_epoch() / 1s) tables_.begin_epoch();
   now_ = now;
   if (topology_changes_.next_deadline() <= now) act_on_topology_changes();
+  if (loops_.next_deadline() <= now) probe_for_loops();
   snooping_.advance();
   macs_.advance();
 }
 
 Time Bridge::next_deadline() const {
-  return std::min({snooping_.next_deadline(), macs_.next_deadline(), topology_changes_.next_deadline()});
+  return std::min(
+      {snooping_.next_deadline(), macs_.next_deadline(), topology_changes_.next_deadline(), loops_.next_deadline()});
 }
 
 void Bridge::handle(const Event& event) {
   if (event.is_membership()) recorder_.count(event.port, dialect_of(event.family).counter.applied);
   // The event may have waited in its ring while the settings or the link changed, or have come before the link was
   // seen.
-  const bool is_up = links_up().contains(event.port);
+  const bool is_up = ports_up().contains(event.port);
   if (event.kind == EventKind::topology_change) {
     if (is_up) hear_topology_change(event);
     return;
   }
   if (!vlan(event.vlan).members.contains(event.port)) return;
+  if (event.kind == EventKind::loop_probe) {
+    event.sender == policy_.own_mac
+        ? loops_.hear_own_probe(load<wire::LoopProbe>(event.body().data()), event.port, now_)
+        : loops_.hear_other_probe(event.port, now_);
+    if (loops_.blocked() != blocked_) follow_port_states();
+    return;
+  }
+  if (event.kind == EventKind::storm) {
+    recorder_.evidence.flooders[event.port].note(event.sender, event.vlan, now_);
+    return;
+  }
   if (is_up && event.kind == EventKind::station_seen) learn_station(event);
   if (event.kind == EventKind::igmp_while_off)
     recorder_.evidence.unsnooped_igmp.note(event.vlan, {event.vlan, event.port, event.source}, now_);

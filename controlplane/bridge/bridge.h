@@ -1,6 +1,7 @@
 // The Ethernet bridge: ports, links, VLANs and MAC addresses. It routes events to the segments, and does no I/O.
 #pragma once
 
+#include "controlplane/bridge/loop_guard.h"
 #include "controlplane/bridge/mac_table.h"
 #include "controlplane/bridge/speakers.h"
 #include "controlplane/bridge/topology_changes.h"
@@ -9,22 +10,32 @@
 
 namespace mldsnoop {
 
+enum class PortState : uint8_t { forwarding, down, disabled, blocked, absent };
+
+std::string_view name_of(PortState state);
+
 class Bridge {
  public:
-  // What the ports' devices dictate.
-  struct Devices {
-    unsigned unset_mtu;  // what a port without an mtu setting accepts
-    std::vector<unsigned> max_mtus{};
-    PortSet reordering{};
+  // What a port's device dictates.
+  struct Device {
+    unsigned max_mtu;
+    bool reorders;
   };
 
-  Bridge(Tables& tables, Outbox& outbox, const MacAddress& mac, Devices devices);
+  // `unset_mtu` is what a port without an mtu setting accepts.
+  Bridge(Tables& tables, Outbox& outbox, const MacAddress& mac, unsigned unset_mtu,
+         std::function<uint64_t()> draw_nonce);
 
-  // The number of ports never changes after the first call.
+  // Ports that have a device before the first call start with their links up, and all later ones down.
   void configure(const Settings& settings);
+  // Nothing while it is absent. Its MTU counts from the next `configure`.
+  void set_device(PortId port, std::optional<Device> device);
   // For a change that touches nothing else.
   void configure_vlan(VlanId id, const VlanSettings& settings);
   void set_link(PortId port, bool up);
+  // A bond has other members in use. `to_another_neighbor` if they may lead elsewhere.
+  void fail_over(PortId port, bool to_another_neighbor);
+  void unblock(PortSet ports);
   // As they have at the daemon's start, but not at a capture's.
   void links_have_just_come_up();
   void set_forwarding(bool forwarding);
@@ -33,6 +44,8 @@ class Bridge {
   // A bounded step: call it again while `next_deadline` is not after `now`.
   void advance(Time now);
   Time next_deadline() const;
+  // Periodic frames before this time may be left out, as nothing will answer them.
+  void expect_silence_until(Time time) { snooping_.expect_silence_until(silent_until_ = time); }
 
   // Events must last until `flush`.
   void handle(const Event& event);
@@ -44,7 +57,11 @@ class Bridge {
   void listen(VlanId vlan, Listener::SocketId socket, const IpAddress& group, const SourceFilter& filter);
 
   Time now() const { return now_; }
-  PortSet links_up() const { return vlans_.links_up(); }
+  PortSet links_up() const { return links_up_; }
+  // Those that are also enabled, and not blocked.
+  PortSet ports_up() const { return vlans_.ports_up(); }
+  PortState state(PortId port) const;
+  const LoopGuard& loops() const { return loops_; }
   const Vlans::Membership& vlan(VlanId id) const { return vlans_.membership(id); }
   const std::vector<VlanId>& vlan_ids() const { return vlan_ids_; }
   const Segment* segment(SegmentId id) const { return snooping_.segment(id); }
@@ -62,13 +79,24 @@ class Bridge {
   bool configure_port(PortId id, PortSettings settings);
   void configure_vlans(const Settings& settings, bool ports_changed);
   void publish_policy();
+  // Tells the segments which ports have started or stopped forwarding.
+  void follow_port_states();
+  void follow_blocks();
+  void probe_for_loops();
   void learn_station(const Event& event);
   void hear_topology_change(const Event& event);
   void act_on_topology_changes();
   void answer_neighbor_solicitation(const Event& event, const Segment& segment);
 
   Tables& tables_;
-  Devices devices_;
+  unsigned unset_mtu_;
+  std::array<unsigned, kMaxPorts> max_mtus_{};
+  PortSet present_;
+  PortSet reordering_;
+  PortSet links_up_;
+  PortSet enabled_;
+  PortSet blocked_;  // as last followed
+  Time silent_until_{};
   Time now_{};
   std::minstd_rand random_;  // seeded from the address, so that a replay repeats itself
   std::vector<PortSettings> ports_;
@@ -81,6 +109,7 @@ class Bridge {
   TopologyChanges topology_changes_;
   std::array<Time, kMaxPorts> next_topology_notice_{};
   std::array<Time, kMaxPorts> next_common_change_{};
+  LoopGuard loops_;
   Snooping snooping_;
   bool is_running_ = false;
 };

@@ -18,12 +18,14 @@ void Vlans::publish(SegmentId segment, const SegmentPolicy& policy) {
 }
 
 PortSet Vlans::send(VlanId vlan, PortSet ports, const wire::Envelope& envelope, Bytes message) {
-  PortSet failed;
-  if (ports.empty()) return failed;
   wire::Envelope own = envelope;
   own.sender = mac_;
+  return ports.empty() ? ports : send_frame(vlan, ports, wire::build_frame(own, message));
+}
+
+PortSet Vlans::send_frame(VlanId vlan, PortSet ports, const Buffer& plain) {
+  PortSet failed;
   const PortSet untagged = memberships_[vlan].untagged;
-  const Buffer plain = wire::build_frame(own, message);
   const Buffer tagged = (ports - untagged).empty() ? Buffer() : wire::with_tag(plain, vlan);
   for (const PortId port : ports) {
     if (outbox_.send(port, untagged.contains(port) ? plain : tagged)) continue;

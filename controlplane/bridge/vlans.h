@@ -28,13 +28,14 @@ class Vlans final : public Wiring {
 
   // These reach the workers when the VLAN's segments next publish, so that a new port is flooded from its first frame.
   void set_membership(VlanId vlan, const Membership& membership);
-  void set_links(PortSet up) { up_ = up; }
+  void set_ports_up(PortSet up) { up_ = up; }
 
   PortSet send(VlanId vlan, PortSet ports, const wire::Envelope& envelope, Bytes message) override;
+  PortSet send_frame(VlanId vlan, PortSet ports, const Buffer& plain);
   void publish(SegmentId segment, const SegmentPolicy& policy) override;
 
   const Membership& membership(VlanId vlan) const { return memberships_[vlan]; }
-  PortSet links_up() const { return up_; }
+  PortSet ports_up() const { return up_; }
 
  private:
   Tables& tables_;

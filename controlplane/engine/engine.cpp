@@ -3,13 +3,9 @@
 namespace mldsnoop {
 namespace {
 
-Bridge::Devices devices_of(const Fabric& fabric, unsigned unset_mtu) {
-  Bridge::Devices devices{unset_mtu};
-  for (const Fabric::Port& port : fabric.ports) {
-    devices.reordering.set(devices.max_mtus.size(), port.layout.rx_workers.size() > 1);
-    devices.max_mtus.push_back(port.layout.max_mtu);
-  }
-  return devices;
+std::function<uint64_t()> nonce_source(bool is_live) {
+  if (!is_live) return std::mt19937_64();  // NOLINT(cert-msc32-c,cert-msc51-cpp): a replay repeats itself
+  return [device = std::make_shared<std::random_device>()] { return uint64_t{(*device)()} << 32 | (*device)(); };
 }
 
 }  // namespace
@@ -19,21 +15,57 @@ Engine::Engine(Config config, const Options& options)
       settings_(config_.resolve()),
       fabric_(options.layout.empty() ? std::vector<PortLayout>(settings_.ports.size()) : options.layout,
               options.workers),
-      bridge_(fabric_.tables, *this, settings_.appliance.bridge_mac.value_or(options.mac),
-              devices_of(fabric_, options.unset_mtu)),
-      fetched_reports_(fabric_.lanes.size() * kFamilies.size()) {
+      bridge_(fabric_.tables, *this, settings_.appliance.bridge_mac.value_or(options.mac), options.unset_mtu,
+              nonce_source(options.is_live)),
+      ports_(settings_.existing_ports()) {
+  for (const PortId port : ports_) {
+    names_.give(port, settings_.ports[port].name, 0);
+    if (const PortLayout& layout = fabric_.layout(port); !layout.is_absent())
+      bridge_.set_device(port, {{layout.max_mtu, layout.reorders()}});
+  }
   configure();
 }
 
 void Engine::apply(Config config, Settings settings) {
+  const PortSet wanted = settings.existing_ports();
+  for (const PortId port : ports_) {
+    if (!settings.ports[port].has_same_device(settings_.ports[port])) unplug(port);
+  }
+  const PortSet before = std::exchange(ports_, wanted);
+  for (const PortId port : wanted - before) {
+    names_.give(port, settings.ports[port].name, bridge_.journal().sequence());
+    counts_of_earlier_ports_[port] = counts_of_number(port);
+    bridge_.recorder().note({.kind = NoticeKind::port_attached, .port = port});
+  }
   config_ = std::move(config);
   settings_ = std::move(settings);
   configure();
+  for (const PortId port : before - wanted) forget(port);
 }
 
 void Engine::configure() {
   bridge_.configure(settings_);
-  streams_.configure(settings_.appliance.streams, settings_.appliance.stream_timeout);
+  streams_.configure(settings_.appliance.streams, settings_.appliance.stream_timeout, ports_);
+}
+
+void Engine::forget(PortId port) {
+  Recorder& recorder = bridge_.recorder();
+  recorder.note({.kind = NoticeKind::port_detached, .port = port});
+  recorder.evidence.forget(port);
+  recorder.journal.forget_troubles(port);
+  streams_.forget_port(port);
+}
+
+void Engine::plug(PortId port, const PortLayout& layout) {
+  fabric_.lay_out(port, layout);
+  bridge_.set_device(port, {{layout.max_mtu, layout.reorders()}});
+  if (settings_.ports[port].mtu) bridge_.configure(settings_);
+}
+
+void Engine::unplug(PortId port) {
+  bridge_.set_device(port, std::nullopt);
+  fabric_.set_attached(port, false);
+  fabric_.lay_out(port, PortLayout::absent());
 }
 
 void Engine::set_in_vlan(const SettingKey& key, std::optional<std::string_view> value) {
@@ -48,7 +80,7 @@ bool Engine::poll(Time now) {
   for (const Family family : kFamilies)
     bridge_.snooping().note_loss(family, fabric_.take_ports_with_lost_reports(family), Cause::ring_full);
   for (const PortId port : std::exchange(ports_with_frames_, {})) {
-    fabric_.ports[port].own_frames.commit();
+    fabric_.outlet(port)->own_frames.commit();
     fabric_.wake_home_worker(port);
   }
   busy |= streams_.advance(now);
@@ -67,21 +99,23 @@ bool Engine::handle(Bytes events) {
 // last: whatever Query they answer was queued before them, and is applied in between.
 bool Engine::drain_events() {
   bool busy = false;
+  const auto& lanes = fabric_.roster().lanes;
+  fetched_reports_.resize(lanes.size() * kFamilies.size());
   auto reports = fetched_reports_.begin();
-  for (Lane& lane : fabric_.lanes) {
-    for (MessageRing& ring : lane.reports) *reports++ = ring.fetch();
+  for (const auto& lane : lanes) {
+    for (MessageRing& ring : lane->reports) *reports++ = ring.fetch();
   }
   // Before the events, so that a capture shows a frame ahead of what it provokes.
   if (tap_ != nullptr) busy = drain_captures();
-  for (Lane& lane : fabric_.lanes) {
-    for (MessageRing& ring : lane.queries) {
+  for (const auto& lane : lanes) {
+    for (MessageRing& ring : lane->queries) {
       // Not beyond what is there now, or a flood of Queries would keep us here.
       const uint64_t end = ring.committed();
       do {
         busy |= handle(ring.fetch());
       } while (ring.fetched() < end);
     }
-    busy |= handle(lane.notes.fetch());
+    busy |= handle(lane->notes.fetch());
   }
   for (const Bytes events : fetched_reports_) busy |= handle(events);
   return busy;
@@ -108,14 +142,21 @@ void Engine::set_tap(Tap* tap) {
 }
 
 bool Engine::send(PortId port, Bytes frame) {
-  if (!bridge_.forwarding()) return true;
-  if (fabric_.ports[port].own_frames.stage<OwnFrame>(frame) == nullptr) return false;
+  if (!bridge_.forwarding() || fabric_.outlet(port) == nullptr) return true;
+  if (fabric_.outlet(port)->own_frames.stage<OwnFrame>(frame) == nullptr) return false;
   ports_with_frames_.set(port);
   if (tap_ != nullptr) tap_->made(port, frame);
   return true;
 }
 
 Counts Engine::counts(PortId port) const {
+  Counts sum = counts_of_number(port);
+  if (const auto earlier = counts_of_earlier_ports_.find(port); earlier != counts_of_earlier_ports_.end())
+    sum -= earlier->second;
+  return sum;
+}
+
+Counts Engine::counts_of_number(PortId port) const {
   Counts sum = fabric_.counts(port);
   sum += bridge_.recorder().counts[port];
   return sum;

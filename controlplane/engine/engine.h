@@ -4,6 +4,7 @@
 
 #include "controlplane/bridge/bridge.h"
 #include "controlplane/config/config.h"
+#include "controlplane/engine/port_names.h"
 #include "controlplane/insight/streams.h"
 #include "dataplane/fabric.h"
 
@@ -24,6 +25,7 @@ class Engine final : private Outbox {
     std::vector<PortLayout> layout{};  // by default, one queue for each port
     unsigned workers = 1;
     unsigned unset_mtu = kStandardMtu;
+    bool is_live = false;  // nobody can foretell its probes; a replay must repeat itself
   };
 
   Engine(Config config, const Options& options);
@@ -32,18 +34,23 @@ class Engine final : private Outbox {
   bool poll(Time now);
   Time next_deadline() const { return std::min(bridge_.next_deadline(), streams_.next_deadline()); }
 
-  // `settings` is `config` resolved, with the same ports in the same order.
+  // `settings` is `config` resolved, with its ports numbered like ours. A new port, or one with another device, is
+  // absent until it is plugged.
   void apply(Config config, Settings settings);
+  // Its link is down at first. Workers use the device once the fabric has it attached.
+  void plug(PortId port, const PortLayout& layout);
+  void unplug(PortId port);
   // The same for one key of one VLAN, at a cost that does not grow with the configuration. No value unsets it.
   void set_in_vlan(const SettingKey& key, std::optional<std::string_view> value);
   void set_tap(Tap* tap);
 
-  // Since the start, from the workers and the bridge.
+  // Since the port was attached, from the workers and the bridge.
   Counts counts(PortId port) const;
   Counts total_counts() const;
 
-  PortSet ports() const { return PortSet::first(settings_.ports.size()); }
-  const std::string& port_name(PortId port) const { return settings_.ports[port].name; }
+  PortSet ports() const { return ports_; }
+  const std::string& port_name(PortId port) const { return names_.latest(port); }
+  std::string port_name(const Notice& notice) const { return names_.of(notice); }
   const Config& config() const { return config_; }
   const Settings& settings() const { return settings_; }
   Fabric& fabric() { return fabric_; }
@@ -55,6 +62,8 @@ class Engine final : private Outbox {
 
  private:
   void configure();
+  void forget(PortId port);
+  Counts counts_of_number(PortId port) const;
   bool send(PortId port, Bytes frame) override;
   bool handle(Bytes events);
   bool drain_events();
@@ -65,6 +74,9 @@ class Engine final : private Outbox {
   Fabric fabric_;
   Bridge bridge_;
   Streams streams_{fabric_, bridge_.recorder()};
+  PortSet ports_;
+  PortNames names_;
+  std::map<PortId, Counts> counts_of_earlier_ports_;
   Tap* tap_ = nullptr;
   std::vector<Bytes> fetched_reports_;
   PortSet ports_with_frames_;

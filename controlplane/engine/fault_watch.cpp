@@ -30,12 +30,12 @@ bool FaultWatch::check(Engine& engine, PortId id, const Counts& counts, std::opt
 
   unsigned longest = 0;
   const auto judge = [&](unsigned dead_for, unsigned least, Cause cause, unsigned worker) {
-    if (dead_for < least || !engine.bridge().links_up().contains(id)) return;
+    if (dead_for < least || !engine.bridge().ports_up().contains(id)) return;
     report(cause, worker);
     longest = std::max(longest, dead_for);
   };
   const Fabric& fabric = engine.fabric();
-  const PortLayout& layout = fabric.ports[id].layout;
+  const PortLayout& layout = fabric.layout(id);
   for (unsigned worker = 0; worker < fabric.workers.size(); ++worker) {
     if (!layout.tx_queue_per_worker && worker != layout.home_worker()) continue;
     const PortCounters& own = fabric.workers[worker].counters[id];

@@ -11,6 +11,9 @@ class FaultWatch {
   // card says that it has sent. Returns true when a queue has been dead for so long that the card should be reset.
   bool check(Engine& engine, PortId id, const Counts& counts, std::optional<uint64_t> card_sent = std::nullopt);
 
+  // For a number that another port has taken.
+  void forget(PortId id, const Counts& counts) { ports_[id].last = counts; }
+
  private:
   // Counts the checks that found work offered and none done, since the last that found some done.
   class Progress {

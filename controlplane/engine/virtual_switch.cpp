@@ -7,7 +7,7 @@ VirtualSwitch::VirtualSwitch(Config config, MemoryIo::Wire wire, const MacAddres
     : engine_(std::move(config), {.mac = mac,
                                   .layout = std::move(layout),
                                   .unset_mtu = MemoryIo::kMaxFrame - wire::kEthernetSize - wire::kTagSize}),
-      io_(engine_.ports().size(), std::move(wire)),
+      io_(std::move(wire)),
       worker_(engine_.fabric(), 0, io_) {
   worker_.go_online();
 }
@@ -22,7 +22,7 @@ void VirtualSwitch::settle() {
 void VirtualSwitch::run_until(Time time) {
   constexpr Duration kLongSilence = 24h;
   time = std::max(time, now_);
-  engine_.bridge().snooping().expect_silence_until(time - now_ > kLongSilence ? time : kStopped);
+  engine_.bridge().expect_silence_until(time - now_ > kLongSilence ? time : kStopped);
   while (engine_.next_deadline() <= time || now_ < time) {
     now_ = std::clamp(engine_.next_deadline(), now_, time);
     settle();
@@ -31,6 +31,7 @@ void VirtualSwitch::run_until(Time time) {
 
 void VirtualSwitch::receive(PortId port, Bytes frame, const StreamClock::Replayed& replayed) {
   engine_.fabric().clock.replayed = replayed;
+  if (!engine_.fabric().attached().contains(port)) return;
   io_.inject(port, frame);
   worker_.poll();
   settle();

@@ -33,6 +33,11 @@ class Sightings {
     *found = {key, detail, found->first, now, found->count + 1};
   }
 
+  template <class Matches>
+  void forget(Matches matches) {
+    std::erase_if(all_, matches);
+  }
+
   auto begin() const { return all_.begin(); }
   auto end() const { return all_.end(); }
 
@@ -137,6 +142,9 @@ class StormWatch {
       storms_.note({report.vlan, report.port, report.source}, {report.sender, vote.sent}, now);
   }
 
+  void forget(PortId port) {
+    storms_.forget([&](const auto& seen) { return seen.key.port == port; });
+  }
   const Sightings<Place, Storm, 32>& storms() const { return storms_; }
 
  private:
@@ -173,7 +181,19 @@ struct Evidence {
     unrest.sender = event.sender;
   }
 
+  void forget(PortId port) {
+    const auto is_its = [&](const auto& seen) { return seen.key.port == port; };
+    for (StormWatch& watch : storms) watch.forget(port);
+    topology_changes[port] = {};
+    flooders[port] = {};
+    invalid_senders.forget([&](const auto& seen) { return seen.key.place.port == port; });
+    silent_hosts.forget(is_its);
+    unwanted_groups.forget(is_its);
+    unsnooped_igmp.forget([&](const auto& seen) { return seen.detail.port == port; });
+  }
+
   ByFamily<StormWatch> storms{};
+  std::array<Sightings<MacAddress, VlanId, 8>, kMaxPorts> flooders;  // samples of what storm-limit drops
   std::array<TopologyUnrest, kMaxPorts> topology_changes{};
   Sightings<InvalidSender, bool, 32> invalid_senders;
   Sightings<Place, IpAddress, 32> silent_hosts;     // with a group that timed out unanswered

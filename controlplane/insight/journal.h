@@ -26,6 +26,11 @@ enum class NoticeKind : uint8_t {
   router_port_lost,
   link_up,
   link_down,
+  port_attached,
+  port_detached,
+  port_blocked,
+  port_unblocked,
+  failover,
   topology_change,
   warning,
   fault,
@@ -139,6 +144,10 @@ class Journal {
   // Null when the reader has caught up.
   const Notice* next(Cursor& cursor) const;
 
+  void forget_troubles(PortId port) {
+    std::erase_if(troubles_, [&](const auto& each) { return each.second.latest.port == port; });
+  }
+  uint64_t sequence() const { return sequence_; }
   const Troubles& troubles() const { return troubles_; }
 
  private:

@@ -26,6 +26,11 @@ Wording wording(NoticeKind kind) {
     case NoticeKind::router_port_lost: return {"router_port_lost", "is no longer a router port"};
     case NoticeKind::link_up: return {"link_up", "link up"};
     case NoticeKind::link_down: return {"link_down", "link down"};
+    case NoticeKind::port_attached: return {"port_attached", "attached"};
+    case NoticeKind::port_detached: return {"port_detached", "detached"};
+    case NoticeKind::port_blocked: return {"port_blocked", "blocked, as it is part of a loop"};
+    case NoticeKind::port_unblocked: return {"port_unblocked", "no longer blocked"};
+    case NoticeKind::failover: return {"failover", "the bond now uses other members"};
     case NoticeKind::topology_change:
       return {"topology_change", "spanning-tree topology change; flooding until hosts have answered"};
     case NoticeKind::warning: return {"warning", "{3}"};

@@ -7,18 +7,33 @@ constexpr Duration kTick = 500ms;
 constexpr Duration kKeptAfterStop = 10min;
 constexpr unsigned kReviewsPerStep = 128;
 constexpr size_t kMostSourcesOfAGroup = 64;
+constexpr std::array kDropCounters{Counter::tx_dropped, Counter::tx_oversize};
 
 Time next_tick(Time now) { return now - now.time_since_epoch() % kTick + kTick; }
 
 }  // namespace
 
-void Streams::configure(const StreamPolicy& policy, Duration timeout) {
+void Streams::configure(const StreamPolicy& policy, Duration timeout, PortSet ports) {
   timeout_ = timeout;
+  ports_ = ports;
+  if (is_on() ? tables_->policy != policy : policy.mode != StreamMode::off) replace_tables(policy);
+  for (const PortId port : is_on() ? ports : PortSet()) tables_->room.set_aside_for(port);
+}
+
+void Streams::forget_port(PortId port) {
+  for (const Counter counter : kDropCounters)
+    drops_[{port, counter}] = {.before = drops(port, counter).before + drops(port, counter).count};
+  for (const auto& [key, id] : index_) {
+    if (streams_[id].known.port != port) continue;
+    streams_[id].is_orphaned = true;
+    schedule(id, now_);
+  }
+}
+
+void Streams::replace_tables(const StreamPolicy& policy) {
   const bool is_wanted = policy.mode != StreamMode::off;
-  if (is_on() ? tables_->policy == policy : !is_wanted) return;
-  auto tables =
-      is_wanted ? std::make_unique<StreamTables>(policy, fabric_.ports.size(), fabric_.workers.size(), fabric_.clock)
-                : nullptr;
+  auto tables = is_wanted ? std::make_unique<StreamTables>(policy, ports_.size(), fabric_.workers.size(), fabric_.clock)
+                          : nullptr;
   tables_ = tables.get();
   fabric_.streams.replace(std::move(tables), fabric_.tables.reclaimer);
   for (const auto& [key, id] : index_) deadlines_.schedule(id, kNever);
@@ -41,7 +56,11 @@ bool Streams::advance(Time now) {
   for (unsigned done = 0; done < kReviewsPerStep; ++done) {
     const auto id = deadlines_.due(now);
     if (!id) break;
-    streams_[*id].known.is_running ? review(*id) : review_stopped(*id);
+    if (streams_[*id].is_orphaned) {
+      forget(*id);
+    } else {
+      streams_[*id].known.is_running ? review(*id) : review_stopped(*id);
+    }
   }
   return has_news;
 }
@@ -225,13 +244,15 @@ Streams::Drops Streams::drops(PortId port, Counter counter) const {
   uint64_t count = 0;
   for (const WorkerState& worker : fabric_.workers) count += worker.counters[port].get(counter);
   const auto sampled = drops_.find({port, counter});
-  if (sampled != drops_.end() && sampled->second.count == count) return sampled->second;
-  return {count, std::min(now_, next_drops_sample_)};
+  const Drops known = sampled != drops_.end() ? sampled->second : Drops();
+  return known.before + known.count == count
+             ? known
+             : Drops{count - known.before, std::min(now_, next_drops_sample_), known.before};
 }
 
 void Streams::sample_drops() {
-  for (const PortId port : PortSet::first(fabric_.ports.size())) {
-    for (const Counter counter : {Counter::tx_dropped, Counter::tx_oversize}) {
+  for (const PortId port : ports_) {
+    for (const Counter counter : kDropCounters) {
       if (const Drops seen = drops(port, counter); seen.count != 0) drops_[{port, counter}] = seen;
     }
   }

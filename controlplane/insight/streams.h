@@ -43,12 +43,15 @@ class Streams {
   struct Drops {
     uint64_t count = 0;
     Time last{};
+    uint64_t before = 0;  // by earlier ports of its number
   };
 
   Streams(Fabric& fabric, Recorder& recorder) : fabric_(fabric), recorder_(recorder) {}
 
   // Another policy means new tables, which count from nothing.
-  void configure(const StreamPolicy& policy, Duration timeout);
+  void configure(const StreamPolicy& policy, Duration timeout, PortSet ports);
+  // It has been detached. Its streams go in the next steps.
+  void forget_port(PortId port);
   void observe(Observer observer) { observer_ = std::move(observer); }
 
   // A bounded step. Returns whether the workers had news.
@@ -89,10 +92,12 @@ class Streams {
     std::vector<Part> parts{};
     std::array<Sample, 3> samples{};  // the oldest first
     Time due{};
+    bool is_orphaned = false;
   };
 
   static constexpr Id kNobody = UINT32_MAX;
 
+  void replace_tables(const StreamPolicy& policy);
   bool take_news(uint32_t worker);
   Id find_or_add(const StreamKey& key);
   void start(Id id);
@@ -108,6 +113,7 @@ class Streams {
   Recorder& recorder_;
   StreamTables* tables_ = nullptr;
   Duration timeout_{};
+  PortSet ports_;
   Time now_{};
   Time counting_since_{};
   Time full_until_{};

@@ -39,7 +39,7 @@ class Leases {
     unsigned rounds_owed;
   };
 
-  explicit Leases(size_t ports) : ports_(ports) {}
+  void make_room_for(size_t ports) { ports_.resize(ports); }
 
   // A periodic General Query, ours or another's, that the hosts on these ports could hear.
   void renew(PortSet ports, Duration response_delay, const Timers& timers, Time now);

@@ -13,7 +13,7 @@ class RouterPorts {
     Time deadline;
   };
 
-  explicit RouterPorts(size_t ports) : neighbors_(ports) {}
+  void make_room_for(size_t ports) { neighbors_.resize(ports); }
 
   // Queries share one timer on a port. The others have one for each router, so one's goodbye leaves the rest be.
   void hear(PortId port, const Neighbor& neighbor);

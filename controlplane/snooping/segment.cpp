@@ -13,12 +13,18 @@ Segment::Segment(SegmentId id, const Surroundings& around, Keeper& keeper)
     : id_(id),
       around_(around),
       keeper_(keeper),
-      generations_(around.ports.size()),
-      last_older_senders_(around.ports.size()),
-      router_ports_(around.ports.size()),
-      leases_(around.ports.size()),
       upstream_([this](PortId port) { return listener_config(port); }, around.random),
-      voice_(id, around) {}
+      voice_(id, around) {
+  make_room_for_ports();
+}
+
+void Segment::make_room_for_ports() {
+  const size_t ports = around_.ports.size();
+  generations_.resize(ports);
+  last_older_senders_.resize(ports);
+  router_ports_.make_room_for(ports);
+  leases_.make_room_for(ports);
+}
 
 void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
   const bool is_new = members_.empty();
@@ -113,6 +119,10 @@ void Segment::reconnect(PortSet ports) {
   // Groups that were left meanwhile would keep their places from those that were joined.
   for (const PortId port : ports)
     drop_records(around_.ports[port].max_groups ? PortSet::of(port) : PortSet(), Cause::link_down);
+  reintroduce(ports);
+}
+
+void Segment::reintroduce(PortSet ports) {
   solicit(ports);
   brief(ports);
   // A proxy that has been without a querier has nothing to tell its router.

@@ -41,6 +41,8 @@ class Segment {
   Segment(const Segment&) = delete;
   Segment& operator=(const Segment&) = delete;
 
+  // After the switch has gained port numbers.
+  void make_room_for_ports();
   // The ports' own settings come from the surroundings.
   void configure(const SegmentSettings& settings, const Ports& ports);
   void set_link(PortId port, bool up);
@@ -50,6 +52,8 @@ class Segment {
   void ask(PortSet ports);
   // For ports that were out of touch: a link has come up, or forwarding has started.
   void reconnect(PortSet ports);
+  // For ports that now lead to a neighbour who may know nothing of us. It keeps what is known.
+  void reintroduce(PortSet ports);
   // Floods the ports and asks again, keeping what is known.
   void relearn(PortSet ports, Lapse why);
   // The same, dropping their records.

@@ -25,7 +25,7 @@ struct Surroundings {
   Recorder& recorder;
   std::minstd_rand& random;
   IpAddress default_address;
-  PortSet reordering;  // with several receive queues, where a host's messages to different addresses can swap
+  const PortSet& reordering;  // with several receive queues, where a host's messages to different addresses can swap
 };
 
 }  // namespace mldsnoop
