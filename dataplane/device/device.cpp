@@ -4,6 +4,9 @@
 #include <rte_dev.h>
 #include <rte_ethdev.h>
 #include <sys/socket.h>
+#include <sys/un.h>
+
+#include <thread>
 
 #include "common/errors.h"
 #include "common/policy.h"
@@ -46,10 +49,36 @@ unsigned max_mtu_of(const rte_eth_dev_info& info) {
                          : std::min<unsigned>(info.max_mtu, info.max_rx_pktlen - RTE_ETHER_HDR_LEN - RTE_ETHER_CRC_LEN);
 }
 
-// On DPDK's interrupt thread.
-int note_reset(uint16_t /*port*/, rte_eth_event_type /*event*/, void* device, void* /*result*/) {
-  static_cast<Device*>(device)->request_reset();
+// These two run on DPDK's threads.
+int note_event(uint16_t /*port*/, rte_eth_event_type event, void* owner, void* /*result*/) {
+  Device& device = *static_cast<Device*>(owner);
+  if (event == RTE_ETH_EVENT_INTR_RESET) device.request_reset();
+  if (event == RTE_ETH_EVENT_INTR_RMV) device.request_release();
+  if (event == RTE_ETH_EVENT_INTR_LSC) device.note_link_change();
   return 0;
+}
+
+void note_removal(const char* /*name*/, rte_dev_event_type event, void* device) {
+  if (event == RTE_DEV_EVENT_REMOVE) static_cast<Device*>(device)->request_release();
+}
+
+// One that was left behind by a program that was killed would fail the driver's bind.
+void check_vhost_socket(const DeviceSpec& spec) {
+  const std::string path = spec.argument("iface").value_or("");
+  const std::filesystem::path folder = std::filesystem::absolute(path).parent_path();
+  if (access(folder.c_str(), W_OK) != 0)
+    throw Failure(spec.says(fmt::format("cannot create a socket in {}: {}", folder.string(), error_text())));
+  std::error_code missing;
+  if (!std::filesystem::exists(std::filesystem::symlink_status(path, missing))) return;
+  if (!std::filesystem::is_socket(path, missing))
+    throw Failure(spec.says(path + " exists and is not a socket; choose another path"));
+  sockaddr_un address{AF_UNIX, {}};
+  path.copy(address.sun_path, sizeof address.sun_path - 1);
+  // A datagram socket is refused by a listener for its type, and so does not disturb it.
+  const Descriptor trial(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  if (connect(trial.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0 || errno != ECONNREFUSED)
+    throw Failure(spec.says("another program listens at " + path + "; use vhost-client: to connect to it"));
+  unlink(path.c_str());
 }
 
 }  // namespace
@@ -67,8 +96,31 @@ void check_device_is_there(const DeviceSpec& spec) {
 }
 
 Device::Device(DeviceSpec spec, Eal& eal, unsigned workers) : spec_(std::move(spec)), eal_(eal) {
+  if (spec_.kind == Kind::pci && rte_eal_has_hugepages() == 0)
+    throw Failure(
+        spec_.says("a PCI device needs huge pages, and the appliance started without; reserve some and restart it"));
+  if (spec_.kind == Kind::vhost && spec_.argument("client") == "0") check_vhost_socket(spec_);
   probe();
-  learn_facts(workers);
+  try {
+    learn_facts(workers);
+  } catch (...) {
+    close();
+    throw;
+  }
+}
+
+void Device::listen_to_events(bool on) {
+  // It is refused while a callback is running.
+  const auto insist = [](auto unregister) {
+    while (unregister() == -EAGAIN) std::this_thread::yield();
+  };
+  for (const auto event : {RTE_ETH_EVENT_INTR_RESET, RTE_ETH_EVENT_INTR_RMV, RTE_ETH_EVENT_INTR_LSC}) {
+    if (on) rte_eth_dev_callback_register(dpdk_port_, event, note_event, this);
+    if (!on) insist([&] { return rte_eth_dev_callback_unregister(dpdk_port_, event, note_event, this); });
+  }
+  if (spec_.kind != Kind::pci) return;
+  if (on) rte_dev_event_callback_register(spec_.name.c_str(), note_removal, this);
+  if (!on) insist([&] { return rte_dev_event_callback_unregister(spec_.name.c_str(), note_removal, this); });
 }
 
 void Device::probe() {
@@ -76,7 +128,9 @@ void Device::probe() {
   // In zero-copy mode the kernel discards buffers that span pages, as ours do without huge pages.
   const bool must_copy =
       spec_.name.starts_with("net_af_xdp") && rte_eal_has_hugepages() == 0 && !spec_.argument("force_copy");
-  if (!find_port(spec_.name) && spec_.kind != Kind::from_eal)
+  if (!find_port(spec_.name) && rte_eth_dev_count_total() == RTE_MAX_ETHPORTS)
+    throw Failure(spec_.says(fmt::format("too many devices; DPDK's limit is {}", RTE_MAX_ETHPORTS)));
+  if (!find_port(spec_.name))
     rte_dev_probe((spec_.name + "," + spec_.arguments + (must_copy ? ",force_copy=1" : "")).c_str());
   const auto port = find_port(spec_.name);
   if (!port) {
@@ -84,7 +138,7 @@ void Device::probe() {
   }
   dpdk_port_ = *port;
   open_ = true;
-  rte_eth_dev_callback_register(dpdk_port_, RTE_ETH_EVENT_INTR_RESET, note_reset, this);
+  listen_to_events(true);
 }
 
 void Device::learn_facts(unsigned workers) {
@@ -112,14 +166,14 @@ void Device::configure() {
     config.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
     config.rx_adv_conf.rss_conf.rss_hf = plan_.rss_types;
   }
-  check(rte_eth_dev_configure(dpdk_port_, plan_.rx_queues, plan_.tx_queues, &config), "set the queues and MTU");
+  check(rte_eth_dev_configure(dpdk_port_, plan_.device_rx_queues, plan_.tx_queues, &config), "set the queues and MTU");
   if (plan_.sets_mtu && facts_.driver == "net_tap") check(rte_eth_dev_set_mtu(dpdk_port_, plan_.mtu), "set the MTU");
 
   uint16_t rx_size = plan_.rx_descriptors;
   uint16_t tx_size = kTxDescriptors;
   check(rte_eth_dev_adjust_nb_rx_tx_desc(dpdk_port_, &rx_size, &tx_size), "size the queues");
   const unsigned node = rte_eth_dev_socket_id(dpdk_port_);
-  for (unsigned queue = 0; queue < plan_.rx_queues; ++queue) {
+  for (unsigned queue = 0; queue < plan_.device_rx_queues; ++queue) {
     check(rte_eth_rx_queue_setup(dpdk_port_, queue, rx_size, node, nullptr, pool_->get()), "set up a receive queue");
   }
   for (unsigned queue = 0; queue < plan_.tx_queues; ++queue) {
@@ -136,11 +190,22 @@ void Device::adopt_interface() {
     check(ignore_outgoing_frames(fd) ? 0 : errno, "filter the host's own frames");
     touch_rings(fd);
   }
+  // The driver's sockets hear every interface until they are bound, so their first frames may be other ports'.
+  constexpr unsigned kMostBursts = 1024;
+  std::array<rte_mbuf*, kBurst> frames;
+  for (unsigned queue = 0; queue < plan_.rx_queues && !uses_xdp(); ++queue) {
+    for (unsigned bursts = 0, count = kBurst; count != 0 && bursts < kMostBursts; ++bursts)
+      rte_pktmbuf_free_bulk(frames.data(), count = rte_eth_rx_burst(dpdk_port_, queue, frames.data(), kBurst));
+  }
 }
 
 void Device::start(const PacketPool& pool) {
   pool_ = &pool;
+  const std::set<int> before = uses_xdp() ? xdp_descriptors() : std::set<int>();
   configure();
+  for (const int fd : uses_xdp() ? xdp_descriptors() : std::set<int>()) {
+    if (!before.contains(fd)) xdp_descriptors_.push_back(fd);
+  }
   check(rte_eth_dev_start(dpdk_port_), "start the queues");
   if (!spec_.interface.empty()) {
     adopt_interface();
@@ -158,11 +223,23 @@ void Device::close() {
   packet_sockets_.clear();
   promiscuous_ = {};
   rte_device* device = info_of(dpdk_port_).device;
-  rte_eth_dev_callback_unregister(dpdk_port_, RTE_ETH_EVENT_INTR_RESET, note_reset, this);
+  listen_to_events(false);
   rte_eth_dev_stop(dpdk_port_);
   rte_eth_dev_close(dpdk_port_);
-  if (can_reopen()) rte_dev_remove(device);
+  if (device != nullptr) rte_dev_remove(device);
+  close_xdp_leftovers();
   if (needs_own_pool() && pool_ != nullptr) pool_->reclaim_empty_buffers();
+}
+
+// libxdp 1.3 leaves its socket open, which keeps the interface's queue from ever being bound again.
+void Device::close_xdp_leftovers() {
+  if (xdp_descriptors_.empty()) return;
+  const std::set<int> still_open = xdp_descriptors();
+  for (const int fd : std::exchange(xdp_descriptors_, {})) {
+    if (still_open.contains(fd)) ::close(fd);
+  }
+  // The kernel frees the queue a moment later.
+  std::this_thread::sleep_for(std::chrono::milliseconds(100));
 }
 
 void Device::reopen() {
@@ -220,15 +297,16 @@ bool Device::driver_reports_link() const {
   return rte_eth_link_get_nowait(dpdk_port_, &link) != 0 || link.link_status == RTE_ETH_LINK_UP;
 }
 
-void Device::collect_tallies() {
+void Device::collect(Tallies& tallies) {
   if (!open_ || wants_reset_) return;
-  for (const int fd : packet_sockets_) tallies_[static_cast<size_t>(Tally::missed)] += take_ring_drops(fd);
+  for (const int fd : packet_sockets_) tallies.missed += take_ring_drops(fd);
   rte_eth_stats stats{};
   if (!packet_sockets_.empty() || rte_eth_stats_get(dpdk_port_, &stats) != 0) return;
-  const std::array readings{stats.imissed, stats.rx_nombuf, stats.ierrors, stats.oerrors, stats.opackets};
+  const Tallies readings{stats.imissed, stats.rx_nombuf, stats.ierrors, stats.oerrors, stats.opackets};
   // They may start again from zero when it is reopened or reset.
-  for (size_t i = 0; i < readings.size(); ++i)
-    tallies_[i] += readings[i] - (readings[i] >= last_readings_[i] ? last_readings_[i] : 0);
+  for (const auto which :
+       {&Tallies::missed, &Tallies::no_buffer, &Tallies::rx_errors, &Tallies::tx_errors, &Tallies::sent})
+    tallies.*which += readings.*which - (readings.*which >= last_readings_.*which ? last_readings_.*which : 0);
   last_readings_ = readings;
 }
 

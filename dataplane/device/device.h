@@ -11,20 +11,31 @@
 
 namespace mldsnoop {
 
-// Says what is missing, where that can be told before DPDK starts.
+// Throws Failure with what is missing, where that can be told without DPDK.
 void check_device_is_there(const DeviceSpec& spec);
 
 class Device {
  public:
-  // What stays the same while the appliance runs.
+  // What stays the same while it is there.
   struct Facts {
     std::string driver;
     MacAddress mac;
     std::optional<unsigned> node;
   };
 
-  // The device's own counts, which outlast a reset.
-  enum class Tally : uint8_t { missed, no_buffer, rx_errors, tx_errors, sent };
+  // The device's own counts.
+  struct Tallies {
+    uint64_t missed = 0;
+    uint64_t no_buffer = 0;
+    uint64_t rx_errors = 0;
+    uint64_t tx_errors = 0;
+    uint64_t sent = 0;
+
+    void operator+=(const Tallies& more) {
+      *this = {missed + more.missed, no_buffer + more.no_buffer, rx_errors + more.rx_errors, tx_errors + more.tx_errors,
+               sent + more.sent};
+    }
+  };
 
   Device(DeviceSpec spec, Eal& eal, unsigned workers);
   Device(const Device&) = delete;
@@ -38,30 +49,36 @@ class Device {
   void reset();
   void request_reset() { wants_reset_ = true; }
   bool wants_reset() const { return wants_reset_; }
+  // The kernel asks for this when a card is to be unplugged or unbound.
+  void request_release() { wants_release_ = true; }
+  bool wants_release() const { return wants_release_; }
+  // A guest can leave and return between two looks at its link.
+  void note_link_change() { ++link_changes_; }
+  uint32_t link_changes() const { return link_changes_; }
 
   const DeviceSpec& spec() const { return spec_; }
   const Facts& facts() const { return facts_; }
   const PortPlan& plan() const { return plan_; }
   // For the log, at the start.
   std::vector<std::string> warnings() const;
-  // Those that hold for as long as the appliance runs.
+  // Those that hold for as long as it is there.
   std::vector<std::string> shortcomings() const;
   uint16_t dpdk_port() const { return dpdk_port_; }
   bool is_open() const { return open_; }
-  bool can_reopen() const { return !spec_.interface.empty() && spec_.kind != DeviceSpec::Kind::from_eal; }
   bool uses_xdp() const { return facts_.driver == "net_af_xdp"; }
   // That driver does not return its buffers when it closes, and they can be found again only in a pool of their own.
   bool needs_own_pool() const { return uses_xdp(); }
   bool driver_reports_link() const;
 
-  // One thread collects the counts; any may read them.
-  void collect_tallies();
-  uint64_t tally(Tally which) const { return tallies_[static_cast<size_t>(which)].load(std::memory_order_relaxed); }
+  // Adds what it has counted since the last call.
+  void collect(Tallies& tallies);
 
  private:
   void probe();
+  void listen_to_events(bool on);
   void learn_facts(unsigned workers);
   void configure();
+  void close_xdp_leftovers();
   void adopt_interface();
   void check(int result, const char* step) const;
 
@@ -74,10 +91,12 @@ class Device {
   bool open_ = false;
   Descriptor promiscuous_;
   std::vector<int> packet_sockets_;
+  std::vector<int> xdp_descriptors_;
   std::atomic<bool> wants_reset_{false};
-  std::atomic<bool> refuses_promiscuous_{false};
-  std::array<std::atomic<uint64_t>, 5> tallies_{};
-  std::array<uint64_t, 5> last_readings_{};
+  std::atomic<bool> wants_release_{false};
+  std::atomic<uint32_t> link_changes_{0};
+  bool refuses_promiscuous_ = false;
+  Tallies last_readings_;
 };
 
 }  // namespace mldsnoop

@@ -4,12 +4,14 @@
 #include <net/if.h>
 #include <pcap/pcap.h>
 #include <rte_pci.h>
+#include <sys/un.h>
 
 #include <algorithm>
 #include <array>
 #include <memory>
 
 #include "common/errors.h"
+#include "common/text.h"
 
 namespace mldsnoop {
 namespace {
@@ -51,7 +53,14 @@ bool is_dpdk_name(std::string_view name) {
   return name.starts_with("net_") || name.starts_with("eth_") || name.starts_with("virtio_user");
 }
 
-DeviceSpec classify(const DeviceRequest& request, const std::vector<std::string>& eal_arguments) {
+// What follows the prefix, in any letter case.
+std::optional<std::string> after(std::string_view prefix, const std::string& text) {
+  return lower_case(text).starts_with(prefix) ? std::optional(text.substr(prefix.size())) : std::nullopt;
+}
+
+// `label` makes the names that DPDK knows it by unique.
+DeviceSpec classify(const DeviceRequest& request, const std::string& label,
+                    const std::vector<std::string>& eal_arguments) {
   const size_t comma = request.device.find(',');
   const std::string name = request.device.substr(0, comma);
   const std::string arguments = comma == std::string::npos ? "" : request.device.substr(comma + 1);
@@ -65,10 +74,20 @@ DeviceSpec classify(const DeviceRequest& request, const std::vector<std::string>
   if (const auto declared = declared_in(eal_arguments, name)) return {request, Kind::from_eal, name, *declared, ""};
   if (is_dpdk_name(name) && (!arguments.empty() || if_nametoindex(name.c_str()) == 0))
     return {request, Kind::virtual_device, name, arguments, ""};
-  if (name.starts_with("xdp:")) {
-    return {request, Kind::af_xdp, "net_af_xdp_" + request.port, "iface=" + name.substr(4) + more, ""};
+  if (const auto interface = after("xdp:", name))
+    return {request, Kind::af_xdp, "net_af_xdp_" + label, "iface=" + *interface + more, ""};
+  for (const bool is_client : {false, true}) {
+    const auto path = after(is_client ? "vhost-client:" : "vhost:", name);
+    if (!path) continue;
+    DeviceSpec spec{request, Kind::vhost, "net_vhost_" + label,
+                    fmt::format("iface={},queues={},tso=0,client={:d}{}", *path, kVhostQueues, is_client, more), ""};
+    if (path->empty() || path->size() >= sizeof(sockaddr_un::sun_path) ||
+        path->find_first_of("=[]") != std::string::npos)
+      throw UsageError(spec.says(fmt::format("the path of a vhost socket has 1 to {} bytes, and no brackets or =",
+                                             sizeof(sockaddr_un::sun_path) - 1)));
+    return spec;
   }
-  return {request, Kind::af_packet, "net_af_packet_" + request.port, "iface=" + name + more, ""};
+  return {request, Kind::af_packet, "net_af_packet_" + label, "iface=" + name + more, ""};
 }
 
 void size_af_packet_ring(DeviceSpec& device, size_t ports) {
@@ -83,6 +102,35 @@ void size_af_packet_ring(DeviceSpec& device, size_t ports) {
     throw UsageError(device.says(fmt::format("framesz={} would cut frames; an mtu of {} needs framesz={},blocksz={}",
                                              given, device.request.mtu, slot, std::max(slot, kPage))));
   }
+}
+
+DeviceSpec resolve_device(const DeviceRequest& request, const std::string& label, size_t ports,
+                          const std::vector<std::string>& eal_arguments) {
+  DeviceSpec device = classify(request, label, eal_arguments);
+  const bool is_af_packet = device.name.starts_with("net_af_packet") || device.name.starts_with("eth_af_packet");
+  if (is_af_packet || device.name.starts_with("net_af_xdp")) device.interface = device.argument("iface").value_or("");
+  if (is_af_packet) size_af_packet_ring(device, ports);
+  return device;
+}
+
+DeviceSpec resolve_port(const DeviceRequest& request, size_t ports, const std::vector<std::string>& eal_arguments) {
+  // A slash would make it a path.
+  std::string label = request.port;
+  std::replace(label.begin(), label.end(), '/', '+');
+  const auto listed = after("bond:", request.device);
+  if (!listed) return resolve_device(request, label, ports, eal_arguments);
+  DeviceSpec bond{request, Kind::bond, "bond_" + label, "", ""};
+  for (const std::string_view device : split(*listed, "+")) {
+    DeviceRequest member = request;
+    member.device = device;
+    member.queues = request.queues.value_or(1);
+    if (after("bond:", member.device)) throw UsageError(bond.says("a bond cannot be a member of a bond"));
+    bond.members.push_back(
+        resolve_device(member, fmt::format("{}@{}", label, bond.members.size()), ports, eal_arguments));
+  }
+  if (bond.members.empty() || bond.members.size() > kMostBondMembers)
+    throw UsageError(bond.says(fmt::format("a bond has 1 to {} members, as in bond:eth0+eth1", kMostBondMembers)));
+  return bond;
 }
 
 size_t count_frames(const std::string& path) {
@@ -100,18 +148,29 @@ std::optional<std::string> DeviceSpec::argument(std::string_view key) const {
   return values.empty() ? std::nullopt : std::optional(values.front());
 }
 
+bool DeviceSpec::clashes_with(const DeviceSpec& other) const {
+  for (const DeviceSpec& ours : devices()) {
+    for (const DeviceSpec& theirs : other.devices()) {
+      const bool has_same_socket = ours.kind == Kind::vhost && theirs.kind == Kind::vhost &&
+                                   ours.argument("iface") == theirs.argument("iface") &&
+                                   ours.argument("client") == theirs.argument("client");
+      if (&ours != &theirs && (ours.name == theirs.name || has_same_socket ||
+                               (!ours.interface.empty() && ours.interface == theirs.interface)))
+        return true;
+    }
+  }
+  return false;
+}
+
 std::vector<DeviceSpec> resolve_devices(const std::vector<DeviceRequest>& requests,
                                         const std::vector<std::string>& eal_arguments) {
   std::vector<DeviceSpec> devices;
   for (const DeviceRequest& request : requests) {
-    DeviceSpec device = classify(request, eal_arguments);
-    const bool is_af_packet = device.name.starts_with("net_af_packet") || device.name.starts_with("eth_af_packet");
-    if (is_af_packet || device.name.starts_with("net_af_xdp")) device.interface = device.argument("iface").value_or("");
-    if (is_af_packet) size_af_packet_ring(device, requests.size());
+    DeviceSpec device = resolve_port(request, requests.size(), eal_arguments);
+    if (device.clashes_with(device)) throw UsageError(device.says("the bond has the same member twice"));
     for (const DeviceSpec& other : devices) {
-      if (other.name == device.name || (!device.interface.empty() && other.interface == device.interface)) {
+      if (other.clashes_with(device))
         throw UsageError(device.says("port " + other.request.port + " has the same device; give each port its own"));
-      }
     }
     devices.push_back(std::move(device));
   }
@@ -120,16 +179,17 @@ std::vector<DeviceSpec> resolve_devices(const std::vector<DeviceRequest>& reques
 
 unsigned buffer_size(const std::vector<DeviceSpec>& devices) {
   unsigned size = 0;
-  for (const DeviceSpec& device : devices) {
-    const auto slot = std::strtoul(device.argument("framesz").value_or("0").c_str(), nullptr, 10);
-    size = std::max({size, slot_size(device.request.mtu), static_cast<unsigned>(std::min(slot, 32768UL))});
-  }
+  for (const DeviceSpec& port : devices)
+    for (const DeviceSpec& device : port.devices()) {
+      const auto slot = std::strtoul(device.argument("framesz").value_or("0").c_str(), nullptr, 10);
+      size = std::max({size, slot_size(device.request.mtu), static_cast<unsigned>(std::min(slot, 32768UL))});
+    }
   return size;
 }
 
 bool copies_frames(const DeviceSpec& device) {
   return device.name.starts_with("net_af_packet") || device.name.starts_with("net_pcap") ||
-         device.name.starts_with("net_null");
+         device.name.starts_with("net_null") || device.name.starts_with("net_vhost");
 }
 
 size_t looped_frames(const DeviceSpec& device) {

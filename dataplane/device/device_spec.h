@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -14,17 +15,24 @@ struct DeviceRequest {
   std::string device;
   unsigned mtu;
   std::optional<unsigned> queues;
+  BondMode bond_mode = BondMode::lacp;
+  bool is_optional = false;
 };
 
 struct DeviceSpec {
-  enum class Kind : uint8_t { pci, virtual_device, from_eal, af_packet, af_xdp };
+  enum class Kind : uint8_t { pci, virtual_device, from_eal, af_packet, af_xdp, vhost, bond };
 
   DeviceRequest request;
   Kind kind;
-  std::string name;       // as DPDK knows it
-  std::string arguments;  // key=value,...
-  std::string interface;  // the Linux interface behind it, if any
+  std::string name;                   // as DPDK knows it
+  std::string arguments;              // key=value,...
+  std::string interface;              // the Linux interface behind it, if any
+  std::vector<DeviceSpec> members{};  // of a bond
 
+  // A bond's members, or else itself.
+  std::span<const DeviceSpec> devices() const { return kind == Kind::bond ? std::span(members) : std::span(this, 1); }
+  // Whether the two cannot be open at once.
+  bool clashes_with(const DeviceSpec& other) const;
   std::optional<std::string> argument(std::string_view key) const;
   // A message about this port, in the form that all of them take.
   std::string says(const std::string& what) const { return "port " + request.port + ": " + what; }
@@ -32,6 +40,9 @@ struct DeviceSpec {
 
 inline constexpr unsigned kRxDescriptors = 4096;
 inline constexpr unsigned kTxDescriptors = 1024;
+inline constexpr size_t kMostBondMembers = 8;
+// As many as the vhost-user protocol allows a guest.
+inline constexpr unsigned kVhostQueues = 128;
 
 // `eal_arguments` may declare devices with --vdev, which a request then names.
 std::vector<DeviceSpec> resolve_devices(const std::vector<DeviceRequest>& requests,

@@ -168,6 +168,20 @@ std::vector<int> packet_sockets_on(int index) {
   return sockets;
 }
 
+std::set<int> xdp_descriptors() {
+  std::set<int> found;
+  std::error_code ignored;
+  for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd", ignored)) {
+    const int fd = std::stoi(entry.path().filename());
+    int domain = 0;
+    socklen_t size = sizeof domain;
+    getsockopt(fd, SOL_SOCKET, SO_DOMAIN, &domain, &size);
+    if (domain == AF_XDP || std::filesystem::read_symlink(entry, ignored).string().starts_with("anon_inode:bpf-"))
+      found.insert(fd);
+  }
+  return found;
+}
+
 // A filter, because PACKET_IGNORE_OUTGOING has no effect on a socket in a fanout group, as the driver's are.
 bool ignore_outgoing_frames(int packet_socket) {
   std::array<sock_filter, 4> code{{

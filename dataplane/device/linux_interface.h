@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -38,6 +39,9 @@ Descriptor hold_promiscuous(int index);
 
 // This process's AF_PACKET sockets that receive from the interface: the driver's.
 std::vector<int> packet_sockets_on(int index);
+
+// This process's AF_XDP sockets, and its BPF programs and maps.
+std::set<int> xdp_descriptors();
 
 // Keeps what the host itself sends on the interface from looking received.
 bool ignore_outgoing_frames(int packet_socket);

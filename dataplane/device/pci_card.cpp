@@ -125,6 +125,11 @@ std::optional<std::string> PciCard::driver_to_bind(bool allow_no_iommu) const {
   return std::string(has_iommu() ? kWithIommu : kWithoutIommu);
 }
 
+void PciCard::load_drivers(bool allow_no_iommu) {
+  load_module(std::string(kWithIommu));
+  if (allow_no_iommu) load_module(std::string(kWithoutIommu));
+}
+
 void PciCard::bind(const std::string& new_driver) const {
   if (!fs::exists(bus_ / "drivers" / new_driver)) load_module(new_driver);
   if (!fs::exists(bus_ / "drivers" / new_driver)) throw Failure("the kernel has no module " + new_driver);

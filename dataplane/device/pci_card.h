@@ -14,17 +14,20 @@ class PciCard {
   bool exists() const;
   // The kernel's driver, or empty.
   std::string driver() const;
+  // Whether it is bound to one that DPDK can use.
+  bool is_ready() const;
   // Why DPDK cannot open it as things are, with the cure.
   std::optional<std::string> obstacle() const;
 
   // The driver to bind it to, or nothing if it is to be left alone. Throws Failure if it must not or cannot be taken.
   std::optional<std::string> driver_to_bind(bool allow_no_iommu) const;
+  // For a card that may come after we have lost the right to do so.
+  static void load_drivers(bool allow_no_iommu);
   // Needs root. Throws Failure.
   void bind(const std::string& new_driver) const;
 
  private:
   bool has_iommu() const;
-  bool is_ready() const;
   void require_unused() const;
   std::optional<std::string> busy_neighbor() const;
 

@@ -34,8 +34,8 @@ unsigned rx_queues_for(const DriverOffer& offer, const DeviceSpec& spec, unsigne
 }
 
 unsigned tx_queues_for(const DriverOffer& offer, unsigned rx_queues, unsigned workers) {
-  const bool are_paired = is_one_of(offer.driver, {"net_tap", "net_vhost", "net_memif", "net_ring"}) ||
-                          offer.driver.starts_with("net_virtio");
+  const bool are_paired =
+      is_one_of(offer.driver, {"net_tap", "net_memif", "net_ring"}) || offer.driver.starts_with("net_virtio");
   if (are_paired) return rx_queues;
   // It offers two on every model, and the 82540EM serves one.
   if (offer.driver == "net_e1000_em") return 1;
@@ -48,6 +48,12 @@ PortPlan plan_port(const DriverOffer& offer, const DeviceSpec& spec, unsigned wo
   PortPlan plan;
   plan.rx_queues = rx_queues_for(offer, spec, workers);
   plan.tx_queues = tx_queues_for(offer, plan.rx_queues, workers);
+  plan.device_rx_queues = plan.rx_queues;
+  // A guest may send on any of its queues, but surely receives only on its first.
+  if (offer.driver == "net_vhost") {
+    plan.device_rx_queues = offer.max_rx_queues;
+    plan.tx_queues = 1;
+  }
   plan.rss_types = plan.rx_queues > 1 ? rss_types_for(offer) : 0;
   plan.does_dma = offer.is_pci || offer.driver.starts_with("net_virtio");
   // i40e, ice and iavf need 17 bytes and bnxt 52, and their fast paths do not check.

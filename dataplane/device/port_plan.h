@@ -18,6 +18,7 @@ struct DriverOffer {
 
 struct PortPlan {
   unsigned rx_queues = 1;
+  unsigned device_rx_queues = 1;  // more, where each of ours reads several
   unsigned tx_queues = 1;
   uint64_t rss_types = 0;
   unsigned mtu = 0;  // the request's, unless the driver cannot carry that
