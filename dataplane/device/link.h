@@ -1,0 +1,69 @@
+// One device through its life: missing, open, closed while its link is dead, reset, and released. One thread uses it.
+#pragma once
+
+#include <chrono>
+
+#include "dataplane/device/pools.h"
+
+namespace mldsnoop {
+
+// What opening a device takes.
+struct Workshop {
+  Eal& eal;
+  unsigned workers;
+  bool takes_cards;  // from the kernel, as --prepare does
+  bool allow_no_iommu;
+  std::optional<Pools> pools{};
+};
+
+class Link {
+ public:
+  // Returns false if a worker may still be using the device.
+  using ShutOutWorkers = std::function<bool()>;
+
+  Link(DeviceSpec spec, Workshop& workshop) : spec_(std::move(spec)), workshop_(workshop) {}
+
+  // The two halves of opening. If either throws, the device is absent.
+  void probe();
+  void start(unsigned node);
+  // No worker may be using it. It is opened again when it can be.
+  void release(std::string why);
+
+  // Reads the link. Returns whether it has been down since the last call.
+  bool sense();
+  // Closes, resets or opens the device, as what was sensed demands.
+  void mend(const ShutOutWorkers& shut_out_workers, unsigned node);
+
+  const DeviceSpec& spec() const { return spec_; }
+  // Null while it is absent.
+  Device* device() const { return device_.get(); }
+  bool is_usable() const { return device_ && device_->is_open() && !is_stale_ && !is_gone_ && !device_->wants_reset(); }
+  bool is_up() const { return has_carrier_ && is_usable(); }
+  // Why it is absent, or cannot be reopened.
+  const std::string& trouble() const { return trouble_; }
+  const Device::Tallies& tallies() const { return tallies_; }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  template <class Step>
+  void or_else_release(Step step);
+  void try_to_open(unsigned node);
+  void revive(void (Device::*step)());
+
+  DeviceSpec spec_;
+  Workshop& workshop_;
+  std::shared_ptr<const Pools::Loan> loan_;
+  std::unique_ptr<Device> device_;
+  Device::Tallies tallies_;
+  std::string trouble_;
+  InterfaceState interface_;
+  uint32_t link_changes_ = 0;
+  bool has_carrier_ = false;
+  bool is_stale_ = false;  // it is open and must be closed
+  bool is_gone_ = false;   // it must be released
+  bool was_asked_back_ = false;
+  Clock::time_point next_attempt_;
+};
+
+}  // namespace mldsnoop

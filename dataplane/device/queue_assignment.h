@@ -1,0 +1,18 @@
+// Which worker serves which queue.
+#pragma once
+
+#include "dataplane/fabric.h"
+
+namespace mldsnoop {
+
+struct QueueNeeds {
+  unsigned rx_queues;
+  unsigned tx_queues;
+  std::optional<unsigned> node;
+};
+
+// Spreads a port's queues evenly beside those of the `others`, over the workers on its own NUMA node if there are any.
+PortLayout assign_queues(const QueueNeeds& port, const std::vector<PortLayout>& others,
+                         const std::vector<unsigned>& worker_nodes);
+
+}  // namespace mldsnoop
