@@ -4,23 +4,117 @@
 
 #include <algorithm>
 
+#include "dataplane/device/member_choice.h"
+#include "dataplane/worker/burst.h"
+#include "dataplane/worker/worker.h"
+
 namespace mldsnoop {
 namespace {
 
 constexpr unsigned kShortestFrame = RTE_ETHER_MIN_LEN - RTE_ETHER_CRC_LEN;
 
-}  // namespace
-
-DeviceIo::DeviceIo(const std::deque<Device>& devices, const PacketPool& pool) : pool_(pool.get()) {
-  for (const Device& device : devices) devices_.push_back(&device);
-}
-
-unsigned DeviceIo::receive(PortId port, unsigned queue, rte_mbuf** frames) {
-  const Device& device = *devices_[port];
+unsigned burst_from(const Device& device, unsigned queue, rte_mbuf** frames) {
   const unsigned count = rte_eth_rx_burst(device.dpdk_port(), queue, frames, kBurst);
   // One that does not fit its first buffer stays a chain, and is dropped as oversize.
   if (device.plan().may_chain) std::for_each(frames, frames + count, rte_pktmbuf_linearize);
   return count;
+}
+
+bool is_for_lacp(Bytes frame) {
+  return frame.size() >= kShortestFrame && load_be16(&frame[wire::kEtherTypeOffset]) == RTE_ETHER_TYPE_SLOW;
+}
+
+}  // namespace
+
+DeviceIo::DeviceIo(const Sockets& sockets, const PacketPool& pool)
+    : sockets_(sockets), lacp_interval_(rte_get_tsc_hz() / 100), pool_(pool.get()) {}
+
+unsigned DeviceIo::receive(PortId port, unsigned queue, rte_mbuf** frames) {
+  const Socket& socket = sockets_[port];
+  if (socket.device == nullptr) [[unlikely]]
+    return receive_from(socket, queue, turns_[port], frames);
+  const PortPlan& plan = socket.device->plan();
+  return plan.device_rx_queues == plan.rx_queues
+             ? burst_from(*socket.device, queue, frames)
+             : receive_from(*socket.device, queue, plan.rx_queues, turns_[port], frames);
+}
+
+// The queues that a guest has never used are looked at only one at a time.
+unsigned DeviceIo::receive_from(const Device& device, unsigned queue, unsigned queues, Turn& turn, rte_mbuf** frames) {
+  const unsigned all = device.plan().device_rx_queues;
+  if (queue >= all) return 0;
+  const unsigned ours = (all - queue + queues - 1) / queues;
+  const unsigned busy = std::min(turn.busy_queues, ours);
+  const unsigned idle = turn.next_step() % ours;
+  if (const unsigned count = idle >= busy ? burst_from(device, queue + idle * queues, frames) : 0; count != 0) {
+    turn.busy_queues = idle + 1;
+    return count;
+  }
+  for (unsigned tried = 0; tried < busy; ++tried) {
+    if (const unsigned count = burst_from(device, queue + (idle + tried) % busy * queues, frames); count != 0)
+      return count;
+  }
+  return 0;
+}
+
+unsigned DeviceIo::receive_from(const Socket& socket, unsigned queue, Turn& turn, rte_mbuf** frames) {
+  const Trunk& trunk = *socket.trunk;
+  const unsigned usable = trunk.usable.load(std::memory_order_acquire);
+  if (trunk.lacp != nullptr && queue == 0 && read_cycles() >= turn.lacp_due) {
+    turn.lacp_due = read_cycles() + lacp_interval_;
+    exchange_lacpdus(trunk, usable);
+  }
+  const size_t first = turn.next_step() % trunk.size;
+  for (size_t tried = 0; tried < trunk.size; ++tried) {
+    const unsigned member = (first + tried) % trunk.size;
+    if ((usable >> member & 1) == 0) continue;
+    const bool is_collecting = (trunk.collecting.load(std::memory_order_relaxed) >> member & 1) != 0;
+    unsigned kept = 0;
+    for (rte_mbuf* frame :
+         std::span(frames, receive_from(*trunk.members[member], queue, socket.trunk_queues, turn, frames))) {
+      if (trunk.lacp != nullptr && is_for_lacp(bytes_of(frame)) && trunk.lacp->take(member, frame)) continue;
+      if (is_collecting) {
+        frames[kept++] = frame;
+      } else {
+        rte_pktmbuf_free(frame);
+      }
+    }
+    if (kept != 0) return kept;
+  }
+  return 0;
+}
+
+// On the bond's home worker, which has its transmit queues.
+void DeviceIo::exchange_lacpdus(const Trunk& trunk, unsigned usable) {
+  trunk.lacp->turn();
+  for (size_t member = 0; member < trunk.size; ++member) {
+    while (rte_mbuf* frame = trunk.lacp->next_to_send(member)) {
+      if ((usable >> member & 1) == 0 || transmit_on(*trunk.members[member], 0, &frame, 1) == 0)
+        rte_pktmbuf_free(frame);
+    }
+  }
+}
+
+// Those that were taken end up first.
+unsigned DeviceIo::transmit_on(const Trunk& trunk, rte_mbuf** frames, unsigned count) {
+  const unsigned active =
+      trunk.usable.load(std::memory_order_acquire) & trunk.distributing.load(std::memory_order_relaxed);
+  if (active == 0) return 0;
+  count = std::min(count, kBurst);
+  std::array<std::array<rte_mbuf*, kBurst>, kMostBondMembers> shares;
+  std::array<unsigned, kMostBondMembers> sizes{};
+  for (rte_mbuf* frame : std::span(frames, count)) {
+    const unsigned member = choose_member(bytes_of(frame), active);
+    shares[member][sizes[member]++] = frame;
+  }
+  unsigned end = count;
+  for (size_t member = 0; member < trunk.size; ++member) {
+    const unsigned taken =
+        sizes[member] != 0 ? transmit_on(*trunk.members[member], 0, shares[member].data(), sizes[member]) : 0;
+    end -= sizes[member] - taken;
+    std::copy(shares[member].data() + taken, shares[member].data() + sizes[member], frames + end);
+  }
+  return end;
 }
 
 // Other ports may share the frame, and must get it as it is. Returns false if the pool is empty.
@@ -36,7 +130,12 @@ bool DeviceIo::pad(rte_mbuf*& frame) {
 }
 
 unsigned DeviceIo::transmit(PortId port, unsigned queue, rte_mbuf** frames, unsigned count) {
-  const Device& device = *devices_[port];
+  const Socket& socket = sockets_[port];
+  return socket.device != nullptr ? transmit_on(*socket.device, queue, frames, count)
+                                  : transmit_on(*socket.trunk, frames, count);
+}
+
+inline unsigned DeviceIo::transmit_on(const Device& device, unsigned queue, rte_mbuf** frames, unsigned count) {
   for (unsigned i = 0; device.plan().pads && i < count; ++i) {
     if (frames[i]->pkt_len < kShortestFrame && !pad(frames[i])) count = i;
   }

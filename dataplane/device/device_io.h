@@ -1,16 +1,22 @@
 // A worker's access to real devices.
 #pragma once
 
-#include <deque>
-
-#include "dataplane/device/device.h"
+#include "dataplane/device/attachment.h"
 #include "dataplane/packet_io.h"
 
 namespace mldsnoop {
 
 class DeviceIo final : public PacketIo {
  public:
-  DeviceIo(const std::deque<Device>& devices, const PacketPool& pool);
+  // One or the other. It changes only while its port is detached.
+  struct Socket {
+    const Device* device;
+    const Trunk* trunk;
+    unsigned trunk_queues;
+  };
+  using Sockets = std::array<Socket, kMaxPorts>;
+
+  DeviceIo(const Sockets& sockets, const PacketPool& pool);
 
   unsigned receive(PortId port, unsigned queue, rte_mbuf** frames) override;
   unsigned transmit(PortId port, unsigned queue, rte_mbuf** frames, unsigned count) override;
@@ -18,9 +24,27 @@ class DeviceIo final : public PacketIo {
   void release(rte_mbuf** frames, unsigned count) override;
 
  private:
+  // Where a port's polling has got to.
+  struct Turn {
+    uint32_t steps = 0;
+    unsigned busy_queues = 1;  // of a guest: those up to the highest that it has ever used
+    uint64_t lacp_due = 0;
+
+    // They keep no rhythm, so that queues and members which share them all get their turn.
+    uint32_t next_step() { return (steps += 0x9e3779b9) >> 16; }
+  };
+
+  // Of `queues` that share the device's own.
+  static unsigned receive_from(const Device& device, unsigned queue, unsigned queues, Turn& turn, rte_mbuf** frames);
+  unsigned receive_from(const Socket& socket, unsigned queue, Turn& turn, rte_mbuf** frames);
+  void exchange_lacpdus(const Trunk& trunk, unsigned usable);
+  unsigned transmit_on(const Device& device, unsigned queue, rte_mbuf** frames, unsigned count);
+  unsigned transmit_on(const Trunk& trunk, rte_mbuf** frames, unsigned count);
   bool pad(rte_mbuf*& frame);
 
-  std::vector<const Device*> devices_;
+  const Sockets& sockets_;
+  std::array<Turn, kMaxPorts> turns_{};
+  uint64_t lacp_interval_;
   rte_mempool* pool_;
 };
 

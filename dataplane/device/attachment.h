@@ -1,0 +1,82 @@
+// What stands behind one port: a device, or the members of a bond. One thread keeps it, and workers read its Trunk.
+#pragma once
+
+#include "dataplane/device/lacp.h"
+#include "dataplane/device/link.h"
+#include "dataplane/fabric.h"
+
+namespace mldsnoop {
+
+// The workers' view of a bond. Each mask has a bit for each member.
+struct Trunk {
+  std::array<const Device*, kMostBondMembers> members{};
+  size_t size = 0;
+  Lacp* lacp = nullptr;
+  std::atomic<unsigned> usable{0};  // only these may be touched
+  std::atomic<unsigned> collecting{0};
+  std::atomic<unsigned> distributing{0};
+};
+
+// A copy of what others may want to know.
+struct PortStatus {
+  struct Member {
+    std::string device;
+    std::string state;
+  };
+
+  std::optional<Device::Facts> facts;  // nothing while it is absent
+  unsigned tx_queues = 0;
+  unsigned mtu = 0;  // that it was opened for
+  bool is_card = false;
+  Device::Tallies tallies;
+  std::vector<std::string> troubles;      // why a device is absent
+  std::vector<std::string> shortcomings;  // of those that are there
+  std::vector<Member> members;
+};
+
+class Attachment {
+ public:
+  // Waits until no worker is in the middle of a poll that began before. Returns false if one is stuck.
+  using AwaitWorkers = std::function<bool()>;
+
+  Attachment(DeviceSpec spec, Workshop& workshop);
+
+  // The two halves of opening. They throw unless the port is optional.
+  void probe();
+  void start(unsigned node);
+  // No worker may be using it. `mend` opens it again.
+  void release();
+
+  // Reads the links. Returns whether the port's has been down since the last call.
+  bool sense();
+  // `shut_out_workers` is for a port that is one device.
+  void mend(const Link::ShutOutWorkers& shut_out_workers, const AwaitWorkers& await_workers);
+  void request_reset();
+
+  const DeviceSpec& spec() const { return spec_; }
+  const std::deque<Link>& links() const { return links_; }
+  bool is_bond() const { return spec_.kind == DeviceSpec::Kind::bond; }
+  // One of its devices, or null if none is there.
+  const Device* any_device() const;
+  bool is_usable() const { return is_bond() ? any_device() != nullptr : links_.front().is_usable(); }
+  bool is_up() const { return is_bond() ? trunk_.distributing != 0 : links_.front().is_up(); }
+  const Trunk& trunk() const { return trunk_; }
+  PortStatus status() const;
+  // For the log, when it is opened.
+  std::vector<std::string> warnings() const;
+
+ private:
+  template <class Step>
+  void for_each_link(Step step);
+  void choose_members();
+  const char* state_of(size_t member) const;
+
+  DeviceSpec spec_;
+  Workshop& workshop_;
+  unsigned node_ = 0;
+  std::deque<Link> links_;
+  std::optional<Lacp> lacp_;
+  Trunk trunk_;
+};
+
+}  // namespace mldsnoop

@@ -1,0 +1,132 @@
+#include "dataplane/device/lacp.h"
+
+#include <fmt/core.h>
+#include <rte_dev.h>
+#include <rte_eth_bond.h>
+#include <rte_eth_bond_8023ad.h>
+#include <rte_eth_ring.h>
+#include <rte_ethdev.h>
+#include <rte_version.h>
+
+#include <thread>
+
+#include "common/errors.h"
+
+namespace mldsnoop {
+namespace {
+
+constexpr unsigned kRingSize = 64;
+
+#if RTE_VERSION >= RTE_VERSION_NUM(23, 11, 0, 0)
+using MemberInfo = struct rte_eth_bond_8023ad_member_info;
+const auto kAddMember = rte_eth_bond_member_add;
+const auto kRemoveMember = rte_eth_bond_member_remove;
+const auto kActiveMembers = rte_eth_bond_active_members_get;
+int read_member(uint16_t bond, uint16_t member, MemberInfo& info) {
+  return rte_eth_bond_8023ad_member_info(bond, member, &info);
+}
+#else
+const auto kAddMember = rte_eth_bond_slave_add;
+const auto kRemoveMember = rte_eth_bond_slave_remove;
+const auto kActiveMembers = rte_eth_bond_active_slaves_get;
+using MemberInfo = struct rte_eth_bond_8023ad_slave_info;
+int read_member(uint16_t bond, uint16_t member, MemberInfo& info) {
+  return rte_eth_bond_8023ad_slave_info(bond, member, &info);
+}
+#endif
+
+rte_mbuf* dequeue(rte_ring* ring) {
+  void* frame = nullptr;
+  return ring != nullptr && rte_ring_dequeue(ring, &frame) == 0 ? static_cast<rte_mbuf*>(frame) : nullptr;
+}
+
+}  // namespace
+
+Lacp::Lacp(const DeviceSpec& bond, const PacketPool& pool, Eal& eal) : stand_ins_(bond.members.size()) {
+  try {
+    open(bond, pool, eal);
+  } catch (const Failure&) {
+    close();
+    throw;
+  }
+}
+
+void Lacp::open(const DeviceSpec& bond, const PacketPool& pool, Eal& eal) {
+  static unsigned serial = 0;
+  const auto require = [&](bool has_worked) {
+    if (has_worked) return;
+    throw Failure(bond.says(
+        fmt::format("cannot start LACP; it takes one of DPDK's {} devices for the bond and another for each member{}",
+                    RTE_MAX_ETHPORTS, eal.take_error())));
+  };
+  eal.take_error();
+  const auto node = static_cast<int>(pool.node());
+  name_ = fmt::format("net_bonding{}", ++serial);
+  require((port_ = rte_eth_bond_create(name_.c_str(), BONDING_MODE_8023AD, node)) >= 0);
+  for (StandIn& each : stand_ins_) {
+    const std::string name = fmt::format("lacp{}_{}", serial, &each - stand_ins_.data());
+    each.received = rte_ring_create((name + "r").c_str(), kRingSize, node, 0);
+    each.to_send = rte_ring_create((name + "s").c_str(), kRingSize, node, 0);
+    require(each.received != nullptr && each.to_send != nullptr);
+    require((each.port = rte_eth_from_rings(name.c_str(), &each.received, 1, &each.to_send, 1, node)) >= 0);
+    rte_ether_addr mac{};
+    rte_eth_random_addr(mac.addr_bytes);
+    require(rte_eth_dev_mac_addr_add(each.port, &mac, 0) == 0 && kAddMember(port_, each.port) == 0);
+  }
+  const rte_eth_conf config{};
+  require(rte_eth_dev_configure(port_, 1, 1, &config) == 0 &&
+          rte_eth_rx_queue_setup(port_, 0, kRingSize, node, nullptr, pool.get()) == 0 &&
+          rte_eth_tx_queue_setup(port_, 0, kRingSize, node, nullptr) == 0 && rte_eth_dev_start(port_) == 0);
+  for (size_t member = 0; member < stand_ins_.size(); ++member) set_link(member, false);
+}
+
+void Lacp::close() {
+  if (port_ >= 0) {
+    rte_eth_dev_stop(port_);
+    // The driver's link monitor runs once more, 10 ms later.
+    std::this_thread::sleep_for(std::chrono::milliseconds(30));
+    for (const StandIn& each : stand_ins_) {
+      if (each.port >= 0) kRemoveMember(port_, each.port);
+    }
+    rte_eth_bond_free(name_.c_str());
+  }
+  for (const StandIn& each : stand_ins_) {
+    if (rte_eth_dev_info info{}; each.port >= 0 && rte_eth_dev_info_get(each.port, &info) == 0) {
+      rte_eth_dev_stop(each.port);
+      rte_dev_remove(info.device);
+    }
+    for (rte_ring* ring : {each.received, each.to_send}) {
+      while (rte_mbuf* frame = dequeue(ring)) rte_pktmbuf_free(frame);
+      rte_ring_free(ring);
+    }
+  }
+}
+
+void Lacp::set_link(size_t member, bool up) {
+  (up ? rte_eth_dev_set_link_up : rte_eth_dev_set_link_down)(stand_ins_[member].port);
+}
+
+Lacp::State Lacp::state(size_t member) const {
+  const auto port = static_cast<uint16_t>(stand_ins_[member].port);
+  std::array<uint16_t, RTE_MAX_ETHPORTS> active{};
+  const int count = kActiveMembers(port_, active.data(), active.size());
+  MemberInfo info{};
+  if (std::count(active.begin(), active.begin() + std::max(count, 0), port) == 0 || read_member(port_, port, info) != 0)
+    return {};
+  // The driver goes on distributing to a partner that it has given up on, or has never heard.
+  const bool has_partner = (info.actor_state & (STATE_DEFAULTED | STATE_EXPIRED)) == 0;
+  return {has_partner && (info.actor_state & STATE_COLLECTING) != 0,
+          has_partner && (info.actor_state & STATE_DISTRIBUTING) != 0};
+}
+
+bool Lacp::take(size_t member, rte_mbuf* frame) { return rte_ring_enqueue(stand_ins_[member].received, frame) == 0; }
+
+void Lacp::turn() {
+  std::array<rte_mbuf*, kBurst> others;
+  rte_pktmbuf_free_bulk(others.data(), rte_eth_rx_burst(port_, 0, others.data(), others.size()));
+  rte_eth_tx_burst(port_, 0, others.data(), 0);
+}
+
+rte_mbuf* Lacp::next_to_send(size_t member) { return dequeue(stand_ins_[member].to_send); }
+
+}  // namespace mldsnoop
