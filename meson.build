@@ -12,6 +12,8 @@ add_project_arguments(
   '-march=corei7', '-mtune=generic',
   # The rings' atomics in a form that ThreadSanitizer understands; on x86 the instructions are the same.
   '-DRTE_USE_C11_MEM_MODEL',
+  # For the kernel's request to release a card, which is a stable call only from DPDK 23.11.
+  '-DALLOW_EXPERIMENTAL_API',
   language: 'cpp',
 )
 if cpp.get_id() == 'gcc' and cpp.version().version_compare('< 13')
@@ -21,6 +23,7 @@ endif
 
 root = include_directories('.')
 dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')
+lacp_drivers = [cpp.find_library('rte_net_bond'), cpp.find_library('rte_net_ring')]
 fmt = dependency('fmt')
 pcap = cpp.find_library('pcap')
 threads = dependency('threads')
@@ -39,7 +42,7 @@ subdir('bench')
 
 # Declared here so that they land directly in the build folder.
 mldsnoopd = executable('mldsnoopd', appliance_sources,
-  dependencies: [controlplane, command_line, dpdk, microhttpd, spdlog, systemd], install: true)
+  dependencies: [controlplane, command_line, dpdk, lacp_drivers, microhttpd, spdlog, systemd], install: true)
 mldctl = executable('mldctl', 'controlplane/app/mldctl.cpp', dependencies: [controlplane, command_line], install: true)
 mldreplay = executable('mldreplay', 'controlplane/app/mldreplay.cpp',
   dependencies: [controlplane, command_line], install: true)

@@ -1,55 +1,85 @@
 #include "dataplane/device/device_set.h"
 
-#include <rte_ethdev.h>
+#include <rte_eal.h>
+#include <rte_lcore.h>
 
-#include "dataplane/device/device_io.h"
+#include "dataplane/device/queue_assignment.h"
 
 namespace mldsnoop {
+namespace {
 
-DeviceSet::DeviceSet(const std::vector<DeviceSpec>& specs, Eal& eal) {
-  for (const unsigned lcore : eal.worker_lcores()) worker_nodes_.push_back(rte_lcore_to_socket_id(lcore));
-  if (worker_nodes_.empty()) worker_nodes_.push_back(rte_lcore_to_socket_id(rte_get_main_lcore()));
+std::vector<unsigned> nodes_of_workers(const Eal& eal) {
+  std::vector<unsigned> nodes;
+  for (const unsigned lcore : eal.worker_lcores()) nodes.push_back(rte_lcore_to_socket_id(lcore));
+  if (nodes.empty()) nodes.push_back(rte_lcore_to_socket_id(rte_get_main_lcore()));
+  return nodes;
+}
 
-  std::vector<QueueNeeds> needs;
-  bool any_dma = false;
-  // Any pool's frames may be in any port's transmit queues.
-  size_t in_transmit_queues = 0;
-  for (const DeviceSpec& spec : specs) {
-    const Device& device = devices_.emplace_back(spec, eal, worker_count());
-    needs.push_back({device.plan().rx_queues, device.plan().tx_queues, device.facts().node});
-    any_dma |= device.plan().does_dma;
-    in_transmit_queues += device.plan().tx_buffers;
-  }
-  layout_ = assign_queues(needs, worker_nodes_);
+}  // namespace
 
-  // Without huge pages DPDK has one heap, on node 0.
-  if (rte_eal_has_hugepages() == 0) worker_nodes_.assign(worker_count(), 0);
-  const auto node_of = [&](size_t port) { return worker_nodes_[layout_[port].home_worker()]; };
-  std::map<unsigned, size_t> buffers;
-  for (const unsigned node : worker_nodes_) buffers[node] = spare_buffers(worker_count()) + in_transmit_queues;
-  for (size_t port = 0; port < specs.size(); ++port) {
-    const Device& device = devices_[port];
-    if (device.plan().mtu < specs[port].request.mtu) layout_[port].max_mtu = device.plan().mtu;
-    if (!device.needs_own_pool()) buffers[node_of(port)] += device.plan().rx_buffers;
-  }
-  for (const auto& [node, count] : buffers) {
-    node_pools_[node] = &pools_.emplace_back("node" + std::to_string(node),
-                                             PacketPool::Shape{node, count, buffer_size(specs), any_dma});
-  }
-  for (size_t port = 0; port < specs.size(); ++port) {
-    Device& device = devices_[port];
-    if (device.needs_own_pool()) {
-      const PacketPool::Shape shape{node_of(port), device.plan().rx_buffers + in_transmit_queues, buffer_size(specs),
-                                    any_dma, false};
-      device.start(pools_.emplace_back("port" + std::to_string(port), shape));
-    } else {
-      device.start(*node_pools_.at(node_of(port)));
+DeviceSet::DeviceSet(const std::vector<DeviceSpec>& ports, Eal& eal, bool takes_cards, bool allow_no_iommu)
+    : worker_nodes_(nodes_of_workers(eal)), workshop_{eal, worker_count(), takes_cards, allow_no_iommu} {
+  // The pools are sized by what the drivers say.
+  std::vector<std::pair<const Device*, unsigned>> present;
+  for (const PortId port : PortSet::first(ports.size())) {
+    install(port, std::make_unique<Attachment>(ports[port], workshop_));
+    of(port)->probe();
+    const unsigned node = pool_node(lay_out(port).home_worker());
+    for (const Link& link : of(port)->links()) {
+      if (link.device() != nullptr) present.emplace_back(link.device(), node);
     }
   }
+  std::vector<unsigned> pool_nodes(worker_count());
+  for (unsigned worker = 0; worker < worker_count(); ++worker) pool_nodes[worker] = pool_node(worker);
+  Pools& pools = workshop_.pools.emplace(ports, present, pool_nodes);
+  for (const PortId port : PortSet::first(ports.size())) {
+    of(port)->start(pool_node(layouts_[port].home_worker()));
+    if (of(port)->any_device() == nullptr) lay_out(port);
+  }
+  pools.end_start();
+}
+
+unsigned DeviceSet::pool_node(unsigned worker) const {
+  return rte_eal_has_hugepages() != 0 ? worker_nodes_[worker] : 0;
+}
+
+std::unique_ptr<Attachment> DeviceSet::open(const DeviceSpec& spec) {
+  auto attachment = std::make_unique<Attachment>(spec, workshop_);
+  attachment->probe();
+  attachment->start(pool_node(layout_of(*attachment).home_worker()));
+  return attachment;
+}
+
+void DeviceSet::install(PortId port, std::unique_ptr<Attachment> attachment) {
+  attachments_[port] = std::move(attachment);
+  layouts_[port] = PortLayout::absent();
+}
+
+PortLayout DeviceSet::layout_of(const Attachment& attachment) const {
+  const Device* device = attachment.any_device();
+  if (device == nullptr) return PortLayout::absent();
+  const PortPlan& plan = device->plan();
+  const DeviceRequest& request = attachment.spec().request;
+  // A bond's layout must suit members that are yet to come.
+  const QueueNeeds needs = attachment.is_bond() ? QueueNeeds{request.queues.value_or(1), 1, device->facts().node}
+                                                : QueueNeeds{plan.rx_queues, plan.tx_queues, device->facts().node};
+  PortLayout layout = assign_queues(needs, layouts_, worker_nodes_);
+  layout.merges_queues = attachment.is_bond() || plan.device_rx_queues > plan.rx_queues;
+  if (plan.mtu < request.mtu) layout.max_mtu = plan.mtu;
+  return layout;
+}
+
+const PortLayout& DeviceSet::lay_out(PortId port) {
+  const Attachment& attachment = *of(port);
+  sockets_[port] = attachment.is_bond()
+                       ? DeviceIo::Socket{nullptr, &attachment.trunk(), attachment.spec().request.queues.value_or(1)}
+                       : DeviceIo::Socket{attachment.any_device(), nullptr, 0};
+  layouts_[port] = PortLayout::absent();
+  return layouts_[port] = layout_of(attachment);
 }
 
 std::unique_ptr<PacketIo> DeviceSet::make_io(unsigned worker) const {
-  return std::make_unique<DeviceIo>(devices_, *node_pools_.at(worker_nodes_[worker]));
+  return std::make_unique<DeviceIo>(sockets_, pools().of_node(pool_node(worker)));
 }
 
 }  // namespace mldsnoop

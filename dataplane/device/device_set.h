@@ -1,41 +1,40 @@
-// All the devices of an appliance with their pools, and which worker serves which queue.
+// All the devices of an appliance, by port number. Once workers run, only the supervisor changes it.
 #pragma once
 
-#include <map>
-
-#include "dataplane/device/device.h"
-#include "dataplane/fabric.h"
-#include "dataplane/packet_io.h"
+#include "dataplane/device/device_io.h"
 
 namespace mldsnoop {
 
-struct QueueNeeds {
-  unsigned rx_queues;
-  unsigned tx_queues;
-  std::optional<unsigned> node;
-};
-
-// Spreads the queues evenly, over the workers on the device's own NUMA node where there are any.
-std::vector<PortLayout> assign_queues(const std::vector<QueueNeeds>& ports, const std::vector<unsigned>& worker_nodes);
-
 class DeviceSet {
  public:
-  DeviceSet(const std::vector<DeviceSpec>& specs, Eal& eal);
+  // Opens the devices of ports 0, 1 and so on. Throws UsageError or Failure.
+  DeviceSet(const std::vector<DeviceSpec>& ports, Eal& eal, bool takes_cards, bool allow_no_iommu);
+
+  // For no port yet. Throws UsageError or Failure.
+  std::unique_ptr<Attachment> open(const DeviceSpec& spec);
+  // Null leaves the number vacant. No worker may be using the port.
+  void install(PortId port, std::unique_ptr<Attachment> attachment);
+  // Null for a vacant number.
+  Attachment* of(PortId port) const { return attachments_[port].get(); }
+  // Gives the port's device to the workers' hands, or takes an absent one away. No worker may be using the port.
+  const PortLayout& lay_out(PortId port);
 
   unsigned worker_count() const { return worker_nodes_.size(); }
-  const std::vector<PortLayout>& layout() const { return layout_; }
-  std::deque<Device>& devices() { return devices_; }
-  const std::deque<Device>& devices() const { return devices_; }
-  const std::deque<PacketPool>& pools() const { return pools_; }
-
+  const std::vector<PortLayout>& layouts() const { return layouts_; }
+  // These two are any thread's.
+  const Pools& pools() const { return workshop_.pools.value(); }
   std::unique_ptr<PacketIo> make_io(unsigned worker) const;
 
  private:
+  PortLayout layout_of(const Attachment& attachment) const;
+  // Without huge pages DPDK has one heap, on node 0.
+  unsigned pool_node(unsigned worker) const;
+
   std::vector<unsigned> worker_nodes_;
-  std::deque<PacketPool> pools_;
-  std::map<unsigned, const PacketPool*> node_pools_;
-  std::deque<Device> devices_;
-  std::vector<PortLayout> layout_;
+  Workshop workshop_;
+  std::array<std::unique_ptr<Attachment>, kMaxPorts> attachments_;
+  std::vector<PortLayout> layouts_{kMaxPorts, PortLayout::absent()};
+  DeviceIo::Sockets sockets_{};
 };
 
 }  // namespace mldsnoop

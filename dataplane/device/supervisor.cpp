@@ -8,7 +8,7 @@ namespace mldsnoop {
 namespace {
 
 using namespace std::chrono_literals;
-using Kind = Supervisor::Finding::Kind;
+using Clock = std::chrono::steady_clock;
 
 constexpr auto kCheckInterval = 100ms;
 
@@ -21,42 +21,41 @@ void interrupt_worker(pthread_t thread) {
   pthread_kill(thread, SIGURG);
 }
 
-Supervisor::Supervisor(DeviceSet& devices, Fabric& fabric, std::vector<pthread_t> worker_threads)
+Supervisor::Supervisor(DeviceSet& devices, Fabric& fabric, std::vector<pthread_t> worker_threads, Listener& listener)
     : devices_(devices),
       fabric_(fabric),
       worker_threads_(std::move(worker_threads)),
-      links_(devices.devices().size()),
+      listener_(listener),
       stalls_(fabric),
       stalled_(worker_threads_.size()) {
-  for (const PortId port : PortSet::first(links_.size())) {
-    links_[port].interface = query_interface(devices.devices()[port].spec().interface).value_or(InterfaceState{});
-    check_link(port);
+  for (const PortId port : PortSet::all()) {
+    Attachment* attachment = devices.of(port);
+    if (attachment == nullptr) continue;
+    const bool is_present = !fabric.layout(port).is_absent();
+    attachment->sense();
+    told_[port] = {is_present, is_present, attachment->trunk().distributing};
+    tell_link(port, attachment->is_up());
+    tell_troubles(port);
   }
   thread_ = std::thread([this] { run(); });
 }
 
 Supervisor::~Supervisor() {
-  {
-    const std::lock_guard lock(mutex_);
-    stopping_ = true;
-  }
-  wake_.notify_all();
+  for_us_.close();
+  for_control_.close();
   thread_.join();
-}
-
-bool Supervisor::pause(std::chrono::milliseconds time) {
-  std::unique_lock lock(mutex_);
-  return !wake_.wait_for(lock, time, [this] { return stopping_; });
 }
 
 void Supervisor::run() {
   pthread_setname_np(pthread_self(), "supervisor");
-  while (pause(kCheckInterval)) {
-    for (const PortId port : PortSet::first(links_.size())) {
-      devices_.devices()[port].collect_tallies();
-      check_link(port);
+  for (Clock::time_point next_check = Clock::now();
+       for_us_.run(std::chrono::ceil<std::chrono::milliseconds>(next_check - Clock::now()));) {
+    if (Clock::now() < next_check) continue;
+    for (const PortId port : PortSet::all()) {
+      if (devices_.of(port) != nullptr) check_port(port);
     }
     for (unsigned worker = 0; worker < worker_threads_.size(); ++worker) check_worker(worker);
+    next_check = Clock::now() + kCheckInterval;
   }
 }
 
@@ -64,78 +63,146 @@ void Supervisor::check_worker(unsigned worker) {
   const unsigned still_for = stalls_.check(worker);
   if (still_for > 0) interrupt_worker(worker_threads_[worker]);
   const bool stalled = still_for >= StallDetector::kChecksToStall;
-  if (stalled != stalled_[worker]) report({stalled ? Kind::worker_stalled : Kind::worker_resumed, worker});
+  if (stalled != stalled_[worker])
+    for_control_.post([this, worker, stalled] { listener_.set_stalled(worker, stalled); });
   stalled_[worker] = stalled;
 }
 
-void Supervisor::check_link(PortId port) {
-  const Device& device = devices_.devices()[port];
-  Link& link = links_[port];
-  bool up = false;
-  bool bounced = false;
-  bool replaced = false;
-  const bool needs_reset = device.wants_reset();
-  if (device.spec().interface.empty()) {
-    up = !needs_reset && device.driver_reports_link();
-  } else {
-    const InterfaceState now = query_interface(device.spec().interface).value_or(InterfaceState{});
-    up = now.up();
-    replaced = now.index != link.interface.index;
-    bounced = replaced || now.carrier_changes != link.interface.carrier_changes;
-    link.interface = now;
-  }
-  if (link.up && (!up || bounced)) {
-    link.up = false;
-    report({Kind::link_down, port});
-  }
-  if (needs_reset && detach(port)) reattach(port, &Device::reset);
-  // An AF_XDP socket outlasts a dead link, and its driver cannot bind to the same interface twice.
-  link.is_stale |= !link.up && device.can_reopen() && device.is_open() && (replaced || !device.uses_xdp());
-  // AF_PACKET keeps a dead link's frames and blocks once its ring is full, and no socket outlasts its interface.
-  if (link.is_stale && detach(port)) {
-    devices_.devices()[port].close();
-    link.is_stale = false;
-  }
-  if (!link.up && up && !link.is_stale && (device.is_open() || reattach(port, &Device::reopen))) {
-    link.up = true;
-    report({Kind::link_up, port});
-  }
+void Supervisor::tell_link(PortId port, bool up) {
+  if (std::exchange(told_[port].is_up, up) != up) for_control_.post([this, port, up] { listener_.set_link(port, up); });
 }
 
-// Returns false if a worker may still be using the device.
-bool Supervisor::detach(PortId port) {
-  fabric_.set_attached(port, false);
+void Supervisor::tell_troubles(PortId port) {
+  const Attachment& attachment = *devices_.of(port);
+  PortStatus status = attachment.status();
+  const std::vector<std::string> known = std::exchange(told_[port].troubles, status.troubles);
+  for (const std::string& trouble : status.troubles) {
+    if (std::count(known.begin(), known.end(), trouble) == 0)
+      for_control_.post([this, line = attachment.spec().says(trouble)] { listener_.warn(line); });
+  }
+  const std::lock_guard lock(mutex_);
+  statuses_[port] = std::move(status);
+}
+
+// Bad news goes out before the slow calls, and good news after them.
+void Supervisor::check_port(PortId port) {
+  Attachment& attachment = *devices_.of(port);
+  Told& told = told_[port];
+  if (attachment.sense() || !attachment.is_up()) tell_link(port, false);
+  attachment.mend([&] { return shut_out_workers(port); }, [this] { return await_workers(); });
+
+  const bool is_present = attachment.any_device() != nullptr;
+  if (told.is_plugged && !is_present && insist_on_shutting_out(port)) {
+    tell_link(port, false);
+    told.is_plugged = false;
+    devices_.lay_out(port);
+    for_control_.post([this, port] { listener_.unplug(port); });
+  }
+  if (is_present && !std::exchange(told.is_plugged, true)) {
+    for (const std::string& line : attachment.warnings()) for_control_.post([this, line] { listener_.warn(line); });
+    for_control_.post([this, port, layout = devices_.lay_out(port)] { listener_.plug(port, layout); });
+    if (!for_control_.finish()) return;
+  }
+  if (attachment.is_usable()) fabric_.set_attached(port, true);
+  const unsigned members = attachment.trunk().distributing;
+  if (std::exchange(told.members, members) != members && told.is_up && members != 0)
+    for_control_.post([this, port] { listener_.fail_over(port); });
+  tell_troubles(port);
+  tell_link(port, attachment.is_up());
+}
+
+bool Supervisor::await_workers() {
   const uint64_t grace_period = fabric_.tables.reclaimer.start_grace_period();
   for (auto waited = 0ms; !fabric_.tables.reclaimer.has_passed(grace_period); waited += 1ms) {
-    if (!pause(1ms) || waited > kCheckInterval) return false;
-    for (const pthread_t thread : worker_threads_) interrupt_worker(thread);
+    if (waited > kCheckInterval) return false;
+    // One that is merely busy must not have a system call cut short.
+    for (const pthread_t thread : waited > 10ms ? worker_threads_ : std::vector<pthread_t>()) interrupt_worker(thread);
+    std::this_thread::sleep_for(1ms);
   }
   return true;
 }
 
-bool Supervisor::reattach(PortId port, void (Device::*revive)()) {
-  constexpr auto kRetryInterval = 5s;
-  const auto now = std::chrono::steady_clock::now();
-  if (now < links_[port].next_attempt) return false;
-  try {
-    (devices_.devices()[port].*revive)();
-    fabric_.set_attached(port, true);
-    return true;
-  } catch (const Failure& failure) {
-    links_[port].next_attempt = now + kRetryInterval;
-    report({Kind::cannot_reopen, port, failure.what()});
-    return false;
+bool Supervisor::shut_out_workers(PortId port) {
+  fabric_.set_attached(port, false);
+  return await_workers();
+}
+
+bool Supervisor::insist_on_shutting_out(PortId port) {
+  while (!shut_out_workers(port)) {
+    if (for_us_.is_closed()) return false;
+    for (unsigned worker = 0; worker < worker_threads_.size(); ++worker) check_worker(worker);
   }
+  return true;
 }
 
-void Supervisor::report(Finding finding) {
-  const std::lock_guard lock(mutex_);
-  findings_.push_back(std::move(finding));
+void Supervisor::begin(Change change) {
+  for_us_.post([this, change = std::move(change)] { carry_out(change); });
 }
 
-std::vector<Supervisor::Finding> Supervisor::take_findings() {
+// A leaving port keeps its device until the new ones are open, unless one of those needs it.
+std::map<PortId, std::unique_ptr<Attachment>> Supervisor::open_devices(const Change& change) {
+  std::map<PortId, std::unique_ptr<Attachment>> opened;
+  for (const auto& [port, spec] : change.coming) {
+    for (const DeviceSpec& device : spec.devices()) {
+      if (!spec.request.is_optional && !device.interface.empty()) check_device_is_there(device);
+    }
+  }
+  for (const auto& [port, spec] : change.coming) {
+    for (const PortId leaving : change.leaving) {
+      if (!devices_.of(leaving)->spec().clashes_with(spec)) continue;
+      tell_link(leaving, false);
+      if (!insist_on_shutting_out(leaving)) throw Failure("the appliance is stopping");
+      devices_.of(leaving)->release();
+      devices_.lay_out(leaving);
+      if (std::exchange(told_[leaving].is_plugged, false))
+        for_control_.post([this, leaving] { listener_.unplug(leaving); });
+    }
+    opened[port] = devices_.open(spec);
+  }
+  return opened;
+}
+
+void Supervisor::carry_out(const Change& change) {
+  const auto failure = std::make_shared<std::exception_ptr>();
+  const auto attempt = [failure](const auto& step) {
+    try {
+      step();
+    } catch (const std::runtime_error&) {
+      *failure = std::current_exception();
+    }
+  };
+  std::map<PortId, std::unique_ptr<Attachment>> opened;
+  attempt([&] { opened = open_devices(change); });
+  if (!*failure) for_control_.post([attempt, commit = change.commit] { attempt(commit); });
+  if (!for_control_.finish()) return;
+  if (*failure) opened.clear();
+  for (const PortId port : change.leaving) {
+    if (*failure) {
+      check_port(port);
+    } else if (insist_on_shutting_out(port)) {
+      devices_.install(port, nullptr);
+      told_[port] = {};
+      const std::lock_guard lock(mutex_);
+      statuses_[port] = {};
+    }
+  }
+  for (auto& [port, attachment] : opened) {
+    if (for_us_.is_closed()) return;
+    devices_.install(port, std::move(attachment));
+    check_port(port);
+  }
+  for_control_.post([failure, finish = change.finish] { finish(*failure); });
+}
+
+void Supervisor::request_reset(PortId port) {
+  for_us_.post([this, port] {
+    if (Attachment* attachment = devices_.of(port)) attachment->request_reset();
+  });
+}
+
+PortStatus Supervisor::status(PortId port) const {
   const std::lock_guard lock(mutex_);
-  return std::exchange(findings_, {});
+  return statuses_[port];
 }
 
 }  // namespace mldsnoop

@@ -3,10 +3,10 @@
 
 #include <pthread.h>
 
-#include <condition_variable>
 #include <thread>
 
 #include "dataplane/device/device_set.h"
+#include "dataplane/device/errands.h"
 
 namespace mldsnoop {
 
@@ -37,48 +37,72 @@ class StallDetector {
 
 class Supervisor {
  public:
-  struct Finding {
-    enum class Kind : uint8_t { link_down, link_up, cannot_reopen, worker_stalled, worker_resumed };
-    Kind kind;
-    unsigned index;  // of the port or worker
-    std::string text{};
+  // It is called on the control thread, from `deliver`.
+  class Listener {
+   public:
+    virtual ~Listener() = default;
+    virtual void plug(PortId port, const PortLayout& layout) = 0;
+    virtual void unplug(PortId port) = 0;
+    virtual void set_link(PortId port, bool up) = 0;
+    virtual void fail_over(PortId port) = 0;
+    virtual void set_stalled(unsigned worker, bool is_stalled) = 0;
+    virtual void warn(const std::string& line) = 0;
   };
 
-  // Reports the links that are down before it returns.
-  Supervisor(DeviceSet& devices, Fabric& fabric, std::vector<pthread_t> worker_threads);
+  struct Change {
+    PortSet leaving;
+    std::map<PortId, DeviceSpec> coming;
+    // These two run on the control thread. The first runs once the new devices are open, and may throw.
+    std::function<void()> commit;
+    std::function<void(std::exception_ptr failure)> finish;
+  };
+
+  // It has looked at every link before it returns.
+  Supervisor(DeviceSet& devices, Fabric& fabric, std::vector<pthread_t> worker_threads, Listener& listener);
   Supervisor(const Supervisor&) = delete;
   Supervisor& operator=(const Supervisor&) = delete;
   ~Supervisor();
 
-  std::vector<Finding> take_findings();
+  // The rest is the control thread's.
+  void deliver() { for_control_.run(); }
+  // Whole or not at all.
+  void begin(Change change);
+  void request_reset(PortId port);
+  // As of the last tenth of a second.
+  PortStatus status(PortId port) const;
 
  private:
-  struct Link {
-    bool up = true;
-    bool is_stale = false;  // its device is open and must be closed
-    std::chrono::steady_clock::time_point next_attempt;
-    InterfaceState interface;
+  // What the listener has been told.
+  struct Told {
+    bool is_plugged = false;
+    bool is_up = false;
+    unsigned members = 0;
+    std::vector<std::string> troubles{};
   };
 
   void run();
-  // Returns false when it is time to stop.
-  bool pause(std::chrono::milliseconds time);
-  void check_link(PortId port);
+  void check_port(PortId port);
+  void tell_link(PortId port, bool up);
+  void tell_troubles(PortId port);
   void check_worker(unsigned worker);
-  bool detach(PortId port);
-  bool reattach(PortId port, void (Device::*revive)());
-  void report(Finding finding);
+  bool await_workers();
+  bool shut_out_workers(PortId port);
+  // For as long as it takes, unless the appliance is stopping.
+  bool insist_on_shutting_out(PortId port);
+  void carry_out(const Change& change);
+  std::map<PortId, std::unique_ptr<Attachment>> open_devices(const Change& change);
 
   DeviceSet& devices_;
   Fabric& fabric_;
   std::vector<pthread_t> worker_threads_;
-  std::vector<Link> links_;
+  Listener& listener_;
+  std::array<Told, kMaxPorts> told_;
   StallDetector stalls_;
   std::vector<bool> stalled_;
-  std::mutex mutex_;
-  std::condition_variable wake_;
-  bool stopping_ = false;
-  std::vector<Finding> findings_;
+  Errands for_us_;
+  Errands for_control_;
+  mutable std::mutex mutex_;
+  std::array<PortStatus, kMaxPorts> statuses_;
   std::thread thread_;
 };
 
