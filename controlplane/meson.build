@@ -1,6 +1,7 @@
 controlplane_lib = static_library('controlplane',
   'app/notice_log.cpp',
   'bridge/bridge.cpp',
+  'bridge/loop_guard.cpp',
   'bridge/mac_table.cpp',
   'bridge/vlans.cpp',
   'config/config.cpp',
@@ -16,6 +17,7 @@ controlplane_lib = static_library('controlplane',
   'console/configure.cpp',
   'console/console.cpp',
   'console/control_socket.cpp',
+  'console/diagnose_ports.cpp',
   'console/diagnose_segment.cpp',
   'console/diagnose_streams.cpp',
   'console/diagnosis.cpp',
@@ -82,6 +84,7 @@ command_line = declare_dependency(
 
 appliance_sources = files(
   'app/appliance.cpp',
+  'app/device_specs.cpp',
   'app/local_console.cpp',
   'app/log.cpp',
   'app/mldsnoopd.cpp',

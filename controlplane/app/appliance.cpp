@@ -6,55 +6,47 @@
 #include "common/errors.h"
 #include "common/text.h"
 #include "common/version.h"
+#include "controlplane/app/device_specs.h"
 #include "controlplane/app/telemetry.h"
 
 namespace mldsnoop {
 namespace {
 
-// DPDK's build allows no more.
-constexpr size_t kMostDevices = 32;
 constexpr Duration kHousekeepingInterval = 50ms;
 // After work the control thread stays awake this long, since more tends to follow.
 constexpr std::chrono::microseconds kSpinTime{100};
 
-std::vector<DeviceSpec> find_devices(const Settings& settings, const std::vector<std::string>& eal_arguments) {
-  if (settings.ports.empty())
-    throw UsageError("there are no ports; add some with --port NAME=DEVICE or under [port.NAME] in --config FILE");
-  for (const PortSettings& port : settings.ports) {
-    if (port.device.empty())
-      throw UsageError(fmt::format("port {0} has no device; set port.{0}.device, or use --port {0}=DEVICE", port.name));
+// Before DPDK starts, which takes a while and says less.
+std::vector<DeviceSpec> find_devices(const Settings& settings, const ApplianceOptions& options) {
+  std::vector<DeviceSpec> ports = device_specs(settings, options.eal_arguments, options.waits_for_devices);
+  for (const DeviceSpec& port : ports) {
+    for (const DeviceSpec& device : port.devices()) {
+      if (!port.request.is_optional) check_device_is_there(device);
+    }
   }
-  std::vector<DeviceSpec> specs = device_specs(settings, eal_arguments);
-  for (const DeviceSpec& spec : specs) check_device_is_there(spec);
-  return specs;
+  return ports;
+}
+
+std::string as_sentence(std::string text) {
+  text[0] = static_cast<char>(std::toupper(text[0]));
+  return text + ".";
 }
 
 }  // namespace
-
-std::vector<DeviceSpec> device_specs(const Settings& settings, const std::vector<std::string>& eal_arguments) {
-  std::vector<DeviceRequest> requests;
-  for (const PortSettings& port : settings.ports) {
-    if (!port.device.empty())
-      requests.push_back({port.name, port.device, port.mtu.value_or(kStandardMtu), port.queues});
-  }
-  if (requests.size() > kMostDevices)
-    throw UsageError(fmt::format("too many ports; the appliance's limit is {}", kMostDevices));
-  return resolve_devices(requests, eal_arguments);
-}
 
 Appliance::Appliance(ApplianceOptions options, const Config& config, Signals& signals)
     : options_(std::move(options)),
       signals_(signals),
       initial_(config.resolve()),
       log_(initial_.appliance.log_level),
-      specs_(find_devices(initial_, options_.eal_arguments)),
+      specs_(find_devices(initial_, options_)),
       socket_(options_.socket),
       // While starting, DPDK's errors become part of our own one line.
       eal_(eal_arguments(),
            [this](bool is_error, std::string_view line) {
              log_.write(is_error && forwarding_ ? LogLevel::warning : LogLevel::debug, fmt::format("DPDK: {}", line));
            }),
-      devices_(specs_, eal_),
+      devices_(specs_, eal_, options_.waits_for_devices, initial_.appliance.allow_no_iommu),
       engine_(config, engine_options()),
       console_(engine_, *this),
       notices_(engine_, [this](LogLevel level, const std::string& line) { log_.write(level, line); }),
@@ -62,8 +54,8 @@ Appliance::Appliance(ApplianceOptions options, const Config& config, Signals& si
       stalls_(devices_.worker_count()) {
   web_.configure(initial_.appliance);
   register_telemetry();
-  for (const Device& device : devices_.devices()) {
-    for (const std::string& warning : device.warnings()) log_.write(LogLevel::warning, device.spec().says(warning));
+  for (const PortId port : engine_.ports()) {
+    for (const std::string& warning : devices_.of(port)->warnings()) warn(warning);
   }
 }
 
@@ -74,9 +66,16 @@ std::vector<std::string> Appliance::eal_arguments() const {
 
 Engine::Options Appliance::engine_options() const {
   // Close to the first port's, but not the same: a Linux interface's or a tap's address is the host's too.
-  MacAddress mac = devices_.devices().front().facts().mac;
+  auto mac = MacAddress::from_word(std::random_device()() * 0x10001ULL);
+  for (const PortId port : PortSet::first(specs_.size())) {
+    // Every vhost port has much the same, on any machine.
+    const Device* device = devices_.of(port)->any_device();
+    if (device == nullptr || device->facts().driver == "net_vhost") continue;
+    mac = device->facts().mac;
+    break;
+  }
   mac.bytes[0] = ((mac.bytes[0] ^ 0x04) | 0x02) & 0xfe;
-  return {mac, devices_.layout(), devices_.worker_count()};
+  return {.mac = mac, .layout = devices_.layouts(), .workers = devices_.worker_count(), .is_live = true};
 }
 
 void Appliance::start_consoles() {
@@ -99,14 +98,15 @@ int Appliance::run() {
   started_ = Clock::now();
   workers_ = std::make_unique<WorkerPool>(engine_.fabric(), devices_, eal_);
   workers_->set_busy_poll(initial_.appliance.busy_poll);
-  supervisor_ = std::make_unique<Supervisor>(devices_, engine_.fabric(), workers_->threads());
+  supervisor_ = std::make_unique<Supervisor>(devices_, engine_.fabric(), workers_->threads(),
+                                             static_cast<Supervisor::Listener&>(*this));
   forwarding_ = true;
   log_.write(LogLevel::info,
              fmt::format("mldsnoopd {} is forwarding on {} with {}; console at {}", kVersion,
                          join(engine_.config().port_names(), ", "),
                          workers_->is_inline() ? "one core" : fmt::format("{} worker(s)", devices_.worker_count()),
                          options_.socket));
-  take_findings();
+  supervisor_->deliver();
   engine_.poll({});
   engine_.bridge().links_have_just_come_up();
   notices_.catch_up();
@@ -141,6 +141,7 @@ void Appliance::loop() {
     if (!naps && !clients_waiting && now == last_served) continue;
 
     last_served = now;
+    supervisor_->deliver();
     notices_.catch_up();
     if (now >= next_housekeeping_) keep_house(now);
     const std::chrono::microseconds nap = workers_->is_inline() ? kWorkerNap : 1ms;
@@ -151,50 +152,69 @@ void Appliance::loop() {
 
 void Appliance::keep_house(Time now) {
   next_housekeeping_ = now + kHousekeepingInterval;
-  take_findings();
-  if (signals_.reload.exchange(false)) reload();
+  follow_reload();
   if (local_console_ && local_console_->verdict()) shut_down();
   console_.capture.flush();
   update_telemetry(console_);
   if (std::find(stalled_.begin(), stalled_.end(), true) == stalled_.end()) service_manager_.feed_watchdog(now);
   if (now < next_fault_check_) return;
   next_fault_check_ = now + 1s;
+  check_for_faults();
+}
+
+void Appliance::check_for_faults() {
   for (const PortId port : engine_.ports()) {
-    Device& device = devices_.devices()[port];
-    const bool is_card = device.spec().kind == DeviceSpec::Kind::pci;
-    const auto sent = is_card ? std::optional(device.tally(Device::Tally::sent)) : std::nullopt;
-    if (!faults_.check(engine_, port, console_.lifetime_counts(port), sent) || !is_card) continue;
-    log_.write(LogLevel::warning, device.spec().says("resetting the card, as a queue is dead"));
-    device.request_reset();
+    const PortStatus status = supervisor_->status(port);
+    const auto sent = status.is_card ? std::optional(status.tallies.sent) : std::nullopt;
+    if (!faults_.check(engine_, port, console_.lifetime_counts(port), sent) || !status.is_card) continue;
+    warn("port " + engine_.port_name(port) + ": resetting the card, as a queue is dead");
+    supervisor_->request_reset(port);
   }
 }
 
-void Appliance::take_findings() {
-  using Kind = Supervisor::Finding::Kind;
-  for (const Supervisor::Finding& finding : supervisor_->take_findings()) {
-    if (finding.kind == Kind::link_up || finding.kind == Kind::link_down) {
-      engine_.bridge().set_link(finding.index, finding.kind == Kind::link_up);
-    } else if (finding.kind == Kind::cannot_reopen) {
-      log_.write(LogLevel::error, finding.text);
-    } else {
-      const bool stalled = stalled_[finding.index] = finding.kind == Kind::worker_stalled;
-      stalls_[finding.index] += stalled ? 1 : 0;
-      engine_.bridge().recorder().note({.kind = stalled ? NoticeKind::fault : NoticeKind::warning,
-                                        .cause = stalled ? Cause::worker_stalled : Cause::worker_resumed,
-                                        .worker = static_cast<uint8_t>(finding.index)});
-    }
-  }
+void Appliance::fail_over(PortId port) {
+  engine_.bridge().fail_over(port, engine_.settings().ports[port].bond_mode == BondMode::active_backup);
 }
 
-void Appliance::reload() {
-  ServiceManager::reloading();
-  try {
-    console_.reload(std::nullopt);
+void Appliance::set_stalled(unsigned worker, bool is_stalled) {
+  stalled_[worker] = is_stalled;
+  stalls_[worker] += is_stalled ? 1 : 0;
+  engine_.bridge().recorder().note({.kind = is_stalled ? NoticeKind::fault : NoticeKind::warning,
+                                    .cause = is_stalled ? Cause::worker_stalled : Cause::worker_resumed,
+                                    .worker = static_cast<uint8_t>(worker)});
+}
+
+void Appliance::follow_reload() {
+  if (!reloading_.reply && signals_.reload.exchange(false)) {
+    ServiceManager::reloading();
+    reloading_ = console_.execute("reload", signal_session_);
+  }
+  std::string answer;
+  if (!reloading_.reply || Console::advance(reloading_, Format::text, answer) != Progress::done) return;
+  if (std::exchange(reloading_, {}).status == 0) {
     log_.write(LogLevel::info, "reloaded the configuration");
-  } catch (const std::runtime_error& error) {
-    log_.write(LogLevel::error, fmt::format("the reload was refused and nothing has changed: {}", error.what()));
+  } else {
+    log_.write(LogLevel::error, fmt::format("the reload was refused and nothing has changed:{}",
+                                            trim(answer).substr(answer.find(':') + 1)));
   }
   ServiceManager::ready();
+}
+
+bool Appliance::begin_port_change(const Settings& settings, const PortChange& change) {
+  std::vector<DeviceSpec> specs =
+      device_specs(settings, options_.eal_arguments, options_.waits_for_devices && change.may_wait_for_devices);
+  Supervisor::Change devices{change.leaving, {}, change.commit, [this, change](const std::exception_ptr& failure) {
+                               for (const PortId port : failure ? PortSet() : change.coming)
+                                 faults_.forget(port, console_.lifetime_counts(port));
+                               change.finish(failure);
+                             }};
+  auto spec = specs.begin();
+  for (const PortId port : settings.existing_ports()) {
+    if (change.coming.contains(port)) devices.coming.emplace(port, std::move(*spec));
+    ++spec;
+  }
+  supervisor_->begin(std::move(devices));
+  return true;
 }
 
 Config Appliance::load_config(const std::string& file) const {
@@ -203,9 +223,12 @@ Config Appliance::load_config(const std::string& file) const {
 
 void Appliance::adopt(const Settings& settings) {
   for (const PortId port : engine_.ports()) {
-    if (settings.ports[port].mtu.value_or(kStandardMtu) <= specs_[port].request.mtu) continue;
-    throw UsageError(specs_[port].says(
-        fmt::format("raising mtu above the {} that it started with needs a restart", specs_[port].request.mtu)));
+    const PortSettings& wanted = settings.ports[port];
+    const unsigned opened_for = supervisor_->status(port).mtu;
+    if (!wanted.has_same_device(engine_.settings().ports[port]) || wanted.mtu.value_or(kStandardMtu) <= opened_for)
+      continue;
+    throw UsageError(
+        fmt::format("port {}: raising mtu above the {} that it started with needs a restart", wanted.name, opened_for));
   }
   web_.configure(settings.appliance);
   if (settings.appliance.viewer_group != engine_.settings().appliance.viewer_group)
@@ -215,25 +238,38 @@ void Appliance::adopt(const Settings& settings) {
 }
 
 Host::PortFacts Appliance::port_facts(PortId port) const {
-  const Device::Facts& facts = devices_.devices()[port].facts();
-  return {facts.driver, facts.mac, facts.node, devices_.devices()[port].plan().tx_queues};
+  const PortStatus status = supervisor_->status(port);
+  PortFacts facts{.driver = "none", .tx_queues = 0};
+  if (status.facts) facts = {status.facts->driver, status.facts->mac, status.facts->node, status.tx_queues};
+  for (const PortStatus::Member& member : status.members) facts.members.emplace_back(member.device, member.state);
+  return facts;
 }
 
 void Appliance::add_device_counts(PortId port, Counts& counts) const {
-  const Device& device = devices_.devices()[port];
-  counts[Counter::rx_missed] += device.tally(Device::Tally::missed);
-  counts[Counter::rx_errors] += device.tally(Device::Tally::rx_errors);
-  counts[Counter::tx_errors] += device.tally(Device::Tally::tx_errors);
-  counts[Counter::worker_stalls] += stalls_[engine_.fabric().ports[port].layout.home_worker()];
-  counts[Counter::rx_no_buffer] += device.tally(Device::Tally::no_buffer);
+  const Device::Tallies tallies = supervisor_->status(port).tallies;
+  counts[Counter::rx_missed] += tallies.missed;
+  counts[Counter::rx_errors] += tallies.rx_errors;
+  counts[Counter::tx_errors] += tallies.tx_errors;
+  counts[Counter::worker_stalls] += stalls_[engine_.fabric().layout(port).home_worker()];
+  counts[Counter::rx_no_buffer] += tallies.no_buffer;
 }
 
 std::vector<Host::Shortcoming> Appliance::shortcomings() const {
   std::vector<Shortcoming> found;
   for (const PortId port : engine_.ports()) {
-    for (std::string& text : devices_.devices()[port].shortcomings()) {
-      text[0] = static_cast<char>(std::toupper(text[0]));
-      found.push_back({"device", port, text + "."});
+    if (!engine_.settings().ports[port].enabled) continue;
+    const PortStatus status = supervisor_->status(port);
+    for (const std::string& text : status.troubles) found.push_back({"absent", port, as_sentence(text)});
+    for (const std::string& text : status.shortcomings) found.push_back({"device", port, as_sentence(text)});
+    for (const auto& [device, state] : status.members) {
+      if (state == "down")
+        found.push_back({"bond_member", port, fmt::format("The link of the member {} is down.", device)});
+      if (state == "negotiating")
+        found.push_back(
+            {"bond_member", port,
+             fmt::format(
+                 "The member {} has no LACP partner in this bond. Check the other end's settings, or set bond-mode.",
+                 device)});
     }
   }
   if (const auto processor = eal_.shared_processor()) {
@@ -255,7 +291,7 @@ std::vector<Host::Shortcoming> Appliance::shortcomings() const {
 
 std::vector<Host::PoolLevel> Appliance::pools() const {
   std::vector<PoolLevel> levels;
-  for (const PacketPool& pool : devices_.pools()) levels.push_back({pool.node(), pool.size(), pool.in_use()});
+  for (const Pools::Level& pool : devices_.pools().levels()) levels.push_back({pool.node, pool.size, pool.in_use});
   return levels;
 }
 

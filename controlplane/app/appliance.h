@@ -18,6 +18,7 @@ struct ApplianceOptions {
   std::string socket;
   bool interactive = false;
   std::optional<std::string> command_file;
+  bool waits_for_devices = false;
 };
 
 // Set by signal handlers.
@@ -26,10 +27,7 @@ struct Signals {
   std::atomic<bool> reload{false};
 };
 
-// Of the ports that have a device. Throws UsageError.
-std::vector<DeviceSpec> device_specs(const Settings& settings, const std::vector<std::string>& eal_arguments);
-
-class Appliance final : private Host {
+class Appliance final : private Host, private Supervisor::Listener {
  public:
   // Opens every device. Throws UsageError or Failure.
   Appliance(ApplianceOptions options, const Config& config, Signals& signals);
@@ -50,15 +48,23 @@ class Appliance final : private Host {
   std::optional<std::string> config_file() const override { return options_.config.file; }
   Config load_config(const std::string& file) const override;
   void adopt(const Settings& settings) override;
+  bool begin_port_change(const Settings& settings, const PortChange& change) override;
   void shut_down() override { signals_.stop = true; }
+
+  void plug(PortId port, const PortLayout& layout) override { engine_.plug(port, layout); }
+  void unplug(PortId port) override { engine_.unplug(port); }
+  void set_link(PortId port, bool up) override { engine_.bridge().set_link(port, up); }
+  void fail_over(PortId port) override;
+  void set_stalled(unsigned worker, bool is_stalled) override;
+  void warn(const std::string& line) override { log_.write(LogLevel::warning, line); }
 
   std::vector<std::string> eal_arguments() const;
   Engine::Options engine_options() const;
   void start_consoles();
   void loop();
   void keep_house(Time now);
-  void take_findings();
-  void reload();
+  void check_for_faults();
+  void follow_reload();
   size_t buffers_in_use() const;
 
   ApplianceOptions options_;
@@ -83,6 +89,8 @@ class Appliance final : private Host {
   Clock::time_point started_;
   Time next_housekeeping_{};
   Time next_fault_check_{};
+  Session signal_session_;
+  Console::Outcome reloading_;  // after SIGHUP
   // These exist while `run` does.
   std::unique_ptr<WorkerPool> workers_;
   std::unique_ptr<Supervisor> supervisor_;

@@ -5,6 +5,7 @@
 #include "common/errors.h"
 #include "controlplane/app/appliance.h"
 #include "controlplane/app/command_line.h"
+#include "controlplane/app/device_specs.h"
 #include "controlplane/app/preparation.h"
 #include "controlplane/console/protocol.h"
 
@@ -23,12 +24,7 @@ void catch_signals() {
 
 int check(const Config& config, const std::vector<std::string>& eal_arguments) {
   const Settings settings = config.resolve();
-  device_specs(settings, eal_arguments);
-  for (const PortSettings& port : settings.ports) {
-    if (port.device.empty())
-      fmt::print(stderr, "mldsnoopd: warning: port {0} has no device; starting will need --port {0}=DEVICE\n",
-                 port.name);
-  }
+  device_specs(settings, eal_arguments, false);
   fmt::print("The configuration is valid: {} port(s).\n", settings.ports.size());
   return 0;
 }
@@ -39,12 +35,13 @@ int run(const CommandLine& line, const std::vector<std::string>& eal_arguments) 
                            {line.one("config"), line.all("port"), line.all("set")},
                            line.one("socket").value_or(std::string(protocol::kDefaultSocket)),
                            line.has("interactive"),
-                           line.one("cmdline-file")};
+                           line.one("cmdline-file"),
+                           line.has("wait-for-devices")};
   const Config config = options.config.load();
   if (line.has("check")) return check(config, eal_arguments);
   if (line.has("prepare")) {
     const Settings settings = config.resolve();
-    prepare_machine(device_specs(settings, eal_arguments), settings.appliance);
+    prepare_machine(device_specs(settings, eal_arguments, options.waits_for_devices), settings.appliance);
     return 0;
   }
   if (options.command_file && options.command_file != "-" && access(options.command_file->c_str(), R_OK) != 0) {
@@ -62,7 +59,8 @@ int main(int argc, char** argv) {
       "mldsnoopd",
       "Usage: mldsnoopd [EAL-ARGS --] [options]\n\n"
       "A multicast snooping switch and querier. DEVICE is a Linux interface, xdp:INTERFACE, a PCI\n"
-      "address or a DPDK virtual device. Without EAL arguments it chooses working ones.",
+      "address, vhost:SOCKET, vhost-client:SOCKET, bond:DEVICE+DEVICE or a DPDK virtual device.\nWithout EAL arguments "
+      "it chooses working ones.",
       {{"config", "FILE", "read settings from FILE"},
        {"set", "KEY=VALUE...", "change a setting"},
        {"port", "NAME=DEVICE...", "add a port"},
@@ -70,6 +68,7 @@ int main(int argc, char** argv) {
        {"interactive,i", nullptr, "put the console on the terminal"},
        {"cmdline-file", "FILE", "run console commands once forwarding; the first that fails ends the appliance"},
        {"prepare", nullptr, "bind the PCI ports' cards and reserve huge pages, then exit"},
+       {"wait-for-devices", nullptr, "treat every port as optional, and bind each card when it appears"},
        {"check", nullptr, "validate the configuration and exit, touching no device"}}};
   char** const end = argv + argc;
   char** const separator = std::find(argv + 1, end, std::string_view("--"));

@@ -15,6 +15,7 @@ LogLevel level_of(NoticeKind kind) {
     case NoticeKind::limit:
     case NoticeKind::warning:
     case NoticeKind::querier_lost:
+    case NoticeKind::port_blocked:
     case NoticeKind::link_down: return LogLevel::warning;
     case NoticeKind::stream_started:
     case NoticeKind::stream_stopped: return LogLevel::debug;

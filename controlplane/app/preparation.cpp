@@ -10,13 +10,16 @@
 namespace mldsnoop {
 namespace {
 
+// An optional port's trouble is left for the daemon to tell.
 template <class Step>
-void for_each_card(const std::vector<DeviceSpec>& devices, Step step) {
-  for (const DeviceSpec& device : devices) {
-    try {
-      if (device.kind == DeviceSpec::Kind::pci) step(device, PciCard(device.name));
-    } catch (const Failure& failure) {
-      throw Failure(device.says(failure.what()));
+void for_each_card(const std::vector<DeviceSpec>& ports, Step step) {
+  for (const DeviceSpec& port : ports) {
+    for (const DeviceSpec& device : port.devices()) {
+      try {
+        if (device.kind == DeviceSpec::Kind::pci) step(device, PciCard(device.name));
+      } catch (const Failure& failure) {
+        if (!port.request.is_optional) throw Failure(device.says(failure.what()));
+      }
     }
   }
 }
@@ -26,10 +29,11 @@ void for_each_card(const std::vector<DeviceSpec>& devices, Step step) {
 void prepare_machine(const std::vector<DeviceSpec>& devices, const ApplianceSettings& settings) {
   bool has_cards = false;
   for_each_card(devices, [&](const DeviceSpec&, const PciCard& card) {
-    card.driver_to_bind(settings.allow_no_iommu);
     has_cards = true;
+    card.driver_to_bind(settings.allow_no_iommu);
   });
   if (!has_cards) return;
+  PciCard::load_drivers(settings.allow_no_iommu);
   reserve_huge_megabytes(megabytes_needed(devices, settings.workers));
   for_each_card(devices, [&](const DeviceSpec& device, const PciCard& card) {
     const auto driver = card.driver_to_bind(settings.allow_no_iommu);

@@ -19,7 +19,8 @@ IpAddress read_address(std::string_view text) {
 
 PortId find_port(const Engine& engine, const std::string& name) {
   if (const auto port = engine.config().find_port(name)) return *port;
-  if (const auto number = parse_whole_number(name); number && *number < engine.ports().size()) return *number;
+  if (const auto number = parse_whole_number(name); number && *number < kMaxPorts && engine.ports().contains(*number))
+    return *number;
   throw UsageError(fmt::format("there is no port {}; did you mean \"{}\"?", quote(name),
                                nearest(name, engine.config().port_names())));
 }

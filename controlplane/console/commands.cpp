@@ -57,6 +57,11 @@ Reply clear_mac(Call& call) {
   return done_reply("");
 }
 
+Reply clear_loops(Call& call) {
+  call.bridge.unblock(call.ports("port"));
+  return done_reply("");
+}
+
 Reply capture_start(Call& call) {
   constexpr unsigned kDefaultKibibytes = 16384;
   call.console.capture.start(call.file("FILE").value_or(""),
@@ -102,7 +107,7 @@ constexpr auto kCommands = std::to_array<Command>({
     {"show routers [vlan VLAN] [port PORT]", "The router ports, and how each was found", show_routers},
     {"show querier [vlan VLAN]", "Who is the querier and since when, and the timers in force with where they came from",
      show_querier},
-    {"show ports", "Each port's link, VLANs and traffic", show_ports},
+    {"show ports", "Each port's state, VLANs and traffic", show_ports},
     {"show port info PORTS", "A port's device and settings; PORTS is a name, a number or all", show_port_info},
     {"show port stats PORTS", "A port's traffic, with rates since the last call", show_port_stats},
     {"show mac [vlan VLAN] [port PORT]", "The learned MAC addresses", show_mac},
@@ -129,11 +134,15 @@ constexpr auto kCommands = std::to_array<Command>({
     {"unset KEY", "Return a setting to its default", unset_value},
     {"unset vlan VLAN KEY", "Return a VLAN's setting to the top-level value", unset_value},
     {"unset port PORT KEY", "Return a port's setting to the top-level value", unset_value},
+    {"port attach NAME DEVICE [SETTINGS...]", "Add a port while the others run; SETTINGS are its own, as KEY=VALUE",
+     attach_port},
+    {"port detach PORT", "Remove a port, and release its device", detach_port},
     {"save [FILE]", "Write the running configuration, by default over the file that it was started with", save},
     {"reload [FILE]", "Apply a configuration file whole or not at all, with the command line's options on top", reload},
     {"clear groups [vlan VLAN] [port PORT]", "Forget learned groups, and flood until hosts have answered again",
      clear_groups},
     {"clear mac [vlan VLAN] [port PORT]", "Forget learned MAC addresses", clear_mac},
+    {"clear loops [port PORT]", "Let ports that loop-protection has blocked forward again", clear_loops},
     {"clear counters", "Count from zero in show commands; metrics keep counting", clear_counters},
     {"clear port stats PORTS", "The same for one port", clear_counters},
     {"listen GROUP [include SOURCES] [exclude SOURCES] [vlan VLAN] [socket NUMBER]",

@@ -50,6 +50,8 @@ Reply set_value(Call& call);
 Reply unset_value(Call& call);
 Reply save(Call& call);
 Reply reload(Call& call);
+Reply attach_port(Call& call);
+Reply detach_port(Call& call);
 Reply listen(Call& call);
 Reply unlisten(Call& call);
 

@@ -66,8 +66,10 @@ std::vector<Suggestion> Console::suggest(const std::string& placeholder, const A
   Suggestions offered;
   if (placeholder == "PORTS") offered.push_back({"all", "every port"});
   if (placeholder == "PORT" || placeholder == "PORTS") {
-    for (const PortId port : engine.ports())
-      offered.push_back({engine.port_name(port), engine.settings().ports[port].device});
+    for (const PortId port : engine.ports()) {
+      const PortSettings& settings = engine.settings().ports[port];
+      offered.push_back({settings.name, settings.description.empty() ? settings.device : settings.description});
+    }
   } else if (placeholder == "VLAN") {
     for (const VlanId id : engine.bridge().vlan_ids()) offered.push_back({std::to_string(id), ""});
   } else {

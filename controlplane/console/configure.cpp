@@ -2,6 +2,7 @@
 #include "common/errors.h"
 #include "common/text.h"
 #include "controlplane/config/text_file.h"
+#include "controlplane/config/values.h"
 #include "controlplane/console/commands.h"
 
 namespace mldsnoop {
@@ -19,12 +20,11 @@ SettingKey key_of(const Call& call, const std::string& name) {
 Reply change_setting(Call& call, const SettingKey& key, std::optional<std::string_view> value) {
   if (key.vlan) {
     call.engine.set_in_vlan(key, value);
-  } else {
-    Config config = call.engine.config();
-    value ? config.set(key, *value, "") : config.unset(key);
-    call.console.apply(std::move(config));
+    return done_reply("");
   }
-  return done_reply("");
+  Config config = call.engine.config();
+  value ? config.set(key, *value, "") : config.unset(key);
+  return call.console.apply(std::move(config), "", false);
 }
 
 Reply set_listening(Call& call, const SourceFilter& filter) {
@@ -86,9 +86,30 @@ Reply save(Call& call) {
   return done_reply("Saved to " + *path + ".");
 }
 
-Reply reload(Call& call) {
-  call.console.reload(call.file("FILE"));
-  return done_reply("Reloaded.");
+Reply reload(Call& call) { return call.console.reload(call.file("FILE")); }
+
+// The settings come with it, so that it is never in the wrong VLAN.
+Reply attach_port(Call& call) {
+  const std::string name = call.text("NAME").value_or("");
+  Config config = call.engine.config();
+  if (config.find_port(name))
+    throw UsageError("there is already a port " + quote(name) + "; detach it first, or set its device");
+  config.set({&find_setting("device"), {}, name}, call.text("DEVICE").value_or(""), "");
+  const std::string assignments = call.text("SETTINGS").value_or("");
+  for (const std::string_view each : split(assignments, " ")) {
+    const size_t equals = each.find('=');
+    if (equals == std::string_view::npos) values::refuse(each, "KEY=VALUE");
+    config.set(SettingKey::parse("port." + name + "." + std::string(each.substr(0, equals))), each.substr(equals + 1),
+               "");
+  }
+  return call.console.apply(std::move(config), "Attached " + name + ".", false);
+}
+
+Reply detach_port(Call& call) {
+  const PortId port = call.port("PORT").value_or(kNoPort);
+  Config config = call.engine.config();
+  config.remove_port(port);
+  return call.console.apply(std::move(config), "Detached " + call.engine.port_name(port) + ".");
 }
 
 Reply listen(Call& call) {

@@ -47,9 +47,12 @@ class Console {
   std::vector<Suggestion> complete(std::string_view line) const;
   const Grammar& grammar() const { return grammar_; }
 
-  // Whole or not at all. These throw UsageError or Failure.
-  void apply(Config config);
-  void reload(const std::optional<std::string>& file);
+  // The next piece of a reply. If it fails now, the outcome becomes that failure.
+  static Progress advance(Outcome& outcome, Format format, std::string& out);
+
+  // Whole or not at all. It throws UsageError or Failure, or its reply does if devices must open first.
+  Reply apply(Config config, const std::string& message, bool may_wait_for_devices = true);
+  Reply reload(const std::optional<std::string>& file);
 
   // Since the start, for monitoring, and since they were last cleared, for people.
   Counts lifetime_counts(PortId port) const;
@@ -64,7 +67,10 @@ class Console {
   std::vector<Suggestion> suggest(const std::string& placeholder, const Arguments& arguments,
                                   const std::string& typed) const;
 
+  void commit(Config config, Settings settings);
+
   Grammar grammar_;
+  bool is_changing_ports_ = false;
 };
 
 }  // namespace mldsnoop

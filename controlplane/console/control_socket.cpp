@@ -65,7 +65,7 @@ class ConsoleConversation {
 
   Turn continue_reply(std::string& output) {
     std::string piece;
-    const Progress progress = running_.reply(format_, piece);
+    const Progress progress = Console::advance(running_, format_, piece);
     put(running_.status != 0 && format_ == Format::text ? kErrorOutput : kOutput, piece, output);
     if (progress == Progress::done) return finish(output);
     return progress == Progress::more ? Turn::speak : Turn::watch;

@@ -120,7 +120,7 @@ class StreamDiagnosis {
       if (work >= kWorkPerPiece) return false;
       last_static_ = each->first;
       if (findings.bridge.segment(last_static_.segment) != nullptr &&
-          findings.bridge.links_up().contains(last_static_.port) && !is_for_discovery(last_static_.group))
+          findings.bridge.ports_up().contains(last_static_.port) && !is_for_discovery(last_static_.group))
         work += examine(last_static_, each->second, {}, findings.now);
     }
     return true;

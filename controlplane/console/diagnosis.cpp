@@ -11,8 +11,6 @@ namespace {
 
 constexpr size_t kMostSilentHosts = 32;
 
-std::string times(uint64_t count) { return count == 1 ? "once" : fmt::format("{} times", count); }
-
 void examine_trouble(const Journal::Trouble& trouble, Findings& findings) {
   const Notice& notice = trouble.latest;
   // These have findings of their own.
@@ -27,33 +25,6 @@ void examine_trouble(const Journal::Trouble& trouble, Findings& findings) {
                fmt::format("{} {}, last {} ago: {}.", is_limit ? "A limit was reached" : "Seen", times(trouble.count),
                            seconds(findings.now - notice.time), describe(notice)),
                notice.family());
-}
-
-void examine_ports(Findings& findings) {
-  // One change is announced for 35 s under classic spanning tree.
-  constexpr Duration kOneChange = 40s;
-  const Evidence& evidence = findings.bridge.recorder().evidence;
-  for (const PortId port : findings.console.engine.ports()) {
-    const TopologyUnrest& unrest = evidence.topology_changes[port];
-    if (unrest.changes < 3 || unrest.last - unrest.first <= kOneChange || !findings.is_recent(unrest.last) ||
-        findings.console.engine.settings().ports[port].ignore_topology_changes)
-      continue;
-    findings.add(
-        "topology_changes", kNoVlan, port,
-        fmt::format(
-            "Spanning tree keeps announcing topology changes: {} in {}, the last from {}. Each makes switches flood. "
-            "Make the flapping port an edge port, or set ignore-topology-changes = on for this one.",
-            times(unrest.changes), seconds(unrest.last - unrest.first), unrest.sender.text()));
-  }
-  for (const StormWatch& watch : evidence.storms) {
-    for (const auto& seen : watch.storms()) {
-      if (!findings.is_recent(seen.last)) continue;
-      findings.add(
-          "report_storm", seen.key.segment(), seen.key.port,
-          fmt::format("{} ({}) is behind a Report storm: at least {} a second, last {} ago.", seen.key.address.text(),
-                      seen.detail.mac.text(), seen.detail.at_least_per_second, seconds(findings.now - seen.last)));
-    }
-  }
 }
 
 void examine_appliance(Findings& findings) {
@@ -86,8 +57,6 @@ void examine_appliance(Findings& findings) {
                              seen.detail.address.text()));
   }
   for (const auto& [key, trouble] : findings.bridge.journal().troubles()) examine_trouble(trouble, findings);
-  for (const PortId port : findings.console.engine.ports() - findings.bridge.links_up())
-    findings.add("link_down", kNoVlan, port, "The link is down.");
   for (unsigned worker = 0; worker < findings.console.engine.fabric().workers.size(); ++worker) {
     if (findings.console.host.is_stalled(worker))
       findings.add("fault", kNoVlan, kNoPort, fmt::format("Worker {} is stalled.", worker));

@@ -14,10 +14,16 @@ namespace {
 constexpr size_t kNoticesPerPiece = 256;
 
 // A notice about no VLAN or port in particular concerns them all.
-bool is_selected(const Notice& notice, const Selection& selection) {
-  return (notice.vlan == kNoVlan || selection.has(notice.vlan)) &&
-         (notice.port == kNoPort || selection.ports.contains(notice.port)) &&
-         (!selection.group || *selection.group == notice.group);
+// A port goes by its name, which outlasts its number.
+std::function<bool(const Notice&)> selector(const Call& call) {
+  const Selection selection = call.selection();
+  const bool is_one_port = call.has("port") && selection.ports.size() == 1;
+  return [&engine = call.engine, selection,
+          name = is_one_port ? call.engine.port_name(*selection.ports.begin()) : ""](const Notice& notice) {
+    return (notice.vlan == kNoVlan || selection.has(notice.vlan)) &&
+           (!selection.group || *selection.group == notice.group) &&
+           (notice.port == kNoPort || name.empty() || engine.port_name(notice) == name);
+  };
 }
 
 std::string overrun_line(uint64_t missed, Format format) {
@@ -38,7 +44,7 @@ std::string clock_text(std::chrono::microseconds unix_time) {
 }
 
 std::string event_text(const Engine& engine, const Notice& notice) {
-  return describe_in_full(notice, notice.port != kNoPort ? engine.port_name(notice.port) : "");
+  return describe_in_full(notice, notice.port != kNoPort ? engine.port_name(notice) : "");
 }
 
 Object event_row(const Console& console, const Notice& notice) {
@@ -49,7 +55,7 @@ Object event_row(const Console& console, const Notice& notice) {
           {"event", name_of(notice.kind)},
           {"cause", notice.cause != Cause::none ? Value(name_of(notice.cause)) : Value()},
           {"vlan", notice.vlan != kNoVlan ? Value(notice.vlan) : Value()},
-          {"port", notice.port != kNoPort ? Value(console.engine.port_name(notice.port)) : Value()},
+          {"port", notice.port != kNoPort ? Value(console.engine.port_name(notice)) : Value()},
           {"family", notice.family()},
           {"group", notice.group.is_unspecified() ? Value() : Value(notice.group)},
           {"source", names_source ? Value(notice.address) : Value()},
@@ -59,12 +65,12 @@ Object event_row(const Console& console, const Notice& notice) {
 
 Reply show_events(Call& call) {
   const Journal& journal = call.bridge.journal();
-  const Selection selection = call.selection();
+  const auto is_selected = selector(call);
   const size_t wanted = call.number("last", 1, UINT32_MAX).value_or(100);
   std::deque<Notice> notices;
   Journal::Cursor cursor = journal.oldest();
   while (const Notice* notice = journal.next(cursor)) {
-    if (is_selected(*notice, selection)) notices.push_back(*notice);
+    if (is_selected(*notice)) notices.push_back(*notice);
     if (notices.size() > wanted) notices.pop_front();
   }
   const auto time_text = [](const Value& row) {
@@ -82,13 +88,13 @@ Reply show_events(Call& call) {
 
 Reply monitor(Call& call) {
   const Journal& journal = call.bridge.journal();
-  return [&console = call.console, &journal, selection = call.selection(), cursor = journal.end()](
+  return [&console = call.console, &journal, is_selected = selector(call), cursor = journal.end()](
              Format format, std::string& out) mutable {
     for (size_t done = 0; done < kNoticesPerPiece; ++done) {
       const Notice* notice = journal.next(cursor);
       if (cursor.missed != 0) out += overrun_line(std::exchange(cursor.missed, 0), format);
       if (notice == nullptr) return Progress::waiting;
-      if (!is_selected(*notice, selection)) continue;
+      if (!is_selected(*notice)) continue;
       out += format == Format::json
                  ? Value(event_row(console, *notice)).json()
                  : clock_text(console.host.unix_time(notice->time)) + "  " + event_text(console.engine, *notice);

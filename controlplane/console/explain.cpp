@@ -99,10 +99,22 @@ class Explanation {
     if (from_ && !policy_.members.contains(*from_)) {
       return fmt::format("the frame is dropped, as {} does not carry VLAN {}", engine_.port_name(*from_), id_.vlan);
     }
+    if (from_ && engine_.fabric().tables.policy().shut.contains(*from_))
+      return fmt::format("the frame is dropped, as {} is {}", engine_.port_name(*from_),
+                         name_of(engine_.bridge().state(*from_)));
     if (from_ == port) return "the frame came in by this port";
     if (!policy_.members.contains(port)) return fmt::format("the port does not carry VLAN {}", id_.vlan);
-    if (!policy_.up.contains(port)) return "the link is down";
+    if (!policy_.up.contains(port)) return why_not_up(port);
     return std::nullopt;
+  }
+
+  const char* why_not_up(PortId port) const {
+    switch (engine_.bridge().state(port)) {
+      case PortState::disabled: return "the port has enabled = off";
+      case PortState::blocked: return "the port is blocked, as it is part of a loop";
+      case PortState::absent: return "the port's device is absent";
+      default: return "the link is down";
+    }
   }
 
   std::string reason(PortId port) const {

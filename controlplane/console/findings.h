@@ -41,6 +41,11 @@ class Findings {
   List& rows_;
 };
 
+inline std::string times(uint64_t count) { return count == 1 ? "once" : std::to_string(count) + " times"; }
+
+// Links, loops, storms and spanning tree.
+void examine_ports(Findings& findings);
+
 // What listeners wait for in vain, and what reaches them damaged.
 RowSource stream_diagnosis(const Console& console, Viewpoint viewpoint);
 

@@ -1,6 +1,8 @@
 // What the console needs from the program that it runs in. The defaults suit one without devices.
 #pragma once
 
+#include <exception>
+
 #include "common/counters.h"
 #include "controlplane/config/config_file.h"
 
@@ -13,6 +15,7 @@ class Host {
     std::optional<MacAddress> mac{};
     std::optional<unsigned> numa_node{};
     unsigned tx_queues = 1;
+    std::vector<std::pair<std::string, std::string>> members{};  // of a bond, each with its state
   };
 
   struct PoolLevel {
@@ -26,6 +29,17 @@ class Host {
     const char* kind;
     PortId port;
     std::string text;
+  };
+
+  // Settings that open or close devices, which may take a while.
+  struct PortChange {
+    PortSet leaving;
+    PortSet coming;  // a port with another device is in both
+    bool may_wait_for_devices;
+    // Makes the settings the running ones, or throws and changes nothing.
+    std::function<void()> commit;
+    // Called last, with whatever went wrong.
+    std::function<void(std::exception_ptr failure)> finish;
   };
 
   virtual ~Host() = default;
@@ -44,6 +58,8 @@ class Host {
   virtual Config load_config(const std::string& file) const { return ConfigSources{file, {}, {}}.load(); }
   // Takes on the program's own part of new settings, or throws and changes nothing.
   virtual void adopt(const Settings& /*settings*/) {}
+  // Returns false if the program has no devices, and so leaves it all to the caller.
+  virtual bool begin_port_change(const Settings& /*settings*/, const PortChange& /*change*/) { return false; }
   virtual void shut_down() {}
 };
 

@@ -14,7 +14,7 @@ void LiveCapture::start(const std::string& path, uint64_t max_bytes, uint64_t ma
   if (writer_) throw UsageError("a capture to " + printable(path_) + " is running; end it with capture stop");
   writer_.emplace(path, engine_.config().port_names());
   path_ = path;
-  ports_ = ports;
+  ports_ = ports == engine_.ports() ? PortSet::all() : ports;
   max_bytes_ = max_bytes;
   max_frames_ = max_frames;
   bytes_ = writer_->size();
@@ -52,7 +52,8 @@ Reply LiveCapture::status() {
 
 void LiveCapture::write(PortId port, bool inbound, Bytes frame, const std::string& comment) {
   if (!writer_ || !ended_because_.empty() || !ports_.contains(port)) return;
-  if (!writer_->write(port, host_.unix_time(engine_.bridge().now()), frame, inbound, comment, max_bytes_)) {
+  if (!writer_->write(engine_.port_name(port), host_.unix_time(engine_.bridge().now()), frame, inbound, comment,
+                      max_bytes_)) {
     ended_because_ = "size limit reached";
     return;
   }

@@ -44,6 +44,18 @@ void add_ports(const Console& console, Page& page) {
     by_port(counter.name, "counter", counter.help, [&](PortId port) { return counts[port][counter.id]; });
   by_port("port_up", "gauge", "Whether the link is up",
           [&](PortId port) { return engine.bridge().links_up().contains(port); });
+  by_port("port_forwarding", "gauge", "Whether the link is up, and the port neither disabled nor blocked",
+          [&](PortId port) { return engine.bridge().ports_up().contains(port); });
+  by_port("port_blocked", "gauge", "Whether loop-protection has blocked the port",
+          [&](PortId port) { return engine.bridge().loops().blocked().contains(port); });
+  page.family("port_info", "gauge", "Always 1; the labels are the port's state and description");
+  for (const PortId port : engine.ports()) {
+    // Printable text is escaped as in JSON.
+    page.labelled(
+        fmt::format(R"(port="{}",state="{}",description={})", engine.port_name(port),
+                    name_of(engine.bridge().state(port)), Value(engine.settings().ports[port].description).json()),
+        1);
+  }
   by_port("port_entries", "gauge", "Records learned on the port",
           [&](PortId port) { return engine.bridge().records().learned(port); });
 }

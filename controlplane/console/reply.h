@@ -13,10 +13,10 @@ enum class Format : uint8_t { text, json, html };
 enum class Progress : uint8_t {
   done,
   more,     // call again
-  waiting,  // an endless reply that has nothing to say just now
+  waiting,  // it has nothing to say just now
 };
 
-// Appends about a millisecond's work.
+// Appends about a millisecond's work. One that waits for its command may throw as the command would have.
 using Reply = std::function<Progress(Format format, std::string& out)>;
 
 struct Column {

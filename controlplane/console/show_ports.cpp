@@ -6,11 +6,16 @@
 namespace mldsnoop {
 namespace {
 
+Value description_of(const PortSettings& port) { return port.description.empty() ? Value() : Value(port.description); }
+
 Object port_row(const Call& call, PortId port) {
   const PortSettings& settings = call.engine.settings().ports[port];
   const Counts counts = call.console.counts(port);
   return {{"name", settings.name},
           {"link", call.bridge.links_up().contains(port) ? "up" : "down"},
+          {"state", name_of(call.bridge.state(port))},
+          {"enabled", settings.enabled},
+          {"description", description_of(settings)},
           {"rx_packets", counts[Counter::rx_packets]},
           {"tx_packets", counts[Counter::tx_packets]},
           {"rx_dropped", counts.sum(CounterKind::drop) + counts.invalid() + counts[Counter::rx_missed]},
@@ -60,8 +65,8 @@ Object worker_row(const Call& call, unsigned index) {
   };
   List queues;
   double fullest = 0;
-  for (const Lane& lane : call.engine.fabric().lanes) {
-    if (lane.worker != index) continue;
+  for (const Lane* each : call.engine.fabric().roster().of_worker[index].lanes) {
+    const Lane& lane = *each;
     queues.emplace_back(call.engine.port_name(lane.port) + "/" + std::to_string(lane.queue));
     for (const Family family : kFamilies)
       fullest = std::max({fullest, fill(lane.reports[family]), fill(lane.queries[family]), fill(lane.notes)});
@@ -80,38 +85,49 @@ Object worker_row(const Call& call, unsigned index) {
 Reply show_ports(Call& call) {
   List rows;
   for (const PortId port : call.engine.ports()) rows.emplace_back(port_row(call, port));
-  return table_reply({"ports",
-                      {{"name", "PORT"},
-                       {"link", "LINK"},
-                       {"pvid", "PVID"},
-                       {"tagged", "TAGGED"},
-                       {"groups", "GROUPS"},
-                       {"rx_packets", "RX"},
-                       {"tx_packets", "TX"},
-                       {"rx_dropped", "RX DROPPED"},
-                       {"tx_dropped", "TX DROPPED"},
-                       {"device", "DEVICE"}},
-                      "No ports."},
-                     std::move(rows));
+  Table table{"ports",
+              {{"name", "PORT"},
+               {"link", "LINK"},
+               {"state", "STATE"},
+               {"pvid", "PVID"},
+               {"tagged", "TAGGED"},
+               {"groups", "GROUPS"},
+               {"rx_packets", "RX"},
+               {"tx_packets", "TX"},
+               {"rx_dropped", "RX DROPPED"},
+               {"tx_dropped", "TX DROPPED"},
+               {"device", "DEVICE"}},
+              "No ports.",
+              [](const Value& row) {
+                return row["enabled"].is_true() && row["state"].text() != name_of(PortState::forwarding);
+              }};
+  if (std::any_of(rows.begin(), rows.end(), [](const Value& row) { return !row["description"].is_null(); }))
+    table.columns.push_back({"description", "DESCRIPTION"});
+  return table_reply(std::move(table), std::move(rows));
 }
 
 Reply show_port_info(Call& call) {
   return port_blocks(call, [&](PortId port) {
     const Host::PortFacts facts = call.console.host.port_facts(port);
     const PortSettings& settings = call.engine.settings().ports[port];
-    const auto& workers = call.engine.fabric().ports[port].layout.rx_workers;
+    const auto& workers = call.engine.fabric().layout(port).rx_workers;
+    List members;
+    for (const auto& [device, state] : facts.members)
+      members.emplace_back(Object{{"device", device}, {"state", state}});
     Object row = port_row(call, port);
     row.insert(row.end(),
                {{"number", port},
                 {"driver", facts.driver},
                 {"mac_address", facts.mac ? Value(facts.mac->text()) : Value()},
                 {"numa_node", facts.numa_node},
-                {"mtu", std::min(settings.mtu.value_or(kStandardMtu), call.engine.fabric().ports[port].layout.max_mtu)},
+                {"mtu", std::min(settings.mtu.value_or(kStandardMtu), call.engine.fabric().layout(port).max_mtu)},
                 {"rx_queues", workers.size()},
                 {"tx_queues", facts.tx_queues},
                 {"workers", List(workers.begin(), workers.end())},
                 {"router", setting_text(settings, "router")},
-                {"fast_leave", setting_text(settings, "fast-leave")}});
+                {"fast_leave", setting_text(settings, "fast-leave")},
+                {"bond_mode", members.empty() ? Value() : setting_text(settings, "bond-mode")},
+                {"members", members}});
     return row;
   });
 }
@@ -126,7 +142,9 @@ Reply show_port_stats(Call& call) {
     const auto rate = [&](Counter counter, double scale) {
       return elapsed > 0ms ? scale * static_cast<double>(lifetime[counter] - last[counter]) / to_seconds(elapsed) : 0;
     };
-    Object row{{"name", call.engine.port_name(port)}};
+    Object row{{"name", call.engine.port_name(port)},
+               {"state", name_of(call.bridge.state(port))},
+               {"description", description_of(call.engine.settings().ports[port])}};
     for (const CounterInfo& counter : kCounters) {
       if (counter.kind == CounterKind::traffic) row.push_back({counter.name, counts[counter.id]});
     }

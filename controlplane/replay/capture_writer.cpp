@@ -77,12 +77,14 @@ void PcapWriter::flush() { check(fflush(file_.get()) == 0); }
 PcapngWriter::PcapngWriter(const std::string& path, const std::vector<std::string>& interfaces)
     : file_(open_for_pcapng(path), fclose) {
   write_block(kSectionBlock, numbers(kByteOrderMagic, uint16_t{1}, uint16_t{0}, int64_t{-1}));
-  for (const std::string& name : interfaces) {
-    Buffer body = numbers(kEthernet, uint16_t{0}, kLongestFrame);
-    append_option(body, kInterfaceNameOption, bytes_of(name));
-    append_option(body, 0, {});
-    write_block(kInterfaceBlock, body);
-  }
+  for (const std::string& name : interfaces) add_interface(name, UINT64_MAX);
+}
+
+bool PcapngWriter::add_interface(const std::string& name, uint64_t max_size) {
+  Buffer body = numbers(kEthernet, uint16_t{0}, kLongestFrame);
+  append_option(body, kInterfaceNameOption, bytes_of(name));
+  append_option(body, 0, {});
+  return write_block(kInterfaceBlock, body, max_size) && interfaces_.emplace(name, interfaces_.size()).second;
 }
 
 bool PcapngWriter::write_block(uint32_t type, const Buffer& body, uint64_t max_size) {
@@ -95,11 +97,13 @@ bool PcapngWriter::write_block(uint32_t type, const Buffer& body, uint64_t max_s
   return true;
 }
 
-bool PcapngWriter::write(unsigned interface, std::chrono::microseconds time, Bytes frame, bool inbound,
+bool PcapngWriter::write(const std::string& interface, std::chrono::microseconds time, Bytes frame, bool inbound,
                          const std::string& comment, uint64_t max_size) {
+  if (!interfaces_.contains(interface) && !add_interface(interface, max_size)) return false;
   const auto ticks = static_cast<uint64_t>(time.count());
   const auto size = static_cast<uint32_t>(frame.size());
-  Buffer body = numbers(interface, static_cast<uint32_t>(ticks >> 32), static_cast<uint32_t>(ticks), size, size);
+  Buffer body =
+      numbers(interfaces_[interface], static_cast<uint32_t>(ticks >> 32), static_cast<uint32_t>(ticks), size, size);
   append_padded(body, frame);
   append_option(body, kCommentOption, bytes_of(comment));
   append_option(body, kPacketFlagsOption, numbers(inbound ? 1U : 2U));

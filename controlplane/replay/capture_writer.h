@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <cstdio>
+#include <map>
 #include <memory>
 #include <string>
 
@@ -33,16 +34,18 @@ class PcapngWriter {
   PcapngWriter(const std::string& path, const std::vector<std::string>& interfaces);
 
   // Returns false, and writes nothing, if the file would outgrow `max_size`.
-  bool write(unsigned interface, std::chrono::microseconds time, Bytes frame, bool inbound, const std::string& comment,
-             uint64_t max_size);
+  bool write(const std::string& interface, std::chrono::microseconds time, Bytes frame, bool inbound,
+             const std::string& comment, uint64_t max_size);
   // Returns false once any write has failed.
   bool flush();
   uint64_t size() const { return size_; }
 
  private:
+  bool add_interface(const std::string& name, uint64_t max_size);
   bool write_block(uint32_t type, const Buffer& body, uint64_t max_size = UINT64_MAX);
 
   OutputFile file_;
+  std::map<std::string, uint32_t> interfaces_;
   uint64_t size_ = 0;
 };
 

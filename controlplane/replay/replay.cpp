@@ -12,16 +12,24 @@
 namespace mldsnoop {
 namespace {
 
-std::vector<PcapWriter> open_writers(const ReplayOptions& options, const Config& config) {
-  std::vector<PcapWriter> writers;
+using Writers = std::map<std::string, PcapWriter>;
+
+std::string output_file(const ReplayOptions& options, const std::string& port) {
+  std::string path = std::filesystem::path(options.write_directory.value_or("")) / (port + ".pcap");
+  refuse_to_overwrite_input(options, path);
+  return path;
+}
+
+Writers open_writers(const ReplayOptions& options, const Config& config) {
+  Writers writers;
   if (!options.write_directory) return writers;
   const std::filesystem::path directory = *options.write_directory;
   std::error_code error;
   std::filesystem::create_directories(directory, error);
   if (error)
     throw Failure(fmt::format("cannot create the folder {}: {}", printable(directory.string()), error.message()));
-  for (const std::string& port : config.port_names()) refuse_to_overwrite_input(options, directory / (port + ".pcap"));
-  for (const std::string& port : config.port_names()) writers.emplace_back(directory / (port + ".pcap"));
+  for (const std::string& port : config.port_names()) output_file(options, port);
+  for (const std::string& port : config.port_names()) writers.emplace(port, output_file(options, port));
   return writers;
 }
 
@@ -52,21 +60,26 @@ class ActiveRun {
       if (session_.ended) return false;
       run_until(replay_.time_of(time));
       stamp_ = std::max(stamp_, time);
-      replay_.deliver(frame, port, switch_);
+      // Its port may have been detached, or attached again under another number.
+      if (const auto number = switch_.engine().config().find_port(inputs_[port]))
+        replay_.deliver(frame, *number, switch_);
       print_monitors();
       return true;
     });
     run_commands([](const auto& command) { return command.at.has_value(); });
     if (!session_.ended) run_until(Time(replay_.options().until));
     run_commands([](const auto&) { return true; });
-    for (PcapWriter& writer : writers_) writer.flush();
+    for (auto& [port, writer] : writers_) writer.flush();
     return status_;
   }
 
  private:
   bool write(PortId port, Bytes frame) {
     stamp_ = std::max(stamp_, replay_.unix_time(switch_.now()));
-    if (!writers_.empty()) writers_[port].write(stamp_, frame);
+    if (writers_.empty()) return true;
+    const std::string& name = switch_.engine().port_name(port);
+    if (!writers_.contains(name)) writers_.emplace(name, output_file(replay_.options(), name));
+    writers_.at(name).write(stamp_, frame);
     return true;
   }
 
@@ -112,7 +125,8 @@ class ActiveRun {
   Replay& replay_;
   std::vector<ReplayOptions::TimedCommand> commands_;
   size_t next_command_ = 0;
-  std::vector<PcapWriter> writers_;
+  std::vector<std::string> inputs_ = replay_.config().port_names();
+  Writers writers_;
   Microseconds stamp_{};
   VirtualSwitch switch_;
   Console console_;

@@ -28,6 +28,7 @@ device that it was not given. It logs to standard error.
 
 *--port* _NAME_=_DEVICE_
 	Add a port. _DEVICE_ is a Linux interface, *xdp:*_INTERFACE_, a PCI address,
+	*vhost:*_SOCKET_, *vhost-client:*_SOCKET_, *bond:*_DEVICE_*+*_DEVICE_,
 	a DPDK virtual device string, or the name of a device in _EAL-ARGS_.
 
 *--socket* _PATH_
@@ -46,6 +47,9 @@ device that it was not given. It logs to standard error.
 	Bind the PCI ports' cards to vfio-pci and reserve huge pages, then exit. It
 	refuses a card whose interface has an address or a route.
 
+*--wait-for-devices*
+	Treat every port as *optional*, and bind each card when it appears.
+
 *--check*
 	Validate the configuration and exit, touching no device.
 
@@ -60,7 +64,7 @@ or not at all.
 # SERVICE
 
 *mldsnoopd.service* reads /etc/mldsnoop/mldsnoopd.conf, runs *--prepare*, and then
-runs with few capabilities. Ports of the kind *xdp:* need more; add these lines with
+runs with *--wait-for-devices* and few capabilities. Ports of the kind *xdp:* need more; add these lines with
 *systemctl edit mldsnoopd*:
 
 ```

@@ -1,0 +1,78 @@
+#include <fmt/core.h>
+
+#include "controlplane/console/findings.h"
+
+namespace mldsnoop {
+namespace {
+
+void examine_unrest(Findings& findings) {
+  // One change is announced for 35 s under classic spanning tree.
+  constexpr Duration kOneChange = 40s;
+  const Evidence& evidence = findings.bridge.recorder().evidence;
+  for (const PortId port : findings.console.engine.ports()) {
+    const TopologyUnrest& unrest = evidence.topology_changes[port];
+    if (unrest.changes < 3 || unrest.last - unrest.first <= kOneChange || !findings.is_recent(unrest.last) ||
+        findings.console.engine.settings().ports[port].ignore_topology_changes)
+      continue;
+    findings.add(
+        "topology_changes", kNoVlan, port,
+        fmt::format(
+            "Spanning tree keeps announcing topology changes: {} in {}, the last from {}. Each makes switches flood. "
+            "Make the flapping port an edge port, or set ignore-topology-changes = on for this one.",
+            times(unrest.changes), seconds(unrest.last - unrest.first), unrest.sender.text()));
+  }
+  for (const StormWatch& watch : evidence.storms) {
+    for (const auto& seen : watch.storms()) {
+      if (!findings.is_recent(seen.last)) continue;
+      findings.add(
+          "report_storm", seen.key.segment(), seen.key.port,
+          fmt::format("{} ({}) is behind a Report storm: at least {} a second, last {} ago.", seen.key.address.text(),
+                      seen.detail.mac.text(), seen.detail.at_least_per_second, seconds(findings.now - seen.last)));
+    }
+  }
+}
+
+void report_loop(PortId port, Findings& findings) {
+  const LoopGuard::Block& block = findings.bridge.loops().block(port);
+  findings.add(
+      "loop", block.vlan, port,
+      fmt::format("The port has been blocked for {}, because {}. Remove the cable that closes the loop; {}.",
+                  seconds(findings.now - block.since),
+                  block.other == port ? "its own probes come back to it"
+                                      : "it forms a loop with " + findings.console.engine.port_name(block.other),
+                  block.retry_at == kNever
+                      ? "then run clear loops"
+                      : "it is tried again in " + seconds(std::max(block.retry_at - findings.now, 0ms))));
+}
+
+// The sender with the most samples, among those of the latest storm.
+void report_flooder(PortId port, Findings& findings) {
+  const auto& flooders = findings.bridge.recorder().evidence.flooders[port];
+  Time latest{};
+  for (const auto& seen : flooders) latest = std::max(latest, seen.last);
+  const auto worst = std::max_element(flooders.begin(), flooders.end(), [&](const auto& a, const auto& b) {
+    return std::pair(a.last + 2s > latest, a.count) < std::pair(b.last + 2s > latest, b.count);
+  });
+  if (worst == flooders.end() || !findings.is_recent(latest)) return;
+  findings.add(
+      "storm", worst->detail, port,
+      fmt::format(
+          "{} sends most of a storm of broadcast or other flooded frames, last {} ago. storm-limit has dropped {}.",
+          worst->key.text(), seconds(findings.now - latest),
+          findings.console.lifetime_counts(port)[Counter::drop_storm]));
+}
+
+}  // namespace
+
+void examine_ports(Findings& findings) {
+  for (const PortId port : findings.console.engine.ports()) {
+    const PortState state = findings.bridge.state(port);
+    if (state == PortState::blocked) report_loop(port, findings);
+    if (state == PortState::down || state == PortState::absent)
+      findings.add("link_down", kNoVlan, port, "The link is down.");
+    report_flooder(port, findings);
+  }
+  examine_unrest(findings);
+}
+
+}  // namespace mldsnoop
