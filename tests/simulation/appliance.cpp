@@ -1,5 +1,6 @@
 #include "tests/simulation/appliance.h"
 
+#include "common/wire/loop_probe.h"
 #include "tests/unit/test_switch.h"
 
 namespace mldsnoop::simulation {
@@ -22,7 +23,14 @@ void Appliance::boot() {
   alive = true;
   booted_ = network.now();
   program_ = std::make_unique<Program>(*this, [this](PortId port, Bytes frame) {
-    network.send(*this, port, frame);
+    // Frames take no time here, so a loop that carried any others would never end.
+    if (load<MacAddress>(frame.data()) != wire::LoopProbe::kReceiver) {
+      network.send(*this, port, frame);
+    } else if (looped.contains(port)) {
+      network.at(network.now() + 1ms, [this, port, probe = Buffer(frame.begin(), frame.end())] {
+        if (alive) receive(port, probe);
+      });
+    }
     return true;
   });
   act([this](VirtualSwitch& device) {
@@ -42,6 +50,13 @@ void Appliance::see_link(PortId port, bool up) {
   if (!alive) return;
   act([&](VirtualSwitch& device) {
     device.engine().bridge().set_link(port, up);
+    device.settle();
+  });
+}
+
+void Appliance::fail_over(PortId port) {
+  act([&](VirtualSwitch& device) {
+    device.engine().bridge().fail_over(port, true);
     device.settle();
   });
 }

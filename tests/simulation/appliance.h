@@ -16,6 +16,7 @@ class Appliance final : public Node {
   void boot();
   void crash();
   void see_link(PortId port, bool up);
+  void fail_over(PortId port);
   // Returns the answer in JSON. Throws if the command fails.
   std::string run(const std::string& command);
 
@@ -25,6 +26,8 @@ class Appliance final : public Node {
 
   std::string settings;  // its configuration file
   bool is_short_of_room = false;
+  bool lacks_a_port = false;
+  PortSet looped;  // their probes come back
 
  private:
   struct Program final : mldsnoop::Host {

@@ -38,7 +38,7 @@ void Faults::start_losing() {
 
 void Faults::cause_one() {
   if (network_.percent(50)) start_losing();
-  switch (network_.below(12)) {
+  switch (network_.below(15)) {
     case 0:
     case 1:
     case 2: return flap_link();
@@ -48,6 +48,9 @@ void Faults::cause_one() {
     case 6: return move_host();
     case 7: return send_stray_queries();
     case 8: return announce_topology_change(*network_.one_of(site_.listeners));
+    case 9:
+    case 10:
+    case 11: return disturb_port();
     default: return run_command();
   }
 }
@@ -120,6 +123,50 @@ void Faults::flap_link() {
   }
   judge_.excuse({.until = noticed.value_or(back) + recovery(noticed.has_value()), .link = &link});
   note_silence(noticed.value_or(back));
+}
+
+// The far end notices none of these.
+void Faults::disturb_port() {
+  enum Kind : uint8_t { detached, disabled, blocked, failed_over };
+  Appliance& appliance = *network_.one_of(site_.appliances);
+  const auto port = static_cast<PortId>(network_.below(appliance.links.size()));
+  const auto kind = static_cast<Kind>(network_.below(4));
+  const Time mended = network_.now() + (kind == failed_over ? network_.up_to(200ms) : outage());
+  // Until the next retry finds no more probes.
+  const Time back = mended + (kind == blocked ? 3s : 0s);
+  Link* link = appliance.links[port];
+  if (link == nullptr || appliance.links.size() == 1 || claimed_[link] > network_.now() ||
+      !claim(&appliance, back + 1ms))
+    return;
+  claim(link, back + 1ms);
+  const std::string name = fmt::format("p{}", port);
+  const auto later = [&](Time time, const std::string& line) {
+    network_.at(time, [this, &appliance, line] { command(appliance, line); });
+  };
+  if (kind == detached) {
+    command(appliance, "port detach " + name);
+    appliance.lacks_a_port = true;
+    later(back, "reload saved.conf");
+    network_.at(back, [&appliance] { appliance.lacks_a_port = false; });
+  } else if (kind == disabled) {
+    command(appliance, "set port " + name + " enabled off");
+    later(back, "set port " + name + " enabled on");
+  } else if (kind == blocked) {
+    appliance.looped.set(port);
+    command(appliance, "set port " + name + " loop-recovery 1s");
+    command(appliance, "set port " + name + " loop-protection on");
+    network_.at(mended, [&appliance] { appliance.looped = {}; });
+    later(back, "set port " + name + " loop-protection off");
+  } else {
+    network_.tell(appliance.name + " loses the active member of " + name);
+    link->carries = false;
+    network_.at(back, [&appliance, link, port] {
+      link->carries = true;
+      appliance.fail_over(port);
+    });
+  }
+  judge_.excuse({.until = back + recovery(true), .link = link});
+  note_silence(back);
 }
 
 void Faults::restart_appliance() {
@@ -240,7 +287,7 @@ void Faults::command(Appliance& appliance, const std::string& line) {
 
 void Faults::run_command() {
   Appliance& appliance = *network_.one_of(site_.appliances);
-  if (!appliance.alive) return;
+  if (!appliance.alive || appliance.lacks_a_port) return;
   const std::array lines{"clear groups",           "clear groups port p0",   "clear mac",
                          "reload saved.conf",      "set querier on",         "set querier off",
                          "set snooping on",        "set snooping off",       "set fast-leave off",

@@ -17,6 +17,7 @@ class Faults {
 
  private:
   void flap_link();
+  void disturb_port();
   void restart_appliance();
   void stop_appliance();
   void kill_router();

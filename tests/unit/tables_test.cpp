@@ -7,7 +7,7 @@
 #include "common/deadline_queue.h"
 #include "common/room.h"
 #include "controlplane/snooping/entry_table.h"
-#include "dataplane/device/device_set.h"
+#include "dataplane/device/queue_assignment.h"
 #include "tests/unit/frames.h"
 
 namespace mldsnoop {
@@ -157,7 +157,9 @@ TEST(Room, OnePortCannotTakeTheOthersReserve) {
 }
 
 TEST(QueueAssignment, SpreadsQueuesOverTheWorkersOfTheDevicesNode) {
-  const auto layout = assign_queues({{2, 4, 1}, {1, 1, std::nullopt}, {3, 4, 0}}, {0, 0, 1, 1});
+  std::vector<PortLayout> layout;
+  for (const QueueNeeds& port : {QueueNeeds{2, 4, 1}, {1, 1, std::nullopt}, {3, 4, 0}})
+    layout.push_back(assign_queues(port, layout, {0, 0, 1, 1}));
   EXPECT_EQ(layout[0].rx_workers, (std::vector<unsigned>{2, 3}));
   EXPECT_EQ(layout[1].rx_workers, (std::vector<unsigned>{0}));
   EXPECT_EQ(layout[2].rx_workers, (std::vector<unsigned>{1, 0, 1}));
