@@ -125,7 +125,7 @@ def mldsnoop(
 
 
 def open_vswitch(cleanup: contextlib.ExitStack, seconds: float, name: str) -> Figures:
-    mix, peer = load(name), OpenVswitch(switch_namespace(cleanup), cleanup)
+    mix, peer = load(name), OpenVswitch(switch_namespace(cleanup))
     for port, joins in mix.joins.items():
         peer.add_port(f"out{port}", mix.output(cleanup, port), mix.pvid(port))
         groups: dict[tuple[int | None, str], list[str]] = defaultdict(list)

@@ -10,6 +10,7 @@ import subprocess
 from pathlib import Path
 from typing import Iterator, Mapping, Sequence
 
+from lab import open_vswitch
 from lab.appliance import PEERS, end_process, scratch_folder
 from lab.network import Namespace, wait_for
 
@@ -76,76 +77,23 @@ class Testpmd:
         return int((json.loads(self.telemetry.recv(65536))["/ethdev/stats"] or {}).get("opackets", 0))
 
 
-class OpenVswitch:
-    """One snooping bridge, br0, in the DPDK datapath."""
+class OpenVswitch(open_vswitch.OpenVswitch):
+    """It snoops, in the DPDK datapath."""
 
-    def __init__(self, space: Namespace, cleanup: contextlib.ExitStack) -> None:
-        folder = scratch_folder(cleanup)
-        self.control = folder / "control"
-        self.environment = {
-            **os.environ,
-            **{f"OVS_{name}DIR": str(folder) for name in ("RUN", "LOG", "DB", "SYSCONF")},
-            "RUNTIME_DIRECTORY": str(folder),
-        }
-        self.run("ovsdb-tool", "create", str(folder / "db"), str(PEERS / "usr/share/openvswitch/vswitch.ovsschema"))
-        start(
-            space,
-            cleanup,
-            [str(PEERS / "usr/sbin/ovsdb-server"), str(folder / "db"), f"--remote=punix:{folder}/db.sock"],
-            folder,
-            self.environment,
-        )
-        wait_for((folder / "db.sock").exists, "Open vSwitch's database")
-        self.run(
-            "ovs-vsctl",
-            "--no-wait",
-            "init",
-            "--",
-            "set",
-            "Open_vSwitch",
-            ".",
+    def __init__(self, space: Namespace) -> None:
+        program = str(PEERS / "usr/lib/openvswitch-switch-dpdk/ovs-vswitchd-dpdk")
+        settings = [
             "other_config:dpdk-init=true",
             "other_config:dpdk-extra=--in-memory --no-pci",
             "other_config:per-port-memory=true",
             f"other_config:dpdk-lcore-mask={1 << CONTROL_CORE:x}",
             f"other_config:pmd-cpu-mask={1 << WORKER_CORE:x}",
+        ]
+        super().__init__(space, ["taskset", "-c", f"{CONTROL_CORE},{WORKER_CORE}", program], settings)
+        self.configure(
+            "set bridge br0 mcast_snooping_enable=true other_config:mcast-snooping-table-size=100000 "
+            "other_config:mcast-snooping-disable-flood-unregistered=true"
         )
-        start(
-            space,
-            cleanup,
-            [
-                "taskset",
-                "-c",
-                f"{CONTROL_CORE},{WORKER_CORE}",
-                str(PEERS / "usr/lib/openvswitch-switch-dpdk/ovs-vswitchd-dpdk"),
-                f"--unixctl={self.control}",
-            ],
-            folder,
-            self.environment,
-        )
-        self.run(
-            "ovs-vsctl",
-            "add-br",
-            "br0",
-            "--",
-            "set",
-            "bridge",
-            "br0",
-            "datapath_type=netdev",
-            "mcast_snooping_enable=true",
-            "other_config:mcast-snooping-table-size=100000",
-            "other_config:mcast-snooping-disable-flood-unregistered=true",
-        )
-
-    def run(self, program: str, *words: str) -> str:
-        return subprocess.run(
-            [PEERS / "usr/bin" / program, *words],
-            env=self.environment,
-            check=True,
-            capture_output=True,
-            text=True,
-            timeout=60,
-        ).stdout
 
     def add_port(self, name: str, device: str, access_vlan: int | None = None) -> None:
         self.run(
@@ -164,10 +112,10 @@ class OpenVswitch:
 
     def receive(self, port: str, frame: bytes) -> None:
         """A trace of a whole frame learns from it, which packet-out does not."""
-        self.run("ovs-appctl", f"--target={self.control}", "ofproto/trace", "br0", f"in_port={port}", frame.hex())
+        self.ask("ofproto/trace", "br0", f"in_port={port}", frame.hex())
 
     def records(self) -> int:
-        listing = self.run("ovs-appctl", f"--target={self.control}", "mdb/show", "br0")
+        listing = self.ask("mdb/show", "br0")
         return listing.count("ff15:") + listing.count(" 239.")
 
     def packets(self, direction: str, ports: Sequence[str]) -> int:

@@ -26,7 +26,7 @@ def start_switch(cleanup: contextlib.ExitStack, space: Namespace, kind: str) -> 
         space.ip("link set br0 up")
         wait_for(lambda: space.run("bridge", "link").count("state forwarding") == len(PORTS), "the bridge to forward")
     elif kind == "ovs":
-        peer = OpenVswitch(space, cleanup)
+        peer = OpenVswitch(space)
         for number, port in enumerate(PORTS):
             peer.add_port(port, f"net_af_packet{number},iface={port}")
     else:

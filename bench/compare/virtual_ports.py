@@ -106,7 +106,7 @@ def mldsnoop(cleanup: contextlib.ExitStack, seconds: float, traffic: str, output
 
 
 def open_vswitch(cleanup: contextlib.ExitStack, seconds: float, traffic: str, outputs: int = 1) -> Figures:
-    peer = OpenVswitch(switch_namespace(cleanup), cleanup)
+    peer = OpenVswitch(switch_namespace(cleanup))
     ports = devices(cleanup, traffic, outputs)
     listeners = [name for name in ports if name != "in"]
     for name in listeners:

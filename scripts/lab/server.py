@@ -52,7 +52,13 @@ class Server:
     """
 
     def __init__(
-        self, cleanup: contextlib.ExitStack, lab: Path, models: Sequence[str], cores: int = 4, iommu: bool = True
+        self,
+        cleanup: contextlib.ExitStack,
+        lab: Path,
+        models: Sequence[str],
+        cores: int = 4,
+        iommu: bool = True,
+        more_options: Sequence[str] = (),
     ) -> None:
         self.space, self.folder = switch_namespace(cleanup, "server"), scratch_folder(cleanup)
         names = [f"{model}-{number}" for number, model in enumerate(models)]
@@ -64,14 +70,16 @@ class Server:
             f"-drive file={lab}/disk,format=raw,if=virtio,snapshot=on",
             f"-chardev socket,id=agent,path={self.folder}/agent,server=on,wait=on",
             "-device virtio-serial -device virtserialport,chardev=agent,name=agent",
+            *more_options,
         ]
+        self._models = dict(zip(names, models))
         # A root port of its own gives each card an IOMMU group and a fixed address.
         for number, (name, model) in enumerate(zip(names, models)):
             options += [
                 f"-netdev tap,id={name},ifname={name},script=no,downscript=no,vhost=off"
                 + (",queues=2" if model == "virtio" else ""),
                 f"-device pcie-root-port,id=slot{number},chassis={number + 1},addr={number + 8:x}",
-                f"-device {MODELS[model]},bus=slot{number},netdev={name},mac=52:54:00:00:00:{number:02x},romfile=",
+                f"-device {self._card_device(name)}",
             ]
         kernel_options = "console=ttyS0 quiet mitigations=off intel_iommu=on iommu=pt"
         with self.space.entered(), (self.folder / "log").open("w") as log:
@@ -92,13 +100,26 @@ class Server:
         ]
         self._wait_for_boot()
 
+    def _card_device(self, name: str) -> str:
+        number = list(self._models).index(name)
+        place = f"id=card{number},bus=slot{number},netdev={name}"
+        return f"{MODELS[self._models[name]]},{place},mac=52:54:00:00:00:{number:02x},romfile="
+
+    def unplug(self, card: Card) -> None:
+        """Asks the guest to give the card up, and waits until it has."""
+        self._tell_qemu("device_del", id=f"card{self.cards.index(card)}")
+        wait_for(lambda: self.attempt(f"test -e /sys/bus/pci/devices/{card.address}")[0], "the card to go", 90)
+
+    def plug_in(self, card: Card) -> None:
+        self._tell_qemu("human-monitor-command", **{"command-line": f"device_add {self._card_device(card.name)}"})
+
     def _wait_for_boot(self) -> None:
         while b"booted" not in (line := self._agent.readline()):
             if not line:
                 raise RuntimeError(f"QEMU has ended: {(self.folder / 'log').read_text()}")
         self.attempt("systemctl is-system-running --wait")
 
-    def _tell_qemu(self, command: str, **arguments: object) -> None:
+    def _tell_qemu(self, command: str, /, **arguments: object) -> None:
         self._monitor.write(json.dumps({"execute": command, "arguments": arguments}).encode() + b"\n")
         self._monitor.flush()
         while "event" in (answer := json.loads(self._monitor.readline())):

@@ -1,9 +1,7 @@
 """Upgrades, reboots and machines without an IOMMU. Each test boots a server of its own."""
-import time
 
-from streams import PATIENCE, TIMERS, assert_snoops, start, wait_until_pruning
+from streams import TIMERS, assert_snoops, start, wait_until_pruning
 
-from lab.network import wait_for
 from lab.server import Server
 
 CONFIGURATION = "/etc/mldsnoop/mldsnoopd.conf"
@@ -45,8 +43,8 @@ def test_cards_in_use_are_refused_and_no_iommu_takes_an_opt_in(cleanup, lab, pac
 
     def refusal(settings):
         server.configure(server.cards, {**TIMERS, **settings})
-        assert server.attempt("systemctl restart mldsnoopd")[0] != 0
-        return [line for line in server.journal().splitlines() if line.startswith("mldsnoopd:")][-1]
+        server.run("systemctl restart mldsnoopd")
+        return " ".join(row["text"] for row in server.ask("diagnose")["findings"] if row["kind"] == "absent")
 
     assert "has no IOMMU" in refusal({})
     opt_in = {"allow-no-iommu": "on"}
@@ -55,19 +53,16 @@ def test_cards_in_use_are_refused_and_no_iommu_takes_an_opt_in(cleanup, lab, pac
     assert f"{interface} has the address 192.0.2.1" in refusal(opt_in)
     server.run(f"ip -4 address flush dev {interface}; ip route add 2001:db8:5::/48 dev {interface} table 7")
     assert f"{interface} has a route to 2001:db8:5::" in refusal(opt_in)
-    assert [server.driver_of(card) for card in server.cards] == ["e1000", "e1000e"]
+    assert server.driver_of(server.cards[1]) == "e1000e"
+    assert "CAP_SYS_RAWIO" in server.journal()
 
-    restarts = int(server.unit("NRestarts"))
-    time.sleep(20)
-    assert 2 <= int(server.unit("NRestarts")) - restarts <= 7
-
-    server.run("ip -6 route flush table 7")
-    wait_for(lambda: "CAP_SYS_RAWIO" in server.journal(), "the advice on capabilities", PATIENCE)
     drop_in = "/etc/systemd/system/mldsnoopd.service.d"
     server.run(
         f"mkdir {drop_in}; cat > {drop_in}/override.conf; systemctl daemon-reload",
         b"[Service]\nCapabilityBoundingSet=CAP_SYS_ADMIN CAP_SYS_RAWIO\n",
     )
-    wait_for(lambda: server.unit("SubState") == "running", "it to start by itself", PATIENCE)
+    assert "has a route" in refusal(opt_in)
+    # The card is taken once it is free, with no restart.
+    server.run("ip -6 route flush table 7")
     wait_until_pruning(server)
     assert_snoops(server, *server.cards)

@@ -104,7 +104,7 @@ def test_filters(replay, words, expected):
         ("show ports now", "unexpected"),
         ("set querier", "needs a value"),
         ("set query-interval 5", "must be less than"),
-        ("set port.p0.device eth9", "needs a restart"),
+        ("set workers 2", "needs a restart"),
     ],
 )
 def test_a_refused_command_says_why_and_changes_nothing(replay, command, message):
