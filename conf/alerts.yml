@@ -34,6 +34,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Port {{ $labels.port }} has lost its link"
+      - alert: MldsnoopLoop
+        expr: mldsnoop_port_blocked == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Port {{ $labels.port }} is blocked, as it is part of a loop"
       - alert: MldsnoopFlooding
         expr: >-
           (mldsnoop_vlan_pruning == 0 and max_over_time(mldsnoop_vlan_pruning[1d]) == 1)
