@@ -11,10 +11,10 @@
 #include "common/text.h"
 #include "common/wire/layout.h"
 #include "controlplane/app/command_line.h"
+#include "controlplane/capture/capture_file.h"
+#include "controlplane/capture/capture_writer.h"
 #include "controlplane/config/values.h"
 #include "controlplane/console/reply.h"
-#include "controlplane/replay/capture_file.h"
-#include "controlplane/replay/capture_writer.h"
 
 namespace mldsnoop {
 namespace {

@@ -9,8 +9,8 @@
 #include "common/descriptor.h"
 #include "common/errors.h"
 #include "controlplane/app/command_line.h"
+#include "controlplane/capture/capture_file.h"
 #include "controlplane/config/values.h"
-#include "controlplane/replay/capture_file.h"
 
 namespace mldsnoop {
 namespace {

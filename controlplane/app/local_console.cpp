@@ -4,7 +4,7 @@
 #include <sys/socket.h>
 
 #include "common/errors.h"
-#include "controlplane/console/terminal.h"
+#include "controlplane/service/terminal.h"
 
 namespace mldsnoop {
 

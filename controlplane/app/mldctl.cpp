@@ -2,10 +2,10 @@
 
 #include "common/text.h"
 #include "controlplane/app/command_line.h"
-#include "controlplane/console/protocol.h"
-#include "controlplane/console/terminal.h"
-#include "controlplane/console/unix_socket.h"
 #include "controlplane/console/value.h"
+#include "controlplane/service/protocol.h"
+#include "controlplane/service/terminal.h"
+#include "controlplane/service/unix_socket.h"
 
 namespace mldsnoop {
 namespace {

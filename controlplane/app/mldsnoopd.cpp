@@ -7,7 +7,7 @@
 #include "controlplane/app/command_line.h"
 #include "controlplane/app/device_specs.h"
 #include "controlplane/app/preparation.h"
-#include "controlplane/console/protocol.h"
+#include "controlplane/service/protocol.h"
 
 namespace mldsnoop {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "common/checksum.h"
 #include "common/version.h"
-#include "controlplane/console/diagnosis.h"
+#include "controlplane/diagnosis/diagnosis.h"
 #include "dataplane/device/eal.h"
 
 namespace mldsnoop {

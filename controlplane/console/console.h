@@ -2,9 +2,9 @@
 #pragma once
 
 #include "controlplane/console/grammar.h"
-#include "controlplane/console/host.h"
 #include "controlplane/console/live_capture.h"
 #include "controlplane/console/reply.h"
+#include "controlplane/engine/host.h"
 
 namespace mldsnoop {
 

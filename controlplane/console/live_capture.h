@@ -1,10 +1,10 @@
 // The capture command: MLD in and out, with port and verdict, to a bounded pcapng file.
 #pragma once
 
-#include "controlplane/console/host.h"
+#include "controlplane/capture/capture_writer.h"
 #include "controlplane/console/reply.h"
 #include "controlplane/engine/engine.h"
-#include "controlplane/replay/capture_writer.h"
+#include "controlplane/engine/host.h"
 
 namespace mldsnoop {
 

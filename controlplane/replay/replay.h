@@ -1,8 +1,8 @@
 // Runs captured traffic through the switch on a virtual clock, with console commands at set times.
 #pragma once
 
-#include "controlplane/console/host.h"
 #include "controlplane/console/reply.h"
+#include "controlplane/engine/host.h"
 #include "controlplane/engine/virtual_switch.h"
 #include "controlplane/replay/traffic.h"
 

@@ -4,9 +4,9 @@
 
 #include "common/text.h"
 #include "controlplane/config/text_file.h"
-#include "controlplane/console/diagnosis.h"
 #include "controlplane/console/events.h"
 #include "controlplane/console/show_streams.h"
+#include "controlplane/diagnosis/diagnosis.h"
 #include "controlplane/insight/notice_text.h"
 #include "controlplane/insight/ranked_streams.h"
 #include "controlplane/replay/html_report.h"

@@ -5,8 +5,8 @@
 #include <functional>
 #include <set>
 
+#include "controlplane/capture/capture_file.h"
 #include "controlplane/config/config.h"
-#include "controlplane/replay/capture_file.h"
 
 namespace mldsnoop {
 

@@ -1,6 +1,6 @@
 #include "controlplane/service/web.h"
 
-#include "controlplane/console/metrics.h"
+#include "controlplane/service/metrics.h"
 #include "controlplane/service/status_page.h"
 
 namespace mldsnoop {

@@ -2,7 +2,7 @@
 #include <sys/mman.h>
 
 #include "common/errors.h"
-#include "controlplane/replay/capture_file.h"
+#include "controlplane/capture/capture_file.h"
 #include "controlplane/replay/html_report.h"
 #include "tests/fuzz/fuzzing.h"
 

@@ -2,8 +2,8 @@
 #include <fmt/core.h>
 #include <gtest/gtest.h>
 
-#include "controlplane/console/diagnosis.h"
-#include "controlplane/console/metrics.h"
+#include "controlplane/diagnosis/diagnosis.h"
+#include "controlplane/service/metrics.h"
 #include "controlplane/service/status_page.h"
 #include "tests/unit/test_switch.h"
 

@@ -1,4 +1,4 @@
-#include "controlplane/replay/capture_writer.h"
+#include "controlplane/capture/capture_writer.h"
 
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -8,7 +8,7 @@
 #include "common/descriptor.h"
 #include "common/errors.h"
 #include "common/text.h"
-#include "controlplane/replay/capture_format.h"
+#include "controlplane/capture/capture_format.h"
 
 namespace mldsnoop {
 namespace {

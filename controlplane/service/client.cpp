@@ -1,4 +1,4 @@
-#include "controlplane/console/client.h"
+#include "controlplane/service/client.h"
 
 #include <fmt/core.h>
 #include <sys/socket.h>
@@ -9,7 +9,7 @@
 #include "common/errors.h"
 #include "common/text.h"
 #include "controlplane/config/text_file.h"
-#include "controlplane/console/protocol.h"
+#include "controlplane/service/protocol.h"
 
 namespace mldsnoop {
 

@@ -1,4 +1,4 @@
-#include "controlplane/console/terminal.h"
+#include "controlplane/service/terminal.h"
 
 #include <fmt/core.h>
 #include <histedit.h>

@@ -1,4 +1,4 @@
-#include "controlplane/console/metrics.h"
+#include "controlplane/service/metrics.h"
 
 #include <fmt/core.h>
 

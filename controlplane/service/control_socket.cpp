@@ -1,4 +1,4 @@
-#include "controlplane/console/control_socket.h"
+#include "controlplane/service/control_socket.h"
 
 #include <fcntl.h>
 #include <fmt/core.h>
@@ -10,8 +10,8 @@
 
 #include "common/errors.h"
 #include "common/text.h"
-#include "controlplane/console/protocol.h"
-#include "controlplane/console/unix_socket.h"
+#include "controlplane/service/protocol.h"
+#include "controlplane/service/unix_socket.h"
 
 namespace mldsnoop {
 namespace {

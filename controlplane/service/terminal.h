@@ -1,7 +1,7 @@
 // The prompt: line editing, history, Tab and ?, on libedit.
 #pragma once
 
-#include "controlplane/console/client.h"
+#include "controlplane/service/client.h"
 
 namespace mldsnoop {
 

@@ -2,7 +2,7 @@
 #include <fmt/core.h>
 
 #include "common/text.h"
-#include "controlplane/console/findings.h"
+#include "controlplane/diagnosis/findings.h"
 #include "controlplane/insight/stream_text.h"
 
 namespace mldsnoop {

@@ -1,9 +1,9 @@
-#include "controlplane/console/diagnosis.h"
+#include "controlplane/diagnosis/diagnosis.h"
 
 #include <fmt/core.h>
 
-#include "controlplane/console/findings.h"
 #include "controlplane/console/vlan_rows.h"
+#include "controlplane/diagnosis/findings.h"
 #include "controlplane/insight/notice_text.h"
 
 namespace mldsnoop {

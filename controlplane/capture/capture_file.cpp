@@ -1,4 +1,4 @@
-#include "controlplane/replay/capture_file.h"
+#include "controlplane/capture/capture_file.h"
 
 #include <fcntl.h>
 #include <fmt/core.h>
@@ -12,7 +12,7 @@
 #include "common/text.h"
 #include "common/wire/build.h"
 #include "common/wire/inspect.h"
-#include "controlplane/replay/capture_format.h"
+#include "controlplane/capture/capture_format.h"
 
 namespace mldsnoop {
 namespace {

@@ -1,4 +1,4 @@
-#include "controlplane/replay/capture_reader.h"
+#include "controlplane/capture/capture_reader.h"
 
 #include <fmt/core.h>
 #include <unistd.h>
@@ -8,7 +8,7 @@
 #include <array>
 
 #include "common/errors.h"
-#include "controlplane/replay/capture_format.h"
+#include "controlplane/capture/capture_format.h"
 
 namespace mldsnoop {
 namespace {

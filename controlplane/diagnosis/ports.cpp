@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "controlplane/console/findings.h"
+#include "controlplane/diagnosis/findings.h"
 
 namespace mldsnoop {
 namespace {

@@ -1,7 +1,7 @@
 // Collects the rows of `diagnose`.
 #pragma once
 
-#include "controlplane/console/diagnosis.h"
+#include "controlplane/diagnosis/diagnosis.h"
 
 namespace mldsnoop {
 

@@ -4,7 +4,7 @@
 #include <map>
 
 #include "common/descriptor.h"
-#include "controlplane/replay/capture_reader.h"
+#include "controlplane/capture/capture_reader.h"
 
 namespace mldsnoop {
 
