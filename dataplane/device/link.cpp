@@ -33,6 +33,7 @@ void Link::probe() {
       if (const auto driver = card.driver_to_bind(workshop_.allow_no_iommu)) card.bind(*driver);
     }
     check_device_is_there(spec_);
+    if (spec_.kind == Kind::pci) insertion_ = PciCard(spec_.name).insertion();
     device_ = std::make_unique<Device>(spec_, workshop_.eal, workshop_.workers);
   });
 }
@@ -97,7 +98,7 @@ void Link::mend(const ShutOutWorkers& shut_out_workers, unsigned node) {
 
 void Link::try_to_open(unsigned node) {
   // Whoever has unbound a card wants to keep it, until it is bound again or has been out of its slot.
-  if (const PciCard card(spec_.name); was_asked_back_ && card.exists() && !card.is_ready()) return;
+  if (const PciCard card(spec_.name); was_asked_back_ && card.insertion() == insertion_ && !card.is_ready()) return;
   was_asked_back_ = false;
   try {
     probe();

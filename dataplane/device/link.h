@@ -63,6 +63,7 @@ class Link {
   bool is_stale_ = false;  // it is open and must be closed
   bool is_gone_ = false;   // it must be released
   bool was_asked_back_ = false;
+  std::optional<uint64_t> insertion_;  // of the card that was last opened
   Clock::time_point next_attempt_;
 };
 

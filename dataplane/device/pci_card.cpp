@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 #include <linux/capability.h>
 #include <spawn.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
@@ -63,6 +64,11 @@ PciCard::PciCard(std::string address, const fs::path& bus)
     : address_(std::move(address)), bus_(bus), folder_(bus / "devices" / address_) {}
 
 bool PciCard::exists() const { return fs::exists(folder_); }
+
+std::optional<uint64_t> PciCard::insertion() const {
+  struct stat status{};
+  return stat(folder_.c_str(), &status) == 0 ? std::optional<uint64_t>(status.st_ino) : std::nullopt;
+}
 
 bool PciCard::has_iommu() const { return fs::exists(folder_ / "iommu_group"); }
 

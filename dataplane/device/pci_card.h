@@ -12,6 +12,8 @@ class PciCard {
   explicit PciCard(std::string address, const std::filesystem::path& bus = "/sys/bus/pci");
 
   bool exists() const;
+  // A number that changes each time that a card is put into the slot; nothing while it is empty.
+  std::optional<uint64_t> insertion() const;
   // The kernel's driver, or empty.
   std::string driver() const;
   // Whether it is bound to one that DPDK can use.

@@ -24,7 +24,11 @@ def wait_until_pruning(server):
         links = {port["link"] for port in server.ask("show ports")["ports"]}
         return links == {"up"} and not any(row["flooded"] for row in server.ask("show vlans")["vlans"])
 
-    wait_for(is_pruning, "the links to come up and flooding to end", PATIENCE)
+    try:
+        wait_for(is_pruning, "the links to come up and flooding to end", PATIENCE)
+    except TimeoutError:
+        print(server.attempt("mldctl show ports; mldctl diagnose; lspci -k; journalctl -b -n 50")[1])
+        raise
 
 
 def start(server, cards, settings=None):
