@@ -68,12 +68,15 @@ std::string GroupPrefix::text() const {
 }
 
 std::optional<MacAddress> MacAddress::parse(std::string_view text) {
+  // In six, three or two groups, or one.
+  const size_t group = std::min(text.size(), text.find_first_of(":-."));
+  if (group == 0 || group % 2 != 0 || 12 % group != 0 || text.size() != 12 + 12 / group - 1) return std::nullopt;
   MacAddress mac;
-  if (text.size() != 17) return std::nullopt;
   for (size_t i = 0; i < mac.bytes.size(); ++i) {
+    const size_t at = 2 * i + 2 * i / group;
     unsigned octet = 0;
-    if (!parse_whole(text.substr(3 * i, 2), octet, 16)) return std::nullopt;
-    if (i > 0 && text[3 * i - 1] != ':' && text[3 * i - 1] != '-') return std::nullopt;
+    if (!parse_whole(text.substr(at, 2), octet, 16)) return std::nullopt;
+    if (i > 0 && 2 * i % group == 0 && text.find_first_of(":-.", at - 1) != at - 1) return std::nullopt;
     mac.bytes[i] = static_cast<uint8_t>(octet);
   }
   return mac;

@@ -1,8 +1,10 @@
 #include "common/text.h"
 
 #include <algorithm>
+#include <array>
 #include <charconv>
 #include <numeric>
+#include <utility>
 
 namespace mldsnoop {
 namespace {
@@ -89,17 +91,56 @@ std::string quote(std::string_view text) {
       .append(text.size() > kLongestQuotation ? "...\"" : "\"");
 }
 
-std::string nearest(std::string_view word, const std::vector<std::string>& candidates) {
+std::vector<std::string> close_to(std::string_view word, const std::vector<std::string>& candidates) {
+  constexpr size_t kMostOffered = 4;
   const std::string typed = lower_case(word.substr(0, kLongestQuotation));
-  std::string best;
-  size_t fewest = SIZE_MAX;
+  std::vector<std::string> best;
+  size_t fewest = typed.size() < 3 ? 0 : typed.size() < 8 ? 1 : 2;
   for (const std::string& candidate : candidates) {
     const size_t edits = edit_distance(typed, lower_case(candidate));
-    if (edits >= fewest) continue;
-    fewest = edits;
-    best = candidate;
+    if (edits > fewest) continue;
+    if (std::exchange(fewest, edits) != edits) best.clear();
+    best.push_back(candidate);
   }
-  return best;
+  if (best.empty() && typed.size() >= 4) {
+    std::copy_if(candidates.begin(), candidates.end(), std::back_inserter(best),
+                 [&](const std::string& each) { return lower_case(each).find(typed) != std::string::npos; });
+  }
+  return best.size() <= kMostOffered ? best : std::vector<std::string>();
+}
+
+std::string advice(std::string_view word, const std::vector<std::string>& candidates, const std::string& otherwise) {
+  const std::vector<std::string> close = close_to(word, candidates);
+  if (!close.empty()) return "did you mean \"" + join(close, "\" or \"") + "\"?";
+  return otherwise.empty() ? "expected one of: " + join(candidates, ", ") : otherwise;
+}
+
+std::string wrapped(std::string_view line, size_t width) {
+  size_t indent = std::min(line.find_first_not_of(' '), width / 2) + 2;
+  for (size_t at = 2; at < std::min(line.size(), width / 2 + 1); ++at) {
+    if (line[at] != ' ' && line.substr(at - 2, 2) == "  ") indent = at;
+  }
+  std::string text;
+  // Counting bytes errs toward short lines.
+  for (size_t room = width; line.size() > room; room = width - indent) {
+    const size_t start = line.find_first_not_of(' ');
+    size_t gap = line.rfind(' ', room);
+    if (gap == std::string_view::npos || gap < start) gap = line.find(' ', start);
+    if (gap == std::string_view::npos || trim(line.substr(gap)).empty()) break;
+    text.append(line.substr(0, line.find_last_not_of(' ', gap) + 1));
+    line = trim(line.substr(gap));
+    indent = std::min(indent, width - std::min(width, std::min(line.size(), line.find(' '))));
+    text.append("\n").append(indent, ' ');
+  }
+  return text.append(line);
+}
+
+std::string decimal(double number) {
+  std::array<char, 320> digits;
+  std::string text(digits.data(), std::to_chars(digits.begin(), digits.end(), number, std::chars_format::fixed, 3).ptr);
+  text.erase(text.find_last_not_of('0') + 1);
+  if (text.ends_with('.')) text.pop_back();
+  return text;
 }
 
 std::optional<uint64_t> parse_whole_number(std::string_view text) {

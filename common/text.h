@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "common/time.h"
+
 namespace mldsnoop {
 
 std::string_view trim(std::string_view text);
@@ -20,8 +22,18 @@ std::string printable(std::string_view text);
 // Printable, shortened, and in quotation marks: the way messages repeat what they were given.
 std::string quote(std::string_view text);
 
-// The candidate that is the fewest edits away.
-std::string nearest(std::string_view word, const std::vector<std::string>& candidates);
+// The candidates that are a slip of the fingers away, or else those that hold the word.
+std::vector<std::string> close_to(std::string_view word, const std::vector<std::string>& candidates);
+// `did you mean "x"?` if any are close, and else `otherwise`, which by default lists them all.
+std::string advice(std::string_view word, const std::vector<std::string>& candidates,
+                   const std::string& otherwise = "");
+
+// Breaks a line at spaces, under the last column that starts in its left half. It ends in no newline.
+std::string wrapped(std::string_view line, size_t width);
+// With at most three decimals.
+std::string decimal(double number);
+// As in "268.5 s".
+inline std::string seconds(Duration duration) { return decimal(to_seconds(duration)) + " s"; }
 
 // Digits only.
 std::optional<uint64_t> parse_whole_number(std::string_view text);
