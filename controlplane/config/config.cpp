@@ -18,14 +18,28 @@ std::string section_of(const SettingKey& key) {
   return key.port ? "port." + *key.port : "";
 }
 
+// Other switches count these times in milliseconds, hundredths or tenths.
+uint64_t least_doubtful_seconds(const Setting& setting) {
+  const std::string_view plain =
+      std::string_view(setting.name).substr(setting.name.starts_with(kIgmp.key_prefix) ? kIgmp.key_prefix.size() : 0);
+  const std::string usual = find_setting(plain).default_text();
+  return 10 * parse_whole_number(usual.substr(0, usual.size() - 1)).value_or(100);
+}
+
 }  // namespace
+
+std::string file_name_of(const std::string& port) {
+  std::string name;
+  for (const char letter : port) name += letter == '/' ? "%2F" : std::string(1, letter);
+  return name;
+}
 
 std::string quoted_for_file(const std::string& value) {
   if (value.find('"') != std::string::npos) return "'" + value + "'";
   return value.find_first_of("#;'") != std::string::npos ? '"' + value + '"' : value;
 }
 
-SettingKey SettingKey::parse(std::string_view text) {
+std::vector<SettingKey> SettingKey::parse(std::string_view text) {
   // A port's name may hold dots, as eth0.10 does; a key's never does.
   const size_t first_dot = text.find('.');
   const size_t last_dot = text.rfind('.');
@@ -34,7 +48,7 @@ SettingKey SettingKey::parse(std::string_view text) {
   if (last_dot == std::string_view::npos) {
     if (setting.name == "device")
       throw UsageError("device belongs to one port: put it under [port.NAME], or use port.NAME.device");
-    return key;
+    return {key};
   }
   const std::string kind = lower_case(text.substr(0, first_dot));
   if (first_dot == last_dot || (kind != "vlan" && kind != "port")) {
@@ -49,32 +63,37 @@ SettingKey SettingKey::parse(std::string_view text) {
                                                                    : " or under [vlan.ID]"));
   }
   const std::string_view owner = text.substr(first_dot + 1, last_dot - first_dot - 1);
-  if (kind == "vlan") {
-    key.vlan = values::Number{1, kMaxVlan}.read(owner);
-  } else {
-    key.port = owner;
+  if (kind == "port") return {{&setting, {}, std::string(owner)}};
+  // One ID is by far the most common, and must cost little.
+  if (parse_whole_number(owner)) return {{&setting, values::Number{1, kMaxVlan}.read(owner)}};
+  const VlanSet vlans = values::VlanList::read(owner);
+  if (vlans.none()) values::refuse(owner, "a VLAN ID, or a list of them");
+  std::vector<SettingKey> keys;
+  for (VlanId id = 1; id <= kMaxVlan; ++id) {
+    if (vlans[id]) keys.push_back({&setting, id});
   }
-  return key;
+  return keys;
 }
 
 std::string SettingKey::text() const { return vlan || port ? section_of(*this) + "." + setting->name : setting->name; }
 
 bool Config::is_valid_port_name(std::string_view name) {
   const auto is_allowed = [](unsigned char c) {
-    return (c < 0x80 && std::isalnum(c) != 0) || c == '-' || c == '_' || c == '.';
+    return (c < 0x80 && std::isalnum(c) != 0) || c == '-' || c == '_' || c == '.' || c == '/' || c == ':';
   };
-  return !name.empty() && name.size() <= kLongestPortName && name[0] != '.' && name[0] != '-' &&
-         std::all_of(name.begin(), name.end(), is_allowed);
+  return !name.empty() && name.size() <= kLongestPortName && name.find_first_of(".-/") != 0 &&
+         name.find("/.") == std::string_view::npos && std::all_of(name.begin(), name.end(), is_allowed);
 }
 
-PortId Config::add_port(const std::string& name) {
+PortId Config::add_port(const std::string& name, const std::string& origin) {
   if (const auto known = find_port(name)) return *known;
   if (!is_valid_port_name(name)) {
-    throw UsageError(fmt::format("{} cannot name a port; use up to {} letters, digits, hyphens, underscores and dots",
-                                 quote(name), kLongestPortName));
+    throw UsageError(fmt::format(
+        "{} cannot name a port; use up to {} letters, digits and any of - _ . / :", quote(name), kLongestPortName));
   }
   if (ports_.size() == kMaxPorts) std::erase_if(ports_, [](const auto& port) { return port.first.empty(); });
   if (ports_.size() == kMaxPorts) throw UsageError(fmt::format("too many ports; the limit is {}", kMaxPorts));
+  if (name == "all") warn(origin, "in commands, the word all now means this port, and no longer every port; rename it");
   ports_.emplace_back(name, Section());
   return ports_.size() - 1;
 }
@@ -118,7 +137,19 @@ void Config::set(const SettingKey& key, std::string_view value, const std::strin
   }
   SettingValues parsed;
   assign(parsed);
+  if (key.port) add_port(*key.port, origin);
+  if (const auto number = parse_whole_number(trim(value));
+      number && key.setting->is_duration && *number >= least_doubtful_seconds(*key.setting))
+    warn(origin, fmt::format("{0} = {1} means {1} seconds; write {1}ms for milliseconds, or {1}s if that is right",
+                             key.setting->name, *number));
   put(key, std::make_shared<Value>(Value{key.setting->write(parsed), origin, std::move(assign)}));
+}
+
+void Config::warn(const std::string& origin, const std::string& text) {
+  constexpr size_t kMostWarnings = 100;
+  std::string line = origin.empty() ? text : origin + ": " + text;
+  if (warnings_.size() < kMostWarnings && (warnings_.empty() || warnings_.back() != line))
+    warnings_.push_back(std::move(line));
 }
 
 void Config::put(const SettingKey& key, std::shared_ptr<const Value> value) {
@@ -142,6 +173,11 @@ void Config::unset(const SettingKey& key) {
 std::shared_ptr<const Config::Value> Config::find_value(const SettingKey& key) const {
   const Section* section = find_section(key);
   return section != nullptr && section->contains(key.setting) ? section->at(key.setting) : nullptr;
+}
+
+std::optional<std::string> Config::value_of(const SettingKey& key) const {
+  const auto value = find_value(key);
+  return value ? std::optional(value->text) : std::nullopt;
 }
 
 std::optional<std::string> Config::origin_of(const SettingKey& key) const {

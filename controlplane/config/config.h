@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <utility>
 
 #include "controlplane/config/setting_table.h"
 
@@ -13,10 +14,13 @@ struct SettingKey {
   std::optional<VlanId> vlan{};
   std::optional<std::string> port{};
 
-  static SettingKey parse(std::string_view text);
+  // Several for a list of VLANs, as in vlan.10-20.querier.
+  static std::vector<SettingKey> parse(std::string_view text);
   std::string text() const;
 };
 
+// A port's name as that of a file, which no other port's shares.
+std::string file_name_of(const std::string& port);
 std::string quoted_for_file(const std::string& value);
 
 class Config {
@@ -27,11 +31,12 @@ class Config {
   // Sets or unsets a key and returns what `check` does. If either throws, nothing has changed.
   template <class Check>
   auto change(const SettingKey& key, std::optional<std::string_view> value, Check check);
+  std::optional<std::string> value_of(const SettingKey& key) const;
   // Where the key was set, if it was.
   std::optional<std::string> origin_of(const SettingKey& key) const;
 
   // Ports are numbered in the order they first appear.
-  PortId add_port(const std::string& name);
+  PortId add_port(const std::string& name, const std::string& origin = "");
   std::optional<PortId> find_port(std::string_view name) const;
   std::vector<std::string> port_names() const;
   void remove_port(PortId port) { ports_[port] = {}; }
@@ -47,6 +52,10 @@ class Config {
   std::vector<std::pair<SettingKey, std::string>> entries() const;
   // A file that loads back the same.
   std::string text() const;
+
+  // What is valid, but hardly what was meant. Each starts with its origin.
+  void warn(const std::string& origin, const std::string& text);
+  std::vector<std::string> take_warnings() { return std::exchange(warnings_, {}); }
 
   static bool is_valid_port_name(std::string_view name);
 
@@ -68,6 +77,7 @@ class Config {
   [[noreturn]] void contradiction(const Section& section, std::initializer_list<std::string> keys,
                                   const std::string& cause) const;
 
+  std::vector<std::string> warnings_;
   Section top_;
   std::map<VlanId, Section> vlans_;
   std::vector<std::pair<std::string, Section>> ports_;  // a vacant number has no name

@@ -2,6 +2,8 @@
 // semicolon comments, and cuts a value at any #.
 #include "controlplane/config/config_file.h"
 
+#include <fmt/core.h>
+
 #include <set>
 
 #include "common/errors.h"
@@ -23,8 +25,8 @@ void at_origin(const std::string& origin, Action action) {
 
 std::string_view without_comment(std::string_view text) { return trim(text.substr(0, text.find_first_of("#;"))); }
 
-// Quotes may enclose the whole value, or each item of a list.
-std::string read_value(std::string_view text) {
+// Quotes may enclose the whole value, or each item of a list. It leaves `text` at the comment, or else empty.
+std::string read_value(std::string_view& text) {
   std::string value;
   while (!(text = trim(text)).empty()) {
     if (text[0] == '"' || text[0] == '\'') {
@@ -37,7 +39,10 @@ std::string read_value(std::string_view text) {
     }
     const size_t end = text.find_first_of(",#;");
     value += trim(text.substr(0, end));
-    if (end == std::string_view::npos || text[end] != ',') break;
+    if (end == std::string_view::npos || text[end] != ',') {
+      text.remove_prefix(std::min(end, text.size()));
+      break;
+    }
     value += ',';
     text.remove_prefix(end + 1);
   }
@@ -45,15 +50,18 @@ std::string read_value(std::string_view text) {
 }
 
 // Returns what the section's keys start with.
-std::string read_heading(std::string_view line, Config& config) {
+std::string read_heading(std::string_view line, Config& config, const std::string& origin) {
   const std::string_view inner = line.ends_with(']') ? trim(line.substr(1, line.size() - 2)) : "";
   const size_t gap = std::min(inner.size(), inner.find_first_of(". \t"));
   const std::string kind = lower_case(inner.substr(0, gap));
   const std::string owner(trim(inner.substr(std::min(inner.size(), gap + 1))));
   if (kind == "vlan") {
-    values::Number{1, kMaxVlan}.read(owner);
-  } else if (kind == "port") {
-    config.add_port(owner);
+    const VlanSet vlans = values::VlanList::read(owner);
+    if (vlans.none()) values::refuse(owner, "a VLAN ID, or a list of them");
+    return "vlan." + values::VlanList::write(vlans) + ".";
+  }
+  if (kind == "port") {
+    config.add_port(owner, origin);
   } else {
     throw UsageError("unknown section " + quote(line) + "; sections are [vlan.ID] and [port.NAME]");
   }
@@ -66,40 +74,93 @@ std::pair<std::string_view, std::string_view> split_assignment(std::string_view 
   return {trim(text.substr(0, equals)), trim(text.substr(equals + 1))};
 }
 
+// Whether what the reader took for a comment was meant as more of the value.
+bool looks_like_more(const Setting& setting, const std::string& value, std::string_view comment,
+                     bool has_space_before) {
+  if (comment.size() < 2 || value.empty()) return false;
+  if (!has_space_before && comment[1] != ' ' && comment[1] != comment[0]) return true;
+  std::string whole = value + std::string(comment);
+  std::replace(whole.begin(), whole.end(), ';', ',');
+  try {
+    return comment[0] == ';' && setting.name != "device" && setting.name != "description" && setting.parse(whole);
+  } catch (const UsageError&) {
+    return false;
+  }
+}
+
+class FileReader {
+ public:
+  ConfigLine read(std::string_view line, const std::string& origin) {
+    const std::string_view content = without_comment(line);
+    if (content.starts_with('[')) return {section_ = read_heading(content, config, origin), true};
+    if (content.empty()) return {section_};
+    const std::string_view name = split_assignment(content, "KEY = VALUE").first;
+    if (!section_.empty() && name.find('.') != std::string_view::npos)
+      throw UsageError(quote(name) + " names its own VLAN or port, so it belongs before the first section");
+    ConfigLine found{section_, false, SettingKey::parse(section_ + std::string(name))};
+    const SettingKey& first = found.keys.front();
+    std::string_view rest = trim(line.substr(line.find('=') + 1));
+    // Its commas make no list.
+    const bool is_prose = first.setting->name == "description" && rest.find_first_of("\"'") != 0;
+    const std::string value = is_prose ? std::string(without_comment(rest)) : read_value(rest);
+    if (is_prose) rest.remove_prefix(std::min(rest.size(), rest.find_first_of("#;")));
+    const size_t comment_at = rest.empty() ? line.size() : rest.data() - line.data();
+    const size_t value_end = line.substr(0, comment_at).find_last_not_of(" \t") + 1;
+    found.comment = line.substr(rest.empty() ? line.size() : value_end);
+
+    Config alone;
+    alone.set(first, value, origin);
+    found.value = alone.value_of(first).value_or("");
+    if (looks_like_more(*first.setting, value, rest, value_end != comment_at))
+      config.warn(
+          origin,
+          fmt::format("{} is {}, as {} starts a comment; separate items by commas, or put the value in quotation marks",
+                      first.setting->name, quote(value), rest[0]));
+    set(found.keys, value, origin);
+    return found;
+  }
+
+  Config config;
+
+ private:
+  // One VLAN's own value wins over that of a list which it is in, whichever comes first.
+  void set(const std::vector<SettingKey>& keys, const std::string& value, const std::string& origin) {
+    constexpr size_t kMostBytesFromLists = size_t{16} << 20;
+    const bool is_list = keys.size() > 1;
+    if (is_list && (listed_bytes_ += keys.size() * (value.size() + 64)) > kMostBytesFromLists)
+      throw UsageError("the lists of VLANs set too much; put what they share at the top level");
+    for (const SettingKey& key : keys) {
+      const auto [earlier, is_first] = origins_[is_list ? 1 : 0].try_emplace(key.text(), origin);
+      if (!is_first) throw UsageError(key.text() + " is repeated; it is already set at " + earlier->second);
+      if (!is_list || !origins_[0].contains(key.text())) config.set(key, value, origin);
+    }
+  }
+
+  std::string section_;
+  std::array<std::map<std::string, std::string>, 2> origins_;  // of keys set one by one, and by lists
+  size_t listed_bytes_ = 0;
+};
+
 }  // namespace
 
-Config parse_config(std::string_view bytes, const std::string& file_name) {
-  Config config;
-  std::string prefix;
+Config parse_config(std::string_view bytes, const std::string& file_name, std::vector<ConfigLine>* lines) {
+  FileReader reader;
   size_t number = 0;
   for (const std::string& line : decode_lines(bytes, file_name)) {
-    ++number;
-    const std::string_view content = without_comment(line);
-    if (content.empty()) continue;
-    const std::string origin = file_name + ":" + std::to_string(number);
+    const std::string origin = file_name + ":" + std::to_string(++number);
     at_origin(origin, [&] {
-      if (content[0] == '[') {
-        prefix = read_heading(content, config);
-        return;
-      }
-      const std::string_view name = split_assignment(content, "KEY = VALUE").first;
-      if (!prefix.empty() && name.find('.') != std::string_view::npos) {
-        throw UsageError(quote(name) + " names its own VLAN or port, so it belongs before the first section");
-      }
-      const SettingKey key = SettingKey::parse(prefix + std::string(name));
-      if (const auto first = config.origin_of(key))
-        throw UsageError(key.text() + " is repeated; it is already set at " + *first);
-      const std::string_view value = trim(std::string_view(line).substr(line.find('=') + 1));
-      // Its commas make no list.
-      const bool is_prose = key.setting->name == "description" && !value.starts_with('"') && !value.starts_with('\'');
-      config.set(key, is_prose ? std::string(without_comment(value)) : read_value(value), origin);
+      ConfigLine found = reader.read(line, origin);
+      if (lines != nullptr) lines->push_back(std::move(found));
     });
   }
-  return config;
+  return std::move(reader.config);
 }
 
 Config ConfigSources::load() const {
-  Config config = file ? parse_config(read_small_file(*file), printable(*file)) : Config();
+  return on_top_of(file ? parse_config(read_small_file(*file), printable(*file)) : Config());
+}
+
+Config ConfigSources::on_top_of(Config config) const {
   std::set<std::string_view> named;
   for (const std::string& port : ports) {
     at_origin("--port", [&] {
@@ -116,8 +177,7 @@ void ConfigSources::assign_to(Config& config) const {
   for (const std::string& assignment : assignments) {
     at_origin("--set", [&] {
       const auto [name, value] = split_assignment(assignment, "KEY=VALUE");
-      const SettingKey key = SettingKey::parse(name);
-      config.set(key, value, "--set " + key.text());
+      for (const SettingKey& key : SettingKey::parse(name)) config.set(key, value, "--set " + key.text());
     });
   }
 }

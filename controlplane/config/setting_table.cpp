@@ -36,7 +36,8 @@ Setting setting(const char* name, Field Owner::* field, const Kind& kind, const 
           [=](std::string_view text) -> Setting::Assignment {
             return [=, value = kind.read(text)](SettingValues& all) { part<Owner>(all, family).*field = value; };
           },
-          [=](SettingValues& all) { return kind.write(part<Owner>(all, family).*field); }};
+          [=](SettingValues& all) { return kind.write(part<Owner>(all, family).*field); },
+          std::is_same_v<Kind, Interval> || std::is_same_v<Kind, Or<Interval>>};
 }
 
 // Makes the keys that govern both families, and for each a twin with igmp- in front that takes IPv4 out of its hands.
@@ -87,7 +88,8 @@ class SharedKeys {
                 assign(all);
               };
             },
-            [=](SettingValues& all) { return all.vlan.overridden[index] ? plain.write(all) : std::string(kInherit); }};
+            [=](SettingValues& all) { return all.vlan.overridden[index] ? plain.write(all) : std::string(kInherit); },
+            plain.is_duration};
   }
 
   std::vector<Setting> twins_;
@@ -99,6 +101,12 @@ constexpr Interval kResponseDelay{10ms, 8387584ms};
 constexpr Number kCount{1, 255};
 constexpr Number kRate{10, 100'000'000};
 constexpr unsigned kMostEntries = 1U << 24;
+
+std::string as_key(std::string_view name) {
+  std::string clean = lower_case(name);
+  std::replace(clean.begin(), clean.end(), '_', '-');
+  return clean;
+}
 
 std::vector<Setting> make_table() {
   using A = ApplianceSettings;
@@ -237,14 +245,33 @@ const std::vector<Setting>& setting_table() {
 }
 
 const Setting& find_setting(std::string_view name) {
-  std::string clean = lower_case(name);
-  std::replace(clean.begin(), clean.end(), '_', '-');
+  const std::string clean = as_key(name);
   std::vector<std::string> names;
   for (const Setting& setting : setting_table()) {
     if (setting.name == clean) return setting;
     names.push_back(setting.name);
   }
-  throw UsageError("unknown key " + quote(name) + "; the nearest is " + nearest(clean, names));
+  throw UsageError("unknown key " + quote(name) + "; " + advice(clean, names, "show settings lists the keys"));
+}
+
+const Setting& find_shortened_setting(std::string_view name, std::optional<Scope> scope) {
+  const std::string clean = as_key(name);
+  std::vector<std::string> matches;
+  for (const Setting& setting : setting_table()) {
+    if (setting.name == clean) return setting;
+    if (!clean.empty() && setting.name.starts_with(clean) && scope.value_or(setting.scope) == setting.scope)
+      matches.push_back(setting.name);
+  }
+  if (matches.size() > 1) throw UsageError(quote(name) + " is ambiguous: " + join(matches, ", "));
+  return find_setting(matches.empty() ? name : matches[0]);
+}
+
+std::vector<std::string> Setting::keywords() const {
+  std::vector<std::string> words;
+  for (const std::string_view each : split(syntax, ",")) {
+    if (each.find_first_not_of("abcdefghijklmnopqrstuvwxyz-") == std::string_view::npos) words.emplace_back(each);
+  }
+  return words;
 }
 
 std::string_view scope_name(Scope scope) {

@@ -66,6 +66,12 @@ std::string read_small_file(const std::string& path) {
   return bytes;
 }
 
+std::optional<std::string> read_if_regular(const std::string& path) {
+  std::error_code missing;
+  return path != "-" && std::filesystem::is_regular_file(path, missing) ? std::optional(read_small_file(path))
+                                                                        : std::nullopt;
+}
+
 std::vector<std::string> decode_lines(std::string_view bytes, const std::string& name) {
   const char* encoding = wide_encoding(bytes);
   std::string text = encoding != nullptr ? to_utf8(std::string(bytes), encoding, name) : std::string(bytes);
@@ -90,16 +96,29 @@ std::vector<std::string> decode_lines(std::string_view bytes, const std::string&
   return lines;
 }
 
-void replace_file(const std::string& path, std::string_view contents) {
+std::vector<std::string> raw_lines(std::string_view bytes) {
+  const char* encoding = wide_encoding(bytes);
+  const std::string text = encoding != nullptr ? to_utf8(std::string(bytes), encoding, "") : std::string(bytes);
+  std::vector<std::string> lines;
+  for (std::string_view rest = text; !rest.empty(); rest.remove_prefix(lines.back().size())) {
+    const size_t end = std::min(rest.size(), rest.find_first_of("\r\n"));
+    lines.emplace_back(rest.substr(0, end + (rest.substr(end).starts_with("\r\n") ? 2 : 1)));
+  }
+  return lines;
+}
+
+void replace_file(const std::string& path, std::string_view contents, const std::string& like) {
   // Through a symbolic link, and with the permissions that the file has.
   std::error_code error;
   const std::filesystem::path resolved =
       std::filesystem::weakly_canonical(std::filesystem::absolute(path, error), error);
   const std::filesystem::path target = error ? std::filesystem::path(path) : resolved;
   struct stat old{};
-  const bool existed = stat(target.c_str(), &old) == 0;
+  bool existed = stat(target.c_str(), &old) == 0;
   if (existed && !S_ISREG(old.st_mode))
     throw Failure(fmt::format("cannot write {}: it is not a regular file", printable(path)));
+
+  if (!like.empty()) existed = stat(like.c_str(), &old) == 0;
 
   std::string temporary = target.string() + ".XXXXXX";
   const Descriptor file(mkostemp(temporary.data(), O_CLOEXEC));

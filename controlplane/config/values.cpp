@@ -12,8 +12,35 @@ constexpr Number kVlanNumber{1, kMaxVlan};
 constexpr size_t kMaxPrefixes = 256;
 constexpr size_t kMaxMappings = 4096;
 
+// At commas, and at spaces except beside the marks that join an item's parts.
+std::vector<std::string_view> split_items(std::string_view text) {
+  constexpr std::string_view kJoining = "-@%";
+  std::vector<std::string_view> items;
+  for (const std::string_view part : split(text, ",")) {
+    for (const std::string_view word : split(part, " \t")) {
+      const bool continues =
+          word.data() != part.data() && (kJoining.find(word.front()) != std::string_view::npos ||
+                                         kJoining.find(items.back().back()) != std::string_view::npos);
+      if (continues) {
+        items.back() = {items.back().begin(), word.end()};
+      } else {
+        items.push_back(word);
+      }
+    }
+  }
+  return items;
+}
+
 std::vector<std::string_view> read_list(std::string_view text) {
-  return is_word(text, "none") ? std::vector<std::string_view>() : split(text, ",");
+  return is_word(text, "none") ? std::vector<std::string_view>() : split_items(text);
+}
+
+// As `ip address` prints one, with the length of its subnet or the name of its link.
+std::optional<IpAddress> read_own_address(std::string_view text) {
+  const size_t slash = text.find('/');
+  const auto address = IpAddress::parse(text.substr(0, std::min(slash, text.find('%'))));
+  const auto length = slash != std::string_view::npos ? parse_whole_number(text.substr(slash + 1)) : 0;
+  return address && length && *length <= 8 * address->on_wire().size() ? address : std::nullopt;
 }
 
 std::string write_list(const std::vector<std::string>& items, std::string_view when_empty = "none") {
@@ -22,8 +49,10 @@ std::string write_list(const std::vector<std::string>& items, std::string_view w
 
 std::optional<Duration> unit_of(const std::string& name) {
   if (name == "ms" || name == "msec") return 1ms;
-  if (name.empty() || name == "s" || name == "sec" || name == "second" || name == "seconds") return 1s;
-  if (name == "m" || name == "min" || name == "minute" || name == "minutes") return 1min;
+  if (name.empty() || name == "s" || name == "sec" || name == "secs" || name == "second" || name == "seconds")
+    return 1s;
+  if (name == "m" || name == "min" || name == "mins" || name == "minute" || name == "minutes") return 1min;
+  if (name == "h" || name == "hr" || name == "hour" || name == "hours") return 1h;
   return std::nullopt;
 }
 
@@ -54,12 +83,16 @@ void refuse(std::string_view text, const std::string& expected) {
   throw UsageError(text.empty() ? "the value is missing; expected " + expected : quote(text) + " is not " + expected);
 }
 
-bool is_word(std::string_view text, std::string_view word) { return lower_case(text) == word; }
+bool is_word(std::string_view text, std::string_view word) {
+  const std::string typed = lower_case(text);
+  if (word == "off" && (typed == "disabled" || typed == "disable" || typed == "no")) return true;
+  return typed == word || (word == "on" && (typed == "enabled" || typed == "enable" || typed == "yes"));
+}
 
 bool Switch::read(std::string_view text) {
   const std::string word = lower_case(text);
-  if (word == "on" || word == "yes" || word == "true" || word == "1") return true;
-  if (word == "off" || word == "no" || word == "false" || word == "0") return false;
+  if (is_word(word, "on") || word == "true" || word == "1") return true;
+  if (is_word(word, "off") || word == "false" || word == "0") return false;
   refuse(text, "on or off");
 }
 
@@ -69,15 +102,22 @@ unsigned Number::read(std::string_view text) const {
   return *number;
 }
 
+// It may have several parts, as in 1m30s.
 Duration Interval::read(std::string_view text) const {
-  const size_t digits = std::min(text.size(), text.find_first_not_of("0123456789."));
-  const auto thousandths = parse_decimal(text.substr(0, digits), 3);
-  const auto unit = unit_of(lower_case(trim(text.substr(digits))));
-  if (thousandths && unit && *thousandths <= max.count() * 1000 && *thousandths * unit->count() % 1000 == 0) {
-    const Duration duration = *thousandths * *unit / 1000;
-    if (duration >= min && duration <= max) return duration;
+  constexpr std::string_view kDigits = "0123456789.";
+  Duration total{};
+  for (std::string_view rest = text; total <= max;) {
+    const size_t digits = std::min(rest.size(), rest.find_first_not_of(kDigits));
+    const size_t end = std::min(rest.size(), rest.find_first_of(kDigits, digits));
+    const std::string name = lower_case(trim(rest.substr(digits, end - digits)));
+    const auto thousandths = parse_decimal(rest.substr(0, digits), 3);
+    const auto unit = name.empty() && digits != text.size() ? std::nullopt : unit_of(name);
+    if (!thousandths || !unit || *thousandths > max.count() * 1000 || *thousandths * unit->count() % 1000 != 0) break;
+    total += *thousandths * *unit / 1000;
+    rest.remove_prefix(end);
+    if (rest.empty() && total >= min && total <= max) return total;
   }
-  refuse(text, "a duration from " + syntax() + " in whole milliseconds (units: ms, s, m)");
+  refuse(text, "a duration from " + syntax() + " in whole milliseconds (units: ms, s, m, h)");
 }
 
 std::string Interval::write(Duration duration) {
@@ -85,7 +125,8 @@ std::string Interval::write(Duration duration) {
 }
 
 size_t read_keyword(std::string_view text, const std::vector<std::string>& words) {
-  const auto found = std::find(words.begin(), words.end(), lower_case(text));
+  const auto found =
+      std::find_if(words.begin(), words.end(), [&](const std::string& word) { return is_word(text, word); });
   if (found == words.end()) refuse(text, "one of " + list_keywords(words));
   return found - words.begin();
 }
@@ -99,7 +140,7 @@ LogLevel Level::read(std::string_view text) const {
 
 // RFC 9777 section 7.6.2.
 IpAddress LinkLocalAddress::read(std::string_view text) {
-  const auto address = IpAddress::parse(text);
+  const auto address = read_own_address(text);
   if (!address || address->word(0) != IpAddress{{0xfe, 0x80}}.word(0)) refuse(text, syntax());
   return *address;
 }
@@ -107,7 +148,7 @@ IpAddress LinkLocalAddress::read(std::string_view text) {
 IpAddress Ipv4Address::read(std::string_view text) {
   constexpr IpAddress kFirstGroup = IpAddress::ipv4(224, 0, 0, 0);
   constexpr uint8_t kLoopback = 127;
-  const auto address = IpAddress::parse(text);
+  const auto address = read_own_address(text);
   if (!address || !address->is_ipv4() || *address >= kFirstGroup || address->on_wire()[0] == kLoopback)
     refuse(text, syntax());
   return *address;
@@ -156,7 +197,7 @@ std::vector<GroupPrefix> Prefixes::read(std::string_view text) const {
   std::vector<GroupPrefix> prefixes;
   if (is_word(text, when_empty)) return prefixes;
   // For a list whose absence means "all", the word none would be taken for its opposite.
-  for (const std::string_view item : split(text, ",")) {
+  for (const std::string_view item : split_items(text)) {
     const auto prefix = GroupPrefix::parse(item);
     if (!prefix || only.value_or(prefix->family()) != prefix->family()) {
       const std::string kind = !only ? "a multicast prefix such as ff15::/16, ff3x::/32 or 239.0.0.0/8, or "

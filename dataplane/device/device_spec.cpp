@@ -114,9 +114,10 @@ DeviceSpec resolve_device(const DeviceRequest& request, const std::string& label
 }
 
 DeviceSpec resolve_port(const DeviceRequest& request, size_t ports, const std::vector<std::string>& eal_arguments) {
-  // A slash would make it a path.
+  // DPDK would take these for a path and a bus.
   std::string label = request.port;
   std::replace(label.begin(), label.end(), '/', '+');
+  std::replace(label.begin(), label.end(), ':', '~');
   const auto listed = after("bond:", request.device);
   if (!listed) return resolve_device(request, label, ports, eal_arguments);
   DeviceSpec bond{request, Kind::bond, "bond_" + label, "", ""};
@@ -166,13 +167,19 @@ std::vector<DeviceSpec> resolve_devices(const std::vector<DeviceRequest>& reques
                                         const std::vector<std::string>& eal_arguments) {
   std::vector<DeviceSpec> devices;
   for (const DeviceRequest& request : requests) {
-    DeviceSpec device = resolve_port(request, requests.size(), eal_arguments);
-    if (device.clashes_with(device)) throw UsageError(device.says("the bond has the same member twice"));
-    for (const DeviceSpec& other : devices) {
-      if (other.clashes_with(device))
-        throw UsageError(device.says("port " + other.request.port + " has the same device; give each port its own"));
+    try {
+      DeviceSpec device = resolve_port(request, requests.size(), eal_arguments);
+      if (device.clashes_with(device)) throw UsageError(device.says("the bond has the same member twice"));
+      for (const DeviceSpec& other : devices) {
+        if (!other.clashes_with(device)) continue;
+        const std::string& where = other.request.origin;
+        throw UsageError(device.says(fmt::format("port {} has the same device{}; give each port its own",
+                                                 other.request.port, where.empty() ? "" : " (" + where + ")")));
+      }
+      devices.push_back(std::move(device));
+    } catch (const UsageError& error) {
+      throw UsageError(request.origin.empty() ? error.what() : request.origin + ": " + error.what());
     }
-    devices.push_back(std::move(device));
   }
   return devices;
 }

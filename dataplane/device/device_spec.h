@@ -17,6 +17,7 @@ struct DeviceRequest {
   std::optional<unsigned> queues;
   BondMode bond_mode = BondMode::lacp;
   bool is_optional = false;
+  std::string origin{};  // where `device` was set
 };
 
 struct DeviceSpec {

@@ -1,7 +1,7 @@
 // Configuration files. Whatever is accepted must save and load back the same.
 #include "common/errors.h"
 #include "common/text.h"
-#include "controlplane/config/config_file.h"
+#include "controlplane/config/config_editor.h"
 #include "tests/fuzz/fuzzing.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
@@ -16,5 +16,8 @@ int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     return 0;
   }
   require(parse_config(saved, "saved").text() == saved, "a saved file loads back the same");
+  const Config other = parse_config("robustness = 7\n[vlan.10]\nquerier = on\n[port.a]\npvid = 9", "other");
+  require(differences(parse_config(edited(as_text({data, size}), other), "edited"), other).empty(),
+          "an edited file loads as what was wanted");
   return 0;
 }

@@ -60,7 +60,7 @@ TEST(ConfigFile, EveryDefaultReadsBackAsItself) {
 
 TEST(ConfigFile, AValueWithCommentCharactersSurvivesSaving) {
   Config config;
-  config.set(SettingKey::parse("port.a.device"), "net_pcap0,rx_pcap=it's #1;.pcap", "");
+  config.set(SettingKey::parse("port.a.device").front(), "net_pcap0,rx_pcap=it's #1;.pcap", "");
   EXPECT_EQ(parse_config(config.text(), "f").resolve().ports[0].device, "net_pcap0,rx_pcap=it's #1;.pcap");
 }
 
@@ -77,12 +77,12 @@ TEST(ConfigFile, ErrorsNameTheLineAndTheCause) {
   std::string many_ports;
   for (unsigned port = 0; port <= kMaxPorts; ++port) many_ports += "[port.p" + std::to_string(port) + "]\n";
   const std::vector<std::pair<std::string, std::string>> cases{
-      {"\nrobustnes = 2", "f:2: unknown key \"robustnes\"; the nearest is robustness"},
+      {"\nrobustnes = 2", "f:2: unknown key \"robustnes\"; did you mean \"robustness\"?"},
       {"querier = on\nQUERIER = on", "f:2: querier is repeated; it is already set at f:1"},
       {"robustness = 0", "f:1: robustness: \"0\" is not a whole number from 1 to 255"},
       {"robustness =", "f:1: robustness: the value is missing"},
       {"max-entries = 99999999999999999999", "from 1 to 16777216"},
-      {"query-interval = 5h", "is not a duration"},
+      {"query-interval = 5d", "is not a duration"},
       {"query-interval = 1.0005", "whole milliseconds"},
       {"query-interval = 9223372036854775m", "is not a duration"},
       {"query-interval = 5\n\nquery-response-interval = 5",

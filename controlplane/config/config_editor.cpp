@@ -1,0 +1,137 @@
+#include "controlplane/config/config_editor.h"
+
+#include <fmt/core.h>
+
+#include <set>
+
+#include "common/errors.h"
+#include "common/text.h"
+#include "controlplane/config/text_file.h"
+
+namespace mldsnoop {
+namespace {
+
+std::map<std::string, std::string> flattened(const Config& config) {
+  std::map<std::string, std::string> values;
+  for (const auto& [key, value] : config.entries()) values[key.text()] = value;
+  for (const std::string& name : config.port_names()) {
+    if (!values.contains("port." + name + ".device")) values["port." + name] = "attached";
+  }
+  return values;
+}
+
+std::string section_of(const SettingKey& key) {
+  return key.text().substr(0, key.text().size() - key.setting->name.size());
+}
+
+class Editor {
+ public:
+  Editor(std::string_view bytes, const Config& wanted) : wanted_(wanted), lines_(raw_lines(bytes)) {
+    parse_config(bytes, "", &meanings_);
+    // A last line that is only a mark decodes to none.
+    meanings_.resize(lines_.size(), {meanings_.empty() ? "" : meanings_.back().section});
+    if (!lines_.empty() && lines_.front().ends_with("\r\n")) line_end_ = "\r\n";
+  }
+
+  std::string run() {
+    for (size_t number = 0; number < lines_.size(); ++number) revise(lines_[number], meanings_[number]);
+    const Config revised = parse_config(join(lines_, ""), "");
+    std::map<std::string, std::string> additions;  // by section
+    std::vector<std::string> order;
+    const auto add = [&](const std::string& section, const std::string& line) {
+      if (!additions.contains(section)) order.push_back(section);
+      additions[section] += line;
+    };
+    for (const auto& [key, value] : wanted_.entries()) {
+      if (revised.value_of(key) != value)
+        add(section_of(key), fmt::format("{} = {}{}", key.setting->name, quoted_for_file(value), line_end_));
+    }
+    for (const std::string& port : wanted_.port_names()) {
+      if (!revised.find_port(port)) add("port." + port + ".", "");
+    }
+    return with(additions, order);
+  }
+
+ private:
+  void revise(std::string& line, ConfigLine& meaning) const {
+    const bool is_of_a_port = meaning.section.starts_with("port.");
+    if (meaning.is_heading && is_of_a_port &&
+        !wanted_.find_port(meaning.section.substr(5, meaning.section.size() - 6))) {
+      const size_t comment = line.find_first_of("#;");
+      line.erase(0, comment);
+    }
+    if (meaning.keys.empty()) return;
+    std::set<std::optional<std::string>> values;
+    for (const SettingKey& key : meaning.keys) values.insert(wanted_.value_of(key));
+    const std::optional<std::string>& first = *values.begin();
+    // A list's VLANs that differ get lines of their own.
+    if (first && (values.size() > 1 || first == meaning.value)) return;
+    if (!first) {
+      line = meaning.comment.empty() ? "" : std::string(trim(meaning.comment)) + line_end_;
+      return;
+    }
+    const size_t equals = line.find('=');
+    const size_t start = std::max(std::min(line.find_first_not_of(" \t", equals + 1), line.size()), equals + 1);
+    const bool needs_space = meaning.comment.find_first_of("#;") == 0;
+    line = line.substr(0, start) + quoted_for_file(*first) + (needs_space ? " " : "") + meaning.comment + line_end_;
+  }
+
+  // After the section's last setting. With none, the top level's go before the comments that lead to the first heading.
+  std::string with(std::map<std::string, std::string>& additions, const std::vector<std::string>& order) const {
+    std::map<std::string, size_t> ends;
+    for (size_t number = 0; number < lines_.size(); ++number) {
+      if (meanings_[number].is_heading || !meanings_[number].keys.empty()) ends[meanings_[number].section] = number + 1;
+    }
+    size_t top_end = 0;
+    while (top_end < lines_.size() && !meanings_[top_end].is_heading) ++top_end;
+    while (top_end > 0 && top_end < lines_.size() && !trim(lines_[top_end - 1]).empty()) --top_end;
+    ends.try_emplace("", top_end);
+    std::multimap<size_t, std::string> insertions;
+    for (const std::string& section : order) {
+      const bool is_new = !ends.contains(section);
+      const std::string heading =
+          is_new ? fmt::format("{1}[{0}]{1}", section.substr(0, section.size() - 1), line_end_) : "";
+      insertions.emplace(is_new ? lines_.size() + 1 : ends[section], heading + additions[section]);
+    }
+    std::string text;
+    for (size_t number = 0; number <= lines_.size() + 1; ++number) {
+      for (auto [each, end] = insertions.equal_range(number); each != end; ++each) {
+        if (!text.empty() && !text.ends_with('\n') && !text.ends_with('\r')) text += line_end_;
+        text += each->second;
+      }
+      if (number < lines_.size()) text += lines_[number];
+    }
+    return text;
+  }
+
+  const Config& wanted_;
+  std::vector<std::string> lines_;  // with their ends
+  std::vector<ConfigLine> meanings_;
+  std::string line_end_ = "\n";
+};
+
+}  // namespace
+
+std::vector<Difference> differences(const Config& ours, const Config& theirs) {
+  std::map<std::string, Difference> all;
+  for (const auto& [key, value] : flattened(ours)) all[key] = {key, value, {}};
+  for (const auto& [key, value] : flattened(theirs))
+    all.try_emplace(key, Difference{key, {}, {}}).first->second.theirs = value;
+  std::vector<Difference> found;
+  for (auto& [key, each] : all) {
+    if (each.ours != each.theirs) found.push_back(std::move(each));
+  }
+  return found;
+}
+
+std::string edited(std::string_view old_bytes, const Config& wanted) {
+  if (old_bytes.empty()) return wanted.text();
+  try {
+    std::string bytes = Editor(old_bytes, wanted).run();
+    if (differences(wanted, parse_config(bytes, "")).empty()) return bytes;
+  } catch (const UsageError&) {  // NOLINT(bugprone-empty-catch): it is replaced
+  }
+  return wanted.text();
+}
+
+}  // namespace mldsnoop
