@@ -1,0 +1,17 @@
+"""A configuration of each released format keeps its meaning."""
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+FORMATS = Path(__file__).parents[1] / "formats"
+
+
+@pytest.mark.parametrize("name", ["1"])
+def test_it_opens_whole_and_saving_leaves_it_alone(run, tmp_path, name):
+    file = Path(shutil.copy(FORMATS / f"{name}.conf", tmp_path))
+    run("mldsnoopd", "--check", "--config", file)
+    printed = run("mldreplay", "--json", "--config", file, "--at=0:show running-config", "--at=0:save").stdout
+    assert json.loads(printed.splitlines()[0])["settings"] == json.loads((FORMATS / f"{name}.json").read_text())
+    assert file.read_bytes() == (FORMATS / f"{name}.conf").read_bytes()
