@@ -15,7 +15,7 @@ IpAddress default_address(const MacAddress& mac) {
 }  // namespace
 
 std::string_view name_of(PortState state) {
-  return std::array{"forwarding", "down", "disabled", "blocked", "absent"}[static_cast<size_t>(state)];
+  return std::array{"forwarding", "down", "disabled", "blocked", "absent", "stopped"}[static_cast<size_t>(state)];
 }
 
 Bridge::Bridge(Tables& tables, Outbox& outbox, const MacAddress& mac, unsigned unset_mtu,
@@ -150,7 +150,8 @@ PortState Bridge::state(PortId port) const {
   if (!enabled_.contains(port)) return PortState::disabled;
   if (!present_.contains(port)) return PortState::absent;
   if (!links_up_.contains(port)) return PortState::down;
-  return blocked_.contains(port) ? PortState::blocked : PortState::forwarding;
+  if (blocked_.contains(port)) return PortState::blocked;
+  return forwarding() ? PortState::forwarding : PortState::stopped;
 }
 
 void Bridge::follow_port_states() {

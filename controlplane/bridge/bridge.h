@@ -10,7 +10,7 @@
 
 namespace mldsnoop {
 
-enum class PortState : uint8_t { forwarding, down, disabled, blocked, absent };
+enum class PortState : uint8_t { forwarding, down, disabled, blocked, absent, stopped };
 
 std::string_view name_of(PortState state);
 

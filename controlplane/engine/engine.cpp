@@ -44,6 +44,8 @@ void Engine::apply(Config config, Settings settings) {
 }
 
 void Engine::configure() {
+  // They have been told by now.
+  config_.take_warnings();
   bridge_.configure(settings_);
   streams_.configure(settings_.appliance.streams, settings_.appliance.stream_timeout, ports_);
 }
@@ -71,6 +73,7 @@ void Engine::unplug(PortId port) {
 void Engine::set_in_vlan(const SettingKey& key, std::optional<std::string_view> value) {
   const VlanId id = key.vlan.value();
   settings_.vlans[id] = config_.change(key, value, [&] { return config_.resolve_vlan(id, settings_.every_vlan); });
+  config_.take_warnings();
   bridge_.configure_vlan(id, settings_.vlans[id]);
 }
 

@@ -1,10 +1,10 @@
-// What the console needs from the program that it runs in. The defaults suit one without devices.
+// What the console and the diagnosis need from the program that they run in. The defaults suit one without devices.
 #pragma once
 
 #include <exception>
 
-#include "common/counters.h"
 #include "controlplane/config/config_file.h"
+#include "controlplane/engine/engine.h"
 
 namespace mldsnoop {
 
@@ -53,14 +53,28 @@ class Host {
   virtual bool is_stalled(unsigned /*worker*/) const { return false; }
   virtual std::chrono::microseconds unix_time(Time time) const { return time.time_since_epoch(); }
 
-  virtual std::optional<std::string> config_file() const { return std::nullopt; }
+  // The file that it was started with, and the command line's options.
+  virtual ConfigSources config_sources() const { return {}; }
   // The configuration as it would be at a start with this file.
-  virtual Config load_config(const std::string& file) const { return ConfigSources{file, {}, {}}.load(); }
+  virtual Config load_config(const std::string& file) const {
+    ConfigSources sources = config_sources();
+    sources.file = file;
+    return sources.load();
+  }
   // Takes on the program's own part of new settings, or throws and changes nothing.
   virtual void adopt(const Settings& /*settings*/) {}
   // Returns false if the program has no devices, and so leaves it all to the caller.
-  virtual bool begin_port_change(const Settings& /*settings*/, const PortChange& /*change*/) { return false; }
+  virtual bool begin_port_change(const Config& /*config*/, const Settings& /*settings*/, const PortChange& /*change*/) {
+    return false;
+  }
   virtual void shut_down() {}
 };
+
+// Since the port was attached, with its device's own.
+inline Counts lifetime_counts(const Engine& engine, const Host& host, PortId port) {
+  Counts sum = engine.counts(port);
+  host.add_device_counts(port, sum);
+  return sum;
+}
 
 }  // namespace mldsnoop

@@ -1,5 +1,7 @@
 #include "controlplane/insight/journal.h"
 
+#include <algorithm>
+
 namespace mldsnoop {
 
 void Journal::add_trouble(Notice notice, Time now) {
@@ -11,7 +13,33 @@ void Journal::add_trouble(Notice notice, Time now) {
   add(notice, now);
 }
 
-Journal::Cursor Journal::oldest() const { return {{rings_[0].oldest(), rings_[1].oldest(), rings_[2].oldest()}}; }
+void Journal::add_command(Deed deed, Time now) {
+  add({.kind = NoticeKind::command}, now);
+  deeds_.emplace(sequence_, std::move(deed));
+  if (deeds_.size() > kCommandNotices) deeds_.erase(deeds_.begin());
+}
+
+const Journal::Deed* Journal::deed_of(const Notice& notice) const {
+  const auto found = notice.kind == NoticeKind::command ? deeds_.find(notice.sequence) : deeds_.end();
+  return found != deeds_.end() ? &found->second : nullptr;
+}
+
+std::vector<const Notice*> Journal::history(const std::function<bool(const Notice&)>& matches, size_t most) const {
+  std::vector<const Notice*> found;
+  const auto consider = [&](const Notice& notice) {
+    if (matches(notice)) found.push_back(&notice);
+  };
+  for (const Ring& ring : rings_) {
+    for (const Past& past : ring.pasts) std::for_each(past.notices.begin(), past.notices.end(), consider);
+    for (uint64_t number = ring.oldest(); number < ring.written; ++number) consider(ring.at(number));
+  }
+  const auto is_earlier = [](const Notice* a, const Notice* b) { return a->sequence < b->sequence; };
+  const auto first_kept = found.end() - static_cast<ptrdiff_t>(std::min(most, found.size()));
+  std::nth_element(found.begin(), first_kept, found.end(), is_earlier);
+  found.erase(found.begin(), first_kept);
+  std::sort(found.begin(), found.end(), is_earlier);
+  return found;
+}
 
 const Notice* Journal::next(Cursor& cursor) const {
   const Notice* earliest = nullptr;

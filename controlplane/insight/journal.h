@@ -1,7 +1,10 @@
 // What has lately happened, for the log, `monitor`, `show events` and `explain`. Readers follow at their own pace.
 #pragma once
 
+#include <deque>
+#include <functional>
 #include <map>
+#include <string>
 
 #include "common/address.h"
 #include "common/page_buffer.h"
@@ -37,6 +40,8 @@ enum class NoticeKind : uint8_t {
   // Any sender can cause these, so they too have a ring of their own.
   stream_started,
   stream_stopped,
+  // So have these, which nothing from the network may push out.
+  command,
 };
 
 enum class Cause : uint8_t {
@@ -95,7 +100,7 @@ struct Notice {
   uint64_t sequence = 0;
 
   bool is_about_a_record() const { return kind <= NoticeKind::refused; }
-  bool is_about_a_stream() const { return kind >= NoticeKind::stream_started; }
+  bool is_about_a_stream() const { return kind == NoticeKind::stream_started || kind == NoticeKind::stream_stopped; }
   bool names_source() const {
     return kind == NoticeKind::source_join || kind == NoticeKind::source_leave || is_about_a_stream();
   }
@@ -112,7 +117,7 @@ struct Notice {
 class Journal {
  public:
   struct Cursor {
-    std::array<uint64_t, 3> next{};
+    std::array<uint64_t, 4> next{};
     uint64_t missed = 0;  // notices overwritten before they were read
   };
 
@@ -123,14 +128,28 @@ class Journal {
     Time journalled{};
   };
 
+  // What goes with a notice of a command.
+  struct Deed {
+    std::string user;
+    std::string command;
+    std::string failure;  // empty unless it failed after it had begun
+  };
+
   using Troubles = std::map<std::tuple<PortId, Cause, std::optional<Family>>, Trouble>;
 
   static constexpr size_t kRecordNotices = 16384;
   static constexpr size_t kOtherNotices = 1024;
   static constexpr size_t kStreamNotices = 4096;
+  static constexpr size_t kCommandNotices = 1024;
+  // Of each ring, so that one port's flood does not erase another's past.
+  static constexpr size_t kKeptForEachPort = 512;
 
   void add(Notice notice, Time now) {
-    Ring& ring = rings_[notice.is_about_a_record() ? 0 : notice.is_about_a_stream() ? 2 : 1];
+    Ring& ring = rings_[notice.is_about_a_record()           ? 0
+                        : notice.is_about_a_stream()         ? 2
+                        : notice.kind == NoticeKind::command ? 3
+                                                             : 1];
+    if (ring.written >= ring.size) ring.keep(ring.at(ring.written));
     notice.time = now;
     notice.sequence = ++sequence_;
     ring.at(ring.written++) = notice;
@@ -139,8 +158,13 @@ class Journal {
   // added.
   void add_trouble(Notice notice, Time now);
 
-  Cursor oldest() const;
-  Cursor end() const { return {{rings_[0].written, rings_[1].written, rings_[2].written}}; }
+  void add_command(Deed deed, Time now);
+  // Null once it is forgotten.
+  const Deed* deed_of(const Notice& notice) const;
+
+  // The last `most` that match among all that are remembered, in order. They are good until the next is added.
+  std::vector<const Notice*> history(const std::function<bool(const Notice&)>& matches, size_t most) const;
+  Cursor end() const { return {{rings_[0].written, rings_[1].written, rings_[2].written, rings_[3].written}}; }
   // Null when the reader has caught up.
   const Notice* next(Cursor& cursor) const;
 
@@ -151,18 +175,32 @@ class Journal {
   const Troubles& troubles() const { return troubles_; }
 
  private:
+  struct Past {
+    std::vector<Notice> notices;
+    size_t written = 0;
+  };
+
   struct Ring {
     explicit Ring(size_t notices) : size(notices), memory(notices * sizeof(Notice)) {}
 
     Notice& at(uint64_t number) const { return memory.as<Notice>()[number & (size - 1)]; }
     uint64_t oldest() const { return written - std::min<uint64_t>(written, size); }
 
+    void keep(const Notice& overwritten) {
+      if (overwritten.kind == NoticeKind::command) return;
+      Past& past = pasts[std::min<size_t>(overwritten.port, kMaxPorts)];
+      if (past.notices.size() < kKeptForEachPort) past.notices.emplace_back();
+      past.notices[past.written++ % kKeptForEachPort] = overwritten;
+    }
+
     size_t size;
     PageBuffer memory;
     uint64_t written = 0;
+    std::array<Past, kMaxPorts + 1> pasts;
   };
 
-  std::array<Ring, 3> rings_{Ring(kRecordNotices), Ring(kOtherNotices), Ring(kStreamNotices)};
+  std::array<Ring, 4> rings_{Ring(kRecordNotices), Ring(kOtherNotices), Ring(kStreamNotices), Ring(kCommandNotices)};
+  std::map<uint64_t, Deed> deeds_;  // by sequence
   uint64_t sequence_ = 0;
   Troubles troubles_;
 };

@@ -35,6 +35,7 @@ Wording wording(NoticeKind kind) {
       return {"topology_change", "spanning-tree topology change; flooding until hosts have answered"};
     case NoticeKind::warning: return {"warning", "{3}"};
     case NoticeKind::fault: return {"fault", "{3}"};
+    case NoticeKind::command: return {"command", "a command was run"};
     case NoticeKind::stream_started: return {"stream_started", "the stream from {1} to {0} started"};
     case NoticeKind::stream_stopped: return {"stream_stopped", "the stream from {1} to {0} has stopped"};
   }

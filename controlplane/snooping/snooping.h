@@ -34,6 +34,18 @@ class Snooping final : private Segment::Keeper {
       if (Segment* each = segments_.find({vlan, family})) action(*each);
     }
   }
+  // Of a few VLANs from `next` on, which it moves past them. Returns whether any up to `last` are left.
+  template <class Action>
+  bool for_some_segments(VlanId& next, VlanId last, Action action) const {
+    constexpr unsigned kSegmentsAtOnce = 64;
+    for (unsigned done = 0; next <= last && done < kSegmentsAtOnce; ++next) {
+      for_segments_in(next, [&](const Segment& segment) {
+        action(segment);
+        ++done;
+      });
+    }
+    return next <= last;
+  }
   template <class Action>
   void for_segments_on(PortSet ports, Action action) const {
     for (const SegmentId id : ids_) {

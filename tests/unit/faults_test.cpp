@@ -172,6 +172,13 @@ size_t heap_bytes() { return mallinfo2().uordblks; }
 
 TEST(Soak, FiveHundredDaysEndWithEmptyTablesAndFlatMemory) {
   TestSwitch device("proxy-reporting = on\nport.p1.fast-leave = tracked\nquery-interval = 600", 3);
+  // The journal is bounded, but would take years to fill with rare events.
+  for (const NoticeKind kind : {NoticeKind::link_up, NoticeKind::join, NoticeKind::stream_started}) {
+    for (uint32_t i = 0; i < 20000; ++i) {
+      const PortId port = i % 4 == 3 ? kNoPort : static_cast<PortId>(i % 4);
+      device.bridge().recorder().journal.add({.kind = kind, .port = port}, device.bridge().now());
+    }
+  }
   size_t after_warm_up = 0;
   for (uint32_t day = 0; day < 510; ++day) {
     device.send(0, query());
