@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include "controlplane/console/vlan_rows.h"
 #include "controlplane/diagnosis/findings.h"
 #include "controlplane/insight/notice_text.h"
 
@@ -29,8 +28,9 @@ void examine_trouble(const Journal::Trouble& trouble, Findings& findings) {
 
 void examine_appliance(Findings& findings) {
   const Evidence& evidence = findings.bridge.recorder().evidence;
-  if (!findings.bridge.forwarding()) findings.add("stopped", kNoVlan, kNoPort, "Forwarding is stopped; run start.");
-  for (const Host::Shortcoming& each : findings.console.host.shortcomings())
+  if (!findings.bridge.forwarding())
+    findings.add("stopped", kNoVlan, kNoPort, "Forwarding is stopped; show events says by whom, and start resumes it.");
+  for (const Host::Shortcoming& each : findings.host.shortcomings())
     findings.add(each.kind, kNoVlan, each.port, each.text);
   for (const auto& seen : evidence.invalid_senders) {
     if (!findings.is_recent(seen.last)) continue;
@@ -57,8 +57,8 @@ void examine_appliance(Findings& findings) {
                              seen.detail.address.text()));
   }
   for (const auto& [key, trouble] : findings.bridge.journal().troubles()) examine_trouble(trouble, findings);
-  for (unsigned worker = 0; worker < findings.console.engine.fabric().workers.size(); ++worker) {
-    if (findings.console.host.is_stalled(worker))
+  for (unsigned worker = 0; worker < findings.engine.fabric().workers.size(); ++worker) {
+    if (findings.host.is_stalled(worker))
       findings.add("fault", kNoVlan, kNoPort, fmt::format("Worker {} is stalled.", worker));
   }
 }
@@ -90,34 +90,28 @@ bool find_silent_hosts(const Bridge& bridge, EntryTable::Id& next, std::map<Plac
 
 }  // namespace
 
-Table findings_table() {
-  return {"findings",
-          {{"vlan", "VLAN"}, {"port", "PORT"}, {"text", "FINDING"}},
-          "Nothing wrong was found.",
-          [](const Value&) { return true; }};
-}
-
-RowSource diagnosis(const Console& console, Viewpoint viewpoint) {
-  const Bridge& bridge = console.engine.bridge();
-  const RowSource vlans = rows_by_segment(bridge, std::nullopt, [&console, viewpoint](const Segment& vlan, List& rows) {
-    Findings findings(console, viewpoint, rows);
-    examine_segment(vlan, findings);
-  });
-  const RowSource rest = [&console, &bridge, viewpoint, vlans, next = EntryTable::Id{0},
-                          silent = std::map<Place, IpAddress>()](List& rows) mutable {
-    if (!find_silent_hosts(bridge, next, silent) || vlans(rows)) return true;
-    Findings findings(console, viewpoint, rows);
-    for (const auto& seen : bridge.recorder().evidence.silent_hosts) {
+FindingSource diagnosis(const Engine& engine, const Host& host, Viewpoint viewpoint) {
+  const Subject subject{engine, host, viewpoint};
+  const FindingSource segments = [subject, next = VlanId{1}](std::vector<Finding>& found) mutable {
+    Findings findings(subject, found);
+    return findings.bridge.snooping().for_some_segments(
+        next, kMaxVlan, [&](const Segment& segment) { examine_segment(segment, findings); });
+  };
+  const FindingSource rest = [subject, next = EntryTable::Id{0},
+                              silent = std::map<Place, IpAddress>()](std::vector<Finding>& found) mutable {
+    Findings findings(subject, found);
+    if (!find_silent_hosts(findings.bridge, next, silent)) return true;
+    for (const auto& seen : findings.bridge.recorder().evidence.silent_hosts) {
       if (findings.is_recent(seen.last)) silent.try_emplace(seen.key, seen.detail);
     }
-    for (const auto& [host, group] : silent) add_silent_host(host, group, findings);
+    for (const auto& [place, group] : silent) add_silent_host(place, group, findings);
     examine_ports(findings);
     examine_appliance(findings);
     return false;
   };
   // Causes come before the streams that suffer from them.
-  return [parts = std::deque{rest, stream_diagnosis(console, viewpoint)}](List& rows) mutable {
-    if (!parts.front()(rows)) parts.pop_front();
+  return [parts = std::deque{segments, rest, stream_diagnosis(subject)}](std::vector<Finding>& found) mutable {
+    if (!parts.front()(found)) parts.pop_front();
     return !parts.empty();
   };
 }

@@ -1,7 +1,8 @@
-// Names what is wrong with the segment, from the evidence that the bridge has kept.
+// Names what is wrong, from the evidence that the bridge has kept.
 #pragma once
 
-#include "controlplane/console/console.h"
+#include "controlplane/engine/engine.h"
+#include "controlplane/engine/host.h"
 
 namespace mldsnoop {
 
@@ -10,9 +11,19 @@ enum class Viewpoint : uint8_t {
   capture,    // what was ever wrong in a captured network that we took no part in
 };
 
-Table findings_table();
+struct Finding {
+  std::string_view kind;
+  VlanId vlan = kNoVlan;
+  PortId port = kNoPort;
+  std::string text;
+  std::optional<Family> family{};
+  std::optional<IpAddress> group{};
+  std::optional<IpAddress> source{};
+};
 
-// Rows of {kind, vlan, port, text}.
-RowSource diagnosis(const Console& console, Viewpoint viewpoint);
+// Appends some findings, or none yet. Returns false after the last.
+using FindingSource = std::function<bool(std::vector<Finding>& found)>;
+
+FindingSource diagnosis(const Engine& engine, const Host& host, Viewpoint viewpoint);
 
 }  // namespace mldsnoop

@@ -1,14 +1,15 @@
-// explain. The verdict comes from the published tables, as a worker's would; the reason comes from the records.
+#include "controlplane/diagnosis/explanation.h"
+
 #include <fmt/core.h>
 
 #include "common/text.h"
-#include "controlplane/console/commands.h"
-#include "controlplane/console/show_streams.h"
 #include "controlplane/insight/notice_text.h"
 #include "controlplane/insight/stream_text.h"
 
 namespace mldsnoop {
 namespace {
+
+constexpr size_t kMostRecalled = 4096;
 
 std::string_view lapse_text(Lapse lapse) {
   switch (lapse) {
@@ -30,28 +31,26 @@ std::string_view lapse_text(Lapse lapse) {
   return "";
 }
 
-class Explanation {
+class Explainer {
  public:
-  explicit Explanation(const Call& call)
-      : engine_(call.engine),
-        now_(call.bridge.now()),
-        from_(call.port("from")),
-        group_(call.group("GROUP").value_or(IpAddress())),
-        source_(call.address("source")),
-        id_{call.one_vlan(from_), group_.family()},
-        segment_(call.bridge.segment(id_)),
-        policy_(*call.engine.fabric().tables.vlan(id_.vlan)),
+  Explainer(const Engine& engine, const Question& question)
+      : engine_(engine),
+        now_(engine.bridge().now()),
+        from_(question.from),
+        group_(question.group),
+        source_(question.source),
+        id_{question.vlan, group_.family()},
+        segment_(engine.bridge().segment(id_)),
+        policy_(*engine.fabric().tables.vlan(id_.vlan)),
         snooping_(policy_.segments[id_.family]),
-        listening_(call.engine.fabric().tables.groups.find(id_.vlan, group_, source_.value_or(IpAddress()))) {
-    if (source_) check_family(*source_, group_);
-  }
+        listening_(engine.fabric().tables.groups.find(id_.vlan, group_, source_.value_or(IpAddress()))) {}
 
-  Object row(PortId port) const {
+  Explanation::Port verdict(PortId port) const {
     const auto barred = why_barred(port);
     const bool forward =
         !barred && (snooping_.floods(group_) ||
                     (snooping_.every_group | listening_.value_or(snooping_.unregistered)).contains(port));
-    return {{"port", engine_.port_name(port)}, {"forward", forward}, {"reason", barred ? *barred : reason(port)}};
+    return {port, forward, barred ? *barred : reason(port)};
   }
 
   // The one that was asked about, or else the group's fastest.
@@ -195,11 +194,12 @@ class Explanation {
 
   // The latest thing that the journal remembers of a listener who is not being served.
   std::string history(PortId port) const {
-    const Journal& journal = engine_.bridge().journal();
+    const auto is_its = [&](const Notice& notice) {
+      return notice.port == port && notice.vlan == id_.vlan && notice.group == group_ &&
+             engine_.port_name(notice) == engine_.port_name(port);
+    };
     const Notice* latest = nullptr;
-    Journal::Cursor cursor = journal.oldest();
-    while (const Notice* notice = journal.next(cursor)) {
-      if (notice->port != port || notice->vlan != id_.vlan || notice->group != group_) continue;
+    for (const Notice* notice : engine_.bridge().journal().history(is_its, kMostRecalled)) {
       const bool lost_source = notice->kind == NoticeKind::source_leave && notice->address == source_;
       if (lost_source || notice->kind == NoticeKind::leave || notice->kind == NoticeKind::refused ||
           notice->cause == Cause::ssm_without_source)
@@ -225,25 +225,13 @@ class Explanation {
 
 }  // namespace
 
-Reply explain(Call& call) {
-  const Explanation explanation(call);
-  List rows;
-  for (const PortId port : call.engine.ports()) rows.emplace_back(explanation.row(port));
-  const std::vector<StreamFigures> streams = explanation.streams();
-  List stream_rows;
-  bool is_arriving = false;
-  for (const StreamFigures& each : streams) {
-    if (!explanation.is_asked_about(each)) continue;
-    stream_rows.emplace_back(stream_row(call.engine, each));
-    is_arriving |= each.is_running;
-  }
-  const std::string arrival = explanation.arrival(streams);
-  return fixed_reply(
-      Object{{"ports", rows},
-             {"arriving", call.engine.streams().is_on() ? Value(is_arriving) : Value()},
-             {"streams", stream_rows},
-             {"text", trim(arrival)}},
-      render_columns({{"port", "PORT"}, {"forward", "FORWARD"}, {"reason", "REASON"}}, rows) + "\n" + arrival);
+Explanation explain(const Engine& engine, const Question& question) {
+  const Explainer explainer(engine, question);
+  Explanation explanation{{}, explainer.streams(), {}};
+  for (const PortId port : engine.ports()) explanation.ports.push_back(explainer.verdict(port));
+  explanation.arrival = explainer.arrival(explanation.streams);
+  std::erase_if(explanation.streams, [&](const StreamFigures& each) { return !explainer.is_asked_about(each); });
+  return explanation;
 }
 
 }  // namespace mldsnoop

@@ -1,44 +1,47 @@
-// Collects the rows of `diagnose`.
+// What the parts of the diagnosis share.
 #pragma once
 
+#include "common/text.h"
 #include "controlplane/diagnosis/diagnosis.h"
 
 namespace mldsnoop {
+
+struct Subject {
+  const Engine& engine;
+  const Host& host;
+  Viewpoint viewpoint;
+};
 
 class Findings {
  public:
   // How long the appliance goes on mentioning something that has stopped happening.
   static constexpr Duration kMemory = 10min;
 
-  Findings(const Console& examined, Viewpoint viewpoint, List& rows)
-      : console(examined),
-        bridge(examined.engine.bridge()),
+  Findings(const Subject& subject, std::vector<Finding>& found)
+      : engine(subject.engine),
+        host(subject.host),
+        bridge(engine.bridge()),
         now(bridge.now()),
-        live(viewpoint == Viewpoint::appliance),
-        rows_(rows) {}
+        live(subject.viewpoint == Viewpoint::appliance),
+        found_(found) {}
 
   void add(std::string_view kind, SegmentId segment, PortId port, std::string text) {
     add(kind, segment.vlan, port, std::move(text), segment.family);
   }
   void add(std::string_view kind, VlanId vlan, PortId port, std::string text, std::optional<Family> family = {},
            std::optional<IpAddress> group = {}, std::optional<IpAddress> source = {}) {
-    rows_.emplace_back(Object{{"kind", kind},
-                              {"vlan", vlan != kNoVlan ? Value(vlan) : Value()},
-                              {"port", port != kNoPort ? Value(console.engine.port_name(port)) : Value()},
-                              {"family", family},
-                              {"group", group},
-                              {"source", source},
-                              {"text", std::move(text)}});
+    found_.push_back({kind, vlan, port, std::move(text), family, group, source});
   }
   bool is_recent(Time time, Duration memory = kMemory) const { return !live || now - time <= memory; }
 
-  const Console& console;
+  const Engine& engine;
+  const Host& host;
   const Bridge& bridge;
   Time now;
   bool live;
 
  private:
-  List& rows_;
+  std::vector<Finding>& found_;
 };
 
 inline std::string times(uint64_t count) { return count == 1 ? "once" : std::to_string(count) + " times"; }
@@ -47,7 +50,7 @@ inline std::string times(uint64_t count) { return count == 1 ? "once" : std::to_
 void examine_ports(Findings& findings);
 
 // What listeners wait for in vain, and what reaches them damaged.
-RowSource stream_diagnosis(const Console& console, Viewpoint viewpoint);
+FindingSource stream_diagnosis(const Subject& subject);
 
 // The queriers and routers of one segment.
 void examine_segment(const Segment& vlan, Findings& findings);

@@ -9,10 +9,10 @@ void examine_unrest(Findings& findings) {
   // One change is announced for 35 s under classic spanning tree.
   constexpr Duration kOneChange = 40s;
   const Evidence& evidence = findings.bridge.recorder().evidence;
-  for (const PortId port : findings.console.engine.ports()) {
+  for (const PortId port : findings.engine.ports()) {
     const TopologyUnrest& unrest = evidence.topology_changes[port];
     if (unrest.changes < 3 || unrest.last - unrest.first <= kOneChange || !findings.is_recent(unrest.last) ||
-        findings.console.engine.settings().ports[port].ignore_topology_changes)
+        findings.engine.settings().ports[port].ignore_topology_changes)
       continue;
     findings.add(
         "topology_changes", kNoVlan, port,
@@ -34,15 +34,14 @@ void examine_unrest(Findings& findings) {
 
 void report_loop(PortId port, Findings& findings) {
   const LoopGuard::Block& block = findings.bridge.loops().block(port);
-  findings.add(
-      "loop", block.vlan, port,
-      fmt::format("The port has been blocked for {}, because {}. Remove the cable that closes the loop; {}.",
-                  seconds(findings.now - block.since),
-                  block.other == port ? "its own probes come back to it"
-                                      : "it forms a loop with " + findings.console.engine.port_name(block.other),
-                  block.retry_at == kNever
-                      ? "then run clear loops"
-                      : "it is tried again in " + seconds(std::max(block.retry_at - findings.now, 0ms))));
+  findings.add("loop", block.vlan, port,
+               fmt::format("The port has been blocked for {}, because {}. Remove the cable that closes the loop; {}.",
+                           seconds(findings.now - block.since),
+                           block.other == port ? "its own probes come back to it"
+                                               : "it forms a loop with " + findings.engine.port_name(block.other),
+                           block.retry_at == kNever
+                               ? "then run clear loops"
+                               : "it is tried again in " + seconds(std::max(block.retry_at - findings.now, 0ms))));
 }
 
 // The sender with the most samples, among those of the latest storm.
@@ -58,14 +57,13 @@ void report_flooder(PortId port, Findings& findings) {
       "storm", worst->detail, port,
       fmt::format(
           "{} sends most of a storm of broadcast or other flooded frames, last {} ago. storm-limit has dropped {}.",
-          worst->key.text(), seconds(findings.now - latest),
-          findings.console.lifetime_counts(port)[Counter::drop_storm]));
+          worst->key.text(), seconds(findings.now - latest), findings.engine.counts(port)[Counter::drop_storm]));
 }
 
 }  // namespace
 
 void examine_ports(Findings& findings) {
-  for (const PortId port : findings.console.engine.ports()) {
+  for (const PortId port : findings.engine.ports()) {
     const PortState state = findings.bridge.state(port);
     if (state == PortState::blocked) report_loop(port, findings);
     if (state == PortState::down || state == PortState::absent)

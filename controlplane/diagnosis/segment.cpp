@@ -50,7 +50,7 @@ void check_querier_presence(const Segment& vlan, Findings& findings) {
   const Dialect& dialect = vlan.dialect();
   // The protocol is named where there are two.
   const bool has_igmp = findings.live ? findings.bridge.segment({vlan.id().vlan, Family::ipv4}) != nullptr
-                                      : findings.console.engine.total_counts().igmp_valid() != 0;
+                                      : findings.engine.total_counts().igmp_valid() != 0;
   const std::string querier =
       has_igmp || dialect.family == Family::ipv4 ? fmt::format("{} querier", dialect.name) : "querier";
   std::string text =

@@ -26,18 +26,15 @@ bool is_for_discovery(const IpAddress& group) {
 
 class StreamDiagnosis {
  public:
-  StreamDiagnosis(const Console& console, Viewpoint viewpoint)
-      : console_(console),
-        viewpoint_(viewpoint),
-        streams_(console.engine.streams()),
-        records_(console.engine.bridge().records()) {}
+  explicit StreamDiagnosis(const Subject& subject)
+      : subject_(subject), streams_(subject.engine.streams()), records_(subject.engine.bridge().records()) {}
 
-  bool operator()(List& rows) {
-    Findings findings(console_, viewpoint_, rows);
+  bool operator()(std::vector<Finding>& found) {
+    Findings findings(subject_, found);
     if (!streams_.is_on() || !findings.bridge.forwarding()) return false;
     if (!examine_streams(findings) || !examine_records(findings)) return true;
     for (const auto& [key, wait] : waits_) report(std::get<0>(key), std::get<1>(key), wait, findings);
-    for (const PortId port : console_.engine.ports()) report_drops(port, findings);
+    for (const PortId port : subject_.engine.ports()) report_drops(port, findings);
     for (const auto& [kind, count] : counts_) {
       if (count > kMostOfAKind)
         findings.add(kind, kNoVlan, kNoPort,
@@ -69,7 +66,7 @@ class StreamDiagnosis {
 
   std::string names(PortSet ports) const {
     std::vector<std::string> all;
-    for (const PortId port : ports) all.push_back(console_.engine.port_name(port));
+    for (const PortId port : ports) all.push_back(subject_.engine.port_name(port));
     return join(all, ", ");
   }
 
@@ -178,12 +175,12 @@ class StreamDiagnosis {
       add(wait.stream->port, fmt::format("The stream from {} to {} stopped {} ago, and is still wanted on {}. Check "
                                          "the source, and the way from it to {}.",
                                          key.source.text(), group, seconds(findings.now - wait.stream->last_seen),
-                                         listeners, console_.engine.port_name(wait.stream->port)));
+                                         listeners, subject_.engine.port_name(wait.stream->port)));
     } else {
       add(*wait.ports.begin(), fmt::format("{} is wanted on {} from {}{}, but it is {} that sends it, on {}. Correct "
                                            "the listener's source, or the sender's address.",
                                            group, listeners, wait.filter.exclude ? "any source but " : "", sources,
-                                           key.source.text(), console_.engine.port_name(wait.stream->port)));
+                                           key.source.text(), subject_.engine.port_name(wait.stream->port)));
     }
   }
 
@@ -195,7 +192,7 @@ class StreamDiagnosis {
             "The stream from {} to {} arrives damaged: {} in {} packets, last {} ago. The loss is before this port{}.",
             key.source.text(), key.group.text(), faults_text(stream.health), stream.packets,
             seconds(findings.now - stream.last_damaged),
-            console_.lifetime_counts(stream.port)[Counter::rx_missed] != 0
+            lifetime_counts(subject_.engine, subject_.host, stream.port)[Counter::rx_missed] != 0
                 ? ", or in its receive queue, which has overflowed (rx_missed)"
                 : ""),
         key.group.family(), key.group, key.source);
@@ -221,8 +218,7 @@ class StreamDiagnosis {
     }
   }
 
-  const Console& console_;
-  Viewpoint viewpoint_;
+  Subject subject_;
   const Streams& streams_;
   const Records& records_;
   StreamKey last_stream_;
@@ -237,6 +233,6 @@ class StreamDiagnosis {
 
 }  // namespace
 
-RowSource stream_diagnosis(const Console& console, Viewpoint viewpoint) { return StreamDiagnosis(console, viewpoint); }
+FindingSource stream_diagnosis(const Subject& subject) { return StreamDiagnosis(subject); }
 
 }  // namespace mldsnoop

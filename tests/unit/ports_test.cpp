@@ -71,7 +71,7 @@ TEST(Enabled, OffShutsBothWaysAndOnAsksAgain) {
 TEST(Description, SurvivesSavingWhateverItHolds) {
   for (const std::string text : {"Room 1, the TV", "#3; it's", R"(a 40" set)", "Büro <b>", ""}) {
     Config config = config_with_ports("", 1);
-    config.set(SettingKey::parse("port.p0.description"), text, "");
+    config.set(SettingKey::parse("port.p0.description")[0], text, "");
     EXPECT_EQ(parse_config(config.text(), "f").resolve().ports[0].description, text);
   }
   EXPECT_MENTIONS(TestSwitch("port.p2.description = lobby TV").run("show ports"), "lobby TV\n");

@@ -36,12 +36,12 @@ class Watched : public PruningSwitch {
   }
   // As "KIND PORT".
   Lines findings() const {
-    List rows;
-    for (const RowSource source = diagnosis(console, Viewpoint::appliance); source(rows);) {
+    std::vector<Finding> found;
+    for (const FindingSource source = diagnosis(device.engine(), host, Viewpoint::appliance); source(found);) {
     }
     Lines lines;
-    for (const Value& row : rows) {
-      if (!row["group"].is_null()) lines.push_back(row["kind"].text() + " " + row["port"].text());
+    for (const Finding& finding : found) {
+      if (finding.group) lines.push_back(fmt::format("{} p{}", finding.kind, finding.port));
     }
     return lines;
   }

@@ -1,0 +1,61 @@
+// diagnose and explain.
+#include "controlplane/console/show_diagnosis.h"
+
+#include "controlplane/console/commands.h"
+#include "controlplane/console/show_streams.h"
+#include "controlplane/diagnosis/explanation.h"
+
+namespace mldsnoop {
+
+Table findings_table() {
+  return {"findings",
+          {{"vlan", "VLAN"}, {"port", "PORT"}, {"text", "FINDING"}},
+          "Nothing wrong was found.",
+          [](const Value&) { return true; }};
+}
+
+Object finding_row(const Engine& engine, const Finding& finding) {
+  return {{"kind", finding.kind},
+          {"vlan", finding.vlan != kNoVlan ? Value(finding.vlan) : Value()},
+          {"port", finding.port != kNoPort ? Value(engine.port_name(finding.port)) : Value()},
+          {"family", finding.family},
+          {"group", finding.group},
+          {"source", finding.source},
+          {"text", finding.text}};
+}
+
+Reply show_diagnosis(Call& call) {
+  return table_reply(findings_table(), [&engine = call.engine, source = diagnosis(call.engine, call.console.host,
+                                                                                  Viewpoint::appliance)](List& rows) {
+    std::vector<Finding> found;
+    const bool has_more = source(found);
+    for (const Finding& finding : found) rows.emplace_back(finding_row(engine, finding));
+    return has_more;
+  });
+}
+
+Reply show_explanation(Call& call) {
+  const auto from = call.port("from");
+  const IpAddress group = call.group("GROUP").value_or(IpAddress());
+  const auto source = call.address("source");
+  if (source) check_family(*source, group);
+  const Explanation explanation = explain(call.engine, {call.one_vlan(from), group, source, from});
+  List ports;
+  for (const Explanation::Port& each : explanation.ports)
+    ports.emplace_back(
+        Object{{"port", call.engine.port_name(each.port)}, {"forward", each.forwards}, {"reason", each.reason}});
+  List streams;
+  bool is_arriving = false;
+  for (const StreamFigures& each : explanation.streams) {
+    streams.emplace_back(stream_row(call.engine, each));
+    is_arriving |= each.is_running;
+  }
+  return fixed_reply(Object{{"ports", ports},
+                            {"arriving", call.engine.streams().is_on() ? Value(is_arriving) : Value()},
+                            {"streams", streams},
+                            {"text", trim(explanation.arrival)}},
+                     render_columns({{"port", "PORT"}, {"forward", "FORWARD"}, {"reason", "REASON"}}, ports) + "\n" +
+                         explanation.arrival);
+}
+
+}  // namespace mldsnoop

@@ -1,0 +1,30 @@
+// Why a frame would or would not leave by each port, and whether such frames arrive. The verdict comes from the
+// published tables, as a worker's would; the reason comes from the records.
+#pragma once
+
+#include "controlplane/engine/engine.h"
+
+namespace mldsnoop {
+
+struct Question {
+  VlanId vlan;  // that some port carries
+  IpAddress group;
+  std::optional<IpAddress> source;
+  std::optional<PortId> from;
+};
+
+struct Explanation {
+  struct Port {
+    PortId port;
+    bool forwards;
+    std::string reason;
+  };
+
+  std::vector<Port> ports;
+  std::vector<StreamFigures> streams;  // the fastest few of those asked about
+  std::string arrival;                 // a line for each, and for those of other sources
+};
+
+Explanation explain(const Engine& engine, const Question& question);
+
+}  // namespace mldsnoop
