@@ -21,8 +21,7 @@ PortId find_port(const Engine& engine, const std::string& name) {
   if (const auto port = engine.config().find_port(name)) return *port;
   if (const auto number = parse_whole_number(name); number && *number < kMaxPorts && engine.ports().contains(*number))
     return *number;
-  throw UsageError(fmt::format("there is no port {}; did you mean \"{}\"?", quote(name),
-                               nearest(name, engine.config().port_names())));
+  throw UsageError(fmt::format("there is no port {}; {}", quote(name), advice(name, engine.config().port_names())));
 }
 
 List port_names(const Engine& engine, PortSet ports) {

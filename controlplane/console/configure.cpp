@@ -1,30 +1,47 @@
 // The commands that change the configuration or what the appliance listens to.
+#include <fmt/core.h>
+
 #include "common/errors.h"
 #include "common/text.h"
-#include "controlplane/config/text_file.h"
 #include "controlplane/config/values.h"
 #include "controlplane/console/commands.h"
 
 namespace mldsnoop {
 namespace {
 
-SettingKey key_of(const Call& call, const std::string& name) {
-  std::string prefix;
-  if (const auto vlan = call.text("VLAN")) prefix = "vlan." + *vlan + ".";
-  if (const auto port = call.text("PORT")) prefix = "port." + *port + ".";
-  SettingKey key = SettingKey::parse(prefix + name);
-  if (key.port) key.port = call.engine.port_name(find_port(call.engine, *key.port));
-  return key;
+// Its last part may be shortened.
+std::vector<SettingKey> keys_of(const Call& call, std::string name) {
+  if (const auto vlan = call.text("VLAN")) name = "vlan." + *vlan + "." + name;
+  if (const auto port = call.text("PORT")) name = "port." + *port + "." + name;
+  const std::string owner = name.substr(0, name.rfind('.') + 1);
+  const auto scope =
+      owner.empty() ? std::nullopt : std::optional(lower_case(owner).starts_with("vlan.") ? Scope::vlan : Scope::port);
+  std::vector<SettingKey> keys =
+      SettingKey::parse(owner + find_shortened_setting(name.substr(owner.size()), scope).name);
+  if (auto& port = keys.front().port) port = call.engine.port_name(find_port(call.engine, *port));
+  return keys;
 }
 
-Reply change_setting(Call& call, const SettingKey& key, std::optional<std::string_view> value) {
-  if (key.vlan) {
-    call.engine.set_in_vlan(key, value);
-    return done_reply("");
-  }
-  Config config = call.engine.config();
-  value ? config.set(key, *value, "") : config.unset(key);
-  return call.console.apply(std::move(config), "", false);
+// Where a value may be any word, no keyword is guessed.
+std::string in_full(const Setting& setting, std::string_view value) {
+  if (setting.name == "description" || setting.name == "device" || setting.name == "viewer-group")
+    return std::string(value);
+  std::vector<std::string> matches = setting.keywords();
+  std::erase_if(matches,
+                [&](const std::string& word) { return value.empty() || !word.starts_with(lower_case(value)); });
+  const bool is_whole = values::is_word(value, "on") || values::is_word(value, "off");
+  return matches.size() == 1 && !is_whole ? matches.front() : std::string(value);
+}
+
+Reply change_setting(Call& call, const std::vector<SettingKey>& keys, const std::optional<std::string>& value) {
+  const bool is_one_vlan = keys.size() == 1 && keys.front().vlan;
+  // One VLAN's change costs no copy of the configuration, so its warnings come from a trial.
+  Config config = is_one_vlan ? Config() : call.engine.config();
+  for (const SettingKey& key : keys) value ? config.set(key, *value, "") : config.unset(key);
+  std::string notes = override_notes(call.console.host, config, keys);
+  if (!is_one_vlan) return call.console.apply(std::move(config), std::move(notes), false);
+  call.engine.set_in_vlan(keys.front(), value);
+  return done_reply(with_warnings(std::move(notes), config));
 }
 
 Reply set_listening(Call& call, const SourceFilter& filter) {
@@ -48,49 +65,40 @@ Reply set_listening(Call& call, const SourceFilter& filter) {
 
 }  // namespace
 
-Reply show_running_config(Call& call) {
-  const Config& config = call.engine.config();
-  // The names must outlive the fields that view them.
-  std::deque<std::string> names;
-  Object settings;
-  for (const auto& [key, value] : config.entries()) settings.push_back({names.emplace_back(key.text()), value});
-  const std::string text = config.text();
-  return
-      [json = Value(Object{{"config", text}, {"settings", settings}}).json(), text](Format format, std::string& out) {
-        out += format == Format::json ? json + "\n" : text;
-        return Progress::done;
-      };
+std::string override_notes(const Host& host, const Config& config, const std::vector<SettingKey>& keys) {
+  const ConfigSources sources = host.config_sources();
+  if (!sources.file) return "";
+  const Config given = sources.on_top_of({});
+  std::string notes;
+  for (const SettingKey& key : keys) {
+    const auto value = given.value_of(key);
+    if (value && value != config.value_of(key))
+      notes += fmt::format("{}The command line sets {} = {}, which will override this at the next start or reload.",
+                           notes.empty() ? "" : "\n", key.text(), *value);
+  }
+  return notes;
 }
 
 // Also takes KEY=VALUE, as --set does, and KEY = VALUE, as the file does.
 Reply set_value(Call& call) {
   const std::string line = call.text("KEY").value_or("") + " " + call.text("VALUE").value_or("");
   const size_t gap = line.find_first_of(" =");
-  const SettingKey key = key_of(call, line.substr(0, gap));
+  const std::vector<SettingKey> keys = keys_of(call, line.substr(0, gap));
+  const SettingKey& key = keys.front();
   std::string_view value = trim(std::string_view(line).substr(gap));
   if (value.empty() && !call.has("VALUE")) throw UsageError(key.text() + " needs a value: " + key.setting->syntax);
   if (value.starts_with('=')) value.remove_prefix(1);
-  return change_setting(call, key, value);
+  return change_setting(call, keys, in_full(*key.setting, trim(value)));
 }
 
 Reply unset_value(Call& call) {
-  return change_setting(call, key_of(call, call.text("KEY").value_or("")), std::nullopt);
+  return change_setting(call, keys_of(call, call.text("KEY").value_or("")), std::nullopt);
 }
-
-Reply save(Call& call) {
-  const auto path = call.has("FILE") ? call.file("FILE") : call.console.host.config_file();
-  if (!path || *path == "-") throw UsageError("there is no configuration file to save to; name one: save FILE");
-  const std::string text = call.engine.config().text();
-  if (text.size() > kMaxTextFile) throw Failure("the configuration is too large to load again, so it was not saved");
-  replace_file(*path, text);
-  return done_reply("Saved to " + *path + ".");
-}
-
-Reply reload(Call& call) { return call.console.reload(call.file("FILE")); }
 
 // The settings come with it, so that it is never in the wrong VLAN.
 Reply attach_port(Call& call) {
   const std::string name = call.text("NAME").value_or("");
+  if (name == "all") throw UsageError("all means every port; choose another name");
   Config config = call.engine.config();
   if (config.find_port(name))
     throw UsageError("there is already a port " + quote(name) + "; detach it first, or set its device");
@@ -99,8 +107,9 @@ Reply attach_port(Call& call) {
   for (const std::string_view each : split(assignments, " ")) {
     const size_t equals = each.find('=');
     if (equals == std::string_view::npos) values::refuse(each, "KEY=VALUE");
-    config.set(SettingKey::parse("port." + name + "." + std::string(each.substr(0, equals))), each.substr(equals + 1),
-               "");
+    const Setting& setting = find_shortened_setting(each.substr(0, equals), Scope::port);
+    config.set(SettingKey::parse("port." + name + "." + setting.name).front(),
+               in_full(setting, each.substr(equals + 1)), "");
   }
   return call.console.apply(std::move(config), "Attached " + name + ".", false);
 }
@@ -109,7 +118,9 @@ Reply detach_port(Call& call) {
   const PortId port = call.port("PORT").value_or(kNoPort);
   Config config = call.engine.config();
   config.remove_port(port);
-  return call.console.apply(std::move(config), "Detached " + call.engine.port_name(port) + ".");
+  const std::string& name = call.engine.port_name(port);
+  const std::string notes = override_notes(call.console.host, config, {{&find_setting("device"), {}, name}});
+  return call.console.apply(std::move(config), "Detached " + name + (notes.empty() ? "." : ".\n") + notes);
 }
 
 Reply listen(Call& call) {

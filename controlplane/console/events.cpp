@@ -20,10 +20,19 @@ std::function<bool(const Notice&)> selector(const Call& call) {
   const bool is_one_port = call.has("port") && selection.ports.size() == 1;
   return [&engine = call.engine, selection,
           name = is_one_port ? call.engine.port_name(*selection.ports.begin()) : ""](const Notice& notice) {
+    // A command concerns no port in particular, but would bury the few events of one.
+    if (notice.kind == NoticeKind::command && (selection.vlan || !name.empty())) return false;
     return (notice.vlan == kNoVlan || selection.has(notice.vlan)) &&
            (!selection.group || *selection.group == notice.group) &&
            (notice.port == kNoPort || name.empty() || engine.port_name(notice) == name);
   };
+}
+
+std::string text_of(const Engine& engine, const Notice& notice) {
+  const Journal::Deed* deed = engine.bridge().journal().deed_of(notice);
+  if (deed == nullptr) return describe(notice);
+  return deed->failure.empty() ? fmt::format("{} ran: {}", deed->user, deed->command)
+                               : fmt::format("what {} ran has failed: {}", deed->user, deed->failure);
 }
 
 std::string overrun_line(uint64_t missed, Format format) {
@@ -44,11 +53,13 @@ std::string clock_text(std::chrono::microseconds unix_time) {
 }
 
 std::string event_text(const Engine& engine, const Notice& notice) {
+  if (notice.kind == NoticeKind::command) return text_of(engine, notice);
   return describe_in_full(notice, notice.port != kNoPort ? engine.port_name(notice) : "");
 }
 
 Object event_row(const Console& console, const Notice& notice) {
   const bool names_source = notice.names_source();
+  const Journal::Deed* deed = console.engine.bridge().journal().deed_of(notice);
   const bool names_node = !names_source && (notice.is_about_a_record() || notice.address != IpAddress());
   return {{"time", std::chrono::floor<Duration>(console.host.unix_time(notice.time))},
           {"up_time", notice.time.time_since_epoch()},
@@ -60,7 +71,9 @@ Object event_row(const Console& console, const Notice& notice) {
           {"group", notice.group.is_unspecified() ? Value() : Value(notice.group)},
           {"source", names_source ? Value(notice.address) : Value()},
           {"address", names_node ? Value(notice.address) : Value()},
-          {"text", describe(notice)}};
+          {"user", deed != nullptr ? Value(deed->user) : Value()},
+          {"command", deed != nullptr ? Value(deed->command) : Value()},
+          {"text", text_of(console.engine, notice)}};
 }
 
 Reply show_events(Call& call) {
@@ -68,11 +81,7 @@ Reply show_events(Call& call) {
   const auto is_selected = selector(call);
   const size_t wanted = call.number("last", 1, UINT32_MAX).value_or(100);
   std::deque<Notice> notices;
-  Journal::Cursor cursor = journal.oldest();
-  while (const Notice* notice = journal.next(cursor)) {
-    if (is_selected(*notice)) notices.push_back(*notice);
-    if (notices.size() > wanted) notices.pop_front();
-  }
+  for (const Notice* notice : journal.history(is_selected, wanted)) notices.push_back(*notice);
   const auto time_text = [](const Value& row) {
     return clock_text(Duration(std::llround(row["time"].number() * 1000)));
   };
