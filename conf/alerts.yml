@@ -47,6 +47,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "VLAN {{ $labels.vlan }} floods all multicast; it may have lost its querier"
+      - alert: MldsnoopStopped
+        expr: mldsnoop_forwarding == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Forwarding has been stopped by command; show events says by whom"
       - alert: MldsnoopWorkerStalled
         expr: mldsnoop_worker_stalled == 1
         labels: {severity: critical}

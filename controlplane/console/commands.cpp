@@ -3,14 +3,48 @@
 #include <fmt/core.h>
 
 #include "common/checksum.h"
+#include "common/errors.h"
 #include "common/version.h"
-#include "controlplane/diagnosis/diagnosis.h"
 #include "dataplane/device/eal.h"
 
 namespace mldsnoop {
 namespace {
 
+Object setting_row(const Setting& setting) {
+  return {{"scope", scope_name(setting.scope)},
+          {"key", setting.name},
+          {"default", setting.default_text()},
+          {"values", setting.syntax},
+          {"help", setting.help}};
+}
+
+Reply describe_setting(const Setting& setting) {
+  return fixed_reply(Object{{"commands", List()}, {"settings", List{setting_row(setting)}}},
+                     fmt::format("{}\n    {}\n    Of each:  {}\n    Values:   {}\n    Default:  {}\n", setting.name,
+                                 setting.help, scope_name(setting.scope), setting.syntax, setting.default_text()));
+}
+
+// The last word, if it is no command's, or is given as the key of set or unset.
+const Setting* setting_asked_about(const Call& call) {
+  const std::string words = call.text("WORDS").value_or("");
+  const std::string last = words.substr(words.find_last_of(" .") + 1);
+  try {
+    const Grammar::Match match = call.console.grammar().parse(words);
+    return match.arguments.contains("KEY") && !match.arguments.contains("VALUE") ? &find_shortened_setting(last, {})
+                                                                                 : nullptr;
+  } catch (const UsageError&) {
+    const auto starts_with_it = [&](const Command& command) {
+      return std::string_view(command.pattern).starts_with(lower_case(words));
+    };
+    if (words.find(' ') != std::string::npos ||
+        std::any_of(command_table().begin(), command_table().end(), starts_with_it))
+      return nullptr;
+  }
+  return &find_shortened_setting(last, {});
+}
+
 Reply help(Call& call) {
+  if (const Setting* setting = setting_asked_about(call)) return describe_setting(*setting);
   List rows;
   std::string text;
   for (const size_t index : call.console.grammar().starting_with(call.text("WORDS").value_or(""))) {
@@ -23,13 +57,7 @@ Reply help(Call& call) {
 
 Reply show_settings(Call& /*call*/) {
   List rows;
-  for (const Setting& setting : setting_table()) {
-    rows.emplace_back(Object{{"scope", scope_name(setting.scope)},
-                             {"key", setting.name},
-                             {"default", setting.default_text()},
-                             {"values", setting.syntax},
-                             {"help", setting.help}});
-  }
+  for (const Setting& setting : setting_table()) rows.emplace_back(setting_row(setting));
   return table_reply(
       {"settings", {{"scope", "SCOPE"}, {"key", "KEY"}, {"default", "DEFAULT"}, {"values", "VALUES"}}, ""},
       std::move(rows));
@@ -42,8 +70,6 @@ Reply show_version(Call& call) {
       Object{{"version", kVersion}, {"dpdk", Eal::version()}, {"checksum", checksum}, {"up_time", uptime}},
       fmt::format("mldsnoop {} on {}, {} checksums, up {} s\n", kVersion, Eal::version(), checksum, uptime / 1s));
 }
-
-Reply diagnose(Call& call) { return table_reply(findings_table(), diagnosis(call.console, Viewpoint::appliance)); }
 
 Reply clear_groups(Call& call) {
   const Selection selection = call.selection();
@@ -97,9 +123,18 @@ Reply shut_down(Call& call) {
   return quit(call);
 }
 
+Danger danger_of_stop(const Call& /*call*/) { return {"drops all traffic until start"}; }
+Danger danger_of_terminate(const Call& /*call*/) { return {"ends the appliance"}; }
+Danger danger_of_detach(const Call& call) {
+  return {"removes " + call.engine.port_name(call.port("PORT").value_or(0)) + " and its settings"};
+}
+Danger danger_of_exit(const Call& call) { return call.session.owns_appliance ? danger_of_terminate(call) : Danger(); }
+// It is how testpmd is left, and so is meant.
+Danger danger_of_quit(const Call& call) { return {danger_of_exit(call).effect, true, false}; }
+
 constexpr auto kCommands = std::to_array<Command>({
     {"show groups [vlan VLAN] [port PORT] [group GROUP] [source ADDRESS] [detail]",
-     "What each port listens to; detail adds the age and the last reporter", show_groups},
+     "What each port listens to; detail adds the filter mode, the age and the last reporter", show_groups},
     {"show hosts [vlan VLAN] [port PORT] [group GROUP] [source ADDRESS]",
      "Who wants what: every host on ports with fast-leave = tracked, and the last reporter on others", show_hosts},
     {"show streams [vlan VLAN] [port PORT] [group GROUP] [source ADDRESS] [sort ORDER] [first COUNT]",
@@ -119,11 +154,12 @@ constexpr auto kCommands = std::to_array<Command>({
     {"show listening [vlan VLAN]", "The groups that the appliance itself listens to", show_listening},
     {"show capture", "The state of the capture", show_capture},
     {"show running-config", "The settings in force, as a configuration file", show_running_config},
+    {"show unsaved", "The settings that differ from the configuration file", show_unsaved},
     {"show settings", "Every setting with its default and values", show_settings},
     {"show version", "The version and the time since the start", show_version},
     {"explain GROUP [source ADDRESS] [vlan VLAN] [from PORT]",
-     "Whether the stream is arriving, whether it leaves by each port, and why", explain},
-    {"diagnose", "What is wrong with the segment, in plain words", diagnose},
+     "Whether the stream is arriving, whether it leaves by each port, and why", show_explanation},
+    {"diagnose", "What is wrong with the segment, in plain words", show_diagnosis},
     {"monitor [vlan VLAN] [port PORT] [group GROUP]", "Events as they happen, one a line, until Ctrl-C", monitor},
     {"capture start FILE [size KIB] [frames COUNT] [port PORT]",
      "Write MLD and IGMP in and out to a pcapng file, up to 16,384 KiB by default", capture_start},
@@ -136,9 +172,15 @@ constexpr auto kCommands = std::to_array<Command>({
     {"unset port PORT KEY", "Return a port's setting to the top-level value", unset_value},
     {"port attach NAME DEVICE [SETTINGS...]", "Add a port while the others run; SETTINGS are its own, as KEY=VALUE",
      attach_port},
-    {"port detach PORT", "Remove a port, and release its device", detach_port},
-    {"save [FILE]", "Write the running configuration, by default over the file that it was started with", save},
-    {"reload [FILE]", "Apply a configuration file whole or not at all, with the command line's options on top", reload},
+    {"port detach PORT", "Remove a port, and release its device", detach_port, danger_of_detach},
+    {"save [FILE] [force]",
+     "Bring the file up to date, by default the one it was started with; force overrules edits made to it since", save},
+    {"reload [FILE]", "Apply a configuration file whole or not at all, with the command line's options on top", reload,
+     danger_of_reload},
+    {"rollback in DURATION", "Return to the present settings after this time, unless confirm comes first",
+     arm_rollback},
+    {"rollback now", "Return to them at once", roll_back},
+    {"confirm", "Keep the changes, and call the rollback off", confirm},
     {"clear groups [vlan VLAN] [port PORT]", "Forget learned groups, and flood until hosts have answered again",
      clear_groups},
     {"clear mac [vlan VLAN] [port PORT]", "Forget learned MAC addresses", clear_mac},
@@ -149,10 +191,11 @@ constexpr auto kCommands = std::to_array<Command>({
      "Make the appliance itself listen, and report that to the router ports", listen},
     {"unlisten GROUP [vlan VLAN] [socket NUMBER]", "Undo listen", unlisten},
     {"start", "Forward again after stop", start},
-    {"stop", "Drop every frame and send none", stop},
-    {"help [WORDS...]", "List the commands, or those that start with the words", help},
-    {"quit", "Leave the console; under mldsnoopd -i that ends the appliance", quit},
-    {"terminate", "End the appliance", shut_down},
+    {"stop", "Drop every frame and send none", stop, danger_of_stop},
+    {"help [WORDS...]", "List the commands, or those that start with the words, or explain a setting", help},
+    {"quit", "Leave the console; under mldsnoopd -i that ends the appliance", quit, danger_of_quit},
+    {"exit", "The same, but it asks before it ends the appliance", quit, danger_of_exit},
+    {"terminate", "End the appliance", shut_down, danger_of_terminate},
 });
 
 }  // namespace

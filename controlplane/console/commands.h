@@ -5,16 +5,24 @@
 
 namespace mldsnoop {
 
+// What a command would do that must not be done by a slip.
+struct Danger {
+  std::string effect{};  // empty if nothing
+  bool needs_full_word = true;
+  bool needs_consent = true;  // at a prompt
+};
+
 struct Command {
   const char* pattern;  // as grammar.h describes
   const char* help;
   Reply (*run)(Call& call);
+  Danger (*danger)(const Call& call) = nullptr;
 
   // By its verb, so that a new command is closed to viewers unless it is a show.
   bool only_looks() const {
     const std::string_view verb = std::string_view(pattern).substr(0, std::string_view(pattern).find(' '));
     return verb == "show" || verb == "explain" || verb == "diagnose" || verb == "monitor" || verb == "help" ||
-           verb == "quit";
+           verb == "quit" || verb == "exit";
   }
 };
 
@@ -42,17 +50,26 @@ Reply clear_counters(Call& call);
 // events.cpp
 Reply show_events(Call& call);
 Reply monitor(Call& call);
-// explain.cpp
-Reply explain(Call& call);
+// show_diagnosis.cpp
+Reply show_diagnosis(Call& call);
+Reply show_explanation(Call& call);
 // configure.cpp
-Reply show_running_config(Call& call);
 Reply set_value(Call& call);
 Reply unset_value(Call& call);
-Reply save(Call& call);
-Reply reload(Call& call);
 Reply attach_port(Call& call);
 Reply detach_port(Call& call);
 Reply listen(Call& call);
 Reply unlisten(Call& call);
+// A line for each of the keys whose value the command line will override at the next start or reload.
+std::string override_notes(const Host& host, const Config& config, const std::vector<SettingKey>& keys);
+// saving.cpp
+Reply show_running_config(Call& call);
+Reply show_unsaved(Call& call);
+Reply save(Call& call);
+Reply reload(Call& call);
+Danger danger_of_reload(const Call& call);
+Reply arm_rollback(Call& call);
+Reply roll_back(Call& call);
+Reply confirm(Call& call);
 
 }  // namespace mldsnoop

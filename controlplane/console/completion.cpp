@@ -45,12 +45,9 @@ Suggestions setting_keys(const Engine& engine, const Arguments& arguments, const
 }
 
 Suggestions setting_values(const std::string& key) {
-  const Setting& setting = find_setting(key.substr(key.rfind('.') + 1));
+  const Setting& setting = find_shortened_setting(key.substr(key.rfind('.') + 1), {});
   Suggestions offered{{"<VALUE>", setting.syntax}};
-  for (const std::string_view part : split(setting.syntax, ",")) {
-    if (part.find_first_not_of("abcdefghijklmnopqrstuvwxyz") == std::string_view::npos)
-      offered.push_back({std::string(part), ""});
-  }
+  for (std::string& word : setting.keywords()) offered.push_back({std::move(word), ""});
   return offered;
 }
 

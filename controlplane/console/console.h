@@ -31,13 +31,21 @@ struct Session {
   bool ended = false;
   bool is_viewer = false;  // may look, but not change anything
   std::optional<Readings> readings{};
+  std::string user = "the console";
+  bool owns_appliance = false;  // which ends with it
+  bool is_at_prompt = false;    // of a terminal, where it can be asked to confirm
+  bool has_confirmed = false;   // the next command
 };
+
+// Takes them from the configuration, and adds a line for each.
+std::string with_warnings(std::string message, Config& config);
 
 class Console {
  public:
   struct Outcome {
     Reply reply;
-    int status = 0;  // as a program's exit status
+    int status = 0;          // as a program's exit status
+    std::string question{};  // if there is one, the command has not run, and must be confirmed
   };
 
   Console(Engine& running, Host& program);
@@ -51,26 +59,41 @@ class Console {
   static Progress advance(Outcome& outcome, Format format, std::string& out);
 
   // Whole or not at all. It throws UsageError or Failure, or its reply does if devices must open first.
-  Reply apply(Config config, const std::string& message, bool may_wait_for_devices = true);
-  Reply reload(const std::optional<std::string>& file);
+  Reply apply(Config config, std::string message, bool may_wait_for_devices = true);
 
-  // Since the start, for monitoring, and since they were last cleared, for people.
-  Counts lifetime_counts(PortId port) const;
+  // Call it by `next_deadline`: it carries out a rollback that is due.
+  void keep_time();
+  Time next_deadline() const { return rollback ? rollback->due : kNever; }
+
+  // Since the port came, for monitoring, and since they were last cleared, for people.
+  Counts lifetime_counts(PortId port) const { return mldsnoop::lifetime_counts(engine, host, port); }
   Counts counts(PortId port) const;
 
   Engine& engine;
   Host& host;
   Readings readings;
   LiveCapture capture;
+  // The bytes of the configuration file when it was last read or saved.
+  std::optional<std::string> file_as_known;
+
+  struct Rollback {
+    Time due;
+    Config config;
+    bool was_forwarding;
+  };
+  std::optional<Rollback> rollback;
 
  private:
   std::vector<Suggestion> suggest(const std::string& placeholder, const Arguments& arguments,
                                   const std::string& typed) const;
 
+  Grammar::Match parse(std::string_view line) const;
+  Outcome run(std::string_view line, Session& session);
   void commit(Config config, Settings settings);
 
   Grammar grammar_;
   bool is_changing_ports_ = false;
+  std::string latest_user_;  // to change anything
 };
 
 }  // namespace mldsnoop

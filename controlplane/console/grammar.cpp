@@ -18,27 +18,30 @@ std::string argument_name(std::string_view placeholder) {
   return std::string(placeholder.substr(0, placeholder.find('.')));
 }
 
-std::string choose_keyword(const std::string& word, const std::vector<std::string>& keywords) {
+}  // namespace
+
+std::string Grammar::choose_keyword(const std::string& word, const std::vector<std::string>& keywords) const {
   const std::string typed = lower_case(word);
   std::vector<std::string> matches;
+  std::vector<std::string> firm;
   for (const std::string& keyword : keywords) {
     if (keyword == typed) return keyword;
-    if (!typed.empty() && keyword.starts_with(typed)) matches.push_back(keyword);
+    if (typed.empty() || !keyword.starts_with(typed)) continue;
+    matches.push_back(keyword);
+    if (!yielding_.contains(keyword)) firm.push_back(keyword);
   }
-  if (matches.size() == 1) return matches[0];
-  if (matches.empty())
-    throw UsageError(fmt::format("unknown word {}; did you mean \"{}\"?", quote(word), nearest(typed, keywords)));
+  if (matches.size() == 1 || firm.size() == 1) return firm.empty() ? matches[0] : firm[0];
+  if (matches.empty()) throw UsageError(fmt::format("unknown word {}; {}", quote(word), advice(typed, keywords)));
   throw UsageError(fmt::format("{} is ambiguous: {}", quote(word), join(matches, ", ")));
 }
-
-}  // namespace
 
 struct Grammar::Walk {
   std::vector<size_t> candidates;
   size_t position = 0;  // in their heads
   Arguments arguments{};
   const Option* awaiting = nullptr;  // its keyword has come and its value has not
-  std::string* rest = nullptr;       // takes every further word
+  bool is_spelled_out = false;
+  std::string* rest = nullptr;  // takes every further word
 };
 
 std::vector<std::string> split_words(std::string_view line) {
@@ -89,30 +92,35 @@ std::optional<size_t> Grammar::finished_pattern(const Walk& walk) const {
 void Grammar::take_head_word(Walk& walk, const std::string& word) const {
   const std::vector<std::string> expected = next_head_words(walk);
   const auto placeholder = std::find_if(expected.begin(), expected.end(), is_placeholder);
-  // Beside a placeholder, a keyword counts only in full.
-  const bool is_keyword =
-      placeholder == expected.end() || std::count(expected.begin(), expected.end(), lower_case(word)) != 0;
+  // Beside a placeholder, a keyword counts from its second letter.
+  const auto fits = [&](const std::string& each) { return word.size() >= 2 && each.starts_with(lower_case(word)); };
+  const bool is_keyword = placeholder == expected.end() || std::any_of(expected.begin(), expected.end(), fits);
   const std::string token = is_keyword ? choose_keyword(word, expected) : *placeholder;
   std::erase_if(walk.candidates, [&](size_t index) {
     return patterns_[index].head.size() <= walk.position || patterns_[index].head[walk.position] != token;
   });
   ++walk.position;
-  if (is_keyword) return;
+  if (is_keyword) {
+    walk.is_spelled_out = token == lower_case(word);
+    return;
+  }
   std::string& value = walk.arguments[argument_name(token)] = word;
   if (takes_the_rest(token)) walk.rest = &value;
 }
 
 void Grammar::take_option_word(Walk& walk, const std::string& word) const {
   const Pattern& pattern = patterns_[walk.candidates.front()];
+  const bool is_a_keyword = std::any_of(pattern.options.begin(), pattern.options.end(),
+                                        [&](const Option& each) { return !word.empty() && each.keyword == word; });
   std::vector<std::string> keywords;
   for (const Option& option : pattern.options) {
     if (walk.arguments.contains(argument_name(option.name()))) continue;
-    if (option.keyword.empty()) {
+    if (option.keyword.empty() && !is_a_keyword) {
       std::string& value = walk.arguments[argument_name(option.placeholder)] = word;
       if (takes_the_rest(option.placeholder)) walk.rest = &value;
       return;
     }
-    keywords.push_back(option.keyword);
+    if (!option.keyword.empty()) keywords.push_back(option.keyword);
   }
   if (keywords.empty() || walk.arguments.contains(lower_case(word))) {
     throw UsageError(fmt::format("unexpected {}; the form is: {}", quote(word), pattern.text));
@@ -148,7 +156,7 @@ Grammar::Match Grammar::parse(std::string_view line) const {
   }
   const auto pattern = finished_pattern(walked);
   if (!pattern) throw UsageError("the command is incomplete; next comes " + join(next_head_words(walked), ", "));
-  return {*pattern, std::move(walked.arguments)};
+  return {*pattern, std::move(walked.arguments), walked.is_spelled_out};
 }
 
 std::vector<size_t> Grammar::starting_with(std::string_view line) const { return walk(split_words(line)).candidates; }

@@ -7,6 +7,7 @@
 #include <functional>
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -31,11 +32,14 @@ class Grammar {
   struct Match {
     size_t pattern;
     Arguments arguments;
+    bool is_spelled_out;  // its last keyword was not shortened
   };
 
   void add(const std::string& pattern, const std::string& help);
+  // These never make a shortening ambiguous.
+  void let_yield(std::set<std::string> words) { yielding_ = std::move(words); }
 
-  // Throws UsageError, naming the nearest word.
+  // Throws UsageError, naming a word that is close, or those that fit.
   Match parse(std::string_view line) const;
   // What may stand where the line ends. Throws if what comes before is wrong.
   std::vector<Suggestion> complete(std::string_view line, const Suggest& suggest) const;
@@ -57,6 +61,7 @@ class Grammar {
   };
   struct Walk;
 
+  std::string choose_keyword(const std::string& word, const std::vector<std::string>& keywords) const;
   Walk walk(const std::vector<std::string>& words) const;
   void take_head_word(Walk& walk, const std::string& word) const;
   void take_option_word(Walk& walk, const std::string& word) const;
@@ -64,6 +69,7 @@ class Grammar {
   std::vector<std::string> next_head_words(const Walk& walk) const;
 
   std::vector<Pattern> patterns_;
+  std::set<std::string> yielding_;
 };
 
 // Splits at spaces, but not within quotation marks, and stops at a word that starts with #. Throws UsageError.

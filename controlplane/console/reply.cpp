@@ -115,7 +115,9 @@ Reply fixed_reply(Value json, std::string text) {
 }
 
 Reply done_reply(const std::string& message) {
-  return fixed_reply(Object{{"ok", true}, {"message", message}}, message.empty() ? "" : printable(message) + "\n");
+  std::string text;
+  for (const std::string_view line : split(message, "\n")) text += printable(line) + "\n";
+  return fixed_reply(Object{{"ok", true}, {"message", message}}, text);
 }
 
 }  // namespace mldsnoop

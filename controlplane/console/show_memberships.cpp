@@ -93,13 +93,21 @@ size_t add_host_rows(const Engine& engine, const Selection& selection, const Ent
 }
 
 std::string sources_text(const Value& row) {
-  std::vector<std::string> parts;
+  const bool is_any = row["mode"].text() == mode_name(true);
+  std::vector<std::string> named;
+  std::vector<std::string> blocked;
   for (const Value& source : row["sources"].list()) {
     const std::string timer = source["expires"].is_null() ? "static" : source["expires"].text();
-    parts.push_back(fmt::format("{} ({})", source["address"].text(), source["forward"].is_true() ? timer : "blocked"));
+    if (source["forward"].is_true()) {
+      named.push_back(fmt::format("{} ({})", source["address"].text(), timer));
+    } else {
+      blocked.push_back(source["address"].text());
+    }
   }
-  if (row["overflow"].is_true()) parts.emplace_back("and any other, for want of room");
-  return parts.empty() ? "any" : join(parts, ", ");
+  if (row["overflow"].is_true()) named.emplace_back("and any other, for want of room");
+  if (!is_any) return join(named, ", ");
+  return fmt::format("any source{}{}{}{}", blocked.empty() ? "" : " but ", join(blocked, ", "),
+                     named.empty() ? "" : "; also named: ", join(named, ", "));
 }
 
 std::string expiry_text(const Value& row) {
@@ -109,9 +117,13 @@ std::string expiry_text(const Value& row) {
 }  // namespace
 
 Reply show_groups(Call& call) {
-  std::vector<Column> columns{{"vlan", "VLAN"}, {"port", "PORT"},       {"group", "GROUP"},
-                              {"mode", "MODE"}, {"version", "VERSION"}, {"expires", "EXPIRES", expiry_text}};
-  if (call.has("detail")) columns.insert(columns.end(), {{"up_time", "AGE"}, {"last_reporter", "LAST REPORTER"}});
+  std::vector<Column> columns{{"vlan", "VLAN"},
+                              {"port", "PORT"},
+                              {"group", "GROUP"},
+                              {"version", "VERSION"},
+                              {"expires", "EXPIRES", expiry_text}};
+  if (call.has("detail"))
+    columns.insert(columns.end(), {{"mode", "MODE"}, {"up_time", "AGE"}, {"last_reporter", "LAST REPORTER"}});
   columns.push_back({"sources", "SOURCES", sources_text});
   return table_reply({"groups", std::move(columns), "No groups."}, rows_by_key(call, add_group_row));
 }
@@ -123,7 +135,6 @@ Reply show_hosts(Call& call) {
                        {"group", "GROUP"},
                        {"host", "HOST"},
                        {"tracked", "TRACKED"},
-                       {"mode", "MODE"},
                        {"expires", "EXPIRES"},
                        {"sources", "SOURCES", sources_text}},
                       "No hosts."},

@@ -8,6 +8,11 @@
 namespace mldsnoop {
 namespace {
 
+void add_once(List& list, const Value& item) {
+  if (std::none_of(list.begin(), list.end(), [&](const Value& each) { return each.text() == item.text(); }))
+    list.push_back(item);
+}
+
 Object router_row(const Engine& engine, const Segment& vlan, PortId port) {
   const bool is_static = engine.settings().ports[port].router == RouterMode::always;
   Time deadline = is_static ? kNever : kStopped;
@@ -16,8 +21,8 @@ Object router_row(const Engine& engine, const Segment& vlan, PortId port) {
   if (is_static) found_by.emplace_back(name_of(Cause::setting));
   for (const RouterPorts::Neighbor& neighbor : vlan.router_ports().neighbors(port)) {
     deadline = std::max(deadline, neighbor.deadline);
-    found_by.emplace_back(name_of(neighbor.protocol));
-    if (neighbor.protocol != Cause::link_returned) addresses.emplace_back(neighbor.address);
+    add_once(found_by, name_of(neighbor.protocol));
+    if (neighbor.protocol != Cause::link_returned) add_once(addresses, neighbor.address);
   }
   return {{"vlan", vlan.id().vlan},          {"family", vlan.id().family},
           {"port", engine.port_name(port)},  {"expires", time_left(deadline, engine.bridge().now())},

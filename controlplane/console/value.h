@@ -5,7 +5,7 @@
 #include <variant>
 
 #include "common/address.h"
-#include "common/time.h"
+#include "common/text.h"
 
 namespace mldsnoop {
 
@@ -63,8 +63,5 @@ struct Field {
   std::string_view key;  // a literal, or a name that outlives the reply
   Value value;
 };
-
-// As in "268.5 s".
-inline std::string seconds(Duration duration) { return Value(duration).text() + " s"; }
 
 }  // namespace mldsnoop

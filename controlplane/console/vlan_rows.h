@@ -7,16 +7,9 @@ namespace mldsnoop {
 
 inline RowSource rows_by_segment(const Bridge& bridge, std::optional<VlanId> only,
                                  std::function<void(const Segment&, List&)> add_rows) {
-  constexpr unsigned kVlansPerPiece = 64;
   return [&bridge, next = only.value_or(1), last = only.value_or(kMaxVlan),
           add_rows = std::move(add_rows)](List& rows) mutable {
-    for (unsigned done = 0; next <= last && done < kVlansPerPiece; ++next) {
-      bridge.snooping().for_segments_in(next, [&](const Segment& segment) {
-        add_rows(segment, rows);
-        ++done;
-      });
-    }
-    return next <= last;
+    return bridge.snooping().for_some_segments(next, last, [&](const Segment& segment) { add_rows(segment, rows); });
   };
 }
 

@@ -27,6 +27,7 @@ CASES = [
     ("Flooding", {'vlan_pruning{vlan="1"}': "1 0x20"}, {'vlan_pruning{vlan="1"}': "1x10 0x10"}),
     ("Flooding", {'vlan_igmp_pruning{vlan="1"}': "1 0x20"}, {'vlan_igmp_pruning{vlan="1"}': "0x20"}),
     ("Loop", {'port_blocked{port="a"}': "0x10 1x10"}, {'port_blocked{port="a"}': "1x10 0x10"}),
+    ("Stopped", {"forwarding": "1 0x20"}, {"forwarding": "1x20"}),
     ("WorkerStalled", {'worker_stalled{worker="0"}': "0x10 1x10"}, {'worker_stalled{worker="0"}': "0x20"}),
 ]
 

@@ -24,14 +24,14 @@ SMALL_EAL = ["--no-huge", "--no-shconf", "--no-pci", "-m"]
 def test_help_version_and_wrong_calls(run, program):
     assert run(program, "--help").stdout.startswith(f"Usage: {program}")
     assert run(program, "--version").stdout.startswith(f"{program} 0.")
-    assert "the nearest is --help" in run(program, "--hlep", status=2).stderr
+    assert 'did you mean "--help"?' in run(program, "--hlep", status=2).stderr
 
 
 def test_check_touches_no_device(run, tmp_path):
     assert "valid" in run("mldsnoopd", "--check", "--config", ROOT / "conf/mldsnoopd.conf").stdout
     (tmp_path / "bad.conf").write_text("\nquery-intervall = 5\n")
     assert run("mldsnoopd", "--check", "--config", "bad.conf", status=2).stderr == (
-        'mldsnoopd: bad.conf:2: unknown key "query-intervall"; the nearest is query-interval\n'
+        'mldsnoopd: bad.conf:2: unknown key "query-intervall"; did you mean "query-interval"?\n'
     )
     assert "larger than the limit" in run("mldsnoopd", "--check", "--config", "/dev/zero", status=2).stderr
 
@@ -239,6 +239,12 @@ def test_metrics_pass_promtool_and_a_bare_port_binds_loopback(appliance):
     assert 'mldsnoop_mld_valid_total{port="hosts"} 1\n' in page and "mldsnoop_entries 1\n" in page
     alerted_on = set(re.findall(r"mldsnoop_\w+", (ROOT / "conf/alerts.yml").read_text()))
     assert alerted_on <= set(re.findall(r"# TYPE (\w+)", page))
+    manual = (ROOT / "docs/monitoring.md").read_text()
+    for gauge in re.findall(r"# TYPE mldsnoop_(?!stream_)(\w+) gauge", page):
+        assert f"`{gauge.replace('_igmp', '')}`" in manual
+    assert "\nmldsnoop_forwarding 1\n" in page
+    appliance.ask("stop")
+    assert b"\nmldsnoop_forwarding 0\n" in fetch(f"http://127.0.0.1:{port}/metrics", timeout=10).read()
     checked = subprocess.run(
         [PEERS / "usr/bin/promtool", "check", "metrics"], input=page, capture_output=True, text=True
     )
