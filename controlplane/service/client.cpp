@@ -10,6 +10,7 @@
 #include "common/text.h"
 #include "controlplane/config/text_file.h"
 #include "controlplane/service/protocol.h"
+#include "controlplane/service/screen.h"
 
 namespace mldsnoop {
 
@@ -34,21 +35,24 @@ void Client::send_request(char kind, std::string_view text) const {
   }
 }
 
-void Client::receive_more(const Wait& wait) {
-  if (wait && !cancelled_ && !wait(socket())) {
-    cancelled_ = true;
-    send_request(kCancel, "");
-  }
+void Client::announce_prompt() const { send_request(kAtPrompt, ""); }
+
+void Client::cancel() {
+  if (!std::exchange(cancelled_, true)) send_request(kCancel, "");
+}
+
+void Client::receive_more(Operator* person) {
+  if (person != nullptr && !cancelled_ && !person->wait()) cancel();
   std::array<char, 65536> chunk;
   const ssize_t size = recv(socket(), chunk.data(), chunk.size(), 0);
   if (size == 0 || (size < 0 && errno != EINTR)) throw Failure("the appliance has closed the connection");
   received_.append(chunk.data(), std::max<ssize_t>(size, 0));
 }
 
-int Client::receive_answer(const Take& take, const Wait& wait) {
+int Client::receive_answer(const Take& take, Operator* person) {
   cancelled_ = false;
   while (true) {
-    while (received_.find('\n') == std::string::npos) receive_more(wait);
+    while (received_.find('\n') == std::string::npos) receive_more(person);
     const size_t header = received_.find('\n') + 1;
     const char kind = received_[0];
     const auto number =
@@ -59,26 +63,41 @@ int Client::receive_answer(const Take& take, const Wait& wait) {
       ended_ = kind == kEndOfSession;
       return static_cast<int>(*number);
     }
-    while (received_.size() < *number) receive_more(wait);
+    while (received_.size() < *number) receive_more(person);
     take(kind, std::string_view(received_).substr(0, *number));
     received_.erase(0, *number);
   }
 }
 
-int Client::run(std::string_view line, const Wait& wait) {
-  send_request(json_ ? kRunForJson : kRunForText, line);
-  const auto print = [](char kind, std::string_view text) {
-    FILE* stream = kind == kErrorOutput ? stderr : stdout;
-    if (fwrite(text.data(), 1, text.size(), stream) != text.size() || fflush(stream) != 0)
-      throw Failure("cannot write the output: " + error_text());
+int Client::run(std::string_view line, Operator* person) {
+  std::string question;
+  const auto print = [&](char kind, std::string_view text) {
+    if (kind == kQuestion) {
+      question = text;
+    } else if (person != nullptr && kind == kOutput && !json_) {
+      if (!cancelled_ && !person->show(text)) cancel();
+    } else {
+      FILE* stream = kind == kErrorOutput ? stderr : stdout;
+      const bool is_written =
+          json_ ? fwrite(text.data(), 1, text.size(), stream) == text.size() : write_lines(stream, text);
+      if (!is_written || fflush(stream) != 0) throw Failure("cannot write the output: " + error_text());
+    }
   };
-  return receive_answer(print, wait);
+  const auto ask = [&] {
+    send_request(json_ ? kRunForJson : kRunForText, line);
+    return receive_answer(print, person);
+  };
+  const int status = ask();
+  if (question.empty()) return status;
+  if (person == nullptr || !person->agrees(question)) return 1;
+  send_request(kConfirm, "");
+  return ask();
 }
 
 std::vector<Suggestion> Client::complete(std::string_view line) {
   send_request(kComplete, line);
   std::string lines;
-  receive_answer([&](char, std::string_view text) { lines += text; }, {});
+  receive_answer([&](char, std::string_view text) { lines += text; }, nullptr);
   std::vector<Suggestion> suggestions;
   for (const std::string_view each : split(lines, "\n")) {
     const size_t tab = std::min(each.size(), each.find('\t'));

@@ -11,13 +11,22 @@ namespace mldsnoop {
 
 class Client {
  public:
-  // Waits until the socket can be read. Returns false to cancel the command instead.
-  using Wait = std::function<bool(int socket)>;
+  // Someone at a terminal.
+  class Operator {
+   public:
+    virtual ~Operator() = default;
+    // These two return false to cancel the command. The first waits until the socket can be read.
+    virtual bool wait() = 0;
+    virtual bool show(std::string_view lines) = 0;
+    virtual bool agrees(std::string_view question) = 0;
+  };
 
   Client(Descriptor connection, bool json);
 
   // Prints the answer and returns the command's exit status. Throws Failure if the appliance has gone.
-  int run(std::string_view line, const Wait& wait = {});
+  int run(std::string_view line, Operator* person = nullptr);
+  // From now on, a dangerous command asks the operator first.
+  void announce_prompt() const;
   // Runs a file's commands until one fails, and then names its line on standard error. Returns that command's status.
   int run_file(const std::string& path);
   std::vector<Suggestion> complete(std::string_view line);
@@ -29,8 +38,9 @@ class Client {
   using Take = std::function<void(char kind, std::string_view text)>;
 
   void send_request(char kind, std::string_view text) const;
-  int receive_answer(const Take& take, const Wait& wait);
-  void receive_more(const Wait& wait);
+  int receive_answer(const Take& take, Operator* person);
+  void cancel();
+  void receive_more(Operator* person);
 
   Descriptor connection_;
   bool json_;

@@ -3,10 +3,12 @@
 #include <fcntl.h>
 #include <fmt/core.h>
 #include <grp.h>
+#include <pwd.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 
 #include <filesystem>
+#include <fstream>
 
 #include "common/errors.h"
 #include "common/text.h"
@@ -18,9 +20,14 @@ namespace {
 
 using namespace protocol;
 
+std::string user_name(uid_t id) {
+  const passwd* user = getpwuid(id);
+  return user != nullptr ? printable(user->pw_name) : fmt::format("user {}", id);
+}
+
 class ConsoleConversation {
  public:
-  ConsoleConversation(Console& console, bool is_viewer) : console_(&console) { session_.is_viewer = is_viewer; }
+  ConsoleConversation(Console& console, Session session) : console_(&console), session_(std::move(session)) {}
 
   Turn operator()(std::string& input, std::string& output) {
     if (running_.reply && input.starts_with(kCancel)) return finish(output);
@@ -37,7 +44,12 @@ class ConsoleConversation {
     format_ = request[0] == kRunForJson ? Format::json : Format::text;
     switch (request[0]) {
       case kRunForText:
-      case kRunForJson: running_ = console_->execute(text, session_); return continue_reply(output);
+      case kRunForJson:
+        running_ = console_->execute(text, session_);
+        put(kQuestion, running_.question, output);
+        return running_.question.empty() ? continue_reply(output) : finish(output);
+      case kAtPrompt: session_.is_at_prompt = true; return Turn::speak;
+      case kConfirm: session_.has_confirmed = true; return Turn::speak;
       case kComplete: return complete(text, output);
       case kSetDirectory: session_.directory = text; return Turn::speak;
       case kCancel: return Turn::speak;
@@ -91,13 +103,20 @@ class ConsoleConversation {
 
 }  // namespace
 
-Conversation console_conversation(Console& console, bool is_viewer) { return ConsoleConversation(console, is_viewer); }
+Conversation console_conversation(Console& console, Session session) {
+  return ConsoleConversation(console, std::move(session));
+}
 
-bool is_viewer(const Descriptor& connection) {
-  ucred peer{};
+Session session_of(const Descriptor& connection) {
+  ucred peer{0, UINT32_MAX, UINT32_MAX};
   socklen_t size = sizeof peer;
-  return getsockopt(connection.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0 ||
-         (peer.uid != 0 && peer.uid != geteuid());
+  getsockopt(connection.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size);
+  Session session{.directory = {}, .is_viewer = peer.uid != 0 && peer.uid != geteuid(), .user = user_name(peer.uid)};
+  // It tells who is behind sudo.
+  uid_t login = UINT32_MAX;
+  if (std::ifstream(fmt::format("/proc/{}/loginuid", peer.pid)) >> login && login != UINT32_MAX && login != peer.uid)
+    session.user = user_name(login) + " as " + session.user;
+  return session;
 }
 
 ControlSocket::ControlSocket(std::string path) : path_(std::move(path)) {

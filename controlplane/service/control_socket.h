@@ -6,9 +6,9 @@
 
 namespace mldsnoop {
 
-Conversation console_conversation(Console& console, bool is_viewer);
-// Everyone is but root and the appliance's own user.
-bool is_viewer(const Descriptor& connection);
+Conversation console_conversation(Console& console, Session session);
+// Everyone but root and the appliance's own user is a viewer.
+Session session_of(const Descriptor& connection);
 
 // Owns the socket's path. A lock beside it, which dies with the process, tells a live socket from a stale one.
 class ControlSocket {

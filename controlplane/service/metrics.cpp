@@ -15,7 +15,7 @@ class Page {
     name_ = fmt::format("mldsnoop_{}{}", name, type == "counter" ? "_total" : "");
     text += fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n", name_, help, type);
   }
-  // No label needs escaping: Config admits only letters, digits, hyphens, underscores and dots in a port's name.
+  // No label needs escaping: Config admits no quotation mark or backslash in a port's name.
   template <class Label>
   void sample(std::string_view label, const Label& label_value, uint64_t value) {
     text += fmt::format("{}{{{}=\"{}\"}} {}\n", name_, label, label_value, value);
@@ -28,6 +28,13 @@ class Page {
  private:
   std::string name_;
 };
+
+// For printable text.
+std::string escaped(std::string_view text) {
+  std::string safe;
+  for (const char letter : text) safe.append(letter == '"' || letter == '\\' ? 1 : 0, '\\').push_back(letter);
+  return safe;
+}
 
 void add_ports(const Console& console, Page& page) {
   const Engine& engine = console.engine;
@@ -44,17 +51,15 @@ void add_ports(const Console& console, Page& page) {
     by_port(counter.name, "counter", counter.help, [&](PortId port) { return counts[port][counter.id]; });
   by_port("port_up", "gauge", "Whether the link is up",
           [&](PortId port) { return engine.bridge().links_up().contains(port); });
-  by_port("port_forwarding", "gauge", "Whether the link is up, and the port neither disabled nor blocked",
-          [&](PortId port) { return engine.bridge().ports_up().contains(port); });
+  by_port("port_forwarding", "gauge", "Whether the state of the port is forwarding",
+          [&](PortId port) { return engine.bridge().state(port) == PortState::forwarding; });
   by_port("port_blocked", "gauge", "Whether loop-protection has blocked the port",
           [&](PortId port) { return engine.bridge().loops().blocked().contains(port); });
   page.family("port_info", "gauge", "Always 1; the labels are the port's state and description");
   for (const PortId port : engine.ports()) {
-    // Printable text is escaped as in JSON.
-    page.labelled(
-        fmt::format(R"(port="{}",state="{}",description={})", engine.port_name(port),
-                    name_of(engine.bridge().state(port)), Value(engine.settings().ports[port].description).json()),
-        1);
+    page.labelled(fmt::format(R"(port="{}",state="{}",description="{}")", engine.port_name(port),
+                              name_of(engine.bridge().state(port)), escaped(engine.settings().ports[port].description)),
+                  1);
   }
   by_port("port_entries", "gauge", "Records learned on the port",
           [&](PortId port) { return engine.bridge().records().learned(port); });

@@ -19,9 +19,13 @@ inline constexpr char kComplete = 'c';      // the output is a line for each sug
 inline constexpr char kSetDirectory = 'd';  // has no answer
 inline constexpr char kCancel = 'x';        // ends the answer under way, and has none of its own
 
+inline constexpr char kAtPrompt = 'p';  // has no answer; from now on, dangerous commands ask
+inline constexpr char kConfirm = 'y';   // has no answer; the next command does not ask
+
 // Frames.
 inline constexpr char kOutput = 'o';
 inline constexpr char kErrorOutput = 'e';
+inline constexpr char kQuestion = 'a';      // the command has not run
 inline constexpr char kEnd = 's';           // the number is the exit status
 inline constexpr char kEndOfSession = 'q';  // likewise
 

@@ -2,74 +2,31 @@
 
 #include <fmt/core.h>
 #include <histedit.h>
-#include <poll.h>
 
 #include <algorithm>
-#include <array>
-#include <deque>
 #include <memory>
 
 #include "common/errors.h"
 #include "common/text.h"
+#include "controlplane/service/pager.h"
 
 namespace mldsnoop {
 namespace {
 
-constexpr char kCtrlC = 3;
+// Empty if there is no home to keep it in.
+std::string history_file() {
+  const char* home = std::getenv("HOME");  // NOLINT(concurrency-mt-unsafe): nothing sets any
+  return home != nullptr && *home != 0 ? std::string(home) + "/.mldsnoop_history" : "";
+}
 
-// Waits for keys while printing log lines and noticing a closed connection.
-class Keyboard {
- public:
-  Keyboard(int socket, int log) : socket_(socket), log_(log) {}
-
-  // Nothing at the end of input. `print_log` gets whole lines.
-  std::optional<char> next_key(const std::function<void(std::string_view)>& print_log) {
-    while (typed_.empty()) {
-      if (ended_ || wait(print_log)) return std::nullopt;
-    }
-    const char key = typed_.front();
-    typed_.pop_front();
-    return key;
-  }
-
-  // While a command runs, Ctrl-C cancels it and other keys are kept for the next prompt.
-  bool wait_for_answer() {
-    while (true) {
-      const auto interrupt = std::find(typed_.begin(), typed_.end(), kCtrlC);
-      if (interrupt != typed_.end()) {
-        typed_.erase(typed_.begin(), interrupt + 1);
-        return false;
-      }
-      if (wait([](std::string_view lines) { fmt::print(stderr, "{}", lines); })) return true;
-    }
-  }
-
- private:
-  // Returns whether the socket has something to read.
-  bool wait(const std::function<void(std::string_view)>& print_log) {
-    std::array<pollfd, 3> watched{{{ended_ ? -1 : STDIN_FILENO, POLLIN, 0}, {log_, POLLIN, 0}, {socket_, POLLIN, 0}}};
-    if (poll(watched.data(), watched.size(), -1) < 0) return false;
-    std::array<char, 4096> chunk;
-    if (watched[1].revents != 0) {
-      log_lines_.append(chunk.data(), std::max<ssize_t>(read(log_, chunk.data(), chunk.size()), 0));
-      const size_t whole = log_lines_.rfind('\n') + 1;
-      if (whole != 0) print_log(std::string_view(log_lines_).substr(0, whole));
-      log_lines_.erase(0, whole);
-    }
-    if (watched[0].revents != 0) {
-      const ssize_t size = read(STDIN_FILENO, chunk.data(), chunk.size());
-      ended_ = size == 0 || (size < 0 && errno != EINTR && errno != EAGAIN);
-      typed_.insert(typed_.end(), chunk.begin(), chunk.begin() + std::max<ssize_t>(size, 0));
-    }
-    return watched[2].revents != 0;
-  }
-
-  int socket_;
-  int log_;
-  std::deque<char> typed_;
-  std::string log_lines_;
-  bool ended_ = false;
-};
+// Events go on for ever, and should not wait for a key.
+bool wants_pauses(std::string_view line) {
+  const std::string typed = lower_case(trim(line));
+  const std::string_view filter =
+      trim(std::string_view(typed).substr(std::min(typed.rfind('|'), typed.size() - 1) + 1));
+  return !std::string_view("monitor").starts_with(typed.substr(0, typed.find_first_of(" |"))) &&
+         (filter.empty() || !std::string_view("no-more").starts_with(filter));
+}
 
 class LineEditor {
  public:
@@ -78,6 +35,7 @@ class LineEditor {
     HistEvent ignored{};
     history(history_.get(), &ignored, H_SETSIZE, 1000);
     history(history_.get(), &ignored, H_SETUNIQUE, 1);
+    history(history_.get(), &ignored, H_LOAD, history_file().c_str());
     el_set(editor, EL_CLIENTDATA, this);
     el_set(editor, EL_EDITOR, "emacs");
     el_set(editor, EL_HIST, history, history_.get());
@@ -102,7 +60,9 @@ class LineEditor {
     if (line == nullptr) return std::nullopt;
     std::string command(trim(line));
     HistEvent ignored{};
-    if (!command.empty()) history(history_.get(), &ignored, H_ENTER, command.c_str());
+    if (command.empty()) return command;
+    history(history_.get(), &ignored, H_ENTER, command.c_str());
+    history(history_.get(), &ignored, H_SAVE, history_file().c_str());
     return command;
   }
 
@@ -129,7 +89,8 @@ class LineEditor {
 
   int read_key(wchar_t& key) {
     const auto print_above_prompt = [this](std::string_view lines) {
-      fmt::print("\r\033[J{}", lines);
+      fmt::print("\r\033[J");
+      write_lines(stdout, lines);
       el_set(editor_.get(), EL_REFRESH);
     };
     std::mbstate_t state{};
@@ -150,7 +111,8 @@ class LineEditor {
     size_t width = 0;
     for (const Suggestion& each : suggestions) width = std::max(width, each.word.size());
     fmt::print("\n{}", suggestions.empty() ? "  Nothing matches.\n" : "");
-    for (const Suggestion& each : suggestions) fmt::print("  {:<{}}  {}\n", each.word, width, each.help);
+    for (const Suggestion& each : suggestions)
+      write_lines(stdout, fmt::format("  {:<{}}  {}\n", each.word, width, each.help));
     return CC_REDISPLAY;
   }
 
@@ -191,7 +153,7 @@ class LineEditor {
 
 std::optional<std::string> read_plain_line(Keyboard& keyboard) {
   std::string line;
-  while (const auto key = keyboard.next_key([](std::string_view lines) { fmt::print(stderr, "{}", lines); })) {
+  while (const auto key = keyboard.next_key()) {
     if (*key == '\n') return line;
     line += *key;
   }
@@ -203,12 +165,17 @@ std::optional<std::string> read_plain_line(Keyboard& keyboard) {
 void run_prompt(Client& client, int log) {
   Keyboard keyboard(client.socket(), log);
   std::optional<LineEditor> editor;
-  if (isatty(STDIN_FILENO) != 0 && isatty(STDOUT_FILENO) != 0) editor.emplace(client, keyboard);
+  if (isatty(STDIN_FILENO) != 0 && isatty(STDOUT_FILENO) != 0) {
+    editor.emplace(client, keyboard);
+    client.announce_prompt();
+  }
   while (!client.session_ended()) {
     const auto line = editor ? editor->read_line() : read_plain_line(keyboard);
     if (!line) break;
     try {
-      if (!is_blank_command(*line)) client.run(*line, [&](int) { return keyboard.wait_for_answer(); });
+      if (is_blank_command(*line)) continue;
+      Pager pager(keyboard, editor && wants_pauses(*line));
+      client.run(*line, &pager);
     } catch (const UsageError& error) {
       fmt::print(stderr, "error: {}\n", error.what());
     }

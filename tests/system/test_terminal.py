@@ -16,19 +16,19 @@ PROMPT = "mldsnoop>"
 
 
 class Terminal:
-    def __init__(self, cleanup, command, folder):
+    def __init__(self, cleanup, command, folder, rows=60, columns=200):
         self.keyboard, self.device = pty.openpty()
         cleanup.callback(os.close, self.keyboard)
         cleanup.callback(os.close, self.device)
-        termios.tcsetwinsize(self.device, (60, 200))
-        self.screen = pyte.Screen(200, 60)
+        termios.tcsetwinsize(self.device, (rows, columns))
+        self.screen = pyte.Screen(columns, rows)
         self.stream = pyte.ByteStream(self.screen)
         self.process = subprocess.Popen(
             ["setsid", "--ctty", *command],
             stdin=self.device,
             stdout=self.device,
             stderr=self.device,
-            env={**os.environ, "TERM": "xterm", "RUNTIME_DIRECTORY": folder},
+            env={**os.environ, "TERM": "xterm", "RUNTIME_DIRECTORY": folder, "HOME": folder},
         )
         cleanup.callback(end_process, self.process)
         self.expect_line(PROMPT)
@@ -69,7 +69,7 @@ def test_tab_completes_words_and_live_names(terminal):
     terminal.type("sho\tgr\tpo\tho\tvl\t\tg\t\t")
     terminal.expect_line(f"{PROMPT} show groups port hosts vlan 1 group ff15::1")
     terminal.type("\rset port.up\tfast\ttr\t")
-    terminal.expect("ff15::1  exclude")
+    terminal.expect("any source")
     terminal.expect_line(f"{PROMPT} set port.uplink.fast-leave tracked")
 
 
@@ -120,3 +120,60 @@ def test_quit_in_mldctl_leaves_the_appliance_running(remote, appliance):
     remote.type("quit\r")
     assert remote.process.wait(20) == 0
     assert appliance.listeners("ff15::1") == {"hosts"}
+
+
+@pytest.mark.parametrize("command", ["stop", "terminate", "port detach uplink"])
+def test_what_stops_traffic_is_asked_about_first(remote, appliance, command):
+    remote.type(f"{command}\r")
+    remote.expect("Go on? [y/N]")
+    remote.type("\r")
+    remote.expect("Nothing was done.")
+    assert [port["state"] for port in appliance.ask("show ports")["ports"]] == ["forwarding"] * 2
+
+
+def test_yes_carries_it_out(remote, appliance):
+    remote.type("stop\r")
+    remote.expect("Go on? [y/N]")
+    remote.type("y\r")
+    wait_for(lambda: appliance.ask("show ports")["ports"][0]["state"] == "stopped", "the appliance to stop")
+
+
+def test_exit_asks_only_where_it_ends_the_appliance(local, remote):
+    remote.type("exit\r")
+    assert remote.process.wait(20) == 0
+    local.type("exit\r")
+    local.expect("This ends the appliance")
+    local.type("yes\r")
+    assert local.process.wait(20) == 0
+
+
+def test_history_outlasts_the_console(cleanup, remote, appliance, tmp_path):
+    remote.type("show vlans\r")
+    remote.expect("VLAN")
+    remote.type("\x04")
+    assert remote.process.wait(20) == 0
+    later = Terminal(cleanup, appliance.mldctl_command(), tmp_path)
+    later.type("\x1b[A")
+    later.expect_line(f"{PROMPT} show vlans")
+
+
+def test_long_answers_are_paged(cleanup, appliance, tmp_path):
+    small = Terminal(cleanup, appliance.mldctl_command(), tmp_path, rows=24, columns=80)
+    small.type("help\r")
+    small.expect("--More--")
+    assert not any(line.startswith("terminate") for line in small.lines())
+    small.type("q")
+    small.expect_line(PROMPT)
+    small.type("help | no-more\r")
+    small.expect("End the appliance")
+    small.expect_line(PROMPT)
+
+
+@pytest.mark.parametrize("command", ["help", "diagnose", "show events", "explain ff15::1", "show querier", "help igmp"])
+def test_no_word_is_broken_at_80_columns(cleanup, appliance, tmp_path, command):
+    narrow = Terminal(cleanup, appliance.mldctl_command(), tmp_path, rows=400, columns=80)
+    narrow.type(f"{command}\r")
+    wait_for(lambda: sum(line.startswith(PROMPT) for line in narrow.lines()) == 2, "the answer")
+    whole = set(appliance.mldctl(command).stdout.split())
+    shown = [word for line in narrow.lines() if not line.startswith(PROMPT) for word in line.split()]
+    assert shown and {word for word in shown if not any(map(str.isdigit, word))} <= whole
