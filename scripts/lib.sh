@@ -96,7 +96,7 @@ configure_asan() {
 
 install_test_packages() {
   install_packages python3-pytest python3-pyte iproute2 ethtool iputils-ping util-linux dpdk-dev \
-    tshark systemd qemu-user time procps lintian ffmpeg chromium libunbound8 libcap-ng0 libxdp1
+    tshark zstd lz4 systemd qemu-user time procps lintian ffmpeg chromium libunbound8 libcap-ng0 libxdp1
   install_dpdk net-tap net-virtio
   unpack_packages usr/bin/promtool prometheus
   unpack_packages usr/lib/openvswitch-switch/ovs-vswitchd openvswitch-common openvswitch-switch

@@ -13,6 +13,7 @@
 #include "common/wire/build.h"
 #include "common/wire/inspect.h"
 #include "controlplane/capture/capture_format.h"
+#include "controlplane/capture/tunnels.h"
 
 namespace mldsnoop {
 namespace {
@@ -86,8 +87,10 @@ Descriptor spool(const Descriptor& pipe, const std::string& name) {
 
 }  // namespace
 
-CaptureFile::CaptureFile(const std::string& path)
+CaptureFile::CaptureFile(const std::string& path, bool unwraps, std::function<void()> tick)
     : name_(path == "-" ? "standard input" : printable(path)),
+      unwraps_(unwraps),
+      tick_(std::move(tick)),
       file_(path == "-" ? dup(STDIN_FILENO) : open(path.c_str(), O_RDONLY | O_CLOEXEC)) {
   struct stat facts{};
   if (!file_ || fstat(file_.get(), &facts) != 0)
@@ -99,7 +102,7 @@ CaptureFile::CaptureFile(const std::string& path)
 }
 
 void CaptureFile::rewind() {
-  reader_ = std::make_unique<CaptureReader>(file_.get(), name_);
+  reader_ = std::make_unique<CaptureReader>(file_.get(), name_, tick_);
   tally_ = {};
 }
 
@@ -109,21 +112,36 @@ bool CaptureFile::is_supported(uint16_t link_type) {
 
 // Data that the snap length cut is filled up with zeros and forwarded. MLD and IGMP cannot be checked, and are not
 // called invalid.
-bool CaptureFile::restore_length(const CaptureReader::Packet& packet) {
-  const size_t captured = wire::ip_packet(frame_).bytes.size();
-  frame_.resize(std::min<size_t>(frame_.size() + packet.original_size - packet.data.size(), capture::kLongestFrame));
+bool CaptureFile::is_usable_though_cut(size_t captured_of_frame, size_t snap_length) {
+  const size_t captured = wire::ip_packet(Bytes(frame_).first(captured_of_frame)).bytes.size();
   const wire::IpPacket restored = wire::ip_packet(frame_);
   if (restored.has_addresses() && restored.stated_size() <= captured &&
       wire::IpPacket{restored.family, restored.bytes.first(captured)}.has_addresses())
     return true;
   ++tally_.shortened;
-  tally_.snap_length = std::max(tally_.snap_length, packet.data.size());
+  tally_.snap_length = std::max(tally_.snap_length, snap_length);
   const bool has_options = restored.family == Family::ipv6 && captured > wire::kNextHeaderOffset &&
                            restored.bytes[wire::kNextHeaderOffset] == wire::kHopByHop;
   const bool may_be_membership =
       !restored.bytes.empty() && (has_options || wire::inspect(restored, false).what != wire::Inspection::Class::data);
   if (may_be_membership) ++tally_.shortened_mld;
   return !may_be_membership;
+}
+
+// Returns how much of what is left was captured.
+size_t CaptureFile::unwrap(size_t captured) {
+  constexpr unsigned kDeepest = 4;
+  Bytes frame = frame_;
+  auto cargo = cargo_of(frame);
+  for (unsigned depth = 0; cargo && cargo->is_from_mirror && unwraps_ && depth < kDeepest; ++depth) {
+    ++tally_.unwrapped[cargo->wrapping];
+    cargo = cargo_of(frame = cargo->frame);
+  }
+  if (cargo && unwraps_ && wire::inspect(cargo->packet, false).what == wire::Inspection::Class::membership)
+    ++tally_.hidden_messages[cargo->wrapping];
+  const size_t start = frame.data() - frame_.data();
+  if (start != 0) frame_ = Buffer(frame.begin(), frame.end());
+  return std::min(captured - std::min(captured, start), frame_.size());
 }
 
 std::optional<CaptureFile::Frame> CaptureFile::next() {
@@ -140,33 +158,57 @@ std::optional<CaptureFile::Frame> CaptureFile::next() {
     } else {
       frame_.assign(packet->data.begin(), packet->data.end());
     }
-    const size_t captured = frame_.size();
-    if (packet->original_size == packet->data.size() || restore_length(*packet))
-      return Frame{packet->interface, packet->time, frame_, frame_.size() - std::min(captured, frame_.size())};
+    size_t captured = frame_.size();
+    if (packet->original_size != packet->data.size())
+      frame_.resize(
+          std::clamp<size_t>(capture::kLongestFrame, captured, captured + packet->original_size - packet->data.size()));
+    captured = unwrap(captured);
+    if (captured == frame_.size() || is_usable_though_cut(captured, packet->data.size()))
+      return Frame{packet->interface, packet->time, frame_, frame_.size() - captured};
   }
   return std::nullopt;
 }
 
-std::vector<std::string> CaptureFile::warnings() const {
+std::vector<std::string> CaptureFile::omissions() const {
   std::vector<std::string> all;
   all.reserve(tally_.unsupported.size());
-  for (const auto& [link_type, count] : tally_.unsupported) {
+  for (const auto& [link_type, count] : tally_.unsupported)
     all.push_back(
         fmt::format("{}: skipped {} frames of link type {}, which is not Ethernet, Linux cooked, raw IP or loopback",
                     name_, count, link_type));
+  for (const auto& [wrapping, count] : tally_.hidden_messages)
+    all.push_back(
+        fmt::format("{}: {} MLD or IGMP messages lie inside {}, where no snooping switch reads them, and were not read",
+                    name_, count, wrapping));
+  if (tally_.shortened_mld != 0) {
+    all.push_back(
+        fmt::format("{}: {} frames were truncated by a snap length of {} bytes; {} of them may be MLD or IGMP and were "
+                    "left out; capture with -s 0",
+                    name_, tally_.shortened, tally_.snap_length, tally_.shortened_mld));
   }
-  if (tally_.shortened != 0) {
-    all.push_back(fmt::format(
-        "{}: {} frames were truncated by a snap length of {} bytes; {} of them may be MLD or IGMP and were left "
-        "out; capture with -s 0",
-        name_, tally_.shortened, tally_.snap_length, tally_.shortened_mld));
-  }
+  if (!damage().empty()) all.push_back(fmt::format("{}: {}; the rest was not read", name_, damage()));
+  return all;
+}
+
+std::vector<std::string> CaptureFile::remarks() const {
+  std::vector<std::string> all;
+  all.reserve(tally_.unwrapped.size());
+  for (const auto& [wrapping, count] : tally_.unwrapped)
+    all.push_back(fmt::format("{}: {} frames were unwrapped from {}", name_, count, wrapping));
+  if (tally_.shortened != 0 && tally_.shortened_mld == 0)
+    all.push_back(fmt::format("{}: {} frames were truncated by a snap length of {} bytes, and are not judged past that",
+                              name_, tally_.shortened, tally_.snap_length));
   if (tally_.out_of_order != 0) {
     all.push_back(fmt::format(
         "{}: time runs backwards at {} frames, which are replayed in file order without turning the clock back", name_,
         tally_.out_of_order));
   }
-  if (!reader_->damage().empty()) all.push_back(fmt::format("{}: {}; the rest was not read", name_, reader_->damage()));
+  return all;
+}
+
+std::vector<std::string> CaptureFile::warnings() const {
+  std::vector<std::string> all = remarks();
+  for (std::string& each : omissions()) all.push_back(std::move(each));
   return all;
 }
 

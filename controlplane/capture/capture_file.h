@@ -17,22 +17,28 @@ class CaptureFile {
     size_t bytes_not_captured;  // these end it, as zeros
   };
 
-  // The path - is standard input. That, like any pipe, is first copied to a temporary file. Throws Failure.
-  explicit CaptureFile(const std::string& path);
+  // If it `unwraps`, a mirror's frames stand in for those that carry them. `tick` is called now and then while it
+  // reads. The path - is standard input. That, like any pipe, is first copied to a temporary file. Throws Failure.
+  explicit CaptureFile(const std::string& path, bool unwraps = false, std::function<void()> tick = {});
 
   void rewind();
   std::optional<Frame> next();
 
   const std::string& name() const { return name_; }
   const std::vector<CaptureReader::Interface>& interfaces() const { return reader_->interfaces(); }
-  // What could not be read as it was sent, from the start up to here.
+  // From the start up to here: what was left out, what was read otherwise than it was sent, and both.
+  std::vector<std::string> omissions() const;
+  std::vector<std::string> remarks() const;
   std::vector<std::string> warnings() const;
+  const std::string& damage() const { return reader_->damage(); }
 
   static bool is_supported(uint16_t link_type);
 
  private:
   struct Tally {
     std::map<uint16_t, uint64_t> unsupported;
+    std::map<std::string_view, uint64_t> unwrapped;
+    std::map<std::string_view, uint64_t> hidden_messages;
     uint64_t shortened = 0;
     uint64_t shortened_mld = 0;
     size_t snap_length = 0;
@@ -40,9 +46,12 @@ class CaptureFile {
     std::chrono::microseconds latest{};
   };
 
-  bool restore_length(const CaptureReader::Packet& packet);
+  size_t unwrap(size_t captured);
+  bool is_usable_though_cut(size_t captured, size_t snap_length);
 
   std::string name_;
+  bool unwraps_;
+  std::function<void()> tick_;
   Descriptor file_;
   std::unique_ptr<CaptureReader> reader_;
   Buffer frame_;

@@ -1,8 +1,6 @@
 #include "controlplane/capture/capture_reader.h"
 
 #include <fmt/core.h>
-#include <unistd.h>
-#include <zlib.h>
 
 #include <algorithm>
 #include <array>
@@ -18,6 +16,9 @@ using namespace capture;
 // The patched tcpdump of some old Linux distributions, whose records have 8 more bytes of header.
 constexpr uint32_t kPcapModified = 0xa1b2cd34;
 constexpr uint32_t kLongestBlock = 16 << 20;
+// A small compressed file can unfold into gigabytes of nothing.
+constexpr uint64_t kMostBarrenBytes = uint64_t{4} * kLongestBlock;
+constexpr size_t kShortestHeader = 14;
 // The year 9999. Later times are taken for that, which keeps all arithmetic on them in range.
 constexpr int64_t kLatestSecond = 253'402'300'799;
 
@@ -37,14 +38,13 @@ T CaptureReader::field(size_t offset) const {
   return load<T>(bytes.data());
 }
 
-CaptureReader::CaptureReader(int descriptor, const std::string& name) : file_(nullptr, gzclose) {
-  lseek(descriptor, 0, SEEK_SET);
-  file_.reset(gzdopen(dup(descriptor), "rb"));
-  if (!file_) throw Failure(fmt::format("{}: cannot read it: {}", name, error_text()));
-  gzbuffer(file_.get(), 1 << 16);
+CaptureReader::CaptureReader(int descriptor, const std::string& name, std::function<void()> tick)
+    : file_(descriptor, std::move(tick)) {
   if (!read(4, true))
     throw Failure(fmt::format("{}: {}", name,
-                              damage_.empty() ? "the file is empty" : "too short to be a pcap or pcapng capture"));
+                              damage_.empty()           ? "the file is empty"
+                              : !file_.damage().empty() ? file_.damage()
+                                                        : "too short to be a pcap or pcapng capture"));
   const auto magic = field<uint32_t>(0);
   is_pcapng_ = magic == kSectionBlock;
   if (!is_pcapng_) {
@@ -61,7 +61,9 @@ void CaptureReader::read_pcap_header(uint32_t magic, const std::string& name) {
   swapped_ = !is_magic(magic);
   if (swapped_) magic = __builtin_bswap32(magic);
   if (!is_magic(magic))
-    throw Failure(name + ": not a pcap or pcapng capture, plain or gzipped; editcap converts other formats");
+    throw Failure(
+        name +
+        ": not a pcap or pcapng capture, plain or compressed with gzip, zstd or lz4; editcap converts other formats");
   if (!read(20)) throw Failure(name + ": the pcap header is cut off");
   if (magic == kPcapModified) record_header_size_ += 8;
   // The upper bits tell of a frame check sequence, which then passes as padding.
@@ -75,14 +77,13 @@ bool CaptureReader::damaged(const std::string& why) {
 }
 
 bool CaptureReader::read(size_t size, bool may_end) {
+  if ((barren_bytes_ += size) > kMostBarrenBytes)
+    return damaged(fmt::format("{} MiB follow that hold no frame; the file is corrupt", kMostBarrenBytes >> 20));
   block_.resize(size);
-  const int got = size == 0 ? 0 : gzread(file_.get(), block_.data(), size);
-  if (got >= 0 && static_cast<size_t>(got) == size) return true;
-  int code = Z_OK;
-  gzerror(file_.get(), &code);
-  if (code == Z_ERRNO) return damaged("reading failed: " + error_text());
-  if (code != Z_OK && code != Z_BUF_ERROR) return damaged("the gzip data is corrupt");
-  if (got == 0 && may_end && code == Z_OK) return false;
+  const size_t got = file_.read(block_);
+  if (got == size) return true;
+  if (!file_.damage().empty()) return damaged(file_.damage());
+  if (got == 0 && may_end) return false;
   return damaged("the file is cut off in the middle of a frame (truncated)");
 }
 
@@ -98,6 +99,7 @@ CaptureReader::Packet CaptureReader::make_packet(const SectionInterface& interfa
                     kMicro * interface.offset_seconds;
   last_time_ = std::chrono::microseconds(static_cast<int64_t>(std::clamp<__int128_t>(time, 0, kMicro * kLatestSecond)));
   ++packets_;
+  if (data.size() >= kShortestHeader) barren_bytes_ = 0;
   return {interface.index, last_time_, data, std::max<uint32_t>(original_size, data.size())};
 }
 
@@ -106,6 +108,8 @@ std::optional<CaptureReader::Packet> CaptureReader::next_pcap_packet() {
   const uint64_t ticks = field<uint32_t>(0) * static_cast<uint64_t>(section_[0].ticks_per_second) + field<uint32_t>(4);
   const auto size = field<uint32_t>(8);
   const auto original_size = field<uint32_t>(12);
+  if (size == 0 && original_size == 0 && ticks == 0)
+    damaged("there are zeros in place of a frame; the file is corrupt");
   if (size > kLongestFrame)
     damaged(fmt::format("a frame claims {} bytes, past the limit of {}; the file is corrupt", size, kLongestFrame));
   if (!damage_.empty() || !read(size)) return std::nullopt;

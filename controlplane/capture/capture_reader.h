@@ -1,4 +1,4 @@
-// Reads pcap and pcapng, plain or gzipped, by content and in constant memory.
+// Reads pcap and pcapng, plain or compressed, by content and in constant memory.
 //
 // libpcap is not used: it neither tells a pcapng frame's interface nor reads a file of mixed link types.
 #pragma once
@@ -8,9 +8,7 @@
 #include <optional>
 #include <string>
 
-#include "common/bytes.h"
-
-struct gzFile_s;
+#include "controlplane/capture/decompressor.h"
 
 namespace mldsnoop {
 
@@ -33,8 +31,8 @@ class CaptureReader {
     uint32_t original_size;
   };
 
-  // Reads the file from its start, through a copy of the descriptor. Throws Failure if it is no capture.
-  CaptureReader(int descriptor, const std::string& name);
+  // Reads the file from its start, as a Decompressor does. Throws Failure if it is no capture.
+  CaptureReader(int descriptor, const std::string& name, std::function<void()> tick = {});
 
   std::optional<Packet> next();
   // Those met so far. One that a later section describes again counts once.
@@ -64,7 +62,7 @@ class CaptureReader {
   template <class T>
   T field(size_t offset) const;
 
-  std::unique_ptr<gzFile_s, int (*)(gzFile_s*)> file_;
+  Decompressor file_;
   bool is_pcapng_ = false;
   bool swapped_ = false;
   size_t record_header_size_ = 16;
@@ -73,6 +71,7 @@ class CaptureReader {
   std::vector<SectionInterface> section_;
   std::chrono::microseconds last_time_{};
   uint64_t packets_ = 0;
+  uint64_t barren_bytes_ = 0;  // since the last frame that could be one
   std::string damage_;
 };
 
