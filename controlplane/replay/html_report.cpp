@@ -164,16 +164,18 @@ std::string HtmlReport::event_table() const {
 
 std::string HtmlReport::render(const Ending& ending) const {
   std::string findings;
-  for (const std::string& warning : ending.warnings) findings += "<li>" + escape_html(warning) + "\n";
   for (const Value& finding : ending.findings) {
     const std::string port = finding["port"].is_null() ? "" : ", port " + finding["port"].text();
-    findings += fmt::format("<li><b>VLAN {}{}:</b> {}\n", finding["vlan"].text(), escape_html(port),
-                            escape_html(finding["text"].text()));
+    const std::string place =
+        finding["vlan"].is_null() ? "" : fmt::format("<b>VLAN {}{}:</b> ", finding["vlan"].text(), escape_html(port));
+    findings += fmt::format("<li>{}{}\n", place, escape_html(finding["text"].text()));
   }
-  return fmt::format("{}<p>{}</p>\n<h2>Findings</h2>\n{}<h2>Timeline</h2>\n{}<h2>Events</h2>\n{}</html>\n",
-                     page_start("Multicast in " + ending.title, kStyle), escape_html(ending.overview),
-                     findings.empty() ? "<p>Nothing wrong was found.</p>\n" : "<ul>\n" + findings + "</ul>\n",
-                     timeline(ending.length), event_table());
+  return fmt::format(
+      "{}<p>{}</p>\n<h2>Findings</h2>\n{}<h2>Timeline</h2>\n{}<h2>Events</h2>\n{}</html>\n",
+      page_start("Multicast in " + ending.title, kStyle),
+      escape_html(ending.overview + (ending.warnings.empty() ? "" : " " + join(ending.warnings, ". ") + ".")),
+      findings.empty() ? "<p>Nothing wrong was found.</p>\n" : "<ul>\n" + findings + "</ul>\n", timeline(ending.length),
+      event_table());
 }
 
 }  // namespace mldsnoop

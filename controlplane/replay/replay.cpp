@@ -6,8 +6,10 @@
 
 #include "common/errors.h"
 #include "common/text.h"
+#include "controlplane/config/text_file.h"
 #include "controlplane/config/values.h"
 #include "controlplane/console/console.h"
+#include "controlplane/service/screen.h"
 
 namespace mldsnoop {
 namespace {
@@ -15,7 +17,7 @@ namespace {
 using Writers = std::map<std::string, PcapWriter>;
 
 std::string output_file(const ReplayOptions& options, const std::string& port) {
-  std::string path = std::filesystem::path(options.write_directory.value_or("")) / (port + ".pcap");
+  std::string path = std::filesystem::path(options.write_directory.value_or("")) / (file_name_of(port) + ".pcap");
   refuse_to_overwrite_input(options, path);
   return path;
 }
@@ -50,7 +52,9 @@ class ActiveRun {
         commands_(in_order_of_time(replay.options().commands)),
         writers_(open_writers(replay.options(), replay.config())),
         switch_(replay.config(), [this](PortId port, Bytes frame) { return write(port, frame); }),
-        console_(switch_.engine(), replay) {}
+        console_(switch_.engine(), replay) {
+    console_.file_as_known = read_if_regular(replay.options().config.file.value_or("-"));
+  }
 
   int run() {
     replay_.traffic().replay([this](PortId port, const CaptureFile::Frame& frame) {
@@ -84,28 +88,35 @@ class ActiveRun {
   }
 
   void run_until(Time time) {
+    if (console_.next_deadline() <= time) {
+      switch_.run_until(console_.next_deadline());
+      console_.keep_time();
+      switch_.settle();
+    }
     switch_.run_until(time);
     print_monitors();
   }
 
   // Returns whether the reply is endless.
-  bool print(const Reply& reply, bool as_error) const {
+  bool print(Console::Outcome& outcome) {
+    const Format format = replay_.options().format;
     Progress progress = Progress::more;
     while (progress == Progress::more) {
       std::string piece;
-      progress = reply(replay_.options().format, piece);
-      if (as_error) {
+      progress = Console::advance(outcome, format, piece);
+      if (outcome.status != 0 && format == Format::text) {
         fflush(stdout);
-        fmt::print(stderr, "{}", piece);
+        write_lines(stderr, piece);
       } else {
-        print_output(piece);
+        print_output(piece, format);
       }
     }
+    if (status_ == 0) status_ = outcome.status;
     return progress == Progress::waiting;
   }
 
-  void print_monitors() const {
-    for (const Reply& monitor : monitors_) print(monitor, false);
+  void print_monitors() {
+    for (Console::Outcome& monitor : monitors_) print(monitor);
   }
 
   template <class IsDue>
@@ -114,9 +125,7 @@ class ActiveRun {
       const ReplayOptions::TimedCommand& command = commands_[next_command_];
       run_until(Time(command.at.value_or(0ms)));
       Console::Outcome outcome = console_.execute(command.line, session_);
-      if (status_ == 0) status_ = outcome.status;
-      if (print(outcome.reply, outcome.status != 0 && replay_.options().format == Format::text))
-        monitors_.push_back(std::move(outcome.reply));
+      if (print(outcome)) monitors_.push_back(std::move(outcome));
       switch_.settle();
       print_monitors();
     }
@@ -130,15 +139,18 @@ class ActiveRun {
   Microseconds stamp_{};
   VirtualSwitch switch_;
   Console console_;
-  Session session_;
-  std::vector<Reply> monitors_;
+  Session session_{.directory = {}, .user = "--at"};
+  std::vector<Console::Outcome> monitors_;
   int status_ = 0;
 };
 
 }  // namespace
 
-void print_output(std::string_view text) {
-  if (!text.empty() && fwrite(text.data(), 1, text.size(), stdout) != text.size())
+void print_output(std::string_view text, Format format) {
+  static const bool kHasScreen = screen_size(stdout).columns != 0;
+  if (text.empty()) return;
+  if (kHasScreen && format == Format::text ? !write_lines(stdout, text)
+                                           : fwrite(text.data(), 1, text.size(), stdout) != text.size())
     throw Failure("cannot write the output: " + error_text());
 }
 
@@ -155,7 +167,7 @@ Replay::Replay(ReplayOptions options, Traffic::ShowProgress show_progress)
     : options_(std::move(options)), config_(ConfigSources{options_.config.file, {}, {}}.load()) {
   // Mistakes in the settings show before a long capture is read.
   options_.config.load().resolve();
-  traffic_.emplace(options_.inputs, options_.split_by_mac, config_, std::move(show_progress));
+  traffic_.emplace(options_.inputs, options_.split_by_mac, options_.unwraps, config_, std::move(show_progress));
   const std::vector<std::string> ports = config_.port_names();
   options_.config.assign_to(config_);
   if (const auto all = config_.port_names(); all != ports) {
@@ -167,6 +179,8 @@ Replay::Replay(ReplayOptions options, Traffic::ShowProgress show_progress)
     // Frames that came tagged must leave so.
     if (traffic_->vlans()[1] && !traffic_->has_untagged_frames()) config_.set({&find_setting("pvid")}, "none", "");
   }
+  warnings_ = config_.take_warnings();
+  warnings_.insert(warnings_.end(), traffic_->warnings().begin(), traffic_->warnings().end());
   start_ = options_.start.value_or(traffic_->first_time().value_or(Microseconds{}));
 }
 

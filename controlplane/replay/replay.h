@@ -19,6 +19,7 @@ struct ReplayOptions {
   ConfigSources config;
   std::vector<Traffic::Input> inputs;
   bool split_by_mac = false;
+  bool unwraps = true;
   std::optional<Microseconds> start;
   Duration until{};
   std::vector<TimedCommand> commands;
@@ -37,6 +38,8 @@ class Replay final : public Host {
 
   const ReplayOptions& options() const { return options_; }
   const Config& config() const { return config_; }
+  // About the settings and the captures.
+  const std::vector<std::string>& warnings() const { return warnings_; }
   Traffic& traffic() { return *traffic_; }
   // A frame from before the start arrives at the start.
   Time time_of(Microseconds unix_time) const {
@@ -47,13 +50,14 @@ class Replay final : public Host {
   void deliver(const CaptureFile::Frame& frame, PortId port, VirtualSwitch& device) const;
 
   Microseconds unix_time(Time time) const override { return start_ + time.time_since_epoch(); }
-  std::optional<std::string> config_file() const override { return options_.config.file; }
+  ConfigSources config_sources() const override { return options_.config; }
   Config load_config(const std::string& file) const override;
 
  private:
   ReplayOptions options_;
   Config config_;
   std::optional<Traffic> traffic_;
+  std::vector<std::string> warnings_;
   Microseconds start_{};
 };
 
@@ -61,6 +65,6 @@ class Replay final : public Host {
 void refuse_to_overwrite_input(const ReplayOptions& options, const std::string& output);
 
 // Writes to standard output, or throws Failure.
-void print_output(std::string_view text);
+void print_output(std::string_view text, Format format);
 
 }  // namespace mldsnoop

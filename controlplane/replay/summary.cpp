@@ -5,8 +5,8 @@
 #include "common/text.h"
 #include "controlplane/config/text_file.h"
 #include "controlplane/console/events.h"
+#include "controlplane/console/show_diagnosis.h"
 #include "controlplane/console/show_streams.h"
-#include "controlplane/diagnosis/diagnosis.h"
 #include "controlplane/insight/notice_text.h"
 #include "controlplane/insight/ranked_streams.h"
 #include "controlplane/replay/html_report.h"
@@ -43,13 +43,12 @@ std::string message_totals(const Counts& counts) {
 
 class Summary {
  public:
-  Summary(Replay& replay, bool print)
+  Summary(Replay& replay, bool prints)
       : replay_(replay),
-        prints_text_(print && replay.options().format == Format::text),
-        prints_json_(print && replay.options().format == Format::json),
+        prints_text_(prints && replay.options().format == Format::text),
+        prints_json_(prints && replay.options().format == Format::json),
         switch_(made_passive(replay.config()), [](PortId, Bytes) { return true; }),
         engine_(switch_.engine()),
-        console_(engine_, replay),
         story_(engine_.bridge().records(), [this](const Happening& happening) { tell(happening); }) {
     if (replay.options().report_file) report_.emplace(replay.config().port_names());
     engine_.streams().observe([this](const StreamFigures& figures) {
@@ -59,7 +58,7 @@ class Summary {
   }
 
   void run() {
-    if (prints_json_) print_output("{\"events\": [");
+    if (prints_json_) print("{\"events\": [");
     replay_.traffic().replay([this](PortId port, const CaptureFile::Frame& captured) {
       run_until(replay_.time_of(captured.time));
       replay_.deliver(captured, port, switch_);
@@ -78,6 +77,8 @@ class Summary {
   }
 
  private:
+  void print(std::string_view text) const { print_output(text, replay_.options().format); }
+
   void run_until(Time time) {
     switch_.run_until(time);
     tell_notices();
@@ -117,21 +118,21 @@ class Summary {
         happening.port != kNoPort ? std::optional(engine_.port_name(happening.port)) : std::nullopt;
     const bool is_first = !std::exchange(told_any_, true);
     if (prints_json_) {
-      print_output(is_first ? "" : ", ");
-      print_output(Value(Object{{"time", time},
-                                {"event", happening.kind},
-                                {"vlan", happening.vlan},
-                                {"family", happening.family},
-                                {"port", port},
-                                {"address", happening.node},
-                                {"group", happening.group},
-                                {"ignored", happening.is_ignored},
-                                {"text", happening.text}})
-                       .json());
+      print(is_first ? "" : ", ");
+      print(Value(Object{{"time", time},
+                         {"event", happening.kind},
+                         {"vlan", happening.vlan},
+                         {"family", happening.family},
+                         {"port", port},
+                         {"address", happening.node},
+                         {"group", happening.group},
+                         {"ignored", happening.is_ignored},
+                         {"text", happening.text}})
+                .json());
     } else if (prints_text_) {
-      if (is_first) print_output(fmt::format("{:>12}  VLAN  {:<{}}  EVENT\n", "SECONDS", "PORT", port_width_));
-      print_output(fmt::format("{:>12.3f}  {:<4}  {:<{}}  {}\n", to_seconds(time), happening.vlan, port.value_or("-"),
-                               port_width_, happening.text));
+      if (is_first) print(fmt::format("{:>12}  VLAN  {:<{}}  EVENT\n", "SECONDS", "PORT", port_width_));
+      print(fmt::format("{:>12.3f}  {:<4}  {:<{}}  {}\n", to_seconds(time), happening.vlan, port.value_or("-"),
+                        port_width_, happening.text));
     }
   }
 
@@ -170,23 +171,25 @@ class Summary {
     return rows;
   }
 
+  // The untagged VLAN exists by default, whether the capture has it or not. A family that nobody speaks needs no
+  // querier; where neither is spoken, that is said once.
+  bool is_of_the_capture(const Finding& finding) const {
+    if (finding.vlan == 1 && !replay_.traffic().has_untagged_frames() && !replay_.traffic().vlans()[1]) return false;
+    const auto has = [&](Family family) { return heard_.contains({finding.vlan, family}); };
+    return finding.kind != "no_querier" ||
+           (finding.family == Family::ipv4 ? has(Family::ipv4) : has(Family::ipv6) || !has(Family::ipv4));
+  }
+
   List finding_rows() const {
+    std::vector<Finding> found;
+    for (const std::string& omission : replay_.traffic().omissions())
+      found.push_back({.kind = "unread", .text = omission + "."});
+    for (const FindingSource source = diagnosis(engine_, replay_, Viewpoint::capture); source(found);) {
+    }
     List rows;
-    for (const RowSource source = diagnosis(console_, Viewpoint::capture); source(rows);) {
+    for (const Finding& finding : found) {
+      if (is_of_the_capture(finding)) rows.emplace_back(finding_row(engine_, finding));
     }
-    // The untagged VLAN exists by default, whether the capture has it or not.
-    if (!replay_.traffic().has_untagged_frames() && !replay_.traffic().vlans()[1]) {
-      std::erase_if(rows, [](const Value& row) { return row["vlan"].text() == "1"; });
-    }
-    // A family that nobody speaks needs no querier. Where neither is spoken, that is said once.
-    std::erase_if(rows, [&](const Value& row) {
-      if (row["kind"].text() != "no_querier") return false;
-      const auto has = [&](Family family) {
-        return heard_.contains({static_cast<VlanId>(row["vlan"].number()), family});
-      };
-      return row["family"].text() == name_of(Family::ipv4) ? !has(Family::ipv4)
-                                                           : !has(Family::ipv6) && has(Family::ipv4);
-    });
     return rows;
   }
 
@@ -199,6 +202,10 @@ class Summary {
     const std::string overview =
         fmt::format("{} frames in {} s from {} UTC. {}", counts[Counter::rx_packets], Value(length).text(),
                     clock_text(replay_.unix_time({})), message_totals(counts));
+    std::vector<std::string> remarks = replay_.traffic().warnings();
+    std::erase_if(remarks, [&told = replay_.traffic().omissions()](const std::string& each) {
+      return std::count(told.begin(), told.end(), each) != 0;
+    });
     if (prints_json_) {
       Object totals{{"frames", counts[Counter::rx_packets]}};
       for (const CounterSum& sum : kCounterSums) totals.push_back({sum.name, (counts.*sum.value)()});
@@ -212,8 +219,9 @@ class Summary {
                                 {"counters", totals},
                                 {"queriers", queriers},
                                 {"streams", streams},
+                                {"warnings", List(replay_.warnings().begin(), replay_.warnings().end())},
                                 {"findings", findings}};
-      print_output("], " + rest.json().substr(1) + "\n");
+      print("], " + rest.json().substr(1) + "\n");
     } else if (prints_text_) {
       const std::vector<Column> columns{{"vlan", "VLAN"},
                                         {"address", "QUERIER"},
@@ -226,8 +234,9 @@ class Summary {
                                         {"query_max_response_time", "RESPONSE"}};
       std::vector<Column> stream_columns = streams_table(engine_).columns;
       std::erase_if(stream_columns, [](const Column& column) { return column.key == "egress"; });
-      print_output(fmt::format(
-          "{}{}\n\n{}{}{}", told_any_ ? "\n" : "", overview,
+      print(fmt::format(
+          "{}{}\n\n{}{}{}", told_any_ ? "\n" : "",
+          overview + (remarks.empty() ? "" : "\n" + join(remarks, ".\n") + "."),
           queriers.empty() ? "" : render_columns(columns, queriers) + "\n",
           streams.empty() ? "" : render_columns(stream_columns, streams) + "\n",
           findings.empty() ? findings_table().when_empty + "\n" : render_columns(findings_table().columns, findings)));
@@ -235,8 +244,8 @@ class Summary {
     if (const auto& path = replay_.options().report_file; path && report_) {
       for (const auto& [key, id] : engine_.streams().index())
         report_->add(engine_.streams().figures(id), switch_.now());
-      replace_file(*path, report_->render({join(replay_.traffic().file_names(), ", "), overview, length, findings,
-                                           replay_.traffic().warnings()}));
+      replace_file(*path,
+                   report_->render({join(replay_.traffic().file_names(), ", "), overview, length, findings, remarks}));
     }
   }
 
@@ -245,7 +254,6 @@ class Summary {
   bool prints_json_;
   VirtualSwitch switch_;
   Engine& engine_;
-  Console console_;
   Story story_;
   std::optional<HtmlReport> report_;
   std::set<SegmentId> heard_;

@@ -12,7 +12,6 @@
 namespace mldsnoop {
 namespace {
 
-constexpr uint64_t kFramesPerProgress = 8192;
 constexpr size_t kMostSendersSurveyed = 4096;
 
 MacAddress sender_of(Bytes frame) {
@@ -23,7 +22,8 @@ MacAddress sender_of(Bytes frame) {
 std::string as_port_name(const std::string& text) {
   constexpr size_t kLongest = 26;
   std::string name;
-  for (const char letter : text.substr(0, kLongest)) name += Config::is_valid_port_name(name + letter) ? letter : '_';
+  for (const char letter : text.substr(0, kLongest))
+    name += letter != '/' && letter != ':' && Config::is_valid_port_name(name + letter) ? letter : '_';
   return name;
 }
 
@@ -34,7 +34,8 @@ std::string stem_of(const std::string& path) {
 
 }  // namespace
 
-Traffic::Traffic(const std::vector<Input>& inputs, bool split_by_mac, Config& config, ShowProgress show_progress)
+Traffic::Traffic(const std::vector<Input>& inputs, bool split_by_mac, bool unwraps, Config& config,
+                 ShowProgress show_progress)
     : split_by_mac_(split_by_mac), show_progress_(std::move(show_progress)) {
   if (std::count_if(inputs.begin(), inputs.end(), [](const Input& input) { return input.path == "-"; }) > 1) {
     throw UsageError("standard input can be read only once");
@@ -46,7 +47,10 @@ Traffic::Traffic(const std::vector<Input>& inputs, bool split_by_mac, Config& co
   }
   for (const Input& input : inputs) {
     if (!input.path) continue;
-    Source& source = sources_.emplace_back(*input.path);
+    Source& source = sources_.emplace_back(*input.path, unwraps, [this] {
+      show_progress_(replayed_.value_or(frames_),
+                     replayed_ ? std::optional(std::max<uint64_t>(frames_, 1)) : std::nullopt);
+    });
     survey(source.file);
     if (!split_by_mac) assign_ports(source, input, config);
   }
@@ -54,6 +58,7 @@ Traffic::Traffic(const std::vector<Input>& inputs, bool split_by_mac, Config& co
 }
 
 void Traffic::survey(CaptureFile& file) {
+  const uint64_t frames_before = frames_;
   for (bool first = true; const auto frame = file.next(); first = false) {
     if (first) first_time_ = std::min(first_time_.value_or(frame->time), frame->time);
     const VlanId vlan = wire::read_tag(frame->data).value_or(0) & wire::kVlanIdMask;
@@ -63,8 +68,10 @@ void Traffic::survey(CaptureFile& file) {
       senders_[sender_of(frame->data)] |=
           wire::inspect(wire::ip_packet(frame->data), false).what == wire::Inspection::Class::membership;
     }
-    if (++frames_ % kFramesPerProgress == 0) show_progress_(frames_, std::nullopt);
+    ++frames_;
   }
+  if (frames_ == frames_before && !file.damage().empty())
+    throw Failure(fmt::format("{}: no frame could be read: {}", file.name(), file.damage()));
   const auto& interfaces = file.interfaces();
   const auto is_usable = [](const CaptureReader::Interface& each) { return CaptureFile::is_supported(each.link_type); };
   if (!interfaces.empty() && std::none_of(interfaces.begin(), interfaces.end(), is_usable)) {
@@ -72,6 +79,7 @@ void Traffic::survey(CaptureFile& file) {
         fmt::format("{}: link type {} is not supported; capture on Ethernet, Linux cooked, raw IP or loopback",
                     file.name(), interfaces[0].link_type));
   }
+  for (std::string& omission : file.omissions()) omissions_.push_back(std::move(omission));
   for (std::string& warning : file.warnings()) warnings_.push_back(std::move(warning));
 }
 
@@ -117,6 +125,7 @@ void Traffic::assign_senders(Config& config) {
 }
 
 void Traffic::replay(const Visit& visit) {
+  replayed_ = 0;
   std::vector<std::optional<CaptureFile::Frame>> heads;
   for (Source& source : sources_) {
     source.file.rewind();
@@ -132,7 +141,7 @@ void Traffic::replay(const Visit& visit) {
     if (const auto own = sender_ports_.find(sender_of(head->data)); own != sender_ports_.end()) port = own->second;
     if (port != kNoPort && !visit(port, *head)) return;
     head = source.file.next();
-    if (done % kFramesPerProgress == 0) show_progress_(done, frames_);
+    replayed_ = done;
   }
 }
 

@@ -22,7 +22,8 @@ class Traffic {
   using ShowProgress = std::function<void(uint64_t done, std::optional<uint64_t> total)>;
 
   // Reads the captures once, to learn their interfaces, VLANs and senders, and adds the ports to `config`.
-  Traffic(const std::vector<Input>& inputs, bool split_by_mac, Config& config, ShowProgress show_progress);
+  Traffic(const std::vector<Input>& inputs, bool split_by_mac, bool unwraps, Config& config,
+          ShowProgress show_progress);
 
   // Stops early if `visit` returns false.
   void replay(const Visit& visit);
@@ -31,11 +32,13 @@ class Traffic {
   const VlanSet& vlans() const { return vlans_; }
   bool has_untagged_frames() const { return has_untagged_frames_; }
   const std::vector<std::string>& warnings() const { return warnings_; }
+  // Those of the warnings that say what was not read.
+  const std::vector<std::string>& omissions() const { return omissions_; }
   std::vector<std::string> file_names() const;
 
  private:
   struct Source {
-    explicit Source(const std::string& path) : file(path) {}
+    Source(const std::string& path, bool unwraps, std::function<void()> tick) : file(path, unwraps, std::move(tick)) {}
 
     CaptureFile file;
     std::vector<PortId> ports;  // by interface
@@ -58,7 +61,9 @@ class Traffic {
   VlanSet vlans_;
   bool has_untagged_frames_ = false;
   uint64_t frames_ = 0;
+  std::optional<uint64_t> replayed_;  // nothing during the survey
   std::vector<std::string> warnings_;
+  std::vector<std::string> omissions_;
 };
 
 }  // namespace mldsnoop
