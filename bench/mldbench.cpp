@@ -173,8 +173,9 @@ int main(int argc, char** argv) {
   const mldsnoop::ProgramSpec program{
       "mldbench",
       "Usage: mldbench [options] [CAPTURE...]\n\n"
-      "Loops each capture, or by default each built-in workload, from memory through a worker, the rings,\n"
-      "the control thread and the published tables, and checks where every frame went.",
+      "Loops each capture, or by default each built-in workload, from memory through a\n"
+      "worker, the rings, the control thread and the published tables, and checks where\n"
+      "every frame went.",
       {{"workload", "NAME...", "run a built-in workload"},
        {"list", nullptr, "list the workloads"},
        {"groups", "N", "groups in a workload (default 1024)"},

@@ -17,8 +17,8 @@ constexpr Duration kHousekeepingInterval = 50ms;
 constexpr std::chrono::microseconds kSpinTime{100};
 
 // Before DPDK starts, which takes a while and says less.
-std::vector<DeviceSpec> find_devices(const Settings& settings, const ApplianceOptions& options) {
-  std::vector<DeviceSpec> ports = device_specs(settings, options.eal_arguments, options.waits_for_devices);
+std::vector<DeviceSpec> find_devices(const Config& config, const ApplianceOptions& options) {
+  std::vector<DeviceSpec> ports = device_specs(config, options.eal_arguments, options.waits_for_devices);
   for (const DeviceSpec& port : ports) {
     for (const DeviceSpec& device : port.devices()) {
       if (!port.request.is_optional) check_device_is_there(device);
@@ -39,7 +39,7 @@ Appliance::Appliance(ApplianceOptions options, const Config& config, Signals& si
       signals_(signals),
       initial_(config.resolve()),
       log_(initial_.appliance.log_level),
-      specs_(find_devices(initial_, options_)),
+      specs_(find_devices(config, options_)),
       socket_(options_.socket),
       // While starting, DPDK's errors become part of our own one line.
       eal_(eal_arguments(),
@@ -53,6 +53,7 @@ Appliance::Appliance(ApplianceOptions options, const Config& config, Signals& si
       stalled_(devices_.worker_count()),
       stalls_(devices_.worker_count()) {
   web_.configure(initial_.appliance);
+  console_.file_as_known = options_.file_at_start;
   register_telemetry();
   for (const PortId port : engine_.ports()) {
     for (const std::string& warning : devices_.of(port)->warnings()) warn(warning);
@@ -80,14 +81,17 @@ Engine::Options Appliance::engine_options() const {
 
 void Appliance::start_consoles() {
   server_.serve("console", socket_.open(initial_.appliance.viewer_group), [this](const Descriptor& connection) {
-    const bool only_looks = is_viewer(connection);
-    return StreamServer::Greeting{console_conversation(console_, only_looks), only_looks};
+    const Session session = session_of(connection);
+    return StreamServer::Greeting{console_conversation(console_, session), session.is_viewer};
   });
   if (!options_.interactive && !options_.command_file) return;
   std::array<int, 2> ends{};
   if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0)
     throw Failure("cannot start the console: " + error_text());
-  server_.adopt(Descriptor(ends[0]), console_conversation(console_, false));
+  Descriptor ours(ends[0]);
+  Session session = session_of(ours);
+  session.owns_appliance = true;
+  server_.adopt(std::move(ours), console_conversation(console_, session));
   local_console_ =
       std::make_unique<LocalConsole>(Descriptor(ends[1]), options_.command_file, options_.interactive, log_);
 }
@@ -153,6 +157,7 @@ void Appliance::loop() {
 void Appliance::keep_house(Time now) {
   next_housekeeping_ = now + kHousekeepingInterval;
   follow_reload();
+  console_.keep_time();
   if (local_console_ && local_console_->verdict()) shut_down();
   console_.capture.flush();
   update_telemetry(console_);
@@ -193,6 +198,9 @@ void Appliance::follow_reload() {
   if (!reloading_.reply || Console::advance(reloading_, Format::text, answer) != Progress::done) return;
   if (std::exchange(reloading_, {}).status == 0) {
     log_.write(LogLevel::info, "reloaded the configuration");
+    for (const std::string_view line : split(answer, "\n")) {
+      if (line.starts_with("Warning: ")) log_.write(LogLevel::warning, line.substr(line.find(' ') + 1));
+    }
   } else {
     log_.write(LogLevel::error, fmt::format("the reload was refused and nothing has changed:{}",
                                             trim(answer).substr(answer.find(':') + 1)));
@@ -200,9 +208,9 @@ void Appliance::follow_reload() {
   ServiceManager::ready();
 }
 
-bool Appliance::begin_port_change(const Settings& settings, const PortChange& change) {
+bool Appliance::begin_port_change(const Config& config, const Settings& settings, const PortChange& change) {
   std::vector<DeviceSpec> specs =
-      device_specs(settings, options_.eal_arguments, options_.waits_for_devices && change.may_wait_for_devices);
+      device_specs(config, options_.eal_arguments, options_.waits_for_devices && change.may_wait_for_devices);
   Supervisor::Change devices{change.leaving, {}, change.commit, [this, change](const std::exception_ptr& failure) {
                                for (const PortId port : failure ? PortSet() : change.coming)
                                  faults_.forget(port, console_.lifetime_counts(port));
@@ -215,10 +223,6 @@ bool Appliance::begin_port_change(const Settings& settings, const PortChange& ch
   }
   supervisor_->begin(std::move(devices));
   return true;
-}
-
-Config Appliance::load_config(const std::string& file) const {
-  return ConfigSources{file, options_.config.ports, options_.config.assignments}.load();
 }
 
 void Appliance::adopt(const Settings& settings) {

@@ -19,6 +19,7 @@ struct ApplianceOptions {
   bool interactive = false;
   std::optional<std::string> command_file;
   bool waits_for_devices = false;
+  std::optional<std::string> file_at_start{};
 };
 
 // Set by signal handlers.
@@ -45,10 +46,9 @@ class Appliance final : private Host, private Supervisor::Listener {
   std::optional<uint64_t> cycles() const override { return read_cycles() - first_cycle_; }
   bool is_stalled(unsigned worker) const override { return stalled_[worker]; }
   std::chrono::microseconds unix_time(Time time) const override;
-  std::optional<std::string> config_file() const override { return options_.config.file; }
-  Config load_config(const std::string& file) const override;
+  ConfigSources config_sources() const override { return options_.config; }
   void adopt(const Settings& settings) override;
-  bool begin_port_change(const Settings& settings, const PortChange& change) override;
+  bool begin_port_change(const Config& config, const Settings& settings, const PortChange& change) override;
   void shut_down() override { signals_.stop = true; }
 
   void plug(PortId port, const PortLayout& layout) override { engine_.plug(port, layout); }
@@ -89,7 +89,7 @@ class Appliance final : private Host, private Supervisor::Listener {
   Clock::time_point started_;
   Time next_housekeeping_{};
   Time next_fault_check_{};
-  Session signal_session_;
+  Session signal_session_{.directory = {}, .user = "SIGHUP"};
   Console::Outcome reloading_;  // after SIGHUP
   // These exist while `run` does.
   std::unique_ptr<WorkerPool> workers_;

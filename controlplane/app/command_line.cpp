@@ -8,13 +8,14 @@
 #include "common/errors.h"
 #include "common/text.h"
 #include "common/version.h"
+#include "controlplane/service/screen.h"
 
 namespace mldsnoop {
 namespace {
 
 namespace po = boost::program_options;
 
-constexpr unsigned kHelpWidth = 100;
+constexpr unsigned kHelpWidth = 80;
 
 std::string long_name(const OptionSpec& option) { return std::string(split(option.name, ",").front()); }
 
@@ -52,8 +53,8 @@ CommandLine parse(const ProgramSpec& program, const std::vector<OptionSpec>& opt
       (is_word ? line.words : line.values[given.string_key]).push_back(given.value.empty() ? "" : given.value.front());
     }
   } catch (const po::unknown_option& error) {
-    throw UsageError("unknown option " + quote(error.get_option_name()) + "; the nearest is " +
-                     nearest(error.get_option_name(), names) + ", and --help lists them");
+    throw UsageError("unknown option " + quote(error.get_option_name()) + "; " +
+                     advice(error.get_option_name(), names, "--help lists them"));
   } catch (const po::error& error) {
     throw UsageError(std::string(error.what()) + "; see --help");
   }
@@ -66,7 +67,7 @@ int run_program(const ProgramSpec& program, const std::vector<std::string>& argu
                 const std::function<int(const CommandLine&)>& run) {
   const auto fail = [&](const std::string& message, int status) {
     fflush(stdout);
-    std::cerr << program.name << ": " << printable(message) << '\n';
+    write_lines(stderr, std::string(program.name) + ": " + printable(message) + '\n');
     return status;
   };
   try {

@@ -4,6 +4,7 @@
 #include "common/text.h"
 #include "controlplane/app/command_line.h"
 #include "controlplane/replay/summary.h"
+#include "controlplane/service/screen.h"
 
 namespace mldsnoop {
 namespace {
@@ -74,6 +75,7 @@ ReplayOptions read_options(const CommandLine& line) {
     options.until = std::chrono::round<Duration>(read_seconds("--until", *until));
   for (const std::string& command : line.all("at")) options.commands.push_back(read_command(command));
   options.split_by_mac = line.has("split-by-mac");
+  options.unwraps = !line.has("no-unwrap");
   options.write_directory = line.one("write");
   options.report_file = line.one("report");
   if (options.report_file) refuse_to_overwrite_input(options, *options.report_file);
@@ -81,12 +83,21 @@ ReplayOptions read_options(const CommandLine& line) {
   return options;
 }
 
+Replay open_replay(const CommandLine& line, ProgressLine& progress) {
+  try {
+    return {read_options(line), [&](uint64_t done, std::optional<uint64_t> total) { progress.show(done, total); }};
+  } catch (const Failure& error) {
+    if (line.has("json")) fmt::print("{}\n", Value(Object{{"error", error.what()}}).json());
+    throw;
+  }
+}
+
 int run(const CommandLine& line) {
   ProgressLine progress;
-  Replay replay(read_options(line), [&](uint64_t done, std::optional<uint64_t> total) { progress.show(done, total); });
+  Replay replay = open_replay(line, progress);
   progress.clear();
-  for (const std::string& warning : replay.traffic().warnings())
-    fmt::print(stderr, "mldreplay: warning: {}\n", warning);
+  for (const std::string& warning : replay.warnings())
+    write_lines(stderr, "mldreplay: warning: " + printable(warning) + "\n");
   const ReplayOptions& options = replay.options();
   const int status = !options.commands.empty() || options.write_directory ? replay.run() : 0;
   if (options.commands.empty() || options.report_file) summarise(replay, options.commands.empty());
@@ -100,12 +111,14 @@ int main(int argc, char** argv) {
   const mldsnoop::ProgramSpec program{
       "mldreplay",
       "Usage: mldreplay [options] [CAPTURE...]\n\n"
-      "Runs pcap and pcapng captures through the appliance's own code on a virtual clock. Each interface\n"
-      "of a CAPTURE becomes a port; - is standard input. Without --at it prints a summary of the network.",
+      "Runs pcap and pcapng captures through the appliance's own code on a virtual\n"
+      "clock. Each interface of a CAPTURE becomes a port; - is standard input. Without\n"
+      "--at it prints a summary of the network.",
       {{"config", "FILE", "read settings from FILE"},
        {"set", "KEY=VALUE...", "change a setting"},
        {"port", "NAME[=CAPTURE]...", "add a port that receives CAPTURE, or a silent one"},
        {"split-by-mac", nullptr, "give each sender its own port"},
+       {"no-unwrap", nullptr, "take ERSPAN, TZSP and VXLAN as they are"},
        {"start", "EPOCH", "start the appliance at this Unix time (default: the first frame's)"},
        {"until", "SECONDS", "run for at least this long"},
        {"at", "SECONDS:COMMAND...", "run a console command at that time, or last with end:COMMAND"},

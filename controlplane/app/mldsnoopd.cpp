@@ -7,7 +7,9 @@
 #include "controlplane/app/command_line.h"
 #include "controlplane/app/device_specs.h"
 #include "controlplane/app/preparation.h"
+#include "controlplane/config/text_file.h"
 #include "controlplane/service/protocol.h"
+#include "controlplane/service/screen.h"
 
 namespace mldsnoop {
 namespace {
@@ -22,13 +24,6 @@ void catch_signals() {
   std::signal(SIGPIPE, SIG_IGN);
 }
 
-int check(const Config& config, const std::vector<std::string>& eal_arguments) {
-  const Settings settings = config.resolve();
-  device_specs(settings, eal_arguments, false);
-  fmt::print("The configuration is valid: {} port(s).\n", settings.ports.size());
-  return 0;
-}
-
 int run(const CommandLine& line, const std::vector<std::string>& eal_arguments) {
   catch_signals();
   ApplianceOptions options{eal_arguments,
@@ -37,11 +32,18 @@ int run(const CommandLine& line, const std::vector<std::string>& eal_arguments) 
                            line.has("interactive"),
                            line.one("cmdline-file"),
                            line.has("wait-for-devices")};
-  const Config config = options.config.load();
-  if (line.has("check")) return check(config, eal_arguments);
+  // Before it is parsed, so that an edit in between counts as one.
+  options.file_at_start = read_if_regular(options.config.file.value_or("-"));
+  Config config = options.config.load();
+  for (const std::string& warning : config.take_warnings()) {
+    if (!line.has("prepare")) write_lines(stderr, "mldsnoopd: warning: " + printable(warning) + "\n");
+  }
+  if (line.has("check")) {
+    fmt::print("The configuration is valid: {} port(s).\n", device_specs(config, eal_arguments, false).size());
+    return 0;
+  }
   if (line.has("prepare")) {
-    const Settings settings = config.resolve();
-    prepare_machine(device_specs(settings, eal_arguments, options.waits_for_devices), settings.appliance);
+    prepare_machine(device_specs(config, eal_arguments, options.waits_for_devices), config.resolve().appliance);
     return 0;
   }
   if (options.command_file && options.command_file != "-" && access(options.command_file->c_str(), R_OK) != 0) {
@@ -58,9 +60,10 @@ int main(int argc, char** argv) {
   const mldsnoop::ProgramSpec program{
       "mldsnoopd",
       "Usage: mldsnoopd [EAL-ARGS --] [options]\n\n"
-      "A multicast snooping switch and querier. DEVICE is a Linux interface, xdp:INTERFACE, a PCI\n"
-      "address, vhost:SOCKET, vhost-client:SOCKET, bond:DEVICE+DEVICE or a DPDK virtual device.\nWithout EAL arguments "
-      "it chooses working ones.",
+      "A multicast snooping switch and querier. DEVICE is a Linux interface,\n"
+      "xdp:INTERFACE, a PCI address, vhost:SOCKET, vhost-client:SOCKET,\n"
+      "bond:DEVICE+DEVICE or a DPDK virtual device. Without EAL arguments it chooses\n"
+      "working ones.",
       {{"config", "FILE", "read settings from FILE"},
        {"set", "KEY=VALUE...", "change a setting"},
        {"port", "NAME=DEVICE...", "add a port"},

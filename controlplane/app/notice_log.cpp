@@ -36,7 +36,8 @@ void NoticeLog::catch_up() {
     }
   }
   while (const Notice* notice = engine_.bridge().journal().next(cursor_)) {
-    if (++seen_[static_cast<size_t>(notice->kind)] <= kLinesPerPeriod)
+    // Only operators cause commands, and each must leave its trace.
+    if (notice->kind == NoticeKind::command || ++seen_[static_cast<size_t>(notice->kind)] <= kLinesPerPeriod)
       write_(level_of(notice->kind), event_text(engine_, *notice));
   }
 }

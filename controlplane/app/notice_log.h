@@ -18,7 +18,7 @@ class NoticeLog {
   void catch_up();
 
  private:
-  static constexpr size_t kKinds = static_cast<size_t>(NoticeKind::stream_stopped) + 1;
+  static constexpr size_t kKinds = static_cast<size_t>(NoticeKind::command) + 1;
 
   const Engine& engine_;
   Write write_;
