@@ -1,5 +1,5 @@
 project('mldsnoop', 'cpp',
-  version: '0.1.1',
+  version: '0.2.0',
   meson_version: '>= 1.0',
   default_options: ['cpp_std=gnu++20', 'optimization=2', 'debug=false', 'b_staticpic=false', 'b_ndebug=true',
     'warning_level=2', 'werror=true'],
@@ -33,7 +33,7 @@ json = dependency('nlohmann_json')
 microhttpd = dependency('libmicrohttpd')
 spdlog = dependency('spdlog')
 systemd = dependency('libsystemd')
-zlib = dependency('zlib')
+compressors = [dependency('zlib'), dependency('libzstd'), dependency('liblz4')]
 
 subdir('common')
 subdir('dataplane')

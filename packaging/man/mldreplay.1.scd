@@ -15,8 +15,8 @@ was invalid, and what is wrong with the captured network. With it, shows what
 the appliance would do with that traffic. It needs no privileges, and the same
 input gives the same output.
 
-A _CAPTURE_ is pcap or pcapng, plain or gzipped; *-* is standard input. Each of
-its interfaces becomes a port.
+A _CAPTURE_ is pcap or pcapng, plain or compressed with gzip, zstd or lz4; *-* is
+standard input. Each of its interfaces becomes a port.
 
 # OPTIONS
 
@@ -28,6 +28,9 @@ its interfaces becomes a port.
 
 *--split-by-mac*
 	Give each sender its own port.
+
+*--no-unwrap*
+	Take ERSPAN, TZSP and VXLAN as they are, and not as mirrored frames.
 
 *--start* _EPOCH_
 	Start the appliance at this Unix time, and not at the first frame.

@@ -10,9 +10,9 @@ An INI file; the systemd unit reads /etc/mldsnoop/mldsnoopd.conf. A key before
 the first section applies to the appliance, or is the default for every VLAN or
 port. The sections *[vlan.*_ID_*]* and *[port.*_NAME_*]* override it.
 
-Durations take *ms*, *s* or *m*; a bare number is seconds. Switches take on/off,
-yes/no, true/false or 1/0. Lists are separated by commas. A comment starts with
-\# or ;.
+Durations take *ms*, *s*, *m* or *h*; a bare number is seconds. Switches take
+on/off, enabled/disabled, yes/no, true/false or 1/0. Lists are separated by
+commas or spaces. A comment starts with \# or ;.
 
 This command lists every key with its default and values:
 
