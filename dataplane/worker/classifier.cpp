@@ -1,7 +1,5 @@
 #include "dataplane/worker/classifier.h"
 
-#include "dataplane/worker/avx512.h"
-
 namespace mldsnoop {
 namespace {
 
@@ -14,7 +12,6 @@ Classifier::Classifier(Fabric& fabric, Lane& lane)
     : tables_(fabric.tables),
       lane_(lane),
       counters_(fabric.workers[lane.worker].counters[lane.port]),
-      has_avx512_(avx512::is_supported()),
       reporter_(fabric, lane),
       storms_(fabric, lane.port, reporter_),
       inspector_(lane.port, counters_, reporter_, storms_) {}
@@ -22,8 +19,7 @@ Classifier::Classifier(Fabric& fabric, Lane& lane)
 bool Classifier::prepare(Burst& burst, const SwitchPolicy& policy) const {
   burst.stations = &tables_.stations.view();
   burst.groups = &tables_.groups.view();
-  (has_avx512_ ? avx512::parse : parse)(burst,
-                                        {policy.ports[lane_.port], burst.stations->finder(), burst.groups->finder()});
+  stages_.parse(burst, {policy.ports[lane_.port], burst.stations->finder(), burst.groups->finder()});
   if (!policy.takes_frames_from(lane_.port)) burst.group_data = burst.plain_unicast = burst.may_be_report = 0;
   if (policy.capturing) burst.may_be_report = 0;
   // The inspector floods them.
@@ -45,7 +41,7 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable*
   const LookTerms terms{tables_, *burst.stations, *burst.groups, lane_.port, Station::value(lane_.port, epoch)};
   reporter_.begin_burst(policy, epoch);
 
-  const FirstLook look = (has_avx512_ ? avx512::first_look : first_look)(burst, terms);
+  const FirstLook look = stages_.first_look(burst, terms);
   counters_.add(Counter::multicast_forwarded, std::popcount(look.routed & burst.group_data));
   counters_.add(Counter::unicast_forwarded, std::popcount(look.routed & burst.plain_unicast));
 

@@ -3,6 +3,7 @@
 
 #include "dataplane/worker/first_look.h"
 #include "dataplane/worker/inspector.h"
+#include "dataplane/worker/stages.h"
 
 namespace mldsnoop {
 
@@ -29,7 +30,7 @@ class Classifier {
   const Tables& tables_;
   const Lane& lane_;
   PortCounters& counters_;
-  bool has_avx512_;
+  const StageVersions stages_ = best_stages();
   Reporter reporter_;
   StormControl storms_;
   Inspector inspector_;

@@ -1,7 +1,6 @@
 #include "dataplane/worker/sender.h"
 
 #include "common/wire/layout.h"
-#include "dataplane/worker/avx512.h"
 
 namespace mldsnoop {
 namespace {
@@ -28,14 +27,13 @@ Sender::Sender(Fabric& fabric, unsigned worker, PacketIo& io)
       state_(fabric.workers[worker]),
       counters_(state_.counters.data()),
       retagger_(io, counters_),
-      has_avx512_(avx512::is_supported()),
       queues_(kMaxPorts),
       own_frames_(kMaxPorts),
       worker_(worker) {}
 
 void Sender::queue(Burst& burst, const SwitchPolicy& policy, PortSet attached) {
   if (burst.longest > wire::kEthernetSize + policy.smallest_mtu) keep_within_mtus(burst, policy);
-  const Survey found = has_avx512_ ? avx512::survey(burst) : survey(burst);
+  const Survey found = stages_.survey(burst);
   if (const FrameSet to_copy = Retagger::retag_in_place(burst, found.to_retag); to_copy != 0) {
     for (const Parcels& parcels : retagger_.split(burst, to_copy)) enqueue(parcels, found);
   } else {
@@ -53,8 +51,9 @@ void Sender::queue(Burst& burst, const SwitchPolicy& policy, PortSet attached) {
 }
 
 void Sender::enqueue(const Parcels& parcels, const Survey& found) {
-  if (has_avx512_ && (found.ports.size() <= kMostPortsByVector || std::popcount(found.shared) > int{kBurst} / 4)) {
-    avx512::distribute(parcels, found.ports, queues_.data());
+  if (stages_.distribute_by_port != nullptr &&
+      (found.ports.size() <= kMostPortsByVector || std::popcount(found.shared) > int{kBurst} / 4)) {
+    stages_.distribute_by_port(parcels, found.ports, queues_.data());
   } else {
     distribute(parcels, queues_.data());
   }

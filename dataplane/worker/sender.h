@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dataplane/worker/retagger.h"
+#include "dataplane/worker/stages.h"
 
 namespace mldsnoop {
 
@@ -43,7 +44,7 @@ class Sender {
   WorkerState& state_;
   PortCounters* counters_;
   Retagger retagger_;
-  bool has_avx512_;
+  const StageVersions stages_ = best_stages();
   std::vector<PortQueue> queues_;
   std::vector<OwnFrames> own_frames_;
   unsigned worker_;

@@ -1,9 +1,10 @@
 // The worker's stages: each vector version against its portable twin, and whole bursts against single frames.
+#include "dataplane/worker/stages.h"
+
 #include <gtest/gtest.h>
 
 #include <random>
 
-#include "dataplane/worker/avx512.h"
 #include "tests/unit/test_switch.h"
 
 namespace mldsnoop {
@@ -32,10 +33,12 @@ Buffer random_frame(std::mt19937& random) {
   return frame;
 }
 
-class Stages : public testing::Test {
+class VectorStages : public testing::TestWithParam<std::string> {
  protected:
   void SetUp() override {
-    if (!avx512::is_supported()) GTEST_SKIP() << "this processor has no AVX-512";
+    const auto stages = GetParam() == "AVX2" ? avx2_stages() : avx512_stages();
+    if (!stages) GTEST_SKIP() << "this processor has no " << GetParam();
+    stages_ = *stages;
   }
 
   void fill(Burst& burst) {
@@ -47,11 +50,13 @@ class Stages : public testing::Test {
     }
   }
 
+  StageVersions stages_;
   std::mt19937 random_{1};
   MemoryPool pool_{kBurst, 2048};
 };
+INSTANTIATE_TEST_SUITE_P(For, VectorStages, testing::Values("AVX2", "AVX-512"));
 
-TEST_F(Stages, TheParsersAgree) {
+TEST_P(VectorStages, TheParsersAgree) {
   const SlotFinder stations{SlotFinder::draw_secret(), 16384};
   const SlotFinder groups{SlotFinder::draw_secret(), 3'000'001};
   const PortPolicy port{.pvid = 7};
@@ -60,7 +65,7 @@ TEST_F(Stages, TheParsersAgree) {
     Burst wide{};
     fill(wide);
     Burst plain = wide;
-    avx512::parse(wide, {port, stations, groups});
+    stages_.parse(wide, {port, stations, groups});
     parse(plain, {port, stations, groups});
     const auto sets = [](const Burst& b) {
       return std::tuple(b.has_tag, b.priority_only, b.group_data, b.plain_unicast, b.may_be_report, b.bytes, b.longest);
@@ -80,7 +85,7 @@ TEST_F(Stages, TheParsersAgree) {
   EXPECT_EQ(seen, ~FrameSet{0});
 }
 
-TEST_F(Stages, TheFirstLooksAgree) {
+TEST_P(VectorStages, TheFirstLooksAgree) {
   Tables tables(1);
   for (const VlanId id : {1, 10, 20}) {
     VlanPolicy vlan;
@@ -104,10 +109,10 @@ TEST_F(Stages, TheFirstLooksAgree) {
   for (unsigned round = 0; round < 300; ++round) {
     Burst wide{};
     fill(wide);
-    avx512::parse(wide, {port, terms.stations.finder(), terms.groups.finder()});
+    stages_.parse(wide, {port, terms.stations.finder(), terms.groups.finder()});
     Burst plain = wide;
     const FirstLook look = first_look(plain, terms);
-    ASSERT_EQ(avx512::first_look(wide, terms), look) << "round " << round;
+    ASSERT_EQ(stages_.first_look(wide, terms), look) << "round " << round;
     for (unsigned i = 0; i < wide.size; ++i) {
       const auto fields = [&](const Burst& b) {
         return std::tuple(b.digest[i], b.untagged[i].bits(), has_frame(b.group_data, i) ? b.entry[i] : 0,
@@ -123,7 +128,7 @@ TEST_F(Stages, TheFirstLooksAgree) {
   EXPECT_GT(*std::min_element(settled.begin(), settled.end()), 50U);
 }
 
-TEST_F(Stages, TheSortersAgree) {
+TEST_P(VectorStages, TheSortersAgree) {
   for (unsigned round = 0; round < 300; ++round) {
     Burst burst{};
     fill(burst);
@@ -135,12 +140,12 @@ TEST_F(Stages, TheSortersAgree) {
       burst.length[i] = random_() % 1500;
     }
     const Survey found = survey(burst);
-    ASSERT_EQ(avx512::survey(burst), found);
+    ASSERT_EQ(stages_.survey(burst), found);
     std::vector<PortQueue> wide(kMaxPorts);
     std::vector<PortQueue> plain(kMaxPorts);
     const Parcels parcels{burst.frames.data(), burst.egress.data(), burst.length.data(), burst.size};
-    for (unsigned twice = 0; twice < 2; ++twice) {
-      avx512::distribute(parcels, found.ports, wide.data());
+    for (unsigned twice = 0; twice < 2 && stages_.distribute_by_port != nullptr; ++twice) {
+      stages_.distribute_by_port(parcels, found.ports, wide.data());
       distribute(parcels, plain.data());
     }
     for (const PortId port : PortSet::all()) {
