@@ -14,17 +14,6 @@ size_t ring_size(const StreamPolicy& policy) {
   return std::bit_ceil(MessageRing::padded(1) * policy.max_streams + 32768);
 }
 
-// Without a branch, as families mix.
-IpAddress source_of(const Burst& burst, size_t index) {
-  const uint8_t* packet = bytes_of(burst.frames[index]).data() + header_size(burst, index);
-  const uint64_t ipv4 = -uint64_t{burst.group[0][index] == IpAddress::kIpv4Mark};
-  const uint64_t start = load<uint64_t>(packet + wire::kSourceOffset);
-  const uint64_t end = load<uint64_t>(packet + wire::kSourceOffset + 8);
-  static_assert(wire::kIpv4SourceOffset == wire::kSourceOffset + 4);
-  return std::bit_cast<IpAddress>(
-      std::array{(start & ~ipv4) | (IpAddress::kIpv4Mark & ipv4), (end & ~ipv4) | (start & ipv4 << 32)});
-}
-
 }  // namespace
 
 bool is_stream_data(Bytes frame) {
@@ -40,23 +29,18 @@ StreamTable::StreamTable(const StreamPolicy& policy, StreamRoom& room, const Str
     : policy_(policy),
       room_(room),
       clock_(clock),
-      bucket_count_(std::bit_ceil(std::max<size_t>(kBucketsPerStream * policy.max_streams, 1024))),
-      memory_(bucket_count_ * sizeof(uint32_t) + (policy.max_streams + size_t{1}) * sizeof(Entry)),
+      finder_{
+          {SlotFinder::draw_secret(), std::bit_ceil(std::max<size_t>(kBucketsPerStream * policy.max_streams, 1024))}},
+      memory_(finder_.of_group.capacity * sizeof(uint32_t) + (policy.max_streams + size_t{1}) * sizeof(Entry)),
       buckets_(memory_.as<uint32_t>()),
-      entries_(reinterpret_cast<Entry*>(buckets_ + bucket_count_)),
+      entries_(reinterpret_cast<Entry*>(buckets_ + finder_.of_group.capacity)),
       flows_(policy.mode == StreamMode::health ? std::make_unique<FlowTable>(policy.max_streams + 1) : nullptr),
       news_(ring_size(policy)),
       farewells_(ring_size(policy)) {}
 
-// Senders choose the keys, so the hash is secret and not linear.
-inline uint32_t& StreamTable::bucket(const IpAddress& group, const IpAddress& source, uint32_t place) const {
-  const uint64_t hash = KeyedHash::fold(KeyedHash::fold(group.word(0) ^ secret_[0], group.word(1) ^ secret_[1]) ^ place,
-                                        KeyedHash::fold(source.word(0) ^ secret_[2], source.word(1) ^ secret_[3]));
-  return buckets_[hash & (bucket_count_ - 1)];
-}
-
-[[gnu::noinline]] uint32_t StreamTable::find_or_add(uint32_t& head, const IpAddress& group, const IpAddress& source,
-                                                    uint32_t place) {
+[[gnu::noinline]] uint32_t StreamTable::find_or_add(uint32_t& head, const Burst& burst, size_t frame, uint32_t place) {
+  const IpAddress group = burst.group_address(frame);
+  const IpAddress source = burst.source_address(frame);
   for (uint32_t index = head; index != 0; index = entries_[index].next) {
     Entry& entry = entries_[index];
     const uint32_t found = entry.place.load(std::memory_order_relaxed);
@@ -83,25 +67,24 @@ inline uint32_t& StreamTable::bucket(const IpAddress& group, const IpAddress& so
   return index;
 }
 
-// In two passes, so that their cache misses overlap.
-unsigned StreamTable::count(const Burst& burst, FrameSet frames, PortId port) {
+// In short passes, so that their cache misses overlap.
+unsigned StreamTable::count(const Burst& burst, FrameSet frames, PortId port, const uint64_t* slots) {
   std::array<uint32_t, kBurst> indexes;
+  uint32_t* const buckets = buckets_;
   Entry* const entries = entries_;
-  for_each_frame(frames, [&](size_t i) {
-    sources_[i] = source_of(burst, i);
-    indexes[i] = bucket(burst.group_address(i), sources_[i], Entry::place_of(burst.vlan[i], port));
+  for (unsigned i = 0, size = burst.size; i < size; ++i) {
+    indexes[i] = buckets[slots[i]];
     prefetch(&entries[indexes[i]]);
-  });
+  }
   const auto now = static_cast<uint32_t>(clock_.now.load(std::memory_order_relaxed).time_since_epoch().count());
   FrameSet uncounted = 0;
   for_each_frame(frames, [&](size_t i) {
-    const IpAddress group = burst.group_address(i);
-    const uint32_t place = Entry::place_of(burst.vlan[i], port);
+    const uint32_t place = StreamFinder::place_of(burst.vlan[i], port);
     Entry* entry = &entries[indexes[i]];
-    if (((entry->group.word(0) ^ group.word(0)) | (entry->group.word(1) ^ group.word(1)) |
-         (entry->source.word(0) ^ sources_[i].word(0)) | (entry->source.word(1) ^ sources_[i].word(1)) |
+    if (((entry->group.word(0) ^ burst.group[0][i]) | (entry->group.word(1) ^ burst.group[1][i]) |
+         (entry->source.word(0) ^ burst.source[0][i]) | (entry->source.word(1) ^ burst.source[1][i]) |
          (entry->place.load(std::memory_order_relaxed) ^ place)) != 0) [[unlikely]] {
-      indexes[i] = find_or_add(bucket(group, sources_[i], place), burst.group_address(i), sources_[i], place);
+      indexes[i] = find_or_add(buckets[slots[i]], burst, i, place);
       uncounted |= frame_bit(i, indexes[i] == 0);
       entry = &entries[indexes[i]];
     }
@@ -146,7 +129,8 @@ unsigned StreamTable::tidy() {
   for (Bytes farewells = farewells_.fetch(kBytesAtOnce); !farewells.empty(); ++freed) {
     const uint32_t index = pop_message<Farewell>(farewells).index;
     Entry& entry = entries_[index];
-    uint32_t* link = &bucket(entry.group, entry.source, Entry::place_of(entry.vlan(), entry.port()));
+    uint32_t* link =
+        &buckets_[finder_.slot_of(entry.group, entry.source, StreamFinder::place_of(entry.vlan(), entry.port()))];
     while (*link != index) link = &entries_[*link].next;
     *link = std::exchange(entry.next, std::exchange(free_, index));
     if (flows_) flows_->close(index);

@@ -8,11 +8,11 @@
 #include <memory>
 
 #include "common/policy.h"
-#include "common/table_hash.h"
 #include "common/time.h"
 #include "dataplane/message_ring.h"
 #include "dataplane/packet_io.h"
 #include "dataplane/streams/flow_table.h"
+#include "dataplane/streams/stream_finder.h"
 #include "dataplane/streams/stream_room.h"
 
 namespace mldsnoop {
@@ -37,7 +37,6 @@ class StreamTable {
   struct alignas(64) Entry {
     static constexpr uint32_t kAsleep = 1U << 31;
 
-    static uint32_t place_of(uint64_t vlan, PortId port) { return vlan | uint32_t{port} << 16; }
     VlanId vlan() const { return static_cast<VlanId>(place.load(std::memory_order_relaxed)); }
     PortId port() const { return static_cast<PortId>(place.load(std::memory_order_relaxed) >> 16); }
 
@@ -59,8 +58,10 @@ class StreamTable {
 
   StreamTable(const StreamPolicy& policy, StreamRoom& room, const StreamClock& clock);
 
-  // The worker's. Returns how many frames found no room.
-  unsigned count(const Burst& burst, uint64_t frames, PortId port);
+  // The worker's.
+  const StreamFinder& finder() const { return finder_; }
+  // `slots` holds what the finder gives for each frame of the burst. Returns how many frames found no room.
+  unsigned count(const Burst& burst, uint64_t frames, PortId port, const uint64_t* slots);
   // Frees what has been let go of. Returns how many.
   unsigned tidy();
 
@@ -80,23 +81,20 @@ class StreamTable {
     uint32_t index;
   };
 
-  uint32_t& bucket(const IpAddress& group, const IpAddress& source, uint32_t place) const;
   // Zero if there is no room.
-  uint32_t find_or_add(uint32_t& head, const IpAddress& group, const IpAddress& source, uint32_t place);
+  uint32_t find_or_add(uint32_t& head, const Burst& burst, size_t frame, uint32_t place);
   void judge(const Burst& burst, uint64_t frames, const uint32_t* indexes);
 
   const StreamPolicy& policy_;
   StreamRoom& room_;
   const StreamClock& clock_;
-  SlotFinder::Secret secret_ = SlotFinder::draw_secret();
-  size_t bucket_count_;
+  const StreamFinder finder_;
   PageBuffer memory_;
   uint32_t* buckets_;
   Entry* entries_;
   std::unique_ptr<FlowTable> flows_;
   uint32_t fresh_ = 1;
   uint32_t free_ = 0;
-  std::array<IpAddress, kBurst> sources_{};  // of the burst in hand
   MessageRing news_;
   MessageRing farewells_;
 };

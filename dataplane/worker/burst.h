@@ -42,6 +42,9 @@ struct Burst {
   IpAddress group_address(size_t index) const {
     return std::bit_cast<IpAddress>(std::array{group[0][index], group[1][index]});
   }
+  IpAddress source_address(size_t index) const {
+    return std::bit_cast<IpAddress>(std::array{source[0][index], source[1][index]});
+  }
 
   Column<rte_mbuf*> frames;
   unsigned size;
@@ -57,6 +60,7 @@ struct Burst {
   Column<uint64_t> sender;   // this and the next are keys of the station table
   Column<uint64_t> receiver;
   std::array<Column<uint64_t>, 2> group;
+  std::array<Column<uint64_t>, 2> source;
   Column<uint64_t> sender_slot;  // where the search for each key starts; the next two only for frames of their kind
   Column<uint64_t> receiver_slot;
   Column<uint64_t> group_slot;

@@ -109,8 +109,7 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookTerms& 
     }
   });
   for_each_frame(by_source, [&](size_t i) {
-    const IpAddress source = wire::IpPacket{burst.family(i), arrival_of(burst, i).payload}.source();
-    route(i, tables_.groups.egress(GroupTable::Entry(burst.entry[i]), source));
+    route(i, tables_.groups.egress(GroupTable::Entry(burst.entry[i]), burst.source_address(i)));
   });
 }
 
@@ -126,7 +125,10 @@ void Classifier::count_streams(const Burst& burst, FrameSet admitted, FrameSet i
   FrameSet frames = (admitted | inspected) & burst.group_data;
   for_each_frame(inspected & ~frames,
                  [&](size_t i) { frames |= frame_bit(i, is_stream_data(bytes_of(burst.frames[i]))); });
-  if (frames != 0) counters_.add(Counter::overflow_streams, streams.count(burst, frames, lane_.port));
+  if (frames == 0) return;
+  Burst::Column<uint64_t> slots;
+  stages_.hash_streams(burst, streams.finder(), lane_.port, slots.data());
+  counters_.add(Counter::overflow_streams, streams.count(burst, frames, lane_.port, slots.data()));
 }
 
 void Classifier::count_multicast(const Burst& burst, FrameSet frames) {

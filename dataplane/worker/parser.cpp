@@ -46,6 +46,8 @@ void parse(Burst& burst, const ParseTerms& terms) {
         is_ipv4 ? (load<uint32_t>(frame) & 0xff'ffff) == 0x5e'0001 : load<uint16_t>(frame) == 0x3333;
     const IpAddress group = is_ipv4 ? IpAddress::read(Family::ipv4, packet + kIpv4DestinationOffset)
                                     : load<IpAddress>(packet + kDestinationOffset);
+    const IpAddress source =
+        is_ipv4 ? IpAddress::read(Family::ipv4, packet + kIpv4SourceOffset) : load<IpAddress>(packet + kSourceOffset);
 
     has_tag |= frame_bit(i, is_tagged);
     priority_only |= frame_bit(i, is_tagged && named == 0);
@@ -63,6 +65,8 @@ void parse(Burst& burst, const ParseTerms& terms) {
     burst.receiver[i] = Station::key(vlan, load<uint64_t>(frame) & kMacMask)[0];
     burst.group[0][i] = group.word(0);
     burst.group[1][i] = group.word(1);
+    burst.source[0][i] = source.word(0);
+    burst.source[1][i] = source.word(1);
     burst.sender_slot[i] = stations.slot_of(burst.sender[i]);
     if ((frame[0] & 1) == 0) {
       burst.receiver_slot[i] = stations.slot_of(burst.receiver[i]);
@@ -77,6 +81,12 @@ void parse(Burst& burst, const ParseTerms& terms) {
   burst.may_be_report = may_be_report;
   burst.bytes = bytes;
   burst.longest = longest;
+}
+
+void hash_streams(const Burst& burst, const StreamFinder& finder, PortId port, uint64_t* slots) {
+  for (unsigned i = 0; i < burst.size; ++i)
+    slots[i] =
+        finder.slot_of(burst.group_address(i), burst.source_address(i), StreamFinder::place_of(burst.vlan[i], port));
 }
 
 }  // namespace mldsnoop

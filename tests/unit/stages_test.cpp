@@ -59,6 +59,7 @@ INSTANTIATE_TEST_SUITE_P(For, VectorStages, testing::Values("AVX2", "AVX-512"));
 TEST_P(VectorStages, TheParsersAgree) {
   const SlotFinder stations{SlotFinder::draw_secret(), 16384};
   const SlotFinder groups{SlotFinder::draw_secret(), 3'000'001};
+  const StreamFinder streams{groups};
   const PortPolicy port{.pvid = 7};
   FrameSet seen = 0;
   for (unsigned round = 0; round < 300; ++round) {
@@ -67,6 +68,10 @@ TEST_P(VectorStages, TheParsersAgree) {
     Burst plain = wide;
     stages_.parse(wide, {port, stations, groups});
     parse(plain, {port, stations, groups});
+    std::array<Burst::Column<uint64_t>, 2> slots{};
+    stages_.hash_streams(wide, streams, round % kMaxPorts, slots[0].data());
+    hash_streams(plain, streams, round % kMaxPorts, slots[1].data());
+    ASSERT_TRUE(std::equal(slots[0].begin(), slots[0].begin() + wide.size, slots[1].begin())) << "round " << round;
     const auto sets = [](const Burst& b) {
       return std::tuple(b.has_tag, b.priority_only, b.group_data, b.plain_unicast, b.may_be_report, b.bytes, b.longest);
     };
@@ -74,7 +79,8 @@ TEST_P(VectorStages, TheParsersAgree) {
     for (unsigned i = 0; i < wide.size; ++i) {
       const auto fields = [&](const Burst& b) {
         return std::tuple(b.length[i], b.vlan[i], b.segment[i], b.sender[i], b.receiver[i], b.group[0][i],
-                          b.group[1][i], b.sender_slot[i], has_frame(b.plain_unicast, i) ? b.receiver_slot[i] : 0,
+                          b.group[1][i], b.source[0][i], b.source[1][i], b.sender_slot[i],
+                          has_frame(b.plain_unicast, i) ? b.receiver_slot[i] : 0,
                           has_frame(b.group_data, i) ? b.group_slot[i] : 0);
       };
       ASSERT_EQ(fields(wide), fields(plain)) << "round " << round << ", frame " << i;

@@ -98,5 +98,5 @@ struct Gathered {
 
 std::optional<mldsnoop::StageVersions> mldsnoop::avx2_stages() {
   if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return std::nullopt;
-  return StageVersions{wide::parse, wide::first_look, wide::survey};
+  return StageVersions{wide::parse, wide::first_look, wide::hash_streams, wide::survey};
 }

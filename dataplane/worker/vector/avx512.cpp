@@ -155,5 +155,5 @@ std::optional<mldsnoop::StageVersions> mldsnoop::avx512_stages() {
   if (!__builtin_cpu_supports("avx512f") || !__builtin_cpu_supports("avx512dq") ||
       !__builtin_cpu_supports("avx512bw") || !__builtin_cpu_supports("avx512vl") || !__builtin_cpu_supports("bmi2"))
     return std::nullopt;
-  return StageVersions{wide::parse, wide::first_look, wide::survey, wide::distribute};
+  return StageVersions{wide::parse, wide::first_look, wide::hash_streams, wide::survey, wide::distribute};
 }

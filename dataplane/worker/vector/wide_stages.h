@@ -126,6 +126,8 @@ template <size_t Offset>
     const Mask is_unicast = matches(receiver, 1, 0);
     Words group = headers.past_tag<kEthernetSize + kDestinationOffset>(has_tag);
     Words group_end = headers.past_tag<kEthernetSize + kDestinationOffset + 8>(has_tag);
+    Words source = headers.past_tag<kEthernetSize + kSourceOffset>(has_tag);
+    Words source_end = headers.past_tag<kEthernetSize + kSourceOffset + 8>(has_tag);
     Words segment = vlan + vlan;
     Mask is_group_data{};
     Mask may_be_report{};
@@ -156,6 +158,9 @@ template <size_t Offset>
       is_more_than_unicast |= is_igmp;
       group = choose(is_ipv4, each(IpAddress::kIpv4Mark), group);
       group_end = choose(is_ipv4, address, group_end);
+      static_assert(kIpv4SourceOffset == kSourceOffset + 4);
+      source_end = choose(is_ipv4, source & each(0xffff'ffff'0000'0000), source_end);
+      source = choose(is_ipv4, each(IpAddress::kIpv4Mark), source);
       segment = choose(is_ipv4 & ~is_unicast, segment + each(1), segment);
     }
     sets[0].put(first, has_tag);
@@ -172,6 +177,8 @@ template <size_t Offset>
     write(&burst.receiver[first], (receiver & mac_mask) | up(vlan, 48));
     write(&burst.group[0][first], group);
     write(&burst.group[1][first], group_end);
+    write(&burst.source[0][first], source);
+    write(&burst.source[1][first], source_end);
     bytes += length;
     longest = greater(longest, length);
   }
@@ -227,6 +234,19 @@ template <size_t Offset>
   const FrameSet admitted = sets[0].frames() & (group_data | plain_unicast);
   return {admitted, sets[1].frames() & burst.all(), sets[2].frames() & admitted,
           sets[0].frames() & burst.may_be_report};
+}
+
+[[MLDSNOOP_VECTOR, gnu::flatten]] void hash_streams(const Burst& burst, const StreamFinder& finder, PortId port,
+                                                    uint64_t* slots) {
+  const Slots sources(finder.of_source);
+  const Slots groups(finder.of_group);
+  const Words here = each(StreamFinder::place_of(0, port));
+  const unsigned size = burst.size;
+  for (unsigned first = 0; first < size; first += kLanes)
+    write(slots + first,
+          sources.of(read(&burst.source[0][first]), read(&burst.source[1][first]), read(&burst.vlan[first]) | here));
+  for (unsigned first = 0; first < size; first += kLanes)
+    write(slots + first, groups.of(read(&burst.group[0][first]), read(&burst.group[1][first]), read(slots + first)));
 }
 
 [[MLDSNOOP_VECTOR, gnu::flatten]] Survey survey(const Burst& burst) {
