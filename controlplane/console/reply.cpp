@@ -45,6 +45,10 @@ void append_html(const Table& table, const Value& row, bool is_first, std::strin
   for (const Column& column : table.columns) out.append("<td>").append(escape_html(cell(column, row)));
 }
 
+void append_json_rows(const List& rows, bool& any_rows, std::string& out) {
+  for (const Value& row : rows) row.append_json(out.append(std::exchange(any_rows, true) ? ", " : ""));
+}
+
 }  // namespace
 
 std::vector<Column> columns_of(const Object& row) {
@@ -67,7 +71,7 @@ Reply table_reply(Table table, RowSource source) {
     const bool more = source(rows);
     if (format == Format::json) {
       if (!std::exchange(opened, true)) out += fmt::format("{{\"{}\": [", table.name);
-      for (const Value& row : rows) row.append_json(out.append(std::exchange(any_rows, true) ? ", " : ""));
+      append_json_rows(rows, any_rows, out);
       if (!more) out += "]}\n";
     } else if (format == Format::html) {
       for (const Value& row : rows) append_html(table, row, !std::exchange(any_rows, true), out);
