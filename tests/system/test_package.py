@@ -41,8 +41,8 @@ def test_it_depends_on_its_libraries_and_drivers(package):
         return {re.sub(r"-?\d\d$", "", name) for name in names}
 
     drivers = {f"librte-{name}" for name in ("eal", "mempool-ring", "net-af-packet", "net-af-xdp", "net-pcap")}
-    assert named_in("Depends") >= drivers | {"libedit2"}
-    assert named_in("Recommends") >= {f"librte-net-{name}" for name in ("igc", "ena", "bond", "e1000", "mlx5")}
+    assert named_in("Depends") >= drivers | {"libedit2", "librte-net-bond"}
+    assert named_in("Recommends") >= {f"librte-net-{name}" for name in ("igc", "ena", "e1000", "mlx5")}
 
 
 def test_lintian_finds_nothing(package):
