@@ -121,7 +121,7 @@ Lacp::State Lacp::state(size_t member) const {
 
 bool Lacp::take(size_t member, rte_mbuf* frame) { return rte_ring_enqueue(stand_ins_[member].received, frame) == 0; }
 
-void Lacp::turn() {
+void Lacp::turn() {  // NOLINT(readability-make-member-function-const): it changes the driver's state
   std::array<rte_mbuf*, kBurst> others;
   rte_pktmbuf_free_bulk(others.data(), rte_eth_rx_burst(port_, 0, others.data(), others.size()));
   rte_eth_tx_burst(port_, 0, others.data(), 0);

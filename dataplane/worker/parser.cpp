@@ -13,6 +13,13 @@ using namespace wire;
 constexpr uint64_t kMacMask = 0xffff'ffff'ffff;
 constexpr unsigned kLowestDataScope = 3;
 
+// The source and the destination.
+std::pair<IpAddress, IpAddress> addresses_of(const uint8_t* packet, bool is_ipv4) {
+  if (!is_ipv4) return {load<IpAddress>(packet + kSourceOffset), load<IpAddress>(packet + kDestinationOffset)};
+  return {IpAddress::read(Family::ipv4, packet + kIpv4SourceOffset),
+          IpAddress::read(Family::ipv4, packet + kIpv4DestinationOffset)};
+}
+
 }  // namespace
 
 void parse(Burst& burst, const ParseTerms& terms) {
@@ -44,10 +51,7 @@ void parse(Burst& burst, const ParseTerms& terms) {
     const bool is_igmp = is_ipv4 && packet[kIpv4ProtocolOffset] == kIgmpProtocol;
     const bool is_for_group =
         is_ipv4 ? (load<uint32_t>(frame) & 0xff'ffff) == 0x5e'0001 : load<uint16_t>(frame) == 0x3333;
-    const IpAddress group = is_ipv4 ? IpAddress::read(Family::ipv4, packet + kIpv4DestinationOffset)
-                                    : load<IpAddress>(packet + kDestinationOffset);
-    const IpAddress source =
-        is_ipv4 ? IpAddress::read(Family::ipv4, packet + kIpv4SourceOffset) : load<IpAddress>(packet + kSourceOffset);
+    const auto [source, group] = addresses_of(packet, is_ipv4);
 
     has_tag |= frame_bit(i, is_tagged);
     priority_only |= frame_bit(i, is_tagged && named == 0);

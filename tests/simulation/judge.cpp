@@ -77,7 +77,7 @@ bool Judge::is_excused(const Host& host, const Stream& stream) const {
   });
 }
 
-bool Judge::has_reason_to_send(const Node& from, const End& to, const Stream& stream) const {
+bool Judge::has_reason_to_send(const Node& from, const End& to, const Stream& stream) {
   const Host& sender = stream.sender;
   const auto needs_it = [&](Node& node) {
     if (auto* appliance = dynamic_cast<Appliance*>(&node)) {

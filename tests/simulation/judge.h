@@ -54,7 +54,7 @@ class Judge {
   std::vector<Stream> streams() const;
   void probe(const Stream& stream);
   bool is_excused(const Host& host, const Stream& stream) const;
-  bool has_reason_to_send(const Node& from, const End& to, const Stream& stream) const;
+  static bool has_reason_to_send(const Node& from, const End& to, const Stream& stream);
 
   Site& site_;
   Network& network_;

@@ -58,21 +58,26 @@ TEST(Rtp, CountsWhatNeverCameAndWhatCameLateOrTwice) {
   EXPECT_EQ(after_rtp({5, 6, 7, 4}), "rtp 0 0 1 0");
 }
 
+// A thousand numbers by their time, with some lost, doubled or late.
+std::multimap<int, int> damaged_arrivals(std::mt19937& random) {
+  std::multimap<int, int> arrivals;
+  for (int number = 0; number < 1000; ++number) {
+    const bool is_safe = number < 3 || number == 999;
+    for (unsigned copies = is_safe ? 1 : (random() % 20 != 0 ? 1 : 0) + (random() % 30 == 0 ? 1 : 0); copies > 0;
+         --copies)
+      arrivals.emplace(number + (is_safe || random() % 10 != 0 ? 0 : random() % 90), number);
+  }
+  return arrivals;
+}
+
 TEST(Rtp, AgreesWithATallyOnAnyDamage) {
   for (unsigned seed = 0; seed < 50; ++seed) {
     std::mt19937 random(seed);
     const int first = static_cast<int>(random() % 65536);
-    std::multimap<int, int> arrivals;
-    for (int number = 0; number < 1000; ++number) {
-      const bool is_safe = number < 3 || number == 999;
-      for (unsigned copies = is_safe ? 1 : (random() % 20 != 0 ? 1 : 0) + (random() % 30 == 0 ? 1 : 0); copies > 0;
-           --copies)
-        arrivals.emplace(number + (is_safe || random() % 10 != 0 ? 0 : random() % 90), number);
-    }
     Flow flow;
     std::set<int> seen;
     Losses tally;
-    for (const auto& [time, number] : arrivals) {
+    for (const auto& [time, number] : damaged_arrivals(random)) {
       flow.numbers({first + number});
       const bool is_new = seen.insert(number).second;
       tally.duplicates += is_new ? 0 : 1;
