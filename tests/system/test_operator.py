@@ -194,6 +194,7 @@ def test_words_for_people(text, replay):
     assert config["settings"] == {"port.p0.fast-leave": "tracked"}
 
 
+@pytest.mark.release_build
 @pytest.mark.parametrize("program", ["mldsnoopd", "mldctl", "mldreplay", "mldbench"])
 def test_help_fits_80_columns(run, program):
     assert max(map(len, run(program, "--help").stdout.splitlines())) <= 80
