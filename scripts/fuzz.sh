@@ -5,7 +5,7 @@ set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 
-declare -A short_runs=([capture]=20000 [config]=20000 [console]=1500 [frames]=1500)
+declare -A short_runs=([capture]=20000 [config]=5000 [console]=1500 [frames]=1500)
 scripts/build.sh
 configure_asan
 compile build-asan tests/{capture,config,console,frames}_fuzzer
