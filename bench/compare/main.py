@@ -40,23 +40,13 @@ def mldbench(_: contextlib.ExitStack, seconds: float, words: str) -> Figures:
     }
 
 
-CONTENDERS: dict[str, Callable[..., Figures]] = {
-    "testpmd": mixes.testpmd,
-    "mldsnoop": mixes.mldsnoop,
-    "uncounted": partial(mixes.mldsnoop, streams="off"),
-    "open_vswitch": mixes.open_vswitch,
-}
 # Trials that are divided by each other run close together, as the machine's speed drifts.
 TRIALS: dict[str, Trial] = {
-    **{
-        f"mixes/{name}/{contender}": partial(trial, name=name)
-        for name in MIXES
-        for contender, trial in CONTENDERS.items()
-        if (name, contender) != ("mix-unicast", "open_vswitch")
-    },
-    **{f"video/{mode}": partial(mixes.mldsnoop, name="video", streams=mode) for mode in ("count", "off", "health")},
-    "workers/one": partial(mixes.mldsnoop, name="mix-8-ports", busy_poll=False),
-    "workers/two": partial(mixes.mldsnoop, name="mix-8-ports", workers=2, busy_poll=False),
+    **{f"mixes/{name}": partial(mixes.beside_peers, name=name) for name in MIXES},
+    "video": mixes.video,
+    "families": mixes.families,
+    "workers/one": partial(mixes.with_workers, workers=1),
+    "workers/two": partial(mixes.with_workers, workers=2),
     "data/mldsnoop": partial(mldsnoop, traffic="data"),
     "data/ssm": partial(mldsnoop, traffic="ssm"),
     "fanout/mldsnoop": partial(mldsnoop, traffic="data", outputs=8),
@@ -79,10 +69,10 @@ TRIALS: dict[str, Trial] = {
 # What is measured, the figure, and what it is divided by.
 ROWS: list[tuple[str, str, str | None]] = [
     ("two workers (Mpps), against one", "workers/two.frames", "workers/one.frames"),
-    ("video, counted (Mpps), against streams = off", "video/count.frames", "video/off.frames"),
-    ("video, judged (Mpps), against streams = off", "video/health.frames", "video/off.frames"),
-    ("IPv4 data (Mpps), against IPv6", "mixes/mix-ipv4/mldsnoop.frames", "mixes/mix-8-ports/mldsnoop.frames"),
-    ("half and half (Mpps), against IPv6", "mixes/mix-dual-stack/mldsnoop.frames", "mixes/mix-8-ports/mldsnoop.frames"),
+    ("video, counted (Mpps), against streams = off", "video.count.frames", "video.off.frames"),
+    ("video, judged (Mpps), against streams = off", "video.health.frames", "video.off.frames"),
+    ("IPv4 data (Mpps), against IPv6", "families.ipv4.frames", "families.ipv6.frames"),
+    ("half and half (Mpps), against IPv6", "families.both.frames", "families.ipv6.frames"),
     ("source-specific entries (Mpps), against any-source", "data/ssm.sent", "data/mldsnoop.sent"),
     ("one frame to 8 ports (M copies/s), against OVS-DPDK", "fanout/mldsnoop.sent", "fanout/ovs.sent"),
     (
@@ -159,14 +149,14 @@ def print_mixes(samples: Samples) -> None:
     print("| Mix, 62-byte frames unless stated | Mpps | Of testpmd io | Over OVS-DPDK | Of `streams = off` ", end="")
     print("| Frames a transmit call |\n|---|---|---|---|---|---|")
     for name, traffic in MIXES.items():
-        ours, ovs = f"mixes/{name}/mldsnoop.frames", f"mixes/{name}/open_vswitch.frames"
+        ours, ovs = f"mixes/{name}.count.frames", f"mixes/{name}.ovs.frames"
         cells = [
             traffic[0].upper() + traffic[1:],
             spread(samples[ours]),
-            spread(ratios(samples, ours, f"mixes/{name}/testpmd.sent")),
+            spread(ratios(samples, ours, f"mixes/{name}.testpmd.frames")),
             spread(ratios(samples, ours, ovs)) if ovs in samples else "not measured",
-            spread(ratios(samples, ours, f"mixes/{name}/uncounted.frames")),
-            f"{statistics.median(samples[f'mixes/{name}/mldsnoop.per_call']):.0f}",
+            spread(ratios(samples, ours, f"mixes/{name}.off.frames")),
+            f"{statistics.median(samples[f'mixes/{name}.count.per_call']):.0f}",
         ]
         print(f"| {' | '.join(cells)} |")
     print()
@@ -175,9 +165,9 @@ def print_mixes(samples: Samples) -> None:
 def panels(samples: Samples) -> list[chart.Panel]:
     """A bar is the lowest and the highest of its figures' medians."""
     over_mixes = {
-        "testpmd, no switching": [f"mixes/{name}/testpmd.sent" for name in MIXES],
-        "mldsnoop": [f"mixes/{name}/mldsnoop.frames" for name in MIXES],
-        "OVS-DPDK": [f"mixes/{name}/open_vswitch.frames" for name in MIXES],
+        "testpmd, no switching": [f"mixes/{name}.testpmd.frames" for name in MIXES],
+        "mldsnoop": [f"mixes/{name}.count.frames" for name in MIXES],
+        "OVS-DPDK": [f"mixes/{name}.ovs.frames" for name in MIXES],
     }
     wanted = {
         "Mixed traffic on virtual ports, slowest to fastest mix: millions of frames a second": over_mixes,
@@ -218,7 +208,7 @@ def measure(names: list[str], rounds: int, seconds: float) -> Samples:
     samples: Samples = {}
     # The idle trial needs a machine without free huge pages.
     for needs_pages in (True, False):
-        with huge_pages(1408 if needs_pages else 0):
+        with huge_pages(2048 if needs_pages else 0):
             for number in range(rounds):
                 for name in (name for name in names if name.startswith("idle") != needs_pages):
                     print(f"round {number + 1} of {rounds}: {name}", file=sys.stderr)

@@ -7,7 +7,6 @@ import json
 import struct
 import subprocess
 import tempfile
-import time
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,8 +15,9 @@ from lab import frames
 from lab.appliance import PROGRAMS, Appliance, scratch_folder
 from lab.network import switch_namespace
 
-from .peers import CONTROL_CORE, EAL, WORKER_CORE, OpenVswitch
-from .virtual_ports import Figures, rates, require, testpmd_on
+from .peers import CONTROL_CORE, EAL, WORKER_CORE, OpenVswitch, Testpmd
+from .shared_core import Contender, race
+from .virtual_ports import TESTPMD_BURSTS, Figures, rates, require
 
 FIRST_VLAN = 101
 
@@ -87,18 +87,14 @@ def load(name: str) -> Mix:
     return Mix(dict(sorted(by_port.items())), data)
 
 
-def testpmd(cleanup: contextlib.ExitStack, seconds: float, name: str) -> Figures:
-    return testpmd_on([load(name).input(cleanup), "net_null0,no-rx=1"], seconds)
+def testpmd(cleanup: contextlib.ExitStack, name: str, burst: int) -> Contender:
+    peer = Testpmd(switch_namespace(cleanup), cleanup, [load(name).input(cleanup), "net_null0,no-rx=1"], burst)
+    return Contender(peer.process.pid, lambda: {"frames": peer.sent()}, dict)
 
 
 def mldsnoop(
-    cleanup: contextlib.ExitStack,
-    seconds: float,
-    name: str,
-    workers: int = 1,
-    busy_poll: bool = True,
-    streams: str = "count",
-) -> Figures:
+    cleanup: contextlib.ExitStack, name: str, streams: str = "count", workers: int = 1, busy_poll: bool = True
+) -> Contender:
     """Each worker has its own input, in its own VLAN if there are two. The second shares the control thread's core."""
     mix = load(name)
     ports = {f"in{number}": mix.input(cleanup, 100 + number) for number in range(workers)}
@@ -117,14 +113,17 @@ def mldsnoop(
     cores = EAL if workers == 1 else [f"--lcores=0@{CONTROL_CORE},1@{WORKER_CORE},2@{CONTROL_CORE}", *EAL[2:]]
     appliance = Appliance(cleanup, ports, before=cores, after=["--config", str(config)])
     appliance.wait_until_pruning()
-    measured = rates(appliance.counters, seconds)
-    forwarded = measured["unicast_forwarded" if mix.is_unicast else "multicast_forwarded"]
-    require(abs(measured["tx_packets"] / mix.copies() / measured["rx_packets"] - 1) < 0.01, "frames were lost")
-    require(abs(forwarded / measured["rx_packets"] - 1) < 0.01, "frames were flooded")
-    return {"frames": forwarded, "per_call": measured["tx_packets"] / measured["tx_calls"]}
+
+    def figures(measured: Figures) -> Figures:
+        forwarded = measured["unicast_forwarded" if mix.is_unicast else "multicast_forwarded"]
+        require(abs(measured["tx_packets"] / mix.copies() / measured["rx_packets"] - 1) < 0.01, "frames were lost")
+        require(abs(forwarded / measured["rx_packets"] - 1) < 0.01, "frames were flooded")
+        return {"frames": forwarded, "per_call": measured["tx_packets"] / measured["tx_calls"]}
+
+    return Contender(appliance.process.pid, appliance.counters, figures)
 
 
-def open_vswitch(cleanup: contextlib.ExitStack, seconds: float, name: str) -> Figures:
+def open_vswitch(cleanup: contextlib.ExitStack, name: str) -> Contender:
     mix, peer = load(name), OpenVswitch(switch_namespace(cleanup))
     for port, joins in mix.joins.items():
         peer.add_port(f"out{port}", mix.output(cleanup, port), mix.pvid(port))
@@ -138,8 +137,31 @@ def open_vswitch(cleanup: contextlib.ExitStack, seconds: float, name: str) -> Fi
                 peer.receive(f"out{port}", frames.tagged(report, tag) if tag else report)
     require(peer.records() == sum(map(len, mix.joins.values())), f"Open vSwitch has {peer.records()} records")
     peer.add_port("in", mix.input(cleanup))
-    time.sleep(1)
     outputs = [f"out{port}" for port in mix.joins]
-    sent = rates(lambda: {"sent": peer.packets("tx", outputs)}, seconds)["sent"]
-    require(sent > 0, "Open vSwitch forwarded nothing; it may be short of huge pages")
-    return {"frames": sent / mix.copies()}
+
+    def figures(measured: Figures) -> Figures:
+        require(measured["sent"] > 0, "Open vSwitch forwarded nothing; it may be short of huge pages")
+        return {"frames": measured["sent"] / mix.copies()}
+
+    return Contender(peer.pid, lambda: {"sent": peer.packets("tx", outputs)}, figures)
+
+
+def beside_peers(cleanup: contextlib.ExitStack, seconds: float, name: str) -> Figures:
+    peers = {} if load(name).is_unicast else {"ovs": open_vswitch(cleanup, name)}
+    peers |= {f"testpmd-{burst}": testpmd(cleanup, name, burst) for burst in TESTPMD_BURSTS}
+    measured = race({**peers, **{mode: mldsnoop(cleanup, name, mode) for mode in ("count", "off")}}, seconds)
+    return {**measured, "testpmd.frames": max(measured[f"testpmd-{burst}.frames"] for burst in TESTPMD_BURSTS)}
+
+
+def video(cleanup: contextlib.ExitStack, seconds: float) -> Figures:
+    return race({mode: mldsnoop(cleanup, "video", mode) for mode in ("count", "off", "health")}, seconds)
+
+
+def families(cleanup: contextlib.ExitStack, seconds: float) -> Figures:
+    mixes = {"ipv6": "mix-8-ports", "ipv4": "mix-ipv4", "both": "mix-dual-stack"}
+    return race({family: mldsnoop(cleanup, name) for family, name in mixes.items()}, seconds)
+
+
+def with_workers(cleanup: contextlib.ExitStack, seconds: float, workers: int) -> Figures:
+    appliance = mldsnoop(cleanup, "mix-8-ports", workers=workers, busy_poll=False)
+    return appliance.figures(rates(appliance.counts, seconds))

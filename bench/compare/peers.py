@@ -50,7 +50,7 @@ def start(
 class Testpmd:
     def __init__(self, space: Namespace, cleanup: contextlib.ExitStack, devices: Sequence[str], burst: int) -> None:
         folder = scratch_folder(cleanup)
-        start(
+        self.process = start(
             space,
             cleanup,
             [

@@ -4,7 +4,7 @@ from __future__ import annotations
 import contextlib
 import time
 from pathlib import Path
-from typing import Callable, Mapping, Sequence
+from typing import Callable, Mapping
 
 from lab import frames
 from lab.appliance import Appliance, scratch_folder
@@ -13,6 +13,8 @@ from lab.network import switch_namespace
 from .peers import EAL, OpenVswitch, Testpmd
 
 Figures = dict[str, float]
+# Its own and ours. The faster counts.
+TESTPMD_BURSTS = (32, 64)
 GROUP_COUNT, SOURCE = 1024, "2001:db8::1"
 GROUPS = [f"ff15::{number + 1:x}" for number in range(GROUP_COUNT)]
 SSM_GROUPS = [f"ff3e::8000:{number + 1:x}" for number in range(GROUP_COUNT)]
@@ -63,20 +65,14 @@ def devices(cleanup: contextlib.ExitStack, traffic: str, outputs: int) -> dict[s
     }
 
 
-def testpmd_on(ports: Sequence[str], seconds: float) -> Figures:
-    """At its own burst size and at ours, whichever is faster."""
-
+def testpmd(cleanup: contextlib.ExitStack, seconds: float, traffic: str) -> Figures:
     def at(burst: int) -> float:
         with contextlib.ExitStack() as run:
-            peer = Testpmd(switch_namespace(run), run, ports, burst)
+            peer = Testpmd(switch_namespace(run), run, list(devices(run, traffic, 1).values()), burst)
             measured = rates(lambda: {"sent": peer.sent()}, seconds)
         return measured["sent"]
 
-    return {"sent": max(at(32), at(64))}
-
-
-def testpmd(cleanup: contextlib.ExitStack, seconds: float, traffic: str) -> Figures:
-    return testpmd_on(list(devices(cleanup, traffic, 1).values()), seconds)
+    return {"sent": max(map(at, TESTPMD_BURSTS))}
 
 
 def mldsnoop(cleanup: contextlib.ExitStack, seconds: float, traffic: str, outputs: int = 1) -> Figures:

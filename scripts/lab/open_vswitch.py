@@ -28,13 +28,14 @@ class OpenVswitch:
         self.configure("--no-wait init")
         if settings:
             self.run("ovs-vsctl", "--no-wait", "set", "Open_vSwitch", ".", *settings)
-        self._start([*switch, f"--unixctl={self.folder}/control"])
+        self.pid = self._start([*switch, f"--unixctl={self.folder}/control"])
         self.configure("add-br br0 -- set bridge br0 datapath_type=netdev")
 
-    def _start(self, command: Sequence[str]) -> None:
+    def _start(self, command: Sequence[str]) -> int:
         with self.space.entered(), (self.folder / "log").open("a") as log:
             process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=self.environment)
         self.space.cleanup.callback(end_process, process)
+        return process.pid
 
     def run(self, program: str, *words: str) -> str:
         command = [str(PEERS / "usr/bin" / program), *words]
