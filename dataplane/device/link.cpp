@@ -11,6 +11,13 @@ using Kind = DeviceSpec::Kind;
 
 constexpr auto kRetryInterval = 3s;
 
+// Without the name of the port.
+std::string reason_in(const std::exception& error, const DeviceSpec& spec) {
+  const std::string_view text = error.what();
+  const std::string start = spec.says("");
+  return std::string(text.substr(text.starts_with(start) ? start.size() : 0));
+}
+
 }  // namespace
 
 template <class Step>
@@ -18,9 +25,7 @@ void Link::or_else_release(Step step) {
   try {
     step();
   } catch (const std::runtime_error& error) {
-    const std::string_view text = error.what();
-    const std::string start = spec_.says("");
-    release(std::string(text.substr(text.starts_with(start) ? start.size() : 0)));
+    release(reason_in(error, spec_));
     // Looking for an interface costs next to nothing.
     if (spec_.interface.empty() || query_interface(spec_.interface)) next_attempt_ = Clock::now() + kRetryInterval;
     throw;
@@ -29,11 +34,12 @@ void Link::or_else_release(Step step) {
 
 void Link::probe() {
   or_else_release([&] {
-    if (const PciCard card(spec_.name); spec_.kind == Kind::pci && workshop_.takes_cards && card.exists()) {
+    const PciCard card(spec_.name);
+    if (spec_.kind == Kind::pci && workshop_.takes_cards && card.exists()) {
       if (const auto driver = card.driver_to_bind(workshop_.allow_no_iommu)) card.bind(*driver);
     }
     check_device_is_there(spec_);
-    if (spec_.kind == Kind::pci) insertion_ = PciCard(spec_.name).insertion();
+    if (spec_.kind == Kind::pci) insertion_ = card.insertion();
     device_ = std::make_unique<Device>(spec_, workshop_.eal, workshop_.workers);
   });
 }
@@ -114,7 +120,7 @@ void Link::revive(void (Device::*step)()) {
     trouble_.clear();
   } catch (const Failure& failure) {
     next_attempt_ = Clock::now() + kRetryInterval;
-    trouble_ = std::string_view(failure.what()).substr(spec_.says("").size());
+    trouble_ = reason_in(failure, spec_);
   }
 }
 
