@@ -12,7 +12,7 @@ class FlowJudge {
   // MoldUDP64 has no mark to know it by.
   explicit FlowJudge(bool is_moldudp64) : is_moldudp64_(is_moldudp64) {}
 
-  void take(Payload datagram, int64_t microseconds) {
+  void take(const Payload& datagram, int64_t microseconds) {
     if (is_moldudp64_) {
       mold_.take(datagram);
     } else if (const auto packet = RtpPacket::read(datagram)) {

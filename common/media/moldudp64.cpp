@@ -4,7 +4,7 @@
 
 namespace mldsnoop {
 
-void MoldTracker::take(Payload payload) {
+void MoldTracker::take(const Payload& payload) {
   constexpr size_t kHeaderSize = 20;
   constexpr uint16_t kEndOfSession = 0xffff;
   if (payload.visible.size() < kHeaderSize) return;

@@ -9,7 +9,7 @@ namespace mldsnoop {
 
 class MoldTracker {
  public:
-  void take(Payload payload);
+  void take(const Payload& payload);
   Health health() const { return has_begun_ ? Health{Health::kMoldUdp64, losses_} : Health(); }
 
  private:

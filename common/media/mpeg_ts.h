@@ -13,7 +13,7 @@ class TsTracker {
   static constexpr unsigned kMostPids = 192;
 
   // Any payload: one that is not whole cells counts against the format.
-  void take(Payload payload);
+  void take(const Payload& payload);
   // The next counter of each PID may be any.
   void forget_counters();
 
@@ -31,6 +31,7 @@ class TsTracker {
   };
 
   bool is_known() const { return trust_ >= kCellsToKnow; }
+  bool take_usual_cell(const uint8_t* cell);
   void take_cell(const uint8_t* cell);
 
   unsigned trust_ = 0;

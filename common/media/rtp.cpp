@@ -33,7 +33,7 @@ bool is_within_twofold(double value, double expected) { return value > expected 
 
 }  // namespace
 
-std::optional<RtpPacket> RtpPacket::read(Payload datagram) {
+std::optional<RtpPacket> RtpPacket::read(const Payload& datagram) {
   const Bytes bytes = datagram.visible;
   // RFC 5761 section 4: second bytes from 192 to 223 are RTCP's.
   if (bytes.size() < kHeaderSize || bytes[0] >> 6 != 2 || bytes[1] >> 5 == 6) return std::nullopt;

@@ -17,7 +17,7 @@ struct RtpPacket {
   Payload payload;
 
   // Nothing if it cannot be RTP.
-  static std::optional<RtpPacket> read(Payload datagram);
+  static std::optional<RtpPacket> read(const Payload& datagram);
 };
 
 class RtpTracker {

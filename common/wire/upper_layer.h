@@ -22,9 +22,12 @@ std::optional<Counter> skip_extension_headers(UpperLayer& layer);
 inline std::optional<UpperLayer> find_upper_layer(const IpPacket& packet) {
   const Bytes bytes = packet.bytes.first(std::min(packet.bytes.size(), packet.stated_size()));
   if (packet.family == Family::ipv6) {
+    if (bytes[0] >> 4 != 6) return std::nullopt;
+    // Apart, so that the usual answer need not go through memory.
+    if (bytes[kNextHeaderOffset] == kUdp) return UpperLayer{kUdp, bytes.subspan(kIpv6Size)};
     UpperLayer layer{bytes[kNextHeaderOffset], bytes.subspan(kIpv6Size)};
-    if (bytes[0] >> 4 != 6 || (layer.protocol != kUdp && skip_extension_headers(layer))) return std::nullopt;
-    return layer;
+    if (skip_extension_headers(layer)) return std::nullopt;
+    return UpperLayer{layer.protocol, layer.message, layer.router_alert, layer.fragmented};
   }
   constexpr uint16_t kOffsetMask = 0x1fff;
   const size_t header_size = size_t{4} * (packet.bytes[0] & 0xf);

@@ -15,7 +15,7 @@ class FlowTable {
   explicit FlowTable(size_t streams);
 
   // The worker's.
-  void judge(uint32_t stream, uint16_t udp_port, Payload payload, int64_t microseconds);
+  void judge(uint32_t stream, uint16_t udp_port, const Payload& payload, int64_t microseconds);
   void open(uint32_t stream, bool is_moldudp64);
   void close(uint32_t stream);
 
