@@ -48,10 +48,14 @@ Doubt RouterRecord::doubt_all_but(const SourceSet& addresses, bool group) const 
 }
 
 bool RouterRecord::refresh_sources(const SourceSet& listed, Time mali) {
+  if (!details_) return listed.empty();
+  const SourceTimers::Sources& known = details_->timers.all();
+  // Both are in order, and mostly the same.
+  auto source = known.begin();
   for (const IpAddress& address : listed) {
-    const Source* source = find(address);
-    if (source == nullptr || source->deadline == kStopped || source->deadline > mali) return false;
-    details_->timers.set(*source, mali);
+    if (source == known.end() || source->address != address) source = known.find(address);
+    if (source == known.end() || source->deadline == kStopped || source->deadline > mali) return false;
+    details_->timers.set(*source++, mali);
   }
   return true;
 }

@@ -31,7 +31,9 @@ void ReportIntake::take_older(const Event& event, Segment& segment) {
   flush();
 }
 
-inline void ReportIntake::enqueue(const Event& event, Segment& segment, const ReportRecord& record) {
+// Inlined, as a record that comes through memory is read back in wider pieces than it was written, which stalls.
+[[gnu::always_inline]] inline void ReportIntake::enqueue(const Event& event, Segment& segment,
+                                                         const ReportRecord& record) {
   Request& request = batch_[batch_size_++];
   request = {&event, &segment, record, entries_.hash({segment.id(), event.port, record.group})};
   entries_.prefetch_index(request.hash);
