@@ -85,7 +85,7 @@ compile() {
 # A build by clang under sanitizers: configure_sanitized FOLDER SANITIZERS [COMPILER FLAGS]
 configure_sanitized() {
   install_packages clang-19 libclang-rt-19-dev llvm-19
-  CXX="ccache clang++-19" configure "$1" -Db_sanitize="$2" -Db_lundef=false -Doptimization=1 \
+  CXX="ccache clang++-19" configure "$1" -Db_sanitize="$2" -Db_lundef=false -Doptimization=1 -Dunity=on \
     -Dcpp_args="-gline-tables-only -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS ${3:-}"
 }
 

@@ -18,6 +18,8 @@ struct Inspection {
     malformed,  // the headers cannot be followed; see `fault`
   };
 
+  static Inspection invalid(Counter fault) { return {.what = Class::invalid, .fault = fault}; }
+
   Class what = Class::data;
   EventKind kind{};
   Counter fault{};

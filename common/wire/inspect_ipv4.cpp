@@ -8,8 +8,6 @@ using Class = Inspection::Class;
 
 constexpr Inspection kMalformed{.what = Class::malformed, .fault = Counter::drop_malformed_ipv4};
 
-Inspection invalid(Counter fault) { return {.what = Class::invalid, .fault = fault}; }
-
 bool has_router_alert(Bytes header) {
   constexpr uint8_t kEndOfOptions = 0;
   constexpr uint8_t kNoOperation = 1;
@@ -34,7 +32,7 @@ Inspection inspect_ipv4(Bytes packet, bool require_router_alert) {
   const size_t header_size = size_t{4} * (packet[0] & 0xf);
   const size_t size = load_be16(&packet[kIpv4LengthOffset]);
   if (header_size < kIpv4Size || size < header_size || size > packet.size())
-    return protocol == kIgmpProtocol ? invalid(Counter::igmp_invalid_length) : kMalformed;
+    return protocol == kIgmpProtocol ? Inspection::invalid(Counter::igmp_invalid_length) : kMalformed;
   if (protocol != kIgmpProtocol && protocol != kPim) return {};
 
   const IpPacket whole{Family::ipv4, packet};
@@ -51,7 +49,7 @@ Inspection inspect_ipv4(Bytes packet, bool require_router_alert) {
   } else if (message.empty()) {
     fault = Counter::igmp_invalid_length;
   }
-  if (fault) return protocol == kPim ? Inspection() : invalid(*fault);
+  if (fault) return protocol == kPim ? Inspection() : Inspection::invalid(*fault);
 
   const auto kind = protocol == kPim ? std::nullopt : membership_kind(kIgmp, message);
   if (!kind) {
@@ -63,9 +61,9 @@ Inspection inspect_ipv4(Bytes packet, bool require_router_alert) {
   const bool is_igmp1 = kind == EventKind::igmp1_report ||
                         (kind == EventKind::query && message.size() == kIgmp.older_size() && message[1] == 0);
   if (require_router_alert && !is_igmp1 && !has_router_alert(header))
-    return invalid(Counter::igmp_invalid_router_alert);
-  if (!lengths_add_up(*kind, message)) return invalid(Counter::igmp_invalid_length);
-  if (plain_checksum(message) != 0) return invalid(Counter::igmp_invalid_checksum);
+    return Inspection::invalid(Counter::igmp_invalid_router_alert);
+  if (!lengths_add_up(*kind, message)) return Inspection::invalid(Counter::igmp_invalid_length);
+  if (plain_checksum(message) != 0) return Inspection::invalid(Counter::igmp_invalid_checksum);
   return {.what = Class::membership, .kind = *kind, .message = message};
 }
 

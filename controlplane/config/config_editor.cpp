@@ -20,7 +20,7 @@ std::map<std::string, std::string> flattened(const Config& config) {
   return values;
 }
 
-std::string section_of(const SettingKey& key) {
+std::string prefix_of(const SettingKey& key) {
   return key.text().substr(0, key.text().size() - key.setting->name.size());
 }
 
@@ -44,7 +44,7 @@ class Editor {
     };
     for (const auto& [key, value] : wanted_.entries()) {
       if (revised.value_of(key) != value)
-        add(section_of(key), fmt::format("{} = {}{}", key.setting->name, quoted_for_file(value), line_end_));
+        add(prefix_of(key), fmt::format("{} = {}{}", key.setting->name, quoted_for_file(value), line_end_));
     }
     for (const std::string& port : wanted_.port_names()) {
       if (!revised.find_port(port)) add("port." + port + ".", "");

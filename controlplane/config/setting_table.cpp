@@ -215,7 +215,7 @@ std::vector<Setting> make_table() {
       setting("allow-groups", &P::allow_groups, Prefixes{"all"}, "Only these groups may be joined"),
       setting("deny-groups", &P::deny_groups, Prefixes{"none"},
               "These groups may not be joined, whatever allow-groups says"),
-      setting("static-groups", &P::static_groups, StaticGroups(), "Groups that the port gets without asking"),
+      setting("static-groups", &P::static_groups, values::StaticGroups(), "Groups that the port gets without asking"),
       setting("mtu", &P::mtu, Or{"auto", Number{1280, kMaxMtu}},
               "Longest payload of a frame; auto is 1500, and any length in a replay; raising it needs a restart"),
       setting("queues", &P::queues, Or{"auto", Number{1, 64}},

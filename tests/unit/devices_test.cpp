@@ -14,8 +14,8 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr uint64_t kPlain = RTE_ETH_RSS_IPV4 | RTE_ETH_RSS_IPV6;
-constexpr uint64_t kPorts = RTE_ETH_RSS_NONFRAG_IPV4_TCP | RTE_ETH_RSS_NONFRAG_IPV4_UDP | RTE_ETH_RSS_NONFRAG_IPV6_TCP |
-                            RTE_ETH_RSS_NONFRAG_IPV6_UDP;
+constexpr uint64_t kByTransportPorts = RTE_ETH_RSS_NONFRAG_IPV4_TCP | RTE_ETH_RSS_NONFRAG_IPV4_UDP |
+                                       RTE_ETH_RSS_NONFRAG_IPV6_TCP | RTE_ETH_RSS_NONFRAG_IPV6_UDP;
 constexpr uint64_t kOthers =
     RTE_ETH_RSS_FRAG_IPV4 | RTE_ETH_RSS_NONFRAG_IPV4_OTHER | RTE_ETH_RSS_FRAG_IPV6 | RTE_ETH_RSS_NONFRAG_IPV6_OTHER;
 
@@ -34,17 +34,26 @@ TEST(PortPlan, GivesEachWorkerAQueueWhereTheCardCanSpreadStreams) {
   };
   const uint64_t mlx5 = RTE_ETH_RSS_IP | RTE_ETH_RSS_UDP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_L3_SRC_ONLY;
   const std::vector<Row> rows{
-      {{"net_ixgbe", true, 128, 64, kPlain | kPorts | RTE_ETH_RSS_IPV6_EX}, 4, 4, kPlain | RTE_ETH_RSS_IPV6_EX},
-      {{"net_ixgbe_vf", true, 2, 2, kPlain | kPorts}, 2, 1, kPlain, true},
-      {{"net_i40e", true, 320, 320, kPorts | kOthers | RTE_ETH_RSS_L2_PAYLOAD}, 4, 4, kPorts | kOthers},
-      {{"net_ice", true, 256, 256, kPlain | kPorts | kOthers | RTE_ETH_RSS_L2_PAYLOAD}, 4, 4, kPlain | kOthers},
-      {{"net_iavf", true, 256, 256, kPlain | kPorts | kOthers}, 4, 4, kPlain | kOthers, true},
+      {{"net_ixgbe", true, 128, 64, kPlain | kByTransportPorts | RTE_ETH_RSS_IPV6_EX},
+       4,
+       4,
+       kPlain | RTE_ETH_RSS_IPV6_EX},
+      {{"net_ixgbe_vf", true, 2, 2, kPlain | kByTransportPorts}, 2, 1, kPlain, true},
+      {{"net_i40e", true, 320, 320, kByTransportPorts | kOthers | RTE_ETH_RSS_L2_PAYLOAD},
+       4,
+       4,
+       kByTransportPorts | kOthers},
+      {{"net_ice", true, 256, 256, kPlain | kByTransportPorts | kOthers | RTE_ETH_RSS_L2_PAYLOAD},
+       4,
+       4,
+       kPlain | kOthers},
+      {{"net_iavf", true, 256, 256, kPlain | kByTransportPorts | kOthers}, 4, 4, kPlain | kOthers, true},
       {{"mlx5_pci", true, 1024, 1024, mlx5}, 4, 4, RTE_ETH_RSS_IP},
-      {{"net_bnxt", true, 64, 64, kPlain | kPorts}, 4, 4, kPlain},
-      {{"net_ena", true, 8, 8, kPorts}, 4, 4, kPorts, true},
+      {{"net_bnxt", true, 64, 64, kPlain | kByTransportPorts}, 4, 4, kPlain},
+      {{"net_ena", true, 8, 8, kByTransportPorts}, 4, 4, kByTransportPorts, true},
       {{"net_e1000_em", true, 2, 8, 0}, 1, 1, 0},
       {{"net_vmxnet3", true, 16, 8, kPlain}, 1, 4, 0},
-      {{"net_virtio", true, 2, 2, kPlain | kPorts}, 2, 2, kPlain},
+      {{"net_virtio", true, 2, 2, kPlain | kByTransportPorts}, 2, 2, kPlain},
       {{"net_virtio", true, 4, 4, 0}, 1, 1, 0},
       {{"net_tap", false, 16, 16, kPlain}, 1, 1, 0}};
   for (const Row& row : rows) {

@@ -8,13 +8,13 @@ namespace {
 
 using enum RecordType;
 
-const std::string kOn = "igmp = on\nigmp-querier-address = 192.0.2.100\n";
-const IpAddress kSecondSource = ip("10.9.0.2");
+const std::string kWithQuerier = "igmp = on\nigmp-querier-address = 192.0.2.100\n";
+const IpAddress kSecondSource4 = ip("10.9.0.2");
 
 const Segment& ipv4_of(TestSwitch& device) { return *device.bridge().segment({1, Family::ipv4}); }
 
 TEST(Igmp, EveryVersionJoinsAndTheNewerOnesLeave) {
-  PruningSwitch device(kOn);
+  PruningSwitch device(kWithQuerier);
   device.send(1, join4());
   device.send(2, v1_report(kGroup4, kHost4));
   device.send(3, igmp1_report());
@@ -28,7 +28,7 @@ TEST(Igmp, EveryVersionJoinsAndTheNewerOnesLeave) {
 }
 
 TEST(Igmp, GroupsThatShareAMacAddressStayApart) {
-  PruningSwitch device(kOn);
+  PruningSwitch device(kWithQuerier);
   device.send(1, join4());
   EXPECT_EQ(device.reach4(ip("239.129.1.1")), "");
   EXPECT_EQ(device.reach4(ip("225.0.0.1")), "");
@@ -36,7 +36,7 @@ TEST(Igmp, GroupsThatShareAMacAddressStayApart) {
 }
 
 TEST(Igmp, TheLocalBlockIsFloodedWhateverLinkScopeSays) {
-  PruningSwitch device(kOn + "link-scope = snoop");
+  PruningSwitch device(kWithQuerier + "link-scope = snoop");
   for (const char* group : {"224.0.0.0", "224.0.0.1", "224.0.0.251"}) {
     device.send(1, join4(ip(group)));
     EXPECT_EQ(device.reach4(ip(group)), "1 2 3");
@@ -46,7 +46,7 @@ TEST(Igmp, TheLocalBlockIsFloodedWhateverLinkScopeSays) {
 
 TEST(Igmp, AnIgmp1HostOutlastsEveryLeaveAndEveryFastLeave) {
   for (const char* mode : {"off", "immediate", "tracked"}) {
-    PruningSwitch device(kOn + "fast-leave = " + mode);
+    PruningSwitch device(kWithQuerier + "fast-leave = " + mode);
     device.send(1, igmp1_report());
     device.send(1, v1_report(kGroup4, kOtherHost4));
     device.send(1, v1_done(kGroup4, kOtherHost4));
@@ -63,7 +63,7 @@ TEST(Igmp, AnIgmp1HostOutlastsEveryLeaveAndEveryFastLeave) {
 }
 
 TEST(Igmp, AnIgmp1HostIsGivenItsTenSecondsUnderShortTimers) {
-  PruningSwitch device(kOn + "query-interval = 2s\nquery-response-interval = 500ms");
+  PruningSwitch device(kWithQuerier + "query-interval = 2s\nquery-response-interval = 500ms");
   device.send(1, igmp1_report());
   device.wait(12s);
   EXPECT_EQ(device.reach4(), "1");
@@ -73,7 +73,7 @@ TEST(Igmp, AnIgmp1HostIsGivenItsTenSecondsUnderShortTimers) {
 }
 
 TEST(Igmp, OnlyGeneralQueriesElectAndTheUnspecifiedAddressLoses) {
-  PruningSwitch device(kOn);
+  PruningSwitch device(kWithQuerier);
   device.send(0, query({3, kGroup4, 1s}, kRouter4));
   device.send(1, general_query4(kIgmp.unspecified));
   EXPECT_TRUE(ipv4_of(device).querier().is_querier());
@@ -92,7 +92,7 @@ TEST(Igmp, OnlyGeneralQueriesElectAndTheUnspecifiedAddressLoses) {
 }
 
 TEST(Igmp, PimDvmrpAndRouterDiscoveryMakeRouterPorts) {
-  PruningSwitch device(kOn, 5);
+  PruningSwitch device(kWithQuerier, 5);
   device.send(1, pim_hello(105, kRouter4));
   device.send(2,
               wire::build_frame({kSender, kRouter4, ip("224.0.0.4")}, Buffer{wire::kDvmrp, 1, 0, 0, 0, 0x0e, 0xff, 3}));
@@ -104,7 +104,7 @@ TEST(Igmp, PimDvmrpAndRouterDiscoveryMakeRouterPorts) {
 }
 
 TEST(Igmp, ALeaveForNoGroupIsPassedToRoutersAndAnsweredOnceASecond) {
-  PruningSwitch device(kOn + "proxy-reporting = on\nport.p0.router = always");
+  PruningSwitch device(kWithQuerier + "proxy-reporting = on\nport.p0.router = always");
   for (int i = 0; i < 5; ++i) EXPECT_EQ(device.send(1, v1_done(kIgmp.unspecified, kHost4)), "0");
   device.wait(5s);
   EXPECT_EQ(device.own_mld(1, "0.0.0.0"), (Lines{"20000 Query 0.0.0.0", "21000 Query 0.0.0.0"}));
@@ -116,7 +116,7 @@ TEST(Igmp, TheProxySpeaksTheQueriersVersion) {
       Lines{"v2 Report 239.1.1.1", "v2 Report 239.1.1.1", "Leave 239.1.1.1"},
       Lines{"TO_EX 239.1.1.1 {}", "TO_EX 239.1.1.1 {}", "TO_IN 239.1.1.1 {}", "TO_IN 239.1.1.1 {}"}};
   for (unsigned version = 1; version <= 3; ++version) {
-    PruningSwitch device(kOn + "proxy-reporting = on");
+    PruningSwitch device(kWithQuerier + "proxy-reporting = on");
     device.send(0, general_query4(kRouter4, version));
     device.wait(15s);
     EXPECT_EQ(device.send(1, join4()), "");
@@ -128,7 +128,7 @@ TEST(Igmp, TheProxySpeaksTheQueriersVersion) {
 }
 
 TEST(Igmp, ARouterThatHearsOnlyTheProxyDoesNotCutAnIgmp1HostShort) {
-  PruningSwitch device(kOn + "proxy-reporting = on");
+  PruningSwitch device(kWithQuerier + "proxy-reporting = on");
   device.send(0, general_query4());
   device.send(1, igmp1_report());
   device.send(0, query({3, kGroup4, 1s}, kRouter4));
@@ -137,7 +137,7 @@ TEST(Igmp, ARouterThatHearsOnlyTheProxyDoesNotCutAnIgmp1HostShort) {
 }
 
 TEST(Igmp, AnIgmp1QuerierAsksOnlyInGeneral) {
-  PruningSwitch device(kOn + "igmp-version = 1");
+  PruningSwitch device(kWithQuerier + "igmp-version = 1");
   device.send(1, v1_report(kGroup4, kHost4));
   device.send(1, v1_done(kGroup4, kHost4));
   device.wait(15s);
@@ -146,7 +146,7 @@ TEST(Igmp, AnIgmp1QuerierAsksOnlyInGeneral) {
 }
 
 TEST(SsmMap, AnOlderHostsJoinNamesTheMappedSourcesInEitherFamily) {
-  PruningSwitch device(kOn + "ssm-map = 10.9.0.1@232.1.0.0/16, 10.9.0.3@232.1.1.1, 2001:db8::1@ff3e::/32");
+  PruningSwitch device(kWithQuerier + "ssm-map = 10.9.0.1@232.1.0.0/16, 10.9.0.3@232.1.1.1, 2001:db8::1@ff3e::/32");
   device.send(1, v1_report(kSsmGroup4, kHost4));
   device.send(2, igmp1_report(kSsmGroup4));
   device.send(3, join4(kSsmGroup4));
@@ -154,7 +154,7 @@ TEST(SsmMap, AnOlderHostsJoinNamesTheMappedSourcesInEitherFamily) {
   device.send(3, v1_report(kSsmGroup));
   EXPECT_EQ(device.reach4(kSsmGroup4), "1 2");
   EXPECT_EQ(device.reach4(kSsmGroup4, ip("10.9.0.3")), "1 2");
-  EXPECT_EQ(device.reach4(kSsmGroup4, kSecondSource), "");
+  EXPECT_EQ(device.reach4(kSsmGroup4, kSecondSource4), "");
   EXPECT_EQ(device.reach4(ip("232.2.0.1")), "");
   EXPECT_EQ(device.reach(kSsmGroup), "3");
   EXPECT_MENTIONS(device.run("explain 232.1.1.1 source 10.9.0.1"), "ssm-map");
@@ -166,7 +166,7 @@ TEST(SsmMap, AnOlderHostsJoinNamesTheMappedSourcesInEitherFamily) {
 }
 
 TEST(SsmMap, TheRouterIsToldTheSourcesWithoutAProxy) {
-  PruningSwitch device(kOn + "ssm-map = 10.9.0.1@232.0.0.0/8");
+  PruningSwitch device(kWithQuerier + "ssm-map = 10.9.0.1@232.0.0.0/8");
   device.send(0, general_query4());
   device.send(1, v1_report(kSsmGroup4, kHost4));
   device.wait(15s);
@@ -180,7 +180,7 @@ TEST(SsmMap, TheRouterIsToldTheSourcesWithoutAProxy) {
 }
 
 TEST(FloodGroups, GoToEveryPortInEitherFamilyAndOnlyInTheirVlan) {
-  PruningSwitch device(kOn + "tagged = 10");
+  PruningSwitch device(kWithQuerier + "tagged = 10");
   device.run("set vlan 1 flood-groups 224.0.1.129, ff0e::181/128");
   EXPECT_EQ(device.reach4(ip("224.0.1.129")), "1 2 3");
   EXPECT_EQ(device.reach(ip("ff0e::181")), "1 2 3");
