@@ -14,10 +14,11 @@ struct SlotFinder {
   static Secret draw_secret();
 
   uint64_t slot_of(uint64_t a) const { return finish(halves(a, 0)); }
-  // `small` fits 32 bits.
-  uint64_t slot_of(uint64_t a, uint64_t b, uint64_t small) const {
-    return finish(halves(a, 0) + halves(b, 1) + small * static_cast<uint32_t>(secret[2]));
+  // `small` fits 32 bits. A longer key's other words come as the digest of another finder.
+  uint64_t slot_of(uint64_t a, uint64_t b, uint64_t small, uint64_t more = 0) const {
+    return finish(digest(a, b) + more + small * static_cast<uint32_t>(secret[2]));
   }
+  uint64_t digest(uint64_t a, uint64_t b) const { return halves(a, 0) + halves(b, 1); }
 
   Secret secret;
   uint64_t capacity;  // fits 32 bits

@@ -1,3 +1,7 @@
+# Each gives the same names its own meaning, so they cannot be compiled as one.
+vector_lib = static_library('vector', 'worker/vector/avx2.cpp', 'worker/vector/avx512.cpp',
+  dependencies: [common, dpdk, fmt], override_options: ['unity=off'])
+
 dataplane_lib = static_library('dataplane',
   'device/attachment.cpp',
   'device/device.cpp',
@@ -26,8 +30,6 @@ dataplane_lib = static_library('dataplane',
   'tables/group_table.cpp',
   'tables/reclaimer.cpp',
   'tables/source_block.cpp',
-  'worker/vector/avx2.cpp',
-  'worker/vector/avx512.cpp',
   'worker/classifier.cpp',
   'worker/first_look.cpp',
   'worker/inspector.cpp',
@@ -37,11 +39,12 @@ dataplane_lib = static_library('dataplane',
   'worker/retagger.cpp',
   'worker/sender.cpp',
   'worker/storm_control.cpp',
+  'worker/stream_look.cpp',
   'worker/worker.cpp',
   'worker/worker_loop.cpp',
   dependencies: [common, dpdk, fmt, pcap, threads],
 )
 dataplane = declare_dependency(
-  link_with: dataplane_lib,
+  link_with: [dataplane_lib, vector_lib],
   dependencies: [common, dpdk.partial_dependency(link_args: true, links: true), fmt, pcap, threads],
 )

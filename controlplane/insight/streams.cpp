@@ -73,7 +73,7 @@ bool Streams::take_news(uint32_t worker) {
   while (!all.empty()) {
     const auto& news = pop_message<StreamTable::News>(all);
     if (news.is_new) {
-      const StreamTable::Entry& entry = table[news.index];
+      const StreamEntry& entry = table[news.index];
       if (owners.size() <= news.index) owners.resize(news.index + 1, kNobody);
       owners[news.index] = find_or_add({entry.vlan(), entry.group, entry.source});
       streams_[owners[news.index]].parts.push_back({worker, news.index});
@@ -195,7 +195,7 @@ StreamFigures Streams::figures(Id id) const {
   std::pair<uint32_t, bool> freshest{UINT32_MAX, true};
   for (const Part& part : stream.parts) {
     const StreamTable& table = tables_->of_worker[part.worker];
-    const StreamTable::Entry& entry = table[part.entry];
+    const StreamEntry& entry = table[part.entry];
     sum.packets += entry.packets.get();
     sum.bytes += entry.bytes.get();
     sum.health += table.health(part.entry);

@@ -9,11 +9,11 @@ namespace mldsnoop {
 struct StreamFinder {
   static uint32_t place_of(uint64_t vlan, PortId port) { return vlan | uint32_t{port} << 16; }
   uint64_t slot_of(const IpAddress& group, const IpAddress& source, uint32_t place) const {
-    return of_group.slot_of(group.word(0), group.word(1), of_source.slot_of(source.word(0), source.word(1), place));
+    return of_group.slot_of(group.word(0), group.word(1), place, of_source.digest(source.word(0), source.word(1)));
   }
 
   SlotFinder of_group;
-  SlotFinder of_source{SlotFinder::draw_secret(), UINT32_MAX};
+  SlotFinder of_source{SlotFinder::draw_secret(), 0};
 };
 
 }  // namespace mldsnoop

@@ -14,6 +14,17 @@ size_t ring_size(const StreamPolicy& policy) {
   return std::bit_ceil(MessageRing::padded(1) * policy.max_streams + 32768);
 }
 
+// Those whose slot holds no stream, or only one with other addresses. It does not branch on them.
+FrameSet surely_new(const Burst& burst, FrameSet frames, const StreamTerms& terms) {
+  FrameSet found = 0;
+  for_each_frame(frames, [&](size_t i) {
+    const StreamEntry& head = terms.entries[terms.buckets[burst.stream_slot[i]]];
+    const uint64_t difference = (head.group.word(1) ^ burst.group[1][i]) | (head.source.word(1) ^ burst.source[1][i]);
+    found |= frame_bit(i, head.next == 0) & frame_bit(i, difference != 0);
+  });
+  return found;
+}
+
 }  // namespace
 
 bool is_stream_data(Bytes frame) {
@@ -31,20 +42,22 @@ StreamTable::StreamTable(const StreamPolicy& policy, StreamRoom& room, const Str
       clock_(clock),
       finder_{
           {SlotFinder::draw_secret(), std::bit_ceil(std::max<size_t>(kBucketsPerStream * policy.max_streams, 1024))}},
-      memory_(finder_.of_group.capacity * sizeof(uint32_t) + (policy.max_streams + size_t{1}) * sizeof(Entry)),
+      memory_(finder_.of_group.capacity * sizeof(uint32_t) + (policy.max_streams + size_t{1}) * sizeof(StreamEntry)),
       buckets_(memory_.as<uint32_t>()),
-      entries_(reinterpret_cast<Entry*>(buckets_ + finder_.of_group.capacity)),
+      entries_(reinterpret_cast<StreamEntry*>(buckets_ + finder_.of_group.capacity)),
       flows_(policy.mode == StreamMode::health ? std::make_unique<FlowTable>(policy.max_streams + 1) : nullptr),
       news_(ring_size(policy)),
       farewells_(ring_size(policy)) {}
 
-[[gnu::noinline]] uint32_t StreamTable::find_or_add(uint32_t& head, const Burst& burst, size_t frame, uint32_t place) {
+inline uint32_t StreamTable::find_or_add(const Burst& burst, size_t frame, PortId port) {
+  uint32_t& head = buckets_[burst.stream_slot[frame]];
+  const uint32_t place = StreamFinder::place_of(burst.vlan[frame], port);
   const IpAddress group = burst.group_address(frame);
   const IpAddress source = burst.source_address(frame);
   for (uint32_t index = head; index != 0; index = entries_[index].next) {
-    Entry& entry = entries_[index];
+    StreamEntry& entry = entries_[index];
     const uint32_t found = entry.place.load(std::memory_order_relaxed);
-    if ((found & ~Entry::kAsleep) != place || entry.group != group || entry.source != source) continue;
+    if ((found & ~StreamEntry::kAsleep) != place || entry.group != group || entry.source != source) continue;
     // With the ring full, the next frame tries again.
     if (News* news = found != place ? news_.stage<News>({}) : nullptr) {
       *news = {news->size, index, false};
@@ -52,7 +65,6 @@ StreamTable::StreamTable(const StreamPolicy& policy, StreamRoom& room, const Str
     }
     return index;
   }
-  const auto port = static_cast<PortId>(place >> 16);
   const auto room = room_.take(port);
   if (!room) return 0;
   News* news = news_.stage<News>({});
@@ -61,44 +73,36 @@ StreamTable::StreamTable(const StreamPolicy& policy, StreamRoom& room, const Str
     return 0;
   }
   const uint32_t index = free_ != 0 ? std::exchange(free_, entries_[free_].next) : fresh_++;
-  new (&entries_[index]) Entry{group, source, place, 0, {}, {}, std::exchange(head, index), *room};
+  new (&entries_[index]) StreamEntry{group, source, place, 0, {}, {}, std::exchange(head, index), *room};
   if (flows_) flows_->open(index, any_contains(policy_.moldudp64_groups, group));
   *news = {news->size, index, true};
   return index;
 }
 
-// In short passes, so that their cache misses overlap.
-unsigned StreamTable::count(const Burst& burst, FrameSet frames, PortId port, const uint64_t* slots) {
-  std::array<uint32_t, kBurst> indexes;
-  uint32_t* const buckets = buckets_;
-  Entry* const entries = entries_;
-  for (unsigned i = 0, size = burst.size; i < size; ++i) {
-    indexes[i] = buckets[slots[i]];
-    prefetch(&entries[indexes[i]]);
+unsigned StreamTable::count(Burst& burst, FrameSet frames, FrameSet matched, PortId port) {
+  FrameSet uncounted = 0;
+  for (FrameSet left = frames & ~matched; left != 0; left &= (left - 1) & ~uncounted) {
+    const unsigned i = std::countr_zero(left);
+    const uint32_t index = find_or_add(burst, i, port);
+    burst.stream[i] = &entries_[index];
+    if (index != 0) continue;
+    // With no room for one there is none for the others, and a spray of new streams must not slow forwarding.
+    if (uncounted == 0) uncounted = surely_new(burst, left, terms(port));
+    uncounted |= frame_bit(i);
   }
   const auto now = static_cast<uint32_t>(clock_.now.load(std::memory_order_relaxed).time_since_epoch().count());
-  FrameSet uncounted = 0;
-  for_each_frame(frames, [&](size_t i) {
-    const uint32_t place = StreamFinder::place_of(burst.vlan[i], port);
-    Entry* entry = &entries[indexes[i]];
-    if (((entry->group.word(0) ^ burst.group[0][i]) | (entry->group.word(1) ^ burst.group[1][i]) |
-         (entry->source.word(0) ^ burst.source[0][i]) | (entry->source.word(1) ^ burst.source[1][i]) |
-         (entry->place.load(std::memory_order_relaxed) ^ place)) != 0) [[unlikely]] {
-      indexes[i] = find_or_add(buckets[slots[i]], burst, i, place);
-      uncounted |= frame_bit(i, indexes[i] == 0);
-      entry = &entries[indexes[i]];
-    }
-    // What found no room goes to entry zero, which nobody reads.
-    entry->last_seen.store(now, std::memory_order_relaxed);
-    entry->packets.add();
-    entry->bytes.add(burst.length[i]);
+  for_each_frame(frames & ~uncounted, [&](size_t i) {
+    StreamEntry& entry = *burst.stream[i];
+    entry.last_seen.store(now, std::memory_order_relaxed);
+    entry.packets.add();
+    entry.bytes.add(burst.length[i]);
   });
-  if (flows_) judge(burst, frames & ~uncounted, indexes.data());
+  if (flows_) judge(burst, frames & ~uncounted);
   news_.commit();
   return std::popcount(uncounted);
 }
 
-void StreamTable::judge(const Burst& burst, FrameSet frames, const uint32_t* indexes) {
+[[gnu::flatten]] void StreamTable::judge(const Burst& burst, FrameSet frames) {
   const std::chrono::microseconds coarse = clock_.now.load(std::memory_order_relaxed).time_since_epoch();
   const int64_t now =
       clock_.microseconds_per_cycle != 0
@@ -113,7 +117,7 @@ void StreamTable::judge(const Burst& burst, FrameSet frames, const uint32_t* ind
     const size_t visible = std::min(udp->message.size(), captured - std::min(captured, start));
     const size_t size = visible >= kUdpHeaderSize ? load_be16(&udp->message[4]) : 0;
     if (size < kUdpHeaderSize) return;
-    flows_->judge(indexes[i], load_be16(&udp->message[2]),
+    flows_->judge(burst.stream[i] - entries_, load_be16(&udp->message[2]),
                   {udp->message.first(std::min(visible, size)).subspan(kUdpHeaderSize), size - kUdpHeaderSize}, now);
   });
 }
@@ -128,7 +132,7 @@ unsigned StreamTable::tidy() {
   unsigned freed = 0;
   for (Bytes farewells = farewells_.fetch(kBytesAtOnce); !farewells.empty(); ++freed) {
     const uint32_t index = pop_message<Farewell>(farewells).index;
-    Entry& entry = entries_[index];
+    StreamEntry& entry = entries_[index];
     uint32_t* link =
         &buckets_[finder_.slot_of(entry.group, entry.source, StreamFinder::place_of(entry.vlan(), entry.port()))];
     while (*link != index) link = &entries_[*link].next;

@@ -12,12 +12,20 @@
 #include "dataplane/message_ring.h"
 #include "dataplane/packet_io.h"
 #include "dataplane/streams/flow_table.h"
+#include "dataplane/streams/stream_entry.h"
 #include "dataplane/streams/stream_finder.h"
-#include "dataplane/streams/stream_room.h"
 
 namespace mldsnoop {
 
 struct Burst;
+
+// What a worker's stages need to look for the streams that come in by a port.
+struct StreamTerms {
+  const StreamFinder& finder;
+  const uint32_t* buckets;
+  StreamEntry* entries;
+  PortId port;
+};
 
 struct alignas(64) StreamClock {
   std::atomic<Time> now{};  // the control thread's
@@ -33,23 +41,6 @@ struct alignas(64) StreamClock {
 
 class StreamTable {
  public:
-  // A stream as it comes in by one port.
-  struct alignas(64) Entry {
-    static constexpr uint32_t kAsleep = 1U << 31;
-
-    VlanId vlan() const { return static_cast<VlanId>(place.load(std::memory_order_relaxed)); }
-    PortId port() const { return static_cast<PortId>(place.load(std::memory_order_relaxed) >> 16); }
-
-    IpAddress group;
-    IpAddress source;
-    std::atomic<uint32_t> place;
-    std::atomic<uint32_t> last_seen;  // the low bits of a Time
-    SharedCount packets;
-    SharedCount bytes;
-    uint32_t next;  // in its bucket, or among the free ones
-    StreamRoom::Place room;
-  };
-
   struct News {
     uint32_t size;
     uint32_t index;
@@ -59,18 +50,18 @@ class StreamTable {
   StreamTable(const StreamPolicy& policy, StreamRoom& room, const StreamClock& clock);
 
   // The worker's.
-  const StreamFinder& finder() const { return finder_; }
-  // `slots` holds what the finder gives for each frame of the burst. Returns how many frames found no room.
-  unsigned count(const Burst& burst, uint64_t frames, PortId port, const uint64_t* slots);
+  StreamTerms terms(PortId port) const { return {finder_, buckets_, entries_, port}; }
+  // For a burst whose streams have been located and matched. Returns how many of the frames found no room.
+  unsigned count(Burst& burst, uint64_t frames, uint64_t matched, PortId port);
   // Frees what has been let go of. Returns how many.
   unsigned tidy();
 
   // The control thread's. No entry has the number zero.
   Bytes fetch_news() { return news_.fetch(kNewsAtOnce * MessageRing::padded(sizeof(News))); }
-  const Entry& operator[](uint32_t index) const { return entries_[index]; }
+  const StreamEntry& operator[](uint32_t index) const { return entries_[index]; }
   Health health(uint32_t index) const { return flows_ ? flows_->health(index) : Health(); }
   // Asks for news of its next frame.
-  void put_to_sleep(uint32_t index) { entries_[index].place |= Entry::kAsleep; }
+  void put_to_sleep(uint32_t index) { entries_[index].place |= StreamEntry::kAsleep; }
   void let_go(uint32_t index);
 
  private:
@@ -82,8 +73,8 @@ class StreamTable {
   };
 
   // Zero if there is no room.
-  uint32_t find_or_add(uint32_t& head, const Burst& burst, size_t frame, uint32_t place);
-  void judge(const Burst& burst, uint64_t frames, const uint32_t* indexes);
+  uint32_t find_or_add(const Burst& burst, size_t frame, PortId port);
+  void judge(const Burst& burst, uint64_t frames);
 
   const StreamPolicy& policy_;
   StreamRoom& room_;
@@ -91,7 +82,7 @@ class StreamTable {
   const StreamFinder finder_;
   PageBuffer memory_;
   uint32_t* buckets_;
-  Entry* entries_;
+  StreamEntry* entries_;
   std::unique_ptr<FlowTable> flows_;
   uint32_t fresh_ = 1;
   uint32_t free_ = 0;

@@ -17,6 +17,8 @@
 
 namespace mldsnoop {
 
+struct StreamEntry;
+
 inline Bytes bytes_of(const rte_mbuf* frame) { return {rte_pktmbuf_mtod(frame, const uint8_t*), frame->data_len}; }
 
 // A bit for each frame of a burst.
@@ -24,18 +26,19 @@ using FrameSet = uint64_t;
 static_assert(kBurst == 64);
 
 constexpr FrameSet frame_bit(unsigned index, bool member = true) { return FrameSet{member} << index; }
+constexpr FrameSet first_frames(unsigned count) { return count == kBurst ? ~FrameSet{0} : frame_bit(count) - 1; }
 constexpr bool has_frame(FrameSet frames, unsigned index) { return ((frames >> index) & 1) != 0; }
 
 template <class Visit>
 [[gnu::always_inline]] inline void for_each_frame(FrameSet frames, Visit visit) {
-  for (; frames != 0; frames &= frames - 1) visit(static_cast<size_t>(__builtin_ctzll(frames)));
+  for (; frames != 0; frames &= frames - 1) visit(size_t{static_cast<unsigned>(__builtin_ctzll(frames))});
 }
 
 struct Burst {
   template <class T>
   struct alignas(64) Column : std::array<T, kBurst> {};
 
-  FrameSet all() const { return size == kBurst ? ~FrameSet{0} : frame_bit(size) - 1; }
+  FrameSet all() const { return first_frames(size); }
   Family family(size_t index) const { return SegmentId::from_index(segment[index]).family; }
   const VlanPolicy& policy(size_t index) const { return digest[index]->whole(); }
   const SegmentPolicy& segment_policy(size_t index) const { return policy(index).segments[family(index)]; }
@@ -78,6 +81,8 @@ struct Burst {
   Column<uint64_t> entry;  // of the group table; zero if it has not been found yet
   Column<PortSet> egress;
   Column<PortSet> untagged;  // the ports that send the frame's VLAN without a tag
+  Column<uint64_t> stream_slot;
+  Column<StreamEntry*> stream;  // the first in that slot, until the frame has been counted
 };
 
 inline size_t header_size(const Burst& burst, unsigned index) {

@@ -41,6 +41,8 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable*
   const LookTerms terms{tables_, *burst.stations, *burst.groups, lane_.port, Station::value(lane_.port, epoch)};
   reporter_.begin_burst(policy, epoch);
 
+  // Early, so that their memory arrives meanwhile.
+  if (streams != nullptr && burst.group_data != 0) stages_.locate_streams(burst, streams->terms(lane_.port));
   const FirstLook look = stages_.first_look(burst, terms);
   counters_.add(Counter::multicast_forwarded, std::popcount(look.routed & burst.group_data));
   counters_.add(Counter::unicast_forwarded, std::popcount(look.routed & burst.plain_unicast));
@@ -121,14 +123,14 @@ void Classifier::add_newly_flooded(Burst& burst, FrameSet frames) const {
   });
 }
 
-void Classifier::count_streams(const Burst& burst, FrameSet admitted, FrameSet inspected, StreamTable& streams) {
+void Classifier::count_streams(Burst& burst, FrameSet admitted, FrameSet inspected, StreamTable& streams) {
   FrameSet frames = (admitted | inspected) & burst.group_data;
   for_each_frame(inspected & ~frames,
                  [&](size_t i) { frames |= frame_bit(i, is_stream_data(bytes_of(burst.frames[i]))); });
   if (frames == 0) return;
-  Burst::Column<uint64_t> slots;
-  stages_.hash_streams(burst, streams.finder(), lane_.port, slots.data());
-  counters_.add(Counter::overflow_streams, streams.count(burst, frames, lane_.port, slots.data()));
+  if (burst.group_data == 0) stages_.locate_streams(burst, streams.terms(lane_.port));
+  const FrameSet matched = stages_.match_streams(burst, streams.terms(lane_.port));
+  counters_.add(Counter::overflow_streams, streams.count(burst, frames, matched, lane_.port));
 }
 
 void Classifier::count_multicast(const Burst& burst, FrameSet frames) {

@@ -24,7 +24,7 @@ class Classifier {
   void switch_unicast(Burst& burst, FrameSet frames, const LookTerms& terms, const SwitchPolicy& policy);
   void look_up_groups(Burst& burst, FrameSet frames, const LookTerms& terms) const;
   void add_newly_flooded(Burst& burst, FrameSet frames) const;
-  void count_streams(const Burst& burst, FrameSet admitted, FrameSet inspected, StreamTable& streams);
+  void count_streams(Burst& burst, FrameSet admitted, FrameSet inspected, StreamTable& streams);
   void count_multicast(const Burst& burst, FrameSet frames);
 
   const Tables& tables_;

@@ -87,10 +87,4 @@ void parse(Burst& burst, const ParseTerms& terms) {
   burst.longest = longest;
 }
 
-void hash_streams(const Burst& burst, const StreamFinder& finder, PortId port, uint64_t* slots) {
-  for (unsigned i = 0; i < burst.size; ++i)
-    slots[i] =
-        finder.slot_of(burst.group_address(i), burst.source_address(i), StreamFinder::place_of(burst.vlan[i], port));
-}
-
 }  // namespace mldsnoop

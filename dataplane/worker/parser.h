@@ -3,7 +3,6 @@
 #pragma once
 
 #include "common/policy.h"
-#include "dataplane/streams/stream_finder.h"
 #include "dataplane/worker/burst.h"
 
 namespace mldsnoop {
@@ -14,9 +13,7 @@ struct ParseTerms {
   const SlotFinder& groups;
 };
 
-// The portable versions.
+// The portable version.
 void parse(Burst& burst, const ParseTerms& terms);
-// `slots` has room for a whole burst.
-void hash_streams(const Burst& burst, const StreamFinder& finder, PortId port, uint64_t* slots);
 
 }  // namespace mldsnoop

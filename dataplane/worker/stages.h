@@ -6,14 +6,15 @@
 #include "dataplane/worker/first_look.h"
 #include "dataplane/worker/parser.h"
 #include "dataplane/worker/port_queues.h"
+#include "dataplane/worker/stream_look.h"
 
 namespace mldsnoop {
 
 struct StageVersions {
   void (*parse)(Burst& burst, const ParseTerms& terms) = mldsnoop::parse;
   FirstLook (*first_look)(Burst& burst, const LookTerms& terms) = mldsnoop::first_look;
-  void (*hash_streams)(const Burst& burst, const StreamFinder& finder, PortId port,
-                       uint64_t* slots) = mldsnoop::hash_streams;
+  void (*locate_streams)(Burst& burst, const StreamTerms& terms) = mldsnoop::locate_streams;
+  FrameSet (*match_streams)(Burst& burst, const StreamTerms& terms) = mldsnoop::match_streams;
   Survey (*survey)(const Burst& burst) = mldsnoop::survey;
   // Port by port, so that no branch depends on where a frame goes. Null where that is no gain.
   void (*distribute_by_port)(const Parcels& parcels, PortSet ports, PortQueue* queues) = nullptr;

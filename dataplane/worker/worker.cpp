@@ -9,8 +9,14 @@ namespace {
 
 // A queue that keeps giving full bursts is read this often in a round, so that frames find company.
 constexpr unsigned kBurstsPerTurn = 4;
-// In cycles of the time-stamp counter: 20 µs at 1 GHz, and less on any faster processor.
-constexpr uint64_t kLongestHold = 20'000;
+// No frame waits over 20 µs for company. The rest of that is left for sending the frames ahead of it.
+constexpr double kLongestHoldMicroseconds = 16;
+
+// Without DPDK the counter's rate is unknown, but no processor's is below 1 GHz.
+uint64_t longest_hold_cycles(const StreamClock& clock) {
+  return static_cast<uint64_t>(kLongestHoldMicroseconds /
+                               (clock.microseconds_per_cycle != 0 ? clock.microseconds_per_cycle : 1e-3));
+}
 
 }  // namespace
 
@@ -26,6 +32,7 @@ Worker::Worker(Fabric& fabric, unsigned index, PacketIo& io)
       state_(fabric.workers[index]),
       index_(index),
       io_(io),
+      longest_hold_(longest_hold_cycles(fabric.clock)),
       stages_(std::make_unique<Stages>(fabric, index, io)) {}
 
 Worker::~Worker() { stages_->sender.drain(); }
@@ -64,7 +71,7 @@ unsigned Worker::poll() {
         const uint64_t now = read_cycles();
         if (!was_holding) holding_since = last_reading;
         // The next burst may take as long again.
-        if (now - holding_since + (now - std::exchange(last_reading, now)) > kLongestHold) sender.flush(attached);
+        if (now - holding_since + (now - std::exchange(last_reading, now)) > longest_hold_) sender.flush(attached);
       }
       if (has_more && !reads_ahead) receive(*next);
     }

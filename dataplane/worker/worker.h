@@ -33,6 +33,7 @@ class Worker {
   WorkerState& state_;
   unsigned index_;
   PacketIo& io_;
+  uint64_t longest_hold_;
   std::unique_ptr<Stages> stages_;
 };
 

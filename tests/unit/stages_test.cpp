@@ -59,7 +59,6 @@ INSTANTIATE_TEST_SUITE_P(For, VectorStages, testing::Values("AVX2", "AVX-512"));
 TEST_P(VectorStages, TheParsersAgree) {
   const SlotFinder stations{SlotFinder::draw_secret(), 16384};
   const SlotFinder groups{SlotFinder::draw_secret(), 3'000'001};
-  const StreamFinder streams{groups};
   const PortPolicy port{.pvid = 7};
   FrameSet seen = 0;
   for (unsigned round = 0; round < 300; ++round) {
@@ -68,10 +67,6 @@ TEST_P(VectorStages, TheParsersAgree) {
     Burst plain = wide;
     stages_.parse(wide, {port, stations, groups});
     parse(plain, {port, stations, groups});
-    std::array<Burst::Column<uint64_t>, 2> slots{};
-    stages_.hash_streams(wide, streams, round % kMaxPorts, slots[0].data());
-    hash_streams(plain, streams, round % kMaxPorts, slots[1].data());
-    ASSERT_TRUE(std::equal(slots[0].begin(), slots[0].begin() + wide.size, slots[1].begin())) << "round " << round;
     const auto sets = [](const Burst& b) {
       return std::tuple(b.has_tag, b.priority_only, b.group_data, b.plain_unicast, b.may_be_report, b.bytes, b.longest);
     };
@@ -134,6 +129,34 @@ TEST_P(VectorStages, TheFirstLooksAgree) {
   EXPECT_GT(*std::min_element(settled.begin(), settled.end()), 50U);
 }
 
+TEST_P(VectorStages, TheLooksForStreamsAgree) {
+  const SlotFinder finder{SlotFinder::draw_secret(), 1024};
+  const PortPolicy port{.pvid = 7};
+  const StreamClock clock;
+  StreamTables tables({}, 2, 1, clock);
+  StreamTable& streams = tables.of_worker[0];
+  std::array<unsigned, 2> outcomes{};
+  for (unsigned round = 0; round < 300; ++round) {
+    Burst wide{};
+    fill(wide);
+    stages_.parse(wide, {port, finder, finder});
+    Burst plain = wide;
+    const StreamTerms terms = streams.terms(round % 2);
+    stages_.locate_streams(wide, terms);
+    locate_streams(plain, terms);
+    const FrameSet matched = match_streams(plain, terms);
+    ASSERT_EQ(stages_.match_streams(wide, terms), matched) << "round " << round;
+    for (unsigned i = 0; i < wide.size; ++i)
+      ASSERT_EQ(std::pair(wide.stream_slot[i], wide.stream[i]), std::pair(plain.stream_slot[i], plain.stream[i]));
+    outcomes[0] += std::popcount(wide.group_data & matched);
+    outcomes[1] += std::popcount(wide.group_data & ~matched);
+    streams.count(wide, wide.group_data, matched, terms.port);
+    streams.put_to_sleep(1 + round % 20);
+    pool_.release(wide.frames.data(), wide.size);
+  }
+  EXPECT_GT(std::min(outcomes[0], outcomes[1]), 200U);
+}
+
 TEST_P(VectorStages, TheSortersAgree) {
   for (unsigned round = 0; round < 300; ++round) {
     Burst burst{};
@@ -173,7 +196,7 @@ TEST_P(Bursts, GoWhereTheirFramesWouldGoOneByOneAndInOrder) {
   for (const bool at_once : {false, true}) {
     PruningSwitch device(
         "tagged = 10,20\nmtu = 9000\nport.p2.pvid = 10\nport.p3.pvid = 20\nport.p3.mtu = 1490\n"
-        "ignore-topology-changes = on");
+        "ignore-topology-changes = on\nmax-streams = 60");
     for (uint32_t i = 0; i < GetParam(); ++i)
       device.device.engine().fabric().tables.groups.update(1, numbered(ip("ff18::"), i), 1, {},
                                                            SourceFilter::any_source());
@@ -198,6 +221,7 @@ TEST_P(Bursts, GoWhereTheirFramesWouldGoOneByOneAndInOrder) {
   }
   EXPECT_TRUE(sent[0] == sent[1]);
   EXPECT_GT(sent[1][3].size(), 300U);
+  EXPECT_GT(counts[1][Counter::overflow_streams], 50U);
   for (const CounterInfo& counter : kCounters) {
     if (counter.id != Counter::tx_calls) {
       EXPECT_EQ(counts[0][counter.id], counts[1][counter.id]) << counter.name;

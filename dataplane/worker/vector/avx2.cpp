@@ -30,10 +30,7 @@ constexpr unsigned kLanes = 4;
 [[MLDSNOOP_VECTOR]] inline Words greater(Words a, Words b) { return _mm256_max_epu32(a, b); }
 [[MLDSNOOP_VECTOR]] inline Words bit_at(Words places) { return _mm256_sllv_epi64(each(1), places); }
 [[MLDSNOOP_VECTOR]] inline Mask equal(Words a, Words b) { return a == b; }
-// Without sign.
-[[MLDSNOOP_VECTOR]] inline Mask at_most(Words a, Words b) {
-  return (a ^ each(uint64_t{1} << 63)) <= (b ^ each(uint64_t{1} << 63));
-}
+[[MLDSNOOP_VECTOR]] inline Mask less(Words a, Words b) { return a < b; }
 [[MLDSNOOP_VECTOR]] inline Mask overlap(Words a, Words b) { return (a & b) != Words{}; }
 [[MLDSNOOP_VECTOR]] inline Mask is_zero(Words words) { return words == Words{}; }
 [[MLDSNOOP_VECTOR]] inline Mask is_positive(Words words) { return words > Words{}; }
@@ -55,11 +52,10 @@ constexpr unsigned kLanes = 4;
   return _mm256_shuffle_epi8(words, each(picks) + Words{0, 0x0808, 0, 0x0808});
 }
 
-// The first words at each of four places, turned so that each vector holds the same word of all of them. A record that
-// a write tears does no harm: a key that is only partly there matches nothing, and a value of zero settles nothing.
+// The first words at each of four places, turned so that each vector holds the same word of all of them.
 template <class Place, size_t Count>
 [[MLDSNOOP_VECTOR]] inline void read_turned(Place place, Words (&words)[Count]) {
-  const auto start = [&](unsigned lane) { return reinterpret_cast<const __m128i*>(place(lane)); };
+  const auto start = [&](size_t lane) { return reinterpret_cast<const __m128i*>(place(lane)); };
   const __m128i* const rows[] = {start(0), start(1), start(2), start(3)};
 #pragma GCC unroll 4
   for (size_t pair = 0; pair < Count / 2; ++pair) {
@@ -70,18 +66,6 @@ template <class Place, size_t Count>
   }
 }
 
-template <size_t Count>
-struct Records {
-  template <class Place>
-  [[MLDSNOOP_VECTOR]] explicit Records(Place place) {
-    read_turned(place, words);
-  }
-
-  Words words[Count];
-};
-using Pairs = Records<2>;
-using Quads = Records<4>;
-
 // A FrameSet, put together vector by vector.
 struct Gathered {
   [[MLDSNOOP_VECTOR]] void put(unsigned first, Mask mask) { bits |= bits_of(mask) << first; }
@@ -89,6 +73,25 @@ struct Gathered {
 
   FrameSet bits;
 };
+
+[[MLDSNOOP_VECTOR, gnu::flatten]] void distribute(const Parcels& parcels, PortSet ports, PortQueue* queues) {
+  const Parcels given = parcels;
+  for (const PortId port : ports) {
+    FrameSet going = 0;
+#pragma GCC unroll 16
+    for (size_t first = 0; first < kBurst; first += kLanes)
+      going |= bits_of(_mm256_sllv_epi64(read(given.egress + first), each(63 - port))) << first;
+    PortQueue& queue = queues[port];
+    size_t size = queue.size;
+    uint64_t bytes = 0;
+    for_each_frame(going & first_frames(given.count), [&](size_t i) {
+      queue.frames[size++] = given.frames[i];
+      bytes += given.length[i];
+    });
+    queue.size = size;
+    queue.bytes += bytes;
+  }
+}
 
 }  // namespace wide
 }  // namespace
@@ -98,5 +101,6 @@ struct Gathered {
 
 std::optional<mldsnoop::StageVersions> mldsnoop::avx2_stages() {
   if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return std::nullopt;
-  return StageVersions{wide::parse, wide::first_look, wide::hash_streams, wide::survey};
+  return StageVersions{wide::parse,         wide::first_look, wide::locate_streams,
+                       wide::match_streams, wide::survey,     wide::distribute};
 }

@@ -33,7 +33,7 @@ constexpr unsigned kLanes = 8;
 [[MLDSNOOP_VECTOR]] inline Words greater(Words a, Words b) { return _mm512_max_epu64(a, b); }
 [[MLDSNOOP_VECTOR]] inline Words bit_at(Words places) { return _mm512_sllv_epi64(each(1), places); }
 [[MLDSNOOP_VECTOR]] inline Mask equal(Words a, Words b) { return _mm512_cmpeq_epi64_mask(a, b); }
-[[MLDSNOOP_VECTOR]] inline Mask at_most(Words a, Words b) { return _mm512_cmple_epu64_mask(a, b); }
+[[MLDSNOOP_VECTOR]] inline Mask less(Words a, Words b) { return _mm512_cmplt_epi64_mask(a, b); }
 [[MLDSNOOP_VECTOR]] inline Mask overlap(Words a, Words b) { return _mm512_test_epi64_mask(a, b); }
 [[MLDSNOOP_VECTOR]] inline Mask is_zero(Words words) { return _mm512_testn_epi64_mask(words, words); }
 [[MLDSNOOP_VECTOR]] inline Mask is_positive(Words words) { return _mm512_cmpgt_epi64_mask(words, Words{}); }
@@ -48,7 +48,7 @@ constexpr unsigned kLanes = 8;
   return _mm512_shuffle_epi8(words, _mm512_set4_epi64(picks + 0x0808, picks, picks + 0x0808, picks));
 }
 
-// 64 bytes from each of eight places, turned so that each vector holds the same word of all of them.
+// The first words at each of eight places, turned so that each vector holds the same word of all of them.
 template <class Place>
 [[MLDSNOOP_VECTOR]] inline void read_turned(Place place, Words (&words)[8]) {
   Words rows[kLanes];
@@ -73,48 +73,36 @@ template <class Place>
   }
 }
 
-// The same word of eight records, for each word of a record. A record is read in one load, which no write tears in a
-// way that matters: a key that is only partly there matches nothing.
-struct Pairs {
-  template <class Place>
-  [[MLDSNOOP_VECTOR]] explicit Pairs(Place place) {
-    Words four[2];
+template <class Place>
+[[MLDSNOOP_VECTOR]] inline void read_turned(Place place, Words (&words)[2]) {
+  Words four[2];
 #pragma GCC unroll 2
-    for (unsigned i = 0; i < 2; ++i) {
-      const auto one = [&](unsigned lane) {
-        return _mm_loadu_si128(reinterpret_cast<const __m128i*>(place(i + lane)));
-      };
-      const Words two = _mm512_inserti32x4(_mm512_castsi128_si512(one(0)), one(2), 1);
-      four[i] = _mm512_inserti32x4(_mm512_inserti32x4(two, one(4), 2), one(6), 3);
-    }
-    words[0] = _mm512_unpacklo_epi64(four[0], four[1]);
-    words[1] = _mm512_unpackhi_epi64(four[0], four[1]);
+  for (unsigned i = 0; i < 2; ++i) {
+    const auto one = [&](unsigned lane) { return _mm_loadu_si128(reinterpret_cast<const __m128i*>(place(i + lane))); };
+    const Words two = _mm512_inserti32x4(_mm512_castsi128_si512(one(0)), one(2), 1);
+    four[i] = _mm512_inserti32x4(_mm512_inserti32x4(two, one(4), 2), one(6), 3);
   }
+  words[0] = _mm512_unpacklo_epi64(four[0], four[1]);
+  words[1] = _mm512_unpackhi_epi64(four[0], four[1]);
+}
 
-  Words words[2];
-};
-
-struct Quads {
-  template <class Place>
-  [[MLDSNOOP_VECTOR]] explicit Quads(Place place) {
-    Words two[4];
+template <class Place>
+[[MLDSNOOP_VECTOR]] inline void read_turned(Place place, Words (&words)[4]) {
+  Words two[4];
 #pragma GCC unroll 4
-    for (unsigned i = 0; i < 4; ++i) {
-      const unsigned lane = i + (i & 2);
-      two[i] =
-          _mm512_inserti64x4(_mm512_castsi256_si512(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(place(lane)))),
-                             _mm256_loadu_si256(reinterpret_cast<const __m256i*>(place(lane + 2))), 1);
-    }
-    const Words low[2] = {_mm512_unpacklo_epi64(two[0], two[1]), _mm512_unpacklo_epi64(two[2], two[3])};
-    const Words high[2] = {_mm512_unpackhi_epi64(two[0], two[1]), _mm512_unpackhi_epi64(two[2], two[3])};
-    words[0] = _mm512_shuffle_i64x2(low[0], low[1], 0x88);
-    words[1] = _mm512_shuffle_i64x2(high[0], high[1], 0x88);
-    words[2] = _mm512_shuffle_i64x2(low[0], low[1], 0xdd);
-    words[3] = _mm512_shuffle_i64x2(high[0], high[1], 0xdd);
+  for (unsigned i = 0; i < 4; ++i) {
+    const unsigned lane = i + (i & 2);
+    two[i] =
+        _mm512_inserti64x4(_mm512_castsi256_si512(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(place(lane)))),
+                           _mm256_loadu_si256(reinterpret_cast<const __m256i*>(place(lane + 2))), 1);
   }
-
-  Words words[4];
-};
+  const Words low[2] = {_mm512_unpacklo_epi64(two[0], two[1]), _mm512_unpacklo_epi64(two[2], two[3])};
+  const Words high[2] = {_mm512_unpackhi_epi64(two[0], two[1]), _mm512_unpackhi_epi64(two[2], two[3])};
+  words[0] = _mm512_shuffle_i64x2(low[0], low[1], 0x88);
+  words[1] = _mm512_shuffle_i64x2(high[0], high[1], 0x88);
+  words[2] = _mm512_shuffle_i64x2(low[0], low[1], 0xdd);
+  words[3] = _mm512_shuffle_i64x2(high[0], high[1], 0xdd);
+}
 
 [[MLDSNOOP_VECTOR]] inline Mask lanes_in(FrameSet frames, unsigned first) { return frames >> first; }
 
@@ -127,7 +115,7 @@ struct Gathered {
 };
 
 [[MLDSNOOP_VECTOR, gnu::flatten]] void distribute(const Parcels& parcels, PortSet ports, PortQueue* queues) {
-  const FrameSet all = parcels.count == kBurst ? ~FrameSet{0} : frame_bit(parcels.count) - 1;
+  const FrameSet all = first_frames(parcels.count);
   const Parcels given = parcels;
   for (const PortId port : ports) {
     PortQueue& queue = queues[port];
@@ -155,5 +143,6 @@ std::optional<mldsnoop::StageVersions> mldsnoop::avx512_stages() {
   if (!__builtin_cpu_supports("avx512f") || !__builtin_cpu_supports("avx512dq") ||
       !__builtin_cpu_supports("avx512bw") || !__builtin_cpu_supports("avx512vl") || !__builtin_cpu_supports("bmi2"))
     return std::nullopt;
-  return StageVersions{wide::parse, wide::first_look, wide::hash_streams, wide::survey, wide::distribute};
+  return StageVersions{wide::parse,         wide::first_look, wide::locate_streams,
+                       wide::match_streams, wide::survey,     wide::distribute};
 }
