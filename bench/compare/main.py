@@ -60,6 +60,8 @@ TRIALS: dict[str, Trial] = {
     "memory/churn": partial(mldbench, words=f"--workload any-source --frames {MILLION} --churn 100000"),
     "memory/1k": partial(mldbench, words=f"--workload any-source --frames {MILLION}"),
     "memory/1m": partial(mldbench, words=f"--workload any-source --groups {MILLION}"),
+    "memory/1k-off": partial(mldbench, words=f"--workload any-source --frames {MILLION} --set streams=off"),
+    "memory/1m-off": partial(mldbench, words=f"--workload any-source --groups {MILLION} --set streams=off"),
     "scale/100k": partial(mldbench, words="--scale 100000"),
     "scale/1m": partial(mldbench, words=f"--scale {MILLION}"),
     **{f"veth/{kind}": partial(veth.trial, kind=kind) for kind in ("af_packet", "af_xdp", "bridge", "ovs")},
@@ -94,6 +96,7 @@ ROWS: list[tuple[str, str, str | None]] = [
         "memory/1m.packets_per_second",
         "memory/1k.packets_per_second",
     ),
+    ("the same with streams = off", "memory/1m-off.packets_per_second", "memory/1k-off.packets_per_second"),
     (
         "with 100,000 changes a second (Mpps), against none",
         "memory/churn.packets_per_second",
