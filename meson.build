@@ -20,6 +20,10 @@ if cpp.get_id() == 'gcc' and cpp.version().version_compare('< 13')
   # GCC 12 raises these inside std::optional, std::string and std::vector for correct code.
   add_project_arguments('-Wno-maybe-uninitialized', '-Wno-restrict', '-Wno-stringop-overflow', language: 'cpp')
 endif
+if cpp.get_id() == 'gcc' and get_option('unity') == 'on'
+  # It takes the joined files for headers.
+  add_project_arguments('-Wno-subobject-linkage', language: 'cpp')
+endif
 
 root = include_directories('.')
 dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')
@@ -42,7 +46,7 @@ subdir('bench')
 
 # Declared here so that they land directly in the build folder.
 mldsnoopd = executable('mldsnoopd', appliance_sources,
-  dependencies: [controlplane, command_line, dpdk, lacp_drivers, microhttpd, spdlog, systemd], install: true)
+  dependencies: [controlplane, command_line, dpdk, microhttpd, spdlog, systemd], install: true)
 mldctl = executable('mldctl', 'controlplane/app/mldctl.cpp', dependencies: [controlplane, command_line], install: true)
 mldreplay = executable('mldreplay', 'controlplane/app/mldreplay.cpp',
   dependencies: [controlplane, command_line], install: true)

@@ -2,25 +2,30 @@
 vector_lib = static_library('vector', 'worker/vector/avx2.cpp', 'worker/vector/avx512.cpp',
   dependencies: [common, dpdk, fmt], override_options: ['unity=off'])
 
-dataplane_lib = static_library('dataplane',
+# Apart, so that a program without ports does not load DPDK's libraries for them.
+ports_lib = static_library('ports',
   'device/attachment.cpp',
   'device/device.cpp',
   'device/device_io.cpp',
   'device/device_set.cpp',
-  'device/device_spec.cpp',
-  'device/eal.cpp',
-  'device/huge_pages.cpp',
   'device/interface_warnings.cpp',
   'device/lacp.cpp',
   'device/link.cpp',
-  'device/linux_interface.cpp',
   'device/packet_pool.cpp',
-  'device/pci_card.cpp',
   'device/pools.cpp',
   'device/port_plan.cpp',
   'device/queue_assignment.cpp',
   'device/supervisor.cpp',
   'device/worker_pool.cpp',
+  dependencies: [common, dpdk, fmt, pcap, threads],
+)
+
+dataplane_lib = static_library('dataplane',
+  'device/device_spec.cpp',
+  'device/eal.cpp',
+  'device/huge_pages.cpp',
+  'device/linux_interface.cpp',
+  'device/pci_card.cpp',
   'fabric.cpp',
   'frame_ring.cpp',
   'memory_io.cpp',
@@ -45,6 +50,6 @@ dataplane_lib = static_library('dataplane',
   dependencies: [common, dpdk, fmt, pcap, threads],
 )
 dataplane = declare_dependency(
-  link_with: [dataplane_lib, vector_lib],
-  dependencies: [common, dpdk.partial_dependency(link_args: true, links: true), fmt, pcap, threads],
+  link_with: [ports_lib, dataplane_lib, vector_lib],
+  dependencies: [common, dpdk.partial_dependency(link_args: true, links: true), lacp_drivers, fmt, pcap, threads],
 )

@@ -56,7 +56,7 @@ executable('simulation_test',
 # It takes only what it needs of the control plane, which is slow to build under ThreadSanitizer.
 executable('threads_test', 'threads/threads_test.cpp', '../controlplane/insight/journal.cpp',
   '../controlplane/insight/streams.cpp',
-  dependencies: [test_frames, dataplane, dpdk, lacp_drivers, gtest], build_by_default: false)
+  dependencies: [test_frames, dataplane, dpdk, gtest], build_by_default: false)
 
 # These link only in a build by clang; see scripts/fuzz.sh.
 foreach name : ['capture', 'config', 'console', 'frames']

@@ -45,6 +45,12 @@ def test_it_depends_on_its_libraries_and_drivers(package):
     assert named_in("Recommends") >= {f"librte-net-{name}" for name in ("igc", "ena", "e1000", "mlx5")}
 
 
+def test_only_the_daemon_loads_dpdks_port_libraries(root):
+    assert "librte_ethdev" in output_of("ldd", root / "usr/bin/mldsnoopd")
+    assert "librte_ethdev" not in output_of("ldd", root / "usr/bin/mldreplay")
+    assert "librte_" not in output_of("ldd", root / "usr/bin/mldctl")
+
+
 def test_lintian_finds_nothing(package):
     done = subprocess.run(["lintian", "--fail-on=error,warning", package], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
