@@ -8,6 +8,7 @@
 #include <rte_ethdev.h>
 #include <rte_version.h>
 
+#include <algorithm>
 #include <thread>
 
 #include "common/errors.h"
