@@ -39,7 +39,7 @@ def race(contenders: Mapping[str, Contender], seconds: float) -> Figures:
     time.sleep(0.5)
     first = {name: contender.reading() for name, contender in contenders.items()}
     time.sleep(seconds * len(contenders))
-    measured = {}
+    measured: Figures = {}
     for name, contender in contenders.items():
         (start, before), (end, after) = first[name], contender.reading()
         rates = {count: (after[count] - before[count]) / (end - start) for count in after}
