@@ -19,7 +19,8 @@ MLDSNOOP_PROGRAMS=$PWD/build-asan ASAN_OPTIONS="log_path='$reports/report'" \
   "$PYTHON" -m pytest -m "not release_build" || status=$?
 if grep -r . "$reports" || [ $status -ne 0 ]; then exit 1; fi
 
-configure_sanitized build-tsan thread
+# C++ has no atomic vector load. The portable stages read the same shared words atomically, so TSan can judge them.
+configure_sanitized build-tsan thread -DMLDSNOOP_PORTABLE_STAGES
 compile build-tsan tests/threads_test
 # ThreadSanitizer cannot place its shadow memory under some kernels' address randomisation.
 TSAN_OPTIONS=halt_on_error=1 setarch --addr-no-randomize build-tsan/tests/threads_test --gtest_brief=1

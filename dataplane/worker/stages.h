@@ -24,6 +24,12 @@ struct StageVersions {
 std::optional<StageVersions> avx512_stages();
 std::optional<StageVersions> avx2_stages();
 
-inline StageVersions best_stages() { return avx512_stages().value_or(avx2_stages().value_or(StageVersions())); }
+inline StageVersions best_stages() {
+#ifdef MLDSNOOP_PORTABLE_STAGES
+  return {};
+#else
+  return avx512_stages().value_or(avx2_stages().value_or(StageVersions()));
+#endif
+}
 
 }  // namespace mldsnoop

@@ -256,6 +256,7 @@ struct Places {
 }
 
 [[MLDSNOOP_VECTOR, gnu::flatten]] FrameSet match_streams(Burst& burst, const StreamTerms& terms) {
+  // The control thread may set kAsleep meanwhile. A frame that misses it is found by the stream's next review.
   static_assert(offsetof(StreamEntry, source) == 16 && offsetof(StreamEntry, place) == 32);
   const Words here = each(StreamFinder::place_of(0, terms.port));
   const uint32_t* buckets = terms.buckets;
