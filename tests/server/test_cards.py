@@ -45,7 +45,8 @@ def test_link_loss(installed, pair):
     installed.set_link(pair[1], True)
     wait_until_pruning(installed)
     assert_delivers(pair[0], receiver, group)
-    assert {row["kind"] for row in installed.ask("diagnose")["findings"]} <= {"no_router_port"}
+    # Earlier tests' streams have ended, and their hosts still listen.
+    assert {row["kind"] for row in installed.ask("diagnose")["findings"]} <= {"no_router_port", "stream_stopped"}
 
 
 @pytest.mark.parametrize("model", MODELS)
