@@ -64,6 +64,7 @@ unpack_packages() {
     apt-get download -qq -o APT::Sandbox::User="$(id -un)" "${@:2}"
     for package in *.deb; do dpkg -x "$package" . && rm "$package"; done
   )
+  [ -e "build/peers/$1" ] || { echo "$1 is not in ${*:2}" >&2; return 1; }
 }
 
 # Sets a build folder up, unless it already is for this checkout: configure FOLDER [MESON OPTIONS...]
@@ -98,7 +99,9 @@ install_test_packages() {
   install_packages python3-pytest python3-pyte iproute2 ethtool iputils-ping util-linux dpdk-dev \
     tshark zstd lz4 systemd qemu-user time procps lintian ffmpeg chromium libunbound8 libcap-ng0 libxdp1
   install_dpdk net-tap net-virtio
-  unpack_packages usr/bin/promtool prometheus
+  # Debian 13 has moved these two programs to other packages.
+  unpack_packages usr/bin/promtool "$(apt-cache pkgnames promtool | grep -x promtool || echo prometheus)"
+  unpack_packages usr/bin/dpdk-telemetry.py dpdk-dev dpdk
   unpack_packages usr/lib/openvswitch-switch/ovs-vswitchd openvswitch-common openvswitch-switch
 }
 

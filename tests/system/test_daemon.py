@@ -259,7 +259,7 @@ def test_metrics_pass_promtool_and_a_bare_port_binds_loopback(appliance):
 def test_counters_appear_in_dpdk_telemetry(appliance):
     def entries():
         printed = subprocess.run(
-            ["dpdk-telemetry.py"],
+            [PEERS / "usr/bin/dpdk-telemetry.py"],
             input="/mldsnoop/counters\n",
             env=appliance.environment,
             capture_output=True,
