@@ -30,9 +30,11 @@ struct IpAddress {
   }
   // From a packet. The result is of that family whatever the bytes are.
   static IpAddress read(Family family, const uint8_t* from) {
-    std::array<uint64_t, 2> words{kIpv4Mark, uint64_t{load<uint32_t>(from)} << 32};
+    // Joined in a register: two halves that are stored and then loaded as one stall the processor.
+    using Words [[gnu::vector_size(16)]] = uint64_t;
+    Words words{kIpv4Mark, uint64_t{load<uint32_t>(from)} << 32};
     if (family == Family::ipv6)
-      words = {load<uint64_t>(from) == kIpv4Mark ? 1 : load<uint64_t>(from), load<uint64_t>(from + 8)};
+      words = Words{load<uint64_t>(from) == kIpv4Mark ? 1 : load<uint64_t>(from), load<uint64_t>(from + 8)};
     return std::bit_cast<IpAddress>(words);
   }
 

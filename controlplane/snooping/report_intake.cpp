@@ -31,11 +31,17 @@ void ReportIntake::take_older(const Event& event, Segment& segment) {
   flush();
 }
 
-// Inlined, as a record that comes through memory is read back in wider pieces than it was written, which stalls.
+// Inlined and copied field by field, as a record that comes through memory is read back in wider pieces than it was
+// written, which stalls.
 [[gnu::always_inline]] inline void ReportIntake::enqueue(const Event& event, Segment& segment,
                                                          const ReportRecord& record) {
   Request& request = batch_[batch_size_++];
-  request = {&event, &segment, record, entries_.hash({segment.id(), event.port, record.group})};
+  request.event = &event;
+  request.segment = &segment;
+  request.record.type = record.type;
+  request.record.group = record.group;
+  request.record.sources = record.sources;
+  request.hash = entries_.hash({segment.id(), event.port, record.group});
   entries_.prefetch_index(request.hash);
   if (!is_answer(record.type)) records_.prefetch_published(request.key());
   if (batch_size_ == batch_.size()) flush();
