@@ -1,16 +1,28 @@
 #include "common/media/mpeg_ts.h"
 
-#include <bit>
 #include <utility>
 
 namespace mldsnoop {
 namespace {
 
 constexpr uint8_t kSyncByte = 0x47;
-constexpr uint16_t kNullPid = 0x1fff;
+constexpr uint8_t kDiscontinuity = 0x80;
 constexpr size_t kBytesRead = 6;
+// Parts of a cell's header.
+constexpr uint32_t kPid = 0x1f'ff00;
+constexpr uint32_t kSyncAndPid = 0xff00'0000 | kPid;
+constexpr uint32_t kHasAdaptation = 0x20;
+constexpr uint32_t kHasPayload = 0x10;
+constexpr uint32_t kCounter = 0xf;
+// Ours, in a bit that the comparison takes from no header.
+constexpr uint32_t kWasRepeated = 0x80;
 
-uint8_t home_of(uint16_t pid) { return static_cast<uint8_t>(pid + (pid >> 8) * 37); }
+uint32_t header_of(const uint8_t* cell) { return __builtin_bswap32(load<uint32_t>(cell)); }
+bool is_padding(uint32_t header) { return (header & kPid) == kPid; }
+uint32_t successor_of(uint32_t header) {
+  return (((header & ~kHasPayload) + 1) & (kSyncAndPid | kCounter)) | kHasPayload;
+}
+uint8_t home_of(uint32_t header) { return (header & kPid) * 0x9e'3779 >> 24; }
 
 }  // namespace
 
@@ -37,46 +49,42 @@ void TsTracker::take(const Payload& payload) {
 }
 
 void TsTracker::forget_counters() {
-  if (std::exchange(pid_count_, 0) != 0) pids_ = {};
+  if (std::exchange(pid_count_, 0) != 0) expected_ = {};
 }
 
 // With a payload, and the next of a PID that lies where its search starts.
 inline bool TsTracker::take_usual_cell(const uint8_t* cell) {
-  const uint16_t number = load_be16(cell + 1) & kNullPid;
-  const uint32_t flags = cell[3];
-  Pid& pid = pids_[home_of(number)];
-  // As the words that Pids are in memory.
-  const auto with_counter = [&](uint32_t counter) { return (number + 1U) | (counter & 0xf) << 16; };
-  if (std::bit_cast<uint32_t>(pid) != with_counter(flags - 1) || (flags & 0x10) == 0) return number == kNullPid;
-  const uint32_t next = with_counter(flags);
-  std::memcpy(&pid, &next, sizeof pid);
+  const uint32_t header = header_of(cell);
+  uint32_t& expected = expected_[home_of(header)];
+  if ((header & (kSyncAndPid | kHasPayload | kCounter)) != expected) [[unlikely]]
+    return is_padding(header);
+  expected = successor_of(header);
   return true;
 }
 
 [[gnu::noinline]] void TsTracker::take_cell(const uint8_t* cell) {
-  const uint16_t number = load_be16(cell + 1) & kNullPid;
-  const bool has_payload = (cell[3] & 0x10) != 0;
-  const bool has_adaptation = (cell[3] & 0x20) != 0;
-  const uint8_t counter = cell[3] & 0xf;
-  if (number == kNullPid || (!has_payload && !has_adaptation)) return;
-  auto slot = home_of(number);
-  while (pids_[slot].number_plus_one != number + 1 && pids_[slot].number_plus_one != 0) ++slot;
-  Pid& pid = pids_[slot];
-  if (pid.number_plus_one == 0) [[unlikely]] {
+  const uint32_t header = header_of(cell);
+  const bool has_payload = (header & kHasPayload) != 0;
+  const bool has_adaptation = (header & kHasAdaptation) != 0;
+  if (!has_payload && !has_adaptation) return;
+  uint8_t slot = home_of(header);
+  while (expected_[slot] != 0 && ((expected_[slot] ^ header) & kPid) != 0) ++slot;
+  uint32_t& expected = expected_[slot];
+  if (expected == 0) {
     if (pid_count_ == kMostPids) return;
     ++pid_count_;
-    pid = {static_cast<uint16_t>(number + 1), counter, false};
+    expected = successor_of(header);
     return;
   }
-  const unsigned step = (counter - std::exchange(pid.counter, counter)) & 0xf;
-  if (step == (has_payload ? 1 : 0)) [[likely]] {
-    pid.was_repeated &= !has_payload;
+  const uint32_t before = std::exchange(expected, successor_of(header));
+  const unsigned step = (expected - before) & kCounter;
+  if (step == (has_payload ? 1 : 0)) {
+    if (!has_payload) expected |= before & kWasRepeated;
     return;
   }
-  const bool is_excused = has_adaptation && cell[4] != 0 && (cell[5] & 0x80) != 0;
-  const bool is_first_repeat = step == 0 && !pid.was_repeated;
-  pid.was_repeated = step == 0 && !is_excused;
-  if (!is_excused && !is_first_repeat) ++errors_;
+  if (has_adaptation && cell[4] != 0 && (cell[5] & kDiscontinuity) != 0) return;
+  if (step == 0) expected |= kWasRepeated;
+  if (step != 0 || (before & kWasRepeated) != 0) ++errors_;
 }
 
 }  // namespace mldsnoop

@@ -24,12 +24,6 @@ class TsTracker {
   static constexpr unsigned kCellsToKnow = 4;
   static constexpr unsigned kMostTrust = 64;
 
-  struct Pid {
-    uint16_t number_plus_one;
-    uint8_t counter;
-    bool was_repeated;
-  };
-
   bool is_known() const { return trust_ >= kCellsToKnow; }
   bool take_usual_cell(const uint8_t* cell);
   void take_cell(const uint8_t* cell);
@@ -37,7 +31,8 @@ class TsTracker {
   unsigned trust_ = 0;
   unsigned pid_count_ = 0;
   uint64_t errors_ = 0;
-  std::array<Pid, 256> pids_{};
+  // For each PID, what matters of the header that its next cell should have. Zero for none.
+  std::array<uint32_t, 256> expected_{};
 };
 
 }  // namespace mldsnoop

@@ -5,7 +5,6 @@
 namespace mldsnoop {
 namespace {
 
-constexpr size_t kHeaderSize = 12;
 constexpr int64_t kNumbers = 65536;
 constexpr int64_t kSecond = 1'000'000;
 // RFC 3550 A.1.
@@ -32,22 +31,6 @@ double nearest_clock_rate(double measured) {
 bool is_within_twofold(double value, double expected) { return value > expected / 2 && value < expected * 2; }
 
 }  // namespace
-
-std::optional<RtpPacket> RtpPacket::read(const Payload& datagram) {
-  const Bytes bytes = datagram.visible;
-  // RFC 5761 section 4: second bytes from 192 to 223 are RTCP's.
-  if (bytes.size() < kHeaderSize || bytes[0] >> 6 != 2 || bytes[1] >> 5 == 6) return std::nullopt;
-  size_t start = kHeaderSize + size_t{4} * (bytes[0] & 0xf);
-  if ((bytes[0] & 0x10) != 0) start += 4 + (start + 4 <= bytes.size() ? size_t{4} * load_be16(&bytes[start + 2]) : 0);
-  const size_t padding = (bytes[0] & 0x20) != 0 && bytes.size() == datagram.size ? bytes.back() : 0;
-  if (start + padding > datagram.size) return std::nullopt;
-  const Bytes rest = bytes.first(bytes.size() - padding);
-  return RtpPacket{static_cast<uint8_t>(bytes[1] & 0x7f),
-                   load_be16(&bytes[2]),
-                   __builtin_bswap32(load<uint32_t>(&bytes[4])),
-                   load<uint32_t>(&bytes[8]),
-                   {rest.subspan(std::min(start, rest.size())), datagram.size - start - padding}};
-}
 
 bool RtpTracker::take(const RtpPacket& packet, int64_t now) {
   if (!has_begun_ || packet.ssrc != ssrc_) {
@@ -91,7 +74,7 @@ void RtpTracker::begin(const RtpPacket& packet, int64_t now) {
   jitter_ = 0;
 }
 
-void RtpTracker::advance(const RtpPacket& packet, int64_t step, int64_t now) {
+[[gnu::always_inline]] inline void RtpTracker::advance(const RtpPacket& packet, int64_t step, int64_t now) {
   const bool has_paused = now - highest_.time > kSecond;
   for (int64_t skipped = 1; skipped < std::min<int64_t>(step, kWindow); ++skipped)
     seen_[(highest_.number + step - skipped) % kWindow] = false;
@@ -157,14 +140,6 @@ void RtpTracker::follow_clock(const RtpPacket& packet, int64_t now) {
   if (microseconds_per_tick_ != 0)
     jitter_ += (std::abs(static_cast<double>(now - previous_.time) - ticks * microseconds_per_tick_) - jitter_) / 16;
   previous_ = {now, 0, packet.timestamp};
-}
-
-Health RtpTracker::health() const {
-  if (!is_known()) return {};
-  Health health{Health::kRtp, settled_, 0, static_cast<uint64_t>(static_cast<int64_t>(jitter_))};
-  if (is_confirmed_) health.losses += losses_;
-  if (microseconds_per_tick_ != 0) health.known |= Health::kJitter;
-  return health;
 }
 
 }  // namespace mldsnoop

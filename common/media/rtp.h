@@ -20,6 +20,23 @@ struct RtpPacket {
   static std::optional<RtpPacket> read(const Payload& datagram);
 };
 
+inline std::optional<RtpPacket> RtpPacket::read(const Payload& datagram) {
+  constexpr size_t kHeaderSize = 12;
+  const Bytes bytes = datagram.visible;
+  // RFC 5761 section 4: second bytes from 192 to 223 are RTCP's.
+  if (bytes.size() < kHeaderSize || bytes[0] >> 6 != 2 || bytes[1] >> 5 == 6) return std::nullopt;
+  size_t start = kHeaderSize + size_t{4} * (bytes[0] & 0xf);
+  if ((bytes[0] & 0x10) != 0) start += 4 + (start + 4 <= bytes.size() ? size_t{4} * load_be16(&bytes[start + 2]) : 0);
+  const size_t padding = (bytes[0] & 0x20) != 0 && bytes.size() == datagram.size ? bytes.back() : 0;
+  if (start + padding > datagram.size) return std::nullopt;
+  const Bytes rest = bytes.first(bytes.size() - padding);
+  return RtpPacket{static_cast<uint8_t>(bytes[1] & 0x7f),
+                   load_be16(&bytes[2]),
+                   __builtin_bswap32(load<uint32_t>(&bytes[4])),
+                   load<uint32_t>(&bytes[8]),
+                   {rest.subspan(std::min(start, rest.size())), datagram.size - start - padding}};
+}
+
 class RtpTracker {
  public:
   // Returns whether the sender has started afresh. Times are microseconds.
@@ -70,5 +87,13 @@ class RtpTracker {
   double jitter_ = 0;
   std::bitset<kWindow> seen_;
 };
+
+inline Health RtpTracker::health() const {
+  if (!is_known()) return {};
+  Health health{Health::kRtp, settled_, 0, static_cast<uint64_t>(static_cast<int64_t>(jitter_))};
+  if (is_confirmed_) health.losses += losses_;
+  if (microseconds_per_tick_ != 0) health.known |= Health::kJitter;
+  return health;
+}
 
 }  // namespace mldsnoop

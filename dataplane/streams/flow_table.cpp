@@ -30,7 +30,8 @@ inline FlowTable::Flow* FlowTable::find(uint32_t stream, uint16_t udp_port) {
   return flow;
 }
 
-void FlowTable::judge(uint32_t stream, uint16_t udp_port, const Payload& payload, int64_t microseconds) {
+[[gnu::flatten]] void FlowTable::judge(uint32_t stream, uint16_t udp_port, const Payload& payload,
+                                       int64_t microseconds) {
   Flow* flow = find(stream, udp_port);
   if (flow == nullptr) return;
   flow->judge.take(payload, microseconds);
