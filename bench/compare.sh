@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Measures mldsnoopd beside testpmd, Open vSwitch and the Linux bridge. Needs root and about twelve minutes. See --help.
+# Measures mldsnoopd beside testpmd, Open vSwitch and the Linux bridge. Needs root and about 15 minutes. See --help.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/../scripts/lib.sh"
