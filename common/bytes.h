@@ -27,6 +27,7 @@ void store(uint8_t* to, const T& value) {
 }
 
 inline uint16_t load_be16(const uint8_t* from) { return __builtin_bswap16(load<uint16_t>(from)); }
+inline uint32_t load_be32(const uint8_t* from) { return __builtin_bswap32(load<uint32_t>(from)); }
 
 inline void store_be16(uint8_t* to, size_t value) {
   to[0] = static_cast<uint8_t>(value >> 8);

@@ -17,7 +17,6 @@ constexpr uint32_t kCounter = 0xf;
 // Ours, in a bit that the comparison takes from no header.
 constexpr uint32_t kWasRepeated = 0x80;
 
-uint32_t header_of(const uint8_t* cell) { return __builtin_bswap32(load<uint32_t>(cell)); }
 bool is_padding(uint32_t header) { return (header & kPid) == kPid; }
 uint32_t successor_of(uint32_t header) {
   return (((header & ~kHasPayload) + 1) & (kSyncAndPid | kCounter)) | kHasPayload;
@@ -54,7 +53,7 @@ void TsTracker::forget_counters() {
 
 // With a payload, and the next of a PID that lies where its search starts.
 inline bool TsTracker::take_usual_cell(const uint8_t* cell) {
-  const uint32_t header = header_of(cell);
+  const uint32_t header = load_be32(cell);
   uint32_t& expected = expected_[home_of(header)];
   if ((header & (kSyncAndPid | kHasPayload | kCounter)) != expected) [[unlikely]]
     return is_padding(header);
@@ -63,7 +62,7 @@ inline bool TsTracker::take_usual_cell(const uint8_t* cell) {
 }
 
 [[gnu::noinline]] void TsTracker::take_cell(const uint8_t* cell) {
-  const uint32_t header = header_of(cell);
+  const uint32_t header = load_be32(cell);
   const bool has_payload = (header & kHasPayload) != 0;
   const bool has_adaptation = (header & kHasAdaptation) != 0;
   if (!has_payload && !has_adaptation) return;

@@ -32,7 +32,7 @@ inline std::optional<RtpPacket> RtpPacket::read(const Payload& datagram) {
   const Bytes rest = bytes.first(bytes.size() - padding);
   return RtpPacket{static_cast<uint8_t>(bytes[1] & 0x7f),
                    load_be16(&bytes[2]),
-                   __builtin_bswap32(load<uint32_t>(&bytes[4])),
+                   load_be32(&bytes[4]),
                    load<uint32_t>(&bytes[8]),
                    {rest.subspan(std::min(start, rest.size())), datagram.size - start - padding}};
 }

@@ -10,7 +10,7 @@ IpAddress ip(std::string_view text) { return IpAddress::parse(text).value(); }
 
 IpAddress numbered(const IpAddress& first, uint32_t number) {
   IpAddress address = first;
-  const uint32_t sum = __builtin_bswap32(__builtin_bswap32(load<uint32_t>(&address.bytes[12])) + number);
+  const uint32_t sum = __builtin_bswap32(load_be32(&address.bytes[12]) + number);
   std::memcpy(&address.bytes[12], &sum, sizeof sum);
   return address;
 }
