@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 #include <gtest/gtest.h>
 
+#include <map>
 #include <numeric>
 #include <random>
 
@@ -146,8 +147,8 @@ std::string after_cells(const std::vector<Buffer>& cells) {
   return flow.verdict();
 }
 
-Buffer adapted(unsigned counter, bool has_payload, bool is_discontinuous) {
-  Buffer bytes = cell(100, counter);
+Buffer adapted(unsigned counter, bool has_payload, bool is_discontinuous, unsigned pid = 100) {
+  Buffer bytes = cell(pid, counter);
   bytes[3] = (has_payload ? 0x30 : 0x20) | counter;
   bytes[4] = 1;
   bytes[5] = is_discontinuous ? 0x80 : 0;
@@ -163,6 +164,44 @@ TEST(MpegTs, EachJumpOfAPidIsOneError) {
   EXPECT_EQ(after_cells({adapted(3, false, false), adapted(3, false, false), cell(100, 4)}), "ts 0 0 0 0");
   EXPECT_EQ(after_cells({adapted(12, true, true), cell(100, 13)}), "ts 0 0 0 0");
   EXPECT_EQ(after_cells({adapted(12, true, false)}), "ts 0 0 0 1");
+}
+
+// The rules as they read, for one PID.
+struct Continuity {
+  bool is_broken_by(unsigned counter, bool has_payload, bool is_discontinuous) {
+    const auto before = std::exchange(last, counter);
+    const bool is_in_order = !before || counter == (*before + (has_payload ? 1 : 0)) % 16;
+    const bool is_repeat = !is_in_order && !is_discontinuous && counter == before;
+    const bool is_legal = is_in_order || is_discontinuous || (is_repeat && !was_repeated);
+    was_repeated = is_repeat || (was_repeated && is_in_order && !has_payload);
+    return !is_legal;
+  }
+
+  std::optional<unsigned> last;
+  bool was_repeated = false;
+};
+
+TEST(MpegTs, AgreesWithATallyOnAnyDamageToManyPids) {
+  for (unsigned seed = 0; seed < 50; ++seed) {
+    std::mt19937 random(seed);
+    std::vector<unsigned> pids(1 + random() % TsTracker::kMostPids);
+    for (unsigned& pid : pids) pid = random() % 0x1fff;
+    Flow flow;
+    std::map<unsigned, Continuity> known;
+    unsigned errors = 0;
+    for (unsigned number = 0; number < 4000; ++number) {
+      const unsigned pid = pids[random() % pids.size()];
+      const bool has_payload = random() % 8 != 0;
+      const bool is_discontinuous = random() % 32 == 0;
+      const unsigned step = random() % 8 != 0 ? unsigned{has_payload} : random() % 2 * random();
+      const unsigned counter = (known[pid].last.value_or(0) + step) % 16;
+      errors += known[pid].is_broken_by(counter, has_payload, is_discontinuous) ? 1 : 0;
+      const bool is_plain = has_payload && !is_discontinuous && random() % 4 != 0;
+      flow.take(is_plain ? cell(pid, counter) : adapted(counter, has_payload, is_discontinuous, pid));
+    }
+    EXPECT_GT(errors, 100U);
+    EXPECT_EQ(flow.verdict(), fmt::format("ts 0 0 0 {}", errors)) << seed;
+  }
 }
 
 TEST(MpegTs, IsJudgedInsideRtpButNotPastACut) {
