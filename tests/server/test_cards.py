@@ -2,7 +2,17 @@
 import time
 
 import pytest
-from streams import PATIENCE, assert_delivers, assert_snoops, cards_of, join, new_group, start, wait_until_pruning
+from streams import (
+    PATIENCE,
+    assert_delivers,
+    assert_snoops,
+    cards_of,
+    join,
+    new_group,
+    start,
+    wait_for_listeners,
+    wait_until_pruning,
+)
 
 from lab import frames
 from lab.network import wait_for
@@ -27,6 +37,8 @@ def test_frames_of_9000_bytes(installed, pair):
     group = new_group()
     receiver = join(installed, pair[1], group)
     assert_delivers(pair[0], receiver, group, 5, MTU - 48)
+    receiver.leave()
+    wait_for_listeners(installed, group)
 
 
 def test_short_frames_are_padded(installed, pair):
@@ -45,8 +57,7 @@ def test_link_loss(installed, pair):
     installed.set_link(pair[1], True)
     wait_until_pruning(installed)
     assert_delivers(pair[0], receiver, group)
-    # Earlier tests' streams have ended, and their hosts still listen.
-    assert {row["kind"] for row in installed.ask("diagnose")["findings"]} <= {"no_router_port", "stream_stopped"}
+    assert {row["kind"] for row in installed.ask("diagnose")["findings"]} <= {"no_router_port"}
 
 
 @pytest.mark.parametrize("model", MODELS)
