@@ -20,12 +20,14 @@ bool is_writable(const rte_mbuf* frame) {
     return;
   }
   const int growth = wants_tag ? int{kTagSize} : -int{kTagSize};
-  const auto addresses = load<std::array<uint8_t, kEtherTypeOffset>>(start);
+  const auto addresses = load<uint64_t>(start);
+  const auto addresses_end = load<uint32_t>(start + sizeof addresses);
   frame->data_off -= growth;
   frame->data_len += growth;
   frame->pkt_len += growth;
   start -= growth;
-  std::memcpy(start, addresses.data(), addresses.size());
+  store(start, addresses);
+  store(start + sizeof addresses, addresses_end);
   if (!wants_tag) return;
   store_be16(start + kEtherTypeOffset, wire::kEtherTypeVlan);
   store_be16(start + wire::kEthernetSize, vlan);
@@ -43,19 +45,23 @@ rte_mbuf* copy_frame(PacketIo& io, Bytes frame) {
 }
 
 FrameSet Retagger::retag_in_place(Burst& burst, FrameSet frames) {
-  const FrameSet has_tag = burst.has_tag;
-  FrameSet others = 0;
-  for_each_frame(frames, [&](size_t i) {
-    rte_mbuf* frame = burst.frames[i];
-    const PortSet tagged = burst.egress[i] - burst.untagged[i];
-    if ((!tagged.empty() && tagged != burst.egress[i]) || !is_writable(frame)) {
-      others |= frame_bit(i);
-      return;
-    }
-    retag(frame, has_frame(has_tag, i), !tagged.empty(), burst.vlan[i]);
-    burst.length[i] = frame->pkt_len;
-  });
-  return others;
+  // A loop for each change, so that none asks which it is.
+  const auto change = [&burst](FrameSet alike, auto has_tag) {
+    FrameSet others = 0;
+    for_each_frame(alike, [&](size_t i) {
+      rte_mbuf* frame = burst.frames[i];
+      const PortSet as_it_is = has_tag ? burst.egress[i] - burst.untagged[i] : burst.egress[i] & burst.untagged[i];
+      if (!as_it_is.empty() || !is_writable(frame)) [[unlikely]] {
+        others |= frame_bit(i);
+        return;
+      }
+      retag(frame, has_tag, !has_tag, burst.vlan[i]);
+      burst.length[i] += has_tag ? -kTagSize : kTagSize;
+    });
+    return others;
+  };
+  return (frames & burst.priority_only) | change(frames & burst.has_tag & ~burst.priority_only, std::true_type()) |
+         change(frames & ~burst.has_tag, std::false_type());
 }
 
 void Retagger::add(rte_mbuf* frame, PortSet egress) {
