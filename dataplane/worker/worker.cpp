@@ -58,12 +58,12 @@ unsigned Worker::poll() {
       return into.size = io_.receive(lane->port, lane->queue, into.frames.data());
     };
     receive(*burst);
-    for (unsigned turn = 1; burst->size != 0; ++turn, std::swap(burst, next)) {
+    for (unsigned turn = 1; burst->size != 0; ++turn) {
       handled += burst->size;
       const bool has_more = burst->size == kBurst && turn < kBurstsPerTurn;
       // Receiving the next burst fills the time that a large table's memory takes to arrive.
       const bool reads_ahead = classifier.prepare(*burst, policy) && has_more;
-      next->size = reads_ahead ? receive(*next) : 0;
+      if (reads_ahead) receive(*next);
       const bool was_holding = sender.holds_frames();
       classifier.classify(*burst, policy, streams);
       sender.queue(*burst, policy, attached);
@@ -73,7 +73,13 @@ unsigned Worker::poll() {
         // The next burst may take as long again.
         if (now - holding_since + (now - std::exchange(last_reading, now)) > longest_hold_) sender.flush(attached);
       }
-      if (has_more && !reads_ahead) receive(*next);
+      if (!has_more) break;
+      // Otherwise one burst serves throughout, as two would crowd the first-level cache.
+      if (reads_ahead) {
+        std::swap(burst, next);
+      } else {
+        receive(*burst);
+      }
     }
   }
   sender.flush(attached);
