@@ -23,4 +23,10 @@ struct alignas(64) StreamEntry {
   StreamRoom::Place room;
 };
 
+// The streams whose search starts at one slot.
+struct StreamBucket {
+  uint32_t head : 24;  // of their entries; max-streams needs 21 bits
+  uint32_t marks : 8;  // the union of theirs, so that most strangers are known without reading an entry
+};
+
 }  // namespace mldsnoop

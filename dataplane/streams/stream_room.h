@@ -22,9 +22,13 @@ class StreamRoom {
   std::optional<Place> take(PortId port) {
     if (take_one(reserved_used_[port], reserves_[port])) return Place::reserved;
     if (take_one(shared_used_, shared_)) return Place::shared;
+    note_overflow(port);
+    return std::nullopt;
+  }
+  bool is_full_for(PortId port) const { return shared_used_ >= shared_ && reserved_used_[port] >= reserves_[port]; }
+  void note_overflow(PortId port) {
     const uint64_t bit = PortSet::of(port).bits();
     if ((overflowed_.load(std::memory_order_relaxed) & bit) == 0) overflowed_.fetch_or(bit);
-    return std::nullopt;
   }
   void give_back(PortId port, Place place) { --(place == Place::shared ? shared_used_ : reserved_used_[port]); }
 

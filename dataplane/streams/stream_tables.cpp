@@ -14,16 +14,14 @@ size_t ring_size(const StreamPolicy& policy) {
   return std::bit_ceil(MessageRing::padded(1) * policy.max_streams + 32768);
 }
 
-// Those whose slot holds no stream, or only one with other addresses. It does not branch on them.
-FrameSet surely_new(const Burst& burst, FrameSet frames, const StreamTerms& terms) {
-  FrameSet found = 0;
-  for_each_frame(frames, [&](size_t i) {
-    const StreamEntry& head = terms.entries[terms.buckets[burst.stream_slot[i]]];
-    const uint64_t difference = (head.group.word(1) ^ burst.group[1][i]) | (head.source.word(1) ^ burst.source[1][i]);
-    found |= frame_bit(i, head.next == 0) & frame_bit(i, difference != 0);
-  });
-  return found;
+// Up to two of a bucket's eight marks, from the ends of the addresses. The keyed slot guards against chosen ones.
+uint8_t marks_of(uint64_t group_end, uint64_t source_end) {
+  constexpr uint64_t kOdd = 0x9e37'79b9'7f4a'7c15;
+  const uint64_t mixed = __builtin_bswap64(group_end) * kOdd + __builtin_bswap64(source_end) * (kOdd * kOdd);
+  return 1U << (mixed >> 61) | 1U << (mixed >> 58 & 7);
 }
+
+uint8_t marks_of(const StreamEntry& entry) { return marks_of(entry.group.word(1), entry.source.word(1)); }
 
 }  // namespace
 
@@ -42,19 +40,20 @@ StreamTable::StreamTable(const StreamPolicy& policy, StreamRoom& room, const Str
       clock_(clock),
       finder_{
           {SlotFinder::draw_secret(), std::bit_ceil(std::max<size_t>(kBucketsPerStream * policy.max_streams, 1024))}},
-      memory_(finder_.of_group.capacity * sizeof(uint32_t) + (policy.max_streams + size_t{1}) * sizeof(StreamEntry)),
-      buckets_(memory_.as<uint32_t>()),
+      memory_(finder_.of_group.capacity * sizeof(StreamBucket) +
+              (policy.max_streams + size_t{1}) * sizeof(StreamEntry)),
+      buckets_(memory_.as<StreamBucket>()),
       entries_(reinterpret_cast<StreamEntry*>(buckets_ + finder_.of_group.capacity)),
       flows_(policy.mode == StreamMode::health ? std::make_unique<FlowTable>(policy.max_streams + 1) : nullptr),
       news_(ring_size(policy)),
       farewells_(ring_size(policy)) {}
 
 inline uint32_t StreamTable::find_or_add(const Burst& burst, size_t frame, PortId port) {
-  uint32_t& head = buckets_[burst.stream_slot[frame]];
+  StreamBucket& bucket = buckets_[burst.stream_slot[frame]];
   const uint32_t place = StreamFinder::place_of(burst.vlan[frame], port);
   const IpAddress group = burst.group_address(frame);
   const IpAddress source = burst.source_address(frame);
-  for (uint32_t index = head; index != 0; index = entries_[index].next) {
+  for (uint32_t index = bucket.head; index != 0; index = entries_[index].next) {
     StreamEntry& entry = entries_[index];
     const uint32_t found = entry.place.load(std::memory_order_relaxed);
     if ((found & ~StreamEntry::kAsleep) != place || entry.group != group || entry.source != source) continue;
@@ -73,23 +72,35 @@ inline uint32_t StreamTable::find_or_add(const Burst& burst, size_t frame, PortI
     return 0;
   }
   const uint32_t index = free_ != 0 ? std::exchange(free_, entries_[free_].next) : fresh_++;
-  new (&entries_[index]) StreamEntry{group, source, place, 0, {}, {}, std::exchange(head, index), *room};
+  new (&entries_[index]) StreamEntry{group, source, place, 0, {}, {}, bucket.head, *room};
+  bucket.head = index;
+  bucket.marks |= marks_of(entries_[index]);
   if (flows_) flows_->open(index, any_contains(policy_.moldudp64_groups, group));
   *news = {news->size, index, true};
   return index;
 }
 
+FrameSet StreamTable::turn_away(Burst& burst, FrameSet frames, PortId port) {
+  if (!room_.is_full_for(port)) return 0;
+  FrameSet strangers = 0;
+  for_each_frame(frames, [&](size_t i) {
+    const bool is_stranger =
+        (marks_of(burst.group[1][i], burst.source[1][i]) & ~buckets_[burst.stream_slot[i]].marks) != 0;
+    strangers |= frame_bit(i, is_stranger);
+    // They share the first slot, which stays in the cache.
+    burst.stream_slot[i] &= uint64_t{is_stranger} - 1;
+  });
+  if (strangers != 0) room_.note_overflow(port);
+  return strangers;
+}
+
 unsigned StreamTable::count(Burst& burst, FrameSet frames, FrameSet matched, PortId port) {
   FrameSet uncounted = 0;
-  for (FrameSet left = frames & ~matched; left != 0; left &= (left - 1) & ~uncounted) {
-    const unsigned i = std::countr_zero(left);
+  for_each_frame(frames & ~matched, [&](size_t i) {
     const uint32_t index = find_or_add(burst, i, port);
     burst.stream[i] = &entries_[index];
-    if (index != 0) continue;
-    // With no room for one there is none for the others, and a spray of new streams must not slow forwarding.
-    if (uncounted == 0) uncounted = surely_new(burst, left, terms(port));
-    uncounted |= frame_bit(i);
-  }
+    uncounted |= frame_bit(i, index == 0);
+  });
   const auto now = static_cast<uint32_t>(clock_.now.load(std::memory_order_relaxed).time_since_epoch().count());
   for_each_frame(frames & ~uncounted, [&](size_t i) {
     StreamEntry& entry = *burst.stream[i];
@@ -133,10 +144,14 @@ unsigned StreamTable::tidy() {
   for (Bytes farewells = farewells_.fetch(kBytesAtOnce); !farewells.empty(); ++freed) {
     const uint32_t index = pop_message<Farewell>(farewells).index;
     StreamEntry& entry = entries_[index];
-    uint32_t* link =
-        &buckets_[finder_.slot_of(entry.group, entry.source, StreamFinder::place_of(entry.vlan(), entry.port()))];
+    StreamBucket& bucket =
+        buckets_[finder_.slot_of(entry.group, entry.source, StreamFinder::place_of(entry.vlan(), entry.port()))];
+    uint32_t head = bucket.head;
+    uint32_t* link = &head;
     while (*link != index) link = &entries_[*link].next;
     *link = std::exchange(entry.next, std::exchange(free_, index));
+    bucket = {head, 0};
+    for (uint32_t other = head; other != 0; other = entries_[other].next) bucket.marks |= marks_of(entries_[other]);
     if (flows_) flows_->close(index);
     room_.give_back(entry.port(), entry.room);
   }

@@ -22,7 +22,7 @@ struct Burst;
 // What a worker's stages need to look for the streams that come in by a port.
 struct StreamTerms {
   const StreamFinder& finder;
-  const uint32_t* buckets;
+  const StreamBucket* buckets;
   StreamEntry* entries;
   PortId port;
 };
@@ -51,6 +51,9 @@ class StreamTable {
 
   // The worker's.
   StreamTerms terms(PortId port) const { return {finder_, buckets_, entries_, port}; }
+  // For a burst whose streams have been located. With no room left, returns most of the frames of new streams and
+  // spares them the search, since a spray of those must not slow forwarding.
+  uint64_t turn_away(Burst& burst, uint64_t frames, PortId port);
   // For a burst whose streams have been located and matched. Returns how many of the frames found no room.
   unsigned count(Burst& burst, uint64_t frames, uint64_t matched, PortId port);
   // Frees what has been let go of. Returns how many.
@@ -81,7 +84,7 @@ class StreamTable {
   const StreamClock& clock_;
   const StreamFinder finder_;
   PageBuffer memory_;
-  uint32_t* buckets_;
+  StreamBucket* buckets_;
   StreamEntry* entries_;
   std::unique_ptr<FlowTable> flows_;
   uint32_t fresh_ = 1;

@@ -129,8 +129,10 @@ void Classifier::count_streams(Burst& burst, FrameSet admitted, FrameSet inspect
                  [&](size_t i) { frames |= frame_bit(i, is_stream_data(bytes_of(burst.frames[i]))); });
   if (frames == 0) return;
   if (burst.group_data == 0) stages_.locate_streams(burst, streams.terms(lane_.port));
+  const FrameSet turned_away = streams.turn_away(burst, frames, lane_.port);
   const FrameSet matched = stages_.match_streams(burst, streams.terms(lane_.port));
-  counters_.add(Counter::overflow_streams, streams.count(burst, frames, matched, lane_.port));
+  counters_.add(Counter::overflow_streams,
+                std::popcount(turned_away) + streams.count(burst, frames & ~turned_away, matched, lane_.port));
 }
 
 void Classifier::count_multicast(const Burst& burst, FrameSet frames) {

@@ -13,7 +13,7 @@ void locate_streams(Burst& burst, const StreamTerms& terms) {
 FrameSet match_streams(Burst& burst, const StreamTerms& terms) {
   FrameSet matched = 0;
   for (size_t i = 0; i < burst.size; ++i) {
-    burst.stream[i] = &terms.entries[terms.buckets[burst.stream_slot[i]]];
+    burst.stream[i] = &terms.entries[terms.buckets[burst.stream_slot[i]].head];
     const StreamEntry& entry = *burst.stream[i];
     matched |=
         frame_bit(i, entry.place.load(std::memory_order_relaxed) == StreamFinder::place_of(burst.vlan[i], terms.port) &&

@@ -145,6 +145,26 @@ TEST(Streams, ASprayIsForwardedAndEvictsNobodyElse) {
   EXPECT_EQ(device.stream().packets + device.stream(kSsmGroup).packets, 2U);
 }
 
+TEST(Streams, AFullTableCountsEveryFrameOfThoseInItWhileOthersComeAndGo) {
+  constexpr unsigned kSteady = 200;
+  Watched device("max-streams = 512");
+  const auto source = [](unsigned number) { return numbered(kOtherSource, number); };
+  const auto send = [&](unsigned first, unsigned count) {
+    for (unsigned i = first; i < first + count; ++i) device.send(1, data(kGroup, source(i)));
+  };
+  // Those that go are then both older and newer than the steady ones in their buckets.
+  send(1000, 100);
+  for (unsigned round = 1; round <= 12; ++round) {
+    send(0, kSteady);
+    const uint64_t overflow = device.count(Counter::overflow_streams);
+    send(1000 * (round + 1), 400);
+    EXPECT_GT(device.count(Counter::overflow_streams), overflow);
+    device.wait(2s);
+    for (unsigned i = 0; i < kSteady; ++i) ASSERT_EQ(device.stream(kGroup, source(i)).packets, round) << i;
+  }
+  EXPECT_EQ(device.stream(kGroup, source(1000)).packets, 0U);
+}
+
 TEST(Streams, HealthIsJudgedForEachUdpPortAndSummed) {
   Watched device("streams = health\nmoldudp64-groups = 239.1.0.0/16");
   for (unsigned number = 0; number < 20; ++number) {

@@ -245,7 +245,7 @@ struct Places {
   const Slots groups(terms.finder.of_group);
   const Words here = each(StreamFinder::place_of(0, terms.port));
   const size_t size = burst.size;
-  const uint32_t* buckets = terms.buckets;
+  const StreamBucket* buckets = terms.buckets;
   for (size_t first = 0; first < size; first += kLanes) {
     const Words source = sources.digest(read(&burst.source[0][first]), read(&burst.source[1][first]));
     write(&burst.stream_slot[first], groups.of(read(&burst.group[0][first]), read(&burst.group[1][first]),
@@ -259,12 +259,13 @@ struct Places {
   // The control thread may set kAsleep meanwhile. A frame that misses it is found by the stream's next review.
   static_assert(offsetof(StreamEntry, source) == 16 && offsetof(StreamEntry, place) == 32);
   const Words here = each(StreamFinder::place_of(0, terms.port));
-  const uint32_t* buckets = terms.buckets;
+  const StreamBucket* buckets = terms.buckets;
   StreamEntry* table = terms.entries;
   Gathered matched{};
   for (size_t first = 0, size = burst.size; first < size; first += kLanes) {
-    const Records<8> entries(
-        [&](size_t lane) { return burst.stream[first + lane] = &table[buckets[burst.stream_slot[first + lane]]]; });
+    const Records<8> entries([&](size_t lane) {
+      return burst.stream[first + lane] = &table[buckets[burst.stream_slot[first + lane]].head];
+    });
     const Words* key = entries.words;
     matched.put(first, is_zero((key[0] ^ read(&burst.group[0][first])) | (key[1] ^ read(&burst.group[1][first])) |
                                (key[2] ^ read(&burst.source[0][first])) | (key[3] ^ read(&burst.source[1][first])) |
