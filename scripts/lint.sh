@@ -10,7 +10,7 @@ install_packages clang-format-19 clang-tidy-19 shellcheck flake8 mypy git jq
 sources() { git ls-files --cached --others --exclude-standard "$@"; }
 
 sources '*.cpp' '*.h' | xargs clang-format-19 --dry-run --Werror
-sources '*.sh' '*.bash' .ci/run | xargs shellcheck --external-sources
+sources '*.sh' '*.bash' '*.prerm' .ci/run | xargs shellcheck --external-sources
 "$PYTHON" -m flake8
 MYPYPATH=scripts:bench "$PYTHON" -m mypy -p lab -p compare -m reference_pages
 # The sanitized build compiles several files as one, which spares clang-tidy most of its walks through the headers.

@@ -34,6 +34,9 @@ def test_an_upgrade_keeps_the_configuration_and_a_reboot_needs_no_help(cleanup, 
 
     server.run("dpkg --purge mldsnoop")
     assert server.attempt("pgrep mldsnoopd")[0] == 1
+    # Stopped in good order, and not by a signal that came later.
+    assert "mldsnoopd.service: Deactivated successfully" in server.journal()
+    assert server.run("find /etc/systemd -name mldsnoopd.service") == ""
 
 
 def test_cards_in_use_are_refused_and_no_iommu_takes_an_opt_in(cleanup, lab, package):

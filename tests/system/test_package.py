@@ -56,6 +56,10 @@ def test_lintian_finds_nothing(package):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+def test_it_has_a_script_that_stops_the_service_on_removal(package):
+    assert "deb-systemd-invoke stop mldsnoopd.service" in output_of("dpkg-deb", "--info", package, "prerm")
+
+
 @pytest.fixture(scope="module")
 def unit(root):
     (file,) = root.glob("**/systemd/system/mldsnoopd.service")
