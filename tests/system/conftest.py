@@ -1,5 +1,6 @@
 import contextlib
 import json
+import os
 import subprocess
 
 import pytest
@@ -7,6 +8,8 @@ import pytest
 from lab import frames
 from lab.appliance import PROGRAMS, Appliance
 from lab.network import can_make_namespaces, switch_namespace
+
+os.environ["MLDSNOOP_ASSERTIONS"] = "1"
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "common/text.h"
+#include "tests/assertions_on.h"
 
 namespace mldsnoop {
 
