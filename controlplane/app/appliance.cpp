@@ -229,7 +229,8 @@ void Appliance::adopt(const Settings& settings) {
   for (const PortId port : engine_.ports()) {
     const PortSettings& wanted = settings.ports[port];
     const unsigned opened_for = supervisor_->status(port).mtu;
-    if (!wanted.has_same_device(engine_.settings().ports[port]) || wanted.mtu.value_or(kStandardMtu) <= opened_for)
+    if (effects_of_change(engine_.settings().ports[port], wanted).has(Effect::reopen_device) ||
+        wanted.mtu.value_or(kStandardMtu) <= opened_for)
       continue;
     throw UsageError(
         fmt::format("port {}: raising mtu above the {} that it started with needs a restart", wanted.name, opened_for));

@@ -1,5 +1,7 @@
 #include "controlplane/bridge/bridge.h"
 
+#include "controlplane/config/setting_table.h"
+
 namespace mldsnoop {
 namespace {
 
@@ -47,8 +49,7 @@ void Bridge::configure(const Settings& settings) {
   PortSet admit_more;
   for (const PortId id : all) {
     const PortSettings& port = settings.ports[id];
-    const bool has_more_room = port.max_groups.value_or(UINT32_MAX) > ports_[id].max_groups.value_or(UINT32_MAX);
-    admit_more.set(id, is_running_ && (has_more_room || !port.has_same_group_lists(ports_[id])));
+    admit_more.set(id, is_running_ && effects_of_change(ports_[id], port).has(Effect::ask_hosts));
     ports_changed |= configure_port(id, port);
   }
   snooping_.records().set_capacity(settings.appliance.max_entries);
@@ -72,10 +73,7 @@ bool Bridge::configure_port(PortId id, PortSettings settings) {
   if (settings == ports_[id]) return false;
   const PortSettings old = std::exchange(ports_[id], settings);
   snooping_.records().configure_port(id, old);
-  const auto segments_view = [](const PortSettings& port) {
-    return std::tie(port.router, port.flood_unregistered, port.mtu, port.report_rate_limit);
-  };
-  return segments_view(old) != segments_view(settings);
+  return effects_of_change(old, settings).has(Effect::reconfigure_segments);
 }
 
 void Bridge::configure_vlans(const Settings& settings, bool ports_changed) {

@@ -23,21 +23,57 @@ Owner& part(SettingValues& all, Family family = Family::ipv6) {
   if constexpr (std::is_same_v<Owner, PortSettings>) return all.port;
 }
 
+template <class Kind>
+constexpr Wording kWordingOf =
+    std::is_same_v<Kind, FreeText>                                            ? Wording::prose
+    : std::is_same_v<Kind, DeviceName> || std::is_same_v<Kind, Or<GroupName>> ? Wording::name
+                                                                              : Wording::fixed;
+
 template <class Owner, class Field, class Kind>
 Setting setting(const char* name, Field Owner::* field, const Kind& kind, const char* help,
                 Family family = Family::ipv6) {
   const Scope scope = std::is_same_v<Owner, ApplianceSettings> || std::is_same_v<Owner, StreamPolicy> ? Scope::appliance
                       : std::is_same_v<Owner, PortSettings>                                           ? Scope::port
                                                                                                       : Scope::vlan;
-  return {scope,
-          name,
-          help,
-          kind.syntax(),
-          [=](std::string_view text) -> Setting::Assignment {
-            return [=, value = kind.read(text)](SettingValues& all) { part<Owner>(all, family).*field = value; };
-          },
-          [=](SettingValues& all) { return kind.write(part<Owner>(all, family).*field); },
-          std::is_same_v<Kind, Interval> || std::is_same_v<Kind, Or<Interval>>};
+  Setting made{scope,
+               name,
+               help,
+               kind.syntax(),
+               [=](std::string_view text) -> Setting::Assignment {
+                 return [=, value = kind.read(text)](SettingValues& all) { part<Owner>(all, family).*field = value; };
+               },
+               [=](SettingValues& all) { return kind.write(part<Owner>(all, family).*field); },
+               std::is_same_v<Kind, Interval> || std::is_same_v<Kind, Or<Interval>>,
+               kWordingOf<Kind>};
+  const auto differs = [=](const Owner& old, const Owner& wanted) { return !(old.*field == wanted.*field); };
+  if constexpr (std::is_same_v<Owner, ApplianceSettings>) made.changes_appliance = differs;
+  if constexpr (std::is_same_v<Owner, StreamPolicy>)
+    made.changes_appliance = [=](const ApplianceSettings& old, const ApplianceSettings& wanted) {
+      return differs(old.streams, wanted.streams);
+    };
+  if constexpr (std::is_same_v<Owner, PortSettings>) made.changes_port = differs;
+  return made;
+}
+
+// `only_if` narrows the changes of a port's key that count. A VLAN's keys need no effects: a segment is reconfigured
+// whenever any of them differs.
+Setting sets_off(Effects effects, Setting key,
+                 bool (*only_if)(const PortSettings& old, const PortSettings& wanted) = nullptr) {
+  key.effects = effects;
+  if (effects.has(Effect::restart)) key.help += "; needs a restart";
+  if (effects.has(Effect::restart_if_raised)) key.help += "; raising it needs a restart";
+  if (only_if != nullptr) {
+    key.changes_port = [only_if, differs = key.changes_port](const PortSettings& old, const PortSettings& wanted) {
+      return differs(old, wanted) && only_if(old, wanted);
+    };
+  }
+  return key;
+}
+
+bool is_a_bond(const PortSettings& old, const PortSettings& /*wanted*/) { return old.device.starts_with("bond:"); }
+
+bool admits_more_groups(const PortSettings& old, const PortSettings& wanted) {
+  return wanted.max_groups.value_or(UINT32_MAX) > old.max_groups.value_or(UINT32_MAX);
 }
 
 // Makes the keys that govern both families, and for each a twin with igmp- in front that takes IPv4 out of its hands.
@@ -112,6 +148,7 @@ std::vector<Setting> make_table() {
   using A = ApplianceSettings;
   using V = SegmentSettings;
   using P = PortSettings;
+  using enum Effect;
   SharedKeys shared;
   std::vector<Setting> table{
       setting("max-entries", &A::max_entries, Number{1, kMostEntries},
@@ -132,11 +169,11 @@ std::vector<Setting> make_table() {
       setting("moldudp64-groups", &StreamPolicy::moldudp64_groups, Prefixes{"none"},
               "Groups whose streams are judged as MoldUDP64"),
       setting("log-level", &A::log_level, Level(), "How much is logged; debug adds joins, leaves and DPDK's own lines"),
-      setting("workers", &A::workers, Number{1, 64},
-              "Worker cores, when no EAL arguments choose them; needs a restart"),
+      sets_off({restart},
+               setting("workers", &A::workers, Number{1, 64}, "Worker cores, when no EAL arguments choose them")),
       setting("busy-poll", &A::busy_poll, Switch(), "Poll flat out when idle too, for the lowest latency"),
-      setting("bridge-mac", &A::bridge_mac, Or{"auto", StationAddress()},
-              "The source of the appliance's own frames; auto derives it from the first port's; needs a restart"),
+      sets_off({restart}, setting("bridge-mac", &A::bridge_mac, Or{"auto", StationAddress()},
+                                  "The source of the appliance's own frames; auto derives it from the first port's")),
       setting("viewer-group", &A::viewer_group, Or{"none", GroupName()},
               "Its members may use mldctl to look, but not to change anything"),
       setting("allow-no-iommu", &A::allow_no_iommu, Switch(),
@@ -194,36 +231,44 @@ std::vector<Setting> make_table() {
       setting("igmp-require-router-alert", &V::require_router_alert, Switch(),
               "IGMPv2 and IGMPv3 without a Router Alert option are invalid", Family::ipv4),
 
-      setting("device", &P::device, DeviceName(), "The port's device"),
+      sets_off({reopen_device}, setting("device", &P::device, DeviceName(), "The port's device")),
       setting("enabled", &P::enabled, Switch(), "Off shuts the port: it neither takes nor sends frames"),
       setting("optional", &P::optional, Switch(), "The device may be missing; the port joins in when it appears"),
       setting("description", &P::description, FreeText(), "Your own words, shown beside the port"),
-      setting("bond-mode", &P::bond_mode, Keyword<BondMode>{{"lacp", "active-backup", "static"}},
-              "How a bond chooses among its members"),
+      sets_off({reopen_device},
+               setting("bond-mode", &P::bond_mode, Keyword<BondMode>{{"lacp", "active-backup", "static"}},
+                       "How a bond chooses among its members"),
+               is_a_bond),
       setting("pvid", &P::pvid, Or{"none", Number{1, kMaxVlan}}, "The VLAN of untagged frames"),
       setting("tagged", &P::tagged, VlanList(), "The VLANs that the port carries with a tag"),
-      setting("router", &P::router, Keyword<RouterMode>{{"auto", "always", "never"}},
-              "Whether this is a router port; never also drops its Queries"),
-      setting("fast-leave", &P::fast_leave, Keyword<FastLeave>{{"off", "immediate", "tracked"}},
-              "Prune without asking: on any leave, or when the last known host leaves"),
-      setting("flood-unregistered", &P::flood_unregistered, Switch(),
-              "Send this port the groups that no port has a record of"),
-      setting("max-groups", &P::max_groups, Or{"unlimited", Number{0, kMostEntries}},
-              "Joins past this many groups, over all of the port's VLANs and both families, are refused"),
+      sets_off({reconfigure_segments}, setting("router", &P::router, Keyword<RouterMode>{{"auto", "always", "never"}},
+                                               "Whether this is a router port; never also drops its Queries")),
+      sets_off({review_records},
+               setting("fast-leave", &P::fast_leave, Keyword<FastLeave>{{"off", "immediate", "tracked"}},
+                       "Prune without asking: on any leave, or when the last known host leaves")),
+      sets_off({reconfigure_segments}, setting("flood-unregistered", &P::flood_unregistered, Switch(),
+                                               "Send this port the groups that no port has a record of")),
+      sets_off({ask_hosts},
+               setting("max-groups", &P::max_groups, Or{"unlimited", Number{0, kMostEntries}},
+                       "Joins past this many groups, over all of the port's VLANs and both families, are refused"),
+               admits_more_groups),
       setting("max-sources", &P::max_sources, Number{1, 16384},
               "Sources in one record; past it the record admits every source"),
-      setting("allow-groups", &P::allow_groups, Prefixes{"all"}, "Only these groups may be joined"),
-      setting("deny-groups", &P::deny_groups, Prefixes{"none"},
-              "These groups may not be joined, whatever allow-groups says"),
+      sets_off({review_records, ask_hosts},
+               setting("allow-groups", &P::allow_groups, Prefixes{"all"}, "Only these groups may be joined")),
+      sets_off({review_records, ask_hosts}, setting("deny-groups", &P::deny_groups, Prefixes{"none"},
+                                                    "These groups may not be joined, whatever allow-groups says")),
       setting("static-groups", &P::static_groups, values::StaticGroups(), "Groups that the port gets without asking"),
-      setting("mtu", &P::mtu, Or{"auto", Number{1280, kMaxMtu}},
-              "Longest payload of a frame; auto is 1500, and any length in a replay; raising it needs a restart"),
-      setting("queues", &P::queues, Or{"auto", Number{1, 64}},
-              "Receive queues; auto is one for each worker on a card with RSS"),
+      sets_off({reconfigure_segments, restart_if_raised},
+               setting("mtu", &P::mtu, Or{"auto", Number{1280, kMaxMtu}},
+                       "Longest payload of a frame; auto is 1500, and any length in a replay")),
+      sets_off({reopen_device}, setting("queues", &P::queues, Or{"auto", Number{1, 64}},
+                                        "Receive queues; auto is one for each worker on a card with RSS")),
       setting("query-rate-limit", &P::query_rate_limit, kRate,
               "Queries a second that are passed on from this port, and that leaves on it may provoke"),
-      setting("report-rate-limit", &P::report_rate_limit, kRate,
-              "Reports a second that are passed on from this port, and that we send to it in each VLAN"),
+      sets_off({reconfigure_segments},
+               setting("report-rate-limit", &P::report_rate_limit, kRate,
+                       "Reports a second that are passed on from this port, and that we send to it in each VLAN")),
       setting("loop-protection", &P::loop_protection, Switch(), "Send probes, and block a port when one comes back"),
       setting("loop-recovery", &P::loop_recovery, Or{"never", Interval{1s, 24h}},
               "How long a blocked port waits before it may forward again"),
@@ -242,6 +287,23 @@ std::vector<Setting> make_table() {
 const std::vector<Setting>& setting_table() {
   static const std::vector<Setting> kTable = make_table();
   return kTable;
+}
+
+Effects effects_of_change(const PortSettings& old, const PortSettings& wanted) {
+  Effects effects;
+  if (old.name != wanted.name) effects.add({Effect::reopen_device});
+  for (const Setting& setting : setting_table()) {
+    if (!setting.effects.empty() && setting.changes_port && setting.changes_port(old, wanted))
+      effects.add(setting.effects);
+  }
+  return effects;
+}
+
+const Setting* key_needing_restart(const ApplianceSettings& old, const ApplianceSettings& wanted) {
+  for (const Setting& setting : setting_table()) {
+    if (setting.effects.has(Effect::restart) && setting.changes_appliance(old, wanted)) return &setting;
+  }
+  return nullptr;
 }
 
 const Setting& find_setting(std::string_view name) {

@@ -135,18 +135,10 @@ struct PortSettings {
   bool ignore_topology_changes = false;
 
   bool exists() const { return !name.empty(); }
-  // Whether an open device can stay as it is.
-  bool has_same_device(const PortSettings& other) const {
-    return name == other.name && device == other.device && queues == other.queues &&
-           (bond_mode == other.bond_mode || !device.starts_with("bond:"));
-  }
   VlanId untagged_vlan() const { return pvid.value_or(kNoVlan); }
   bool carries(VlanId vlan) const { return vlan != kNoVlan && (vlan == untagged_vlan() || tagged[vlan]); }
   bool permits(const IpAddress& group) const {
     return !any_contains(deny_groups, group) && (allow_groups.empty() || any_contains(allow_groups, group));
-  }
-  bool has_same_group_lists(const PortSettings& other) const {
-    return allow_groups == other.allow_groups && deny_groups == other.deny_groups;
   }
   bool operator==(const PortSettings&) const = default;
 };

@@ -24,8 +24,7 @@ std::vector<SettingKey> keys_of(const Call& call, std::string name) {
 
 // Where a value may be any word, no keyword is guessed.
 std::string in_full(const Setting& setting, std::string_view value) {
-  if (setting.name == "description" || setting.name == "device" || setting.name == "viewer-group")
-    return std::string(value);
+  if (setting.wording != Wording::fixed) return std::string(value);
   std::vector<std::string> matches = setting.keywords();
   std::erase_if(matches,
                 [&](const std::string& word) { return value.empty() || !word.starts_with(lower_case(value)); });

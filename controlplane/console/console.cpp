@@ -17,11 +17,6 @@ Console::Outcome failure(const std::exception& error, int status) {
   return {fixed_reply(Object{{"error", error.what()}}, "error: " + printable(error.what()) + "\n"), status};
 }
 
-template <class T>
-void require_unchanged(const T& running, const T& wanted, const std::string& key) {
-  if (running != wanted) throw UsageError("changing " + key + " needs a restart");
-}
-
 }  // namespace
 
 std::string with_warnings(std::string message, Config& config) {
@@ -137,11 +132,12 @@ Reply Console::apply(Config config, std::string message, bool may_wait_for_devic
   config.order_ports_like(engine.config());
   Settings wanted = config.resolve();
   const Settings& running = engine.settings();
-  require_unchanged(running.appliance.workers, wanted.appliance.workers, "workers");
-  require_unchanged(running.appliance.bridge_mac, wanted.appliance.bridge_mac, "bridge-mac");
+  if (const Setting* key = key_needing_restart(running.appliance, wanted.appliance))
+    throw UsageError("changing " + key->name + " needs a restart");
   if (wanted.existing_ports().empty()) throw UsageError("the appliance needs at least one port");
   PortSet kept;
-  for (const PortId port : engine.ports()) kept.set(port, wanted.ports[port].has_same_device(running.ports[port]));
+  for (const PortId port : engine.ports())
+    kept.set(port, !effects_of_change(running.ports[port], wanted.ports[port]).has(Effect::reopen_device));
   if (kept == engine.ports() && kept == wanted.existing_ports()) {
     commit(std::move(config), std::move(wanted));
     return done_reply(message);

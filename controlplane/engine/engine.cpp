@@ -29,7 +29,7 @@ Engine::Engine(Config config, const Options& options)
 void Engine::apply(Config config, Settings settings) {
   const PortSet wanted = settings.existing_ports();
   for (const PortId port : ports_) {
-    if (!settings.ports[port].has_same_device(settings_.ports[port])) unplug(port);
+    if (effects_of_change(settings_.ports[port], settings.ports[port]).has(Effect::reopen_device)) unplug(port);
   }
   const PortSet before = std::exchange(ports_, wanted);
   for (const PortId port : wanted - before) {

@@ -1,5 +1,7 @@
 #include "controlplane/snooping/records.h"
 
+#include "controlplane/config/setting_table.h"
+
 namespace mldsnoop {
 namespace {
 
@@ -29,7 +31,7 @@ void Records::set_capacity(size_t max_entries) {
 
 void Records::configure_port(PortId port, const PortSettings& old) {
   const PortSettings& settings = around_.ports[port];
-  if (!old.has_same_group_lists(settings) || old.fast_leave != settings.fast_leave) review_all();
+  if (effects_of_change(old, settings).has(Effect::review_records)) review_all();
   if (old.static_groups == settings.static_groups && old.pvid == settings.pvid) return;
   statics_.configure(port, settings, [&](const EntryKey& key, const SourceFilter& before) {
     const Id id = entries_.find(key);
