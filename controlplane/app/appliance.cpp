@@ -266,15 +266,8 @@ std::vector<Host::Shortcoming> Appliance::shortcomings() const {
     const PortStatus status = supervisor_->status(port);
     for (const std::string& text : status.troubles) found.push_back({"absent", port, as_sentence(text)});
     for (const std::string& text : status.shortcomings) found.push_back({"device", port, as_sentence(text)});
-    for (const auto& [device, state] : status.members) {
-      if (state == "down")
-        found.push_back({"bond_member", port, fmt::format("The link of the member {} is down.", device)});
-      if (state == "negotiating")
-        found.push_back(
-            {"bond_member", port,
-             fmt::format(
-                 "The member {} has no LACP partner in this bond. Check the other end's settings, or set bond-mode.",
-                 device)});
+    for (const PortStatus::Member& member : status.members) {
+      if (!member.finding.empty()) found.push_back({"bond_member", port, member.finding});
     }
   }
   if (const auto processor = eal_.shared_processor()) {

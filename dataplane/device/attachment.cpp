@@ -5,6 +5,15 @@
 #include "common/errors.h"
 
 namespace mldsnoop {
+namespace {
+
+std::string describe_partner(const LacpPartner& partner) {
+  return fmt::format(
+      "system {},{} with key {}{}", partner.system_priority, partner.system.text(), partner.key,
+      partner.individual_port ? fmt::format(" on its individual port {}", *partner.individual_port) : "");
+}
+
+}  // namespace
 
 Attachment::Attachment(DeviceSpec spec, Workshop& workshop) : spec_(std::move(spec)), workshop_(workshop) {
   for (const DeviceSpec& device : spec_.devices()) links_.emplace_back(device, workshop);
@@ -68,22 +77,45 @@ void Attachment::mend(const Link::ShutOutWorkers& shut_out_workers, const AwaitW
 }
 
 void Attachment::choose_members() {
-  unsigned collecting = 0;
-  unsigned distributing = 0;
-  for (size_t member = 0; member < links_.size(); ++member) {
-    const bool is_up = links_[member].is_up();
-    if (lacp_) lacp_->set_link(member, is_up);
-    const Lacp::State state = lacp_ && is_up ? lacp_->state(member) : Lacp::State{is_up, is_up};
-    collecting |= (state.collecting ? 1U : 0U) << member;
-    distributing |= (state.distributing ? 1U : 0U) << member;
+  if (lacp_) {
+    follow_lacp();
+    return;
   }
+  unsigned active = 0;
+  for (size_t member = 0; member < links_.size(); ++member) active |= (links_[member].is_up() ? 1U : 0U) << member;
   if (spec_.request.bond_mode == BondMode::active_backup) {
     // It stays with the active one, since every change costs a flood.
-    const unsigned kept = distributing & trunk_.distributing;
-    collecting = distributing = kept != 0 ? kept : distributing & -distributing;
+    const unsigned kept = active & trunk_.distributing;
+    active = kept != 0 ? kept : active & -active;
   }
+  trunk_.collecting = trunk_.distributing = active;
+}
+
+void Attachment::follow_lacp() {
+  for (size_t member = 0; member < links_.size(); ++member) {
+    const bool is_up = links_[member].is_up();
+    lacp_->set_link(member, is_up);
+    lacp_states_[member] = is_up ? lacp_->state(member) : LacpMemberState();
+  }
+  partner_ = select_partner(lacp_states_, partner_);
+  unsigned collecting = 0;
+  unsigned distributing = 0;
+  unsigned unselected = 0;
+  for (size_t member = 0; member < links_.size(); ++member) {
+    const LacpMemberState& state = lacp_states_[member];
+    const unsigned bit = 1U << member;
+    if (is_unselected(member)) unselected |= bit;
+    if (state.partner != partner_) continue;
+    if (state.collecting) collecting |= bit;
+    if (state.distributing) distributing |= bit;
+  }
+  lacp_->set_unselected(unselected);
   trunk_.collecting = collecting;
   trunk_.distributing = distributing;
+}
+
+bool Attachment::is_unselected(size_t member) const {
+  return partner_ && lacp_states_[member].partner && lacp_states_[member].partner != partner_;
 }
 
 void Attachment::request_reset() {
@@ -96,11 +128,22 @@ const Device* Attachment::any_device() const {
   return found != links_.end() ? found->device() : nullptr;
 }
 
-const char* Attachment::state_of(size_t member) const {
-  if (links_[member].device() == nullptr) return "absent";
-  if (!links_[member].is_up()) return "down";
-  if ((trunk_.distributing >> member & 1) != 0) return "active";
-  return lacp_ ? "negotiating" : "backup";
+PortStatus::Member Attachment::status_of(size_t member) const {
+  const std::string& name = links_[member].spec().request.device;
+  if (links_[member].device() == nullptr) return {name, "absent", ""};
+  if (!links_[member].is_up()) return {name, "down", fmt::format("The link of the member {} is down.", name)};
+  if ((trunk_.distributing >> member & 1) != 0) return {name, "active", ""};
+  if (!lacp_) return {name, "backup", ""};
+  if (is_unselected(member)) {
+    return {name, "unselected",
+            fmt::format("The member {} is not used: its LACP partner is {}, and the bond's is {}. Cable every member "
+                        "to one bond at the other end, or set bond-mode to active-backup.",
+                        name, describe_partner(*lacp_states_[member].partner), describe_partner(*partner_))};
+  }
+  return {name, "negotiating",
+          fmt::format("The member {} has no LACP partner in this bond. Check the other end's settings, or set "
+                      "bond-mode.",
+                      name)};
 }
 
 std::vector<std::string> Attachment::warnings() const {
@@ -125,7 +168,7 @@ PortStatus Attachment::status() const {
     const Link& link = links_[member];
     const std::string& name = link.spec().request.device;
     status.tallies += link.tallies();
-    if (is_bond()) status.members.push_back({name, state_of(member)});
+    if (is_bond()) status.members.push_back(status_of(member));
     if (!link.trouble().empty())
       status.troubles.push_back(fmt::format("the device {} is not available: {}", name, link.trouble()));
     if (link.device() == nullptr) continue;

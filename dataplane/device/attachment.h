@@ -22,6 +22,7 @@ struct PortStatus {
   struct Member {
     std::string device;
     std::string state;
+    std::string finding;  // for diagnose: why it is not in use, if that is a fault
   };
 
   std::optional<Device::Facts> facts;  // nothing while it is absent
@@ -69,13 +70,17 @@ class Attachment {
   template <class Step>
   void for_each_link(Step step);
   void choose_members();
-  const char* state_of(size_t member) const;
+  void follow_lacp();
+  bool is_unselected(size_t member) const;
+  PortStatus::Member status_of(size_t member) const;
 
   DeviceSpec spec_;
   Workshop& workshop_;
   unsigned node_ = 0;
   std::deque<Link> links_;
   std::optional<Lacp> lacp_;
+  std::array<LacpMemberState, kMostBondMembers> lacp_states_{};
+  std::optional<LacpPartner> partner_;  // the one whose members are in use
   Trunk trunk_;
 };
 

@@ -20,10 +20,6 @@ unsigned burst_from(const Device& device, unsigned queue, rte_mbuf** frames) {
   return count;
 }
 
-bool is_for_lacp(Bytes frame) {
-  return frame.size() >= kShortestFrame && load_be16(&frame[wire::kEtherTypeOffset]) == RTE_ETHER_TYPE_SLOW;
-}
-
 }  // namespace
 
 DeviceIo::DeviceIo(const Sockets& sockets, const PacketPool& pool)
@@ -72,8 +68,9 @@ unsigned DeviceIo::receive_from(const Socket& socket, unsigned queue, Turn& turn
     unsigned kept = 0;
     for (rte_mbuf* frame :
          std::span(frames, receive_from(*trunk.members[member], queue, socket.trunk_queues, turn, frames))) {
-      if (trunk.lacp != nullptr && is_for_lacp(bytes_of(frame)) && trunk.lacp->take(member, frame)) continue;
-      if (is_collecting) {
+      if (trunk.lacp != nullptr && Lacp::is_slow_protocol(bytes_of(frame))) {
+        trunk.lacp->take(member, frame);
+      } else if (is_collecting) {
         frames[kept++] = frame;
       } else {
         rte_pktmbuf_free(frame);
@@ -88,7 +85,7 @@ unsigned DeviceIo::receive_from(const Socket& socket, unsigned queue, Turn& turn
 void DeviceIo::exchange_lacpdus(const Trunk& trunk, unsigned usable) {
   trunk.lacp->turn();
   for (size_t member = 0; member < trunk.size; ++member) {
-    while (rte_mbuf* frame = trunk.lacp->next_to_send(member)) {
+    while (rte_mbuf* frame = trunk.lacp->next_to_send(member, pool_)) {
       if ((usable >> member & 1) == 0 || transmit_on(*trunk.members[member], 0, &frame, 1) == 0)
         rte_pktmbuf_free(frame);
     }

@@ -12,11 +12,16 @@
 #include <thread>
 
 #include "common/errors.h"
+#include "common/wire/layout.h"
 
 namespace mldsnoop {
 namespace {
 
 constexpr unsigned kRingSize = 64;
+constexpr MacAddress kSlowProtocolsAddress{{0x01, 0x80, 0xc2, 0, 0, 0x02}};
+constexpr size_t kSubtypeOffset = wire::kEthernetSize;
+constexpr size_t kActorStateOffset = offsetof(lacpdu_header, lacpdu.actor.state);
+static_assert(sizeof(lacpdu_header) == Lacp::kFrameSize && sizeof(marker_header) == Lacp::kFrameSize);
 
 #if RTE_VERSION >= RTE_VERSION_NUM(23, 11, 0, 0)
 using MemberInfo = struct rte_eth_bond_8023ad_member_info;
@@ -41,7 +46,31 @@ rte_mbuf* dequeue(rte_ring* ring) {
   return ring != nullptr && rte_ring_dequeue(ring, &frame) == 0 ? static_cast<rte_mbuf*>(frame) : nullptr;
 }
 
+// The driver has 65 buffers for each member, and allocates on a thread that cannot reach a worker's mempool cache.
+void free_uncached(rte_mbuf* frame) {
+  if (void* unused = rte_pktmbuf_prefree_seg(frame)) rte_mempool_generic_put(frame->pool, &unused, 1, nullptr);
+}
+
+rte_mbuf* make_frame(Bytes content, rte_mempool* pool) {
+  rte_mbuf* frame = rte_pktmbuf_alloc(pool);
+  if (frame != nullptr) std::copy(content.begin(), content.end(), rte_pktmbuf_append(frame, content.size()));
+  return frame;
+}
+
+LacpPartner partner_of(const MemberInfo& info) {
+  LacpPartner partner{rte_be_to_cpu_16(info.partner.system_priority), load<MacAddress>(info.partner.system.addr_bytes),
+                      rte_be_to_cpu_16(info.partner.key)};
+  if ((info.partner_state & STATE_AGGREGATION) == 0)
+    partner.individual_port = rte_be_to_cpu_16(info.partner.port_number);
+  return partner;
+}
+
 }  // namespace
+
+bool Lacp::is_slow_protocol(Bytes frame) {
+  return frame.size() > kSubtypeOffset && load_be16(&frame[wire::kEtherTypeOffset]) == RTE_ETHER_TYPE_SLOW &&
+         load<MacAddress>(frame.data()) == kSlowProtocolsAddress;
+}
 
 Lacp::Lacp(const DeviceSpec& bond, const PacketPool& pool, Eal& eal) : stand_ins_(bond.members.size()) {
   try {
@@ -64,14 +93,16 @@ void Lacp::open(const DeviceSpec& bond, const PacketPool& pool, Eal& eal) {
   const auto node = static_cast<int>(pool.node());
   name_ = fmt::format("net_bonding{}", ++serial);
   require((port_ = rte_eth_bond_create(name_.c_str(), BONDING_MODE_8023AD, node)) >= 0);
+  // The driver takes its system ID from the first member with a link. With one address for all, the ID never changes.
+  rte_ether_addr mac{};
+  rte_eth_random_addr(mac.addr_bytes);
+  system_ = load<MacAddress>(mac.addr_bytes);
   for (StandIn& each : stand_ins_) {
     const std::string name = fmt::format("lacp{}_{}", serial, &each - stand_ins_.data());
     each.received = rte_ring_create((name + "r").c_str(), kRingSize, node, 0);
     each.to_send = rte_ring_create((name + "s").c_str(), kRingSize, node, 0);
     require(each.received != nullptr && each.to_send != nullptr);
     require((each.port = rte_eth_from_rings(name.c_str(), &each.received, 1, &each.to_send, 1, node)) >= 0);
-    rte_ether_addr mac{};
-    rte_eth_random_addr(mac.addr_bytes);
     require(rte_eth_dev_mac_addr_add(each.port, &mac, 0) == 0 && kAddMember(port_, each.port) == 0);
   }
   const rte_eth_conf config{};
@@ -97,7 +128,7 @@ void Lacp::close() {
       rte_dev_remove(info.device);
     }
     for (rte_ring* ring : {each.received, each.to_send}) {
-      while (rte_mbuf* frame = dequeue(ring)) rte_pktmbuf_free(frame);
+      while (rte_mbuf* frame = dequeue(ring)) free_uncached(frame);
       rte_ring_free(ring);
     }
   }
@@ -107,7 +138,7 @@ void Lacp::set_link(size_t member, bool up) {
   (up ? rte_eth_dev_set_link_up : rte_eth_dev_set_link_down)(stand_ins_[member].port);
 }
 
-Lacp::State Lacp::state(size_t member) const {
+LacpMemberState Lacp::state(size_t member) const {
   const auto port = static_cast<uint16_t>(stand_ins_[member].port);
   std::array<uint16_t, RTE_MAX_ETHPORTS> active{};
   const int count = kActiveMembers(port_, active.data(), active.size());
@@ -115,12 +146,21 @@ Lacp::State Lacp::state(size_t member) const {
   if (std::count(active.begin(), active.begin() + std::max(count, 0), port) == 0 || read_member(port_, port, info) != 0)
     return {};
   // The driver goes on distributing to a partner that it has given up on, or has never heard.
-  const bool has_partner = (info.actor_state & (STATE_DEFAULTED | STATE_EXPIRED)) == 0;
-  return {has_partner && (info.actor_state & STATE_COLLECTING) != 0,
-          has_partner && (info.actor_state & STATE_DISTRIBUTING) != 0};
+  if ((info.actor_state & (STATE_DEFAULTED | STATE_EXPIRED)) != 0) return {};
+  const LacpPartner partner = partner_of(info);
+  // Two members that are cabled to each other would be a loop.
+  if (partner.system == system_) return {};
+  return {partner, (info.actor_state & STATE_COLLECTING) != 0, (info.actor_state & STATE_DISTRIBUTING) != 0};
 }
 
-bool Lacp::take(size_t member, rte_mbuf* frame) { return rte_ring_enqueue(stand_ins_[member].received, frame) == 0; }
+void Lacp::take(size_t member, rte_mbuf* frame) {
+  rte_ring* ring = stand_ins_[member].received;
+  const uint8_t subtype = rte_pktmbuf_mtod(frame, const uint8_t*)[kSubtypeOffset];
+  // Markers get a small part of the ring, so that a storm of them cannot crowd out the partner's LACPDUs.
+  const bool is_wanted =
+      subtype == SLOW_SUBTYPE_LACP || (subtype == SLOW_SUBTYPE_MARKER && rte_ring_count(ring) < kRingSize / 8);
+  if (!is_wanted || frame->data_len < kFrameSize || rte_ring_enqueue(ring, frame) != 0) rte_pktmbuf_free(frame);
+}
 
 void Lacp::turn() {  // NOLINT(readability-make-member-function-const): it changes the driver's state
   std::array<rte_mbuf*, kBurst> others;
@@ -128,6 +168,25 @@ void Lacp::turn() {  // NOLINT(readability-make-member-function-const): it chang
   rte_eth_tx_burst(port_, 0, others.data(), 0);
 }
 
-rte_mbuf* Lacp::next_to_send(size_t member) { return dequeue(stand_ins_[member].to_send); }
+// A card frees a sent buffer only when its ring is nearly full, so it must not be given one of the driver's few.
+rte_mbuf* Lacp::next_to_send(size_t member, rte_mempool* pool) {
+  StandIn& stand_in = stand_ins_[member];
+  const bool is_unselected = (unselected_.load(std::memory_order_relaxed) >> member & 1) != 0;
+  std::array<uint8_t, kFrameSize> content;
+  if (rte_mbuf* frame = dequeue(stand_in.to_send)) {
+    std::copy_n(rte_pktmbuf_mtod(frame, const uint8_t*), kFrameSize, content.begin());
+    free_uncached(frame);
+    if (content[kSubtypeOffset] != SLOW_SUBTYPE_LACP) return make_frame(content, pool);
+    stand_in.latest_lacpdu = content;
+  } else if (stand_in.latest_lacpdu && is_unselected != stand_in.was_sent_unselected) {
+    // The driver's next LACPDU may be 30 s away.
+    content = *stand_in.latest_lacpdu;
+  } else {
+    return nullptr;
+  }
+  stand_in.was_sent_unselected = is_unselected;
+  if (is_unselected) content[kActorStateOffset] &= ~(STATE_SYNCHRONIZATION | STATE_COLLECTING | STATE_DISTRIBUTING);
+  return make_frame(content, pool);
+}
 
 }  // namespace mldsnoop

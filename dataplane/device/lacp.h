@@ -4,7 +4,11 @@
 // stand in for each, which carries the member's link state and its LACPDUs, and nothing else.
 #pragma once
 
+#include <array>
+#include <atomic>
+
 #include "dataplane/device/eal.h"
+#include "dataplane/device/lacp_selection.h"
 #include "dataplane/device/packet_pool.h"
 
 struct rte_ring;
@@ -13,10 +17,11 @@ namespace mldsnoop {
 
 class Lacp {
  public:
-  struct State {
-    bool collecting = false;
-    bool distributing = false;
-  };
+  // Of an LACPDU or a Marker PDU, with its Ethernet header.
+  static constexpr size_t kFrameSize = 124;
+
+  // A neighbour forwards a Slow Protocols frame to any other address, so that one may be from any host behind it.
+  static bool is_slow_protocol(Bytes frame);
 
   // Throws Failure.
   Lacp(const DeviceSpec& bond, const PacketPool& pool, Eal& eal);
@@ -25,19 +30,25 @@ class Lacp {
   ~Lacp() { close(); }
 
   void set_link(size_t member, bool up);
-  State state(size_t member) const;
+  LacpMemberState state(size_t member) const;
+  // A bit for each member whose LACPDUs must say "out of sync", so that its partner sends no data to it.
+  void set_unselected(unsigned members) { unselected_.store(members, std::memory_order_relaxed); }
 
-  // Any worker's. Returns false, and leaves the frame, if too many are waiting.
-  bool take(size_t member, rte_mbuf* frame);
+  // Any worker's. Takes a Slow Protocols frame, and drops it if it is of no use or too many are waiting.
+  void take(size_t member, rte_mbuf* frame);
   // One worker's. LACPDUs go in and out of the driver only here, so call it often.
   void turn();
-  rte_mbuf* next_to_send(size_t member);
+  // The same worker's. The frame is from `pool`.
+  rte_mbuf* next_to_send(size_t member, rte_mempool* pool);
 
  private:
   struct StandIn {
     rte_ring* received = nullptr;
     rte_ring* to_send = nullptr;
     int port = -1;
+    // These two belong to the worker that sends.
+    std::optional<std::array<uint8_t, kFrameSize>> latest_lacpdu;
+    bool was_sent_unselected = false;
   };
 
   void open(const DeviceSpec& bond, const PacketPool& pool, Eal& eal);
@@ -45,7 +56,9 @@ class Lacp {
 
   std::string name_;
   int port_ = -1;
+  MacAddress system_{};
   std::vector<StandIn> stand_ins_;
+  std::atomic<unsigned> unselected_{0};
 };
 
 }  // namespace mldsnoop
