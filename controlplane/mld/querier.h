@@ -53,6 +53,16 @@ class Querier {
   Query make_general_query() const { return make_query(dialect_of(config_.address).unspecified); }
 
  private:
+  // After a change to longer timers, the link's records still run by the shorter ones. The querier keeps to those until
+  // every host has had `robustness` chances to renew its records.
+  struct ShorterTimers {
+    Duration query_interval{};
+    Duration response_interval{};
+    unsigned queries_left = 0;
+    bool in_use = false;  // by the latest General Query
+  };
+
+  void keep_to(const Timers& previous);
   bool is_outranked_by(const IpAddress& other) const;
   void adopt(unsigned robustness, Duration interval);
   void take_over(Time now);
@@ -61,6 +71,8 @@ class Querier {
   Timers timers_;
   unsigned announced_robustness_ = 0;
   Duration announced_interval_{};
+  Duration announced_response_delay_{};  // in the other querier's last General Query
+  ShorterTimers shorter_;
   std::optional<Elected> elected_;
   Time elected_heard_{};
   Time other_deadline_ = kNever;
