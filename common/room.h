@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 
+#include "common/invariant.h"
 #include "common/ports.h"
 
 namespace mldsnoop {
@@ -32,6 +33,7 @@ class Room {
 
   // Something of the port's has gone from one size to another.
   void change(PortId port, size_t before, size_t after) {
+    MLDSNOOP_ASSERT(before <= used_[port]);
     shared_used_ -= beyond_reserve(used_[port]);
     used_[port] = used_[port] + after - before;
     total_ = total_ + after - before;

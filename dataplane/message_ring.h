@@ -40,6 +40,8 @@ class MessageRing {
   void commit() {
     if (staged_ != known_committed_) committed_.store(known_committed_ = staged_, std::memory_order_release);
   }
+  // The bytes that the consumer has yet to finish with.
+  size_t backlog() const { return staged_ - released_.load(std::memory_order_acquire); }
   bool is_half_full() { return staged_ - known_released_ > capacity_ / 2 && staged_ - read_released() > capacity_ / 2; }
 
   // Consumer: takes whole messages, about `bytes` of them at most. They are good until the next call.

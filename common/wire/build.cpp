@@ -89,7 +89,9 @@ void append_record(Buffer& report, RecordType type, const IpAddress& group, std:
   for (const IpAddress& source : sources) append(report, Bytes(source.bytes).last(size));
 }
 
-Buffer build_mrd_solicitation(Family family) { return {dialect_of(family).type.mrd_solicitation, 0, 0, 0}; }
+// Padded from 4 bytes to 8, since the Linux bridge drops shorter IGMP and ICMPv6 messages. RFC 4286 section 2 has
+// receivers ignore the rest.
+Buffer build_mrd_solicitation(Family family) { return {dialect_of(family).type.mrd_solicitation, 0, 0, 0, 0, 0, 0, 0}; }
 
 Buffer build_neighbor_advertisement(const IpAddress& target, const MacAddress& mac, bool solicited) {
   constexpr uint8_t kSolicitedFlag = 0x40;

@@ -72,6 +72,8 @@ bool Bridge::configure_port(PortId id, PortSettings settings) {
   if (settings.mtu && present_.contains(id)) settings.mtu = std::min(*settings.mtu, max_mtus_[id]);
   if (settings == ports_[id]) return false;
   const PortSettings old = std::exchange(ports_[id], settings);
+  if (old.exists() && old.name != settings.name)
+    snooping_.for_all_segments([&](Segment& segment) { segment.forget_port(id); });
   snooping_.records().configure_port(id, old);
   return effects_of_change(old, settings).has(Effect::reconfigure_segments);
 }

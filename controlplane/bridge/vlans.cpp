@@ -35,4 +35,9 @@ PortSet Vlans::send_frame(VlanId vlan, PortSet ports, const Buffer& plain) {
   return failed;
 }
 
+PortSet Vlans::backlogged(PortSet among) const {
+  for (const PortId port : among) among.set(port, outbox_.is_backlogged(port));
+  return among;
+}
+
 }  // namespace mldsnoop

@@ -12,6 +12,8 @@ class Outbox {
   virtual ~Outbox() = default;
   // Returns false if the frame could not be queued.
   virtual bool send(PortId port, Bytes frame) = 0;
+  // Whether the port has yet to send many of the frames that it was given.
+  virtual bool is_backlogged(PortId port) const = 0;
 };
 
 class Vlans final : public Wiring {
@@ -32,6 +34,7 @@ class Vlans final : public Wiring {
 
   PortSet send(VlanId vlan, PortSet ports, const wire::Envelope& envelope, Bytes message) override;
   PortSet send_frame(VlanId vlan, PortSet ports, const Buffer& plain);
+  PortSet backlogged(PortSet among) const override;
   void publish(SegmentId segment, const SegmentPolicy& policy) override;
 
   const Membership& membership(VlanId vlan) const { return memberships_[vlan]; }

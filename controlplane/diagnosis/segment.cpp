@@ -68,11 +68,29 @@ void check_querier_presence(const Segment& vlan, Findings& findings) {
   findings.add("no_querier", vlan.id(), kNoPort, text);
 }
 
+// Null if the appliance reports no group of its hosts or its operator.
+const char* why_it_reports(const Segment& vlan, const Findings& findings) {
+  if (vlan.settings().proxy_reporting) return "its hosts (proxy-reporting)";
+  if (!vlan.settings().ssm_map.empty()) return "the groups in ssm-map";
+  if (findings.bridge.records().statics().has_any_in(vlan.id())) return "its static-groups";
+  const auto& own = vlan.upstream().own_groups();
+  const auto is_operators = [](const auto& each) { return each.first.second >= Upstream::kFirstOperatorSocket; };
+  return std::any_of(own.begin(), own.end(), is_operators) ? "the groups given to listen" : nullptr;
+}
+
 void check_own_address(const Segment& vlan, Findings& findings) {
-  if (!vlan.querier().is_querier() || !vlan.address().is_unspecified()) return;
-  findings.add("querier_address", vlan.id(), kNoPort,
-               "This appliance is the IGMP querier and asks from 0.0.0.0, which some hosts and switches ignore. Set "
-               "igmp-querier-address to a free address of the VLAN's subnet, above the routers'.");
+  if (!vlan.address().is_unspecified()) return;
+  const auto report = [&](const std::string& fault) {
+    findings.add("querier_address", vlan.id(), kNoPort,
+                 fault + " Set igmp-querier-address to a free address of the VLAN's subnet, above the routers'.");
+  };
+  if (vlan.querier().is_querier()) {
+    report("This appliance is the IGMP querier and asks from 0.0.0.0, which some hosts and switches ignore.");
+  } else if (const char* reason = why_it_reports(vlan, findings); reason != nullptr && !vlan.routers().empty()) {
+    report(fmt::format(
+        "This appliance sends IGMP Reports for {} from 0.0.0.0, which some routers ignore, FRR before 8.5 among them.",
+        reason));
+  }
 }
 
 void check_flapping(const Segment& vlan, Findings& findings) {
@@ -143,7 +161,7 @@ void check_way_to_router(const Segment& vlan, Findings& findings) {
                  cause + ", so joins reach no router. If one is attached, set router = always on its port.");
   };
   const PortId querier_port = vlan.querier_port();
-  const PortSet cut_off = vlan.router_ports().cut_off();
+  const PortSet cut_off = vlan.router_ports().cut_off() & (vlan.members() - vlan.up());
   if (!vlan.routers().empty()) return;
   if (!cut_off.empty()) {
     report(*cut_off.begin(), "The link to the only router port is down");

@@ -152,6 +152,13 @@ bool Engine::send(PortId port, Bytes frame) {
   return true;
 }
 
+bool Engine::is_backlogged(PortId port) const {
+  // About 300 Queries, which a link of 10 Mbit/s sends in 30 ms.
+  constexpr size_t kLongestBacklog = 32768;
+  const Fabric::Outlet* outlet = fabric_.outlet(port);
+  return outlet != nullptr && outlet->own_frames.backlog() > kLongestBacklog;
+}
+
 Counts Engine::counts(PortId port) const {
   Counts sum = counts_of_number(port);
   if (const auto earlier = counts_of_earlier_ports_.find(port); earlier != counts_of_earlier_ports_.end())

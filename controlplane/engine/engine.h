@@ -65,6 +65,7 @@ class Engine final : private Outbox {
   void forget(PortId port);
   Counts counts_of_number(PortId port) const;
   bool send(PortId port, Bytes frame) override;
+  bool is_backlogged(PortId port) const override;
   bool handle(Bytes events);
   bool drain_events();
   bool drain_captures();

@@ -2,18 +2,23 @@
 
 #include <algorithm>
 
+#include "common/invariant.h"
+
 namespace mldsnoop {
 namespace {
 
 // Keeps a flood of General Queries from making us repeat the whole table without a pause.
 constexpr Duration kRestBetweenAnswers = 100ms;
+// Sources that have left a group's filter and still wait to be reported.
+constexpr size_t kMostUnreportedSources = 4096;
 
 }  // namespace
 
 // Keeps `due_` in step with the group, and drops a group that has nothing left to say.
 template <class Change>
 void Listener::update(Groups::iterator group, Change change) {
-  due_.erase({group->second.due(), group->first});
+  const bool was_due = due_.erase({group->second.due(), group->first}) != 0;
+  MLDSNOOP_ASSERT(was_due == (group->second.due() != kNever));
   change(group->second);
   if (group->second.due() != kNever) {
     due_.emplace(group->second.due(), group->first);
@@ -72,16 +77,18 @@ void Listener::admit(SocketId socket, const IpAddress& address, const SourceSet&
   });
 }
 
-void Listener::announce(const IpAddress& address, const SourceFilter& filter, Time now) {
-  if (!filter.listens()) return;
+void Listener::announce(const IpAddress& address, const SourceFilter& filter, size_t most_groups, Time now) {
+  if (!filter.listens() || groups_.size() > most_groups) return;
   update(groups_.try_emplace(address).first, [&](Group& group) {
-    group.state = merge(group.state, filter);
+    // Sources of earlier announcements go with the new ones, up to a bound.
+    group.state = group.state.sources.size() < kMostUnreportedSources ? merge(group.state, filter) : filter;
     record_change(group, FilterChange::between({}, group.state.exclude ? group.state : filter), now);
   });
 }
 
 // Table 1, merged with what is still being retransmitted.
 void Listener::record_change(Group& group, const FilterChange& change, Time now) const {
+  group.since = std::min(group.since, now);
   if (!change.listened() && group.change_due == kNever) group.join_is_unsent = true;
   // Otherwise groups that come and go faster than we may send would pile up without bound.
   if (group.join_is_unsent && !group.state.listens()) {
@@ -91,7 +98,9 @@ void Listener::record_change(Group& group, const FilterChange& change, Time now)
   if (is_older()) {
     if (change.listened() == change.listens()) return;
     group.mode_reports_left = group.state.listens() ? config_.timers.robustness : 1;
-  } else if (change.changes_mode()) {
+  } else if (change.changes_mode() ||
+             group.source_reports_left.size() > group.state.sources.size() + kMostUnreportedSources) {
+    // The whole filter also stands in for sources that come and go faster than we may report them.
     group.mode_reports_left = config_.timers.robustness;
     group.source_reports_left.clear();
   } else {
@@ -106,6 +115,11 @@ SourceFilter Listener::socket_state(SocketId socket, const IpAddress& address) c
   const auto group = groups_.find(address);
   return group != groups_.end() && group->second.sockets.contains(socket) ? group->second.sockets.at(socket)
                                                                           : SourceFilter();
+}
+
+Time Listener::held_since(const IpAddress& address) const {
+  const auto group = groups_.find(address);
+  return group != groups_.end() ? group->second.since : kNever;
 }
 
 SourceFilter Listener::interface_state(const IpAddress& address) const {

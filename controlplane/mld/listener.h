@@ -17,10 +17,15 @@ struct OlderQuerier {
   Time until = kStopped;
   Time igmp1_until = kStopped;
 
-  // Returns whether the Query is of one.
+  // An older Query does not say how often it comes, so shorter timers of our own do not count (RFC 9776 section 8.12).
+  static Duration interval(const Timers& timers) {
+    return std::max(timers.older_version_interval(), Timers().older_version_interval());
+  }
+
+  // Returns whether the Query is of an older querier.
   bool hear(const Query& query, const Timers& timers, Time now) {
     if (!query.is_older() || !query.is_general()) return false;
-    until = now + timers.older_version_interval();
+    until = now + interval(timers);
     if (query.is_igmp1()) igmp1_until = until;
     return true;
   }
@@ -47,10 +52,13 @@ class Listener {
   bool listen(SocketId socket, const IpAddress& address, const SourceFilter& filter, Time now);
   // The same for a few sources, in a time that does not grow with the filter. The socket keeps its mode.
   void admit(SocketId socket, const IpAddress& address, const SourceSet& admitted, const SourceSet& refused, Time now);
-  // Reports a join and then forgets it. For a listener that has no sockets.
-  void announce(const IpAddress& address, const SourceFilter& filter, Time now);
+  // Reports a join and then forgets it. For a listener that has no sockets. The join is left out if `most_groups`
+  // others still wait to be sent.
+  void announce(const IpAddress& address, const SourceFilter& filter, size_t most_groups, Time now);
   bool is_idle() const { return due_.empty(); }
   SourceFilter socket_state(SocketId socket, const IpAddress& address) const;
+  // kNever for a group that it does not hold.
+  Time held_since(const IpAddress& address) const;
   SourceFilter interface_state(const IpAddress& address) const;
 
   void hear_query(const Query& query, Time now);
@@ -70,6 +78,7 @@ class Listener {
   struct Group {
     std::map<SocketId, SourceFilter> sockets;
     SourceFilter state;
+    Time since = kNever;
     // Section 6.1. In an older version a join or a leave counts as a change of mode.
     unsigned mode_reports_left = 0;
     std::map<IpAddress, unsigned> source_reports_left;

@@ -71,6 +71,11 @@ class RouterRecord {
   // How the forwarded filter has changed since the mark.
   FilterChange take_change(const Mark& before);
 
+  Doubt doubt_everything() const {
+    Doubt doubt = doubt_all_but({}, is_exclude_mode());
+    doubt.overflow = overflowed();
+    return doubt;
+  }
   // Those whose timers run past `limit`.
   SourceSet doubted_sources(const Doubt& doubt, Time limit) const;
   // Section 7.6.1. Returns whether any timer was cut short.

@@ -96,7 +96,7 @@ void Advocate::review(const Entry& entry) {
   // It blocks no source, as it speaks for one port only.
   SourceFilter filter = learned_filter(segment, entry.key);
   if (filter.exclude) filter.sources.clear();
-  for (const PortId router : routers) segment.upstream().brief(router, entry.key.group, filter, now_);
+  for (const PortId router : routers) segment.upstream().brief(router, entry.key.group, filter, entries_.end(), now_);
   segment.reschedule();
 }
 

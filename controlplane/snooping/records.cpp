@@ -51,6 +51,7 @@ size_t Records::size() const {
 }
 
 Records::Id Records::insert(const EntryKey& key, uint64_t hash, const Segment& segment) {
+  MLDSNOOP_ASSERT(entry_room(key) > 0 && entries_.find(key, hash) == EntryTable::kNone);
   share(key).entries.change(key.port, 0, 1);
   const Id id = entries_.insert(key, hash);
   entries_[id].generation = segment.generation(key.port);
@@ -61,6 +62,7 @@ Records::Id Records::insert(const EntryKey& key, uint64_t hash, const Segment& s
 void Records::finish_edit(Id id, const Before& before, Cause cause) {
   Entry& entry = entries_[id];
   const PortId port = entry.key.port;
+  MLDSNOOP_ASSERT(entry.in_use() && entries_.find(entry.key) == id);
   entry.record.expire(around_.now);
   if (entry.record.empty()) entry.hosts.reset();
   const size_t hosts = entry.hosts ? entry.hosts->size() : 0;
@@ -160,10 +162,46 @@ uint32_t Records::drop(PortSet ports, Cause cause) {
   return generations_ = (generations_ + 1) % Entry::kGenerations;
 }
 
-void Records::speak_for_statics(SegmentId segment) {
+void Records::speak_for_some() {
+  for (size_t work = 0; work < kWorkPerStep && !unspoken_.empty(); ++work) {
+    const auto [segment, group] = unspoken_.extract(unspoken_.begin()).value();
+    advocate_.speak_for(segment, group);
+  }
   const StaticGroups::Filters& all = statics_.all();
-  for (auto each = all.lower_bound({segment}); each != all.end() && each->first.segment == segment; ++each)
-    speak_for(segment, each->first.group);
+  for (size_t work = 0; work < kWorkPerStep && (next_static_ || !unspoken_statics_.empty()); ++work) {
+    if (!next_static_) {
+      // In rotation, so that one segment's flapping router holds up no other.
+      auto next = unspoken_statics_.upper_bound(last_static_segment_);
+      if (next == unspoken_statics_.end()) next = unspoken_statics_.begin();
+      last_static_segment_ = unspoken_statics_.extract(next).value();
+      next_static_ = {last_static_segment_};
+    }
+    auto each = all.lower_bound(*std::exchange(next_static_, std::nullopt));
+    if (each == all.end() || each->first.segment != last_static_segment_) continue;
+    advocate_.speak_for(last_static_segment_, each->first.group);
+    if (++each != all.end()) next_static_ = each->first;
+  }
+}
+
+void Records::check_ports() {
+  constexpr size_t kRecordsPerStep = 16 * kWorkPerStep;
+  for (size_t work = 0; work < kRecordsPerStep; ++work) {
+    const auto id = port_checks_.next_record(entries_.end(), around_.now);
+    if (!id) return;
+    const Entry& entry = entries_[*id];
+    if (is_current(entry) && !entry.leaving && port_checks_.take(entry.key.port)) check_record(*id);
+  }
+}
+
+// As for a leave of the whole group (RFC 9777 section 7.6.3).
+void Records::check_record(Id id) {
+  Segment& segment = *segments_.find(entries_[id].key.segment);
+  // IGMPv1 cannot ask about one group, and its hosts would answer too late.
+  if (!segment.can_ask_about(entries_[id].key.group) || entries_[id].record.is_igmp1(around_.now)) return;
+  edit(id, [&](Entry& entry) {
+    if (!entry.record.empty()) check_leave(entry, segment, entry.record.doubt_everything());
+    return Cause::timed_out;
+  });
 }
 
 void Records::review(Id id) {
@@ -196,12 +234,13 @@ void Records::advance() {
     work += cost(review_at_);
     review(review_at_);
   }
-  for (size_t work = 0; work < kWorkPerStep && !unspoken_.empty(); ++work, unspoken_.pop_front())
-    advocate_.speak_for(unspoken_.front().first, unspoken_.front().second);
+  speak_for_some();
+  check_ports();
 }
 
 Time Records::next_deadline() const {
-  return reviews_left_ > 0 || !unspoken_.empty() ? around_.now : deadlines_.next();
+  if (reviews_left_ > 0 || !unspoken_.empty() || !unspoken_statics_.empty() || next_static_) return around_.now;
+  return std::min(deadlines_.next(), std::max(port_checks_.next_deadline(), around_.now));
 }
 
 }  // namespace mldsnoop

@@ -1,12 +1,13 @@
 // Every port's records: their room, their timers and their clearing up. Each change is published as it is made.
 #pragma once
 
-#include <deque>
+#include <set>
 
 #include "common/deadline_queue.h"
 #include "common/room.h"
 #include "common/token_bucket.h"
 #include "controlplane/snooping/advocate.h"
+#include "controlplane/snooping/port_checks.h"
 #include "controlplane/snooping/publisher.h"
 
 namespace mldsnoop {
@@ -34,8 +35,10 @@ class Records {
   // These are carried out by `advance`.
   uint32_t drop(PortSet ports, Cause cause);
   void review_all() { reviews_left_ = review_end_ = entries_.end(); }
-  void speak_for(SegmentId segment, const IpAddress& group) { unspoken_.emplace_back(segment, group); }
-  void speak_for_statics(SegmentId segment);
+  void speak_for(SegmentId segment, const IpAddress& group) { unspoken_.emplace(segment, group); }
+  void speak_for_statics(SegmentId segment) { unspoken_statics_.insert(segment); }
+  // Asks whether the port's groups are still wanted, since a join there has found no room.
+  void check_port(PortId port) { port_checks_.request(port); }
   // Holds an entry against the links, VLANs and settings as they are now.
   void review(Id id);
 
@@ -86,6 +89,9 @@ class Records {
   void fire_timers(Id id);
   void send_due_queries(Entry& entry, Segment& segment);
   void remove(Id id, Cause cause);
+  void check_ports();
+  void check_record(Id id);
+  void speak_for_some();
 
   const Surroundings& around_;
   const Segments& segments_;
@@ -100,7 +106,12 @@ class Records {
   Id review_at_ = 0;
   Id review_end_ = 0;
   size_t reviews_left_ = 0;
-  std::deque<std::pair<SegmentId, IpAddress>> unspoken_;
+  // Sets, so that a neighbour who keeps asking for the same work adds nothing.
+  std::set<std::pair<SegmentId, IpAddress>> unspoken_;
+  std::set<SegmentId> unspoken_statics_;
+  std::optional<EntryKey> next_static_;  // while one segment's are being gone through
+  SegmentId last_static_segment_{};
+  PortChecks port_checks_;
 };
 
 // `change` returns why the record may now admit less.

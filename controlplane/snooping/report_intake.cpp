@@ -181,9 +181,11 @@ ReportIntake::Id ReportIntake::admit(const Request& request) {
     note_limit(request, NoticeKind::refused, Cause::policy, Counter::refused_by_policy);
   } else if (is_full(key.port)) {
     note_limit(request, NoticeKind::refused, Cause::max_groups, Counter::refused_max_groups);
+    records_.check_port(key.port);
   } else if (records_.entry_room(key) == 0) {
     note_limit(request, NoticeKind::limit, Cause::max_entries, Counter::overflow_entries);
     note_no_room(request, Lapse::no_room);
+    records_.check_port(key.port);
   } else {
     return records_.insert(key, request.hash, segment);
   }

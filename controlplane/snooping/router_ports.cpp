@@ -7,11 +7,15 @@ namespace {
 
 constexpr size_t kNeighborsPerPort = 8;
 constexpr size_t kSwitches = 256;
+constexpr Duration kFlapTime = 1s;
 
 }  // namespace
 
-void RouterPorts::hear(PortId port, const Neighbor& neighbor) {
+void RouterPorts::hear(PortId port, Neighbor neighbor, Time now) {
   std::vector<Neighbor>& known = neighbors_[port];
+  Flap& flap = flaps_[port];
+  if (known.empty() && neighbor.deadline > now && now < flap.returns_early_until) flap.held_until = now + kFlapTime;
+  neighbor.deadline = std::max(neighbor.deadline, flap.held_until);
   // The querier has shown itself again.
   if (neighbor.protocol == Cause::query)
     std::erase_if(known, [](const Neighbor& each) { return each.protocol == Cause::link_returned; });
@@ -65,23 +69,28 @@ PortSet RouterPorts::learned_by_more_than_queries() const {
   return ports;
 }
 
-void RouterPorts::lose_link(PortId port) {
+void RouterPorts::lose_link(PortId port, Time at_most_until) {
   std::vector<Neighbor>& known = neighbors_[port];
-  cut_off_.set(port, !known.empty());
-  presumed_until_[port] = known.size() == 1 && known[0].protocol == Cause::link_returned ? known[0].deadline : kNever;
+  if (!known.empty()) {
+    cut_off_.set(port);
+    presumed_until_[port] = known.size() == 1 && known[0].protocol == Cause::link_returned ? known[0].deadline : kNever;
+  }
+  presumed_until_[port] = std::min(presumed_until_[port], at_most_until);
   known.clear();
   learned_.set(port, false);
 }
 
-void RouterPorts::regain_link(PortId port, Time deadline) {
-  if (cut_off_.contains(port)) hear(port, {Cause::link_returned, {}, std::min(deadline, presumed_until_[port])});
+void RouterPorts::regain_link(PortId port, Time deadline, Time now) {
+  if (cut_off_.contains(port)) hear(port, {Cause::link_returned, {}, std::min(deadline, presumed_until_[port])}, now);
   cut_off_.set(port, false);
 }
 
 void RouterPorts::expire(Time now) {
   for (const PortId port : learned_) {
     std::erase_if(neighbors_[port], [&](const Neighbor& each) { return each.deadline <= now; });
-    learned_.set(port, !neighbors_[port].empty());
+    if (!neighbors_[port].empty()) continue;
+    learned_.set(port, false);
+    flaps_[port].returns_early_until = now + kFlapTime;
   }
 }
 

@@ -1,11 +1,15 @@
 #include "controlplane/snooping/segment.h"
 
+#include "common/invariant.h"
+
 namespace mldsnoop {
 namespace {
 
 // A neighbour that has been out of touch may soon prune, so it is told again at once.
 constexpr Query kPromptGeneralQuery{.response_delay = 300ms};
 constexpr Duration kDvmrpNeighborTimeout = 35s;
+// A port that has been out of the VLAN for longer is not presumed to lead to the router that it had.
+constexpr Duration kLongestAbsence = 15min;
 
 }  // namespace
 
@@ -30,6 +34,7 @@ void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
   const bool is_new = members_.empty();
   const SegmentSettings old = std::exchange(settings_, settings);
   const PortSet renewed = old.snooping != settings.snooping ? members_ | ports.members : ports.changed;
+  const PortSet lost = renewed & members_;
   members_ = ports.members;
   up_ = ports.up & members_;
   for (const PortId port : members_) {
@@ -40,9 +45,10 @@ void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
   }
   // A router port's hosts report to their router, so we may not know them.
   unheard_ |= routers_ & never_routers_;
-  router_ports_.forget(renewed | never_routers_);
+  router_ports_.forget(never_routers_ & members_);
   const bool had_querier = querier_.elected().has_value();
   configure_querier();
+  follow_membership(lost, settings.snooping ? renewed & up_ : PortSet());
   upstream_.reconfigure(around_.now);
   drop_records(renewed, Cause::reconfigured);
   solicit(renewed);
@@ -51,9 +57,12 @@ void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
   const bool learns_differently = old.ssm_range != settings.ssm_range || old.ssm_map != settings.ssm_map ||
                                   old.v1_compatibility != settings.v1_compatibility ||
                                   old.require_router_alert != settings.require_router_alert;
+  // Under IGMPv1 Queries hosts take 10 s to answer, which records of shorter timers do not allow for.
+  const bool answers_slow_down = old.version != settings.version && querier_.make_general_query().is_igmp1();
   // So must those that nobody has been asking.
   const bool starts_asking = !had_querier && querier_.elected();
-  if (!is_new) revoke(learns_differently || starts_asking ? members_ : renewed, Lapse::reconfigured);
+  if (!is_new)
+    revoke(learns_differently || answers_slow_down || starts_asking ? members_ : renewed, Lapse::reconfigured);
   if (!is_new && (old.proxy_reporting != settings.proxy_reporting ||
                   (!settings.proxy_reporting && old.ssm_map != settings.ssm_map))) {
     // Routers time the proxy's groups out. Leaves would make those with fast leave drop hosts they have yet to hear.
@@ -61,6 +70,15 @@ void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
   }
   settle();
 }
+
+// To a router behind a port that leaves the VLAN and returns, it is as if the link had been down.
+void Segment::follow_membership(PortSet lost, PortSet gained) {
+  const Time now = around_.now;
+  for (const PortId port : lost) router_ports_.lose_link(port, now + kLongestAbsence);
+  for (const PortId port : gained) router_ports_.regain_link(port, now + timers().other_querier_interval(), now);
+}
+
+void Segment::forget_port(PortId port) { router_ports_.forget(PortSet::of(port)); }
 
 void Segment::configure_querier() {
   const Querier::Config old = querier_.config();
@@ -89,13 +107,13 @@ void Segment::drop_records(PortSet ports, Cause cause) {
   for (const PortId port : ports) generations_[port] = generation;
   leases_.lift_bars(ports);
   if (!(ports & up_).empty() && !upstream_.ports().empty())
-    upstream_.hold_withdrawals(around_.now + 1s + timers().query_response_interval);
+    upstream_.hold_withdrawals(around_.now, around_.now + 1s + timers().query_response_interval);
 }
 
 void Segment::set_link(PortId port, bool up) {
   up_.set(port, up);
   if (up) {
-    router_ports_.regain_link(port, around_.now + timers().other_querier_interval());
+    router_ports_.regain_link(port, around_.now + timers().other_querier_interval(), around_.now);
     reconnect(PortSet::of(port));
     return;
   }
@@ -191,7 +209,7 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
     querier_port_ = event.port;
   if (timers() != before) upstream_.reconfigure(now);
   if (!never_routers_.contains(event.port))
-    router_ports_.hear(event.port, {Cause::query, event.source, now + timers().other_querier_interval()});
+    router_ports_.hear(event.port, {Cause::query, event.source, now + timers().other_querier_interval()}, now);
 
   const PortSet reached = event.heard_on & up_;
   const bool asks_everyone = query.is_general() && !reached.empty();
@@ -209,7 +227,7 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
     count_round(reached - PortSet::of(event.port) - askable(), query.response_delay);
     // Hosts now answer in its version (RFC 9777 section 8.2.1).
     if (query.is_older() && !settings_.v1_compatibility)
-      leases_.bar(reached, Lapse::answers_ignored, now + timers().older_version_interval() + timers().query_interval);
+      leases_.bar(reached, Lapse::answers_ignored, now + OlderQuerier::interval(timers()) + timers().query_interval);
   }
   // First, so that a port that has just become a router port has its listener.
   settle(asks_everyone ? PortSet::of(event.port) : PortSet());
@@ -251,11 +269,11 @@ void Segment::hear_router_signal(const Event& event) {
     return;
   } else if (event.kind == EventKind::pim_hello) {
     const auto holdtime = wire::read_pim_holdtime(event.body());
-    router_ports_.hear(event.port, {Cause::pim, event.source, holdtime ? now + *holdtime : kNever});
+    router_ports_.hear(event.port, {Cause::pim, event.source, holdtime ? now + *holdtime : kNever}, now);
   } else if (event.kind == EventKind::dvmrp_probe) {
-    router_ports_.hear(event.port, {Cause::dvmrp, event.source, now + kDvmrpNeighborTimeout});
+    router_ports_.hear(event.port, {Cause::dvmrp, event.source, now + kDvmrpNeighborTimeout}, now);
   } else if (event.kind == EventKind::mrd_advertisement) {
-    router_ports_.hear(event.port, {Cause::mrd, event.source, now + wire::read_mrd_dead_interval(event.body())});
+    router_ports_.hear(event.port, {Cause::mrd, event.source, now + wire::read_mrd_dead_interval(event.body())}, now);
   } else {
     // RFC 4286 section 5.4: anyone can forge a Termination, so it only makes us ask.
     voice_.solicit(port, 1);
@@ -268,7 +286,8 @@ void Segment::hear_infrastructure_report(const Event& event, bool is_from_switch
   if (is_from_switch) {
     router_ports_.hear_switch(event.port, event.source);
   } else if (!never_routers_.contains(event.port) && !router_ports_.is_switch(event.port, event.source)) {
-    router_ports_.hear(event.port, {Cause::report, event.source, around_.now + timers().listening_interval()});
+    router_ports_.hear(event.port, {Cause::report, event.source, around_.now + timers().listening_interval()},
+                       around_.now);
     // The switches upstream must find the router too.
     Buffer message = wire::build_empty_report(id_.family);
     wire::append_record(message, RecordType::is_ex, dialect().report_routers, {});
@@ -279,8 +298,7 @@ void Segment::hear_infrastructure_report(const Event& event, bool is_from_switch
 
 // A proxy's routers never hear of a single host's leave, and a querier with fast leave frees no place under max-groups.
 bool Segment::checks_leaves(PortId port, const IpAddress& group) const {
-  // IGMPv1 cannot ask about one group (RFC 9776 section 7.3.1).
-  if (querier_.make_query(group).is_igmp1()) return false;
+  if (!can_ask_about(group)) return false;
   return querier_.is_querier() || around_.ports[port].max_groups ||
          (settings_.speaks_for(group) && port != querier_port());
 }
@@ -335,21 +353,35 @@ void Segment::count_round(PortSet ports, Duration response_delay) {
                       now);
 }
 
-void Segment::send_due_frames() {
-  const Time now = around_.now;
+void Segment::take_turn() {
   waits_for_turn_ = false;
-  PortSet due = leases_.due(askable(), now);
-  if (!extra_queries_due_.empty() && next_extra_query_ <= now) {
-    due |= std::exchange(extra_queries_due_, {}) & askable();
-    next_extra_query_ = now + 1s;
-  }
   if (std::exchange(general_query_is_due_, false) && querier_.is_querier()) {
     const Query query = querier_.make_general_query();
-    send_query(up_, query);
-    evidence_.note_general_query(query, now);
-    leases_.renew(up_, query.response_delay, timers(), now);
+    evidence_.note_general_query(query, around_.now);
+    leases_.renew({}, query.response_delay, timers(), around_.now);
+    general_query_owed_ = up_;
+  }
+  send_due_frames();
+}
+
+// A port's hosts count as asked only once its Query is queued behind a short backlog.
+void Segment::send_due_frames() {
+  const Time now = around_.now;
+  backlogged_ = around_.wiring.backlogged(up_);
+  keeper_.wait_for_ports(id_, backlogged_);
+  PortSet due = leases_.due(askable() - backlogged_, now);
+  if (!(extra_queries_due_ - backlogged_).empty() && next_extra_query_ <= now) {
+    due |= (std::exchange(extra_queries_due_, extra_queries_due_ & backlogged_) & askable()) - backlogged_;
+    next_extra_query_ = now + 1s;
+  }
+  const PortSet owed = querier_.is_querier() ? general_query_owed_ & up_ : PortSet();
+  general_query_owed_ = owed & backlogged_;
+  if (const PortSet ports = owed - backlogged_; !ports.empty()) {
+    const Query query = querier_.make_general_query();
+    send_query(ports, query);
+    leases_.renew(ports, query.response_delay, timers(), now);
     // At a takeover this Query is the first round. Other rounds keep their quicker pace beside it.
-    const PortSet taken_over = leases_.last_revoked_for(Lapse::router_gone, due);
+    const PortSet taken_over = leases_.last_revoked_for(Lapse::router_gone, due & ports);
     count_round(taken_over, query.response_delay);
     due -= taken_over;
   }
@@ -358,7 +390,7 @@ void Segment::send_due_frames() {
     send_query(due, query);
     count_round(due, query.response_delay);
   }
-  voice_.send_due_solicitations(settings_.snooping ? up_ - never_routers_ : PortSet(), address());
+  voice_.send_due_solicitations(settings_.snooping ? up_ - never_routers_ : PortSet(), backlogged_, address());
   settle();
 }
 
@@ -382,6 +414,9 @@ void Segment::settle(PortSet asked) {
   note_election();
   follow_router_ports(asked);
   leased_ = leases_.held(up_, around_.now);
+  MLDSNOOP_ASSERT((up_ - members_).empty() && ((leased_ | routers_) - up_).empty());
+  MLDSNOOP_ASSERT(upstream_.ports() == routers_);
+  MLDSNOOP_ASSERT(leased_.empty() || (settings_.snooping && querier_.elected()));
   around_.wiring.publish(id_, policy());
   reschedule();
 }
@@ -435,9 +470,9 @@ void Segment::follow_router_ports(PortSet asked) {
 
 void Segment::reschedule() {
   const Time now = around_.now;
-  Time frames_due =
-      std::min({general_query_is_due_ ? now : kNever, extra_queries_due_.empty() ? kNever : next_extra_query_,
-                voice_.next_solicitation(), leases_.next_round(askable())});
+  Time frames_due = std::min({general_query_is_due_ ? now : kNever,
+                              (extra_queries_due_ - backlogged_).empty() ? kNever : next_extra_query_,
+                              voice_.next_solicitation(), leases_.next_round(askable() - backlogged_)});
   if (frames_due <= now && !std::exchange(waits_for_turn_, true)) keeper_.queue_for_turn(id_);
   if (waits_for_turn_) frames_due = kNever;
   keeper_.wake_at(

@@ -20,8 +20,10 @@ class Segment {
    public:
     virtual ~Keeper() = default;
     virtual void wake_at(SegmentId segment, Time time) = 0;
-    // Calls `send_due_frames` when the pacing allows.
+    // Calls `take_turn` when the pacing allows.
     virtual void queue_for_turn(SegmentId segment) = 0;
+    // Calls `send_due_frames` for each of the ports, once its backlog has gone.
+    virtual void wait_for_ports(SegmentId segment, PortSet ports) = 0;
     // Returns the ports' new generation. Records of an older one only wait to be removed.
     virtual uint32_t drop_records(PortSet ports, Cause cause) = 0;
     // These bring the routers up to date.
@@ -46,6 +48,8 @@ class Segment {
   // The ports' own settings come from the surroundings.
   void configure(const SegmentSettings& settings, const Ports& ports);
   void set_link(PortId port, bool up);
+  // The port has been detached, and its number may go to another.
+  void forget_port(PortId port);
   // It has come to life in a network whose hosts are already listening.
   void start();
   // Only asks, and at most once a second.
@@ -76,10 +80,13 @@ class Segment {
 
   // For the records of this segment. Returns how many frames it took.
   unsigned send_specific_query(PortId port, const IpAddress& group, bool suppress, const SourceSet& sources);
+  // IGMPv1 cannot ask about one group (RFC 9776 section 7.3.1).
+  bool can_ask_about(const IpAddress& group) const { return !querier_.make_query(group).is_igmp1(); }
   bool checks_leaves(PortId port, const IpAddress& group) const;
   uint32_t generation(PortId port) const { return generations_[port]; }
 
   void advance(Time silent_until);
+  void take_turn();
   void send_due_frames();
   // Call it after changing `upstream()`.
   void reschedule();
@@ -106,6 +113,7 @@ class Segment {
 
  private:
   void configure_querier();
+  void follow_membership(PortSet lost, PortSet gained);
   void drop_records(PortSet ports, Cause cause);
   void revoke(PortSet ports, Lapse why) { leases_.revoke(ports & members_, why, timers().robustness, around_.now); }
   void solicit(PortSet ports) { voice_.solicit(ports & members_, timers().robustness); }
@@ -149,6 +157,8 @@ class Segment {
   Voice voice_;
   SegmentEvidence evidence_;
   bool general_query_is_due_ = false;
+  PortSet general_query_owed_;
+  PortSet backlogged_;  // their frames wait until the keeper calls again
   PortSet extra_queries_due_;
   Time next_extra_query_{};
   bool waits_for_turn_ = false;

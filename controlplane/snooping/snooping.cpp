@@ -3,8 +3,7 @@
 namespace mldsnoop {
 namespace {
 
-// All 4,094 VLANs get their General Query in about half a second, without overrunning a transmit queue.
-constexpr unsigned kTurnsPerMs = 8;
+constexpr unsigned kLateTurnsPerStep = 8;
 constexpr unsigned kSegmentTimersPerStep = 256;
 
 }  // namespace
@@ -115,18 +114,25 @@ void Snooping::advance() {
 }
 
 void Snooping::give_turns() {
-  if (std::exchange(last_turn_at_, around_.now) != around_.now) turns_this_ms_ = 0;
-  for (; !turns_.empty() && turns_this_ms_ < kTurnsPerMs; ++turns_this_ms_) {
-    Segment* segment = segments_.find(turns_.front());
-    turns_.pop_front();
-    if (segment != nullptr) segment->send_due_frames();
+  for (unsigned done = 0; done < kLateTurnsPerStep; ++done) {
+    for (const PortId port : awaited_ports_with_room()) {
+      if (Segment* segment = segments_.find(pacer_.take_waiting_for(port))) segment->send_due_frames();
+    }
+  }
+  while (const auto id = pacer_.take_turn(around_.now)) {
+    if (Segment* segment = segments_.find(*id)) segment->take_turn();
   }
 }
 
+PortSet Snooping::awaited_ports_with_room() const {
+  const PortSet awaited = pacer_.awaited_ports();
+  return awaited.empty() ? awaited : awaited - around_.wiring.backlogged(awaited);
+}
+
 Time Snooping::next_deadline() const {
-  if (unsent_queries_ != ByFamily<PortSet>{} || intake_.can_admit_waiting_joins()) return around_.now;
-  const Time turn = turns_this_ms_ < kTurnsPerMs ? around_.now : last_turn_at_ + 1ms;
-  return std::min({deadlines_.next(), turns_.empty() ? kNever : turn, records_.next_deadline()});
+  if (unsent_queries_ != ByFamily<PortSet>{} || intake_.can_admit_waiting_joins() || !awaited_ports_with_room().empty())
+    return around_.now;
+  return std::min({deadlines_.next(), pacer_.next_turn(around_.now), records_.next_deadline()});
 }
 
 }  // namespace mldsnoop

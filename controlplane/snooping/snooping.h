@@ -2,6 +2,7 @@
 // messages out.
 #pragma once
 
+#include "controlplane/snooping/query_pacer.h"
 #include "controlplane/snooping/report_intake.h"
 
 namespace mldsnoop {
@@ -52,6 +53,10 @@ class Snooping final : private Segment::Keeper {
       if (Segment& each = *segments_.find(id); !(each.members() & ports).empty()) action(each);
     }
   }
+  template <class Action>
+  void for_all_segments(Action action) const {
+    for (const SegmentId id : ids_) action(*segments_.find(id));
+  }
   bool snoops(Family family) const {
     return std::any_of(ids_.begin(), ids_.end(), [&](SegmentId id) { return id.family == family; });
   }
@@ -60,7 +65,8 @@ class Snooping final : private Segment::Keeper {
 
  private:
   void wake_at(SegmentId segment, Time time) override { deadlines_.schedule(segment.index(), time); }
-  void queue_for_turn(SegmentId segment) override { turns_.push_back(segment); }
+  void queue_for_turn(SegmentId segment) override { pacer_.wait_for_turn(segment); }
+  void wait_for_ports(SegmentId segment, PortSet ports) override { pacer_.wait_for_ports(segment, ports); }
   uint32_t drop_records(PortSet ports, Cause cause) override { return records_.drop(ports, cause); }
   void speak_for_records() override { records_.review_all(); }
   void speak_for_statics(SegmentId segment) override { records_.speak_for_statics(segment); }
@@ -70,6 +76,7 @@ class Snooping final : private Segment::Keeper {
   void remove(SegmentId id);
   void note_evidence(const Event& event, const Segment& segment);
   void give_turns();
+  PortSet awaited_ports_with_room() const;
 
   Surroundings around_;
   const GroupTable& table_;
@@ -79,9 +86,7 @@ class Snooping final : private Segment::Keeper {
   ReportIntake intake_{around_, segments_, records_};
   DeadlineQueue deadlines_;
   Time silent_until_{};
-  std::deque<SegmentId> turns_;
-  Time last_turn_at_{};
-  unsigned turns_this_ms_ = 0;
+  QueryPacer pacer_;
   ByFamily<PortSet> unsent_queries_{};
   ByFamily<std::array<Time, kMaxPorts>> next_loss_noted_{};
 };

@@ -16,6 +16,10 @@ class StaticGroups {
   void configure(PortId port, const PortSettings& settings, const Changed& changed);
 
   const Filters& all() const { return filters_; }
+  bool has_any_in(SegmentId segment) const {
+    const auto first = filters_.lower_bound({segment});
+    return first != filters_.end() && first->first.segment == segment;
+  }
   const SourceFilter& filter(const EntryKey& key) const;
 
  private:

@@ -15,6 +15,8 @@ class Wiring {
   virtual ~Wiring() = default;
   // Returns the ports on which the message could not be queued.
   virtual PortSet send(VlanId vlan, PortSet ports, const wire::Envelope& envelope, Bytes message) = 0;
+  // Those of the ports that have yet to send many of the frames that we gave them.
+  virtual PortSet backlogged(PortSet among) const = 0;
   virtual void publish(SegmentId segment, const SegmentPolicy& policy) = 0;
 };
 

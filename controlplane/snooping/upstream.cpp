@@ -8,6 +8,8 @@ namespace {
 
 // Long enough for the largest table to be gone through.
 constexpr Duration kBriefingTime = 10s;
+// Of one group, beyond those that are wanted.
+constexpr size_t kMostHeldSources = 16384;
 
 }  // namespace
 
@@ -44,11 +46,14 @@ void Upstream::listen(Listener::SocketId socket, const IpAddress& group, const S
 
 void Upstream::proxy(PortId router, const IpAddress& group, const SourceFilter& filter, Time now) {
   Listener& listener = listeners_.at(router);
-  if (hold_until_ == kNever) {
+  // A group that was first joined after the records were dropped cannot have been among them. Holding those too would
+  // let a host that joins and leaves at random fill the memory.
+  if (hold_until_ == kNever || listener.held_since(group) > hold_from_) {
     listener.listen(kProxySocket, group, filter, now);
     return;
   }
-  const SourceFilter widened = merge(filter, listener.socket_state(kProxySocket, group));
+  SourceFilter widened = merge(filter, listener.socket_state(kProxySocket, group));
+  if (widened.sources.size() > filter.sources.size() + kMostHeldSources) widened = filter;
   if (widened != filter) held_.insert(group);
   listener.listen(kProxySocket, group, widened, now);
 }
@@ -64,8 +69,8 @@ void Upstream::start_briefing(PortSet routers, Time now) {
   briefing_ends_ = now + kBriefingTime;
 }
 
-void Upstream::brief(PortId router, const IpAddress& group, const SourceFilter& filter, Time now) {
-  add_listener(briefings_, router, now).announce(group, filter, now);
+void Upstream::brief(PortId router, const IpAddress& group, const SourceFilter& filter, size_t most_groups, Time now) {
+  add_listener(briefings_, router, now).announce(group, filter, most_groups, now);
 }
 
 std::set<IpAddress> Upstream::release_withdrawals(Time now) {

@@ -34,7 +34,10 @@ class Upstream {
   void proxy(PortId router, const IpAddress& group, const SourceFilter& filter, Time now);
   void proxy(PortId router, const IpAddress& group, const SourceSet& admitted, const SourceSet& refused, Time now);
   // While hosts are being asked again, what they seem no longer to want is not withdrawn.
-  void hold_withdrawals(Time until) { hold_until_ = until; }
+  void hold_withdrawals(Time now, Time until) {
+    hold_from_ = now;
+    hold_until_ = until;
+  }
   bool holds_withdrawals() const { return hold_until_ != kNever; }
   // The groups to look at again, once the hold has ended.
   std::set<IpAddress> release_withdrawals(Time now);
@@ -42,7 +45,7 @@ class Upstream {
   // A briefing tells a router, once and without a proxy, of the joins that it may have missed.
   void start_briefing(PortSet routers, Time now);
   PortSet being_briefed() const { return briefed_; }
-  void brief(PortId router, const IpAddress& group, const SourceFilter& filter, Time now);
+  void brief(PortId router, const IpAddress& group, const SourceFilter& filter, size_t most_groups, Time now);
 
   void hear_query(const Query& query, PortSet heard_on, const Timers& timers, Time now);
   void hear_older_report(const IpAddress& group);
@@ -61,6 +64,7 @@ class Upstream {
   Time briefing_ends_ = kNever;
   OwnGroups own_groups_;
   OlderQuerier older_querier_;
+  Time hold_from_{};
   Time hold_until_ = kNever;
   std::set<IpAddress> held_;
 };

@@ -3,8 +3,10 @@
 namespace mldsnoop {
 
 PortSet Voice::query(PortSet ports, const IpAddress& from, const Query& fields) const {
-  const wire::Envelope envelope{.source = from,
-                                .destination = fields.is_general() ? dialect().all_nodes : fields.group};
+  // Linux 4.19 takes a packet from 0.0.0.0 only if it goes to 224.0.0.x. Hosts must take a Query at any of their
+  // addresses (RFC 9776 section 4.1.12).
+  const bool to_all_nodes = fields.is_general() || from.is_unspecified();
+  const wire::Envelope envelope{.source = from, .destination = to_all_nodes ? dialect().all_nodes : fields.group};
   const PortSet failed = around_.wiring.send(id_.vlan, ports, envelope, wire::build_query(fields));
   for (const PortId port : ports - failed) around_.recorder.count(port, Counter::queries_sent);
   return failed;
@@ -38,12 +40,18 @@ void Voice::plan_solicitation() {
   solicit_at_ = solicitations_[0].empty() ? kNever : around_.now + 340ms + Duration(around_.random() % 160);
 }
 
-void Voice::send_due_solicitations(PortSet allowed, const IpAddress& from) {
-  if (solicit_at_ > around_.now) return;
-  around_.wiring.send(id_.vlan, solicitations_[0] & allowed, {.source = from, .destination = dialect().all_routers},
-                      wire::build_mrd_solicitation(id_.family));
-  solicitations_ = {solicitations_[1], solicitations_[2], {}};
-  plan_solicitation();
+void Voice::send_due_solicitations(PortSet allowed, PortSet backlogged, const IpAddress& from) {
+  PortSet due = late_solicitations_;
+  if (solicit_at_ <= around_.now) {
+    due |= solicitations_[0];
+    solicitations_ = {solicitations_[1], solicitations_[2], {}};
+    plan_solicitation();
+  }
+  late_solicitations_ = due & allowed & backlogged;
+  if (const PortSet ports = (due & allowed) - backlogged; !ports.empty()) {
+    around_.wiring.send(id_.vlan, ports, {.source = from, .destination = dialect().all_routers},
+                        wire::build_mrd_solicitation(id_.family));
+  }
 }
 
 }  // namespace mldsnoop

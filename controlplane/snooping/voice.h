@@ -21,8 +21,9 @@ class Voice {
 
   // RFC 4286 section 4.3: up to three, each after a random delay of under a second, and no more than three a second.
   void solicit(PortSet ports, unsigned times);
+  // Those for `backlogged` ports are kept for the next call.
+  void send_due_solicitations(PortSet allowed, PortSet backlogged, const IpAddress& from);
   Time next_solicitation() const { return solicit_at_; }
-  void send_due_solicitations(PortSet allowed, const IpAddress& from);
 
  private:
   const Dialect& dialect() const { return dialect_of(id_.family); }
@@ -31,6 +32,7 @@ class Voice {
   SegmentId id_;
   const Surroundings& around_;
   std::array<PortSet, 3> solicitations_;  // the ports of the next, and of those after it
+  PortSet late_solicitations_;
   Time solicit_at_ = kNever;
 };
 

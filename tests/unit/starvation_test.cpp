@@ -79,7 +79,7 @@ TEST(WayToTheRouter, HostsWhoseJoinsFoundNoRoomAreAskedWhenARouterReturnsOrAppea
       device.made.clear();
       returns ? flap(device, 3) : static_cast<void>(device.send(3, pim_hello(105)));
       device.wait(10s);
-      EXPECT_EQ(device.own_mld(1), (Lines{"20000 Query ::", "25000 Query ::"})) << proxy << returns;
+      EXPECT_EQ(device.own_mld(1, "Query ::"), (Lines{"20000 Query ::", "25000 Query ::"})) << proxy << returns;
       EXPECT_EQ(device.own_mld(2), Lines());
       EXPECT_EQ(device.send(1, report(is_ex, kOtherGroup)), "3");
     }

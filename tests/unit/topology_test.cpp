@@ -8,7 +8,7 @@ namespace {
 
 size_t take_solicitations(TestSwitch& device, PortId port) {
   const Buffer expected = wire::build_frame({VirtualSwitch::kMac, device.bridge().segment({1})->address(), kAllRouters},
-                                            Buffer{152, 0, 0, 0});
+                                            Buffer{152, 0, 0, 0, 0, 0, 0, 0});
   return std::erase_if(device.made,
                        [&](const TestSwitch::Sent& sent) { return sent.port == port && sent.frame == expected; });
 }
