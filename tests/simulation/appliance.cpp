@@ -1,14 +1,28 @@
 #include "tests/simulation/appliance.h"
 
+#include <fmt/core.h>
+
 #include "common/wire/loop_probe.h"
 #include "tests/unit/test_switch.h"
 
 namespace mldsnoop::simulation {
 
 Appliance::Program::Program(const Appliance& appliance, MemoryIo::Wire wire)
-    : config(config_with_ports(appliance.settings, appliance.links.size())),
-      device(config, std::move(wire), {{2, 0, 0, 0, 1, appliance.number_}}),
+    : owner(appliance),
+      device(Program::load_config(""), std::move(wire), {{2, 0, 0, 0, 1, appliance.number_}}),
       console(device.engine(), *this) {}
+
+Config Appliance::Program::load_config(const std::string& /*file*/) const {
+  return config_with_ports(owner.configuration(), owner.links.size());
+}
+
+std::string Appliance::configuration() const {
+  const Timers& timers = network.timers;
+  return fmt::format(
+      "robustness={}\nquery-interval={}ms\nquery-response-interval={}ms\nlast-listener-query-interval={}ms\n{}",
+      timers.robustness, timers.query_interval.count(), timers.query_response_interval.count(),
+      timers.last_listener_query_interval.count(), settings);
+}
 
 template <class Action>
 void Appliance::act(Action action) {

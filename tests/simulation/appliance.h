@@ -24,7 +24,10 @@ class Appliance final : public Node {
   Time next_deadline() const override { return next_deadline_; }
   void advance() override;
 
-  std::string settings;  // its configuration file
+  // Its configuration file: the network's timers, and `settings`.
+  std::string configuration() const;
+
+  std::string settings;
   bool is_short_of_room = false;
   bool lacks_a_port = false;
   PortSet looped;  // their probes come back
@@ -32,9 +35,9 @@ class Appliance final : public Node {
  private:
   struct Program final : mldsnoop::Host {
     Program(const Appliance& appliance, MemoryIo::Wire wire);
-    Config load_config(const std::string& /*file*/) const override { return config; }
+    Config load_config(const std::string& /*file*/) const override;
 
-    Config config;
+    const Appliance& owner;
     VirtualSwitch device;
     Console console;
   };

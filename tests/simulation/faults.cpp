@@ -2,6 +2,9 @@
 
 #include <fmt/core.h>
 
+#include "controlplane/config/setting_table.h"
+#include "tests/simulation/setting_changes.h"
+
 namespace mldsnoop::simulation {
 namespace {
 
@@ -25,20 +28,21 @@ Faults::Faults(Site& site, Judge& judge) : site_(site), network_(site.network), 
   // Whoever asks at the start is a router to the foreign switch for a while, so Reports go that way and silence older
   // hosts.
   if (site_.foreign_switch == nullptr) return;
-  judge_.excuse({.until = network_.now() + network_.timers.other_querier_interval() + judge_.long_bound(),
+  judge_.excuse({.until = network_.now() + network_.longest_timers.other_querier_interval() + judge_.long_bound(),
                  .node = site_.foreign_switch,
                  .older_only = true});
 }
 
 void Faults::start_losing() {
   if (network_.now() < may_lose_from_) return;
-  losses_left_ = network_.timers.robustness - 1;
+  losses_left_ = network_.shortest_timers.robustness - 1;
   loss_chance_ = network_.percent(50) ? 30 : 4;
 }
 
 void Faults::cause_one() {
   if (network_.percent(50)) start_losing();
-  switch (network_.below(15)) {
+  if (network_.shortest_timers != network_.longest_timers && network_.percent(35)) return change_timers();
+  switch (network_.below(19)) {
     case 0:
     case 1:
     case 2: return flap_link();
@@ -51,6 +55,10 @@ void Faults::cause_one() {
     case 9:
     case 10:
     case 11: return disturb_port();
+    case 12:
+    case 13:
+    case 14:
+    case 15: return change_setting();
     default: return run_command();
   }
 }
@@ -68,7 +76,7 @@ Duration Faults::recovery(bool noticed) const {
 // General Queries may go missing until then. That uses up the robustness of routers and foreign switches, which
 // prune whether or not anyone asks.
 void Faults::note_silence(Time until) {
-  const Time matters_until = until + network_.timers.other_querier_interval() + judge_.long_bound();
+  const Time matters_until = until + network_.longest_timers.other_querier_interval() + judge_.long_bound();
   const bool is_second_blow = network_.now() < std::max(may_lose_from_, silence_matters_until_);
   silence_matters_until_ = std::max(silence_matters_until_, matters_until);
   if (is_second_blow || !site_.all_may_ask) note_second_blow(matters_until);
@@ -86,7 +94,7 @@ void Faults::excuse_foreign_switch(Time until) {
 
 // A querier that is cut off while it checks a leave has lowered timers, and cannot repeat its Query.
 void Faults::check_for_lone_query() {
-  if (std::chrono::abs(last_cut_ - judge_.last_loss()) <= network_.timers.last_listener_query_time())
+  if (std::chrono::abs(last_cut_ - judge_.last_loss()) <= network_.longest_timers.last_listener_query_time())
     judge_.excuse({.until = network_.now() + judge_.long_bound()});
 }
 
@@ -127,10 +135,10 @@ void Faults::flap_link() {
 
 // The far end notices none of these.
 void Faults::disturb_port() {
-  enum Kind : uint8_t { detached, disabled, blocked, failed_over };
+  enum Kind : uint8_t { detached, disabled, blocked, failed_over, out_of_vlans };
   Appliance& appliance = *network_.one_of(site_.appliances);
   const auto port = static_cast<PortId>(network_.below(appliance.links.size()));
-  const auto kind = static_cast<Kind>(network_.below(4));
+  const auto kind = static_cast<Kind>(network_.below(5));
   const Time mended = network_.now() + (kind == failed_over ? network_.up_to(200ms) : outage());
   // Until the next retry finds no more probes.
   const Time back = mended + (kind == blocked ? 3s : 0s);
@@ -143,8 +151,14 @@ void Faults::disturb_port() {
   const auto later = [&](Time time, const std::string& line) {
     network_.at(time, [this, &appliance, line] { command(appliance, line); });
   };
-  if (kind == detached) {
-    command(appliance, "port detach " + name);
+  if (kind == detached || kind == out_of_vlans) {
+    if (kind == detached) {
+      command(appliance, "port detach " + name);
+    } else {
+      command(appliance, "set port " + name + " static-groups none");
+      command(appliance, "set port " + name + " pvid 99");
+      command(appliance, "set port " + name + " tagged none");
+    }
     appliance.lacks_a_port = true;
     later(back, "reload saved.conf");
     network_.at(back, [&appliance] { appliance.lacks_a_port = false; });
@@ -274,7 +288,7 @@ void Faults::send_stray_queries() {
     });
   }
   over_at_ = std::max(over_at_, time);
-  excuse_foreign_switch(time + network_.timers.other_querier_interval() + judge_.long_bound());
+  excuse_foreign_switch(time + network_.longest_timers.other_querier_interval() + judge_.long_bound());
   // The election silences every router, and they go on pruning.
   if (wins) note_silence(time);
   if (wins) judge_.excuse({.until = silence_matters_until_, .foreign_only = true, .family = host.family});
@@ -306,9 +320,60 @@ void Faults::run_command() {
   }
 }
 
+void Faults::change_setting() {
+  using enum SettingChange::Cost;
+  Appliance& appliance = *network_.one_of(site_.appliances);
+  const SettingChange& change = network_.one_of(setting_changes());
+  if (!appliance.alive || appliance.lacks_a_port || change.values.empty()) return;
+  const Time back = network_.now() + (change.cost == outage ? Faults::outage() : 0ms);
+  if (!claim(&appliance, back + 1ms)) return;
+  std::string key(change.key);
+  const auto is_its_twin = [&](const Setting& each) {
+    return each.name == "igmp-" + key && each.default_text() == "inherit";
+  };
+  if (std::any_of(setting_table().begin(), setting_table().end(), is_its_twin) && network_.percent(30))
+    key.insert(0, "igmp-");
+  const bool for_one_port = find_setting(key).scope == Scope::port && network_.percent(70);
+  const std::string owner = for_one_port ? fmt::format("port p{} ", network_.below(appliance.links.size())) : "";
+  command(appliance, fmt::format("set {}{} {}", owner, key, network_.one_of(change.values)));
+  // Another address may win or lose the election.
+  if (key.ends_with("querier-address")) note_silence(network_.now());
+  if (change.cost != outage) return;
+  network_.at(back, [this, &appliance] { command(appliance, "reload saved.conf"); });
+  judge_.excuse({.until = back + recovery(true), .node = &appliance});
+  note_silence(back);
+}
+
+// On every node at once, by a reload or key by key.
+void Faults::change_timers() {
+  // A router or foreign switch does nothing to bridge a change of its timers, so that counts as a lost message.
+  if (!site_.routers.empty() || site_.foreign_switch != nullptr) {
+    if (network_.now() < may_lose_from_) return;
+    losses_left_ = 0;
+    may_lose_from_ = network_.now() + judge_.long_bound();
+    judge_.excuse({.until = may_lose_from_, .foreign_only = true});
+  }
+  Timers& timers = network_.timers;
+  timers = timers == network_.longest_timers ? network_.shortest_timers : network_.longest_timers;
+  for (Appliance* appliance : site_.appliances) {
+    if (!appliance->alive) continue;
+    if (claimed_[appliance] <= network_.now() && network_.percent(30)) {
+      command(*appliance, "reload saved.conf");
+      note_silence(network_.now());
+      continue;
+    }
+    std::array lines{fmt::format("set query-interval {}ms", timers.query_interval.count()),
+                     fmt::format("set query-response-interval {}ms", timers.query_response_interval.count()),
+                     fmt::format("set last-listener-query-interval {}ms", timers.last_listener_query_interval.count()),
+                     fmt::format("set robustness {}", timers.robustness)};
+    std::rotate(lines.begin(), lines.begin() + network_.below(lines.size()), lines.end());
+    for (const std::string& line : lines) command(*appliance, line);
+  }
+}
+
 void Faults::calm_down() {
   losses_left_ = 0;
-  for (Appliance* appliance : site_.appliances) command(*appliance, "set snooping on");
+  for (Appliance* appliance : site_.appliances) command(*appliance, "reload saved.conf");
   command(*site_.appliances.front(), "set querier on");
   note_silence(network_.now());
 }

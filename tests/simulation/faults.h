@@ -25,6 +25,8 @@ class Faults {
   void send_stray_queries();
   void announce_topology_change(Host& from);
   void run_command();
+  void change_setting();
+  void change_timers();
   void start_losing();
 
   Duration outage() { return network_.up_to(network_.percent(60) ? 3s : 100s); }

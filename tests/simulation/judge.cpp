@@ -60,7 +60,7 @@ void Judge::check_deliveries() {
 bool Judge::is_excused(const Host& host, const Stream& stream) const {
   const Time now = network_.now();
   const Time since = host.wanted_since(stream.group, stream.source);
-  const Duration leaving = host.has_one_group ? network_.timers.last_listener_query_time() : 0ms;
+  const Duration leaving = host.has_one_group ? network_.longest_timers.last_listener_query_time() : 0ms;
   const bool join_was_lost = last_loss_ >= since - leaving - join_bound();
   if (now <= since + leaving + (join_was_lost ? join_bound() : 0ms)) return true;
 

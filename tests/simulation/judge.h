@@ -20,10 +20,10 @@ class Judge {
 
   explicit Judge(Site& site) : site_(site), network_(site.network) {}
 
-  Duration join_bound() const { return network_.timers.robustness * 1s; }
-  Duration short_bound() const { return 2 * network_.timers.query_response_interval + join_bound(); }
-  Duration long_bound() const { return network_.timers.listening_interval() + short_bound(); }
-  Duration quiet_bound() const { return 3 * network_.timers.listening_interval(); }
+  Duration join_bound() const { return network_.longest_timers.robustness * 1s; }
+  Duration short_bound() const { return 2 * network_.longest_timers.query_response_interval + join_bound(); }
+  Duration long_bound() const { return network_.longest_timers.listening_interval() + short_bound(); }
+  Duration quiet_bound() const { return 3 * network_.longest_timers.listening_interval(); }
 
   void excuse(const Excuse& excuse) { excuses_.push_back(excuse); }
   void note_loss() { last_loss_ = network_.now(); }

@@ -81,6 +81,9 @@ class Network {
   const std::string& story() const { return story_; }
 
   Timers timers;  // every node's, as RFC 9777 section 9 demands
+  // The operator may change between these two. Bounds follow the longer.
+  Timers longest_timers;
+  Timers shortest_timers;
   std::vector<std::unique_ptr<Node>> nodes;
   std::deque<Link> links;
   // Asked about each MLD or IGMP message on each link.

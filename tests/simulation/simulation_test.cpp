@@ -4,7 +4,9 @@
 #include <fmt/core.h>
 #include <gtest/gtest.h>
 
+#include "controlplane/config/setting_table.h"
 #include "tests/simulation/faults.h"
+#include "tests/simulation/setting_changes.h"
 
 namespace mldsnoop::simulation {
 namespace {
@@ -69,6 +71,15 @@ std::optional<std::string> run(unsigned seed, bool tells_frames, Totals& totals)
   if (judge.verdict.empty()) return std::nullopt;
   network.tell(fmt::format("seed {}: {}", seed, judge.verdict));
   return network.story();
+}
+
+TEST(SettingChanges, NameEveryKey) {
+  for (const Setting& setting : setting_table()) {
+    const auto is_its = [&](const SettingChange& each) {
+      return setting.name == each.key || setting.name == "igmp-" + std::string(each.key);
+    };
+    EXPECT_TRUE(std::any_of(setting_changes().begin(), setting_changes().end(), is_its)) << setting.name;
+  }
 }
 
 class Simulation : public testing::TestWithParam<unsigned> {};

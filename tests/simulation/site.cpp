@@ -33,7 +33,7 @@ Site::Site(Network& its_network) : network(its_network), all_may_ask(network.per
     network.tell(fmt::format("link {} p{} - {} p{}", a.node->name, a.port, b.node->name, b.port));
   }
   for (Appliance* appliance : appliances) {
-    std::string line = appliance->settings;
+    std::string line = appliance->configuration();
     std::replace(line.begin(), line.end(), '\n', ';');
     network.tell(appliance->name + ": " + line);
     appliance->boot();
@@ -42,23 +42,22 @@ Site::Site(Network& its_network) : network(its_network), all_may_ask(network.per
 }
 
 void Site::choose_timers() {
-  network.timers = {.robustness = network.percent(75) ? 2U : 3U,
-                    .query_interval = 30s,
-                    .query_response_interval = network.percent(50) ? 2s : 3s,
-                    .last_listener_query_interval = network.percent(50) ? 1000ms : 300ms};
+  network.longest_timers = {.robustness = network.percent(75) ? 2U : 3U,
+                            .query_interval = 30s,
+                            .query_response_interval = network.percent(50) ? 2s : 3s,
+                            .last_listener_query_interval = network.percent(50) ? 1000ms : 300ms};
+  const Timers quick{.query_interval = 8s, .query_response_interval = 700ms, .last_listener_query_interval = 300ms};
+  network.shortest_timers = network.percent(30) ? quick : network.longest_timers;
+  network.timers = network.percent(50) ? network.shortest_timers : network.longest_timers;
 }
 
 void Site::add_appliance() {
-  const Timers& timers = network.timers;
   const size_t number = appliances.size();
   auto& appliance = network.add<Appliance>(std::string(1, static_cast<char>('A' + number)), number);
   const bool querier = network.percent(70);
   const bool proxy = (all_may_ask && !querier) || network.percent(30);
-  appliance.settings = fmt::format(
-      "robustness={}\nquery-interval={}ms\nquery-response-interval={}ms\nlast-listener-query-interval={}ms\n"
-      "querier={}\nproxy-reporting={}\nfast-leave={}\n",
-      timers.robustness, timers.query_interval.count(), timers.query_response_interval.count(),
-      timers.last_listener_query_interval.count(), querier, proxy, network.percent(30) ? "tracked" : "off");
+  appliance.settings = fmt::format("querier={}\nproxy-reporting={}\nfast-leave={}\n", querier, proxy,
+                                   network.percent(30) ? "tracked" : "off");
   if (vlans.size() > 1) appliance.settings += trunks_have_pvid ? "tagged=10\n" : "pvid=none\ntagged=1,10\n";
   // Below every router's address, or between the routers' and the default.
   if (network.percent(30))
