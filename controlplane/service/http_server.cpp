@@ -81,8 +81,9 @@ struct HttpCallbacks {
   }
 };
 
-HttpServer::HttpServer(std::string_view setting, const Endpoint& endpoint) {
+HttpServer::HttpServer(std::string_view setting, const Endpoint& endpoint) : tcp_port_(endpoint.port) {
   Descriptor listener = listen_on(setting, endpoint);
+  listener_ = listener.get();
   daemon_ = MHD_start_daemon(MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME, 0, nullptr, nullptr, HttpCallbacks::on_request,
                              this, MHD_OPTION_LISTEN_SOCKET, listener.get(), MHD_OPTION_CONNECTION_LIMIT,
                              2 * kMostConnections, MHD_OPTION_CONNECTION_TIMEOUT, kIdleSeconds,
@@ -96,6 +97,10 @@ HttpServer::~HttpServer() {
     for (MHD_Connection* connection : rendering.waiting) MHD_resume_connection(connection);
   }
   MHD_stop_daemon(daemon_);
+}
+
+void HttpServer::set_listening(bool listens) const {
+  listens ? ::listen(listener_, SOMAXCONN) : shutdown(listener_, SHUT_RD);
 }
 
 // It is called again for a connection that has been resumed.

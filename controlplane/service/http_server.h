@@ -27,6 +27,10 @@ class HttpServer {
   ~HttpServer();
 
   void serve(Pages pages) { pages_ = std::move(pages); }
+  uint16_t tcp_port() const { return tcp_port_; }
+  // While it does not listen, another server can take its TCP port on an overlapping address. The socket stays bound,
+  // so listening again needs neither the address to exist nor any privilege.
+  void set_listening(bool listens) const;
   // Does about a millisecond's work. Returns whether more is waiting.
   bool poll();
 
@@ -49,6 +53,8 @@ class HttpServer {
   std::list<Rendering> renderings_;
   std::map<MHD_Connection*, std::shared_ptr<const Rendering>> rendered_;
   std::list<MHD_Connection*> connections_;  // the oldest first
+  uint16_t tcp_port_;
+  int listener_;  // the daemon closes it
   MHD_Daemon* daemon_;
 };
 

@@ -6,6 +6,27 @@
 namespace mldsnoop {
 
 void Web::configure(const ApplianceSettings& settings) {
+  // A server that is about to go may be in its successor's way, as 127.0.0.1:9777 is in that of [::]:9777.
+  std::vector<std::shared_ptr<HttpServer>> in_the_way;
+  for (const auto& [place, server] : servers_) {
+    bool stays = false;
+    bool shares_port = false;
+    for (const auto& endpoint : {settings.metrics, settings.status_page}) {
+      stays |= endpoint && endpoint->text() == place;
+      shares_port |= endpoint && endpoint->port == server->tcp_port();
+    }
+    if (shares_port && !stays) in_the_way.push_back(server);
+  }
+  for (const auto& server : in_the_way) server->set_listening(false);
+  try {
+    replace_servers(settings);
+  } catch (...) {
+    for (const auto& server : in_the_way) server->set_listening(true);
+    throw;
+  }
+}
+
+void Web::replace_servers(const ApplianceSettings& settings) {
   decltype(servers_) wanted;
   std::map<std::string, HttpServer::Pages> pages;
   const auto add = [&](std::string_view setting, const std::optional<Endpoint>& endpoint, const char* path,

@@ -16,6 +16,8 @@ class Web {
   bool poll();
 
  private:
+  void replace_servers(const ApplianceSettings& settings);
+
   Console& console_;
   std::map<std::string, std::shared_ptr<HttpServer>> servers_;  // by endpoint
 };
