@@ -6,6 +6,7 @@
 
 #include "common/errors.h"
 #include "common/text.h"
+#include "controlplane/config/text_file.h"
 #include "controlplane/config/values.h"
 
 namespace mldsnoop {
@@ -34,9 +35,12 @@ std::string file_name_of(const std::string& port) {
   return name;
 }
 
-std::string quoted_for_file(const std::string& value) {
+std::string quoted_for_file(const Setting& setting, const std::string& value) {
   if (value.find('"') != std::string::npos) return "'" + value + "'";
-  return value.find_first_of("#;'") != std::string::npos ? '"' + value + '"' : value;
+  // Outside quotation marks the reader drops the spaces around a comma, except in prose.
+  const bool needs_quotes = value.find_first_of("#;'") != std::string::npos || with_plain_typography(value) != value ||
+                            (setting.wording == Wording::name && value.find(' ') != std::string::npos);
+  return needs_quotes ? '"' + value + '"' : value;
 }
 
 std::vector<SettingKey> SettingKey::parse(std::string_view text) {
@@ -294,7 +298,7 @@ std::string Config::text() const {
   const auto add = [&](const std::string& heading, const Section& section) {
     if (!heading.empty()) file += fmt::format("{}[{}]\n", file.empty() ? "" : "\n", heading);
     for (const auto& [setting, value] : section) {
-      file += fmt::format("{} = {}\n", setting->name, quoted_for_file(value->text));
+      file += fmt::format("{} = {}\n", setting->name, quoted_for_file(*setting, value->text));
     }
   };
   add("", top_);

@@ -21,7 +21,7 @@ struct SettingKey {
 
 // A port's name as that of a file, which no other port's shares.
 std::string file_name_of(const std::string& port);
-std::string quoted_for_file(const std::string& value);
+std::string quoted_for_file(const Setting& setting, const std::string& value);
 
 class Config {
  public:

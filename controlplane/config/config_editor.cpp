@@ -44,7 +44,8 @@ class Editor {
     };
     for (const auto& [key, value] : wanted_.entries()) {
       if (revised.value_of(key) != value)
-        add(prefix_of(key), fmt::format("{} = {}{}", key.setting->name, quoted_for_file(value), line_end_));
+        add(prefix_of(key),
+            fmt::format("{} = {}{}", key.setting->name, quoted_for_file(*key.setting, value), line_end_));
     }
     for (const std::string& port : wanted_.port_names()) {
       if (!revised.find_port(port)) add("port." + port + ".", "");
@@ -73,7 +74,8 @@ class Editor {
     const size_t equals = line.find('=');
     const size_t start = std::max(std::min(line.find_first_not_of(" \t", equals + 1), line.size()), equals + 1);
     const bool needs_space = meaning.comment.find_first_of("#;") == 0;
-    line = line.substr(0, start) + quoted_for_file(*first) + (needs_space ? " " : "") + meaning.comment + line_end_;
+    line = line.substr(0, start) + quoted_for_file(*meaning.keys.front().setting, *first) + (needs_space ? " " : "") +
+           meaning.comment + line_end_;
   }
 
   // After the section's last setting. With none, the top level's go before the comments that lead to the first heading.
@@ -124,11 +126,20 @@ std::vector<Difference> differences(const Config& ours, const Config& theirs) {
   return found;
 }
 
+std::optional<std::string> fault_in_loading(std::string_view bytes, const Config& wanted) {
+  try {
+    const std::vector<Difference> changed = differences(wanted, parse_config(bytes, "line"));
+    return changed.empty() ? std::nullopt : std::optional(changed.front().key + " would change");
+  } catch (const UsageError& error) {
+    return error.what();
+  }
+}
+
 std::string edited(std::string_view old_bytes, const Config& wanted) {
   if (old_bytes.empty()) return wanted.text();
   try {
     std::string bytes = Editor(old_bytes, wanted).run();
-    if (differences(wanted, parse_config(bytes, "")).empty()) return bytes;
+    if (!fault_in_loading(bytes, wanted)) return bytes;
   } catch (const UsageError&) {  // NOLINT(bugprone-empty-catch): it is replaced
   }
   return wanted.text();

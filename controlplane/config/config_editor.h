@@ -14,6 +14,9 @@ struct Difference {
 // A port counts as the key port.NAME, so that one without settings shows too.
 std::vector<Difference> differences(const Config& ours, const Config& theirs);
 
+// Why the file would not load as `wanted`, if it would not.
+std::optional<std::string> fault_in_loading(std::string_view bytes, const Config& wanted);
+
 // The bytes of a file that loads as `wanted`. What is no valid configuration is replaced whole.
 std::string edited(std::string_view old_bytes, const Config& wanted);
 

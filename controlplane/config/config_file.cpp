@@ -82,15 +82,27 @@ bool looks_like_more(const Setting& setting, const std::string& value, std::stri
   std::string whole = value + std::string(comment);
   std::replace(whole.begin(), whole.end(), ';', ',');
   try {
-    return comment[0] == ';' && setting.name != "device" && setting.name != "description" && setting.parse(whole);
+    return comment[0] == ';' && setting.wording == Wording::fixed && setting.parse(whole);
   } catch (const UsageError&) {
     return false;
   }
 }
 
+// A name or a description in straight quotation marks is taken as it stands, so that any of them can be saved.
+std::string plain_outside_quotes(const std::string& line) {
+  const size_t opening = line.find_first_not_of(" \t", line.find('=') + 1);
+  const bool is_quoted = opening != std::string::npos && (line[opening] == '"' || line[opening] == '\'');
+  const size_t closing = is_quoted ? line.find(line[opening], opening + 1) : std::string::npos;
+  if (closing == std::string::npos) return with_plain_typography(line);
+  return with_plain_typography(line.substr(0, opening)) + line.substr(opening, closing - opening) +
+         with_plain_typography(line.substr(closing));
+}
+
 class FileReader {
  public:
-  ConfigLine read(std::string_view line, const std::string& origin) {
+  ConfigLine read(const std::string& typed, const std::string& origin) {
+    std::string plain = with_plain_typography(typed);
+    std::string_view line = plain;
     const std::string_view content = without_comment(line);
     if (content.starts_with('[')) return {section_ = read_heading(content, config, origin), true};
     if (content.empty()) return {section_};
@@ -99,9 +111,10 @@ class FileReader {
       throw UsageError(quote(name) + " names its own VLAN or port, so it belongs before the first section");
     ConfigLine found{section_, false, SettingKey::parse(section_ + std::string(name))};
     const SettingKey& first = found.keys.front();
+    if (first.setting->wording != Wording::fixed) line = plain = plain_outside_quotes(typed);
     std::string_view rest = trim(line.substr(line.find('=') + 1));
     // Its commas make no list.
-    const bool is_prose = first.setting->name == "description" && rest.find_first_of("\"'") != 0;
+    const bool is_prose = first.setting->wording == Wording::prose && rest.find_first_of("\"'") != 0;
     const std::string value = is_prose ? std::string(without_comment(rest)) : read_value(rest);
     if (is_prose) rest.remove_prefix(std::min(rest.size(), rest.find_first_of("#;")));
     const size_t comment_at = rest.empty() ? line.size() : rest.data() - line.data();
@@ -146,7 +159,7 @@ class FileReader {
 Config parse_config(std::string_view bytes, const std::string& file_name, std::vector<ConfigLine>* lines) {
   FileReader reader;
   size_t number = 0;
-  for (const std::string& line : decode_lines(bytes, file_name)) {
+  for (const std::string& line : decode_lines_as_typed(bytes, file_name)) {
     const std::string origin = file_name + ":" + std::to_string(++number);
     at_origin(origin, [&] {
       ConfigLine found = reader.read(line, origin);

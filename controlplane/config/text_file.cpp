@@ -72,14 +72,24 @@ std::optional<std::string> read_if_regular(const std::string& path) {
                                                                         : std::nullopt;
 }
 
+std::string with_plain_typography(std::string text) {
+  // Byte-order marks also turn up where files were joined; the rest is what word processors put in.
+  for (const auto& [from, to] : {std::pair("\ufeff", ""), {"\u00a0", " "}, {"\u201c", "\""}, {"\u201d", "\""}})
+    replace_all(text, from, to);
+  return text;
+}
+
 std::vector<std::string> decode_lines(std::string_view bytes, const std::string& name) {
+  std::vector<std::string> lines = decode_lines_as_typed(bytes, name);
+  for (std::string& line : lines) line = with_plain_typography(std::move(line));
+  return lines;
+}
+
+std::vector<std::string> decode_lines_as_typed(std::string_view bytes, const std::string& name) {
   const char* encoding = wide_encoding(bytes);
   std::string text = encoding != nullptr ? to_utf8(std::string(bytes), encoding, name) : std::string(bytes);
-  // Byte-order marks also turn up where files were joined; the rest is what word processors put in.
-  for (const auto& [from, to] :
-       {std::pair("\ufeff", ""), {"\r\n", "\n"}, {"\r", "\n"}, {"\u00a0", " "}, {"\u201c", "\""}, {"\u201d", "\""}}) {
-    replace_all(text, from, to);
-  }
+  replace_all(text, "\r\n", "\n");
+  replace_all(text, "\r", "\n");
   if (text.ends_with('\x1a')) text.pop_back();
   std::vector<std::string> lines;
   for (std::string_view rest = text; !rest.empty();) {

@@ -18,6 +18,12 @@ std::string read_small_file(const std::string& path);
 std::optional<std::string> read_if_regular(const std::string& path);
 
 // Splits UTF-8, Latin-1, UTF-16 or UTF-32 with any line ends. Throws UsageError, starting with `name`.
+std::vector<std::string> decode_lines_as_typed(std::string_view bytes, const std::string& name);
+
+// Without byte-order marks, and with ASCII in place of curly double quotes and no-break spaces.
+std::string with_plain_typography(std::string text);
+
+// Both of those.
 std::vector<std::string> decode_lines(std::string_view bytes, const std::string& name);
 
 // The same lines as they are, with their ends. UTF-16 and UTF-32 become UTF-8.
