@@ -97,7 +97,7 @@ Reply capture_start(Call& call) {
 }
 
 Reply capture_stop(Call& call) {
-  call.console.capture.stop();
+  call.console.capture.stop_and_check();
   return call.console.capture.status();
 }
 

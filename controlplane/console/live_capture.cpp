@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <filesystem>
+
 #include "common/errors.h"
 #include "common/text.h"
 #include "common/wire/inspect.h"
@@ -13,7 +15,16 @@ void LiveCapture::start(const std::string& path, uint64_t max_bytes, uint64_t ma
   flush();
   if (writer_) throw UsageError("a capture to " + printable(path_) + " is running; end it with capture stop");
   writer_.emplace(path, engine_.config().port_names());
+  if (!writer_->flush()) {
+    const std::string cause = error_text();
+    writer_.reset();
+    // A part of a header would pass for another kind of file at the next attempt.
+    std::error_code ignored;
+    std::filesystem::resize_file(path, 0, ignored);
+    throw Failure("cannot write " + printable(path) + ": " + cause);
+  }
   path_ = path;
+  write_error_.clear();
   ports_ = ports == engine_.ports() ? PortSet::all() : ports;
   max_bytes_ = max_bytes;
   max_frames_ = max_frames;
@@ -26,12 +37,22 @@ void LiveCapture::start(const std::string& path, uint64_t max_bytes, uint64_t ma
 void LiveCapture::stop() {
   if (!writer_) return;
   engine_.set_tap(nullptr);
-  if (!writer_->flush()) ended_because_ = "writing failed: " + error_text();
+  if (!writer_->flush() && write_error_.empty()) write_error_ = error_text();
+  if (!write_error_.empty()) ended_because_ = "writing failed: " + write_error_;
   writer_.reset();
 }
 
+void LiveCapture::stop_and_check() {
+  stop();
+  if (!write_error_.empty())
+    throw Failure(fmt::format("the capture to {} is incomplete, as writing failed: {}", printable(path_),
+                              std::exchange(write_error_, "")));
+}
+
 void LiveCapture::flush() {
-  if (writer_ && (!ended_because_.empty() || !writer_->flush())) stop();
+  if (!writer_) return;
+  if (!writer_->flush()) write_error_ = error_text();
+  if (!ended_because_.empty() || !write_error_.empty()) stop();
 }
 
 Reply LiveCapture::status() {

@@ -17,6 +17,8 @@ class LiveCapture final : private Tap {
 
   void start(const std::string& path, uint64_t max_bytes, uint64_t max_frames, PortSet ports);
   void stop();
+  // The same, but throws Failure, once, if the file lacks frames because a write has failed.
+  void stop_and_check();
   // Call it now and then: it makes the file readable so far, and ends a capture that has reached its bound.
   void flush();
   Reply status();
@@ -36,6 +38,7 @@ class LiveCapture final : private Tap {
   uint64_t bytes_ = 0;
   uint64_t frames_ = 0;
   std::string ended_because_;
+  std::string write_error_;
 };
 
 }  // namespace mldsnoop

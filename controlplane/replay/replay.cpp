@@ -74,6 +74,7 @@ class ActiveRun {
     if (!session_.ended) run_until(Time(replay_.options().until));
     run_commands([](const auto&) { return true; });
     for (auto& [port, writer] : writers_) writer.flush();
+    console_.capture.stop_and_check();
     return status_;
   }
 
