@@ -12,6 +12,7 @@ namespace mldsnoop {
 namespace {
 
 constexpr size_t kLongestRecorded = 400;
+constexpr const char* kNoMemoryForCommand = "there is not enough memory for this command";
 
 Console::Outcome failure(const std::exception& error, int status) {
   return {fixed_reply(Object{{"error", error.what()}}, "error: " + printable(error.what()) + "\n"), status};
@@ -25,7 +26,14 @@ std::string with_warnings(std::string message, Config& config) {
   return message;
 }
 
-Console::Console(Engine& running, Host& program) : engine(running), host(program), capture(running, program) {
+Console::Console(Engine& running, Host& program)
+    : engine(running),
+      host(program),
+      configurator(running, program,
+                   [this](PortId port) {
+                     readings.ports[port] = {.cleared = {}, .last = {}, .last_read = engine.bridge().now()};
+                   }),
+      capture(running, program) {
   readings.ports.resize(kMaxPorts);
   readings.workers.resize(engine.fabric().workers.size());
   for (const Command& command : command_table()) grammar_.add(command.pattern, command.help);
@@ -63,11 +71,12 @@ Console::Outcome Console::run(std::string_view line, Session& session) {
     Reply reply = command.run(call);
     if (!command.only_looks())
       engine.bridge().recorder().journal.add_command({latest_user_ = session.user, typed, ""}, engine.bridge().now());
+    record_failure();
     return reply;
   };
-  if (!is_changing_ports_ || command.only_looks()) return {carry_out()};
+  if (!configurator.is_busy() || command.only_looks()) return {carry_out()};
   return {[this, carry_out, reply = Reply()](Format format, std::string& out) mutable {
-    if (!reply && is_changing_ports_) return Progress::waiting;
+    if (!reply && configurator.is_busy()) return Progress::waiting;
     if (!reply) reply = carry_out();
     return reply(format, out);
   }};
@@ -91,18 +100,15 @@ Console::Outcome Console::execute(std::string_view line, Session& session) {
     return failure(error, 2);
   } catch (const Failure& error) {
     return failure(error, 1);
+  } catch (const std::bad_alloc&) {
+    return failure(Failure(kNoMemoryForCommand), 1);
   }
 }
 
 void Console::keep_time() {
-  if (engine.bridge().now() < next_deadline() || is_changing_ports_) return;
+  if (engine.bridge().now() < next_deadline() || configurator.is_busy()) return;
   Session timer{.directory = {}, .user = "the rollback timer"};
-  Outcome outcome = execute("rollback now", timer);
-  std::string answer;
-  advance(outcome, Format::text, answer);
-  if (outcome.status != 0)
-    engine.bridge().recorder().journal.add_command({timer.user, "rollback now", std::string(trim(answer))},
-                                                   engine.bridge().now());
+  execute("rollback now", timer);
 }
 
 Progress Console::advance(Outcome& outcome, Format format, std::string& out) {
@@ -112,6 +118,8 @@ Progress Console::advance(Outcome& outcome, Format format, std::string& out) {
     outcome = failure(error, 2);
   } catch (const Failure& error) {
     outcome = failure(error, 1);
+  } catch (const std::bad_alloc&) {
+    outcome = failure(Failure(kNoMemoryForCommand), 1);
   }
   return outcome.reply(format, out);
 }
@@ -120,57 +128,43 @@ std::vector<Suggestion> Console::complete(std::string_view line) const {
   return grammar_.complete(line, [this](const auto&... arguments) { return suggest(arguments...); });
 }
 
-void Console::commit(Config config, Settings settings) {
-  host.adopt(settings);
-  for (const PortId port : settings.existing_ports() - engine.ports())
-    readings.ports[port] = {.cleared = {}, .last = {}, .last_read = engine.bridge().now()};
-  engine.apply(std::move(config), std::move(settings));
-}
-
 Reply Console::apply(Config config, std::string message, bool may_wait_for_devices) {
   message = with_warnings(std::move(message), config);
-  config.order_ports_like(engine.config());
-  Settings wanted = config.resolve();
-  const Settings& running = engine.settings();
-  if (const Setting* key = key_needing_restart(running.appliance, wanted.appliance))
-    throw UsageError("changing " + key->name + " needs a restart");
-  if (wanted.existing_ports().empty()) throw UsageError("the appliance needs at least one port");
-  PortSet kept;
-  for (const PortId port : engine.ports())
-    kept.set(port, !effects_of_change(running.ports[port], wanted.ports[port]).has(Effect::reopen_device));
-  if (kept == engine.ports() && kept == wanted.existing_ports()) {
-    commit(std::move(config), std::move(wanted));
-    return done_reply(message);
-  }
+  return reply_to_change(
+      [&](const Configurator::Finish& finish) { configurator.apply(std::move(config), may_wait_for_devices, finish); },
+      std::move(message));
+}
 
-  const auto result = std::make_shared<std::optional<std::exception_ptr>>();
-  const Host::PortChange change{engine.ports() - kept, wanted.existing_ports() - kept, may_wait_for_devices,
-                                [this, config, wanted] { commit(config, wanted); },
-                                [this, result](const std::exception_ptr& failed) {
-                                  is_changing_ports_ = false;
-                                  *result = failed;
-                                  try {
-                                    if (failed) std::rethrow_exception(failed);
-                                  } catch (const std::runtime_error& error) {
-                                    engine.bridge().recorder().journal.add_command(
-                                        {latest_user_, "", printable(error.what())}, engine.bridge().now());
-                                  }
-                                }};
-  is_changing_ports_ = host.begin_port_change(config, wanted, change);
-  if (!is_changing_ports_) {
-    change.commit();
-    for (const PortId port : change.coming) {
-      engine.plug(port, {});
-      engine.fabric().set_attached(port, true);
-      engine.bridge().set_link(port, true);
-    }
-    return done_reply(message);
-  }
-  return [result, message](Format format, std::string& out) {
-    if (!*result) return Progress::waiting;
-    if (const std::exception_ptr failed = result->value_or(nullptr)) std::rethrow_exception(failed);
+Reply Console::roll_back() {
+  return reply_to_change([&](const Configurator::Finish& finish) { configurator.roll_back(finish); }, "Rolled back.");
+}
+
+Reply Console::reply_to_change(const std::function<void(const Configurator::Finish&)>& begin, std::string message) {
+  struct State {
+    bool is_command_recorded = false;
+    bool is_finished = false;
+    std::exception_ptr failure;
+  };
+  const auto state = std::make_shared<State>();
+  begin([this, state](const std::exception_ptr& failed) {
+    state->is_finished = true;
+    unrecorded_failure_ = state->failure = failed;
+    if (state->is_command_recorded) record_failure();
+  });
+  // It is, by the time that the supervisor can answer.
+  state->is_command_recorded = true;
+  return [state, message = std::move(message)](Format format, std::string& out) {
+    if (!state->is_finished) return Progress::waiting;
+    if (state->failure) std::rethrow_exception(state->failure);
     return done_reply(message)(format, out);
   };
+}
+
+// In the journal it follows its command, whose client may have gone by then.
+void Console::record_failure() {
+  if (const std::exception_ptr failed = std::exchange(unrecorded_failure_, nullptr))
+    engine.bridge().recorder().journal.add_command({latest_user_, "", printable(message_of(failed))},
+                                                   engine.bridge().now());
 }
 
 Counts Console::counts(PortId port) const {

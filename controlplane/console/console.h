@@ -4,7 +4,7 @@
 #include "controlplane/console/grammar.h"
 #include "controlplane/console/live_capture.h"
 #include "controlplane/console/reply.h"
-#include "controlplane/engine/host.h"
+#include "controlplane/engine/configurator.h"
 
 namespace mldsnoop {
 
@@ -58,12 +58,13 @@ class Console {
   // The next piece of a reply. If it fails now, the outcome becomes that failure.
   static Progress advance(Outcome& outcome, Format format, std::string& out);
 
-  // Whole or not at all. It throws UsageError or Failure, or its reply does if devices must open first.
+  // The configurator's, as replies. Each throws UsageError or Failure, or its reply does.
   Reply apply(Config config, std::string message, bool may_wait_for_devices = true);
+  Reply roll_back();
 
   // Call it by `next_deadline`: it carries out a rollback that is due.
   void keep_time();
-  Time next_deadline() const { return rollback ? rollback->due : kNever; }
+  Time next_deadline() const { return configurator.rollback_due(); }
 
   // Since the port came, for monitoring, and since they were last cleared, for people.
   Counts lifetime_counts(PortId port) const { return mldsnoop::lifetime_counts(engine, host, port); }
@@ -72,16 +73,10 @@ class Console {
   Engine& engine;
   Host& host;
   Readings readings;
+  Configurator configurator;
   LiveCapture capture;
   // The bytes of the configuration file when it was last read or saved.
   std::optional<std::string> file_as_known;
-
-  struct Rollback {
-    Time due;
-    Config config;
-    bool was_forwarding;
-  };
-  std::optional<Rollback> rollback;
 
  private:
   std::vector<Suggestion> suggest(const std::string& placeholder, const Arguments& arguments,
@@ -89,11 +84,12 @@ class Console {
 
   Grammar::Match parse(std::string_view line) const;
   Outcome run(std::string_view line, Session& session);
-  void commit(Config config, Settings settings);
+  Reply reply_to_change(const std::function<void(const Configurator::Finish&)>& begin, std::string message);
+  void record_failure();
 
   Grammar grammar_;
-  bool is_changing_ports_ = false;
   std::string latest_user_;  // to change anything
+  std::exception_ptr unrecorded_failure_;
 };
 
 }  // namespace mldsnoop

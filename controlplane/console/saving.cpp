@@ -57,7 +57,7 @@ Reply save(Call& call) {
   const auto path = call.has("FILE") ? call.file("FILE") : console.host.config_sources().file;
   if (!path || *path == "-") throw UsageError("there is no configuration file to save to; name one: save FILE");
   const bool is_own = is_own_file(console.host, *path);
-  if (is_own && console.rollback)
+  if (is_own && console.configurator.is_rollback_armed())
     throw UsageError("a rollback is waiting, and the file would outlast it; confirm first");
   const std::optional<std::string> old = read_if_regular(*path);
   if (is_own && old && old != console.file_as_known && !call.has("force")) {
@@ -68,6 +68,8 @@ Reply save(Call& call) {
   const Config& config = call.engine.config();
   const std::string text = edited(old.value_or(""), config);
   if (text.size() > kMaxTextFile) throw Failure("the configuration is too large to load again, so it was not saved");
+  if (const auto fault = fault_in_loading(text, config))
+    throw Failure("the configuration would not load again, so it was not saved: " + *fault);
   std::string message = "Saved to " + *path + ".";
   if (old && old != text) {
     replace_file(*path + ".bak", *old, *path);
@@ -76,6 +78,7 @@ Reply save(Call& call) {
   if (old != text) replace_file(*path, text);
   if (!is_own) return done_reply(message);
   console.file_as_known = text;
+  console.configurator.forget_unrestored();
   std::vector<SettingKey> given;
   for (const auto& [key, value] : console.host.config_sources().on_top_of({}).entries()) given.push_back(key);
   const std::string notes = override_notes(console.host, config, given);
@@ -95,7 +98,9 @@ Reply reload(Call& call) {
   return [&console, bytes, reply = console.apply(console.host.load_config(*path), "Reloaded.")](Format format,
                                                                                                 std::string& out) {
     const Progress progress = reply(format, out);
-    if (progress == Progress::done && bytes) console.file_as_known = bytes;
+    if (progress != Progress::done) return progress;
+    if (bytes) console.file_as_known = bytes;
+    console.configurator.forget_unrestored();
     return progress;
   };
 }
@@ -110,25 +115,22 @@ Danger danger_of_reload(const Call& call) {
   return {count == 0 ? "" : fmt::format("discards {} unsaved change{}", count, count == 1 ? "" : "s"), false};
 }
 
-// Arming it again gives more time, and keeps the settings of the first time.
 Reply arm_rollback(Call& call) {
   const Duration time = values::Interval{1s, 24h}.read(call.text("DURATION").value_or(""));
-  auto& rollback = call.console.rollback;
-  if (!rollback) rollback = {kNever, call.engine.config(), call.bridge.forwarding()};
-  rollback->due = call.bridge.now() + time;
+  call.console.configurator.arm_rollback(call.bridge.now() + time);
   return done_reply(fmt::format("What you change now is undone in {}, unless you run confirm.", seconds(time)));
 }
 
 Reply roll_back(Call& call) {
-  auto rollback = std::exchange(call.console.rollback, std::nullopt);
-  if (!rollback) throw UsageError("no rollback is waiting; reload returns to the saved configuration");
-  call.bridge.set_forwarding(rollback->was_forwarding);
-  return call.console.apply(std::move(rollback->config), "Rolled back.");
+  if (!call.console.configurator.is_rollback_armed())
+    throw UsageError("no rollback is waiting; reload returns to the saved configuration");
+  return call.console.roll_back();
 }
 
 Reply confirm(Call& call) {
-  if (!std::exchange(call.console.rollback, std::nullopt))
+  if (!call.console.configurator.is_rollback_armed())
     throw UsageError("no rollback is waiting; show events tells whether one has happened");
+  call.console.configurator.cancel_rollback();
   return done_reply("Confirmed; save keeps the changes for the next start.");
 }
 

@@ -32,6 +32,8 @@ void examine_appliance(Findings& findings) {
     findings.add("stopped", kNoVlan, kNoPort, "Forwarding is stopped; show events says by whom, and start resumes it.");
   for (const Host::Shortcoming& each : findings.host.shortcomings())
     findings.add(each.kind, kNoVlan, each.port, each.text);
+  for (const std::string& each : evidence.unrestored)
+    findings.add("rollback_incomplete", kNoVlan, kNoPort, "The rollback could not " + printable(each) + ".");
   for (const auto& seen : evidence.invalid_senders) {
     if (!findings.is_recent(seen.last)) continue;
     findings.add(

@@ -199,6 +199,7 @@ struct Evidence {
   Sightings<Place, IpAddress, 32> silent_hosts;     // with a group that timed out unanswered
   Sightings<Place, IpAddress, 32> unwanted_groups;  // with a source
   Sightings<VlanId, Place, 32> unsnooped_igmp;      // with its latest sender
+  std::vector<std::string> unrestored;              // what the latest rollback could not do, and why
 };
 
 }  // namespace mldsnoop

@@ -1,0 +1,21 @@
+// Tells beforehand whether there is memory for a change of settings, since segments and rings are made at a point where
+// the change can no longer be taken back. The Configurator calls it, on the control thread.
+#pragma once
+
+#include <filesystem>
+
+#include "controlplane/engine/engine.h"
+
+namespace mldsnoop {
+
+// A generous estimate of the bytes that the change adds. `opening` are the ports that get a device.
+size_t memory_for_change(const Engine& engine, const Settings& wanted, PortSet opening);
+
+// What the machine and the process's control groups (version 2) have left, if they say. Linux grants more than that,
+// and then kills the process that touches it. `root` holds proc/ and sys/.
+std::optional<size_t> memory_left(const std::filesystem::path& root = "/");
+
+// Throws Failure unless that much can be had now, with some to spare.
+void require_memory(size_t bytes);
+
+}  // namespace mldsnoop
