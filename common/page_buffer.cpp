@@ -3,11 +3,16 @@
 #include <sys/mman.h>
 
 #include <atomic>
+#include <cstdint>
+#include <fstream>
 #include <memory>
 #include <new>
+#include <string>
 
 namespace mldsnoop {
 namespace {
+
+constexpr size_t kSmallPage = 4096;
 
 std::atomic<bool> touches_at_once{false};
 
@@ -15,11 +20,20 @@ int flags_for(size_t size) {
   return MAP_PRIVATE | MAP_ANONYMOUS | (touches_at_once && size < PageBuffer::kHugePage ? MAP_POPULATE : 0);
 }
 
+size_t available_memory() {
+  std::ifstream figures("/proc/meminfo");
+  size_t kilobytes = 0;
+  for (std::string word; figures >> word;) {
+    if (word == "MemAvailable:" && figures >> kilobytes) return kilobytes << 10;
+  }
+  return SIZE_MAX;
+}
+
 }  // namespace
 
 void PageBuffer::touch_from_now_on() { touches_at_once = true; }
 
-PageBuffer::PageBuffer(size_t size)
+PageBuffer::PageBuffer(size_t size, Use use)
     : mapped_size_(size < kHugePage ? size : size + kHugePage),
       mapping_(mmap(nullptr, mapped_size_, PROT_READ | PROT_WRITE, flags_for(size), -1, 0)),
       start_(mapping_) {
@@ -28,7 +42,13 @@ PageBuffer::PageBuffer(size_t size)
   size_t space = mapped_size_;
   std::align(kHugePage, size, start_, space);
   madvise(start_, size, MADV_HUGEPAGE);
-  *as<volatile char>() = 0;
+  const size_t to_touch = touches_at_once && use == Use::by_workers ? size : 1;
+  // Linux grants more than it has, and kills the process that then touches it.
+  if (to_touch == size && size > available_memory()) {
+    munmap(mapping_, mapped_size_);
+    throw std::bad_alloc();
+  }
+  for (size_t at = 0; at < to_touch; at += kSmallPage) as<volatile char>()[at] = 0;
 }
 
 PageBuffer::~PageBuffer() { munmap(mapping_, mapped_size_); }

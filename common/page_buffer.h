@@ -9,15 +9,18 @@ class PageBuffer {
  public:
   static constexpr size_t kHugePage = size_t{2} << 20;
 
+  enum class Use : bool { by_control_thread, by_workers };
+
   // Buffers of a huge page or more ask for transparent huge pages, which spare random look-ups their TLB misses. The
   // first is touched at once: on a virtual machine that can take milliseconds, which a first join should not wait for.
-  explicit PageBuffer(size_t size);
+  // Throws std::bad_alloc.
+  explicit PageBuffer(size_t size, Use use = Use::by_control_thread);
   PageBuffer(const PageBuffer&) = delete;
   PageBuffer& operator=(const PageBuffer&) = delete;
   ~PageBuffer();
 
-  // Buffers under a huge page are then made resident at once too. A daemon wants that; a replay would only start
-  // slower.
+  // Buffers under a huge page are then made resident at once too, and so are all that workers write to, since a page
+  // fault holds up forwarding. A daemon wants that; a replay would only start slower.
   static void touch_from_now_on();
 
   template <class T>

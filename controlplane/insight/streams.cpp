@@ -1,5 +1,9 @@
 #include "controlplane/insight/streams.h"
 
+#include <algorithm>
+
+#include "common/invariant.h"
+
 namespace mldsnoop {
 namespace {
 
@@ -13,11 +17,26 @@ Time next_tick(Time now) { return now - now.time_since_epoch() % kTick + kTick; 
 
 }  // namespace
 
-void Streams::configure(const StreamPolicy& policy, Duration timeout, PortSet ports) {
-  timeout_ = timeout;
-  ports_ = ports;
-  if (is_on() ? tables_->policy != policy : policy.mode != StreamMode::off) replace_tables(policy);
-  for (const PortId port : is_on() ? ports : PortSet()) tables_->room.set_aside_for(port);
+Streams::Prepared Streams::prepare(const StreamPolicy& policy, Duration timeout, PortSet ports) const {
+  const bool is_wanted = policy.mode != StreamMode::off;
+  Prepared prepared{timeout, ports, is_on() ? tables_->policy != policy : is_wanted};
+  if (prepared.replaces_tables && is_wanted) {
+    prepared.tables = std::make_unique<StreamTables>(policy, fabric_.workers.size(), fabric_.clock);
+    prepared.tables->room.share_among(ports);
+  }
+  return prepared;
+}
+
+void Streams::commit(Prepared prepared) noexcept {
+  timeout_ = prepared.timeout;
+  const bool has_other_ports = std::exchange(ports_, prepared.ports) != prepared.ports;
+  if (prepared.replaces_tables) {
+    replace_tables(std::move(prepared.tables));
+  } else if (is_on() && has_other_ports) {
+    tables_->room.share_among(ports_);
+    evicting_ = Evicting::stopped;
+    next_to_evict_ = 0;
+  }
 }
 
 void Streams::forget_port(PortId port) {
@@ -30,17 +49,15 @@ void Streams::forget_port(PortId port) {
   }
 }
 
-void Streams::replace_tables(const StreamPolicy& policy) {
-  const bool is_wanted = policy.mode != StreamMode::off;
-  auto tables = is_wanted ? std::make_unique<StreamTables>(policy, ports_.size(), fabric_.workers.size(), fabric_.clock)
-                          : nullptr;
+void Streams::replace_tables(std::unique_ptr<StreamTables> tables) {
   tables_ = tables.get();
   fabric_.streams.replace(std::move(tables), fabric_.tables.reclaimer);
   for (const auto& [key, id] : index_) deadlines_.schedule(id, kNever);
   index_.clear();
   streams_.clear();
   free_.clear();
-  owners_.assign(fabric_.workers.size(), {});
+  for (std::vector<Id>& owners : owners_) owners.clear();
+  places_ = {};
   stopped_ = {};
   counting_since_ = now_;
   full_until_ = kStopped;
@@ -62,7 +79,7 @@ bool Streams::advance(Time now) {
       streams_[*id].known.is_running ? review(*id) : review_stopped(*id);
     }
   }
-  return has_news;
+  return (tables_->room.is_overbooked() && evict_for_reserves()) || has_news;
 }
 
 bool Streams::take_news(uint32_t worker) {
@@ -75,6 +92,8 @@ bool Streams::take_news(uint32_t worker) {
     if (news.is_new) {
       const StreamEntry& entry = table[news.index];
       if (owners.size() <= news.index) owners.resize(news.index + 1, kNobody);
+      MLDSNOOP_ASSERT(owners[news.index] == kNobody);
+      ++places_[entry.port()];
       owners[news.index] = find_or_add({entry.vlan(), entry.group, entry.source});
       streams_[owners[news.index]].parts.push_back({worker, news.index});
     }
@@ -154,6 +173,8 @@ void Streams::review_stopped(Id id) {
 void Streams::forget(Id id) {
   Stream& stream = streams_[id];
   for (const Part& part : stream.parts) {
+    MLDSNOOP_ASSERT(owners_[part.worker][part.entry] == id && places_[port_of(part)] != 0);
+    --places_[port_of(part)];
     owners_[part.worker][part.entry] = kNobody;
     tables_->of_worker[part.worker].let_go(part.entry);
   }
@@ -162,6 +183,7 @@ void Streams::forget(Id id) {
   deadlines_.schedule(id, kNever);
   stream = {};
   free_.push_back(id);
+  MLDSNOOP_ASSERT(index_.size() + free_.size() == streams_.size());
 }
 
 // A port gives up only its own streams, and only those that have stopped.
@@ -173,6 +195,39 @@ void Streams::make_room(PortSet ports) {
       recorder_.note_trouble({.kind = NoticeKind::limit, .cause = Cause::max_streams, .port = port});
     for (unsigned done = 0; done < kAtOnce && !stopped_[port].empty(); ++done) forget(stopped_[port].begin()->second);
   }
+}
+
+// By this thread's count, as the room still holds the places that workers have yet to free.
+size_t Streams::overbooked_places() const {
+  size_t booked = 0;
+  for (const PortId port : PortSet::all()) booked += std::max(places_[port], tables_->room.reserve(port));
+  return booked - std::min<size_t>(booked, tables_->policy.max_streams);
+}
+
+// A port attached to a full table gets its reserve from the ports that are beyond theirs. Returns whether it searched.
+bool Streams::evict_for_reserves() {
+  size_t excess = overbooked_places();
+  if (excess == 0) return false;
+  for (unsigned done = 0; done < kReviewsPerStep && excess != 0; ++done, ++next_to_evict_) {
+    if (next_to_evict_ >= streams_.size()) {
+      next_to_evict_ = 0;
+      evicting_ = evicting_ == Evicting::stopped ? Evicting::unwanted : Evicting::any;
+    }
+    if (!may_evict(streams_[next_to_evict_])) continue;
+    forget(next_to_evict_);
+    full_until_ = now_ + timeout_;
+    excess = overbooked_places();
+  }
+  return true;
+}
+
+bool Streams::may_evict(const Stream& stream) const {
+  const auto is_beyond_reserve = [&](const Part& part) {
+    return places_[port_of(part)] > tables_->room.reserve(port_of(part));
+  };
+  if (std::ranges::none_of(stream.parts, is_beyond_reserve)) return false;
+  if (evicting_ == Evicting::any) return true;
+  return listeners(stream.known.key).empty() && (evicting_ == Evicting::unwanted || !stream.known.is_running);
 }
 
 void Streams::announce(NoticeKind kind, const StreamFigures& figures) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <set>
 
 #include "common/deadline_queue.h"
@@ -46,15 +47,29 @@ class Streams {
     uint64_t before = 0;  // by earlier ports of its number
   };
 
-  Streams(Fabric& fabric, Recorder& recorder) : fabric_(fabric), recorder_(recorder) {}
+  // New settings, with the memory that they need.
+  struct Prepared {
+    Duration timeout{};
+    PortSet ports;
+    bool replaces_tables = false;
+    std::unique_ptr<StreamTables> tables{};  // null to stop counting
+  };
 
-  // Another policy means new tables, which count from nothing.
-  void configure(const StreamPolicy& policy, Duration timeout, PortSet ports);
+  Streams(Fabric& fabric, Recorder& recorder) : fabric_(fabric), recorder_(recorder), owners_(fabric.workers.size()) {}
+
+  // Changes nothing, and throws std::bad_alloc if memory is short. Another policy means new tables, which count from
+  // nothing.
+  Prepared prepare(const StreamPolicy& policy, Duration timeout, PortSet ports) const;
+  // Takes what was prepared since the last commit.
+  void commit(Prepared prepared) noexcept;
+  void configure(const StreamPolicy& policy, Duration timeout, PortSet ports) {
+    commit(prepare(policy, timeout, ports));
+  }
   // It has been detached. Its streams go in the next steps.
   void forget_port(PortId port);
   void observe(Observer observer) { observer_ = std::move(observer); }
 
-  // A bounded step. Returns whether the workers had news.
+  // A bounded step. Returns whether there was work.
   bool advance(Time now);
   Time next_deadline() const { return deadlines_.next(); }
 
@@ -95,9 +110,12 @@ class Streams {
     bool is_orphaned = false;
   };
 
+  // The search for streams to evict goes through the table once for each of these, in this order.
+  enum class Evicting : uint8_t { stopped, unwanted, any };
+
   static constexpr Id kNobody = UINT32_MAX;
 
-  void replace_tables(const StreamPolicy& policy);
+  void replace_tables(std::unique_ptr<StreamTables> tables);
   bool take_news(uint32_t worker);
   Id find_or_add(const StreamKey& key);
   void start(Id id);
@@ -105,6 +123,10 @@ class Streams {
   void review_stopped(Id id);
   void forget(Id id);
   void make_room(PortSet ports);
+  size_t overbooked_places() const;
+  bool evict_for_reserves();
+  bool may_evict(const Stream& stream) const;
+  PortId port_of(const Part& part) const { return tables_->of_worker[part.worker][part.entry].port(); }
   void schedule(Id id, Time due) { deadlines_.schedule(id, streams_[id].due = due); }
   void announce(NoticeKind kind, const StreamFigures& figures);
   void sample_drops();
@@ -123,6 +145,9 @@ class Streams {
   std::vector<Id> free_;
   std::vector<std::vector<Id>> owners_;  // by worker and entry
   std::array<std::set<std::pair<Time, Id>>, kMaxPorts> stopped_;
+  std::array<size_t, kMaxPorts> places_{};  // the parts of known streams, by port
+  Evicting evicting_ = Evicting::stopped;
+  Id next_to_evict_ = 0;
   DeadlineQueue deadlines_;
   std::map<std::pair<PortId, Counter>, Drops> drops_;
   Time next_drops_sample_{};

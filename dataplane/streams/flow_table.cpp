@@ -3,14 +3,19 @@
 #include <memory>
 #include <utility>
 
+#include "common/invariant.h"
+
 namespace mldsnoop {
 
 FlowTable::FlowTable(size_t streams)
-    : end_(streams + std::max<size_t>(streams / 2, 1024)), fresh_(streams), memory_(end_ * sizeof(Flow)) {}
+    : end_(streams + std::max<size_t>(streams / 2, 1024)),
+      fresh_(streams),
+      memory_(end_ * sizeof(Flow), PageBuffer::Use::by_workers) {}
 
 void FlowTable::open(uint32_t stream, bool is_moldudp64) { std::construct_at(&at(stream), kNoPortYet, is_moldudp64); }
 
 void FlowTable::close(uint32_t stream) {
+  MLDSNOOP_ASSERT(stream != 0 && stream < fresh_ && fresh_ <= end_);
   for (uint32_t index = at(stream).next; index != 0;) index = at(index).next.exchange(std::exchange(free_, index));
 }
 
@@ -48,6 +53,7 @@ Health FlowTable::health(uint32_t stream) const {
   Health sum;
   uint32_t index = stream;
   do {
+    MLDSNOOP_ASSERT(index < end_);
     const Flow& flow = at(index);
     sum += {static_cast<uint8_t>(flow.known.get()),
             {flow.lost.get(), flow.duplicates.get(), flow.reordered.get()},

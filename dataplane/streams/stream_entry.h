@@ -2,7 +2,6 @@
 
 #include "common/policy.h"
 #include "dataplane/shared_count.h"
-#include "dataplane/streams/stream_room.h"
 
 namespace mldsnoop {
 
@@ -20,7 +19,6 @@ struct alignas(64) StreamEntry {
   SharedCount packets;
   SharedCount bytes;
   uint32_t next;  // in its bucket, or among the free ones
-  StreamRoom::Place room;
 };
 
 // The streams whose search starts at one slot.

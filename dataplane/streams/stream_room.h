@@ -1,36 +1,60 @@
-// Shares max-streams among ports as a Room does, but for workers, which take and return places without a lock.
+// Shares max-streams among ports as a Room does, but without a lock. Workers take and return places, and the control
+// thread sets the reserves whenever ports come or go.
 #pragma once
 
 #include <atomic>
-#include <optional>
 
+#include "common/invariant.h"
 #include "common/room.h"
 
 namespace mldsnoop {
 
 class StreamRoom {
  public:
-  enum class Place : uint8_t { reserved, shared };
+  explicit StreamRoom(size_t capacity) : capacity_(capacity) {}
 
-  StreamRoom(size_t capacity, size_t ports) : reserve_(Room::reserve_of(capacity, ports)), shared_(capacity) {}
-
-  // The control thread's. A port that comes later gets as much of a reserve as is still free.
-  void set_aside_for(PortId port) {
-    while (reserves_[port] < reserve_ && take_one(shared_used_, shared_)) ++reserves_[port];
+  // The control thread's. Each of these ports gets its reserve at once, even if that overbooks the capacity.
+  void share_among(PortSet ports) {
+    const auto each = static_cast<uint32_t>(Room::reserve_of(capacity_, ports.size()));
+    MLDSNOOP_ASSERT(each * ports.size() <= capacity_);
+    for (const PortId port : PortSet::all()) {
+      const uint32_t reserve = ports.contains(port) ? each : 0;
+      Share seen = shares_[port].load();
+      while (!shares_[port].compare_exchange_weak(seen, {seen.used, reserve})) {
+      }
+      booked_ += int64_t{Share{seen.used, reserve}.booked()} - seen.booked();
+    }
   }
+  size_t reserve(PortId port) const { return shares_[port].load().reserve; }
+  // While it is, no port gets a place beyond its reserve.
+  bool is_overbooked() const { return booked_.load(std::memory_order_relaxed) > capacity_; }
 
-  std::optional<Place> take(PortId port) {
-    if (take_one(reserved_used_[port], reserves_[port])) return Place::reserved;
-    if (take_one(shared_used_, shared_)) return Place::shared;
-    note_overflow(port);
-    return std::nullopt;
+  bool take(PortId port) {
+    bool has_booked = false;
+    Share seen = shares_[port].load();
+    do {
+      if (seen.used >= seen.reserve && !has_booked && !(has_booked = book_one())) return false;
+    } while (!shares_[port].compare_exchange_weak(seen, {seen.used + 1, seen.reserve}));
+    // Another thread made room in the reserve meanwhile.
+    if (has_booked && seen.used < seen.reserve) --booked_;
+    return true;
   }
-  bool is_full_for(PortId port) const { return shared_used_ >= shared_ && reserved_used_[port] >= reserves_[port]; }
+  void give_back(PortId port) {
+    Share seen = shares_[port].load();
+    while (!shares_[port].compare_exchange_weak(seen, {seen.used - 1, seen.reserve})) {
+    }
+    MLDSNOOP_ASSERT(seen.used != 0);
+    if (seen.used > seen.reserve) --booked_;
+  }
+  bool is_full_for(PortId port) const {
+    if (booked_.load(std::memory_order_relaxed) < capacity_) return false;
+    const Share share = shares_[port].load(std::memory_order_relaxed);
+    return share.used >= share.reserve;
+  }
   void note_overflow(PortId port) {
     const uint64_t bit = PortSet::of(port).bits();
     if ((overflowed_.load(std::memory_order_relaxed) & bit) == 0) overflowed_.fetch_or(bit);
   }
-  void give_back(PortId port, Place place) { --(place == Place::shared ? shared_used_ : reserved_used_[port]); }
 
   // The ports that have found no room since the control thread last asked.
   PortSet take_overflowed() {
@@ -38,18 +62,24 @@ class StreamRoom {
   }
 
  private:
-  static bool take_one(std::atomic<size_t>& used, size_t limit) {
-    size_t seen = used.load(std::memory_order_relaxed);
-    while (seen < limit && !used.compare_exchange_weak(seen, seen + 1)) {
+  struct alignas(8) Share {
+    uint32_t used;
+    uint32_t reserve;
+
+    uint32_t booked() const { return std::max(used, reserve); }
+  };
+  static_assert(std::atomic<Share>::is_always_lock_free);
+
+  bool book_one() {
+    int64_t seen = booked_.load(std::memory_order_relaxed);
+    while (seen < capacity_ && !booked_.compare_exchange_weak(seen, seen + 1)) {
     }
-    return seen < limit;
+    return seen < capacity_;
   }
 
-  size_t reserve_;
-  size_t shared_;
-  std::atomic<size_t> shared_used_{0};
-  std::array<std::atomic<size_t>, kMaxPorts> reserves_{};
-  std::array<std::atomic<size_t>, kMaxPorts> reserved_used_{};
+  const int64_t capacity_;
+  std::atomic<int64_t> booked_{0};  // the sum over `shares_`
+  std::array<std::atomic<Share>, kMaxPorts> shares_{};
   alignas(64) std::atomic<uint64_t> overflowed_{0};
 };
 

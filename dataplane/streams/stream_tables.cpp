@@ -1,5 +1,6 @@
 #include "dataplane/streams/stream_tables.h"
 
+#include "common/invariant.h"
 #include "common/wire/upper_layer.h"
 #include "dataplane/worker/burst.h"
 
@@ -40,13 +41,15 @@ StreamTable::StreamTable(const StreamPolicy& policy, StreamRoom& room, const Str
       clock_(clock),
       finder_{
           {SlotFinder::draw_secret(), std::bit_ceil(std::max<size_t>(kBucketsPerStream * policy.max_streams, 1024))}},
-      memory_(finder_.of_group.capacity * sizeof(StreamBucket) +
-              (policy.max_streams + size_t{1}) * sizeof(StreamEntry)),
+      memory_(finder_.of_group.capacity * sizeof(StreamBucket) + (policy.max_streams + size_t{1}) * sizeof(StreamEntry),
+              PageBuffer::Use::by_workers),
       buckets_(memory_.as<StreamBucket>()),
       entries_(reinterpret_cast<StreamEntry*>(buckets_ + finder_.of_group.capacity)),
       flows_(policy.mode == StreamMode::health ? std::make_unique<FlowTable>(policy.max_streams + 1) : nullptr),
       news_(ring_size(policy)),
-      farewells_(ring_size(policy)) {}
+      farewells_(ring_size(policy)) {
+  MLDSNOOP_ASSERT(policy.max_streams < 1U << 24);  // StreamBucket::head
+}
 
 inline uint32_t StreamTable::find_or_add(const Burst& burst, size_t frame, PortId port) {
   StreamBucket& bucket = buckets_[burst.stream_slot[frame]];
@@ -64,15 +67,18 @@ inline uint32_t StreamTable::find_or_add(const Burst& burst, size_t frame, PortI
     }
     return index;
   }
-  const auto room = room_.take(port);
-  if (!room) return 0;
+  // The room can be overbooked, just after a port was attached.
+  if (!has_free_entry() || !room_.take(port)) {
+    room_.note_overflow(port);
+    return 0;
+  }
   News* news = news_.stage<News>({});
   if (news == nullptr) {
-    room_.give_back(port, *room);
+    room_.give_back(port);
     return 0;
   }
   const uint32_t index = free_ != 0 ? std::exchange(free_, entries_[free_].next) : fresh_++;
-  new (&entries_[index]) StreamEntry{group, source, place, 0, {}, {}, bucket.head, *room};
+  new (&entries_[index]) StreamEntry{group, source, place, 0, {}, {}, bucket.head};
   bucket.head = index;
   bucket.marks |= marks_of(entries_[index]);
   if (flows_) flows_->open(index, any_contains(policy_.moldudp64_groups, group));
@@ -134,7 +140,10 @@ unsigned StreamTable::count(Burst& burst, FrameSet frames, FrameSet matched, Por
 }
 
 void StreamTable::let_go(uint32_t index) {
-  farewells_.stage<Farewell>({})->index = index;
+  MLDSNOOP_ASSERT(index != 0 && index <= policy_.max_streams);
+  Farewell* farewell = farewells_.stage<Farewell>({});
+  MLDSNOOP_ASSERT(farewell != nullptr);
+  farewell->index = index;
   farewells_.commit();
 }
 
@@ -148,12 +157,12 @@ unsigned StreamTable::tidy() {
         buckets_[finder_.slot_of(entry.group, entry.source, StreamFinder::place_of(entry.vlan(), entry.port()))];
     uint32_t head = bucket.head;
     uint32_t* link = &head;
-    while (*link != index) link = &entries_[*link].next;
+    for (; *link != index; link = &entries_[*link].next) MLDSNOOP_ASSERT(*link != 0);
     *link = std::exchange(entry.next, std::exchange(free_, index));
     bucket = {head, 0};
     for (uint32_t other = head; other != 0; other = entries_[other].next) bucket.marks |= marks_of(entries_[other]);
     if (flows_) flows_->close(index);
-    room_.give_back(entry.port(), entry.room);
+    room_.give_back(entry.port());
   }
   return freed;
 }

@@ -14,6 +14,7 @@
 #include "dataplane/streams/flow_table.h"
 #include "dataplane/streams/stream_entry.h"
 #include "dataplane/streams/stream_finder.h"
+#include "dataplane/streams/stream_room.h"
 
 namespace mldsnoop {
 
@@ -77,6 +78,7 @@ class StreamTable {
 
   // Zero if there is no room.
   uint32_t find_or_add(const Burst& burst, size_t frame, PortId port);
+  bool has_free_entry() const { return free_ != 0 || fresh_ <= policy_.max_streams; }
   void judge(const Burst& burst, uint64_t frames);
 
   const StreamPolicy& policy_;
@@ -94,8 +96,8 @@ class StreamTable {
 };
 
 struct StreamTables {
-  StreamTables(StreamPolicy its_policy, size_t ports, size_t workers, const StreamClock& clock)
-      : policy(std::move(its_policy)), room(policy.max_streams, ports) {
+  StreamTables(StreamPolicy its_policy, size_t workers, const StreamClock& clock)
+      : policy(std::move(its_policy)), room(policy.max_streams) {
     for (size_t worker = 0; worker < workers; ++worker) of_worker.emplace_back(policy, room, clock);
   }
 

@@ -133,7 +133,7 @@ TEST_P(VectorStages, TheLooksForStreamsAgree) {
   const SlotFinder finder{SlotFinder::draw_secret(), 1024};
   const PortPolicy port{.pvid = 7};
   const StreamClock clock;
-  StreamTables tables({}, 2, 1, clock);
+  StreamTables tables({}, 1, clock);
   StreamTable& streams = tables.of_worker[0];
   std::array<unsigned, 2> outcomes{};
   for (unsigned round = 0; round < 300; ++round) {

@@ -165,6 +165,61 @@ TEST(Streams, AFullTableCountsEveryFrameOfThoseInItWhileOthersComeAndGo) {
   EXPECT_EQ(device.stream(kGroup, source(1000)).packets, 0U);
 }
 
+TEST(StreamRoom, FollowsPortsThatComeAndGo) {
+  StreamRoom room(1024);
+  const auto fill = [&](PortId port) {
+    unsigned taken = 0;
+    while (taken < 2000 && room.take(port)) ++taken;
+    return taken;
+  };
+  for (unsigned ports = 2; ports <= 32; ++ports) room.share_among(PortSet::first(ports));
+  EXPECT_EQ(fill(0), 512U + 16);
+  EXPECT_EQ(fill(31), 16U);
+  for (unsigned i = 0; i < 16; ++i) room.give_back(31);
+  room.share_among(PortSet::first(2));
+  EXPECT_EQ(fill(0), 1024U - 256 - 528);
+  EXPECT_EQ(fill(31), 0U);
+  EXPECT_EQ(fill(1), 256U);
+}
+
+TEST(Streams, APortThatComesToAFullTableGetsItsReserveFromUnwantedStreams) {
+  Watched device("max-streams = 64\nport.p0.static-groups = ff15::1");
+  const auto count_on = [&](unsigned ports) {
+    Streams& streams = device.device.engine().streams();
+    streams.configure(device.device.engine().settings().appliance.streams, 3s, PortSet::first(ports));
+    device.wait(10ms);
+  };
+  const auto spray = [&](PortId port) {
+    for (unsigned i = 0; i < 100; ++i) device.send(port, data(numbered(ip("ff15::1:0"), 1000 * port + i)));
+    return std::ranges::count_if(device.streams().index(),
+                                 [&](const auto& each) { return device.streams().figures(each.second).port == port; });
+  };
+  count_on(2);
+  device.send(1, data());
+  EXPECT_EQ(spray(1), 48);
+  count_on(4);
+  EXPECT_EQ(spray(1), 40);
+  EXPECT_EQ(spray(2), 8);
+  EXPECT_EQ(spray(3), 8);
+  EXPECT_EQ(device.stream().packets, 1U);
+  count_on(2);
+  for (const PortId port : {2, 3}) device.device.engine().streams().forget_port(port);
+  device.wait(10ms);
+  EXPECT_EQ(spray(1), 48);
+}
+
+TEST(Streams, PreparingChangesNothing) {
+  Watched device;
+  device.reach();
+  Streams& streams = device.device.engine().streams();
+  Streams::Prepared prepared = streams.prepare({.mode = StreamMode::health}, 9s, PortSet::first(4));
+  device.reach();
+  EXPECT_EQ(std::tuple(device.stream().packets, streams.timeout()), std::tuple(2, 3s));
+  streams.commit(std::move(prepared));
+  device.reach();
+  EXPECT_EQ(std::tuple(device.stream().packets, streams.timeout()), std::tuple(1, 9s));
+}
+
 TEST(Streams, HealthIsJudgedForEachUdpPortAndSummed) {
   Watched device("streams = health\nmoldudp64-groups = 239.1.0.0/16");
   for (unsigned number = 0; number < 20; ++number) {
