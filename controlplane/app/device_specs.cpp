@@ -18,7 +18,8 @@ std::vector<DeviceSpec> device_specs(const Config& config, const std::vector<std
       throw UsageError(fmt::format("port {0} has no device; set port.{0}.device, or use --port {0}=DEVICE", port.name));
     requests.push_back({port.name, port.device, port.mtu.value_or(kStandardMtu), port.queues, port.bond_mode,
                         port.optional || all_are_optional,
-                        config.origin_of({&find_setting("device"), {}, port.name}).value_or("")});
+                        config.origin_of({&find_setting("device"), {}, port.name}).value_or(""), port.socket_group,
+                        port.socket_mode});
   }
   if (requests.empty())
     throw UsageError("there are no ports; add some with --port NAME=DEVICE or under [port.NAME] in --config FILE");

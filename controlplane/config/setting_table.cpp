@@ -71,6 +71,9 @@ Setting sets_off(Effects effects, Setting key,
 }
 
 bool is_a_bond(const PortSettings& old, const PortSettings& /*wanted*/) { return old.device.starts_with("bond:"); }
+bool has_own_socket(const PortSettings& old, const PortSettings& /*wanted*/) {
+  return lower_case(old.device).find("vhost:") != std::string::npos;
+}
 
 bool admits_more_groups(const PortSettings& old, const PortSettings& wanted) {
   return wanted.max_groups.value_or(UINT32_MAX) > old.max_groups.value_or(UINT32_MAX);
@@ -239,6 +242,15 @@ std::vector<Setting> make_table() {
                setting("bond-mode", &P::bond_mode, Keyword<BondMode>{{"lacp", "active-backup", "static"}},
                        "How a bond chooses among its members"),
                is_a_bond),
+      sets_off({reopen_device},
+               setting("socket-group", &P::socket_group, Or{"none", GroupName()},
+                       "The Unix group that a vhost: port's socket is given to, so that its QEMU need not be root"),
+               has_own_socket),
+      sets_off(
+          {reopen_device},
+          setting("socket-mode", &P::socket_mode, Or{"auto", values::FileMode()},
+                  "The permissions of a vhost: port's socket; auto is 0660 with a socket-group, else by the umask"),
+          has_own_socket),
       setting("pvid", &P::pvid, Or{"none", Number{1, kMaxVlan}}, "The VLAN of untagged frames"),
       setting("tagged", &P::tagged, VlanList(), "The VLANs that the port carries with a tag"),
       sets_off({reconfigure_segments}, setting("router", &P::router, Keyword<RouterMode>{{"auto", "always", "never"}},

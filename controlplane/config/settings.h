@@ -115,6 +115,8 @@ struct PortSettings {
   bool optional = false;
   std::string description;
   BondMode bond_mode = BondMode::lacp;
+  std::optional<std::string> socket_group;
+  std::optional<unsigned> socket_mode;
   bool loop_protection = false;
   std::optional<Duration> loop_recovery = 60s;
   std::optional<unsigned> storm_limit;

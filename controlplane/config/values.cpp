@@ -1,5 +1,7 @@
 #include "controlplane/config/values.h"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
 #include "common/errors.h"
@@ -179,6 +181,14 @@ std::string GroupName::read(std::string_view text) {
   if (text.empty() || !std::all_of(text.begin(), text.end(), is_allowed)) refuse(text, "the name of a Unix group");
   return std::string(text);
 }
+
+unsigned FileMode::read(std::string_view text) {
+  const std::string_view digits = text.substr(text.size() == 4 && text.front() == '0' ? 1 : 0);
+  if (digits.size() != 3 || digits.find_first_not_of("01234567") != std::string_view::npos) refuse(text, syntax());
+  return std::stoul(std::string(digits), nullptr, 8);
+}
+
+std::string FileMode::write(unsigned mode) { return fmt::format("{:04o}", mode); }
 
 std::string DeviceName::read(std::string_view text) {
   if (text.empty() || text != printable(text) || text.find('"') != std::string_view::npos) refuse(text, syntax());

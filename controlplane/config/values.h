@@ -116,6 +116,13 @@ struct GroupName {
   static std::string syntax() { return "a Unix group"; }
 };
 
+// A file's permissions, in octal.
+struct FileMode {
+  static unsigned read(std::string_view text);
+  static std::string write(unsigned mode);
+  static std::string syntax() { return "an octal mode such as 0660"; }
+};
+
 struct Prefixes {
   std::string_view when_empty;
   std::optional<Family> only{};

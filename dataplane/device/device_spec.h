@@ -18,6 +18,9 @@ struct DeviceRequest {
   BondMode bond_mode = BondMode::lacp;
   bool is_optional = false;
   std::string origin{};  // where `device` was set
+  // Of a vhost socket at which we listen.
+  std::optional<std::string> socket_group{};
+  std::optional<unsigned> socket_mode{};
 };
 
 struct DeviceSpec {
