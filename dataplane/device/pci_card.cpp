@@ -78,9 +78,11 @@ std::string PciCard::driver() const {
 }
 
 // Mellanox's drivers share the card with the kernel.
+bool PciCard::is_bifurcated() const { return driver() == "mlx5_core" || driver() == "mlx4_core"; }
+
 bool PciCard::is_ready() const {
   const std::string name = driver();
-  return name == kWithIommu || name == kWithoutIommu || name == "igb_uio" || name == "mlx5_core" || name == "mlx4_core";
+  return name == kWithIommu || name == kWithoutIommu || name == "igb_uio" || is_bifurcated();
 }
 
 std::optional<std::string> PciCard::obstacle() const {
@@ -88,6 +90,8 @@ std::optional<std::string> PciCard::obstacle() const {
   if (!is_ready() && !has_iommu()) return fmt::format("{} {}", address_, kNoIommuAdvice);
   if (!is_ready())
     return fmt::format("{} is not bound to vfio-pci; run the same command with --prepare first", address_);
+  // DPDK would take the traffic of the kernel's interface, though that stays in place.
+  if (auto use = is_bifurcated() ? why_in_use() : std::nullopt) return use;
   if (const auto neighbor = driver() == kWithIommu ? busy_neighbor() : std::nullopt) {
     return fmt::format(
         "{} shares its IOMMU group with {}, which the kernel is using; make that a port too, or move the card",
@@ -100,33 +104,49 @@ std::optional<std::string> PciCard::obstacle() const {
   return std::nullopt;
 }
 
-void PciCard::require_unused() const {
+std::string PciCard::probe_advice() const {
+  if (is_bifurcated())
+    return "check that its librte-net package and ibverbs-providers are installed, and ib_uverbs loaded";
+  const std::string advice = "run as root, and check that its driver's librte-net package is installed";
+  // The device numbers of Intel's 800 series.
+  const std::string model = first_word_of(folder_ / "device");
+  const bool is_ice = first_word_of(folder_ / "vendor") == "0x8086" &&
+                      (model.starts_with("0x159") || model.starts_with("0x189") || model.starts_with("0x124") ||
+                       model.starts_with("0x579") || (model >= "0x188a" && model <= "0x188e"));
+  return is_ice ? advice + "; this card also needs its DDP package, intel/ice/ddp/ice.pkg from firmware-misc-nonfree"
+                : advice;
+}
+
+std::optional<std::string> PciCard::why_in_use() const {
   std::vector<fs::path> folders{folder_ / "net"};
   // A virtio card's interface belongs to a device beneath it.
   for (const fs::path& child : entries_of(folder_)) {
     if (child.filename().string().starts_with("virtio")) folders.push_back(child / "net");
   }
-  const auto refuse = [&](const std::string& why) {
-    throw Failure(fmt::format("{} is in use and was left alone: {}", address_, why));
+  const auto refusal = [&](const std::string& why) {
+    return fmt::format("{} is in use and was left alone: {}", address_, why);
   };
   for (const fs::path& folder : folders) {
-    if (fs::exists(folder) && entries_of(folder).empty()) refuse("its interface is in another network namespace");
+    if (fs::exists(folder) && entries_of(folder).empty())
+      return refusal("its interface is in another network namespace");
     for (const fs::path& interface : entries_of(folder)) {
       const std::string name = interface.filename();
-      if (const auto use = interface_use(name)) refuse(fmt::format("{} has {}", name, *use));
+      if (const auto use = interface_use(name)) return refusal(fmt::format("{} has {}", name, *use));
       for (const fs::path& link : entries_of(interface)) {
         if (const std::string upper = link.filename(); upper.starts_with("upper_"))
-          refuse(fmt::format("{} carries {}", name, upper.substr(upper.find('_') + 1)));
+          return refusal(fmt::format("{} carries {}", name, upper.substr(upper.find('_') + 1)));
       }
     }
   }
+  return std::nullopt;
 }
 
 std::optional<std::string> PciCard::driver_to_bind(bool allow_no_iommu) const {
   if (!exists()) throw Failure(obstacle().value_or(""));
-  if (is_ready()) return std::nullopt;
+  if (is_ready() && !is_bifurcated()) return std::nullopt;
   if (!first_word_of(folder_ / "class").starts_with("0x02")) throw Failure(address_ + " is not a network card");
-  require_unused();
+  if (const auto use = why_in_use()) throw Failure(*use);
+  if (is_bifurcated()) return std::nullopt;
   if (!has_iommu() && !allow_no_iommu) throw Failure(fmt::format("{} {}", address_, kNoIommuAdvice));
   return std::string(has_iommu() ? kWithIommu : kWithoutIommu);
 }

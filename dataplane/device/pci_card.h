@@ -20,6 +20,8 @@ class PciCard {
   bool is_ready() const;
   // Why DPDK cannot open it as things are, with the cure.
   std::optional<std::string> obstacle() const;
+  // What to check when DPDK fails to open it all the same.
+  std::string probe_advice() const;
 
   // The driver to bind it to, or nothing if it is to be left alone. Throws Failure if it must not or cannot be taken.
   std::optional<std::string> driver_to_bind(bool allow_no_iommu) const;
@@ -30,7 +32,8 @@ class PciCard {
 
  private:
   bool has_iommu() const;
-  void require_unused() const;
+  bool is_bifurcated() const;
+  std::optional<std::string> why_in_use() const;
   std::optional<std::string> busy_neighbor() const;
 
   std::string address_;

@@ -67,6 +67,7 @@ PortPlan plan_port(const DriverOffer& offer, const DeviceSpec& spec, unsigned wo
   // Other virtual drivers do not keep to what they advertise, and a Linux interface's MTU is the administrator's.
   if (is_too_long && offer.driver == "net_tap") plan.mtu = kStandardMtu;
   plan.sets_mtu = plan.mtu > kStandardMtu && !is_too_long && spec.interface.empty();
+  plan.sets_mtu_apart = plan.sets_mtu && is_one_of(offer.driver, {"net_tap", "net_ena"});
   // Cards round the size of their buffers down: e1000 to 8,192 bytes.
   plan.may_chain = plan.does_dma && plan.mtu > kStandardMtu;
 

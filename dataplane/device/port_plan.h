@@ -23,6 +23,7 @@ struct PortPlan {
   uint64_t rss_types = 0;
   unsigned mtu = 0;  // the request's, unless the driver cannot carry that
   bool sets_mtu = false;
+  bool sets_mtu_apart = false;  // the driver heeds only rte_eth_dev_set_mtu
   unsigned rx_descriptors = kRxDescriptors;
   size_t rx_buffers = 0;  // the most that its queues hold at once
   size_t tx_buffers = 0;

@@ -81,6 +81,12 @@ TEST(PortPlan, KeepsToWhatTheDriverCanDo) {
   EXPECT_EQ(plan_port({"net_memif", false, 1, 1, 0, 1500}, port_with(9000), 1).mtu, 9000U);
 }
 
+TEST(PortPlan, SetsTheMtuApartWhereConfiguringIgnoresIt) {
+  EXPECT_TRUE(plan_port({"net_ena", true, 8, 8, 0, 9216}, port_with(9000), 1).sets_mtu_apart);
+  EXPECT_FALSE(plan_port({"net_ena", true, 8, 8, 0, 9216}, port_with(), 1).sets_mtu_apart);
+  EXPECT_FALSE(plan_port({"net_ixgbe", true, 8, 8, 0, 9216}, port_with(9000), 1).sets_mtu_apart);
+}
+
 // A stand-in for /sys/bus/pci with one card.
 class Cards : public testing::Test {
  protected:
@@ -108,6 +114,26 @@ TEST_F(Cards, AreBoundUnlessDpdkCanUseThemAlready) {
   EXPECT_EQ(verdict("ixgbe"), "vfio-pci");
   for (const char* driver : {"vfio-pci", "uio_pci_generic", "igb_uio", "mlx5_core"})
     EXPECT_EQ(verdict(driver), "left alone");
+}
+
+TEST_F(Cards, ThatShareTheKernelsDriverAreRefusedIfTheMachineUsesThem) {
+  fs::create_directories(folder_ / "net/nonesuch0");
+  EXPECT_EQ(verdict("mlx5_core"), "left alone");
+  EXPECT_EQ(PciCard("0000:3b:00.0", bus_).obstacle(), std::nullopt);
+  fs::create_directories(folder_ / "net/nonesuch0/upper_bond0");
+  for (const char* driver : {"mlx5_core", "mlx4_core"}) {
+    const std::string refusal = "0000:3b:00.0 is in use and was left alone: nonesuch0 carries bond0";
+    EXPECT_EQ(verdict(driver), refusal);
+    EXPECT_EQ(PciCard("0000:3b:00.0", bus_).obstacle(), refusal);
+  }
+}
+
+TEST_F(Cards, OfIntels800SeriesAreToldToNeedTheirFirmware) {
+  std::ofstream(folder_ / "vendor") << "0x8086\n";
+  for (const auto& [model, needs_it] : {std::pair("0x159b", true), {"0x1572", false}, {"0x1889", false}}) {
+    std::ofstream(folder_ / "device") << model << "\n";
+    EXPECT_EQ(PciCard("0000:3b:00.0", bus_).probe_advice().find("DDP") != std::string::npos, needs_it) << model;
+  }
 }
 
 TEST_F(Cards, NeedAnIommuOrConsent) {
