@@ -8,12 +8,21 @@ namespace {
 
 Value description_of(const PortSettings& port) { return port.description.empty() ? Value() : Value(port.description); }
 
+// Why a device of the port cannot be used.
+Value reason_of(const Call& call, PortId port) {
+  for (const Host::Shortcoming& each : call.console.host.shortcomings()) {
+    if (each.port == port && std::string_view(each.kind) == "absent") return each.text;
+  }
+  return {};
+}
+
 Object port_row(const Call& call, PortId port) {
   const PortSettings& settings = call.engine.settings().ports[port];
   const Counts counts = call.console.counts(port);
   return {{"name", settings.name},
           {"link", call.bridge.links_up().contains(port) ? "up" : "down"},
           {"state", name_of(call.bridge.state(port))},
+          {"reason", reason_of(call, port)},
           {"enabled", settings.enabled},
           {"description", description_of(settings)},
           {"rx_packets", counts[Counter::rx_packets]},
@@ -103,6 +112,8 @@ Reply show_ports(Call& call) {
               }};
   if (std::any_of(rows.begin(), rows.end(), [](const Value& row) { return !row["description"].is_null(); }))
     table.columns.push_back({"description", "DESCRIPTION"});
+  if (std::any_of(rows.begin(), rows.end(), [](const Value& row) { return !row["reason"].is_null(); }))
+    table.columns.push_back({"reason", "REASON"});
   return table_reply(std::move(table), std::move(rows));
 }
 

@@ -2,15 +2,17 @@
 
 #include <fmt/core.h>
 #include <rte_dev.h>
+#include <rte_devargs.h>
 #include <rte_ethdev.h>
 #include <sys/socket.h>
-#include <sys/un.h>
 
 #include <thread>
 
 #include "common/errors.h"
 #include "common/policy.h"
+#include "dataplane/device/fanout.h"
 #include "dataplane/device/pci_card.h"
+#include "dataplane/device/vhost_relay.h"
 
 namespace mldsnoop {
 namespace {
@@ -32,14 +34,28 @@ std::optional<uint16_t> find_port(const std::string& name) {
   return std::nullopt;
 }
 
+bool has_virtual_driver(const std::string& name) {
+  rte_devargs parsed{};
+  if (rte_devargs_parse(&parsed, name.c_str()) != 0) return false;
+  free(parsed.data);  // NOLINT(cppcoreguidelines-no-malloc): rte_devargs_reset is experimental in 22.11
+  return true;
+}
+
+constexpr const char* kXdpAdvice =
+    "AF_XDP needs root with CAP_SYS_ADMIN (for the service, see mldsnoopd(8)), and an interface with XDP support and "
+    "no "
+    "other XDP program";
+
 std::string probe_advice(const DeviceSpec& spec) {
-  switch (spec.kind) {
-    case Kind::pci: return "run as root, and check that its driver's librte-net package is installed";
-    case Kind::af_xdp:
-      return "AF_XDP needs root with CAP_SYS_ADMIN (for the service, see mldsnoopd(8)), and an interface with XDP "
-             "support and no other XDP program";
-    default: return "check its arguments, and that its driver's librte-net package is installed";
-  }
+  if (spec.kind == Kind::pci) return PciCard(spec.name).probe_advice();
+  if (!has_virtual_driver(spec.name)) return "DPDK has no such driver; check that its librte-net package is installed";
+  return spec.kind == Kind::af_xdp ? kXdpAdvice : "its driver is installed but refuses it, so check its arguments";
+}
+
+bool is_xdp_socket(int fd) {
+  int domain = 0;
+  socklen_t size = sizeof domain;
+  return getsockopt(fd, SOL_SOCKET, SO_DOMAIN, &domain, &size) == 0 && domain == AF_XDP;
 }
 
 // As rte_eth_dev_configure reckons it.
@@ -62,25 +78,6 @@ void note_removal(const char* /*name*/, rte_dev_event_type event, void* device) 
   if (event == RTE_DEV_EVENT_REMOVE) static_cast<Device*>(device)->request_release();
 }
 
-// One that was left behind by a program that was killed would fail the driver's bind.
-void check_vhost_socket(const DeviceSpec& spec) {
-  const std::string path = spec.argument("iface").value_or("");
-  const std::filesystem::path folder = std::filesystem::absolute(path).parent_path();
-  if (access(folder.c_str(), W_OK) != 0)
-    throw Failure(spec.says(fmt::format("cannot create a socket in {}: {}", folder.string(), error_text())));
-  std::error_code missing;
-  if (!std::filesystem::exists(std::filesystem::symlink_status(path, missing))) return;
-  if (!std::filesystem::is_socket(path, missing))
-    throw Failure(spec.says(path + " exists and is not a socket; choose another path"));
-  sockaddr_un address{AF_UNIX, {}};
-  path.copy(address.sun_path, sizeof address.sun_path - 1);
-  // A datagram socket is refused by a listener for its type, and so does not disturb it.
-  const Descriptor trial(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
-  if (connect(trial.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0 || errno != ECONNREFUSED)
-    throw Failure(spec.says("another program listens at " + path + "; use vhost-client: to connect to it"));
-  unlink(path.c_str());
-}
-
 }  // namespace
 
 void check_device_is_there(const DeviceSpec& spec) {
@@ -99,7 +96,6 @@ Device::Device(DeviceSpec spec, Eal& eal, unsigned workers) : spec_(std::move(sp
   if (spec_.kind == Kind::pci && rte_eal_has_hugepages() == 0)
     throw Failure(
         spec_.says("a PCI device needs huge pages, and the appliance started without; reserve some and restart it"));
-  if (spec_.kind == Kind::vhost && spec_.argument("client") == "0") check_vhost_socket(spec_);
   probe();
   try {
     learn_facts(workers);
@@ -108,6 +104,8 @@ Device::Device(DeviceSpec spec, Eal& eal, unsigned workers) : spec_(std::move(sp
     throw;
   }
 }
+
+Device::~Device() { close(); }
 
 void Device::listen_to_events(bool on) {
   // It is refused while a callback is running.
@@ -130,11 +128,16 @@ void Device::probe() {
       spec_.name.starts_with("net_af_xdp") && rte_eal_has_hugepages() == 0 && !spec_.argument("force_copy");
   if (!find_port(spec_.name) && rte_eth_dev_count_total() == RTE_MAX_ETHPORTS)
     throw Failure(spec_.says(fmt::format("too many devices; DPDK's limit is {}", RTE_MAX_ETHPORTS)));
-  if (!find_port(spec_.name))
-    rte_dev_probe((spec_.name + "," + spec_.arguments + (must_copy ? ",force_copy=1" : "")).c_str());
+  if (spec_.kind == Kind::vhost) relay_ = std::make_unique<VhostRelay>(spec_);
+  if (!find_port(spec_.name)) {
+    OwnFanoutGroup fanout;
+    const std::string& arguments = relay_ ? relay_->driver_arguments() : spec_.arguments;
+    rte_dev_probe((spec_.name + "," + arguments + (must_copy ? ",force_copy=1" : "")).c_str());
+  }
   const auto port = find_port(spec_.name);
   if (!port) {
-    throw Failure(spec_.says("cannot open " + spec_.request.device + "; " + probe_advice(spec_) + eal_.take_error()));
+    const std::string error = eal_.take_error();
+    throw Failure(spec_.says("cannot open " + spec_.request.device + "; " + probe_advice(spec_) + error));
   }
   dpdk_port_ = *port;
   open_ = true;
@@ -155,19 +158,23 @@ void Device::learn_facts(unsigned workers) {
 
 void Device::check(int result, const char* step) const {
   if (result == 0) return;
-  throw Failure(spec_.says(fmt::format("cannot {} of {}: {}; {}{}", step, spec_.request.device,
-                                       error_text(std::abs(result)), probe_advice(spec_), eal_.take_error())));
+  throw Failure(
+      spec_.says(fmt::format("cannot {} of {}: {}{}{}", step, spec_.request.device, error_text(std::abs(result)),
+                             uses_xdp() ? std::string("; ") + kXdpAdvice : "", eal_.take_error())));
 }
 
 void Device::configure() {
   rte_eth_conf config{};
   if (plan_.sets_mtu) config.rxmode.mtu = plan_.mtu;
+  // mlx5 announces its removal only if it is asked to.
+  const uint32_t* flags = info_of(dpdk_port_).dev_flags;
+  config.intr_conf.rmv = spec_.kind == Kind::pci && flags != nullptr && (*flags & RTE_ETH_DEV_INTR_RMV) != 0 ? 1 : 0;
   if (plan_.rss_types != 0) {
     config.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
     config.rx_adv_conf.rss_conf.rss_hf = plan_.rss_types;
   }
   check(rte_eth_dev_configure(dpdk_port_, plan_.device_rx_queues, plan_.tx_queues, &config), "set the queues and MTU");
-  if (plan_.sets_mtu && facts_.driver == "net_tap") check(rte_eth_dev_set_mtu(dpdk_port_, plan_.mtu), "set the MTU");
+  if (plan_.sets_mtu_apart) check(rte_eth_dev_set_mtu(dpdk_port_, plan_.mtu), "set the MTU");
 
   uint16_t rx_size = plan_.rx_descriptors;
   uint16_t tx_size = kTxDescriptors;
@@ -181,11 +188,35 @@ void Device::configure() {
   }
 }
 
+void Device::prepare_to_send(int interface_index) {
+  if (uses_xdp()) {
+    xdp_sockets_.clear();
+    std::copy_if(xdp_descriptors_.begin(), xdp_descriptors_.end(), std::back_inserter(xdp_sockets_), is_xdp_socket);
+    std::for_each(xdp_sockets_.begin(), xdp_sockets_.end(), widen_send_buffer);
+    return;
+  }
+  const bool bypasses_qdisc = std::strtol(spec_.argument("qdisc_bypass").value_or("1").c_str(), nullptr, 10) != 0;
+  try {
+    while (senders_.size() < plan_.tx_queues)
+      senders_.push_back(std::make_unique<PacketSender>(interface_index, bypasses_qdisc));
+  } catch (const Failure& failure) {
+    throw Failure(spec_.says(failure.what()));
+  }
+}
+
+unsigned Device::transmit(unsigned queue, rte_mbuf** frames, unsigned count) const {
+  if (!senders_.empty()) return senders_[queue]->send(frames, count);
+  if (queue < xdp_sockets_.size() && !has_room_to_send(xdp_sockets_[queue])) return 0;
+  return rte_eth_tx_burst(dpdk_port_, queue, frames, count);
+}
+
 void Device::adopt_interface() {
   const int index = query_interface(spec_.interface).value_or(InterfaceState{}).index;
   promiscuous_ = hold_promiscuous(index);
   check(promiscuous_ ? 0 : errno, "turn on promiscuous mode");
+  senders_.clear();
   packet_sockets_ = packet_sockets_on(index);
+  prepare_to_send(index);
   for (const int fd : packet_sockets_) {
     check(ignore_outgoing_frames(fd) ? 0 : errno, "filter the host's own frames");
     touch_rings(fd);
@@ -221,12 +252,15 @@ void Device::start(const PacketPool& pool) {
 void Device::close() {
   if (!std::exchange(open_, false)) return;
   packet_sockets_.clear();
+  senders_.clear();
+  xdp_sockets_.clear();
   promiscuous_ = {};
   rte_device* device = info_of(dpdk_port_).device;
   listen_to_events(false);
   rte_eth_dev_stop(dpdk_port_);
   rte_eth_dev_close(dpdk_port_);
   if (device != nullptr) rte_dev_remove(device);
+  relay_.reset();
   close_xdp_leftovers();
   if (needs_own_pool() && pool_ != nullptr) pool_->reclaim_empty_buffers();
 }
@@ -297,9 +331,12 @@ bool Device::driver_reports_link() const {
   return rte_eth_link_get_nowait(dpdk_port_, &link) != 0 || link.link_status == RTE_ETH_LINK_UP;
 }
 
+std::string Device::guest_trouble() const { return relay_ ? relay_->trouble() : ""; }
+
 void Device::collect(Tallies& tallies) {
   if (!open_ || wants_reset_) return;
   for (const int fd : packet_sockets_) tallies.missed += take_ring_drops(fd);
+  for (const auto& sender : senders_) tallies.tx_errors += sender->take_errors();
   rte_eth_stats stats{};
   if (!packet_sockets_.empty() || rte_eth_stats_get(dpdk_port_, &stats) != 0) return;
   const Tallies readings{stats.imissed, stats.rx_nombuf, stats.ierrors, stats.oerrors, stats.opackets};

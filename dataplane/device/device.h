@@ -2,14 +2,18 @@
 #pragma once
 
 #include <atomic>
+#include <memory>
 
 #include "common/address.h"
 #include "dataplane/device/eal.h"
 #include "dataplane/device/linux_interface.h"
 #include "dataplane/device/packet_pool.h"
+#include "dataplane/device/packet_sender.h"
 #include "dataplane/device/port_plan.h"
 
 namespace mldsnoop {
+
+class VhostRelay;
 
 // Throws Failure with what is missing, where that can be told without DPDK.
 void check_device_is_there(const DeviceSpec& spec);
@@ -40,7 +44,7 @@ class Device {
   Device(DeviceSpec spec, Eal& eal, unsigned workers);
   Device(const Device&) = delete;
   Device& operator=(const Device&) = delete;
-  ~Device() { close(); }
+  ~Device();
 
   void start(const PacketPool& pool);
   void close();
@@ -69,6 +73,11 @@ class Device {
   // That driver does not return its buffers when it closes, and they can be found again only in a pool of their own.
   bool needs_own_pool() const { return uses_xdp(); }
   bool driver_reports_link() const;
+  // Why a vhost port has no guest, if more is known than that none has called.
+  std::string guest_trouble() const;
+
+  // A worker's. As rte_eth_tx_burst: it returns at once with how many of the first frames it took.
+  unsigned transmit(unsigned queue, rte_mbuf** frames, unsigned count) const;
 
   // Adds what it has counted since the last call.
   void collect(Tallies& tallies);
@@ -80,6 +89,7 @@ class Device {
   void configure();
   void close_xdp_leftovers();
   void adopt_interface();
+  void prepare_to_send(int interface_index);
   void check(int result, const char* step) const;
 
   DeviceSpec spec_;
@@ -91,7 +101,10 @@ class Device {
   bool open_ = false;
   Descriptor promiscuous_;
   std::vector<int> packet_sockets_;
+  std::vector<std::unique_ptr<PacketSender>> senders_;  // by transmit queue
   std::vector<int> xdp_descriptors_;
+  std::vector<int> xdp_sockets_;  // by queue
+  std::unique_ptr<VhostRelay> relay_;
   std::atomic<bool> wants_reset_{false};
   std::atomic<bool> wants_release_{false};
   std::atomic<uint32_t> link_changes_{0};

@@ -136,7 +136,7 @@ inline unsigned DeviceIo::transmit_on(const Device& device, unsigned queue, rte_
   for (unsigned i = 0; device.plan().pads && i < count; ++i) {
     if (frames[i]->pkt_len < kShortestFrame && !pad(frames[i])) count = i;
   }
-  return rte_eth_tx_burst(device.dpdk_port(), queue, frames, count);
+  return device.transmit(queue, frames, count);
 }
 
 rte_mbuf* DeviceIo::allocate() { return rte_pktmbuf_alloc(pool_); }

@@ -69,6 +69,7 @@ bool Link::sense() {
   if (spec_.interface.empty()) {
     bounced = std::exchange(link_changes_, device_->link_changes()) != link_changes_ && spec_.kind == Kind::vhost;
     has_carrier_ = is_usable() && device_->driver_reports_link();
+    if (spec_.kind == Kind::vhost && is_usable()) trouble_ = device_->guest_trouble();
     return bounced;
   }
   const InterfaceState now = query_interface(spec_.interface).value_or(InterfaceState{});
@@ -76,7 +77,7 @@ bool Link::sense() {
   is_gone_ |= now.index != interface_.index;
   bounced = std::exchange(interface_, now).carrier_changes != now.carrier_changes && has_carrier_;
   has_carrier_ = now.up();
-  // AF_PACKET keeps a dead link's frames and blocks once its ring is full. An AF_XDP socket outlasts a dead link.
+  // An AF_PACKET ring keeps the frames from before a link died. An AF_XDP socket outlasts a dead link.
   is_stale_ |= (bounced || !has_carrier_) && device_->is_open() && !device_->uses_xdp();
   return bounced;
 }

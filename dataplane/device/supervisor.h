@@ -106,7 +106,7 @@ class Supervisor {
   std::thread thread_;
 };
 
-// Brings a worker back from a driver's blocking system call, as AF_PACKET's transmit is on a dead link.
+// Brings a worker back from a driver's blocking system call, such as a write to a pcap device's full pipe.
 void interrupt_worker(pthread_t thread);
 
 }  // namespace mldsnoop
