@@ -5,6 +5,7 @@
 #include <iconv.h>
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <array>
 #include <filesystem>
 
@@ -25,7 +26,7 @@ const char* wide_encoding(std::string_view bytes) {
   return bytes[0] == 0 ? "UTF-16BE" : "UTF-16LE";
 }
 
-std::string to_utf8(std::string bytes, const char* encoding, const std::string& name) {
+std::optional<std::string> try_to_utf8(std::string bytes, const char* encoding) {
   std::string text(2 * bytes.size(), '\0');
   char* from = bytes.data();
   char* to = text.data();
@@ -36,8 +37,27 @@ std::string to_utf8(std::string bytes, const char* encoding, const std::string& 
     iconv(converter, &from, &from_left, &to, &to_left);
     iconv_close(converter);
   }
-  if (from_left != 0) throw UsageError(fmt::format("{}: starts like {} but is not; save it as UTF-8", name, encoding));
+  if (from_left != 0) return std::nullopt;
   text.resize(text.size() - to_left);
+  return text;
+}
+
+std::string to_utf8(std::string bytes, const char* encoding, const std::string& name) {
+  auto text = try_to_utf8(std::move(bytes), encoding);
+  if (!text) throw UsageError(fmt::format("{}: starts like {} but is not; save it as UTF-8", name, encoding));
+  return std::move(*text);
+}
+
+// Decided for each line, since `save` adds lines in UTF-8 to a file that may be Latin-1.
+std::string latin1_to_utf8_if_needed(std::string_view line) {
+  const auto is_ascii = [](unsigned char byte) { return byte < 0x80; };
+  if (std::all_of(line.begin(), line.end(), is_ascii) || try_to_utf8(std::string(line), "UTF-8"))
+    return std::string(line);
+  std::string text;
+  for (const unsigned char byte : line) {
+    if (!is_ascii(byte)) text += static_cast<char>(0xc0 | byte >> 6);
+    text += static_cast<char>(is_ascii(byte) ? byte : byte & 0xbf);
+  }
   return text;
 }
 
@@ -100,7 +120,7 @@ std::vector<std::string> decode_lines_as_typed(std::string_view bytes, const std
     if (line.size() > kMaxTextLine)
       refuse(fmt::format("the line is longer than the limit of {} MiB", kMaxTextLine >> 20));
     if (line.find('\0') != std::string_view::npos) refuse("this is not a text file: it holds a zero byte");
-    lines.emplace_back(line);
+    lines.push_back(latin1_to_utf8_if_needed(line));
     rest.remove_prefix(std::min(rest.size(), line.size() + 1));
   }
   return lines;

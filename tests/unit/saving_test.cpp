@@ -136,6 +136,14 @@ TEST(Saving, CurlyQuotesEncloseAValueUnlessStraightOnesEncloseThem) {
   EXPECT_EQ(description("\"\u201cLobby\u201d TV\" # \u201cnew\u201d"), "\u201cLobby\u201d TV");
 }
 
+TEST(Saving, ALatin1FileKeepsItsTextBesideNewLines) {
+  const std::string old = "[port.a]\ndescription = Caf\xe9\n";
+  Config config = parse_config(old, "f");
+  EXPECT_EQ(config.value_of({&find_setting("description"), {}, "a"}), "Caf\u00e9");
+  config.set({&find_setting("description"), {}, "b"}, "R\u00e9gie", "");
+  EXPECT_EQ(edited(old, config), old + "\n[port.b]\ndescription = R\u00e9gie\n");
+}
+
 TEST(Saving, AFileThatWouldLoadDifferentlyIsRecognised) {
   const Config config = parse_config("robustness = 3", "f");
   EXPECT_EQ(fault_in_loading("robustness = 4", config), "robustness would change");
