@@ -169,6 +169,9 @@ void Supervisor::carry_out(const Change& change) {
       step();
     } catch (const std::runtime_error&) {
       *failure = std::current_exception();
+    } catch (const std::bad_alloc&) {
+      *failure =
+          std::make_exception_ptr(Failure("there is not enough memory to open the device, so nothing has changed"));
     }
   };
   std::map<PortId, std::unique_ptr<Attachment>> opened;
