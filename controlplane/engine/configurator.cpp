@@ -79,11 +79,13 @@ bool Configurator::begin(Config config, bool may_wait_for_devices, const Finish&
 // Whatever can fail comes first. Of that, only the host's part has an effect, so it is the last.
 void Configurator::commit(Config config, Settings settings, PortSet opening) {
   const PortSet attached = settings.existing_ports() - engine_.ports();
-  refusing_without_memory([&] {
+  Engine::Prepared prepared = refusing_without_memory([&] {
     require_memory(memory_for_change(engine_, settings, opening));
-    host_.adopt(settings);
+    Engine::Prepared made = engine_.prepare(std::move(config), std::move(settings));
+    host_.adopt(made.settings);
+    return made;
   });
-  engine_.apply(std::move(config), std::move(settings));
+  engine_.commit(std::move(prepared));
   for (const PortId port : attached) on_attach_(port);
   review_unrestored();
 }

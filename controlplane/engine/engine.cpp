@@ -23,10 +23,17 @@ Engine::Engine(Config config, const Options& options)
     if (const PortLayout& layout = fabric_.layout(port); !layout.is_absent())
       bridge_.set_device(port, {{layout.max_mtu, layout.reorders()}});
   }
-  configure();
+  configure(streams_.prepare(settings_.appliance.streams, settings_.appliance.stream_timeout, ports_));
 }
 
-void Engine::apply(Config config, Settings settings) {
+Engine::Prepared Engine::prepare(Config config, Settings settings) const {
+  Streams::Prepared streams =
+      streams_.prepare(settings.appliance.streams, settings.appliance.stream_timeout, settings.existing_ports());
+  return {std::move(config), std::move(settings), std::move(streams)};
+}
+
+void Engine::commit(Prepared prepared) {
+  Settings& settings = prepared.settings;
   const PortSet wanted = settings.existing_ports();
   for (const PortId port : ports_) {
     if (effects_of_change(settings_.ports[port], settings.ports[port]).has(Effect::reopen_device)) unplug(port);
@@ -37,17 +44,17 @@ void Engine::apply(Config config, Settings settings) {
     counts_of_earlier_ports_[port] = counts_of_number(port);
     bridge_.recorder().note({.kind = NoticeKind::port_attached, .port = port});
   }
-  config_ = std::move(config);
+  config_ = std::move(prepared.config);
   settings_ = std::move(settings);
-  configure();
+  configure(std::move(prepared.streams));
   for (const PortId port : before - wanted) forget(port);
 }
 
-void Engine::configure() {
+void Engine::configure(Streams::Prepared streams) {
   // They have been told by now.
   config_.take_warnings();
   bridge_.configure(settings_);
-  streams_.configure(settings_.appliance.streams, settings_.appliance.stream_timeout, ports_);
+  streams_.commit(std::move(streams));
 }
 
 void Engine::forget(PortId port) {

@@ -34,13 +34,20 @@ class Engine final : private Outbox {
   bool poll(Time now);
   Time next_deadline() const { return std::min(bridge_.next_deadline(), streams_.next_deadline()); }
 
-  // `settings` is `config` resolved, with its ports numbered like ours. A new port, or one with another device, is
-  // absent until it is plugged.
-  void apply(Config config, Settings settings);
+  // New settings, with the tables that they need.
+  struct Prepared {
+    Config config;
+    Settings settings;
+    Streams::Prepared streams;
+  };
+  // `settings` is `config` resolved, with its ports numbered like ours. Changes nothing, and may throw std::bad_alloc.
+  Prepared prepare(Config config, Settings settings) const;
+  // A new port, or one with another device, is absent until it is plugged.
+  void commit(Prepared prepared);
   // Its link is down at first. Workers use the device once the fabric has it attached.
   void plug(PortId port, const PortLayout& layout);
   void unplug(PortId port);
-  // The same for one key of one VLAN, at a cost that does not grow with the configuration. No value unsets it.
+  // Changes one key of one VLAN, at a cost that does not grow with the configuration. No value unsets it.
   void set_in_vlan(const SettingKey& key, std::optional<std::string_view> value);
   void set_tap(Tap* tap);
 
@@ -61,7 +68,7 @@ class Engine final : private Outbox {
   const Streams& streams() const { return streams_; }
 
  private:
-  void configure();
+  void configure(Streams::Prepared streams);
   void forget(PortId port);
   Counts counts_of_number(PortId port) const;
   bool send(PortId port, Bytes frame) override;

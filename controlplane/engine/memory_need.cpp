@@ -37,14 +37,6 @@ size_t memory_of_segments(const Settings& settings) {
   return bytes;
 }
 
-size_t memory_of_stream_table(const StreamPolicy& policy) {
-  constexpr size_t kBytesOfRings = 64;
-  constexpr size_t kBytesOfFlows = 1024;
-  const size_t counting = sizeof(StreamEntry) + 4 * sizeof(StreamBucket) + kBytesOfRings;
-  if (policy.mode == StreamMode::off) return 0;
-  return policy.max_streams * (counting + (policy.mode == StreamMode::health ? kBytesOfFlows : 0));
-}
-
 // The number after `label`, or with no label the first word if it is a number.
 std::optional<size_t> number_in_file(const std::filesystem::path& path, std::string_view label = "") {
   std::ifstream file(path);
@@ -67,7 +59,7 @@ size_t memory_for_change(const Engine& engine, const Settings& wanted, PortSet o
   size_t bytes = segments - std::min(segments, memory_of_segments(engine.settings()));
   // The old tables are freed only once the new ones are in use.
   if (wanted.appliance.streams != engine.settings().appliance.streams)
-    bytes += workers * memory_of_stream_table(wanted.appliance.streams);
+    bytes += workers * StreamTable::bytes_for(wanted.appliance.streams);
   for (const PortId port : opening)
     bytes += kBytesPerOutlet + wanted.ports[port].queues.value_or(workers) * kBytesPerReceiveQueue;
   return bytes;

@@ -7,10 +7,16 @@
 
 namespace mldsnoop {
 
+namespace {
+
+size_t flows_for(size_t streams) { return streams + std::max<size_t>(streams / 2, 1024); }
+
+}  // namespace
+
+size_t FlowTable::bytes_for(size_t streams) { return flows_for(streams) * sizeof(Flow); }
+
 FlowTable::FlowTable(size_t streams)
-    : end_(streams + std::max<size_t>(streams / 2, 1024)),
-      fresh_(streams),
-      memory_(end_ * sizeof(Flow), PageBuffer::Use::by_workers) {}
+    : end_(flows_for(streams)), fresh_(streams), memory_(bytes_for(streams), PageBuffer::Use::by_workers) {}
 
 void FlowTable::open(uint32_t stream, bool is_moldudp64) { std::construct_at(&at(stream), kNoPortYet, is_moldudp64); }
 

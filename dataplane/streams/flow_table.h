@@ -13,6 +13,7 @@ class FlowTable {
   static constexpr unsigned kMostFlowsPerStream = 8;
 
   explicit FlowTable(size_t streams);
+  static size_t bytes_for(size_t streams);
 
   // The worker's.
   void judge(uint32_t stream, uint16_t udp_port, const Payload& payload, int64_t microseconds);

@@ -35,6 +35,13 @@ bool is_stream_data(Bytes frame) {
   return transport->protocol != wire::kIcmpv6 || transport->message.empty() || transport->message[0] < wire::kQuery;
 }
 
+size_t StreamTable::bytes_for(const StreamPolicy& policy) {
+  if (policy.mode == StreamMode::off) return 0;
+  return std::bit_ceil(kBucketsPerStream * policy.max_streams) * sizeof(StreamBucket) +
+         policy.max_streams * sizeof(StreamEntry) + 2 * ring_size(policy) +
+         (policy.mode == StreamMode::health ? FlowTable::bytes_for(policy.max_streams) : 0);
+}
+
 StreamTable::StreamTable(const StreamPolicy& policy, StreamRoom& room, const StreamClock& clock)
     : policy_(policy),
       room_(room),

@@ -49,6 +49,8 @@ class StreamTable {
   };
 
   StreamTable(const StreamPolicy& policy, StreamRoom& room, const StreamClock& clock);
+  // About how much memory one takes.
+  static size_t bytes_for(const StreamPolicy& policy);
 
   // The worker's.
   StreamTerms terms(PortId port) const { return {finder_, buckets_, entries_, port}; }
