@@ -1,5 +1,6 @@
 #include "controlplane/bridge/bridge.h"
 
+#include "common/text.h"
 #include "controlplane/config/setting_table.h"
 
 namespace mldsnoop {
@@ -132,6 +133,8 @@ void Bridge::set_link(PortId port, bool up) {
   links_up_.set(port, up);
   recorder_.count(port, Counter::link_changes);
   recorder_.note({.kind = up ? NoticeKind::link_up : NoticeKind::link_down, .port = port});
+  // A bond may come back by another member, and so at another neighbour.
+  if (up && lower_case(ports_[port].device).starts_with("bond:")) announcer_.start(port, now_);
   follow_port_states();
 }
 
@@ -139,6 +142,7 @@ void Bridge::fail_over(PortId port, bool to_another_neighbor) {
   recorder_.note({.kind = NoticeKind::failover, .port = port});
   const PortSet moved = to_another_neighbor ? PortSet::of(port) & ports_up() : PortSet();
   snooping_.for_segments_on(moved, [&](Segment& segment) { segment.reintroduce(moved); });
+  if (!moved.empty()) announcer_.start(port, now_);
 }
 
 void Bridge::unblock(PortSet ports) {
@@ -208,11 +212,12 @@ void Bridge::advance(Time now) {
   if (loops_.next_deadline() <= now) probe_for_loops();
   snooping_.advance();
   macs_.advance();
+  announcer_.advance(now);
 }
 
 Time Bridge::next_deadline() const {
-  return std::min(
-      {snooping_.next_deadline(), macs_.next_deadline(), topology_changes_.next_deadline(), loops_.next_deadline()});
+  return std::min({snooping_.next_deadline(), macs_.next_deadline(), topology_changes_.next_deadline(),
+                   loops_.next_deadline(), announcer_.next_deadline()});
 }
 
 void Bridge::handle(const Event& event) {

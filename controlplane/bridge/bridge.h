@@ -2,6 +2,7 @@
 #pragma once
 
 #include "controlplane/bridge/loop_guard.h"
+#include "controlplane/bridge/mac_announcer.h"
 #include "controlplane/bridge/mac_table.h"
 #include "controlplane/bridge/speakers.h"
 #include "controlplane/bridge/topology_changes.h"
@@ -105,6 +106,7 @@ class Bridge {
   Vlans vlans_;
   std::vector<VlanId> vlan_ids_;
   MacTable macs_;
+  MacAnnouncer announcer_{macs_, vlans_};
   ByFamily<Speakers> speakers_{};
   TopologyChanges topology_changes_;
   std::array<Time, kMaxPorts> next_topology_notice_{};

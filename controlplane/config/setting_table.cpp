@@ -70,7 +70,9 @@ Setting sets_off(Effects effects, Setting key,
   return key;
 }
 
-bool is_a_bond(const PortSettings& old, const PortSettings& /*wanted*/) { return old.device.starts_with("bond:"); }
+bool is_a_bond(const PortSettings& old, const PortSettings& /*wanted*/) {
+  return lower_case(old.device).starts_with("bond:");
+}
 bool has_own_socket(const PortSettings& old, const PortSettings& /*wanted*/) {
   return lower_case(old.device).find("vhost:") != std::string::npos;
 }

@@ -93,3 +93,27 @@ def test_without_an_lacp_partner_the_bond_stays_down_and_says_why(switch):
     time.sleep(1)
     assert (lab.members(), states(lab.appliance)["bond"]) == (["negotiating"] * 2, "down")
     assert "no LACP partner" in findings(lab.appliance, "bond_member")[0]["text"]
+
+
+def test_after_a_failover_a_quiet_host_gets_its_unicast(switch):
+    """The members lead to two switches under a third, which has learned the host by way of the first."""
+    far = switch_namespace(switch.cleanup, "far")
+    cable(far, "client", far, "to-client")
+    far.ip("link add core up type bridge mcast_snooping 0")
+    far.ip("link set to-client master core")
+    for member in MEMBERS:
+        cable(switch, member, far, member)
+        cable(far, f"up-{member}", far, f"down-{member}")
+        far.ip(f"link add br-{member} up type bridge mcast_snooping 0")
+        for port, bridge in ((member, f"br-{member}"), (f"up-{member}", f"br-{member}"), (f"down-{member}", "core")):
+            far.ip(f"link set {port} master {bridge}")
+    cable(switch, "quiet", far, "quiet")
+    quiet, client = Wire(far, "quiet"), Wire(far, "client")
+    ports = {"quiet": "quiet", "bond": "bond:m0+m1"}
+    Appliance(switch.cleanup, ports, {"bond-mode": "active-backup"}, space=switch)
+    hello = (b"\xff" * 6 + frames.HOST_MAC + b"\x88\xb6").ljust(60)
+    wait_for(lambda: quiet.send(hello) or hello in client.take(), "the host to be learned")
+
+    far.ip("link set m0 down")
+    unicast = (frames.HOST_MAC + bytes([2, 0, 0, 0, 9, 9]) + b"\x88\xb6").ljust(60)
+    wait_for(lambda: client.send(unicast) or unicast in quiet.take(), "unicast by the other member")
