@@ -25,10 +25,13 @@ class LacpPartner:
         self.heard: list[bytes] = []
         self.marker_responses = 0
         self._stopping = threading.Event()
-        thread = threading.Thread(target=self._run)
-        thread.start()
-        space.cleanup.callback(thread.join, 10)
-        space.cleanup.callback(self._stopping.set)
+        self._thread = threading.Thread(target=self._run)
+        self._thread.start()
+        space.cleanup.callback(self.stop)
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._thread.join(10)
 
     def may_send_data(self) -> bool:
         return bool(self.heard and self.heard[-1][-1] & IN_USE == IN_USE)

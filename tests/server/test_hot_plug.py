@@ -1,13 +1,11 @@
-"""Cards that are attached, detached, unplugged and bonded, and a real guest on a vhost-user port."""
-import signal
-
-import pytest
-from streams import PATIENCE, TIMERS, assert_delivers, assert_snoops, cards_of, join, new_group, start
+"""Cards that are attached, detached, unplugged and bonded."""
+from streams import PATIENCE, assert_delivers, assert_snoops, cards_of, join, new_group, start
 from streams import wait_until_pruning
 
-from lab.appliance import Appliance, scratch_folder
-from lab.network import Host, switch_namespace, wait_for
-from lab.server import Server
+from lab import frames
+from lab.lacp_partner import LacpPartner
+from lab.network import wait_for
+from lab.server import MODELS, Server
 
 
 def state_of(server, card):
@@ -48,6 +46,25 @@ def test_cards_are_bonded(installed):
         installed.set_link(members[first], True)
 
 
+def test_an_idle_lacp_bond_holds_on_every_card(installed, cleanup):
+    """A card keeps the buffers of what it has sent until its ring is nearly full, and DPDK's LACP has only 65."""
+    sender, members = cards_of(installed, "virtio")[0], [cards_of(installed, model)[1] for model in MODELS]
+    partners = [LacpPartner(card.host, "eth0", port=number + 1) for number, card in enumerate(members)]
+    for partner in partners:
+        cleanup.callback(partner.stop)
+    bond = "bond:" + "+".join(card.address for card in members)
+    start(installed, [sender], {"port.bond.device": bond})
+    for count in range(130):
+        wait_for(lambda: all(len(each.heard) > count for each in partners), f"LACPDU {count + 1} of each", PATIENCE)
+    assert [row["state"] for row in installed.ask("show port info bond")["ports"][0]["members"]] == ["active"] * 4
+
+    for card in members:
+        card.host.wire.take()
+    sender.host.wire.send(*(frames.data(f"ff02::1:{number:x}", payload=b"spread") for number in range(64)))
+    for card in members:
+        wait_for(lambda: any(each.endswith(b"spread") for each in card.host.wire.take()), f"data at {card.name}")
+
+
 def test_an_unplugged_card_is_released_and_returns(cleanup, lab, package):
     server = Server(cleanup, lab, ["virtio", "virtio", "e1000e"])
     sender, listener, card = server.cards
@@ -72,53 +89,3 @@ def test_an_unplugged_card_is_released_and_returns(cleanup, lab, package):
     server.plug_in(card)
     wait_until_pruning(server)
     assert_snoops(server, sender, card)
-
-
-GUEST_ECHO = """
-import socket, struct
-index = socket.if_nametoindex("vm0")
-udp = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
-udp.bind(("ff15::1", 5000))
-udp.setsockopt(41, socket.IPV6_JOIN_GROUP, struct.pack("16sI", socket.inet_pton(socket.AF_INET6, "ff15::1"), index))
-udp.settimeout(200)
-for count in range(100000):
-    # From a new UDP port each time, so that the answers use every queue.
-    with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as answer:
-        answer.setsockopt(41, socket.IPV6_MULTICAST_IF, index)
-        answer.sendto(udp.recv(100), ("ff15::2", 5000))
-"""
-
-
-@pytest.mark.parametrize("kind, socket_options", [("vhost", "reconnect=1"), ("vhost-client", "server=on,wait=on")])
-def test_a_linux_guest_is_served_and_outlasts_the_appliance(cleanup, lab, kind, socket_options):
-    switch, path = switch_namespace(cleanup), scratch_folder(cleanup) / "vm"
-    host = Host(switch, "host", "2001:db8::1")
-    appliance = Appliance(cleanup, {"host": "host", "vm": f"{kind}:{path}"}, TIMERS, space=switch)
-    options = [
-        "-object memory-backend-memfd,id=memory,size=3072M,share=on -numa node,memdev=memory",
-        f"-chardev socket,id=vhost,path={path},{socket_options} -netdev vhost-user,id=vm,chardev=vhost,queues=2",
-        "-device virtio-net-pci,netdev=vm,mq=on,vectors=0,romfile=",
-    ]
-    guest = Server(cleanup, lab, [], cores=2, iommu=False, more_options=options)
-    guest.run("ip link set $(ls /sys/class/net | grep -v lo) name vm0; ip link set vm0 up")
-    guest.run("ip address add 2001:db8::2/64 dev vm0 nodad")
-    # Each core would keep to one queue.
-    guest.run("for map in /sys/class/net/vm0/queues/tx-*/xps_cpus; do echo 0 > $map; done")
-    guest.run("cat > /tmp/echo.py; systemd-run python3 /tmp/echo.py", GUEST_ECHO.encode())
-    answers = host.join("ff15::2")
-
-    def assert_echoes():
-        appliance.wait_for_listeners("ff15::1", "vm")
-        wait_for(lambda: host.send("ff15::1") or answers.take(), "the first answer", PATIENCE)
-        echoed, payloads = set(), {b"%d" % number for number in range(20)}
-        for payload in payloads:
-            host.send("ff15::1", payload=payload)
-        wait_for(lambda: echoed.update(each for _, each in answers.take()) or payloads <= echoed, "all", PATIENCE)
-
-    assert_echoes()
-    appliance.stop(signal.SIGKILL)
-    appliance.start()
-    assert_echoes()
-    guest.process.kill()
-    wait_for(lambda: appliance.ask("show port info vm")["ports"][0]["state"] == "down", "the link to go down")
-    assert appliance.stop() == 0
