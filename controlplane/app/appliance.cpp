@@ -8,6 +8,7 @@
 #include "common/version.h"
 #include "controlplane/app/device_specs.h"
 #include "controlplane/app/telemetry.h"
+#include "dataplane/device/fanout.h"
 
 namespace mldsnoop {
 namespace {
@@ -32,6 +33,12 @@ std::string as_sentence(std::string text) {
   return text + ".";
 }
 
+// The EAL itself probes the devices that --vdev declares.
+Eal start_eal(std::vector<std::string> arguments, Eal::Log log) {
+  OwnFanoutGroup fanout;
+  return {std::move(arguments), std::move(log)};
+}
+
 }  // namespace
 
 Appliance::Appliance(ApplianceOptions options, const Config& config, Signals& signals)
@@ -42,10 +49,11 @@ Appliance::Appliance(ApplianceOptions options, const Config& config, Signals& si
       specs_(find_devices(config, options_)),
       socket_(options_.socket),
       // While starting, DPDK's errors become part of our own one line.
-      eal_(eal_arguments(),
-           [this](bool is_error, std::string_view line) {
-             log_.write(is_error && forwarding_ ? LogLevel::warning : LogLevel::debug, fmt::format("DPDK: {}", line));
-           }),
+      eal_(start_eal(eal_arguments(),
+                     [this](bool is_error, std::string_view line) {
+                       log_.write(is_error && forwarding_ ? LogLevel::warning : LogLevel::debug,
+                                  fmt::format("DPDK: {}", line));
+                     })),
       devices_(specs_, eal_, options_.waits_for_devices, initial_.appliance.allow_no_iommu),
       engine_(config, engine_options()),
       console_(engine_, *this),

@@ -23,13 +23,17 @@ OwnFanoutGroup::~OwnFanoutGroup() { group_being_probed = nullptr; }
 int OwnFanoutGroup::join(int socket) {
   // Without the driver's PACKET_FANOUT_FLAG_DEFRAG, which would merge IPv4 fragments into frames too long to forward.
   constexpr int kMode = PACKET_FANOUT_HASH | PACKET_FANOUT_FLAG_ROLLOVER;
-  // The kernel chooses a free number for the first socket.
-  int option = id_ ? kMode << 16 | *id_ : (kMode | PACKET_FANOUT_FLAG_UNIQUEID) << 16;
-  socklen_t size = sizeof option;
+  sockaddr_ll address{};
+  socklen_t size = sizeof address;
+  if (getsockname(socket, reinterpret_cast<sockaddr*>(&address), &size) != 0) return -1;
+  // The kernel chooses a free number for an interface's first socket.
+  const auto known = ids_.find(address.sll_ifindex);
+  int option = known != ids_.end() ? kMode << 16 | known->second : (kMode | PACKET_FANOUT_FLAG_UNIQUEID) << 16;
+  size = sizeof option;
   if (kernel_setsockopt(socket, SOL_PACKET, PACKET_FANOUT, &option, size) != 0 ||
       getsockopt(socket, SOL_PACKET, PACKET_FANOUT, &option, &size) != 0)
     return -1;
-  id_ = option & 0xffff;
+  ids_[address.sll_ifindex] = option & 0xffff;
   return 0;
 }
 

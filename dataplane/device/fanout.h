@@ -1,8 +1,8 @@
 // Gives an AF_PACKET device a fanout group that no other process has. DPDK numbers it by process id XOR interface
-// index, which clashes within a namespace. The thread that probes the device holds one of these meanwhile.
+// index, which clashes within a namespace. The thread that probes devices holds one of these meanwhile.
 #pragma once
 
-#include <optional>
+#include <map>
 
 namespace mldsnoop {
 
@@ -17,7 +17,7 @@ class OwnFanoutGroup {
   int join(int socket);
 
  private:
-  std::optional<int> id_;
+  std::map<int, int> ids_;  // by interface index
 };
 
 }  // namespace mldsnoop

@@ -1,5 +1,6 @@
 """Ports on Linux interfaces that are slow, refuse frames, or share their namespace with other programs."""
 import socket
+import sys
 
 import pytest
 from test_ports import GROUP
@@ -77,6 +78,21 @@ def test_a_fanout_group_of_another_program_is_no_obstacle(switch, queues):
     appliance.ask(f"port attach second second,qpairs={queues}")
     second.wire.send(*map(video, range(20)))
     assert wait_for_number(first, 19) == list(range(20))
+
+
+def test_a_device_in_the_eal_arguments_gets_a_fanout_group_of_its_own(switch):
+    host = Host(switch, "host")
+    # The launcher takes the group that DPDK would choose, and leaves its socket open in the appliance.
+    take_group = (
+        "import os, socket, sys; other = socket.socket(socket.AF_PACKET, socket.SOCK_RAW); other.bind(('lo', 3));"
+        f"other.setsockopt({SOL_PACKET}, {PACKET_FANOUT}, (os.getpid() ^ socket.if_nametoindex('host')) & 0xFFFF);"
+        "other.set_inheritable(True); os.execv(sys.argv[1], sys.argv[1:])"
+    )
+    eal = "--no-pci --no-huge --no-shconf -m 512 --vdev net_af_packet0,iface=host,qpairs=2".split()
+    launcher = [sys.executable, "-c", take_group]
+    appliance = Appliance(switch.cleanup, {"host": "net_af_packet0"}, space=switch, before=eal, launcher=launcher)
+    host.wire.send(frames.join(GROUP))
+    appliance.wait_for_listeners(GROUP, "host")
 
 
 def test_ipv4_fragments_pass_as_they_are(switch):
