@@ -68,6 +68,11 @@ void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
     // Routers time the proxy's groups out. Leaves would make those with fast leave drop hosts they have yet to hear.
     upstream_.set_ports({}, around_.now);
   }
+  // Any-source joins are reported only outside this range.
+  if (!is_new && old.ssm_range != settings.ssm_range) {
+    keeper_.speak_for_statics(id_);
+    keeper_.speak_for_records();
+  }
   settle();
 }
 

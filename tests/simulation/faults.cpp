@@ -342,6 +342,11 @@ void Faults::change_setting() {
   network_.at(back, [this, &appliance] { command(appliance, "reload saved.conf"); });
   judge_.excuse({.until = back + recovery(true), .node = &appliance});
   note_silence(back);
+  if (!key.ends_with("version")) return;
+  // Proxies keep to the older version, which names no sources (RFC 9776 section 8.12).
+  const Time newest_again = back + OlderQuerier::interval(network_.longest_timers);
+  judge_.excuse({.until = newest_again + judge_.long_bound()});
+  over_at_ = std::max(over_at_, newest_again);
 }
 
 // On every node at once, by a reload or key by key.

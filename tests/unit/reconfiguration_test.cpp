@@ -150,5 +150,14 @@ TEST(Solicitations, AreLongEnoughToPassALinuxBridge) {
   }
 }
 
+TEST(SsmRange, AStaticGroupThatLeavesItIsReportedAgain) {
+  PruningSwitch device("ssm-range = ff15::/16\nport.p1.static-groups = ff15::1");
+  device.send(3, pim_hello(105));
+  device.wait(2s);
+  EXPECT_EQ(device.own_mld(3, "ff15::1"), Lines());
+  device.run("unset ssm-range");
+  EXPECT_EQ(untimed(device.own_mld(3, "ff15::1")), Lines{"TO_EX ff15::1 {}"});
+}
+
 }  // namespace
 }  // namespace mldsnoop
