@@ -74,7 +74,8 @@ def test_the_service_serves_a_guest_that_is_not_root(installed, cleanup, kind, p
     installed.run("cat > /tmp/echo.py; systemd-run -u echo python3 /tmp/echo.py", GUEST_ECHO.encode())
     installed.run(
         "systemd-run -u guest -p Type=notify -p User=nobody -p SupplementaryGroups=kvm -p RuntimeDirectory=guest "
-        "-p 'AmbientCapabilities=CAP_NET_RAW CAP_NET_ADMIN' mldsnoopd --socket /run/guest/console --set snooping=off "
+        "-p 'AmbientCapabilities=CAP_NET_RAW CAP_NET_ADMIN CAP_IPC_LOCK' "
+        "mldsnoopd --socket /run/guest/console --set snooping=off "
         f"--port inside=inside --port virtio=virtio_user0,path={path},server={int(kind == 'vhost-client')} "
         "|| { journalctl -u guest -o cat; false; }"
     )
