@@ -46,7 +46,7 @@ struct Lane {
   ByFamily<MessageRing> reports{{{MessageRing(1U << 20), MessageRing(1U << 20)}}};
   ByFamily<MessageRing> queries{
       {{MessageRing(1U << 17), MessageRing(1U << 17)}}};  // also routers' signals and topology changes
-  MessageRing notes{size_t{1} << 17};  // stations, Neighbor Solicitations and evidence for `diagnose`
+  MessageRing notes{size_t{1} << 18};  // stations, Neighbor Solicitations and evidence for `diagnose`
   // The worker's own, but made here, as a worker must not allocate.
   std::unique_ptr<Classifier> classifier;
 };

@@ -28,12 +28,22 @@ struct LoopProbe {
     return load<LoopProbe>(payload.data());
   }
 
+  // Into a zeroed frame of at least the shortest size.
+  void write(uint8_t* frame, const MacAddress& sender, bool is_tagged) const {
+    store(frame, kReceiver);
+    store(frame + kMacSize, sender);
+    if (is_tagged) {
+      store_be16(frame + kEtherTypeOffset, kEtherTypeVlan);
+      store_be16(frame + kEthernetSize, vlan);
+      frame += kTagSize;
+    }
+    store_be16(frame + kEtherTypeOffset, kEtherType);
+    store(frame + kEthernetSize, *this);
+  }
+
   Buffer untagged_frame(const MacAddress& sender) const {
     Buffer frame(60);
-    store(frame.data(), kReceiver);
-    store(&frame[kMacSize], sender);
-    store_be16(&frame[kEtherTypeOffset], kEtherType);
-    store(&frame[kEthernetSize], *this);
+    write(frame.data(), sender, false);
     return frame;
   }
 };

@@ -1,8 +1,10 @@
 // Everything that the control thread publishes and the workers read.
 #pragma once
 
+#include "common/invariant.h"
 #include "common/policy.h"
 #include "dataplane/tables/group_table.h"
+#include "dataplane/tables/probe_nonces.h"
 
 namespace mldsnoop {
 
@@ -61,6 +63,7 @@ class Tables {
 
   void publish(const SwitchPolicy& policy) { policy_.replace(std::make_unique<SwitchPolicy>(policy), reclaimer); }
   void publish(VlanId id, VlanPolicy policy) {
+    MLDSNOOP_ASSERT(id != kNoVlan && id <= kMaxVlan);
     policy.update_digests();
     if (vlan(id) != nullptr && *vlan(id) == policy) return;
     vlans_[id].replace(std::make_unique<VlanPolicy>(policy), reclaimer);
@@ -85,6 +88,7 @@ class Tables {
   Reclaimer reclaimer;
   GroupTable groups;
   Station::Slots stations;
+  ProbeNonces probe_nonces;
 
  private:
   void publish_digests(VlanId id, const VlanPolicy& policy) {

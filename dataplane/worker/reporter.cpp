@@ -220,7 +220,13 @@ void Reporter::note_station(const Arrival& arrival, Station::Slots::Key key, uin
   // A mere fingerprint: a chance match delays learning until the next epoch.
   const uint64_t fingerprint = ((key[0] * kMix + known) * kMix + (epoch_ << 32) + fabric_.tables.forgettings()) * kMix;
   uint64_t& reported = reported_stations_[fingerprint >> 56];
-  if (reported != fingerprint && stage_note(lane_.notes, arrival, EventKind::station_seen)) reported = fingerprint;
+  if (reported == fingerprint) return;
+  // A loop moves stations without end, so half of the ring is kept for the other notes, its probes among them.
+  if (lane_.notes.is_half_full()) {
+    counters_.add(Counter::notes_lost);
+  } else if (stage_note(lane_.notes, arrival, EventKind::station_seen)) {
+    reported = fingerprint;
+  }
 }
 
 // A loop behind the port returns each probe many times, and old ones for ever.

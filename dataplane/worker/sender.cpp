@@ -50,6 +50,15 @@ void Sender::queue(Burst& burst, const SwitchPolicy& policy, PortSet attached) {
   flush(PortSet(full), attached);
 }
 
+void Sender::send_ahead(PortId port, rte_mbuf* frame, PortSet attached) {
+  PortQueue& queue = queues_[port];
+  std::copy_backward(queue.frames.begin(), queue.frames.begin() + queue.size, queue.frames.begin() + queue.size + 1);
+  queue.frames[0] = frame;
+  ++queue.size;
+  queue.bytes += frame->pkt_len;
+  flush(PortSet::of(port), attached);
+}
+
 void Sender::enqueue(const Parcels& parcels, const Survey& found) {
   if (stages_.distribute_by_port != nullptr &&
       (found.ports.size() <= kMostPortsByVector || std::popcount(found.shared) > int{kBurst} / 4)) {

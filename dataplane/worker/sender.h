@@ -16,6 +16,8 @@ class Sender {
   }
   // Holds the frames back, except for ports that now have a whole burst.
   void queue(Burst& burst, const SwitchPolicy& policy, PortSet attached);
+  // Sends a frame now, ahead of those that are held.
+  void send_ahead(PortId port, rte_mbuf* frame, PortSet attached);
   void flush(PortSet attached) { flush(holding_, attached); }
   bool holds_frames() const { return !holding_.empty(); }
 

@@ -1,6 +1,7 @@
 #include "dataplane/worker/worker.h"
 
 #include "dataplane/worker/classifier.h"
+#include "dataplane/worker/probe_repeater.h"
 #include "dataplane/worker/sender.h"
 
 namespace mldsnoop {
@@ -21,10 +22,11 @@ uint64_t longest_hold_cycles(const StreamClock& clock) {
 }  // namespace
 
 struct Worker::Stages {
-  Stages(Fabric& fabric, unsigned index, PacketIo& io) : sender(fabric, index, io) {}
+  Stages(Fabric& fabric, unsigned index, PacketIo& io) : sender(fabric, index, io), probes(fabric.tables, io, sender) {}
 
   std::array<Burst, 2> bursts{};
   Sender sender;
+  ProbeRepeater probes;
 };
 
 Worker::Worker(Fabric& fabric, unsigned index, PacketIo& io)
@@ -66,6 +68,8 @@ unsigned Worker::poll() {
       if (reads_ahead) receive(*next);
       const bool was_holding = sender.holds_frames();
       classifier.classify(*burst, policy, streams);
+      if (!policy.probing.empty() && burst->size >= ProbeRepeater::kLongBurst) [[unlikely]]
+        stages_->probes.precede(*burst, lane->port, policy, attached);
       sender.queue(*burst, policy, attached);
       if (sender.holds_frames()) {
         const uint64_t now = read_cycles();
