@@ -2,9 +2,14 @@
 
 #include <rte_ring.h>
 
+#include <bit>
+
+#include "common/invariant.h"
+
 namespace mldsnoop {
 
 FrameRing::FrameRing(unsigned frames) : memory_(rte_ring_get_memsize(frames)), ring_(memory_.as<rte_ring>()) {
+  MLDSNOOP_ASSERT(std::has_single_bit(frames));
   rte_ring_init(ring_, "frames", frames, RING_F_SC_DEQ);
 }
 

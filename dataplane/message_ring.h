@@ -20,7 +20,7 @@ class MessageRing {
   static constexpr size_t padded(size_t size) { return (size + kCell - 1) / kCell * kCell; }
 
   // `bytes` is a power of two.
-  explicit MessageRing(size_t bytes) : capacity_(bytes), memory_(bytes + kMaxMessage) {}
+  explicit MessageRing(size_t bytes);
 
   // Producer: returns the header, with its size set and the rest to fill in, or null if the ring is full. Staged
   // messages reach the consumer together, on `commit`.

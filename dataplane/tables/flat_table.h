@@ -10,6 +10,7 @@
 #include <span>
 #include <utility>
 
+#include "common/invariant.h"
 #include "common/prefetch.h"
 #include "common/table_hash.h"
 #include "dataplane/tables/reclaimer.h"
@@ -94,6 +95,7 @@ class FlatTable {
 
   // The rest is the writer's. A value of zero erases.
   void set(const Key& key, uint64_t value) {
+    MLDSNOOP_ASSERT(key.back() != 0);
     const auto [slot, previous] = current_->set(key, value);
     live_ = live_ + (value != 0 ? 1 : 0) - (previous != 0 ? 1 : 0);
     if (successor_ && slot < current_->view.slots_ + copied_) successor_->set(key, value);
@@ -135,8 +137,15 @@ class FlatTable {
         std::atomic_ref(slot->value).store(value, std::memory_order_relaxed);
         std::atomic_ref(slot->key.back()).store(key.back(), std::memory_order_release);
         ++used;
+        // A search ends only at a free slot.
+        MLDSNOOP_ASSERT(used < view.finder_.capacity);
       }
       return {slot, previous};
+    }
+
+    size_t count_values() const {
+      return std::ranges::count_if(std::span(view.slots_, view.finder_.capacity),
+                                   [](const Slot& slot) { return slot.value != 0; });
     }
 
     PageBuffer memory;
@@ -159,6 +168,7 @@ class FlatTable {
       if (slot.value != 0) successor_->set(slot.key, slot.value);
     }
     if (copied_ < capacity()) return;
+    MLDSNOOP_ASSERT(successor_->count_values() == live_);
     published_.store(&successor_->view, std::memory_order_release);
     reclaimer_.retire(std::exchange(current_, std::move(successor_)));
   }

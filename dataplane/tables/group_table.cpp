@@ -1,5 +1,7 @@
 #include "dataplane/tables/group_table.h"
 
+#include "common/invariant.h"
+
 namespace mldsnoop {
 namespace {
 
@@ -23,9 +25,11 @@ std::optional<PortSet> GroupTable::find(VlanId vlan, const IpAddress& group, con
 }
 
 void GroupTable::update(VlanId vlan, const IpAddress& group, PortId port, const FilterChange& change) {
+  MLDSNOOP_ASSERT(port < kMaxPorts);
   const Slots::Key slot = key(vlan, group);
   const Entry entry(view().find(slot));
   SourceBlock* published = entry.depends_on_source() ? entry.block() : nullptr;
+  MLDSNOOP_ASSERT(published == nullptr || published->size() != 0);
   PortSet any_source = published != nullptr ? published->any_source() : entry.ports();
   any_source.set(port, change.exclude);
   if (published == nullptr && !change.has_sources) {

@@ -2,6 +2,8 @@
 
 #include <new>
 
+#include "common/invariant.h"
+
 namespace mldsnoop {
 namespace {
 
@@ -25,11 +27,13 @@ SourceBlock::Owner SourceBlock::copy_of(const SourceBlock* original, size_t extr
     const PortSet ports(entry.exceptions.load(std::memory_order_relaxed) & ~kOccupied);
     if (!ports.empty()) block->toggle_exceptions(entry.source, ports, hash);
   }
+  MLDSNOOP_ASSERT(block->size() == kept && block->has_room(extra));
   return block;
 }
 
 void SourceBlock::toggle_exceptions(const IpAddress& source, PortSet ports, const KeyedHash& hash) {
   const auto [index, before] = probe(source, hash);
+  MLDSNOOP_ASSERT(index < capacity() && !ports.empty() && (before != 0 || has_room(1)));
   Entry& entry = entries()[index];
   if (before == 0) {
     entry.source = source;
