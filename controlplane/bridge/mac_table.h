@@ -31,7 +31,9 @@ class MacTable {
   void configure(size_t ports) { room_.resize(kCapacity, ports); }
   // Returns the port that the station has come from, if it has moved.
   std::optional<PortId> learn(VlanId vlan, PortId port, const MacAddress& mac);
-  // Forgets the stations that `matches` picks.
+  // At a cost that depends on this VLAN's stations alone, since any BPDU can ask for it.
+  void forget_vlan(VlanId vlan);
+  // Forgets the stations that `matches` picks. It goes through the whole table.
   void forget(const std::function<bool(const Learned&)>& matches);
   void advance();
   Time next_deadline() const { return deadlines_.next(); }
@@ -40,12 +42,21 @@ class MacTable {
   size_t size() const { return room_.used(); }
 
  private:
+  static constexpr uint32_t kNoPlace = UINT32_MAX;
+
+  struct Neighbors {
+    uint32_t previous;
+    uint32_t next;
+  };
+
   struct Hash {
     size_t operator()(uint64_t key) const { return keyed(key); }
     KeyedHash keyed;
   };
 
-  void withdraw(Learned& station);
+  void enter(uint32_t place);
+  void withdraw(uint32_t place);
+  void forget_place(uint32_t place);
   void remove(uint32_t place);
 
   Tables& tables_;
@@ -54,6 +65,9 @@ class MacTable {
   std::unordered_map<uint64_t, uint32_t, Hash> index_;
   std::vector<Learned> places_;
   std::vector<uint32_t> free_;
+  // The stations in force in each VLAN, as a doubly linked list of places.
+  std::vector<uint32_t> first_in_vlan_ = std::vector<uint32_t>(kVlanIdCount, kNoPlace);
+  std::vector<Neighbors> neighbors_;
   DeadlineQueue deadlines_;
   Room room_;
 };

@@ -1,11 +1,13 @@
 // Limits the rate at which spanning-tree topology changes are acted on, in each VLAN.
 #pragma once
 
-#include <map>
+#include <bitset>
 #include <optional>
+#include <vector>
 
 #include "common/deadline_queue.h"
 #include "common/ports.h"
+#include "controlplane/config/settings.h"
 
 namespace mldsnoop {
 
@@ -14,12 +16,22 @@ class TopologyChanges {
   static constexpr Duration kGap = 5s;
 
   // One that comes too soon is put off and not dropped: hosts may have moved since they last answered.
-  void hear(VlanId vlan, Time now) { waiting_.schedule_by(vlan, std::max(now, rested_at_[vlan])); }
+  void hear(VlanId vlan, Time now) {
+    if (!is_waiting_[vlan]) waiting_.schedule(vlan, std::max(now, rested_at_[vlan]));
+    is_waiting_.set(vlan);
+  }
+  // VLANs that are waiting already cost nothing, so a storm of BPDUs on a trunk is cheap.
+  void hear(const VlanSet& vlans, Time now) {
+    const VlanSet fresh = vlans & ~is_waiting_;
+    for (size_t id = fresh._Find_first(); id < fresh.size(); id = fresh._Find_next(id))
+      hear(static_cast<VlanId>(id), now);
+  }
 
   std::optional<VlanId> take_due(Time now) {
     const auto vlan = waiting_.due(now);
     if (!vlan) return std::nullopt;
     waiting_.schedule(*vlan, kNever);
+    is_waiting_.reset(*vlan);
     rested_at_[*vlan] = now + kGap;
     return *vlan;
   }
@@ -27,7 +39,8 @@ class TopologyChanges {
 
  private:
   DeadlineQueue waiting_;
-  std::map<VlanId, Time> rested_at_;
+  VlanSet is_waiting_;
+  std::vector<Time> rested_at_ = std::vector<Time>(kVlanIdCount);
 };
 
 }  // namespace mldsnoop
