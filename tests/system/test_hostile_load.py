@@ -2,6 +2,7 @@
 import ctypes
 import os
 import socket
+import struct
 from pathlib import Path
 
 import pytest
@@ -11,12 +12,70 @@ from lab.appliance import Appliance
 from lab.network import Host, wait_for
 
 GROUP, FRAMES, LIMIT = "ff15::1", 20_000, 100
+TRUNK = {"port.storm.tagged": "2-1000"}
+
+
+def mac(number):
+    return b"\x02\x01" + number.to_bytes(4, "big")
+
+
+def pim_hello(router, group, number):
+    """Its holdtime says in turn that the router has come and gone."""
+    message = struct.pack("!B3xHHH", 0x20, 1, 2, 105 * (number % 2))
+    return (frames.ipv4 if frames.is_ipv4(router) else frames.ipv6)(router, group, 103, message, router_alert=False)
+
+
+def mrd(is_ipv4, number):
+    """An Advertisement, a Solicitation and a Termination in turn (RFC 4286)."""
+    kind = number % 3
+    rest = struct.pack("!B2xHH", 20, 125, 2) if kind == 0 else bytes(3)
+    if is_ipv4:
+        group = "224.0.0.2" if kind == 1 else "224.0.0.106"
+        return frames.ipv4("192.0.2.77", group, frames.IGMP, bytes([0x30 + kind]) + rest)
+    return frames.ipv6("fe80::77", "ff02::2" if kind == 1 else "ff02::6a", frames.ICMPV6, bytes([151 + kind]) + rest)
+
+
+def bpdu(number):
+    """Topology Change Notifications, for the common tree and for each VLAN, between new stations in those VLANs."""
+    vlan = 2 + number // 3 % 999
+    notification = (bytes.fromhex("0180c2000000") + mac(1) + bytes.fromhex("0007 424203 00000080")).ljust(60, b"\0")
+    station = frames.data("ff18::1", mac=mac(number))
+    return (notification, frames.tagged(notification, vlan), frames.tagged(station, vlan))[number % 3]
+
+
+def lacpdu(number):
+    actor = struct.pack("!BBH6sHHHB3x", 1, 20, 100, mac(number), 7, 1, 1, 0x3F)
+    rest = b"\x02\x14" + bytes(18) + b"\x03\x10" + bytes(66)
+    return bytes.fromhex("0180c2000002") + mac(1) + b"\x88\x09\x01\x01" + actor + rest
+
+
+def static_groups(pattern):
+    return {"port.sender.static-groups": ",".join(pattern.format(*divmod(number, 250)) for number in range(1000))}
+
+
 STORMS = {
     "new groups": lambda number: frames.join(f"ff18::{number:x}"),
     "invalid frames": lambda number: frames.join(GROUP, host=f"2001:db8::{number:x}"),
     "queries": lambda number: frames.query("fe80::ffff:ffff:ffff:ffff", "ff18::1" if number % 2 else "::"),
     "leaves": lambda number: (frames.leave if number % 2 else frames.join)(f"ff18::{number // 2:x}"),
-    "new MAC addresses": lambda number: frames.data("ff18::1", mac=b"\x02\x01" + number.to_bytes(4, "big")),
+    "new MAC addresses": lambda number: frames.data("ff18::1", mac=mac(number)),
+    "new MAC addresses in IPv4": lambda number: frames.join("239.8.0.1", "192.0.2.77", mac(number)),
+    "PIM": lambda number: pim_hello("fe80::77", "ff02::d", number),
+    "PIM in IPv4": lambda number: pim_hello("192.0.2.77", "224.0.0.13", number),
+    "MRD": lambda number: mrd(False, number),
+    "MRD in IPv4": lambda number: mrd(True, number),
+    "BPDU": bpdu,
+    "LACP": lacpdu,
+}
+# For some storms: what makes it costly, and the counter that shows that it was understood.
+SETTINGS_AND_COUNTER = {
+    "new MAC addresses in IPv4": ({"igmp": "on"}, "igmp_v3_reports"),
+    "PIM": (static_groups("ff15::2:{}:{}"), "pim_hellos"),
+    "PIM in IPv4": ({"igmp": "on", **static_groups("239.2.{}.{}")}, "pim_hellos"),
+    "MRD": (static_groups("ff15::2:{}:{}"), "mrd_messages"),
+    "MRD in IPv4": ({"igmp": "on", **static_groups("239.2.{}.{}")}, "mrd_messages"),
+    "BPDU": (TRUNK, "topology_changes"),
+    "LACP": ({}, "drop_reserved_address"),
 }
 
 
@@ -31,6 +90,7 @@ def resident_mib(appliance):
 def test_a_storm_on_one_port_harms_no_other(switch, tmp_path, storm):
     sender, old, new = Host(switch, "sender", "2001:db8::1"), Host(switch, "old"), Host(switch, "new")
     capture = frames.write_pcap(tmp_path / "storm.pcap", ((0, STORMS[storm](number)) for number in range(FRAMES)))
+    settings, counter = SETTINGS_AND_COUNTER.get(storm, ({}, "rx_packets"))
     (tmp_path / "start").write_text("stop\n")
     appliance = Appliance(
         switch.cleanup,
@@ -44,6 +104,7 @@ def test_a_storm_on_one_port_harms_no_other(switch, tmp_path, storm):
             "query-rate-limit": LIMIT,
             "report-rate-limit": LIMIT,
             "port.new.router": "always" if storm == "new groups" else "auto",
+            **settings,
         },
         space=switch,
         after=["--cmdline-file", str(tmp_path / "start")],
@@ -52,7 +113,8 @@ def test_a_storm_on_one_port_harms_no_other(switch, tmp_path, storm):
     appliance.ask("start")
     receiver = old.join(GROUP)
     appliance.wait_for_listeners(GROUP, "old")
-    wait_for(lambda: appliance.querier()["pruning"], "pruning")
+    # Topology changes are a reason to flood.
+    wait_for(lambda: storm == "BPDU" or appliance.querier()["pruning"], "pruning")
     memory, own_address = resident_mib(appliance), appliance.querier()["own_address"]
 
     late = new.join(GROUP)
@@ -74,7 +136,7 @@ def test_a_storm_on_one_port_harms_no_other(switch, tmp_path, storm):
     wait_for(lambda: keeps_delivering() >= before + 2, "two more of our Queries")
     storm_counts = appliance.ask("show counters port storm")["counters"]
     seconds = appliance.ask("show version")["up_time"] + 2
-    assert storm_counts["rx_packets"] > 10 * FRAMES
+    assert storm_counts["rx_packets"] > 10 * FRAMES and storm_counts[counter] > FRAMES
     assert storm_counts["mld_passed_on"] <= LIMIT * seconds and storm_counts["queries_sent"] <= 2 * LIMIT * seconds
     assert storm_counts["entries"] <= 4000 and resident_mib(appliance) < memory + 32
     assert len(appliance.log().splitlines()) < 60
@@ -104,7 +166,7 @@ def test_a_stalled_worker_is_reported_and_starves_the_watchdog(cleanup, privileg
     ptrace = ctypes.CDLL(None).ptrace
     assert ptrace(seize, worker, None, None) == ptrace(interrupt, worker, None, None) == 0
     try:
-        os.waitpid(worker, any_thread)
+        wait_for(lambda: os.waitpid(worker, any_thread | os.WNOHANG)[0], "the worker to stop")
         wait_for(lambda: appliance.ask("show workers")["workers"][0]["state"] == "stalled", "the stall to be noticed")
         assert "Worker 0 is stalled" in appliance.mldctl("diagnose").stdout
         manager.settimeout(1)
