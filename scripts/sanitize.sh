@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs the tests under ASan and UBSan, and the threaded ones under TSan.
+# Runs the tests under ASan and UBSan, and the threaded ones and the daemon under TSan.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -21,6 +21,8 @@ if grep -r . "$reports" || [ $status -ne 0 ]; then exit 1; fi
 
 # C++ has no atomic vector load. The portable stages read the same shared words atomically, so TSan can judge them.
 configure_sanitized build-tsan thread -DMLDSNOOP_PORTABLE_STAGES
-compile build-tsan tests/threads_test
+compile build-tsan tests/threads_test mldsnoopd mldctl
 # ThreadSanitizer cannot place its shadow memory under some kernels' address randomisation.
 TSAN_OPTIONS=halt_on_error=1 setarch --addr-no-randomize build-tsan/tests/threads_test --gtest_brief=1
+MLDSNOOP_PROGRAMS=$PWD/build-tsan TSAN_OPTIONS=halt_on_error=1 setarch --addr-no-randomize \
+  "$PYTHON" -m pytest tests/system/test_threads.py
