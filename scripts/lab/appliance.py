@@ -27,7 +27,7 @@ def end_process(process: subprocess.Popen[Any], how: int = signal.SIGTERM) -> in
         return process.wait(20)
     except subprocess.TimeoutExpired:
         process.kill()
-        process.wait()
+        process.wait(20)
         raise
 
 

@@ -139,7 +139,8 @@ def run_replay(cleanup: contextlib.ExitStack) -> None:
     ports = [f"--port={label}={frames.write_pcap(folder / label, timed)}" for label, timed in captures.items()]
     for second, command in ((15, "show groups"), (25, f"explain {GROUP} from sender"), (30, "show ports")):
         print(f"At {second} s, mldsnoop> {command}", flush=True)
-        subprocess.run([PROGRAMS / "mldreplay", *ports, "--port=idle", f"--at={second}:{command}"], check=True)
+        subprocess.run([PROGRAMS / "mldreplay", *ports, "--port=idle", f"--at={second}:{command}"],
+                       check=True, timeout=60)
         print()
 
 

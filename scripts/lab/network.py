@@ -42,8 +42,8 @@ def _enter(descriptor: int) -> None:
 class Namespace:
     def __init__(self, cleanup: contextlib.ExitStack, label: str) -> None:
         self.label, self.name, self.cleanup = label, f"mldsnoop-{os.getpid()}-{next(_serial)}-{label}", cleanup
-        subprocess.run(["ip", "netns", "add", self.name], check=True, capture_output=True)
-        cleanup.callback(lambda: subprocess.run(["ip", "netns", "delete", self.name], check=False))
+        subprocess.run(["ip", "netns", "add", self.name], check=True, capture_output=True, timeout=60)
+        cleanup.callback(lambda: subprocess.run(["ip", "netns", "delete", self.name], check=False, timeout=60))
         self.sysctl("default/accept_dad", 0)
         self.sysctl("default/router_solicitations", 0)
         self.ip("link set lo up")

@@ -5,6 +5,7 @@
 #include <gtest/gtest.h>
 
 #include "controlplane/config/setting_table.h"
+#include "tests/deadline.h"
 #include "tests/simulation/faults.h"
 #include "tests/simulation/setting_changes.h"
 
@@ -44,6 +45,7 @@ struct Totals {
 
 // Returns the story if an invariant broke.
 std::optional<std::string> run(unsigned seed, bool tells_frames, Totals& totals) {
+  restart_deadline();
   Network network(seed, tells_frames);
   Site site(network);
   Judge judge(site);

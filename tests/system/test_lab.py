@@ -77,7 +77,7 @@ def test_hosts_receive_exactly_what_they_joined(cleanup, privileged, prefix):
 
 
 def run_demo(*launcher):
-    before = subprocess.run(["ip", "netns"], capture_output=True).stdout
+    before = subprocess.run(["ip", "netns"], capture_output=True, timeout=60).stdout
     done = subprocess.run(
         [*launcher, sys.executable, "-m", "lab.demo"],
         env={**os.environ, "PYTHONPATH": ROOT / "scripts"},
@@ -86,7 +86,7 @@ def run_demo(*launcher):
         timeout=60,
     )
     assert done.returncode == 0, done.stderr
-    assert subprocess.run(["ip", "netns"], capture_output=True).stdout == before
+    assert subprocess.run(["ip", "netns"], capture_output=True, timeout=60).stdout == before
     return done.stdout
 
 
@@ -117,6 +117,7 @@ def test_ping_tcp_and_multicast_cross_the_bridge(switch, prefix, settings, launc
     server, client = b.socket(socket.AF_INET6, socket.SOCK_STREAM), a.socket(socket.AF_INET6, socket.SOCK_STREAM)
     server.bind(("2001:db8::2", 7000))
     server.listen()
+    server.settimeout(30)
     client.settimeout(30)
     client.connect(("2001:db8::2", 7000))
     # More frames than the pool has buffers, which AF_XDP once stopped at.
@@ -126,7 +127,8 @@ def test_ping_tcp_and_multicast_cross_the_bridge(switch, prefix, settings, launc
     with server.accept()[0] as connection:
         connection.settimeout(30)
         assert connection.makefile("rb").read(len(sent)) == sent
-    writer.join()
+    writer.join(30)
+    assert not writer.is_alive()
     assert not any(seen.protocol == socket.IPPROTO_TCP for seen in c.wire.take_all_from(a.wire))
 
     receiver = c.join(GROUP)

@@ -15,7 +15,7 @@ OLD_PROCESSOR = ["qemu-x86_64", "-cpu", "Nehalem"]
 
 
 def output_of(*command):
-    return subprocess.run(command, check=True, cwd="/", stdout=subprocess.PIPE, text=True).stdout
+    return subprocess.run(command, check=True, cwd="/", stdout=subprocess.PIPE, text=True, timeout=1500).stdout
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +52,7 @@ def test_only_the_daemon_loads_dpdks_port_libraries(root):
 
 
 def test_lintian_finds_nothing(package):
-    done = subprocess.run(["lintian", "--fail-on=error,warning", package], capture_output=True, text=True)
+    done = subprocess.run(["lintian", "--fail-on=error,warning", package], capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stdout + done.stderr
 
 
@@ -92,7 +92,7 @@ def test_bash_completes_options_and_live_words(root, appliance):
 def test_systemd_accepts_the_unit(root, unit, tmp_path):
     file = tmp_path / "mldsnoopd.service"
     file.write_text(unit.replace("=/usr/bin/", f"={root}/usr/bin/"))
-    done = subprocess.run(["systemd-analyze", "verify", "--man=no", file], capture_output=True, text=True)
+    done = subprocess.run(["systemd-analyze", "verify", "--man=no", file], capture_output=True, text=True, timeout=60)
     assert (done.returncode, done.stderr) == (0, "")
 
 

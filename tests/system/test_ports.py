@@ -48,7 +48,8 @@ class SteadyStream:
 
     def __exit__(self, failure, *_):
         self.ending.set()
-        self.thread.join()
+        self.thread.join(30)
+        assert not self.thread.is_alive()
         if not failure:
             arrived = []
             wait_for(lambda: arrived.extend(each for _, each in self.receiver.take()) or self.sent[-1] in arrived, "it")

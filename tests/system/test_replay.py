@@ -209,7 +209,7 @@ def test_memory_does_not_grow_with_the_file_and_a_terminal_shows_progress(cleanu
             PROGRAMS / "mldreplay",
             long_capture(tmp_path / "long", megabytes),
         ]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, stderr=terminal)
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, stderr=terminal, timeout=120)
         return int((tmp_path / "peak").read_text())
 
     assert peak_kib(150) < peak_kib(2) + 4096

@@ -42,7 +42,7 @@ def relay_with_losses(sender, muxer, group, dropped):
 
 def tshark(capture, protocol, *options):
     command = ["tshark", "-r", capture, "-d", f"udp.port=={UDP_PORT},{protocol}", *options]
-    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
 
 
 @pytest.mark.parametrize("muxer, group", [("rtp_mpegts", "ff15::1"), ("mpegts", "239.1.1.1")])

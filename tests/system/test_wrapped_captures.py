@@ -69,7 +69,7 @@ def test_what_is_not_unwrapped_is_counted(summary, wrapping):
 @pytest.mark.parametrize("tool", ["gzip", "zstd", "lz4"])
 def test_compressed_files_in_one_piece_or_two(summary, tool):
     def pack(data):
-        return subprocess.run([tool, "-c"], input=data, capture_output=True, check=True).stdout
+        return subprocess.run([tool, "-c"], input=data, capture_output=True, check=True, timeout=60).stdout
 
     plain = files.pcap(TIMED)
     events = summary(plain)["events"]

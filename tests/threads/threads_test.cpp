@@ -9,15 +9,20 @@
 #include "dataplane/memory_io.h"
 #include "dataplane/worker/burst.h"
 #include "dataplane/worker/worker_loop.h"
+#include "tests/deadline.h"
 #include "tests/unit/frames.h"
 
 namespace mldsnoop {
 namespace {
 
-// Lets the other threads get on where there are fewer cores than threads.
+// Lets the other threads get on where there are fewer cores than threads. At the deadline it ends the program, as
+// threads that are stuck cannot be joined.
 template <class Condition>
-void wait_until(Condition condition) {
-  while (!condition()) std::this_thread::yield();
+void wait_until(Condition condition, int line = __builtin_LINE()) {
+  const auto deadline = std::chrono::steady_clock::now() + 120s;
+  for (; !condition(); std::this_thread::yield()) {
+    if (std::chrono::steady_clock::now() > deadline) fail_assertion("the wait ends in time", __FILE_NAME__, line);
+  }
 }
 
 TEST(Threads, TheRingDeliversEveryMessageIntactAndInOrder) {
@@ -25,19 +30,21 @@ TEST(Threads, TheRingDeliversEveryMessageIntactAndInOrder) {
   MessageRing ring(8192);
   const auto body_of = [](uint32_t number) { return Buffer(number % 200, number); };
   const std::jthread producer([&] {
-    for (uint32_t number = 0; number < kMessages; ++number) {
-      wait_until([&] { return ring.stage<OwnFrame>(body_of(number)) != nullptr; });
-      if (number % 3 == 0) ring.commit();
+    for (uint32_t sent = 0; sent < kMessages; ++sent) {
+      wait_until([&] { return ring.stage<OwnFrame>(body_of(sent)) != nullptr; });
+      if (sent % 3 == 0) ring.commit();
     }
     ring.commit();
   });
   uint32_t wrong = 0;
-  for (uint32_t number = 0; number < kMessages; std::this_thread::yield()) {
+  uint32_t number = 0;
+  wait_until([&] {
     for (Bytes messages = ring.fetch(1024); !messages.empty(); ++number) {
       const Bytes body = pop_message<OwnFrame>(messages).frame();
       wrong += Buffer(body.begin(), body.end()) == body_of(number) ? 0 : 1;
     }
-  }
+    return number >= kMessages;
+  });
   EXPECT_EQ(wrong, 0U);
 }
 
@@ -160,9 +167,14 @@ TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
   EXPECT_EQ(latest.size(), 2U);
 }
 
+struct Counted {
+  std::vector<StreamFigures> streams;
+  size_t places_at_the_end = 0;  // that the port can take once every stream has been forgotten
+};
+
 // Each worker has a UDP port of every stream, as when a card hashes on ports too. The clock races, so that streams stop
 // and wake all the time; where it leaps, they are forgotten as well.
-std::vector<StreamFigures> count_on_two_workers(uint32_t groups, Duration step) {
+Counted count_on_two_workers(uint32_t groups, Duration step) {
   Fabric fabric({{{0, 1}, true}}, 2);
   SwitchPolicy policy{.own_mac = {}, .forwarding = true};
   policy.ports[0] = {.pvid = 1};
@@ -192,22 +204,33 @@ std::vector<StreamFigures> count_on_two_workers(uint32_t groups, Duration step) 
     });
     control.stop = true;
   }
-  for (now += 1s; streams.advance(now) || streams.next_deadline() <= now;) {
-  }
-  std::vector<StreamFigures> all;
-  for (const auto& [key, id] : streams.index()) all.push_back(streams.figures(id));
-  return all;
+  const auto let_pass = [&](Duration time) {
+    now += time;
+    wait_until([&] { return !streams.advance(now) && streams.next_deadline() > now; });
+  };
+  let_pass(1s);
+  Counted counted;
+  for (const auto& [key, id] : streams.index()) counted.streams.push_back(streams.figures(id));
+  for (unsigned hour = 0; hour < 4; ++hour) let_pass(1h);
+  EXPECT_TRUE(streams.index().empty());
+  StreamTables& tables = *fabric.streams.get();
+  for (StreamTable& table : tables.of_worker) wait_until([&] { return table.tidy() == 0; });
+  for (unsigned i = 0; i < 2048; ++i) counted.places_at_the_end += tables.room.take(0) ? 1 : 0;
+  return counted;
 }
 
 TEST(Threads, TwoWorkersGiveAStreamTheFiguresOfOne) {
   constexpr uint32_t kGroups = 100;
-  const std::vector<StreamFigures> all = count_on_two_workers(kGroups, 1ms);
+  const std::vector<StreamFigures> all = count_on_two_workers(kGroups, 1ms).streams;
   EXPECT_EQ(all.size(), kGroups);
   for (const StreamFigures& stream : all) {
     EXPECT_EQ(stream.packets, 2 * NumberedIo::kFrames / kGroups);
     EXPECT_EQ(stream.health.losses.lost, 2U);
   }
-  EXPECT_LE(count_on_two_workers(kGroups, 6min).size(), kGroups);
+}
+
+TEST(Threads, StreamsForgottenWhileTheyAreCountedReturnEveryPlace) {
+  EXPECT_EQ(count_on_two_workers(100, 6min).places_at_the_end, 1024U);
 }
 
 }  // namespace
