@@ -185,8 +185,11 @@ void Bridge::probe_for_loops() {
   PortSet routers;
   snooping_.for_segments_on(PortSet::all(), [&](const Segment& segment) { routers |= segment.routers(); });
   loops_.note_routers(routers, now_);
-  for (const wire::LoopProbe& probe : loops_.begin_round(now_, tables_.epoch(), silent_until_))
+  for (const wire::LoopProbe& probe : loops_.begin_round(now_, tables_.epoch(), silent_until_)) {
     vlans_.send_frame(probe.vlan, PortSet::of(probe.port), probe.untagged_frame(policy_.own_mac));
+    tables_.probe_nonces.set(probe.port, probe.nonce);
+  }
+  tables_.probe_nonces.announce_round();
   if (loops_.blocked() != blocked_) follow_port_states();
 }
 
@@ -278,22 +281,18 @@ void Bridge::hear_topology_change(const Event& event) {
     next_topology_notice_[event.port] = now_ + TopologyChanges::kGap;
     recorder_.note({.kind = NoticeKind::topology_change, .port = event.port, .vlan = event.vlan});
   }
-  // Going through thousands of VLANs once a millisecond is enough.
-  if (event.vlan == kNoVlan && std::exchange(next_common_change_[event.port], now_ + 1ms) > now_) return;
-  for (const VlanId id : event.vlan != kNoVlan ? std::span(&event.vlan, 1) : std::span<const VlanId>(vlan_ids_)) {
-    if (vlan(id).members.contains(event.port)) topology_changes_.hear(id, now_);
-  }
+  if (event.vlan == kNoVlan) topology_changes_.hear(ports_[event.port].tagged, now_);
+  const VlanId id = event.vlan != kNoVlan ? event.vlan : ports_[event.port].untagged_vlan();
+  if (id != kNoVlan && vlan(id).members.contains(event.port)) topology_changes_.hear(id, now_);
 }
 
 void Bridge::act_on_topology_changes() {
-  VlanSet changed;
   for (unsigned done = 0; done < kTopologyChangesPerStep; ++done) {
     const auto id = topology_changes_.take_due(now_);
     if (!id) break;
-    changed.set(*id);
+    macs_.forget_vlan(*id);
     snooping_.for_segments_in(*id, [](Segment& segment) { segment.hear_topology_change(); });
   }
-  macs_.forget([&](const MacTable::Learned& station) { return changed[station.vlan]; });
 }
 
 // RFC 4861 section 7.2.4.

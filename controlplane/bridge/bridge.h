@@ -110,7 +110,6 @@ class Bridge {
   ByFamily<Speakers> speakers_{};
   TopologyChanges topology_changes_;
   std::array<Time, kMaxPorts> next_topology_notice_{};
-  std::array<Time, kMaxPorts> next_common_change_{};
   LoopGuard loops_;
   Snooping snooping_;
   bool is_running_ = false;
