@@ -16,6 +16,8 @@ WorkerPool::WorkerPool(Fabric& fabric, const DeviceSet& devices, const Eal& eal)
     Seat& seat = *static_cast<Seat*>(argument);
     seat.thread = pthread_self();
     run_worker(seat.worker, seat.state, seat.control);
+    // Tells the destructor that this thread has finished with the seat.
+    seat.thread = pthread_t{};
     return 0;
   };
   for (size_t index = 0; index < lcores_.size(); ++index) rte_eal_remote_launch(work, &seats_[index], lcores_[index]);
@@ -27,10 +29,11 @@ WorkerPool::WorkerPool(Fabric& fabric, const DeviceSet& devices, const Eal& eal)
 WorkerPool::~WorkerPool() {
   control_.stop = true;
   for (size_t index = 0; index < lcores_.size(); ++index) {
-    while (rte_eal_get_lcore_state(lcores_[index]) == RUNNING) {
-      interrupt_worker(seats_[index].thread);
+    for (pthread_t thread = seats_[index].thread; thread != pthread_t{}; thread = seats_[index].thread) {
+      interrupt_worker(thread);
       std::this_thread::sleep_for(std::chrono::milliseconds(1));
     }
+    rte_eal_wait_lcore(lcores_[index]);
   }
 }
 

@@ -2,6 +2,7 @@
 
 #include <rte_rcu_qsbr.h>
 
+#include <mutex>
 #include <utility>
 
 namespace mldsnoop {
@@ -19,7 +20,12 @@ void Reclaimer::collect() {
 
 uint64_t Reclaimer::start_grace_period() { return rte_rcu_qsbr_start(state_); }
 
-bool Reclaimer::has_passed(uint64_t grace_period) { return rte_rcu_qsbr_check(state_, grace_period, false) == 1; }
+bool Reclaimer::has_passed(uint64_t grace_period) {
+  // The control thread and the supervisor both ask, and DPDK 22.11 reads its cached answer without an atomic load.
+  static std::mutex asking;
+  const std::lock_guard lock(asking);
+  return rte_rcu_qsbr_check(state_, grace_period, false) == 1;
+}
 
 void Reclaimer::go_online(unsigned reader) { rte_rcu_qsbr_thread_online(state_, reader); }
 
