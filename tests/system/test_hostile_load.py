@@ -132,11 +132,15 @@ def test_a_storm_on_one_port_harms_no_other(switch, tmp_path, storm):
         assert (len(receiver.take()), len(late.take())) == (20, 20)
         return len(queries)
 
+    def count_storm():
+        return appliance.ask("show counters port storm")["counters"]
+
     before = keeps_delivering()
     wait_for(lambda: keeps_delivering() >= before + 2, "two more of our Queries")
-    storm_counts = appliance.ask("show counters port storm")["counters"]
+    wait_for(lambda: count_storm()["rx_packets"] > 10 * FRAMES, "the storm to repeat ten times", 60)
+    storm_counts = count_storm()
     seconds = appliance.ask("show version")["up_time"] + 2
-    assert storm_counts["rx_packets"] > 10 * FRAMES and storm_counts[counter] > FRAMES
+    assert storm_counts[counter] > FRAMES
     assert storm_counts["mld_passed_on"] <= LIMIT * seconds and storm_counts["queries_sent"] <= 2 * LIMIT * seconds
     assert storm_counts["entries"] <= 4000 and resident_mib(appliance) < memory + 32
     assert len(appliance.log().splitlines()) < 60
