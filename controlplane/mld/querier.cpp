@@ -9,16 +9,17 @@ void Querier::configure(const Config& config, Time now) {
   const Config previous = std::exchange(config_, config);
   const std::optional<Timers> of_records = elected_ ? std::optional(timers_) : std::nullopt;
   adopt(announced_robustness_, announced_interval_);
+  // Also as a non-querier, as we may have to take over before the records are renewed.
+  if (of_records) keep_to(*of_records);
   if (other_present() && elected_ && is_outranked_by(elected_->address)) return;
   // Asking at once also renews every record under the new timers.
   take_over(now);
   if (!previous.enabled) startup_queries_left_ = timers_.startup_query_count();
-  if (of_records) keep_to(*of_records);
 }
 
 void Querier::keep_to(const Timers& previous) {
-  if (previous.query_interval >= timers_.query_interval &&
-      previous.query_response_interval >= timers_.query_response_interval)
+  if (previous.query_interval >= config_.timers.query_interval &&
+      previous.query_response_interval >= config_.timers.query_response_interval)
     return;
   if (shorter_.queries_left == 0) shorter_ = {previous.query_interval, previous.query_response_interval};
   shorter_.query_interval = std::min(shorter_.query_interval, previous.query_interval);

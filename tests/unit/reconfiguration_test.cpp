@@ -159,5 +159,15 @@ TEST(SsmRange, AStaticGroupThatLeavesItIsReportedAgain) {
   EXPECT_EQ(untimed(device.own_mld(3, "ff15::1")), Lines{"TO_EX ff15::1 {}"});
 }
 
+TEST(LongerTimers, AreBridgedAtATakeoverThatFollowsThem) {
+  PruningSwitch device("query-interval = 8s\nquery-response-interval = 1s");
+  device.send(3, query({.response_delay = 1s, .robustness = 2, .interval = 8s}));
+  device.run("set query-interval 125s");
+  device.run("set query-response-interval 10s");
+  device.made.clear();
+  device.at(45s);
+  EXPECT_EQ(device.own_mld(1), (Lines{"36500 Query ::", "44500 Query ::"}));
+}
+
 }  // namespace
 }  // namespace mldsnoop
