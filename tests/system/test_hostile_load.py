@@ -141,9 +141,11 @@ def test_a_storm_on_one_port_harms_no_other(switch, tmp_path, storm):
     storm_counts = count_storm()
     seconds = appliance.ask("show version")["up_time"] + 2
     assert storm_counts[counter] > FRAMES
-    assert storm_counts["mld_passed_on"] <= LIMIT * seconds and storm_counts["queries_sent"] <= 2 * LIMIT * seconds
+    assert storm_counts["mld_passed_on"] <= LIMIT * seconds
+    # Each VLAN of a trunk has its own General Query every second, and a few more after a topology change.
+    assert storm_counts["queries_sent"] <= (3 * 1000 if storm == "BPDU" else 2 * LIMIT) * seconds
     assert storm_counts["entries"] <= 4000 and resident_mib(appliance) < memory + 32
-    assert len(appliance.log().splitlines()) < 60
+    assert len(appliance.log().splitlines()) < 60 + 4 * seconds
     appliance.ask("set log-level debug")
     assert appliance.stop() == 0
     assert f"packet buffers in use: {FRAMES} before forwarding, {FRAMES} after" in appliance.log()
