@@ -46,9 +46,11 @@ constexpr const char* kXdpAdvice =
     "no "
     "other XDP program";
 
-std::string probe_advice(const DeviceSpec& spec) {
+std::string probe_advice(const DeviceSpec& spec, const std::string& error) {
   if (spec.kind == Kind::pci) return PciCard(spec.name).probe_advice();
   if (!has_virtual_driver(spec.name)) return "DPDK has no such driver; check that its librte-net package is installed";
+  if (error.find("mmap failed on AF_PACKET") != std::string::npos)
+    return "its rings cannot be locked in memory; run as root or with CAP_IPC_LOCK, or raise ulimit -l";
   return spec.kind == Kind::af_xdp ? kXdpAdvice : "its driver is installed but refuses it, so check its arguments";
 }
 
@@ -137,7 +139,7 @@ void Device::probe() {
   const auto port = find_port(spec_.name);
   if (!port) {
     const std::string error = eal_.take_error();
-    throw Failure(spec_.says("cannot open " + spec_.request.device + "; " + probe_advice(spec_) + error));
+    throw Failure(spec_.says("cannot open " + spec_.request.device + "; " + probe_advice(spec_, error) + error));
   }
   dpdk_port_ = *port;
   open_ = true;

@@ -14,7 +14,7 @@ import pytest
 
 from lab import frames
 from lab.appliance import PEERS, PROGRAMS, ROOT, Appliance, end_process
-from lab.network import wait_for
+from lab.network import cable, wait_for
 
 NULL = "net_null0,no-rx=1"
 SMALL_EAL = ["--no-huge", "--no-shconf", "--no-pci", "-m"]
@@ -74,6 +74,13 @@ def test_missing_privileges_are_named(switch):
         1,
         "mldsnoopd: port a: no permission to open lo; run as root, or with CAP_NET_RAW\n",
     )
+
+
+def test_a_limit_on_locked_memory_is_named(switch):
+    limited = ["prlimit", "--memlock=65536", "setpriv", "--bounding-set=-ipc_lock", "--inh-caps=-ipc_lock"]
+    cable(switch, "near", switch, "far")
+    with pytest.raises(RuntimeError, match="port a: cannot open near; .* with CAP_IPC_LOCK, or raise ulimit -l"):
+        Appliance(switch.cleanup, {"a": "near"}, space=switch, launcher=limited)
 
 
 def test_a_device_from_the_eal_arguments_is_found_by_name(cleanup, virtual_ports):
