@@ -21,12 +21,12 @@ std::string_view name_of(PortState state) {
   return std::array{"forwarding", "down", "disabled", "blocked", "absent", "stopped"}[static_cast<size_t>(state)];
 }
 
-Bridge::Bridge(Tables& tables, Outbox& outbox, const MacAddress& mac, unsigned unset_mtu,
+Bridge::Bridge(Tables& tables, OwnFrameQueues& own_frames, const MacAddress& mac, unsigned unset_mtu,
                std::function<uint64_t()> draw_nonce)
     : tables_(tables),
       unset_mtu_(unset_mtu),
       random_(mac.word() % std::minstd_rand::modulus),
-      vlans_(tables, outbox, recorder_, mac),
+      vlans_(tables, own_frames, recorder_, mac),
       macs_(tables, recorder_, now_),
       loops_(ports_, std::move(draw_nonce)),
       snooping_({now_, ports_, vlans_, recorder_, random_, default_address(mac), reordering_}, tables.groups) {
@@ -56,7 +56,7 @@ void Bridge::configure(const Settings& settings) {
   snooping_.records().set_capacity(settings.appliance.max_entries);
   macs_.configure(ports_.size());
   configure_vlans(settings, ports_changed);
-  snooping_.for_segments_on(admit_more, [&](Segment& segment) { segment.ask(admit_more); });
+  snooping_.for_segments_on(admit_more, [&](Segment& segment) { segment.query_ports(admit_more); });
   enabled_ = enabled;
   follow_port_states();
   is_running_ = true;
@@ -141,7 +141,7 @@ void Bridge::set_link(PortId port, bool up) {
 void Bridge::fail_over(PortId port, bool to_another_neighbor) {
   recorder_.note({.kind = NoticeKind::failover, .port = port});
   const PortSet moved = to_another_neighbor ? PortSet::of(port) & ports_up() : PortSet();
-  snooping_.for_segments_on(moved, [&](Segment& segment) { segment.reintroduce(moved); });
+  snooping_.for_segments_on(moved, [&](Segment& segment) { segment.reach_new_neighbor(moved); });
   if (!moved.empty()) announcer_.start(port, now_);
 }
 
@@ -254,8 +254,8 @@ void Bridge::handle(const Event& event) {
   } else if (event.kind == EventKind::neighbor_solicitation) {
     answer_neighbor_solicitation(event, *segment);
   } else {
-    if (event.is_report()) speakers_[event.family].note_report(event);
-    if (event.kind == EventKind::query) speakers_[event.family].note_query(event);
+    if (event.is_report()) listeners_[event.family].note_report(event);
+    if (event.kind == EventKind::query) listeners_[event.family].note_query(event);
     snooping_.handle(event, *segment);
   }
 }
@@ -267,8 +267,8 @@ void Bridge::learn_station(const Event& event) {
   if (!came_from) return;
   snooping_.for_segments_in(event.vlan, [&](Segment& segment) {
     const Family family = segment.id().family;
-    if (speakers_[family].is_moving_listener(event, family, *came_from, segment.routers().contains(*came_from)))
-      segment.relearn(PortSet::of(event.port), Lapse::host_moved);
+    if (listeners_[family].is_moving_listener(event, family, *came_from, segment.routers().contains(*came_from)))
+      segment.relearn(PortSet::of(event.port), FloodReason::host_moved);
   });
 }
 

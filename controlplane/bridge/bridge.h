@@ -24,7 +24,7 @@ class Bridge {
   };
 
   // `unset_mtu` is what a port without an mtu setting accepts.
-  Bridge(Tables& tables, Outbox& outbox, const MacAddress& mac, unsigned unset_mtu,
+  Bridge(Tables& tables, OwnFrameQueues& own_frames, const MacAddress& mac, unsigned unset_mtu,
          std::function<uint64_t()> draw_nonce);
 
   // Ports that have a device before the first call start with their links up, and all later ones down.
@@ -62,7 +62,7 @@ class Bridge {
   // Those that are also enabled, and not blocked.
   PortSet ports_up() const { return vlans_.ports_up(); }
   PortState state(PortId port) const;
-  const LoopGuard& loops() const { return loops_; }
+  const LoopDetector& loops() const { return loops_; }
   const Vlans::Membership& vlan(VlanId id) const { return vlans_.membership(id); }
   const std::vector<VlanId>& vlan_ids() const { return vlan_ids_; }
   const Segment* segment(SegmentId id) const { return snooping_.segment(id); }
@@ -107,10 +107,10 @@ class Bridge {
   std::vector<VlanId> vlan_ids_;
   MacTable macs_;
   MacAnnouncer announcer_{macs_, vlans_};
-  ByFamily<Speakers> speakers_{};
+  ByFamily<KnownListeners> listeners_{};
   TopologyChanges topology_changes_;
   std::array<Time, kMaxPorts> next_topology_notice_{};
-  LoopGuard loops_;
+  LoopDetector loops_;
   Snooping snooping_;
   bool is_running_ = false;
 };

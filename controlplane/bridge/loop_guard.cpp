@@ -6,16 +6,16 @@ namespace mldsnoop {
 namespace {
 
 constexpr unsigned kTaggedProbesPerRound = 64;
-constexpr Duration kProbeLifetime = 5 * LoopGuard::kRoundInterval;
+constexpr Duration kProbeLifetime = 5 * LoopDetector::kRoundInterval;
 
 }  // namespace
 
-Time LoopGuard::retry_time(PortId port, Time from) const {
+Time LoopDetector::retry_time(PortId port, Time from) const {
   const std::optional<Duration>& recovery = ports_[port].loop_recovery;
   return recovery ? from + *recovery : kNever;
 }
 
-void LoopGuard::configure(PortSet connected, Time now) {
+void LoopDetector::configure(PortSet connected, Time now) {
   for (const PortId port : connected_ - connected) states_[port] = {};
   connected_ = connected;
   const PortSet before = std::exchange(probing_, {});
@@ -32,7 +32,7 @@ void LoopGuard::configure(PortSet connected, Time now) {
   if (probing_.empty()) next_round_ = kNever;
 }
 
-void LoopGuard::note_routers(PortSet routers, Time now) {
+void LoopDetector::note_routers(PortSet routers, Time now) {
   for (const PortId port : connected_) {
     Time& since = states_[port].router_since;
     since = ports_[port].router == RouterMode::always ? Time::min()
@@ -41,7 +41,7 @@ void LoopGuard::note_routers(PortSet routers, Time now) {
   }
 }
 
-void LoopGuard::add_probes(PortId port, uint64_t nonce, uint64_t epoch, std::vector<wire::LoopProbe>& probes) {
+void LoopDetector::add_probes(PortId port, uint64_t nonce, uint64_t epoch, std::vector<wire::LoopProbe>& probes) {
   const PortSettings& settings = ports_[port];
   const auto add = [&](size_t vlan) {
     probes.push_back({nonce, static_cast<uint32_t>(epoch), static_cast<VlanId>(vlan), port});
@@ -60,7 +60,7 @@ void LoopGuard::add_probes(PortId port, uint64_t nonce, uint64_t epoch, std::vec
 }
 
 // A blocked port goes on probing, so that it is never opened into a loop that is still there.
-std::vector<wire::LoopProbe> LoopGuard::begin_round(Time now, uint64_t epoch, Time silent_until) {
+std::vector<wire::LoopProbe> LoopDetector::begin_round(Time now, uint64_t epoch, Time silent_until) {
   next_round_ = std::max(now + kRoundInterval, silent_until);
   for (const PortId port : blocked_) {
     Block& block = states_[port].block;
@@ -78,16 +78,16 @@ std::vector<wire::LoopProbe> LoopGuard::begin_round(Time now, uint64_t epoch, Ti
 }
 
 // The loop may be behind another appliance, which cuts off less by breaking it there.
-bool LoopGuard::is_left_to_a_nearer_guard(PortId port, Time sent, Time now) {
+bool LoopDetector::is_left_to_a_nearer_appliance(PortId port, Time sent, Time now) {
   State& state = states_[port];
-  if (now >= state.other_guard_until) return false;
+  if (now >= state.other_appliance_until) return false;
   if (now >= state.suspected_until) state.suspected_at = now;
   state.suspected_until = now + 3s;
   return sent < state.suspected_at + 2 * kRoundInterval;
 }
 
 // The port where it came back is blocked, since a host can return a probe only by its own.
-void LoopGuard::hear_own_probe(const wire::LoopProbe& probe, PortId port, Time now) {
+void LoopDetector::hear_own_probe(const wire::LoopProbe& probe, PortId port, Time now) {
   if (probe.port >= kMaxPorts || !probing_.contains(probe.port) || !connected_.contains(port)) return;
   const auto origin = static_cast<PortId>(probe.port);
   const auto& rounds = states_[origin].rounds;
@@ -102,11 +102,11 @@ void LoopGuard::hear_own_probe(const wire::LoopProbe& probe, PortId port, Time n
   }
   // A loop through two VLANs shows in both, and a probe that was under way does not prove that it is still closed.
   if (round->sent <= latest_block_.since && probe.vlan != latest_block_.vlan) return;
-  if (origin == port && is_left_to_a_nearer_guard(port, round->sent, now)) return;
-  const PortId victim = states_[port].router_since < states_[origin].router_since ? origin : port;
-  blocked_.set(victim);
+  if (origin == port && is_left_to_a_nearer_appliance(port, round->sent, now)) return;
+  const PortId to_block = states_[port].router_since < states_[origin].router_since ? origin : port;
+  blocked_.set(to_block);
   latest_block_ =
-      states_[victim].block = {victim == port ? origin : port, probe.vlan, now, now, retry_time(victim, now)};
+      states_[to_block].block = {to_block == port ? origin : port, probe.vlan, now, now, retry_time(to_block, now)};
 }
 
 }  // namespace mldsnoop

@@ -8,7 +8,7 @@
 
 namespace mldsnoop {
 
-class LoopGuard {
+class LoopDetector {
  public:
   static constexpr Duration kRoundInterval = 150ms;
 
@@ -20,7 +20,7 @@ class LoopGuard {
     Time retry_at = kNever;
   };
 
-  LoopGuard(const std::vector<PortSettings>& ports, std::function<uint64_t()> draw_nonce)
+  LoopDetector(const std::vector<PortSettings>& ports, std::function<uint64_t()> draw_nonce)
       : ports_(ports), draw_nonce_(std::move(draw_nonce)) {}
 
   // `connected` ports are enabled and have a link. A block ends when it no longer has a reason.
@@ -33,7 +33,7 @@ class LoopGuard {
   std::vector<wire::LoopProbe> begin_round(Time now, uint64_t epoch, Time silent_until);
   void hear_own_probe(const wire::LoopProbe& probe, PortId port, Time now);
   // From an appliance that lets our probes through.
-  void hear_other_probe(PortId port, Time now) { states_[port].other_guard_until = now + 3s; }
+  void hear_other_probe(PortId port, Time now) { states_[port].other_appliance_until = now + 3s; }
   void release(PortSet ports) { blocked_ -= ports; }
 
   PortSet probing() const { return probing_; }
@@ -50,14 +50,14 @@ class LoopGuard {
     std::array<Round, 6> rounds{};  // a probe of an earlier one is stale
     VlanId last_probed = kNoVlan;
     Time router_since = kNever;
-    Time other_guard_until{};
+    Time other_appliance_until{};
     Time suspected_at{};
     Time suspected_until{};
     Block block{};
   };
 
   void add_probes(PortId port, uint64_t nonce, uint64_t epoch, std::vector<wire::LoopProbe>& probes);
-  bool is_left_to_a_nearer_guard(PortId port, Time sent, Time now);
+  bool is_left_to_a_nearer_appliance(PortId port, Time sent, Time now);
   Time retry_time(PortId port, Time from) const;
 
   const std::vector<PortSettings>& ports_;

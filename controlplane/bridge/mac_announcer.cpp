@@ -49,22 +49,22 @@ Time MacAnnouncer::next_deadline() const {
 }
 
 void MacAnnouncer::step(PortId port, Time now) {
-  constexpr size_t kPlacesPerStep = 1024;
+  constexpr size_t kStationsPerStep = 1024;
   Progress& progress = progress_[port];
   progress.due = now + kStepInterval;
   // On a slow port, Queries and Reports must still find room.
   if (!vlans_.backlogged(PortSet::of(port)).empty()) return;
-  const std::vector<MacTable::Learned>& places = macs_.places();
-  const size_t end = std::min(places.size(), progress.next_place + kPlacesPerStep);
-  for (unsigned sent = 0; progress.next_place < end && sent < kFramesPerStep; ++progress.next_place) {
-    const MacTable::Learned& station = places[progress.next_place];
+  const std::vector<MacTable::Learned>& stations = macs_.stations();
+  const size_t end = std::min(stations.size(), progress.next_index + kStationsPerStep);
+  for (unsigned sent = 0; progress.next_index < end && sent < kFramesPerStep; ++progress.next_index) {
+    const MacTable::Learned& station = stations[progress.next_index];
     if (!station.in_force() || station.port == port || !vlans_.membership(station.vlan).members.contains(port))
       continue;
     // If the port's queue is full, the next step tries this address again.
     if (!vlans_.send_frame(station.vlan, PortSet::of(port), rarp_request_from(station.mac)).empty()) return;
     ++sent;
   }
-  if (progress.next_place < places.size()) return;
+  if (progress.next_index < stations.size()) return;
   progress = {.rounds_done = progress.rounds_done + 1, .due = now + kRoundGap};
   announcing_.set(port, progress.rounds_done < kRounds);
 }

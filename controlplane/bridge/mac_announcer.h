@@ -28,7 +28,7 @@ class MacAnnouncer {
 
  private:
   struct Progress {
-    size_t next_place = 0;  // in the MAC table
+    size_t next_index = 0;  // in the MAC table
     unsigned rounds_done = 0;
     Time due{};
   };

@@ -38,11 +38,11 @@ class MacTable {
   void advance();
   Time next_deadline() const { return deadlines_.next(); }
 
-  const std::vector<Learned>& places() const { return places_; }
+  const std::vector<Learned>& stations() const { return stations_; }
   size_t size() const { return room_.used(); }
 
  private:
-  static constexpr uint32_t kNoPlace = UINT32_MAX;
+  static constexpr uint32_t kNoIndex = UINT32_MAX;
 
   struct Neighbors {
     uint32_t previous;
@@ -54,19 +54,19 @@ class MacTable {
     KeyedHash keyed;
   };
 
-  void enter(uint32_t place);
-  void withdraw(uint32_t place);
-  void forget_place(uint32_t place);
-  void remove(uint32_t place);
+  void enter(uint32_t index);
+  void withdraw(uint32_t index);
+  void forget_station(uint32_t index);
+  void remove(uint32_t index);
 
   Tables& tables_;
   Recorder& recorder_;
   const Time& now_;
   std::unordered_map<uint64_t, uint32_t, Hash> index_;
-  std::vector<Learned> places_;
+  std::vector<Learned> stations_;
   std::vector<uint32_t> free_;
   // The stations in force in each VLAN, as a doubly linked list of places.
-  std::vector<uint32_t> first_in_vlan_ = std::vector<uint32_t>(kVlanIdCount, kNoPlace);
+  std::vector<uint32_t> first_in_vlan_ = std::vector<uint32_t>(kVlanIdCount, kNoIndex);
   std::vector<Neighbors> neighbors_;
   DeadlineQueue deadlines_;
   Room room_;

@@ -8,7 +8,7 @@
 
 namespace mldsnoop {
 
-class Speakers {
+class KnownListeners {
  public:
   void note_report(const Event& event) {
     bits_.set(bit(event.vlan, event.sender.word()));

@@ -17,7 +17,7 @@ class TopologyChanges {
 
   // One that comes too soon is put off and not dropped: hosts may have moved since they last answered.
   void hear(VlanId vlan, Time now) {
-    if (!is_waiting_[vlan]) waiting_.schedule(vlan, std::max(now, rested_at_[vlan]));
+    if (!is_waiting_[vlan]) waiting_.schedule(vlan, std::max(now, allowed_from_[vlan]));
     is_waiting_.set(vlan);
   }
   // VLANs that are waiting already cost nothing, so a storm of BPDUs on a trunk is cheap.
@@ -32,7 +32,7 @@ class TopologyChanges {
     if (!vlan) return std::nullopt;
     waiting_.schedule(*vlan, kNever);
     is_waiting_.reset(*vlan);
-    rested_at_[*vlan] = now + kGap;
+    allowed_from_[*vlan] = now + kGap;
     return *vlan;
   }
   Time next_deadline() const { return waiting_.next(); }
@@ -40,7 +40,7 @@ class TopologyChanges {
  private:
   DeadlineQueue waiting_;
   VlanSet is_waiting_;
-  std::vector<Time> rested_at_ = std::vector<Time>(kVlanIdCount);
+  std::vector<Time> allowed_from_ = std::vector<Time>(kVlanIdCount);
 };
 
 }  // namespace mldsnoop

@@ -28,7 +28,7 @@ PortSet Vlans::send_frame(VlanId vlan, PortSet ports, const Buffer& plain) {
   const PortSet untagged = memberships_[vlan].untagged;
   const Buffer tagged = (ports - untagged).empty() ? Buffer() : wire::with_tag(plain, vlan);
   for (const PortId port : ports) {
-    if (outbox_.send(port, untagged.contains(port) ? plain : tagged)) continue;
+    if (own_frames_.send(port, untagged.contains(port) ? plain : tagged)) continue;
     recorder_.count(port, Counter::own_frames_lost);
     failed.set(port);
   }
@@ -36,7 +36,7 @@ PortSet Vlans::send_frame(VlanId vlan, PortSet ports, const Buffer& plain) {
 }
 
 PortSet Vlans::backlogged(PortSet among) const {
-  for (const PortId port : among) among.set(port, outbox_.is_backlogged(port));
+  for (const PortId port : among) among.set(port, own_frames_.is_backlogged(port));
   return among;
 }
 

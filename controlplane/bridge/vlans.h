@@ -7,16 +7,16 @@
 namespace mldsnoop {
 
 // Where the frames go that the bridge makes.
-class Outbox {
+class OwnFrameQueues {
  public:
-  virtual ~Outbox() = default;
+  virtual ~OwnFrameQueues() = default;
   // Returns false if the frame could not be queued.
   virtual bool send(PortId port, Bytes frame) = 0;
   // Whether the port has yet to send many of the frames that it was given.
   virtual bool is_backlogged(PortId port) const = 0;
 };
 
-class Vlans final : public Wiring {
+class Vlans final : public DataPlane {
  public:
   struct Membership {
     PortSet members;
@@ -25,8 +25,8 @@ class Vlans final : public Wiring {
     bool operator==(const Membership&) const = default;
   };
 
-  Vlans(Tables& tables, Outbox& outbox, Recorder& recorder, const MacAddress& mac)
-      : tables_(tables), outbox_(outbox), recorder_(recorder), mac_(mac) {}
+  Vlans(Tables& tables, OwnFrameQueues& own_frames, Recorder& recorder, const MacAddress& mac)
+      : tables_(tables), own_frames_(own_frames), recorder_(recorder), mac_(mac) {}
 
   // These reach the workers when the VLAN's segments next publish, so that a new port is flooded from its first frame.
   void set_membership(VlanId vlan, const Membership& membership);
@@ -42,7 +42,7 @@ class Vlans final : public Wiring {
 
  private:
   Tables& tables_;
-  Outbox& outbox_;
+  OwnFrameQueues& own_frames_;
   Recorder& recorder_;
   MacAddress mac_;
   std::array<Membership, kVlanIdCount> memberships_{};

@@ -76,7 +76,7 @@ struct SegmentSettings {
   }
   SourceSet mapped_sources(const IpAddress& group) const;
   // Whether the appliance itself tells the routers who wants the group. They would ignore an older host's SSM join.
-  bool speaks_for(const IpAddress& group) const { return proxy_reporting || is_mapped(group); }
+  bool is_proxy_for(const IpAddress& group) const { return proxy_reporting || is_mapped(group); }
   bool operator==(const SegmentSettings&) const = default;
 };
 

@@ -49,7 +49,8 @@ Reply set_listening(Call& call, const SourceFilter& filter) {
   if (segment == nullptr) throw UsageError("igmp is off in this VLAN; turn it on with set igmp on");
   const Segment& vlan = *segment;
   for (const IpAddress& source : filter.sources) check_family(source, group);
-  const Listener::SocketId socket = Upstream::kFirstOperatorSocket + call.number("socket", 0, 65535).value_or(0);
+  const Listener::SocketId socket =
+      UpstreamListeners::kFirstOperatorSocket + call.number("socket", 0, 65535).value_or(0);
   if (!group.is_reportable()) throw UsageError(group.text() + " is never reported, so there is nothing to listen to");
   // RFC 9777 section 5.2.13.
   if (filter.exclude && vlan.settings().is_ssm(group))

@@ -142,16 +142,16 @@ Reply show_mac(Call& call) {
        {{"vlan", "VLAN"}, {"mac_address", "MAC"}, {"port", "PORT"}, {"expires", "EXPIRES"}},
        "No MAC addresses."},
       [&engine = call.engine, selection = call.selection(), next = size_t{0}](List& rows) mutable {
-        const auto& places = engine.bridge().macs().places();
-        for (const size_t end = std::min(places.size(), next + kPlacesPerPiece); next < end; ++next) {
-          const MacTable::Learned& station = places[next];
+        const auto& stations = engine.bridge().macs().stations();
+        for (const size_t end = std::min(stations.size(), next + kPlacesPerPiece); next < end; ++next) {
+          const MacTable::Learned& station = stations[next];
           if (!station.in_force() || !selection.has(station.vlan) || !selection.ports.contains(station.port)) continue;
           rows.emplace_back(Object{{"vlan", station.vlan},
                                    {"mac_address", station.mac.text()},
                                    {"port", engine.port_name(station.port)},
                                    {"expires", time_left(station.deadline, engine.bridge().now())}});
         }
-        return next < places.size();
+        return next < stations.size();
       });
 }
 
@@ -159,14 +159,14 @@ Reply show_listening(Call& call) {
   const auto add_rows = [](const Segment& vlan, List& rows) {
     for (const auto& [key, filter] : vlan.upstream().own_groups()) {
       const auto& [group, socket] = key;
-      rows.emplace_back(
-          Object{{"vlan", vlan.id().vlan},
-                 {"group", group},
-                 {"family", group.family()},
-                 {"socket",
-                  socket >= Upstream::kFirstOperatorSocket ? Value(socket - Upstream::kFirstOperatorSocket) : Value()},
-                 {"mode", filter.exclude ? "exclude" : "include"},
-                 {"sources", List(filter.sources.begin(), filter.sources.end())}});
+      rows.emplace_back(Object{{"vlan", vlan.id().vlan},
+                               {"group", group},
+                               {"family", group.family()},
+                               {"socket", socket >= UpstreamListeners::kFirstOperatorSocket
+                                              ? Value(socket - UpstreamListeners::kFirstOperatorSocket)
+                                              : Value()},
+                               {"mode", filter.exclude ? "exclude" : "include"},
+                               {"sources", List(filter.sources.begin(), filter.sources.end())}});
     }
   };
   return table_reply(

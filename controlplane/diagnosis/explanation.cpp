@@ -11,21 +11,21 @@ namespace {
 
 constexpr size_t kMostRecalled = 4096;
 
-std::string_view lapse_text(Lapse lapse) {
-  switch (lapse) {
-    case Lapse::none:
-    case Lapse::not_asked: return "";
-    case Lapse::link_up: return "the link came up, or forwarding started";
-    case Lapse::reconfigured: return "the settings changed";
-    case Lapse::cleared: return "the operator cleared its groups";
-    case Lapse::topology_change: return "spanning tree announced a topology change";
-    case Lapse::host_moved: return "a listener's MAC address moved to this port";
-    case Lapse::neighbor_restarted: return "a switch on this port was out of touch";
-    case Lapse::router_gone: return "it was a router port, whose hosts may not have reported to us";
-    case Lapse::router_found: return "a router must hear of joins that we have no record of";
-    case Lapse::no_room: return "a join found no room under max-entries";
-    case Lapse::messages_lost: return "a Report or Query of this port was lost under load";
-    case Lapse::answers_ignored:
+std::string_view flood_reason_text(FloodReason reason) {
+  switch (reason) {
+    case FloodReason::none:
+    case FloodReason::not_asked: return "";
+    case FloodReason::link_up: return "the link came up, or forwarding started";
+    case FloodReason::reconfigured: return "the settings changed";
+    case FloodReason::cleared: return "the operator cleared its groups";
+    case FloodReason::topology_change: return "spanning tree announced a topology change";
+    case FloodReason::host_moved: return "a listener's MAC address moved to this port";
+    case FloodReason::neighbor_restarted: return "a switch on this port was out of touch";
+    case FloodReason::router_gone: return "it was a router port, whose hosts may not have reported to us";
+    case FloodReason::router_found: return "a router must hear of joins that we have no record of";
+    case FloodReason::no_room: return "a join found no room under max-entries";
+    case FloodReason::messages_lost: return "a Report or Query of this port was lost under load";
+    case FloodReason::answers_ignored:
       return "an older querier makes hosts answer in its version, and v1-compatibility is off";
   }
   return "";
@@ -136,14 +136,14 @@ class Explainer {
   }
 
   std::string why_flooded(PortId port) const {
-    const Leases::Standing standing = segment_->leases().standing(port, now_);
-    const std::string cause(lapse_text(standing.lapse));
-    if (standing.lapse >= Lapse::no_room) return cause + "; for another " + seconds(standing.ends - now_);
+    const Leases::Status status = segment_->leases().status(port, now_);
+    const std::string cause(flood_reason_text(status.reason));
+    if (status.reason >= FloodReason::no_room) return cause + "; for another " + seconds(status.ends - now_);
     if (!segment_->querier().elected()) return "there is no querier, so listeners cannot be known";
     const std::string wait =
-        standing.ends != kNever ? "hosts have another " + seconds(standing.ends - now_) + " to answer the General Query"
-        : standing.rounds_owed > 1
-            ? fmt::format("waiting for {} General Queries to find the listeners", standing.rounds_owed)
+        status.ends != kNever ? "hosts have another " + seconds(status.ends - now_) + " to answer the General Query"
+        : status.rounds_owed > 1
+            ? fmt::format("waiting for {} General Queries to find the listeners", status.rounds_owed)
             : "waiting for a General Query to find the listeners";
     return cause.empty() ? wait : cause + "; " + wait;
   }

@@ -33,7 +33,7 @@ void examine_unrest(Findings& findings) {
 }
 
 void report_loop(PortId port, Findings& findings) {
-  const LoopGuard::Block& block = findings.bridge.loops().block(port);
+  const LoopDetector::Block& block = findings.bridge.loops().block(port);
   findings.add("loop", block.vlan, port,
                fmt::format("The port has been blocked for {}, because {}. Remove the cable that closes the loop; {}.",
                            seconds(findings.now - block.since),

@@ -74,7 +74,9 @@ const char* why_it_reports(const Segment& vlan, const Findings& findings) {
   if (!vlan.settings().ssm_map.empty()) return "the groups in ssm-map";
   if (findings.bridge.records().statics().has_any_in(vlan.id())) return "its static-groups";
   const auto& own = vlan.upstream().own_groups();
-  const auto is_operators = [](const auto& each) { return each.first.second >= Upstream::kFirstOperatorSocket; };
+  const auto is_operators = [](const auto& each) {
+    return each.first.second >= UpstreamListeners::kFirstOperatorSocket;
+  };
   return std::any_of(own.begin(), own.end(), is_operators) ? "the groups given to listen" : nullptr;
 }
 

@@ -18,7 +18,7 @@ class Tap {
   virtual void made(PortId port, Bytes frame) = 0;
 };
 
-class Engine final : private Outbox {
+class Engine final : private OwnFrameQueues {
  public:
   struct Options {
     MacAddress mac;                    // unless bridge-mac is set

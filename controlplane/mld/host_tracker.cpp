@@ -14,24 +14,24 @@ size_t size_of(const HostTracker::Host& host) { return host.record.empty() ? 0 :
 }  // namespace
 
 HostTracker::Outcome HostTracker::apply(const Name& name, RecordType type, const SourceSet& listed,
-                                        const RouterRecord::Terms& terms) {
+                                        const RouterRecord::Parameters& parameters) {
   auto host = std::lower_bound(hosts_.begin(), hosts_.end(), name,
                                [](const Host& known, const Name& wanted) { return known.name < wanted; });
-  if (host == hosts_.end() || host->name != name) host = hosts_.insert(host, {name, terms.now, {}});
-  const size_t allowed = size_of(*host) + std::min(terms.max_sources, kMaxSize - size_);
+  if (host == hosts_.end() || host->name != name) host = hosts_.insert(host, {name, parameters.now, {}});
+  const size_t allowed = size_of(*host) + std::min(parameters.max_sources, kMaxSize - size_);
   size_ -= size_of(*host);
 
   RouterRecord& record = host->record;
-  const RouterRecord::Mark before = record.mark();
-  record.expire(terms.now);
+  const RouterRecord::FilterSummary before = record.filter_summary();
+  record.expire(parameters.now);
   const bool possibly_split = std::max(listed.size(), record.source_count()) >= kPossiblySplit;
-  RouterRecord::Outcome outcome = record.apply(type, listed, {terms.now, terms.mali, allowed});
+  RouterRecord::Outcome outcome = record.apply(type, listed, {parameters.now, parameters.mali, allowed});
   if (type == RecordType::to_in && possibly_split) {
-    outcome.doubt = {.group = outcome.doubt.group};
-    mark_incomplete(terms.now + 1s);
+    outcome.to_query = {.group = outcome.to_query.group};
+    mark_incomplete(parameters.now + 1s);
   }
-  record.lower_timers(outcome.doubt, terms.now);
-  record.expire(terms.now);
+  record.lower_timers(outcome.to_query, parameters.now);
+  record.expire(parameters.now);
   const bool changed = !record.take_change(before).empty();
 
   const bool fits = !outcome.out_of_room && size_of(*host) <= allowed;
@@ -40,14 +40,14 @@ HostTracker::Outcome HostTracker::apply(const Name& name, RecordType type, const
   } else {
     hosts_.erase(host);
   }
-  if (!fits) mark_incomplete(terms.mali);
+  if (!fits) mark_incomplete(parameters.mali);
   return {fits, changed};
 }
 
 void HostTracker::expire(Time now) {
   size_ = 0;
   for (Host& host : hosts_) {
-    const RouterRecord::Mark before = host.record.mark();
+    const RouterRecord::FilterSummary before = host.record.filter_summary();
     host.record.expire(now);
     host.record.take_change(before);
     size_ += size_of(host);

@@ -32,7 +32,7 @@ class HostTracker {
   static constexpr size_t kMaxSize = 4096;
 
   // `terms.max_sources` is how much the size may grow.
-  Outcome apply(const Name& name, RecordType type, const SourceSet& listed, const RouterRecord::Terms& terms);
+  Outcome apply(const Name& name, RecordType type, const SourceSet& listed, const RouterRecord::Parameters& parameters);
   // Someone listens who cannot be followed.
   void mark_incomplete(Time until) { incomplete_until_ = std::max(incomplete_until_, until); }
   bool is_complete(Time now) const { return incomplete_until_ <= now; }

@@ -8,7 +8,7 @@ namespace mldsnoop {
 namespace {
 
 // Keeps a flood of General Queries from making us repeat the whole table without a pause.
-constexpr Duration kRestBetweenAnswers = 100ms;
+constexpr Duration kGapBetweenAnswers = 100ms;
 // Sources that have left a group's filter and still wait to be reported.
 constexpr size_t kMostUnreportedSources = 4096;
 
@@ -150,7 +150,7 @@ void Listener::hear_general_query(Time now, Duration allowed) {
   }
   if (groups_.empty()) return;
   const GeneralAnswer pending = general_;
-  plan_general_answer(std::max(now + 1ms, rested_at_), now + allowed);
+  plan_general_answer(std::max(now + 1ms, allowed_from_), now + allowed);
   if (pending.due == kNever) return;
   general_.due = std::min(general_.due, pending.due);
   general_.finish_by = std::min(general_.finish_by, pending.finish_by);
@@ -273,10 +273,10 @@ void Listener::continue_general_answer(Time now, ReportPacker& packer) {
     general_.due = random_time(now, now + (general_.finish_by - now) / static_cast<int64_t>(general_.messages_left));
     return;
   }
-  rested_at_ = now + kRestBetweenAnswers;
+  allowed_from_ = now + kGapBetweenAnswers;
   const Time again_by = general_.again_by;
   general_ = {};
-  if (again_by != kNever) plan_general_answer(rested_at_, again_by);
+  if (again_by != kNever) plan_general_answer(allowed_from_, again_by);
 }
 
 void Listener::advance(Time now, const SendMessage& send) {

@@ -132,8 +132,8 @@ class Listener {
   uint64_t general_queries_ = 0;
   Time older_querier_deadline_ = kNever;
   Time igmp1_until_ = kStopped;
-  Time rested_at_{};   // no General Query is answered before this
-  Pace paid_until_{};  // the messages sent so far have used up the rate limit until then
+  Time allowed_from_{};  // no General Query is answered before this
+  Pace paid_until_{};    // the messages sent so far have used up the rate limit until then
 };
 
 }  // namespace mldsnoop

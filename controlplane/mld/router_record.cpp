@@ -42,7 +42,7 @@ void RouterRecord::keep_only(const SourceSet& addresses) {
   if (details_) details_->timers.erase_if([&](const Source& source) { return !addresses.contains(source.address); });
 }
 
-Doubt RouterRecord::doubt_all_but(const SourceSet& addresses, bool group) const {
+QueryAction RouterRecord::query_all_but(const SourceSet& addresses, bool group) const {
   const bool any = details_ && details_->timers.running() > those(State::running, addresses).size();
   return {any ? addresses : SourceSet(), group, any};
 }
@@ -71,42 +71,42 @@ void RouterRecord::clear() {
   if (details_) details_->overflow_deadline = kStopped;
 }
 
-SourceSet RouterRecord::doubted_sources(const Doubt& doubt, Time limit) const {
-  if (doubt.all_but_those) return details_->timers.running_past(limit) - doubt.sources;
+SourceSet RouterRecord::sources_to_query(const QueryAction& to_query, Time limit) const {
+  if (to_query.all_but_those) return details_->timers.running_past(limit) - to_query.sources;
   SourceSet late;
-  for (const IpAddress& address : doubt.sources) {
+  for (const IpAddress& address : to_query.sources) {
     if (const Source* source = find(address); source != nullptr && source->deadline > limit) late.push_back(address);
   }
   return late;
 }
 
-bool RouterRecord::lower_timers(const Doubt& doubt, Time limit) {
-  const bool lowers_filter = doubt.group && filter_deadline_ > limit;
+bool RouterRecord::lower_timers(const QueryAction& to_query, Time limit) {
+  const bool lowers_filter = to_query.group && filter_deadline_ > limit;
   if (lowers_filter) filter_deadline_ = limit;
-  const SourceSet lowered = doubted_sources(doubt, limit);
+  const SourceSet lowered = sources_to_query(to_query, limit);
   set_timers(lowered, limit, 0);
   return lowers_filter || !lowered.empty();
 }
 
 // What is already that close to expiring has been asked about, so a repeated leave causes no more Queries.
-void RouterRecord::start_queries(const Doubt& doubt, Time now, const Timers& timers) {
+void RouterRecord::start_queries(const QueryAction& to_query, Time now, const Timers& timers) {
   const Time limit = now + timers.last_listener_query_time();
-  const bool lowers_filter = doubt.group && filter_deadline_ > limit;
-  const bool lowers_overflow = doubt.overflow && overflow_deadline() > limit;
+  const bool lowers_filter = to_query.group && filter_deadline_ > limit;
+  const bool lowers_overflow = to_query.overflow && overflow_deadline() > limit;
   if (lowers_filter) filter_deadline_ = limit;
   if (lowers_overflow) details_->overflow_deadline = limit;
   if (lowers_filter || lowers_overflow) {
     details().group_queries_left = timers.last_listener_query_count();
     details_->group_query_due = now;
   }
-  const SourceSet lowered = doubted_sources(doubt, limit);
+  const SourceSet lowered = sources_to_query(to_query, limit);
   if (lowered.empty()) return;
   for (const IpAddress& address : lowered) {
     const Source& source = *find(address);
     source.queries_left = timers.last_listener_query_count();
     details_->timers.set(source, limit);
   }
-  details_->being_asked = details_->being_asked + lowered;
+  details_->being_queried = details_->being_queried + lowered;
   details_->source_query_due = now;
 }
 
@@ -120,16 +120,16 @@ void RouterRecord::send_due_queries(Time now, const Timers& timers, const SendQu
   }
   if (details_->source_query_due > now) return;
   SourceSet confirmed;
-  SourceSet doubtful;
-  for (const IpAddress& address : std::exchange(details_->being_asked, {})) {
+  SourceSet unconfirmed;
+  for (const IpAddress& address : std::exchange(details_->being_queried, {})) {
     const Source* source = find(address);
     if (source == nullptr || source->queries_left == 0) continue;
-    (source->deadline > limit ? confirmed : doubtful).push_back(address);
-    if (--source->queries_left > 0) details_->being_asked.push_back(address);
+    (source->deadline > limit ? confirmed : unconfirmed).push_back(address);
+    if (--source->queries_left > 0) details_->being_queried.push_back(address);
   }
-  details_->source_query_due = details_->being_asked.empty() ? kNever : again;
+  details_->source_query_due = details_->being_queried.empty() ? kNever : again;
   if (!confirmed.empty()) send(true, confirmed);
-  if (!doubtful.empty()) send(false, doubtful);
+  if (!unconfirmed.empty()) send(false, unconfirmed);
 }
 
 void RouterRecord::expire(Time now) {
@@ -174,15 +174,15 @@ bool RouterRecord::requests(const IpAddress& address) const {
   return source != nullptr ? source->deadline != kStopped : is_exclude_mode();
 }
 
-RouterRecord::Mark RouterRecord::mark() const {
+RouterRecord::FilterSummary RouterRecord::filter_summary() const {
   const size_t running = details_ ? details_->timers.running() : 0;
   if (overflowed()) return {true, State::unknown, 0};
-  return is_exclude_mode() ? Mark{true, State::stopped, source_count() - running}
-                           : Mark{false, State::running, running};
+  return is_exclude_mode() ? FilterSummary{true, State::stopped, source_count() - running}
+                           : FilterSummary{false, State::running, running};
 }
 
-FilterChange RouterRecord::take_change(const Mark& before) {
-  const Mark after = mark();
+FilterChange RouterRecord::take_change(const FilterSummary& before) {
+  const FilterSummary after = filter_summary();
   FilterChange change{before.exclude, after.exclude, before.listed_count != 0, after.listed_count != 0, {}};
   if (!details_) return change;
   SourceTimers::History history = details_->timers.take_history();

@@ -11,7 +11,7 @@
 namespace mldsnoop {
 
 // Q(MA,sources) and Q(MA): what a Report has put in doubt.
-struct Doubt {
+struct QueryAction {
   SourceSet sources{};
   bool group = false;
   bool all_but_those = false;  // it is about every other requested source, which a leave need not list to find
@@ -20,15 +20,15 @@ struct Doubt {
   bool empty() const { return !group && !overflow && sources.empty() && !all_but_those; }
 };
 
-// Forwarding changes only inside a call, never by the mere passing of time. A change goes: `mark`, `expire`, the change
-// itself, `take_change`. It costs in proportion to the sources that it names or alters.
+// Forwarding changes only inside a call, never by the mere passing of time. A change goes: `filter_summary`, `expire`,
+// the change itself, `take_change`. It costs in proportion to the sources that it names or alters.
 class RouterRecord {
  public:
   using Source = SourceTimers::Source;
   using State = SourceTimers::State;
 
   // What the forwarded filter is made of, without its sources.
-  struct Mark {
+  struct FilterSummary {
     bool exclude;
     State listed;  // the sources that the filter lists; none if this is `unknown`
     size_t listed_count;
@@ -36,21 +36,21 @@ class RouterRecord {
     bool lists(State state) const { return state == listed && state != State::unknown; }
   };
 
-  struct Terms {
+  struct Parameters {
     Time now;
     Time mali;  // when the Multicast Address Listening Interval ends
     size_t max_sources;
   };
 
   struct Outcome {
-    Doubt doubt{};
+    QueryAction to_query{};
     bool out_of_room = false;
   };
 
   using SendQuery = std::function<void(bool suppress, const SourceSet& sources)>;
 
   // Tables 7 and 8, and section 8.3.2 for a record with older hosts. The caller decides what to do about the doubt.
-  Outcome apply(RecordType type, const SourceSet& listed, const Terms& terms);
+  Outcome apply(RecordType type, const SourceSet& listed, const Parameters& parameters);
   // The common case of `apply`, where timers only move later. Returns false if `apply` is needed after all.
   bool refresh(RecordType type, const SourceSet& listed, Time mali) {
     if (is_exclude(type)) {
@@ -67,21 +67,21 @@ class RouterRecord {
   void assign(Time filter_deadline, const std::map<IpAddress, Time>& deadlines);
   void clear();
 
-  Mark mark() const;
+  FilterSummary filter_summary() const;
   // How the forwarded filter has changed since the mark.
-  FilterChange take_change(const Mark& before);
+  FilterChange take_change(const FilterSummary& before);
 
-  Doubt doubt_everything() const {
-    Doubt doubt = doubt_all_but({}, is_exclude_mode());
-    doubt.overflow = overflowed();
-    return doubt;
+  QueryAction query_everything() const {
+    QueryAction to_query = query_all_but({}, is_exclude_mode());
+    to_query.overflow = overflowed();
+    return to_query;
   }
   // Those whose timers run past `limit`.
-  SourceSet doubted_sources(const Doubt& doubt, Time limit) const;
+  SourceSet sources_to_query(const QueryAction& to_query, Time limit) const;
   // Section 7.6.1. Returns whether any timer was cut short.
-  bool lower_timers(const Doubt& doubt, Time limit);
+  bool lower_timers(const QueryAction& to_query, Time limit);
   // Section 7.6.3: lowers the timers and makes Queries due now.
-  void start_queries(const Doubt& doubt, Time now, const Timers& timers);
+  void start_queries(const QueryAction& to_query, Time now, const Timers& timers);
   void send_due_queries(Time now, const Timers& timers, const SendQuery& send);
 
   // Tables 5 and 6.
@@ -115,7 +115,7 @@ class RouterRecord {
   // Most records are EXCLUDE of nothing and need none of this.
   struct Details {
     SourceTimers timers;
-    SourceSet being_asked;
+    SourceSet being_queried;
     Time overflow_deadline = kStopped;
     Time igmp1_deadline = kStopped;
     Time group_query_due = kNever;
@@ -123,13 +123,13 @@ class RouterRecord {
     unsigned group_queries_left = 0;
   };
 
-  Outcome apply_in_include_mode(RecordType type, const SourceSet& B, const Terms& terms);
-  Outcome apply_in_exclude_mode(RecordType type, const SourceSet& A, const Terms& terms);
+  Outcome apply_in_include_mode(RecordType type, const SourceSet& B, const Parameters& parameters);
+  Outcome apply_in_exclude_mode(RecordType type, const SourceSet& A, const Parameters& parameters);
   bool refresh_sources(const SourceSet& listed, Time mali);
   SourceSet those(State state, const SourceSet& addresses) const;
   bool set_timers(const SourceSet& addresses, Time deadline, size_t max_sources);
   void keep_only(const SourceSet& addresses);
-  Doubt doubt_all_but(const SourceSet& addresses, bool group) const;
+  QueryAction query_all_but(const SourceSet& addresses, bool group) const;
   Details& details();
 
   Time filter_deadline_ = kStopped;  // stopped in INCLUDE mode

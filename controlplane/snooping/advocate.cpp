@@ -4,19 +4,19 @@ namespace mldsnoop {
 namespace {
 
 // To report ff02::16 or 224.0.0.22 is to claim to be a router.
-bool has_audience(const Segment& segment, const IpAddress& group) {
+bool is_reported_upstream(const Segment& segment, const IpAddress& group) {
   return !segment.upstream().ports().empty() && group != segment.dialect().report_routers;
 }
 
 }  // namespace
 
-const RouterRecord* Advocate::record(const EntryKey& key) const {
+const RouterRecord* ProxyReporter::record(const EntryKey& key) const {
   const EntryTable::Id id = entries_.find(key);
   return id != EntryTable::kNone ? &entries_[id].record : nullptr;
 }
 
 // Routers ignore an any-source join of an SSM group, and it would hide the sources that others have named.
-SourceFilter Advocate::learned_filter(const Segment& segment, const EntryKey& key) const {
+SourceFilter ProxyReporter::learned_filter(const Segment& segment, const EntryKey& key) const {
   const RouterRecord* learned = record(key);
   if (learned == nullptr) return {};
   if (segment.settings().is_ssm(key.group))
@@ -25,18 +25,18 @@ SourceFilter Advocate::learned_filter(const Segment& segment, const EntryKey& ke
   return GroupPrefix::ssm(key.segment.family).contains(key.group) ? learned->requested_filter() : learned->filter();
 }
 
-const SourceFilter& Advocate::static_filter(const Segment& segment, const EntryKey& key) const {
+const SourceFilter& ProxyReporter::static_filter(const Segment& segment, const EntryKey& key) const {
   const SourceFilter& fixed = statics_.filter(key);
   return fixed.exclude && segment.settings().is_ssm(key.group) ? statics_.filter({}) : fixed;
 }
 
-void Advocate::speak_for(SegmentId id, const IpAddress& group) {
+void ProxyReporter::speak_for(SegmentId id, const IpAddress& group) {
   Segment* segment = segments_.find(id);
-  if (segment == nullptr || !has_audience(*segment, group)) return;
+  if (segment == nullptr || !is_reported_upstream(*segment, group)) return;
   std::map<PortId, SourceFilter> filters;
   for (const PortId port : segment->members()) {
     const EntryKey key{id, port, group};
-    SourceFilter filter = segment->settings().speaks_for(group) ? learned_filter(*segment, key) : SourceFilter();
+    SourceFilter filter = segment->settings().is_proxy_for(group) ? learned_filter(*segment, key) : SourceFilter();
     if (const SourceFilter& fixed = static_filter(*segment, key); fixed.listens()) filter = merge(filter, fixed);
     if (filter.listens()) filters.emplace(port, std::move(filter));
   }
@@ -50,10 +50,10 @@ void Advocate::speak_for(SegmentId id, const IpAddress& group) {
   segment->reschedule();
 }
 
-void Advocate::follow_as_proxy(Segment& segment, const Entry& entry, const FilterChange& change) {
+void ProxyReporter::follow_as_proxy(Segment& segment, const Entry& entry, const FilterChange& change) {
   const IpAddress& group = entry.key.group;
-  if (!has_audience(segment, group)) return;
-  Upstream& upstream = segment.upstream();
+  if (!is_reported_upstream(segment, group)) return;
+  UpstreamListeners& upstream = segment.upstream();
   if (change.changes_mode() || entry.record.overflowed() || upstream.holds_withdrawals() ||
       (change.exclude && segment.settings().is_ssm(group))) {
     speak_for(segment.id(), group);
@@ -85,14 +85,14 @@ void Advocate::follow_as_proxy(Segment& segment, const Entry& entry, const Filte
   segment.reschedule();
 }
 
-void Advocate::review(const Entry& entry) {
+void ProxyReporter::review(const Entry& entry) {
   Segment& segment = *segments_.find(entry.key.segment);
-  if (segment.settings().speaks_for(entry.key.group)) {
+  if (segment.settings().is_proxy_for(entry.key.group)) {
     speak_for(segment.id(), entry.key.group);
     return;
   }
-  const PortSet routers = segment.upstream().being_briefed() - PortSet::of(entry.key.port);
-  if (routers.empty() || !has_audience(segment, entry.key.group)) return;
+  const PortSet routers = segment.upstream().awaiting_current_state() - PortSet::of(entry.key.port);
+  if (routers.empty() || !is_reported_upstream(segment, entry.key.group)) return;
   // It blocks no source, as it speaks for one port only.
   SourceFilter filter = learned_filter(segment, entry.key);
   if (filter.exclude) filter.sources.clear();

@@ -7,14 +7,15 @@
 
 namespace mldsnoop {
 
-class Advocate {
+class ProxyReporter {
  public:
-  Advocate(const Time& now, const Segments& segments, const EntryTable& entries, const StaticGroups& statics)
+  ProxyReporter(const Time& now, const Segments& segments, const EntryTable& entries, const StaticGroups& statics)
       : now_(now), segments_(segments), entries_(entries), statics_(statics) {}
 
   void follow(const Entry& entry, const FilterChange& change) {
     Segment* segment = segments_.find(entry.key.segment);
-    if (segment != nullptr && segment->settings().speaks_for(entry.key.group)) follow_as_proxy(*segment, entry, change);
+    if (segment != nullptr && segment->settings().is_proxy_for(entry.key.group))
+      follow_as_proxy(*segment, entry, change);
   }
   void speak_for(SegmentId id, const IpAddress& group);
   // For an entry that has not changed, if anyone needs to hear of it.

@@ -13,7 +13,7 @@
 namespace mldsnoop {
 
 // Why a port holds no lease.
-enum class Lapse : uint8_t {
+enum class FloodReason : uint8_t {
   none,
   not_asked,
   // These are made good by rounds of Queries.
@@ -33,8 +33,8 @@ enum class Lapse : uint8_t {
 
 class Leases {
  public:
-  struct Standing {
-    Lapse lapse;
+  struct Status {
+    FloodReason reason;
     Time ends;  // kNever while more Queries are needed
     unsigned rounds_owed;
   };
@@ -47,24 +47,24 @@ class Leases {
   // one answer to two Queries that overlap.
   void count_round(PortSet ports, Duration response_delay, Time now);
 
-  void revoke(PortSet ports, Lapse why, unsigned rounds, Time now);
-  void bar(PortSet ports, Lapse why, Time until);
+  void revoke(PortSet ports, FloodReason why, unsigned rounds, Time now);
+  void suspend(PortSet ports, FloodReason why, Time until);
   // For ports whose records start again from nothing.
-  void lift_bars(PortSet ports);
+  void end_suspensions(PortSet ports);
   // Nobody asks any more.
   void end_all();
 
   PortSet held(PortSet among, Time now) const;
   // The ports that are ready for their next round.
   PortSet due(PortSet among, Time now) const;
-  PortSet last_revoked_for(Lapse why, PortSet among) const;
-  Standing standing(PortId port, Time now) const;
+  PortSet last_revoked_for(FloodReason why, PortSet among) const;
+  Status status(PortId port, Time now) const;
   Time next_round(PortSet among) const;
   // When a lease next begins or ends, given those that are taken to be held.
   Time next_change(PortSet among, PortSet held, Time now) const;
 
  private:
-  struct Term {
+  struct Validity {
     Time from = kNever;
     Time until = kStopped;
 
@@ -72,20 +72,20 @@ class Leases {
   };
 
   struct Lease {
-    Term term;
+    Validity validity;
     Time round_ends = kStopped;
-    Time rested_at = kStopped;  // however often it is revoked, it is not asked again before this
-    Time barred_until = kStopped;
+    Time next_round_from = kStopped;  // however often it is revoked, it is not asked again before this
+    Time suspended_until = kStopped;
     unsigned rounds_owed = 0;
-    Lapse revoked_for = Lapse::none;
-    Lapse barred_for = Lapse::none;
+    FloodReason revoked_for = FloodReason::none;
+    FloodReason suspended_for = FloodReason::none;
 
-    Time begins() const { return rounds_owed != 0 ? kNever : std::max({term.from, round_ends, barred_until}); }
-    Time due() const { return rounds_owed != 0 ? std::max(round_ends, rested_at) : kNever; }
+    Time begins() const { return rounds_owed != 0 ? kNever : std::max({validity.from, round_ends, suspended_until}); }
+    Time due() const { return rounds_owed != 0 ? std::max(round_ends, next_round_from) : kNever; }
   };
 
   std::vector<Lease> ports_;
-  Term segment_;  // what a port starts from once its rounds are over
+  Validity segment_;  // what a port starts from once its rounds are over
 };
 
 }  // namespace mldsnoop

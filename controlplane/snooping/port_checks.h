@@ -13,7 +13,7 @@
 
 namespace mldsnoop {
 
-class PortChecks {
+class RecordChecks {
  public:
   // A port is checked this often at most, and for so many of its records at a time.
   static constexpr Duration kInterval = 3s;

@@ -20,7 +20,7 @@ FilterChange beside_static(const RouterRecord& record, const FilterChange& chang
 
 }  // namespace
 
-void Publisher::publish(const Entry& entry, const FilterChange& change, Cause cause) {
+void GroupPublisher::publish(const Entry& entry, const FilterChange& change, Cause cause) {
   const EntryKey& key = entry.key;
   if (const SourceFilter& fixed = statics_.filter(key); !fixed.listens()) {
     table_.update(key.segment.vlan, key.group, key.port, change);
@@ -30,12 +30,12 @@ void Publisher::publish(const Entry& entry, const FilterChange& change, Cause ca
   note_change(entry, change, cause);
 }
 
-void Publisher::publish_static(const EntryKey& key, const SourceFilter& before, const SourceFilter& learned) {
+void GroupPublisher::publish_static(const EntryKey& key, const SourceFilter& before, const SourceFilter& learned) {
   table_.update(key.segment.vlan, key.group, key.port, merge(before, learned), merge(statics_.filter(key), learned));
 }
 
 // A join or a change of mode starts from an empty list, and the sources follow. So a reader can mirror the table.
-void Publisher::note_change(const Entry& entry, const FilterChange& change, Cause cause) {
+void GroupPublisher::note_change(const Entry& entry, const FilterChange& change, Cause cause) {
   const auto note = [&](NoticeKind kind, Cause why, const IpAddress& address) {
     recorder_.note({kind, why, entry.key.port, entry.key.segment.vlan, 0, entry.key.group, address});
   };

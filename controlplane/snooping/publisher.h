@@ -6,9 +6,9 @@
 
 namespace mldsnoop {
 
-class Publisher {
+class GroupPublisher {
  public:
-  Publisher(GroupTable& table, Recorder& recorder, const StaticGroups& statics)
+  GroupPublisher(GroupTable& table, Recorder& recorder, const StaticGroups& statics)
       : table_(table), recorder_(recorder), statics_(statics) {}
 
   // The entry's record has changed. `cause` says why, if it admits less.

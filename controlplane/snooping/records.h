@@ -16,7 +16,7 @@ class Records {
  public:
   using Id = EntryTable::Id;
 
-  Records(const Surroundings& around, const Segments& segments, GroupTable& table);
+  Records(const SwitchContext& context, const Segments& segments, GroupTable& table);
 
   void set_capacity(size_t max_entries);
   // The port's settings have changed from `old`.
@@ -30,7 +30,7 @@ class Records {
   // Another node's specific Query (RFC 9777 section 7.6.1).
   void hear_query(const Segment& segment, PortSet heard_on, const Query& query);
   // Asks whether anyone still wants what is in doubt. Returns false if the port's rate limit forbids it.
-  bool check_leave(Entry& entry, Segment& segment, const Doubt& doubt);
+  bool check_leave(Entry& entry, Segment& segment, const QueryAction& to_query);
 
   // These are carried out by `advance`.
   uint32_t drop(PortSet ports, Cause cause);
@@ -38,7 +38,7 @@ class Records {
   void speak_for(SegmentId segment, const IpAddress& group) { unspoken_.emplace(segment, group); }
   void speak_for_statics(SegmentId segment) { unspoken_statics_.insert(segment); }
   // Asks whether the port's groups are still wanted, since a join there has found no room.
-  void check_port(PortId port) { port_checks_.request(port); }
+  void check_port(PortId port) { record_checks_.request(port); }
   // Holds an entry against the links, VLANs and settings as they are now.
   void review(Id id);
 
@@ -57,33 +57,33 @@ class Records {
   const Entry* find(const EntryKey& key) const;
   const StaticGroups& statics() const { return statics_; }
 
-  size_t entry_room(const EntryKey& key) const { return shares_[key.segment.family].entries.available(key.port); }
-  size_t source_room(const EntryKey& key) const { return shares_[key.segment.family].sources.available(key.port); }
-  size_t host_room(const EntryKey& key) const { return shares_[key.segment.family].hosts.available(key.port); }
-  size_t learned() const { return shares_[Family::ipv6].entries.used() + shares_[Family::ipv4].entries.used(); }
+  size_t entry_room(const EntryKey& key) const { return limits_[key.segment.family].entries.available(key.port); }
+  size_t source_room(const EntryKey& key) const { return limits_[key.segment.family].sources.available(key.port); }
+  size_t host_room(const EntryKey& key) const { return limits_[key.segment.family].hosts.available(key.port); }
+  size_t learned() const { return limits_[Family::ipv6].entries.used() + limits_[Family::ipv4].entries.used(); }
   size_t learned(PortId port) const {
-    return shares_[Family::ipv6].entries.used(port) + shares_[Family::ipv4].entries.used(port);
+    return limits_[Family::ipv6].entries.used(port) + limits_[Family::ipv4].entries.used(port);
   }
-  size_t sources() const { return shares_[Family::ipv6].sources.used() + shares_[Family::ipv4].sources.used(); }
+  size_t sources() const { return limits_[Family::ipv6].sources.used() + limits_[Family::ipv4].sources.used(); }
   // Learned and static together, as `show groups` lists them.
   size_t size() const;
 
  private:
   struct Before {
-    RouterRecord::Mark mark;
+    RouterRecord::FilterSummary filter_summary;
     size_t sources;
     size_t hosts;
   };
 
   // Each family has its own, so that neither can use up the other's.
-  struct Share {
+  struct FamilyLimits {
     Room entries;
     Room sources;
     Room hosts;
     std::array<TokenBucket, kMaxPorts> provoked_queries{};
   };
 
-  Share& share(const EntryKey& key) { return shares_[key.segment.family]; }
+  FamilyLimits& limits(const EntryKey& key) { return limits_[key.segment.family]; }
 
   void finish_edit(Id id, const Before& before, Cause cause);
   void fire_timers(Id id);
@@ -93,14 +93,14 @@ class Records {
   void check_record(Id id);
   void speak_for_some();
 
-  const Surroundings& around_;
+  const SwitchContext& context_;
   const Segments& segments_;
   EntryTable entries_;
   StaticGroups statics_;
-  Publisher publisher_;
-  Advocate advocate_;
+  GroupPublisher publisher_;
+  ProxyReporter proxy_;
   DeadlineQueue deadlines_;
-  ByFamily<Share> shares_{};
+  ByFamily<FamilyLimits> limits_{};
   std::array<Cause, kMaxPorts> last_dropped_for_{};
   uint32_t generations_ = 0;
   Id review_at_ = 0;
@@ -111,15 +111,16 @@ class Records {
   std::set<SegmentId> unspoken_statics_;
   std::optional<EntryKey> next_static_;  // while one segment's are being gone through
   SegmentId last_static_segment_{};
-  PortChecks port_checks_;
+  RecordChecks record_checks_;
 };
 
 // `change` returns why the record may now admit less.
 template <class Change>
 void Records::edit(Id id, Change change) {
   Entry& entry = entries_[id];
-  const Before before{entry.record.mark(), entry.record.source_count(), entry.hosts ? entry.hosts->size() : 0};
-  entry.record.expire(around_.now);
+  const Before before{entry.record.filter_summary(), entry.record.source_count(),
+                      entry.hosts ? entry.hosts->size() : 0};
+  entry.record.expire(context_.now);
   const Cause cause = change(entry);
   finish_edit(id, before, cause);
 }

@@ -7,7 +7,7 @@ bool is_answer(RecordType type) { return type == RecordType::is_in || type == Re
 
 }  // namespace
 
-void ReportIntake::take(const Event& event, Segment& segment) {
+void ReportHandler::take(const Event& event, Segment& segment) {
   if (event.kind == EventKind::report) {
     wire::for_each_record(event.body(), [&](const ReportRecord& record) { enqueue(event, segment, record); });
     return;
@@ -15,10 +15,10 @@ void ReportIntake::take(const Event& event, Segment& segment) {
   take_older(event, segment);
 }
 
-void ReportIntake::take_older(const Event& event, Segment& segment) {
+void ReportHandler::take_older(const Event& event, Segment& segment) {
   const IpAddress group = wire::read_group(event.body());
   if (event.kind == EventKind::leave && wire::solicits_query(event.body())) {
-    if (segment.querier().is_querier()) segment.ask(PortSet::of(event.port));
+    if (segment.querier().is_querier()) segment.query_ports(PortSet::of(event.port));
     return;
   }
   if (event.is_older_join()) segment.hear_older_report(event, group);
@@ -33,8 +33,8 @@ void ReportIntake::take_older(const Event& event, Segment& segment) {
 
 // Inlined and copied field by field, as a record that comes through memory is read back in wider pieces than it was
 // written, which stalls.
-[[gnu::always_inline]] inline void ReportIntake::enqueue(const Event& event, Segment& segment,
-                                                         const ReportRecord& record) {
+[[gnu::always_inline]] inline void ReportHandler::enqueue(const Event& event, Segment& segment,
+                                                          const ReportRecord& record) {
   Request& request = batch_[batch_size_++];
   request.event = &event;
   request.segment = &segment;
@@ -47,12 +47,12 @@ void ReportIntake::take_older(const Event& event, Segment& segment) {
   if (batch_size_ == batch_.size()) flush();
 }
 
-void ReportIntake::flush() {
+void ReportHandler::flush() {
   const auto batch = std::span(batch_).first(std::exchange(batch_size_, 0));
   for (const Request& request : batch) entries_.prefetch_entry(request.hash);
   for (const Request& request : batch) {
     if (is_skipped(request)) {
-      around_.recorder.count(request.event->port, Counter::records_skipped);
+      context_.recorder.count(request.event->port, Counter::records_skipped);
       continue;
     }
     const IpAddress& group = request.record.group;
@@ -62,7 +62,7 @@ void ReportIntake::flush() {
 }
 
 // RFC 9777 sections 5.2.13, 6 and 7.4.
-inline bool ReportIntake::is_skipped(const Request& request) {
+inline bool ReportHandler::is_skipped(const Request& request) {
   const ReportRecord& record = request.record;
   const SegmentSettings& settings = request.segment->settings();
   if (!is_known(record.type) || !record.group.is_reportable()) return true;
@@ -75,7 +75,7 @@ inline bool ReportIntake::is_skipped(const Request& request) {
 
 // Routers listen to ff02::16 or 224.0.0.22. So do snooping switches that have a querier, but they listen to ff02::6a or
 // 224.0.0.106 as well.
-void ReportIntake::note_infrastructure(const Request& request) const {
+void ReportHandler::note_infrastructure(const Request& request) const {
   const Event& event = *request.event;
   const Dialect& dialect = request.segment->dialect();
   const IpAddress& group = request.record.group;
@@ -83,7 +83,7 @@ void ReportIntake::note_infrastructure(const Request& request) const {
   // An appliance's default address gives it away too.
   bool is_from_switch = group == dialect.all_snoopers || event.source == kIgmp.unspecified ||
                         std::equal(event.source.bytes.begin(), event.source.bytes.end() - wire::kMacSize,
-                                   around_.default_address.bytes.begin());
+                                   context_.default_address.bytes.begin());
   if (!request.is_older()) {
     wire::for_each_record(event.body(),
                           [&](const ReportRecord& each) { is_from_switch |= each.group == dialect.all_snoopers; });
@@ -91,13 +91,13 @@ void ReportIntake::note_infrastructure(const Request& request) const {
   request.segment->hear_infrastructure_report(event, is_from_switch);
 }
 
-void ReportIntake::note_limit(const Request& request, NoticeKind kind, Cause cause, std::optional<Counter> counter) {
+void ReportHandler::note_limit(const Request& request, NoticeKind kind, Cause cause, std::optional<Counter> counter) {
   const Event& event = *request.event;
-  if (counter) around_.recorder.count(event.port, *counter);
-  around_.recorder.note_trouble({kind, cause, event.port, event.vlan, 0, request.record.group, event.source});
+  if (counter) context_.recorder.count(event.port, *counter);
+  context_.recorder.note_trouble({kind, cause, event.port, event.vlan, 0, request.record.group, event.source});
 }
 
-inline void ReportIntake::note_reporter(const Request& request, Entry& entry) {
+inline void ReportHandler::note_reporter(const Request& request, Entry& entry) {
   entry.last_reporter = request.event->source;
   if (entry.answered || !is_answer(request.record.type)) return;
   // An older answer looks like a join, so only its time tells.
@@ -105,25 +105,25 @@ inline void ReportIntake::note_reporter(const Request& request, Entry& entry) {
 }
 
 // An IGMPv1 host takes its own time to answer.
-Timers ReportIntake::timers_for(const Request& request) {
+Timers ReportHandler::timers_for(const Request& request) {
   Timers timers = request.segment->timers();
   if (request.event->kind == EventKind::igmp1_report)
     timers.query_response_interval = std::max(timers.query_response_interval, kIgmp1ResponseTime);
   return timers;
 }
 
-void ReportIntake::note_older_listener(const Request& request, Entry& entry) const {
-  const Time until = around_.now + timers_for(request).older_version_interval();
+void ReportHandler::note_older_listener(const Request& request, Entry& entry) const {
+  const Time until = context_.now + timers_for(request).older_version_interval();
   if (request.event->kind == EventKind::igmp1_report) entry.record.note_igmp1_listener(until);
   if (request.event->kind == EventKind::older_report) entry.record.note_older_listener(until);
 }
 
 // Most Reports only say again what is known. They store a deadline and publish nothing.
-inline bool ReportIntake::refresh(const Request& request, Entry& entry) {
+inline bool ReportHandler::refresh(const Request& request, Entry& entry) {
   const Timers& timers = request.segment->timers();
-  if (around_.ports[entry.key.port].fast_leave == FastLeave::tracked ||
+  if (context_.ports[entry.key.port].fast_leave == FastLeave::tracked ||
       request.event->kind == EventKind::igmp1_report ||
-      !entry.record.refresh(request.record.type, listed_, around_.now + timers.listening_interval())) {
+      !entry.record.refresh(request.record.type, listed_, context_.now + timers.listening_interval())) {
     return false;
   }
   if (request.is_older()) note_older_listener(request, entry);
@@ -132,7 +132,7 @@ inline bool ReportIntake::refresh(const Request& request, Entry& entry) {
   return true;
 }
 
-inline void ReportIntake::apply(const Request& request) {
+inline void ReportHandler::apply(const Request& request) {
   if (!request.record.sources.empty() || !listed_.empty()) listed_.assign(request.record.sources);
   Id id = entries_.find(request.key(), request.hash);
   if (id != EntryTable::kNone && !records_.is_current(entries_[id]))
@@ -143,7 +143,7 @@ inline void ReportIntake::apply(const Request& request) {
 }
 
 // The port's later Reports will get past the proxy, but this one did not.
-void ReportIntake::note_no_room(const Request& request, Lapse floods_for) const {
+void ReportHandler::note_no_room(const Request& request, FloodReason floods_for) const {
   const ReportRecord& record = request.record;
   request.segment->note_incomplete(request.event->port, floods_for);
   if (!request.event->was_absorbed()) return;
@@ -160,19 +160,19 @@ void ReportIntake::note_no_room(const Request& request, Lapse floods_for) const 
   request.segment->pass_on(*request.event, dialect.report_routers, message);
 }
 
-bool ReportIntake::is_full(PortId port) const {
-  const auto& most = around_.ports[port].max_groups;
+bool ReportHandler::is_full(PortId port) const {
+  const auto& most = context_.ports[port].max_groups;
   return most && records_.learned(port) >= *most;
 }
 
-ReportIntake::Id ReportIntake::admit(const Request& request) {
+ReportHandler::Id ReportHandler::admit(const Request& request) {
   const RecordType type = request.record.type;
   const EntryKey key = request.key();
   Segment& segment = *request.segment;
   const bool joins = is_exclude(type) || (type != RecordType::block && !listed_.empty());
-  const bool is_permitted = around_.ports[key.port].permits(key.group);
+  const bool is_permitted = context_.ports[key.port].permits(key.group);
   if (is_permitted && is_full(key.port)) {
-    const Time expires = around_.now + segment.timers().listening_interval();
+    const Time expires = context_.now + segment.timers().listening_interval();
     waiting_[key.port].note(
         {*request.event, key.group, {is_exclude(type), listed_}, segment.generation(key.port), expires}, type);
   }
@@ -184,7 +184,7 @@ ReportIntake::Id ReportIntake::admit(const Request& request) {
     records_.check_port(key.port);
   } else if (records_.entry_room(key) == 0) {
     note_limit(request, NoticeKind::limit, Cause::max_entries, Counter::overflow_entries);
-    note_no_room(request, Lapse::no_room);
+    note_no_room(request, FloodReason::no_room);
     records_.check_port(key.port);
   } else {
     return records_.insert(key, request.hash, segment);
@@ -192,17 +192,17 @@ ReportIntake::Id ReportIntake::admit(const Request& request) {
   return EntryTable::kNone;
 }
 
-PortSet ReportIntake::ports_with_room() const {
+PortSet ReportHandler::ports_with_room() const {
   PortSet ports;
   for (const auto& entry : waiting_) ports.set(entry.first, !is_full(entry.first));
   return ports;
 }
 
-void ReportIntake::admit_waiting_joins() {
+void ReportHandler::admit_waiting_joins() {
   for (const PortId port : ports_with_room()) {
     for (WaitingJoins::Join& join : waiting_.extract(port).mapped().take()) {
       Segment* segment = segments_.find({join.event.vlan, join.event.family});
-      if (segment == nullptr || segment->generation(port) != join.generation || join.expires <= around_.now) continue;
+      if (segment == nullptr || segment->generation(port) != join.generation || join.expires <= context_.now) continue;
       const EntryKey key{segment->id(), port, join.group};
       if (is_full(port) && records_.find(key) == nullptr) {
         waiting_[port].put_back(std::move(join));
@@ -214,28 +214,29 @@ void ReportIntake::admit_waiting_joins() {
   }
 }
 
-void ReportIntake::change(const Request& request, Id id) {
-  const Time now = around_.now;
+void ReportHandler::change(const Request& request, Id id) {
+  const Time now = context_.now;
   const RecordType type = request.record.type;
   // RFC 9777 section 8.3.2.
   if (request.event->kind == EventKind::leave && !entries_[id].record.is_older(now)) return;
   records_.edit(id, [&](Entry& entry) {
     const PortId port = entry.key.port;
-    const PortSettings& settings = around_.ports[port];
+    const PortSettings& settings = context_.ports[port];
     const size_t room =
         std::min<size_t>(settings.max_sources, entry.record.source_count() + records_.source_room(entry.key));
-    const RouterRecord::Terms terms{now, now + timers_for(request).listening_interval(), room};
-    const auto host = settings.fast_leave == FastLeave::tracked ? track(request, entry, terms) : HostTracker::Outcome();
+    const RouterRecord::Parameters parameters{now, now + timers_for(request).listening_interval(), room};
+    const auto host =
+        settings.fast_leave == FastLeave::tracked ? track(request, entry, parameters) : HostTracker::Outcome();
 
-    const RouterRecord::Outcome outcome = entry.record.apply(type, listed_, terms);
+    const RouterRecord::Outcome outcome = entry.record.apply(type, listed_, parameters);
     if (request.is_older()) note_older_listener(request, entry);
     if (outcome.out_of_room) {
       note_limit(request, NoticeKind::limit, Cause::max_sources, Counter::overflow_sources);
-      note_no_room(request, Lapse::none);
+      note_no_room(request, FloodReason::none);
     }
     note_reporter(request, entry);
-    entry.leaving = !outcome.doubt.empty();
-    if (entry.leaving) resolve(request, entry, outcome.doubt, host);
+    entry.leaving = !outcome.to_query.empty();
+    if (entry.leaving) resolve(request, entry, outcome.to_query, host);
     // Which sources lie behind an overflow is unknown, so any leave may have been of the last.
     if (entry.record.overflowed() && (type == RecordType::block || type == RecordType::to_in) &&
         request.segment->checks_leaves(port, entry.key.group)) {
@@ -245,7 +246,8 @@ void ReportIntake::change(const Request& request, Id id) {
   });
 }
 
-HostTracker::Outcome ReportIntake::track(const Request& request, Entry& entry, const RouterRecord::Terms& terms) {
+HostTracker::Outcome ReportHandler::track(const Request& request, Entry& entry,
+                                          const RouterRecord::Parameters& parameters) {
   if (!entry.hosts) {
     entry.hosts = std::make_unique<HostTracker>();
     entry.hosts->mark_incomplete(entry.record.last_deadline());
@@ -253,29 +255,31 @@ HostTracker::Outcome ReportIntake::track(const Request& request, Entry& entry, c
   const Event& event = *request.event;
   // Older hosts silence each other, and hosts without an address cannot be told apart.
   if (request.is_older() || event.source.is_unspecified()) {
-    entry.hosts->mark_incomplete(terms.mali);
+    entry.hosts->mark_incomplete(parameters.mali);
     return {};
   }
-  const HostTracker::Outcome outcome = entry.hosts->apply({event.source, event.sender}, request.record.type, listed_,
-                                                          {terms.now, terms.mali, records_.host_room(entry.key)});
+  const HostTracker::Outcome outcome =
+      entry.hosts->apply({event.source, event.sender}, request.record.type, listed_,
+                         {parameters.now, parameters.mali, records_.host_room(entry.key)});
   if (!outcome.fits) note_limit(request, NoticeKind::limit, Cause::host_limit, Counter::overflow_hosts);
   return outcome;
 }
 
 // A Done or Leave goes to another address than a Report, and so by another queue. One that comes hard on the heels of a
 // Report may have been sent before it, by a host that has joined again.
-bool ReportIntake::may_be_overtaken(const Request& request, const Entry& entry) const {
+bool ReportHandler::may_be_overtaken(const Request& request, const Entry& entry) const {
   constexpr Duration kLongestDelay = 1s;
-  return request.event->kind == EventKind::leave && around_.reordering.contains(entry.key.port) &&
-         entry.record.is_older(around_.now + request.segment->timers().older_version_interval() - kLongestDelay);
+  return request.event->kind == EventKind::leave && context_.reordering.contains(entry.key.port) &&
+         entry.record.is_older(context_.now + request.segment->timers().older_version_interval() - kLongestDelay);
 }
 
 // Finds out whether anyone else on the port still wants what one host has given up.
-void ReportIntake::resolve(const Request& request, Entry& entry, const Doubt& doubt, HostTracker::Outcome host) {
-  const Time now = around_.now;
-  const bool is_immediate = around_.ports[entry.key.port].fast_leave == FastLeave::immediate;
+void ReportHandler::resolve(const Request& request, Entry& entry, const QueryAction& to_query,
+                            HostTracker::Outcome host) {
+  const Time now = context_.now;
+  const bool is_immediate = context_.ports[entry.key.port].fast_leave == FastLeave::immediate;
   if (is_immediate && !may_be_overtaken(request, entry)) {
-    entry.record.lower_timers(doubt, now);
+    entry.record.lower_timers(to_query, now);
   } else if (host.fits && entry.hosts->is_complete(now) && !entry.record.overflowed()) {
     entry.leaving = false;
     // A repeated leave.
@@ -284,7 +288,7 @@ void ReportIntake::resolve(const Request& request, Entry& entry, const Doubt& do
     entry.hosts->merge_into(entry.record);
   } else if (!is_immediate && !request.segment->checks_leaves(entry.key.port, entry.key.group)) {
     // The querier's Query will lower the timers.
-  } else if (!records_.check_leave(entry, *request.segment, doubt)) {
+  } else if (!records_.check_leave(entry, *request.segment, to_query)) {
     note_limit(request, NoticeKind::limit, Cause::rate_limit, Counter::queries_withheld);
   }
 }

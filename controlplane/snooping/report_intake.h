@@ -6,10 +6,10 @@
 
 namespace mldsnoop {
 
-class ReportIntake {
+class ReportHandler {
  public:
-  ReportIntake(const Surroundings& around, const Segments& segments, Records& records)
-      : around_(around), segments_(segments), records_(records), entries_(records.entries()) {}
+  ReportHandler(const SwitchContext& context, const Segments& segments, Records& records)
+      : context_(context), segments_(segments), records_(records), entries_(records.entries()) {}
 
   // Records wait in a batch, so that their cache misses overlap. The event must last until `flush`.
   void take(const Event& event, Segment& segment);
@@ -40,18 +40,18 @@ class ReportIntake {
   bool refresh(const Request& request, Entry& entry);
   void apply(const Request& request);
   Id admit(const Request& request);
-  void note_no_room(const Request& request, Lapse floods_for) const;
+  void note_no_room(const Request& request, FloodReason floods_for) const;
   bool is_full(PortId port) const;
   PortSet ports_with_room() const;
   void change(const Request& request, Id id);
-  HostTracker::Outcome track(const Request& request, Entry& entry, const RouterRecord::Terms& terms);
+  HostTracker::Outcome track(const Request& request, Entry& entry, const RouterRecord::Parameters& parameters);
   bool may_be_overtaken(const Request& request, const Entry& entry) const;
-  void resolve(const Request& request, Entry& entry, const Doubt& doubt, HostTracker::Outcome host);
+  void resolve(const Request& request, Entry& entry, const QueryAction& to_query, HostTracker::Outcome host);
   void note_limit(const Request& request, NoticeKind kind, Cause cause, std::optional<Counter> counter);
   static Timers timers_for(const Request& request);
   static void note_reporter(const Request& request, Entry& entry);
 
-  const Surroundings& around_;
+  const SwitchContext& context_;
   const Segments& segments_;
   Records& records_;
   EntryTable& entries_;

@@ -13,17 +13,17 @@ constexpr Duration kLongestAbsence = 15min;
 
 }  // namespace
 
-Segment::Segment(SegmentId id, const Surroundings& around, Keeper& keeper)
+Segment::Segment(SegmentId id, const SwitchContext& context, Keeper& keeper)
     : id_(id),
-      around_(around),
+      context_(context),
       keeper_(keeper),
-      upstream_([this](PortId port) { return listener_config(port); }, around.random),
-      voice_(id, around) {
+      upstream_([this](PortId port) { return listener_config(port); }, context.random),
+      sender_(id, context) {
   make_room_for_ports();
 }
 
 void Segment::make_room_for_ports() {
-  const size_t ports = around_.ports.size();
+  const size_t ports = context_.ports.size();
   generations_.resize(ports);
   last_older_senders_.resize(ports);
   router_ports_.make_room_for(ports);
@@ -38,7 +38,7 @@ void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
   members_ = ports.members;
   up_ = ports.up & members_;
   for (const PortId port : members_) {
-    const PortSettings& wanted = around_.ports[port];
+    const PortSettings& wanted = context_.ports[port];
     static_routers_.set(port, wanted.router == RouterMode::always);
     never_routers_.set(port, wanted.router == RouterMode::never);
     wants_unregistered_.set(port, wanted.flood_unregistered || settings.unregistered == Unregistered::flood);
@@ -49,7 +49,7 @@ void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
   const bool had_querier = querier_.elected().has_value();
   configure_querier();
   follow_membership(lost, settings.snooping ? renewed & up_ : PortSet());
-  upstream_.reconfigure(around_.now);
+  upstream_.reconfigure(context_.now);
   drop_records(renewed, Cause::reconfigured);
   solicit(renewed);
 
@@ -62,11 +62,11 @@ void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
   // So must those that nobody has been asking.
   const bool starts_asking = !had_querier && querier_.elected();
   if (!is_new)
-    revoke(learns_differently || answers_slow_down || starts_asking ? members_ : renewed, Lapse::reconfigured);
+    revoke(learns_differently || answers_slow_down || starts_asking ? members_ : renewed, FloodReason::reconfigured);
   if (!is_new && (old.proxy_reporting != settings.proxy_reporting ||
                   (!settings.proxy_reporting && old.ssm_map != settings.ssm_map))) {
     // Routers time the proxy's groups out. Leaves would make those with fast leave drop hosts they have yet to hear.
-    upstream_.set_ports({}, around_.now);
+    upstream_.set_ports({}, context_.now);
   }
   // Any-source joins are reported only outside this range.
   if (!is_new && old.ssm_range != settings.ssm_range) {
@@ -78,7 +78,7 @@ void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
 
 // To a router behind a port that leaves the VLAN and returns, it is as if the link had been down.
 void Segment::follow_membership(PortSet lost, PortSet gained) {
-  const Time now = around_.now;
+  const Time now = context_.now;
   for (const PortId port : lost) router_ports_.lose_link(port, now + kLongestAbsence);
   for (const PortId port : gained) router_ports_.regain_link(port, now + timers().other_querier_interval(), now);
 }
@@ -88,15 +88,15 @@ void Segment::forget_port(PortId port) { router_ports_.forget(PortSet::of(port))
 void Segment::configure_querier() {
   const Querier::Config old = querier_.config();
   const bool was_querier = querier_.is_querier();
-  const IpAddress& unless_set = id_.family == Family::ipv4 ? kIgmp.unspecified : around_.default_address;
+  const IpAddress& unless_set = id_.family == Family::ipv4 ? kIgmp.unspecified : context_.default_address;
   querier_.configure({settings_.snooping && settings_.querier, settings_.querier_address.value_or(unless_set),
                       settings_.version, settings_.timers},
-                     around_.now);
+                     context_.now);
   // Tells the switch that takes over that there may be listeners behind us.
   if (was_querier && !querier_.is_querier()) solicit(members_);
 
   const auto listen = [&](const IpAddress& group, bool wanted) {
-    upstream_.listen(Upstream::kApplianceSocket, group, {wanted, {}}, around_.now);
+    upstream_.listen(UpstreamListeners::kApplianceSocket, group, {wanted, {}}, context_.now);
   };
   // RFC 9777 section 7, RFC 4286 section 3.3 and RFC 4861 section 7.2.1.
   listen(dialect().report_routers, querier_.config().enabled);
@@ -110,15 +110,15 @@ void Segment::drop_records(PortSet ports, Cause cause) {
   if (ports.empty()) return;
   const uint32_t generation = keeper_.drop_records(ports, cause);
   for (const PortId port : ports) generations_[port] = generation;
-  leases_.lift_bars(ports);
+  leases_.end_suspensions(ports);
   if (!(ports & up_).empty() && !upstream_.ports().empty())
-    upstream_.hold_withdrawals(around_.now, around_.now + 1s + timers().query_response_interval);
+    upstream_.hold_withdrawals(context_.now, context_.now + 1s + timers().query_response_interval);
 }
 
 void Segment::set_link(PortId port, bool up) {
   up_.set(port, up);
   if (up) {
-    router_ports_.regain_link(port, around_.now + timers().other_querier_interval(), around_.now);
+    router_ports_.regain_link(port, context_.now + timers().other_querier_interval(), context_.now);
     reconnect(PortSet::of(port));
     return;
   }
@@ -129,11 +129,11 @@ void Segment::set_link(PortId port, bool up) {
 
 // One that only listens to others' Queries would flood for minutes, so it believes the first.
 void Segment::start() {
-  if (may_ask()) relearn(up_, Lapse::link_up);
+  if (may_query()) relearn(up_, FloodReason::link_up);
 }
 
-void Segment::ask(PortSet ports) {
-  if (!may_ask()) return;
+void Segment::query_ports(PortSet ports) {
+  if (!may_query()) return;
   extra_queries_due_ |= ports;
   reschedule();
 }
@@ -141,41 +141,42 @@ void Segment::ask(PortSet ports) {
 void Segment::reconnect(PortSet ports) {
   // Groups that were left meanwhile would keep their places from those that were joined.
   for (const PortId port : ports)
-    drop_records(around_.ports[port].max_groups ? PortSet::of(port) : PortSet(), Cause::link_down);
-  reintroduce(ports);
+    drop_records(context_.ports[port].max_groups ? PortSet::of(port) : PortSet(), Cause::link_down);
+  reach_new_neighbor(ports);
 }
 
-void Segment::reintroduce(PortSet ports) {
+void Segment::reach_new_neighbor(PortSet ports) {
   solicit(ports);
   brief(ports);
   // A proxy that has been without a querier has nothing to tell its router.
-  const bool knows_nobody = may_ask() && !querier_.elected() && !(routers() & ports).empty();
-  relearn(knows_nobody ? up_ : ports, Lapse::link_up);
+  const bool knows_nobody = may_query() && !querier_.elected() && !(routers() & ports).empty();
+  relearn(knows_nobody ? up_ : ports, FloodReason::link_up);
 }
 
-void Segment::relearn(PortSet ports, Lapse why) {
+void Segment::relearn(PortSet ports, FloodReason why) {
   revoke(ports, why);
   settle();
 }
 
 void Segment::clear(PortSet ports) {
   drop_records(ports & members_, Cause::cleared);
-  relearn(ports, Lapse::cleared);
+  relearn(ports, FloodReason::cleared);
 }
 
 // RFC 4541 section 2.1.1, item 4. Routers may have moved too.
 void Segment::hear_topology_change() {
   solicit(members_);
-  relearn(members_, Lapse::topology_change);
+  relearn(members_, FloodReason::topology_change);
 }
 
-void Segment::note_incomplete(PortId port, Lapse floods_for) {
+void Segment::note_incomplete(PortId port, FloodReason floods_for) {
   // Losses are noted once a second, so more may follow this one unseen.
-  const Time until = around_.now + timers().listening_interval() + (floods_for == Lapse::messages_lost ? 1s : 0s);
+  const Time until =
+      context_.now + timers().listening_interval() + (floods_for == FloodReason::messages_lost ? 1s : 0s);
   const bool was_complete = !incomplete_.running().contains(port);
   incomplete_.set(port, until);
-  if (floods_for != Lapse::none) leases_.bar(PortSet::of(port), floods_for, until);
-  if (was_complete || (floods_for != Lapse::none && leased_.contains(port))) settle();
+  if (floods_for != FloodReason::none) leases_.suspend(PortSet::of(port), floods_for, until);
+  if (was_complete || (floods_for != FloodReason::none && leased_.contains(port))) settle();
 }
 
 // It silences the older hosts on those ports. Stray Queries make router ports too often to flood each afterwards, so
@@ -188,7 +189,7 @@ void Segment::note_older_report_to(PortSet ports) {
 void Segment::hear_older_report(const Event& event, const IpAddress& group) {
   if (std::exchange(last_older_senders_[event.port], event.sender) == event.sender) older_host_ports_.set(event.port);
   if (event.kind == EventKind::igmp1_report)
-    igmp1_hosts_until_ = around_.now + timers().listening_interval() + 2 * kIgmp1ResponseTime;
+    igmp1_hosts_until_ = context_.now + timers().listening_interval() + 2 * kIgmp1ResponseTime;
   note_older_report_to(routers_ - PortSet::of(event.port));
   // A proxy is never suppressed: the host that silenced it may leave without the router hearing.
   if (!settings_.proxy_reporting) upstream_.hear_older_report(group);
@@ -196,11 +197,11 @@ void Segment::hear_older_report(const Event& event, const IpAddress& group) {
 
 void Segment::pass_on(const Event& event, const IpAddress& destination, Bytes message) {
   if (!event.was_absorbed() || !settings_.proxy_reporting) return;
-  voice_.report(routers() - PortSet::of(event.port), event.source, destination, message);
+  sender_.report(routers() - PortSet::of(event.port), event.source, destination, message);
 }
 
 PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
-  const Time now = around_.now;
+  const Time now = context_.now;
   warn_about(event, query);
   if (event.outcome == Counter::query_refused) {
     evidence_.refused_router = {event.port, event.source, now};
@@ -209,7 +210,7 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
 
   const Timers before = timers();
   // One Query may not reach everyone, and a proxy can ask for itself.
-  if (may_ask() && !querier_.elected()) revoke(up_, Lapse::not_asked);
+  if (may_query() && !querier_.elected()) revoke(up_, FloodReason::not_asked);
   if (querier_.hear(event.source, query, now) && querier_.elected()->address == event.source)
     querier_port_ = event.port;
   if (timers() != before) upstream_.reconfigure(now);
@@ -232,7 +233,8 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
     count_round(reached - PortSet::of(event.port) - askable(), query.response_delay);
     // Hosts now answer in its version (RFC 9777 section 8.2.1).
     if (query.is_older() && !settings_.v1_compatibility)
-      leases_.bar(reached, Lapse::answers_ignored, now + OlderQuerier::interval(timers()) + timers().query_interval);
+      leases_.suspend(reached, FloodReason::answers_ignored,
+                      now + OlderQuerier::interval(timers()) + timers().query_interval);
   }
   // First, so that a port that has just become a router port has its listener.
   settle(asks_everyone ? PortSet::of(event.port) : PortSet());
@@ -242,14 +244,14 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
 }
 
 void Segment::answer_query(const QueryEvent& event) {
-  upstream_.hear_query(wire::read_query(event.message()), event.heard_on & up_, timers(), around_.now);
+  upstream_.hear_query(wire::read_query(event.message()), event.heard_on & up_, timers(), context_.now);
   reschedule();
 }
 
 // RFC 9777 sections 8.2.1 and 8.3.1.
 void Segment::warn_about(const Event& event, const Query& query) const {
   const auto warn = [&](Cause cause) {
-    around_.recorder.note_trouble({NoticeKind::warning, cause, event.port, id_.vlan, 0, query.group, event.source});
+    context_.recorder.note_trouble({NoticeKind::warning, cause, event.port, id_.vlan, 0, query.group, event.source});
   };
   if (event.outcome == Counter::query_refused) {
     warn(Cause::query_refused);
@@ -263,13 +265,13 @@ void Segment::warn_about(const Event& event, const Query& query) const {
 }
 
 void Segment::hear_router_signal(const Event& event) {
-  const Time now = around_.now;
+  const Time now = context_.now;
   const PortSet port = PortSet::of(event.port);
   if (event.kind == EventKind::mrd_solicitation) {
     // A switch there has been out of touch, whether or not we saw its link go down.
     router_ports_.hear_switch(event.port, event.source);
     brief(port);
-    revoke(port, Lapse::neighbor_restarted);
+    revoke(port, FloodReason::neighbor_restarted);
   } else if (never_routers_.contains(event.port)) {
     return;
   } else if (event.kind == EventKind::pim_hello) {
@@ -281,7 +283,7 @@ void Segment::hear_router_signal(const Event& event) {
     router_ports_.hear(event.port, {Cause::mrd, event.source, now + wire::read_mrd_dead_interval(event.body())}, now);
   } else {
     // RFC 4286 section 5.4: anyone can forge a Termination, so it only makes us ask.
-    voice_.solicit(port, 1);
+    sender_.solicit(port, 1);
   }
   settle();
 }
@@ -291,8 +293,8 @@ void Segment::hear_infrastructure_report(const Event& event, bool is_from_switch
   if (is_from_switch) {
     router_ports_.hear_switch(event.port, event.source);
   } else if (!never_routers_.contains(event.port) && !router_ports_.is_switch(event.port, event.source)) {
-    router_ports_.hear(event.port, {Cause::report, event.source, around_.now + timers().listening_interval()},
-                       around_.now);
+    router_ports_.hear(event.port, {Cause::report, event.source, context_.now + timers().listening_interval()},
+                       context_.now);
     // The switches upstream must find the router too.
     Buffer message = wire::build_empty_report(id_.family);
     wire::append_record(message, RecordType::is_ex, dialect().report_routers, {});
@@ -303,9 +305,9 @@ void Segment::hear_infrastructure_report(const Event& event, bool is_from_switch
 
 // A proxy's routers never hear of a single host's leave, and a querier with fast leave frees no place under max-groups.
 bool Segment::checks_leaves(PortId port, const IpAddress& group) const {
-  if (!can_ask_about(group)) return false;
-  return querier_.is_querier() || around_.ports[port].max_groups ||
-         (settings_.speaks_for(group) && port != querier_port());
+  if (!can_query_group(group)) return false;
+  return querier_.is_querier() || context_.ports[port].max_groups ||
+         (settings_.is_proxy_for(group) && port != querier_port());
 }
 
 unsigned Segment::send_specific_query(PortId port, const IpAddress& group, bool suppress, const SourceSet& sources) {
@@ -317,7 +319,7 @@ unsigned Segment::send_specific_query(PortId port, const IpAddress& group, bool 
   query.suppress = suppress || reaches_router;
   const PortSet ports = reaches_router && query.is_older() ? up_ : PortSet::of(port);
   unsigned frames = 0;
-  voice_.split(ports, query, sources, [&](const Query& part) {
+  sender_.split(ports, query, sources, [&](const Query& part) {
     send_query(ports, part);
     ++frames;
   });
@@ -329,20 +331,22 @@ void Segment::send_query(PortSet ports, const Query& query) {
   // While another is elected, or none, our Queries must not silence it.
   const auto& elected = querier_.elected();
   const bool is_harmless = elected && election_rank(elected->address) <= election_rank(address());
-  keeper_.note_unsent_query(id_.family, voice_.query(ports & up_, is_harmless ? address() : dialect().humblest, query));
+  keeper_.note_unsent_query(id_.family,
+                            sender_.query(ports & up_, is_harmless ? address() : dialect().humblest, query));
   // RFC 9777 section 6: a router that listens answers its own Queries, for the other routers to hear.
-  upstream_.hear_query(query, ports, timers(), around_.now);
+  upstream_.hear_query(query, ports, timers(), context_.now);
 }
 
 // A Query makes our neighbour flood towards us, so the querier's side is asked only if something may be lost there:
 // a listener that has moved that way, or what its listeners told a second router on our side.
 PortSet Segment::askable() const {
-  if (!may_ask()) return {};
+  if (!may_query()) return {};
   if (querier_port() == kNoPort || !routers_.contains(querier_port_)) return up_;
   const PortSet querier_side = PortSet::of(querier_port_);
-  const auto was = [&](Lapse why) { return !leases_.last_revoked_for(why, querier_side).empty(); };
+  const auto was = [&](FloodReason why) { return !leases_.last_revoked_for(why, querier_side).empty(); };
   const bool has_second_router = routers_ != querier_side;
-  return was(Lapse::host_moved) || (has_second_router && !was(Lapse::router_gone)) ? up_ : up_ - querier_side;
+  return was(FloodReason::host_moved) || (has_second_router && !was(FloodReason::router_gone)) ? up_
+                                                                                               : up_ - querier_side;
 }
 
 Query Segment::make_round_query() const {
@@ -353,7 +357,7 @@ Query Segment::make_round_query() const {
 
 // An IGMPv1 host takes its own time to answer, and may have moved to any port.
 void Segment::count_round(PortSet ports, Duration response_delay) {
-  const Time now = around_.now;
+  const Time now = context_.now;
   leases_.count_round(ports, igmp1_hosts_until_ > now ? std::max(response_delay, kIgmp1ResponseTime) : response_delay,
                       now);
 }
@@ -362,8 +366,8 @@ void Segment::take_turn() {
   waits_for_turn_ = false;
   if (std::exchange(general_query_is_due_, false) && querier_.is_querier()) {
     const Query query = querier_.make_general_query();
-    evidence_.note_general_query(query, around_.now);
-    leases_.renew({}, query.response_delay, timers(), around_.now);
+    evidence_.note_general_query(query, context_.now);
+    leases_.renew({}, query.response_delay, timers(), context_.now);
     general_query_owed_ = up_;
   }
   send_due_frames();
@@ -371,8 +375,8 @@ void Segment::take_turn() {
 
 // A port's hosts count as asked only once its Query is queued behind a short backlog.
 void Segment::send_due_frames() {
-  const Time now = around_.now;
-  backlogged_ = around_.wiring.backlogged(up_);
+  const Time now = context_.now;
+  backlogged_ = context_.data_plane.backlogged(up_);
   keeper_.wait_for_ports(id_, backlogged_);
   PortSet due = leases_.due(askable() - backlogged_, now);
   if (!(extra_queries_due_ - backlogged_).empty() && next_extra_query_ <= now) {
@@ -386,7 +390,7 @@ void Segment::send_due_frames() {
     send_query(ports, query);
     leases_.renew(ports, query.response_delay, timers(), now);
     // At a takeover this Query is the first round. Other rounds keep their quicker pace beside it.
-    const PortSet taken_over = leases_.last_revoked_for(Lapse::router_gone, due & ports);
+    const PortSet taken_over = leases_.last_revoked_for(FloodReason::router_gone, due & ports);
     count_round(taken_over, query.response_delay);
     due -= taken_over;
   }
@@ -395,17 +399,17 @@ void Segment::send_due_frames() {
     send_query(due, query);
     count_round(due, query.response_delay);
   }
-  voice_.send_due_solicitations(settings_.snooping ? up_ - never_routers_ : PortSet(), backlogged_, address());
+  sender_.send_due_solicitations(settings_.snooping ? up_ - never_routers_ : PortSet(), backlogged_, address());
   settle();
 }
 
 void Segment::advance(Time silent_until) {
-  const Time now = around_.now;
+  const Time now = context_.now;
   querier_.expire(now);
   general_query_is_due_ |= querier_.take_general_query(now, silent_until);
   for (const IpAddress& group : upstream_.release_withdrawals(now)) keeper_.speak_for(id_, group);
   upstream_.advance(now, [this](PortId port, const IpAddress& destination, Bytes message) {
-    voice_.report(PortSet::of(port), address(), destination, message);
+    sender_.report(PortSet::of(port), address(), destination, message);
     // Only an older Report goes to a group beyond link scope.
     if (destination.scope() > 2) note_older_report_to(PortSet::of(port));
   });
@@ -413,32 +417,32 @@ void Segment::advance(Time silent_until) {
 }
 
 void Segment::settle(PortSet asked) {
-  router_ports_.expire(around_.now);
-  incomplete_.expire(around_.now);
+  router_ports_.expire(context_.now);
+  incomplete_.expire(context_.now);
   if (!settings_.snooping || !querier_.elected()) leases_.end_all();
   note_election();
   follow_router_ports(asked);
-  leased_ = leases_.held(up_, around_.now);
+  leased_ = leases_.held(up_, context_.now);
   MLDSNOOP_ASSERT((up_ - members_).empty() && ((leased_ | routers_) - up_).empty());
   MLDSNOOP_ASSERT(upstream_.ports() == routers_);
   MLDSNOOP_ASSERT(leased_.empty() || (settings_.snooping && querier_.elected()));
-  around_.wiring.publish(id_, policy());
+  context_.data_plane.publish(id_, policy());
   reschedule();
 }
 
 void Segment::brief(PortSet ports) {
   ports = ports & upstream_.ports();
   if (ports.empty()) return;
-  upstream_.hear_query(kPromptGeneralQuery, ports, timers(), around_.now);
+  upstream_.hear_query(kPromptGeneralQuery, ports, timers(), context_.now);
   ask_the_unrecorded(ports);
   if (settings_.proxy_reporting) return;
-  upstream_.start_briefing(ports, around_.now);
+  upstream_.start_current_state(ports, context_.now);
   keeper_.speak_for_records();
 }
 
 // We can tell the routers only of what we hold. Where that is not everything, the hosts must tell them.
 void Segment::ask_the_unrecorded(PortSet routers) {
-  for (const PortId router : routers) revoke(incomplete_.running() - PortSet::of(router), Lapse::router_found);
+  for (const PortId router : routers) revoke(incomplete_.running() - PortSet::of(router), FloodReason::router_found);
 }
 
 void Segment::follow_router_ports(PortSet asked) {
@@ -451,7 +455,7 @@ void Segment::follow_router_ports(PortSet asked) {
       change.cause = neighbors.empty() ? Cause::setting : neighbors.front().protocol;
       if (!neighbors.empty()) change.address = neighbors.front().address;
     }
-    around_.recorder.note(change);
+    context_.recorder.note(change);
   }
 
   // A snooping switch keeps Reports on the querier's side.
@@ -461,23 +465,23 @@ void Segment::follow_router_ports(PortSet asked) {
   }
   // Once we ask, it tells us too.
   const PortSet taken_over = querier_.is_querier() ? std::exchange(querier_sides_, {}) : PortSet();
-  if (querier_.elected()) revoke(((unheard_ | querier_sides_) - current) | taken_over, Lapse::router_gone);
+  if (querier_.elected()) revoke(((unheard_ | querier_sides_) - current) | taken_over, FloodReason::router_gone);
   unheard_ = unheard_ & current;
   querier_sides_ = querier_sides_ & current;
 
-  const PortSet added = upstream_.set_ports(current, around_.now);
+  const PortSet added = upstream_.set_ports(current, context_.now);
   if (added.empty()) return;
   keeper_.speak_for_statics(id_);
   ask_the_unrecorded(added - asked);
-  if (!settings_.proxy_reporting) upstream_.start_briefing(added - asked, around_.now);
+  if (!settings_.proxy_reporting) upstream_.start_current_state(added - asked, context_.now);
   if (settings_.proxy_reporting || !settings_.ssm_map.empty() || !(added - asked).empty()) keeper_.speak_for_records();
 }
 
 void Segment::reschedule() {
-  const Time now = around_.now;
+  const Time now = context_.now;
   Time frames_due = std::min({general_query_is_due_ ? now : kNever,
                               (extra_queries_due_ - backlogged_).empty() ? kNever : next_extra_query_,
-                              voice_.next_solicitation(), leases_.next_round(askable() - backlogged_)});
+                              sender_.next_solicitation(), leases_.next_round(askable() - backlogged_)});
   if (frames_due <= now && !std::exchange(waits_for_turn_, true)) keeper_.queue_for_turn(id_);
   if (waits_for_turn_) frames_due = kNever;
   keeper_.wake_at(
@@ -492,20 +496,20 @@ Notice Segment::notice(NoticeKind kind, PortId port) const {
 void Segment::note_election() {
   const auto elected = querier_.elected() ? std::optional(querier_.elected()->address) : std::nullopt;
   if (elected == std::exchange(elected_, elected)) return;
-  evidence_.note_querier_change(around_.now);
+  evidence_.note_querier_change(context_.now);
   if (!elected) {
-    around_.recorder.note(notice(NoticeKind::querier_lost));
+    context_.recorder.note(notice(NoticeKind::querier_lost));
     return;
   }
-  around_.recorder.note({.kind = NoticeKind::querier,
-                         .cause = querier_.is_querier() ? Cause::elected_self : Cause::elected_other,
-                         .port = querier_port(),
-                         .vlan = id_.vlan,
-                         .address = *elected});
+  context_.recorder.note({.kind = NoticeKind::querier,
+                          .cause = querier_.is_querier() ? Cause::elected_self : Cause::elected_other,
+                          .port = querier_port(),
+                          .vlan = id_.vlan,
+                          .address = *elected});
 }
 
 Listener::Config Segment::listener_config(PortId port) const {
-  const PortSettings& wanted = around_.ports[port];
+  const PortSettings& wanted = context_.ports[port];
   return {.timers = timers(),
           .family = id_.family,
           .mtu = wanted.mtu.value_or(kStandardMtu),

@@ -39,7 +39,7 @@ class Segment {
     PortSet changed;  // have joined, left or changed their tagging
   };
 
-  Segment(SegmentId id, const Surroundings& around, Keeper& keeper);
+  Segment(SegmentId id, const SwitchContext& context, Keeper& keeper);
   Segment(const Segment&) = delete;
   Segment& operator=(const Segment&) = delete;
 
@@ -53,18 +53,18 @@ class Segment {
   // It has come to life in a network whose hosts are already listening.
   void start();
   // Only asks, and at most once a second.
-  void ask(PortSet ports);
+  void query_ports(PortSet ports);
   // For ports that were out of touch: a link has come up, or forwarding has started.
   void reconnect(PortSet ports);
   // For ports that now lead to a neighbour who may know nothing of us. It keeps what is known.
-  void reintroduce(PortSet ports);
+  void reach_new_neighbor(PortSet ports);
   // Floods the ports and asks again, keeping what is known.
-  void relearn(PortSet ports, Lapse why);
+  void relearn(PortSet ports, FloodReason why);
   // The same, dropping their records.
   void clear(PortSet ports);
   void hear_topology_change();
   // Something of the port's was lost or found no room, so for a listening interval we cannot speak for it.
-  void note_incomplete(PortId port, Lapse floods_for);
+  void note_incomplete(PortId port, FloodReason floods_for);
 
   // Sends the routers a Report in its sender's name, if the proxy has swallowed it.
   void pass_on(const Event& event, const IpAddress& destination, Bytes message);
@@ -81,7 +81,7 @@ class Segment {
   // For the records of this segment. Returns how many frames it took.
   unsigned send_specific_query(PortId port, const IpAddress& group, bool suppress, const SourceSet& sources);
   // IGMPv1 cannot ask about one group (RFC 9776 section 7.3.1).
-  bool can_ask_about(const IpAddress& group) const { return !querier_.make_query(group).is_igmp1(); }
+  bool can_query_group(const IpAddress& group) const { return !querier_.make_query(group).is_igmp1(); }
   bool checks_leaves(PortId port, const IpAddress& group) const;
   uint32_t generation(PortId port) const { return generations_[port]; }
 
@@ -102,21 +102,23 @@ class Segment {
   PortSet flooded() const { return members_ - leased_; }
   bool pruning() const { return !leased_.empty(); }
   // With neither its querier nor its proxy on, the appliance leaves General Queries to others.
-  bool may_ask() const { return settings_.snooping && (settings_.querier || settings_.proxy_reporting); }
+  bool may_query() const { return settings_.snooping && (settings_.querier || settings_.proxy_reporting); }
   PortId querier_port() const { return querier_.other_present() ? querier_port_ : kNoPort; }
   const Querier& querier() const { return querier_; }
   const RouterPorts& router_ports() const { return router_ports_; }
   const Leases& leases() const { return leases_; }
   const SegmentEvidence& evidence() const { return evidence_; }
-  Upstream& upstream() { return upstream_; }
-  const Upstream& upstream() const { return upstream_; }
+  UpstreamListeners& upstream() { return upstream_; }
+  const UpstreamListeners& upstream() const { return upstream_; }
 
  private:
   void configure_querier();
   void follow_membership(PortSet lost, PortSet gained);
   void drop_records(PortSet ports, Cause cause);
-  void revoke(PortSet ports, Lapse why) { leases_.revoke(ports & members_, why, timers().robustness, around_.now); }
-  void solicit(PortSet ports) { voice_.solicit(ports & members_, timers().robustness); }
+  void revoke(PortSet ports, FloodReason why) {
+    leases_.revoke(ports & members_, why, timers().robustness, context_.now);
+  }
+  void solicit(PortSet ports) { sender_.solicit(ports & members_, timers().robustness); }
   void brief(PortSet ports);
   void ask_the_unrecorded(PortSet routers);
   void note_older_report_to(PortSet ports);
@@ -135,7 +137,7 @@ class Segment {
   SegmentPolicy policy() const;
 
   SegmentId id_;
-  const Surroundings& around_;
+  const SwitchContext& context_;
   Keeper& keeper_;
   SegmentSettings settings_;
   PortSet members_;
@@ -153,8 +155,8 @@ class Segment {
   RouterPorts router_ports_;
   Leases leases_;
   PortTimers incomplete_;
-  Upstream upstream_;
-  Voice voice_;
+  UpstreamListeners upstream_;
+  MessageSender sender_;
   SegmentEvidence evidence_;
   bool general_query_is_due_ = false;
   PortSet general_query_owed_;

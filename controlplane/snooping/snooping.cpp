@@ -13,12 +13,12 @@ void Snooping::configure_vlan(VlanId vlan, const VlanSettings& settings, const S
     const SegmentId id{vlan, family};
     std::unique_ptr<Segment>& segment = segments_.slot(id);
     if (ports.members.empty() || !settings.is_on(family)) {
-      if (segment && !ports.members.empty()) around_.wiring.publish(id, SegmentPolicy::off());
+      if (segment && !ports.members.empty()) context_.data_plane.publish(id, SegmentPolicy::off());
       if (segment) remove(id);
     } else if (segment) {
       segment->configure(settings.of(family), ports);
     } else {
-      segment = std::make_unique<Segment>(id, around_, static_cast<Keeper&>(*this));
+      segment = std::make_unique<Segment>(id, context_, static_cast<Keeper&>(*this));
       ids_.insert(id);
       segment->configure(settings.of(family), {ports.members, ports.up, ports.members});
       if (is_running) segment->start();
@@ -44,19 +44,19 @@ void Snooping::remove(SegmentId id) {
 void Snooping::handle(const Event& event, Segment& segment) {
   if (!segment.settings().snooping) return;
   if (event.is_membership() && event.was_rate_limited()) {
-    around_.recorder.note_trouble({.kind = NoticeKind::limit,
-                                   .cause = Cause::rate_limit,
-                                   .port = event.port,
-                                   .vlan = event.vlan,
-                                   .address = event.source});
+    context_.recorder.note_trouble({.kind = NoticeKind::limit,
+                                    .cause = Cause::rate_limit,
+                                    .port = event.port,
+                                    .vlan = event.vlan,
+                                    .address = event.source});
   }
   if (event.is_report()) {
-    around_.recorder.evidence.storms[event.family].count(event, around_.ports[event.port].report_rate_limit,
-                                                         around_.now);
-    intake_.take(event, segment);
+    context_.recorder.evidence.storms[event.family].count(event, context_.ports[event.port].report_rate_limit,
+                                                          context_.now);
+    reports_.take(event, segment);
     return;
   }
-  intake_.flush();
+  reports_.flush();
   if (event.kind == EventKind::query) {
     const auto& heard = static_cast<const QueryEvent&>(event);
     const Query query = wire::read_query(heard.message());
@@ -69,19 +69,19 @@ void Snooping::handle(const Event& event, Segment& segment) {
 }
 
 void Snooping::note_evidence(const Event& event, const Segment& segment) {
-  Evidence& evidence = around_.recorder.evidence;
+  Evidence& evidence = context_.recorder.evidence;
   if (event.kind == EventKind::unwanted_data) {
     // A group that someone on the sender's own port listens to has found its way.
     const auto group = load<IpAddress>(event.body().data());
     if (segment.pruning() && !table_.find(event.vlan, group, event.source))
-      evidence.unwanted_groups.note({event.vlan, event.port, group}, event.source, around_.now);
+      evidence.unwanted_groups.note({event.vlan, event.port, group}, event.source, context_.now);
     return;
   }
   evidence.invalid_senders.note({{event.vlan, event.port, event.source}, event.sender, event.outcome}, true,
-                                around_.now);
+                                context_.now);
   // RFC 9777 section 5.1.14.
   if (event.outcome == Counter::invalid_source) {
-    around_.recorder.note_trouble(
+    context_.recorder.note_trouble(
         {NoticeKind::warning, Cause::invalid_source, event.port, event.vlan, 0, {}, event.source});
   }
 }
@@ -89,12 +89,12 @@ void Snooping::note_evidence(const Event& event, const Segment& segment) {
 void Snooping::note_loss(Family family, PortSet ports, Cause cause) {
   for (const PortId port : ports) {
     // While losses go on, going through the port's segments once a second is enough.
-    if (around_.now < next_loss_noted_[family][port]) continue;
-    next_loss_noted_[family][port] = around_.now + 1s;
-    around_.recorder.note_trouble(
+    if (context_.now < next_loss_noted_[family][port]) continue;
+    next_loss_noted_[family][port] = context_.now + 1s;
+    context_.recorder.note_trouble(
         {.kind = NoticeKind::limit, .cause = cause, .port = port, .group = dialect_of(family).unspecified});
     for_segments_on(PortSet::of(port), [&](Segment& each) {
-      if (each.id().family == family) each.note_incomplete(port, Lapse::messages_lost);
+      if (each.id().family == family) each.note_incomplete(port, FloodReason::messages_lost);
     });
   }
 }
@@ -102,13 +102,13 @@ void Snooping::note_loss(Family family, PortSet ports, Cause cause) {
 void Snooping::advance() {
   // Segments first, so that a million records expiring at once cannot hold up a Query.
   for (unsigned done = 0; done < kSegmentTimersPerStep; ++done) {
-    const auto index = deadlines_.due(around_.now);
+    const auto index = deadlines_.due(context_.now);
     if (!index) break;
     segments_.find(SegmentId::from_index(*index))->advance(silent_until_);
   }
   give_turns();
-  if (records_.next_deadline() <= around_.now) records_.advance();
-  intake_.admit_waiting_joins();
+  if (records_.next_deadline() <= context_.now) records_.advance();
+  reports_.admit_waiting_joins();
   for (const Family family : kFamilies)
     note_loss(family, std::exchange(unsent_queries_[family], {}), Cause::query_not_sent);
 }
@@ -119,20 +119,21 @@ void Snooping::give_turns() {
       if (Segment* segment = segments_.find(pacer_.take_waiting_for(port))) segment->send_due_frames();
     }
   }
-  while (const auto id = pacer_.take_turn(around_.now)) {
+  while (const auto id = pacer_.take_turn(context_.now)) {
     if (Segment* segment = segments_.find(*id)) segment->take_turn();
   }
 }
 
 PortSet Snooping::awaited_ports_with_room() const {
   const PortSet awaited = pacer_.awaited_ports();
-  return awaited.empty() ? awaited : awaited - around_.wiring.backlogged(awaited);
+  return awaited.empty() ? awaited : awaited - context_.data_plane.backlogged(awaited);
 }
 
 Time Snooping::next_deadline() const {
-  if (unsent_queries_ != ByFamily<PortSet>{} || intake_.can_admit_waiting_joins() || !awaited_ports_with_room().empty())
-    return around_.now;
-  return std::min({deadlines_.next(), pacer_.next_turn(around_.now), records_.next_deadline()});
+  if (unsent_queries_ != ByFamily<PortSet>{} || reports_.can_admit_waiting_joins() ||
+      !awaited_ports_with_room().empty())
+    return context_.now;
+  return std::min({deadlines_.next(), pacer_.next_turn(context_.now), records_.next_deadline()});
 }
 
 }  // namespace mldsnoop

@@ -9,8 +9,8 @@ namespace mldsnoop {
 
 class Snooping final : private Segment::Keeper {
  public:
-  Snooping(const Surroundings& around, GroupTable& table)
-      : around_(around), table_(table), records_(around_, segments_, table) {}
+  Snooping(const SwitchContext& context, GroupTable& table)
+      : context_(context), table_(table), records_(context_, segments_, table) {}
 
   // A VLAN with no members has no segments. A new one of a running switch finds its hosts already listening.
   void configure_vlan(VlanId vlan, const VlanSettings& settings, const Segment::Ports& ports, bool is_running);
@@ -18,7 +18,7 @@ class Snooping final : private Segment::Keeper {
 
   // Events must last until `flush`.
   void handle(const Event& event, Segment& segment);
-  void flush() { intake_.flush(); }
+  void flush() { reports_.flush(); }
   // Floods the ports for a listening interval, because a Report or Query of theirs was lost.
   void note_loss(Family family, PortSet ports, Cause cause);
 
@@ -78,12 +78,12 @@ class Snooping final : private Segment::Keeper {
   void give_turns();
   PortSet awaited_ports_with_room() const;
 
-  Surroundings around_;
+  SwitchContext context_;
   const GroupTable& table_;
   Segments segments_;
   std::set<SegmentId> ids_;
   Records records_;
-  ReportIntake intake_{around_, segments_, records_};
+  ReportHandler reports_{context_, segments_, records_};
   DeadlineQueue deadlines_;
   Time silent_until_{};
   QueryPacer pacer_;

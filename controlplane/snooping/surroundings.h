@@ -10,9 +10,9 @@
 
 namespace mldsnoop {
 
-class Wiring {
+class DataPlane {
  public:
-  virtual ~Wiring() = default;
+  virtual ~DataPlane() = default;
   // Returns the ports on which the message could not be queued.
   virtual PortSet send(VlanId vlan, PortSet ports, const wire::Envelope& envelope, Bytes message) = 0;
   // Those of the ports that have yet to send many of the frames that we gave them.
@@ -20,10 +20,10 @@ class Wiring {
   virtual void publish(SegmentId segment, const SegmentPolicy& policy) = 0;
 };
 
-struct Surroundings {
+struct SwitchContext {
   const Time& now;
   const std::vector<PortSettings>& ports;
-  Wiring& wiring;
+  DataPlane& data_plane;
   Recorder& recorder;
   std::minstd_rand& random;
   IpAddress default_address;

@@ -7,44 +7,45 @@ namespace mldsnoop {
 namespace {
 
 // Long enough for the largest table to be gone through.
-constexpr Duration kBriefingTime = 10s;
+constexpr Duration kCurrentStateTime = 10s;
 // Of one group, beyond those that are wanted.
 constexpr size_t kMostHeldSources = 16384;
 
 }  // namespace
 
-Listener& Upstream::add_listener(std::map<PortId, Listener>& listeners, PortId port, Time now) {
+Listener& UpstreamListeners::add_listener(std::map<PortId, Listener>& listeners, PortId port, Time now) {
   Listener& listener = listeners.try_emplace(port, config_for_(port), random_()).first->second;
   if (older_querier_.until > now) listener.enter_older_mode(older_querier_);
   return listener;
 }
 
-PortSet Upstream::set_ports(PortSet routers, Time now) {
+PortSet UpstreamListeners::set_ports(PortSet routers, Time now) {
   const PortSet added = routers - ports_;
   for (const PortId port : ports_ - routers) {
     listeners_.erase(port);
-    briefings_.erase(port);
+    announcers_.erase(port);
   }
   for (const PortId port : added) {
     Listener& listener = add_listener(listeners_, port, now);
     for (const auto& [key, filter] : own_groups_) listener.listen(key.second, key.first, filter, now);
   }
   ports_ = routers;
-  briefed_ = briefed_ & routers;
+  awaiting_state_ = awaiting_state_ & routers;
   return added;
 }
 
-void Upstream::reconfigure(Time now) {
+void UpstreamListeners::reconfigure(Time now) {
   for (auto& [port, listener] : listeners_) listener.configure(config_for_(port), now);
 }
 
-void Upstream::listen(Listener::SocketId socket, const IpAddress& group, const SourceFilter& filter, Time now) {
+void UpstreamListeners::listen(Listener::SocketId socket, const IpAddress& group, const SourceFilter& filter,
+                               Time now) {
   own_groups_.erase({group, socket});
   if (filter.listens()) own_groups_.emplace(std::pair(group, socket), filter);
   for (auto& [port, listener] : listeners_) listener.listen(socket, group, filter, now);
 }
 
-void Upstream::proxy(PortId router, const IpAddress& group, const SourceFilter& filter, Time now) {
+void UpstreamListeners::proxy(PortId router, const IpAddress& group, const SourceFilter& filter, Time now) {
   Listener& listener = listeners_.at(router);
   // A group that was first joined after the records were dropped cannot have been among them. Holding those too would
   // let a host that joins and leaves at random fill the memory.
@@ -58,53 +59,54 @@ void Upstream::proxy(PortId router, const IpAddress& group, const SourceFilter& 
   listener.listen(kProxySocket, group, widened, now);
 }
 
-void Upstream::proxy(PortId router, const IpAddress& group, const SourceSet& admitted, const SourceSet& refused,
-                     Time now) {
+void UpstreamListeners::proxy(PortId router, const IpAddress& group, const SourceSet& admitted,
+                              const SourceSet& refused, Time now) {
   listeners_.at(router).admit(kProxySocket, group, admitted, refused, now);
 }
 
-void Upstream::start_briefing(PortSet routers, Time now) {
+void UpstreamListeners::start_current_state(PortSet routers, Time now) {
   if (routers.empty()) return;
-  briefed_ |= routers;
-  briefing_ends_ = now + kBriefingTime;
+  awaiting_state_ |= routers;
+  awaiting_state_until_ = now + kCurrentStateTime;
 }
 
-void Upstream::brief(PortId router, const IpAddress& group, const SourceFilter& filter, size_t most_groups, Time now) {
-  add_listener(briefings_, router, now).announce(group, filter, most_groups, now);
+void UpstreamListeners::brief(PortId router, const IpAddress& group, const SourceFilter& filter, size_t most_groups,
+                              Time now) {
+  add_listener(announcers_, router, now).announce(group, filter, most_groups, now);
 }
 
-std::set<IpAddress> Upstream::release_withdrawals(Time now) {
+std::set<IpAddress> UpstreamListeners::release_withdrawals(Time now) {
   if (hold_until_ > now) return {};
   hold_until_ = kNever;
   return std::exchange(held_, {});
 }
 
-void Upstream::hear_query(const Query& query, PortSet heard_on, const Timers& timers, Time now) {
+void UpstreamListeners::hear_query(const Query& query, PortSet heard_on, const Timers& timers, Time now) {
   older_querier_.hear(query, timers, now);
   for (const PortId port : heard_on& ports_) listeners_.at(port).hear_query(query, now);
 }
 
-void Upstream::hear_older_report(const IpAddress& group) {
+void UpstreamListeners::hear_older_report(const IpAddress& group) {
   for (auto& [port, listener] : listeners_) listener.hear_older_report(group);
 }
 
-void Upstream::advance(Time now, const Send& send) {
-  for (auto* listeners : {&listeners_, &briefings_}) {
+void UpstreamListeners::advance(Time now, const Send& send) {
+  for (auto* listeners : {&listeners_, &announcers_}) {
     for (auto& entry : *listeners) {
       if (entry.second.next_deadline() > now) continue;
       entry.second.advance(
           now, [&](const IpAddress& destination, Bytes message) { send(entry.first, destination, message); });
     }
   }
-  std::erase_if(briefings_, [](const auto& entry) { return entry.second.is_idle(); });
-  if (briefing_ends_ > now) return;
-  briefing_ends_ = kNever;
-  briefed_ = {};
+  std::erase_if(announcers_, [](const auto& entry) { return entry.second.is_idle(); });
+  if (awaiting_state_until_ > now) return;
+  awaiting_state_until_ = kNever;
+  awaiting_state_ = {};
 }
 
-Time Upstream::next_deadline() const {
-  Time next = std::min(hold_until_, briefing_ends_);
-  for (const auto* listeners : {&listeners_, &briefings_}) {
+Time UpstreamListeners::next_deadline() const {
+  Time next = std::min(hold_until_, awaiting_state_until_);
+  for (const auto* listeners : {&listeners_, &announcers_}) {
     for (const auto& [port, listener] : *listeners) next = std::min(next, listener.next_deadline());
   }
   return next;

@@ -9,7 +9,7 @@
 
 namespace mldsnoop {
 
-class Upstream {
+class UpstreamListeners {
  public:
   using Send = std::function<void(PortId port, const IpAddress& destination, Bytes message)>;
   using ConfigFor = std::function<Listener::Config(PortId)>;
@@ -20,7 +20,8 @@ class Upstream {
   static constexpr Listener::SocketId kApplianceSocket = 1;
   static constexpr Listener::SocketId kFirstOperatorSocket = 2;
 
-  Upstream(ConfigFor config_for, std::minstd_rand& random) : config_for_(std::move(config_for)), random_(random) {}
+  UpstreamListeners(ConfigFor config_for, std::minstd_rand& random)
+      : config_for_(std::move(config_for)), random_(random) {}
 
   // Returns the ports that are new, and so know nothing yet of the other ports' listeners.
   PortSet set_ports(PortSet routers, Time now);
@@ -43,8 +44,8 @@ class Upstream {
   std::set<IpAddress> release_withdrawals(Time now);
 
   // A briefing tells a router, once and without a proxy, of the joins that it may have missed.
-  void start_briefing(PortSet routers, Time now);
-  PortSet being_briefed() const { return briefed_; }
+  void start_current_state(PortSet routers, Time now);
+  PortSet awaiting_current_state() const { return awaiting_state_; }
   void brief(PortId router, const IpAddress& group, const SourceFilter& filter, size_t most_groups, Time now);
 
   void hear_query(const Query& query, PortSet heard_on, const Timers& timers, Time now);
@@ -59,9 +60,9 @@ class Upstream {
   std::minstd_rand& random_;
   PortSet ports_;
   std::map<PortId, Listener> listeners_;
-  PortSet briefed_;
-  std::map<PortId, Listener> briefings_;
-  Time briefing_ends_ = kNever;
+  PortSet awaiting_state_;
+  std::map<PortId, Listener> announcers_;
+  Time awaiting_state_until_ = kNever;
   OwnGroups own_groups_;
   OlderQuerier older_querier_;
   Time hold_from_{};

@@ -2,20 +2,20 @@
 
 namespace mldsnoop {
 
-PortSet Voice::query(PortSet ports, const IpAddress& from, const Query& fields) const {
+PortSet MessageSender::query(PortSet ports, const IpAddress& from, const Query& fields) const {
   // Linux 4.19 takes a packet from 0.0.0.0 only if it goes to 224.0.0.x. Hosts must take a Query at any of their
   // addresses (RFC 9776 section 4.1.12).
   const bool to_all_nodes = fields.is_general() || from.is_unspecified();
   const wire::Envelope envelope{.source = from, .destination = to_all_nodes ? dialect().all_nodes : fields.group};
-  const PortSet failed = around_.wiring.send(id_.vlan, ports, envelope, wire::build_query(fields));
-  for (const PortId port : ports - failed) around_.recorder.count(port, Counter::queries_sent);
+  const PortSet failed = context_.data_plane.send(id_.vlan, ports, envelope, wire::build_query(fields));
+  for (const PortId port : ports - failed) context_.recorder.count(port, Counter::queries_sent);
   return failed;
 }
 
-void Voice::split(PortSet ports, Query fields, const SourceSet& sources,
-                  const std::function<void(const Query&)>& send) const {
+void MessageSender::split(PortSet ports, Query fields, const SourceSet& sources,
+                          const std::function<void(const Query&)>& send) const {
   size_t mtu = kMaxMtu;
-  for (const PortId port : ports) mtu = std::min<size_t>(mtu, around_.ports[port].mtu.value_or(kStandardMtu));
+  for (const PortId port : ports) mtu = std::min<size_t>(mtu, context_.ports[port].mtu.value_or(kStandardMtu));
   const size_t most = (dialect().max_message_size(mtu) - dialect().query_size()) / dialect().address_size;
   auto rest = fields.is_older() ? std::span<const IpAddress>() : sources.span();
   do {
@@ -26,31 +26,32 @@ void Voice::split(PortSet ports, Query fields, const SourceSet& sources,
   } while (!rest.empty());
 }
 
-void Voice::report(PortSet ports, const IpAddress& from, const IpAddress& destination, Bytes message) const {
-  const PortSet failed = around_.wiring.send(id_.vlan, ports, {.source = from, .destination = destination}, message);
-  for (const PortId port : ports - failed) around_.recorder.count(port, Counter::reports_sent);
+void MessageSender::report(PortSet ports, const IpAddress& from, const IpAddress& destination, Bytes message) const {
+  const PortSet failed =
+      context_.data_plane.send(id_.vlan, ports, {.source = from, .destination = destination}, message);
+  for (const PortId port : ports - failed) context_.recorder.count(port, Counter::reports_sent);
 }
 
-void Voice::solicit(PortSet ports, unsigned times) {
+void MessageSender::solicit(PortSet ports, unsigned times) {
   for (size_t i = 0; i < std::min<size_t>(times, solicitations_.size()); ++i) solicitations_[i] |= ports;
   if (solicit_at_ == kNever) plan_solicitation();
 }
 
-void Voice::plan_solicitation() {
-  solicit_at_ = solicitations_[0].empty() ? kNever : around_.now + 340ms + Duration(around_.random() % 160);
+void MessageSender::plan_solicitation() {
+  solicit_at_ = solicitations_[0].empty() ? kNever : context_.now + 340ms + Duration(context_.random() % 160);
 }
 
-void Voice::send_due_solicitations(PortSet allowed, PortSet backlogged, const IpAddress& from) {
+void MessageSender::send_due_solicitations(PortSet allowed, PortSet backlogged, const IpAddress& from) {
   PortSet due = late_solicitations_;
-  if (solicit_at_ <= around_.now) {
+  if (solicit_at_ <= context_.now) {
     due |= solicitations_[0];
     solicitations_ = {solicitations_[1], solicitations_[2], {}};
     plan_solicitation();
   }
   late_solicitations_ = due & allowed & backlogged;
   if (const PortSet ports = (due & allowed) - backlogged; !ports.empty()) {
-    around_.wiring.send(id_.vlan, ports, {.source = from, .destination = dialect().all_routers},
-                        wire::build_mrd_solicitation(id_.family));
+    context_.data_plane.send(id_.vlan, ports, {.source = from, .destination = dialect().all_routers},
+                             wire::build_mrd_solicitation(id_.family));
   }
 }
 

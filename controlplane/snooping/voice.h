@@ -8,9 +8,9 @@
 
 namespace mldsnoop {
 
-class Voice {
+class MessageSender {
  public:
-  Voice(SegmentId id, const Surroundings& around) : id_(id), around_(around) {}
+  MessageSender(SegmentId id, const SwitchContext& context) : id_(id), context_(context) {}
 
   // Returns the ports on which it could not be queued.
   PortSet query(PortSet ports, const IpAddress& from, const Query& fields) const;
@@ -30,7 +30,7 @@ class Voice {
   void plan_solicitation();
 
   SegmentId id_;
-  const Surroundings& around_;
+  const SwitchContext& context_;
   std::array<PortSet, 3> solicitations_;  // the ports of the next, and of those after it
   PortSet late_solicitations_;
   Time solicit_at_ = kNever;

@@ -52,8 +52,8 @@ TEST_P(RouterTables, Row) {
   const auto outcome =
       record.apply(row.type, sources(starts_excluding ? "2 4 5" : "2 5"), {Time(10s), Time(300s), kRoomy});
   EXPECT_EQ(state_of(record), row.new_state);
-  EXPECT_EQ(record.doubted_sources(outcome.doubt, kStopped), sources(row.queried_sources));
-  EXPECT_EQ(outcome.doubt.group, row.queries_group);
+  EXPECT_EQ(record.sources_to_query(outcome.to_query, kStopped), sources(row.queried_sources));
+  EXPECT_EQ(outcome.to_query.group, row.queries_group);
 }
 
 const auto kRowName = [](const auto& row) { return row.param.name; };
@@ -100,10 +100,10 @@ TEST(RouterCompatibility, Mldv1ModeIgnoresBlockAndTheSourcesOfToEx) {
   RouterRecord record;
   record.apply(is_ex, {}, {Time(), Time(200s), kRoomy});
   record.note_older_listener(Time(150s));
-  EXPECT_TRUE(record.apply(block, sources("1"), {Time(10s), Time(300s), kRoomy}).doubt.empty());
+  EXPECT_TRUE(record.apply(block, sources("1"), {Time(10s), Time(300s), kRoomy}).to_query.empty());
   record.apply(to_ex, sources("1"), {Time(10s), Time(300s), kRoomy});
   EXPECT_EQ(state_of(record), "EXCLUDE@300");
-  EXPECT_EQ(record.apply(block, sources("1"), {Time(150s), Time(400s), kRoomy}).doubt.sources, sources("1"));
+  EXPECT_EQ(record.apply(block, sources("1"), {Time(150s), Time(400s), kRoomy}).to_query.sources, sources("1"));
 }
 
 TEST(RouterQueries, RetransmissionsSplitByTheSFlag) {
