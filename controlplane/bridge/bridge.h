@@ -1,10 +1,10 @@
 // The Ethernet bridge: ports, links, VLANs and MAC addresses. It routes events to the segments, and does no I/O.
 #pragma once
 
-#include "controlplane/bridge/loop_guard.h"
+#include "controlplane/bridge/known_listeners.h"
+#include "controlplane/bridge/loop_detector.h"
 #include "controlplane/bridge/mac_announcer.h"
 #include "controlplane/bridge/mac_table.h"
-#include "controlplane/bridge/speakers.h"
 #include "controlplane/bridge/topology_changes.h"
 #include "controlplane/bridge/vlans.h"
 #include "controlplane/snooping/snooping.h"

@@ -1,7 +1,7 @@
 // Which ports carry each VLAN and how, as the workers are told it and as the appliance's own frames follow it.
 #pragma once
 
-#include "controlplane/snooping/surroundings.h"
+#include "controlplane/snooping/switch_context.h"
 #include "dataplane/tables/tables.h"
 
 namespace mldsnoop {

@@ -9,7 +9,7 @@
 #include "common/ports.h"
 #include "common/source_filter.h"
 #include "common/wire/dialect.h"
-#include "controlplane/mld/timers.h"
+#include "controlplane/protocol/timers.h"
 
 namespace mldsnoop {
 

@@ -7,7 +7,7 @@
 #include "common/event.h"
 #include "common/segment_id.h"
 #include "common/wire/messages.h"
-#include "controlplane/mld/timers.h"
+#include "controlplane/protocol/timers.h"
 
 namespace mldsnoop {
 

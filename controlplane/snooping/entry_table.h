@@ -5,8 +5,8 @@
 #include "common/keyed_hash.h"
 #include "common/ports.h"
 #include "common/prefetch.h"
-#include "controlplane/mld/host_tracker.h"
-#include "controlplane/snooping/surroundings.h"
+#include "controlplane/protocol/host_tracker.h"
+#include "controlplane/snooping/switch_context.h"
 
 namespace mldsnoop {
 

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "common/ports.h"
-#include "controlplane/mld/timers.h"
+#include "controlplane/protocol/timers.h"
 
 namespace mldsnoop {
 

@@ -6,9 +6,9 @@
 #include "common/deadline_queue.h"
 #include "common/room.h"
 #include "common/token_bucket.h"
-#include "controlplane/snooping/advocate.h"
-#include "controlplane/snooping/port_checks.h"
-#include "controlplane/snooping/publisher.h"
+#include "controlplane/snooping/group_publisher.h"
+#include "controlplane/snooping/proxy_reporter.h"
+#include "controlplane/snooping/record_checks.h"
 
 namespace mldsnoop {
 

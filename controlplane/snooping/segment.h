@@ -4,12 +4,12 @@
 #include <memory>
 #include <utility>
 
-#include "controlplane/mld/querier.h"
+#include "controlplane/protocol/querier.h"
 #include "controlplane/snooping/leases.h"
+#include "controlplane/snooping/message_sender.h"
 #include "controlplane/snooping/port_timers.h"
 #include "controlplane/snooping/router_ports.h"
-#include "controlplane/snooping/upstream.h"
-#include "controlplane/snooping/voice.h"
+#include "controlplane/snooping/upstream_listeners.h"
 
 namespace mldsnoop {
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "controlplane/snooping/query_pacer.h"
-#include "controlplane/snooping/report_intake.h"
+#include "controlplane/snooping/report_handler.h"
 
 namespace mldsnoop {
 

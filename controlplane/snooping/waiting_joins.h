@@ -7,7 +7,7 @@
 #include "common/event.h"
 #include "common/source_filter.h"
 #include "common/wire/messages.h"
-#include "controlplane/snooping/surroundings.h"
+#include "controlplane/snooping/switch_context.h"
 
 namespace mldsnoop {
 

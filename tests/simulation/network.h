@@ -10,7 +10,7 @@
 
 #include "common/bytes.h"
 #include "common/ports.h"
-#include "controlplane/mld/timers.h"
+#include "controlplane/protocol/timers.h"
 
 namespace mldsnoop::simulation {
 

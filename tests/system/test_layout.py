@@ -3,7 +3,7 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-CONTROL_PLANE = "mld config capture insight snooping bridge engine diagnosis console service replay app"
+CONTROL_PLANE = "protocol config capture insight snooping bridge engine diagnosis console service replay app"
 LAYERS = ["common/", "dataplane/", *(f"controlplane/{name}/" for name in CONTROL_PLANE.split()), "bench/"]
 
 

@@ -1,7 +1,7 @@
 // What a neighbour or a slow port may cost the control plane.
 #include <gtest/gtest.h>
 
-#include "controlplane/mld/listener.h"
+#include "controlplane/protocol/listener.h"
 #include "tests/unit/test_switch.h"
 
 namespace mldsnoop {

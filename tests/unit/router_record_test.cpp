@@ -1,4 +1,4 @@
-#include "controlplane/mld/router_record.h"
+#include "controlplane/protocol/router_record.h"
 
 #include <fmt/core.h>
 #include <gtest/gtest.h>

@@ -1,7 +1,7 @@
 // RFC 9777 tables 7 and 8, which RFC 9776 section 6.4 repeats. Each case gives its row: report, new state, actions.
 //
 // The record's own sets are never spelled out, as they may be far larger than the Report's.
-#include "controlplane/mld/router_record.h"
+#include "controlplane/protocol/router_record.h"
 
 namespace mldsnoop {
 

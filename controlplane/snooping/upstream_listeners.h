@@ -5,7 +5,7 @@
 #pragma once
 
 #include "common/ports.h"
-#include "controlplane/mld/listener.h"
+#include "controlplane/protocol/listener.h"
 
 namespace mldsnoop {
 

@@ -1,4 +1,4 @@
-#include "controlplane/snooping/upstream.h"
+#include "controlplane/snooping/upstream_listeners.h"
 
 #include <utility>
 

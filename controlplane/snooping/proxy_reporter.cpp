@@ -1,4 +1,4 @@
-#include "controlplane/snooping/advocate.h"
+#include "controlplane/snooping/proxy_reporter.h"
 
 namespace mldsnoop {
 namespace {

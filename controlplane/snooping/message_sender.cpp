@@ -1,4 +1,4 @@
-#include "controlplane/snooping/voice.h"
+#include "controlplane/snooping/message_sender.h"
 
 namespace mldsnoop {
 

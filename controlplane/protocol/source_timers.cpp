@@ -1,4 +1,4 @@
-#include "controlplane/mld/source_timers.h"
+#include "controlplane/protocol/source_timers.h"
 
 namespace mldsnoop {
 

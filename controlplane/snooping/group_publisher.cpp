@@ -1,4 +1,4 @@
-#include "controlplane/snooping/publisher.h"
+#include "controlplane/snooping/group_publisher.h"
 
 namespace mldsnoop {
 namespace {

@@ -4,7 +4,7 @@
 #include <functional>
 
 #include "common/source_filter.h"
-#include "controlplane/snooping/surroundings.h"
+#include "controlplane/snooping/switch_context.h"
 
 namespace mldsnoop {
 

@@ -5,8 +5,8 @@
 #include <memory>
 
 #include "common/wire/messages.h"
-#include "controlplane/mld/source_timers.h"
-#include "controlplane/mld/timers.h"
+#include "controlplane/protocol/source_timers.h"
+#include "controlplane/protocol/timers.h"
 
 namespace mldsnoop {
 

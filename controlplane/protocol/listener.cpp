@@ -1,4 +1,4 @@
-#include "controlplane/mld/listener.h"
+#include "controlplane/protocol/listener.h"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "controlplane/mld/querier.h"
+#include "controlplane/protocol/querier.h"
 
 #include <utility>
 

@@ -1,4 +1,4 @@
-#include "controlplane/mld/host_tracker.h"
+#include "controlplane/protocol/host_tracker.h"
 
 #include <algorithm>
 #include <map>

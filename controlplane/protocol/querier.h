@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/wire/messages.h"
-#include "controlplane/mld/timers.h"
+#include "controlplane/protocol/timers.h"
 
 namespace mldsnoop {
 

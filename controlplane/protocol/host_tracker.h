@@ -3,7 +3,7 @@
 // Each host gets a router record of its own. Being alone on it, the host is believed at once when it leaves.
 #pragma once
 
-#include "controlplane/mld/router_record.h"
+#include "controlplane/protocol/router_record.h"
 
 namespace mldsnoop {
 

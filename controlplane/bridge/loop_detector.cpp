@@ -1,4 +1,4 @@
-#include "controlplane/bridge/loop_guard.h"
+#include "controlplane/bridge/loop_detector.h"
 
 #include <utility>
 

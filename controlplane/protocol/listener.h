@@ -7,8 +7,8 @@
 #include <random>
 #include <set>
 
-#include "controlplane/mld/report_packer.h"
-#include "controlplane/mld/timers.h"
+#include "controlplane/protocol/report_packer.h"
+#include "controlplane/protocol/timers.h"
 
 namespace mldsnoop {
 

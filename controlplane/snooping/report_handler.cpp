@@ -1,4 +1,4 @@
-#include "controlplane/snooping/report_intake.h"
+#include "controlplane/snooping/report_handler.h"
 
 namespace mldsnoop {
 namespace {

@@ -1,4 +1,4 @@
-#include "controlplane/mld/report_packer.h"
+#include "controlplane/protocol/report_packer.h"
 
 #include "common/wire/build.h"
 
