@@ -47,6 +47,7 @@ struct Event {
   bool is_report() const { return is_membership() && kind != EventKind::query; }
   bool is_older_join() const { return kind == EventKind::igmp1_report || kind == EventKind::older_report; }
   bool was_absorbed() const { return outcome == Counter::mld_absorbed || outcome == Counter::igmp_absorbed; }
+  bool was_refused() const { return outcome == Counter::query_refused; }
   bool was_rate_limited() const {
     return outcome == Counter::mld_rate_limited || outcome == Counter::igmp_rate_limited;
   }

@@ -170,7 +170,7 @@ void Bridge::follow_port_states() {
   publish_policy();
 }
 
-// What lay behind a blocked port is now reached another way, and the loop has taught us nonsense.
+// After a port is blocked, its hosts are reached another way, and the MAC addresses learned during the loop are wrong.
 void Bridge::follow_blocks() {
   for (const PortId port : std::exchange(blocked_, loops_.blocked()) ^ loops_.blocked()) {
     const bool is_blocked = blocked_.contains(port);
@@ -261,7 +261,7 @@ void Bridge::handle(const Event& event) {
 }
 
 void Bridge::learn_station(const Event& event) {
-  // Forged, or our own frame come round a loop.
+  // A frame from our own address is forged, or has come round a loop.
   if (event.sender == policy_.own_mac) return;
   const auto came_from = macs_.learn(event.vlan, event.port, event.sender);
   if (!came_from) return;
@@ -272,7 +272,7 @@ void Bridge::learn_station(const Event& event) {
   });
 }
 
-// With no VLAN, it is of the common tree, which spans every VLAN of the port.
+// A change without a VLAN is of the common spanning tree, which spans every VLAN of the port.
 void Bridge::hear_topology_change(const Event& event) {
   if (ports_[event.port].ignore_topology_changes) return;
   recorder_.evidence.note_topology_change(event, now_);
@@ -322,9 +322,7 @@ void Bridge::clear_macs(std::optional<VlanId> vlan, PortSet ports) {
 }
 
 void Bridge::listen(VlanId vlan, Listener::SocketId socket, const IpAddress& group, const SourceFilter& filter) {
-  Segment& segment = *snooping_.segment({vlan, group.family()});
-  segment.upstream().listen(socket, group, filter, now_);
-  segment.reschedule();
+  snooping_.segment({vlan, group.family()})->listen(socket, group, filter);
 }
 
 }  // namespace mldsnoop

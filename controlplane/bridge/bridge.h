@@ -1,4 +1,5 @@
-// The Ethernet bridge: ports, links, VLANs and MAC addresses. It routes events to the segments, and does no I/O.
+// The Ethernet bridge's control plane: ports, links, VLANs, MAC addresses and loops. It routes the workers' events to
+// snooping, and does no I/O. The engine calls it, on the control thread.
 #pragma once
 
 #include "controlplane/bridge/known_listeners.h"
@@ -17,7 +18,7 @@ std::string_view name_of(PortState state);
 
 class Bridge {
  public:
-  // What a port's device dictates.
+  // The limits of a port's device.
   struct Device {
     unsigned max_mtu;
     bool reorders;
@@ -29,15 +30,15 @@ class Bridge {
 
   // Ports that have a device before the first call start with their links up, and all later ones down.
   void configure(const Settings& settings);
-  // Nothing while it is absent. Its MTU counts from the next `configure`.
+  // `device` is empty while the port's device is absent. Its MTU counts from the next `configure`.
   void set_device(PortId port, std::optional<Device> device);
-  // For a change that touches nothing else.
+  // A quicker `configure`, for a change to one VLAN's settings alone.
   void configure_vlan(VlanId id, const VlanSettings& settings);
   void set_link(PortId port, bool up);
   // A bond has other members in use. `to_another_neighbor` if they may lead elsewhere.
   void fail_over(PortId port, bool to_another_neighbor);
   void unblock(PortSet ports);
-  // As they have at the daemon's start, but not at a capture's.
+  // Starts the rounds of Queries. The daemon calls it at its start; a replay does not, as its links were already up.
   void links_have_just_come_up();
   void set_forwarding(bool forwarding);
   void set_capturing(bool capturing);
@@ -52,14 +53,14 @@ class Bridge {
   void handle(const Event& event);
   void flush() { snooping_.flush(); }
 
-  // With no VLAN given, in all of them.
+  // With no VLAN given, these clear every VLAN.
   void clear_groups(std::optional<VlanId> only, PortSet ports);
   void clear_macs(std::optional<VlanId> vlan, PortSet ports);
   void listen(VlanId vlan, Listener::SocketId socket, const IpAddress& group, const SourceFilter& filter);
 
   Time now() const { return now_; }
   PortSet links_up() const { return links_up_; }
-  // Those that are also enabled, and not blocked.
+  // The ports whose link is up, and that are enabled and not blocked.
   PortSet ports_up() const { return vlans_.ports_up(); }
   PortState state(PortId port) const;
   const LoopDetector& loops() const { return loops_; }
@@ -96,7 +97,7 @@ class Bridge {
   PortSet reordering_;
   PortSet links_up_;
   PortSet enabled_;
-  PortSet blocked_;  // as last followed
+  PortSet blocked_;  // as the segments were last told
   Time silent_until_{};
   Time now_{};
   std::minstd_rand random_;  // seeded from the address, so that a replay repeats itself

@@ -24,7 +24,7 @@ void LoopDetector::configure(PortSet connected, Time now) {
     Block& block = states_[port].block;
     const bool is_guarded =
         connected.contains(port) && (probing_.contains(port) || ports_[block.other].loop_protection);
-    // With its other end gone, it may be the only way left.
+    // With the loop's other end gone, the blocked port may be the only way left.
     blocked_.set(port, is_guarded && connected.contains(block.other));
     block.retry_at = ports_[port].loop_recovery ? std::min(block.retry_at, retry_time(port, now)) : kNever;
   }
@@ -86,7 +86,7 @@ bool LoopDetector::is_left_to_a_nearer_appliance(PortId port, Time sent, Time no
   return sent < state.suspected_at + 2 * kRoundInterval;
 }
 
-// The port where it came back is blocked, since a host can return a probe only by its own.
+// The port on which the probe came back is the one to block, since a host can return a probe only by its own port.
 void LoopDetector::hear_own_probe(const wire::LoopProbe& probe, PortId port, Time now) {
   if (probe.port >= kMaxPorts || !probing_.contains(probe.port) || !connected_.contains(port)) return;
   const auto origin = static_cast<PortId>(probe.port);

@@ -1,4 +1,5 @@
-// Finds loops by probes that come back, and decides which port to block. It sends nothing itself.
+// Finds loops by probes that come back, and decides which port to block. It sends nothing itself. The bridge calls it,
+// on the control thread.
 #pragma once
 
 #include <functional>
@@ -25,14 +26,15 @@ class LoopDetector {
 
   // `connected` ports are enabled and have a link. A block ends when it no longer has a reason.
   void configure(PortSet connected, Time now);
-  // Only from one round to the next, since a loop soon makes router ports of both its ends.
+  // A port that has led to a router for longer is spared. The router ports are sampled once a round, since a loop soon
+  // makes router ports of both its ends.
   void note_routers(PortSet routers, Time now);
 
   Time next_deadline() const { return next_round_; }
   // Ends the blocks whose time has come, and returns the probes to send. Rounds before `silent_until` are left out.
   std::vector<wire::LoopProbe> begin_round(Time now, uint64_t epoch, Time silent_until);
   void hear_own_probe(const wire::LoopProbe& probe, PortId port, Time now);
-  // From an appliance that lets our probes through.
+  // A probe of another appliance, one that lets our probes through.
   void hear_other_probe(PortId port, Time now) { states_[port].other_appliance_until = now + 3s; }
   void release(PortSet ports) { blocked_ -= ports; }
 
@@ -47,7 +49,7 @@ class LoopDetector {
   };
 
   struct State {
-    std::array<Round, 6> rounds{};  // a probe of an earlier one is stale
+    std::array<Round, 6> rounds{};  // a probe of an earlier round is stale
     VlanId last_probed = kNoVlan;
     Time router_since = kNever;
     Time other_appliance_until{};

@@ -1,4 +1,5 @@
-// MAC learning and ageing. Workers report a station at most once a second, and never write the table.
+// MAC learning and ageing. Workers report a station at most once a second, and never write the table. The bridge calls
+// it, on the control thread, and it publishes each change to the workers' station table.
 #pragma once
 
 #include <functional>
@@ -17,7 +18,7 @@ class MacTable {
   static constexpr Duration kAgeingTime = 300s;
 
   struct Learned {
-    VlanId vlan;  // kNoVlan in an unused place
+    VlanId vlan;  // kNoVlan in an unused slot
     PortId port;
     MacAddress mac;
     Time deadline;
@@ -65,7 +66,7 @@ class MacTable {
   std::unordered_map<uint64_t, uint32_t, Hash> index_;
   std::vector<Learned> stations_;
   std::vector<uint32_t> free_;
-  // The stations in force in each VLAN, as a doubly linked list of places.
+  // The stations in force in each VLAN, as a doubly linked list of indexes.
   std::vector<uint32_t> first_in_vlan_ = std::vector<uint32_t>(kVlanIdCount, kNoIndex);
   std::vector<Neighbors> neighbors_;
   DeadlineQueue deadlines_;

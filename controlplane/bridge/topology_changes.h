@@ -1,4 +1,5 @@
-// Limits the rate at which spanning-tree topology changes are acted on, in each VLAN.
+// Limits the rate at which spanning-tree topology changes are acted on, in each VLAN. The bridge calls it, on the
+// control thread.
 #pragma once
 
 #include <bitset>
@@ -15,7 +16,7 @@ class TopologyChanges {
  public:
   static constexpr Duration kGap = 5s;
 
-  // One that comes too soon is put off and not dropped: hosts may have moved since they last answered.
+  // A change that comes too soon is put off and not dropped: hosts may have moved since they last answered.
   void hear(VlanId vlan, Time now) {
     if (!is_waiting_[vlan]) waiting_.schedule(vlan, std::max(now, allowed_from_[vlan]));
     is_waiting_.set(vlan);

@@ -1,4 +1,5 @@
-// Which ports carry each VLAN and how, as the workers are told it and as the appliance's own frames follow it.
+// Which ports carry each VLAN, tagged or untagged. It publishes that to the workers with each segment's policy, and
+// tags the appliance's own frames by it. The bridge and snooping call it, on the control thread.
 #pragma once
 
 #include "controlplane/snooping/switch_context.h"
@@ -6,7 +7,7 @@
 
 namespace mldsnoop {
 
-// Where the frames go that the bridge makes.
+// The queues that take the appliance's own frames to the workers, one for each port.
 class OwnFrameQueues {
  public:
   virtual ~OwnFrameQueues() = default;

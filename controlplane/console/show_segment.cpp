@@ -21,8 +21,8 @@ Object router_row(const Engine& engine, const Segment& vlan, PortId port) {
   if (is_static) found_by.emplace_back(name_of(Cause::setting));
   for (const RouterPorts::Neighbor& neighbor : vlan.router_ports().neighbors(port)) {
     deadline = std::max(deadline, neighbor.deadline);
-    add_once(found_by, name_of(neighbor.protocol));
-    if (neighbor.protocol != Cause::link_returned) add_once(addresses, neighbor.address);
+    add_once(found_by, name_of(cause_of(neighbor.sign)));
+    if (neighbor.sign != RouterSign::link_returned) add_once(addresses, neighbor.address);
   }
   return {{"vlan", vlan.id().vlan},          {"family", vlan.id().family},
           {"port", engine.port_name(port)},  {"expires", time_left(deadline, engine.bridge().now())},

@@ -138,7 +138,7 @@ class Explainer {
   std::string why_flooded(PortId port) const {
     const Leases::Status status = segment_->leases().status(port, now_);
     const std::string cause(flood_reason_text(status.reason));
-    if (status.reason >= FloodReason::no_room) return cause + "; for another " + seconds(status.ends - now_);
+    if (status.is_suspended) return cause + "; for another " + seconds(status.ends - now_);
     if (!segment_->querier().elected()) return "there is no querier, so listeners cannot be known";
     const std::string wait =
         status.ends != kNever ? "hosts have another " + seconds(status.ends - now_) + " to answer the General Query"

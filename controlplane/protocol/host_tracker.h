@@ -1,6 +1,7 @@
-// Explicit tracking of the hosts behind one record (RFC 9777 appendix A.2, RFC 6636).
+// Explicit tracking of the hosts behind one record, for fast-leave = tracked (RFC 9777 appendix A.2, RFC 6636).
+// ReportHandler calls it, on the control thread.
 //
-// Each host gets a router record of its own. Being alone on it, the host is believed at once when it leaves.
+// Each host gets a RouterRecord of its own. No other host shares that record, so a leave needs no Query.
 #pragma once
 
 #include "controlplane/protocol/router_record.h"
@@ -28,12 +29,12 @@ class HostTracker {
     bool changed = false;
   };
 
-  // Hosts and their sources, together.
+  // The most hosts and sources of one record, counted together.
   static constexpr size_t kMaxSize = 4096;
 
-  // `terms.max_sources` is how much the size may grow.
+  // `parameters.max_sources` is how much the size may grow.
   Outcome apply(const Name& name, RecordType type, const SourceSet& listed, const RouterRecord::Parameters& parameters);
-  // Someone listens who cannot be followed.
+  // A host that cannot be tracked listens until then, so leaves must be checked by Queries.
   void mark_incomplete(Time until) { incomplete_until_ = std::max(incomplete_until_, until); }
   bool is_complete(Time now) const { return incomplete_until_ <= now; }
   void expire(Time now);

@@ -14,7 +14,7 @@ constexpr size_t kMostUnreportedSources = 4096;
 
 }  // namespace
 
-// Keeps `due_` in step with the group, and drops a group that has nothing left to say.
+// Keeps `due_` in step with the group, and drops a group that has no socket and nothing left to report.
 template <class Change>
 void Listener::update(Groups::iterator group, Change change) {
   const bool was_due = due_.erase({group->second.due(), group->first}) != 0;
@@ -130,7 +130,7 @@ SourceFilter Listener::interface_state(const IpAddress& address) const {
 
 void Listener::hear_query(const Query& query, Time now) {
   if (OlderQuerier querier; querier.hear(query, config_.timers, now)) enter_older_mode(querier);
-  // Leaves the answer a millisecond to arrive in.
+  // The answer is sent a millisecond early, so that it arrives in time.
   const Duration allowed = std::max(query.response_delay - 1ms, 1ms);
   if (query.is_general()) {
     hear_general_query(now, allowed);
@@ -169,14 +169,14 @@ void Listener::hear_specific_query(const Query& query, Time now, Duration allowe
   const auto found = groups_.find(query.group);
   if (found == groups_.end() || !found->second.state.listens() || !query.group.is_reportable()) return;
   const Time due = random_time(now + 1ms, now + allowed);
-  // An older answer to a General Query may have been suppressed, so it cannot stand in.
+  // A pending answer to a General Query serves for this one too, unless it is an older one, which can be suppressed.
   if (!is_older() && general_.due != kNever && !general_.next_group && general_.finish_by < due) return;
   SourceSet sources;
   if (!is_older()) sources.assign(query.sources);
   update(found, [&](Group& group) {
     const bool whole_group = sources.empty() || (group.answer_due != kNever && group.queried_sources.empty());
     group.queried_sources = group.queried_sources + sources;
-    // Past the bound, the whole state is a true answer too.
+    // With too many queried sources to record, we answer with the whole state, which is also correct.
     if (whole_group || group.queried_sources.size() > config_.max_recorded_sources) group.queried_sources = {};
     group.answer_due = std::min(group.answer_due, due);
   });

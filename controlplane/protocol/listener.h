@@ -1,6 +1,7 @@
-// The listener side on one interface: RFC 9777 sections 3, 4, 6 and 8.2, and their twins in RFC 9776.
+// The listener side on one interface: RFC 9777 sections 3, 4, 6 and 8.2, and their twins in RFC 9776. It is a pure
+// state machine, which UpstreamListeners drives on the control thread.
 //
-// Nothing is sent but from `advance`, so that changes of one instant share Reports. Call it at `next_deadline`.
+// Only `advance` sends, so that changes of one instant share Reports. Call it at `next_deadline`.
 #pragma once
 
 #include <map>
@@ -50,7 +51,7 @@ class Listener {
 
   // IPv6MulticastListen. Returns false, and changes nothing, if the group's source list would be too long.
   bool listen(SocketId socket, const IpAddress& address, const SourceFilter& filter, Time now);
-  // The same for a few sources, in a time that does not grow with the filter. The socket keeps its mode.
+  // As `listen`, but for a few sources, in a time that does not grow with the filter. The socket keeps its mode.
   void admit(SocketId socket, const IpAddress& address, const SourceSet& admitted, const SourceSet& refused, Time now);
   // Reports a join and then forgets it. For a listener that has no sockets. The join is left out if `most_groups`
   // others still wait to be sent.

@@ -12,7 +12,7 @@ void Querier::configure(const Config& config, Time now) {
   // Also as a non-querier, as we may have to take over before the records are renewed.
   if (of_records) keep_to(*of_records);
   if (other_present() && elected_ && is_outranked_by(elected_->address)) return;
-  // Asking at once also renews every record under the new timers.
+  // The Query that this sends at once also renews every record under the new timers.
   take_over(now);
   if (!previous.enabled) startup_queries_left_ = timers_.startup_query_count();
 }

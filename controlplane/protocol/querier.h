@@ -1,4 +1,5 @@
-// Querier election and the schedule of General Queries on one link (RFC 9777 sections 7.1 and 7.6.2).
+// Querier election and the schedule of General Queries on one link (RFC 9777 sections 7.1 and 7.6.2). It is a pure
+// state machine, which each Segment drives on the control thread.
 #pragma once
 
 #include "common/wire/messages.h"
@@ -30,7 +31,7 @@ class Querier {
 
   void configure(const Config& config, Time now);
 
-  // Returns whether the sender outranks us.
+  // Another node's Query. Returns whether the sender wins the election against us.
   bool hear(const IpAddress& sender, const Query& query, Time now);
   void expire(Time now);
   // Returns whether a General Query is due, and schedules the next. Periodic ones are left out up to `skip_until`.
@@ -43,12 +44,12 @@ class Querier {
   const std::optional<Elected>& elected() const { return elected_; }
   const Config& config() const { return config_; }
 
-  // Our own, but for what the other querier has announced.
+  // The configured timers, with the values that the other querier has announced in their place.
   const Timers& timers() const { return timers_; }
   bool robustness_is_adopted() const { return announced_robustness_ != 0; }
   bool interval_is_adopted() const { return announced_interval_ != Duration::zero(); }
 
-  // Queries as we would send them.
+  // A Query with our version and timers.
   Query make_query(const IpAddress& group) const;
   Query make_general_query() const { return make_query(dialect_of(config_.address).unspecified); }
 

@@ -1,4 +1,5 @@
-// Packs records into as few Reports as the link's MTU allows (RFC 9777 section 5.2.16).
+// Packs records into as few Reports as the link's MTU allows (RFC 9777 section 5.2.16). Listener makes one for each
+// step of sending, on the control thread.
 #pragma once
 
 #include <functional>

@@ -50,7 +50,7 @@ QueryAction RouterRecord::query_all_but(const SourceSet& addresses, bool group) 
 bool RouterRecord::refresh_sources(const SourceSet& listed, Time mali) {
   if (!details_) return listed.empty();
   const SourceTimers::Sources& known = details_->timers.all();
-  // Both are in order, and mostly the same.
+  // Both lists are sorted and mostly equal, so the next source is tried before a search.
   auto source = known.begin();
   for (const IpAddress& address : listed) {
     if (source == known.end() || source->address != address) source = known.find(address);
@@ -189,7 +189,7 @@ FilterChange RouterRecord::take_change(const FilterSummary& before) {
   if (before.listed != after.listed) {
     for (const Source& source : sources()) history.emplace_back(source.address, SourceTimers::state_of(&source));
   }
-  // The first entry of each source has the state that it had at the mark.
+  // The first entry of each source has the state that it had when `before` was taken.
   const auto by_address = [](const auto& a, const auto& b) { return a.first < b.first; };
   if (!std::is_sorted(history.begin(), history.end(), by_address)) {
     std::map<IpAddress, State> firsts;

@@ -1,4 +1,5 @@
-// What one link wants of one group: the router's Multicast Address Record of RFC 9777 section 7.2.
+// What one port wants of one group: the router's Multicast Address Record of RFC 9777 section 7.2. It is a pure state
+// machine, which Records drives on the control thread. Tables 7 and 8 are in router_tables.cpp.
 #pragma once
 
 #include <functional>
@@ -10,12 +11,12 @@
 
 namespace mldsnoop {
 
-// Q(MA,sources) and Q(MA): what a Report has put in doubt.
+// The "Send Q(MA,sources)" and "Send Q(MA)" actions of RFC 9777 table 8.
 struct QueryAction {
   SourceSet sources{};
   bool group = false;
-  bool all_but_those = false;  // it is about every other requested source, which a leave need not list to find
-  bool overflow = false;       // it is about the sources that found no room
+  bool all_but_those = false;  // the Query is for every requested source except `sources`
+  bool overflow = false;       // the Query is for the sources that found no room
 
   bool empty() const { return !group && !overflow && sources.empty() && !all_but_those; }
 };
@@ -27,7 +28,7 @@ class RouterRecord {
   using Source = SourceTimers::Source;
   using State = SourceTimers::State;
 
-  // What the forwarded filter is made of, without its sources.
+  // The forwarded filter's mode and size, without its sources.
   struct FilterSummary {
     bool exclude;
     State listed;  // the sources that the filter lists; none if this is `unknown`
@@ -49,7 +50,7 @@ class RouterRecord {
 
   using SendQuery = std::function<void(bool suppress, const SourceSet& sources)>;
 
-  // Tables 7 and 8, and section 8.3.2 for a record with older hosts. The caller decides what to do about the doubt.
+  // Tables 7 and 8, and section 8.3.2 for a record with older hosts. The caller decides whether to send the Queries.
   Outcome apply(RecordType type, const SourceSet& listed, const Parameters& parameters);
   // The common case of `apply`, where timers only move later. Returns false if `apply` is needed after all.
   bool refresh(RecordType type, const SourceSet& listed, Time mali) {
@@ -68,7 +69,7 @@ class RouterRecord {
   void clear();
 
   FilterSummary filter_summary() const;
-  // How the forwarded filter has changed since the mark.
+  // How the forwarded filter has changed since `before` was taken.
   FilterChange take_change(const FilterSummary& before);
 
   QueryAction query_everything() const {
@@ -76,7 +77,7 @@ class RouterRecord {
     to_query.overflow = overflowed();
     return to_query;
   }
-  // Those whose timers run past `limit`.
+  // The action's sources whose timers run past `limit`.
   SourceSet sources_to_query(const QueryAction& to_query, Time limit) const;
   // Section 7.6.1. Returns whether any timer was cut short.
   bool lower_timers(const QueryAction& to_query, Time limit);

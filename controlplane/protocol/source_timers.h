@@ -1,4 +1,5 @@
 // The source records of one group, by address and by deadline, so that a change costs the same however many there are.
+// RouterRecord owns it, on the control thread.
 #pragma once
 
 #include <map>
@@ -21,7 +22,7 @@ class SourceTimers {
     IpAddress address;
     mutable Time deadline = kStopped;  // stopped for a source on the Exclude List
     mutable unsigned queries_left = 0;
-    mutable Schedule::iterator place{};  // while it runs
+    mutable Schedule::iterator place{};  // in the schedule, while its timer runs
   };
 
   struct ByAddress {

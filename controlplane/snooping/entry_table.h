@@ -1,4 +1,5 @@
-// Every port's records, found by (VLAN, group, port) and numbered for timers and listings.
+// The hash table of every port's records, found by (VLAN, family, port, group) and numbered for timers and listings.
+// Records owns it, on the control thread. Workers never read it: they have the published GroupTable.
 #pragma once
 
 #include "common/chunked_array.h"
@@ -20,19 +21,18 @@ struct EntryKey {
 };
 
 struct Entry {
-  static constexpr uint32_t kGenerations = 1U << 30;
-
   EntryKey key{};
-  uint32_t generation : 30 = 0;
-  bool leaving : 1 = false;   // a leave or a specific Query has put it in doubt since it was last reported
-  bool answered : 1 = false;  // a host has confirmed it in answer to a Query
+  uint32_t generation : 30 = 0;  // see RecordTasks::drop_records
+  bool leaving : 1 = false;      // a leave or a specific Query has lowered its timers since the last Report
+  bool answered : 1 = false;     // a host has confirmed it in answer to a Query
   RouterRecord record{};
   IpAddress last_reporter{};
   Time created{};
   std::unique_ptr<HostTracker> hosts{};
 
   bool in_use() const { return key.segment.vlan != kNoVlan; }
-  // A host that an older querier has pushed into its version has no way to confirm an SSM group.
+  // Whether a General Query has gone unanswered. That is no fault of a host that an older querier has pushed into a
+  // version whose Reports we ignore.
   bool is_unanswered(const SegmentEvidence& evidence, const SegmentSettings& settings, Time now) const {
     const bool cannot_answer = evidence.older_query_since(created, settings.timers) &&
                                (settings.is_ssm(key.group) || !settings.v1_compatibility);
@@ -49,7 +49,7 @@ class EntryTable {
   uint64_t hash(const EntryKey& key) const {
     return hash_(key.group.word(0), key.group.word(1), key.segment.index() << 8 | key.port);
   }
-  // A batch is looked up in three passes, so that its cache misses overlap: these two, then `find`.
+  // A batch is looked up in three passes, so that its cache misses overlap: these two functions, then `find`.
   void prefetch_index(uint64_t hash) const { prefetch(&shard(hash).home(tag(hash))); }
   void prefetch_entry(uint64_t hash) const {
     const Id id = shard(hash).find(tag(hash), [](Id) { return true; });
@@ -71,7 +71,7 @@ class EntryTable {
   Id end() const { return entries_.size(); }
 
  private:
-  // The index is split so that growing it moves a few thousand slots at a time, never millions.
+  // The index is split into shards, so that growing it moves a few thousand slots at a time, never millions.
   static constexpr size_t kShards = 256;
 
   class Shard {

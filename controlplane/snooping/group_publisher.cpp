@@ -3,7 +3,7 @@
 namespace mldsnoop {
 namespace {
 
-// What the record's change makes of a port that also has a static filter.
+// How the port's merged filter changes, where it has a static filter beside the record.
 FilterChange beside_static(const RouterRecord& record, const FilterChange& change, const SourceFilter& fixed) {
   if (fixed.exclude) return {true, true, false, false, {}};
   if (change.changes_mode()) {
@@ -34,7 +34,8 @@ void GroupPublisher::publish_static(const EntryKey& key, const SourceFilter& bef
   table_.update(key.segment.vlan, key.group, key.port, merge(before, learned), merge(statics_.filter(key), learned));
 }
 
-// A join or a change of mode starts from an empty list, and the sources follow. So a reader can mirror the table.
+// A join or a change of mode is journalled with an empty source list, and then each source. So a reader of the journal
+// can rebuild the table.
 void GroupPublisher::note_change(const Entry& entry, const FilterChange& change, Cause cause) {
   const auto note = [&](NoticeKind kind, Cause why, const IpAddress& address) {
     recorder_.note({kind, why, entry.key.port, entry.key.segment.vlan, 0, entry.key.group, address});

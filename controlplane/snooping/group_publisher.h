@@ -1,4 +1,5 @@
-// Tells the workers and the journal what ports want, whether learned or static.
+// Writes each change of what a port wants, learned or static, to the workers' GroupTable and to the journal. Records
+// calls it, on the control thread.
 #pragma once
 
 #include "controlplane/snooping/static_groups.h"

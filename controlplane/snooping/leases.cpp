@@ -75,7 +75,7 @@ PortSet Leases::last_revoked_for(FloodReason why, PortSet among) const {
 
 Leases::Status Leases::status(PortId port, Time now) const {
   const Lease& lease = ports_[port];
-  if (lease.suspended_until > now) return {lease.suspended_for, lease.suspended_until, 0};
+  if (lease.suspended_until > now) return {lease.suspended_for, lease.suspended_until, 0, true};
   if (lease.validity.until <= now) return {FloodReason::not_asked, kNever, 0};
   if (lease.rounds_owed != 0 || lease.round_ends > now) return {lease.revoked_for, lease.begins(), lease.rounds_owed};
   return {lease.validity.from > now ? FloodReason::not_asked : FloodReason::none, lease.validity.from, 0};

@@ -1,7 +1,8 @@
-// The one place that decides which ports of a segment are pruned. A port is flooded unless it holds a lease:
+// Which ports of a segment are pruned. Relearning writes it and `explain` reads it, on the control thread. A port is
+// flooded unless it holds a lease, which takes all of this:
 //
 // - its hosts were asked lately, by a General Query that they could hear, and have had their time to answer;
-// - since anything last voided what we knew of them, they were asked in enough separate rounds to survive losses;
+// - since the lease was last revoked, they were queried in enough separate rounds to survive losses;
 // - and none of their answers has lately been lost or turned away.
 #pragma once
 
@@ -16,7 +17,7 @@ namespace mldsnoop {
 enum class FloodReason : uint8_t {
   none,
   not_asked,
-  // These are made good by rounds of Queries.
+  // After one of these, rounds of Queries restore the lease.
   link_up,
   reconfigured,
   cleared,
@@ -25,7 +26,7 @@ enum class FloodReason : uint8_t {
   neighbor_restarted,
   router_gone,
   router_found,
-  // These end by themselves, at a set time.
+  // These suspend the lease until a set time.
   no_room,
   messages_lost,
   answers_ignored,
@@ -37,6 +38,7 @@ class Leases {
     FloodReason reason;
     Time ends;  // kNever while more Queries are needed
     unsigned rounds_owed;
+    bool is_suspended = false;  // it ends at its time, whatever Queries are sent
   };
 
   void make_room_for(size_t ports) { ports_.resize(ports); }
@@ -47,23 +49,28 @@ class Leases {
   // one answer to two Queries that overlap.
   void count_round(PortSet ports, Duration response_delay, Time now);
 
+  // The ports are flooded until they have had `rounds` more Queries, and the time to answer the last.
   void revoke(PortSet ports, FloodReason why, unsigned rounds, Time now);
+  // The ports are flooded until that time.
   void suspend(PortSet ports, FloodReason why, Time until);
   // For ports whose records start again from nothing.
   void end_suspensions(PortSet ports);
-  // Nobody asks any more.
+  // There is no querier any more.
   void end_all();
 
   PortSet held(PortSet among, Time now) const;
   // The ports that are ready for their next round.
   PortSet due(PortSet among, Time now) const;
+  // Those of `among` whose latest revocation had this reason.
   PortSet last_revoked_for(FloodReason why, PortSet among) const;
   Status status(PortId port, Time now) const;
   Time next_round(PortSet among) const;
-  // When a lease next begins or ends, given those that are taken to be held.
+  // When a lease next begins or ends, if `held` are the ports that are pruned at present.
   Time next_change(PortSet among, PortSet held, Time now) const;
 
  private:
+  // The time for which periodic Queries vouch: from the end of the first one's response time, until the querier would
+  // be given up.
   struct Validity {
     Time from = kNever;
     Time until = kStopped;
@@ -74,7 +81,7 @@ class Leases {
   struct Lease {
     Validity validity;
     Time round_ends = kStopped;
-    Time next_round_from = kStopped;  // however often it is revoked, it is not asked again before this
+    Time next_round_from = kStopped;  // however often it is revoked, the port is not queried before this
     Time suspended_until = kStopped;
     unsigned rounds_owed = 0;
     FloodReason revoked_for = FloodReason::none;
@@ -85,7 +92,7 @@ class Leases {
   };
 
   std::vector<Lease> ports_;
-  Validity segment_;  // what a port starts from once its rounds are over
+  Validity segment_;  // the whole segment's, which a revoked port takes over
 };
 
 }  // namespace mldsnoop

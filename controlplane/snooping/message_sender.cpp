@@ -2,7 +2,7 @@
 
 namespace mldsnoop {
 
-PortSet MessageSender::query(PortSet ports, const IpAddress& from, const Query& fields) const {
+PortSet MessageSender::send_query(PortSet ports, const IpAddress& from, const Query& fields) const {
   // Linux 4.19 takes a packet from 0.0.0.0 only if it goes to 224.0.0.x. Hosts must take a Query at any of their
   // addresses (RFC 9776 section 4.1.12).
   const bool to_all_nodes = fields.is_general() || from.is_unspecified();
@@ -12,8 +12,8 @@ PortSet MessageSender::query(PortSet ports, const IpAddress& from, const Query& 
   return failed;
 }
 
-void MessageSender::split(PortSet ports, Query fields, const SourceSet& sources,
-                          const std::function<void(const Query&)>& send) const {
+void MessageSender::split_query(PortSet ports, Query fields, const SourceSet& sources,
+                                const std::function<void(const Query&)>& send) const {
   size_t mtu = kMaxMtu;
   for (const PortId port : ports) mtu = std::min<size_t>(mtu, context_.ports[port].mtu.value_or(kStandardMtu));
   const size_t most = (dialect().max_message_size(mtu) - dialect().query_size()) / dialect().address_size;
@@ -26,33 +26,17 @@ void MessageSender::split(PortSet ports, Query fields, const SourceSet& sources,
   } while (!rest.empty());
 }
 
-void MessageSender::report(PortSet ports, const IpAddress& from, const IpAddress& destination, Bytes message) const {
+void MessageSender::send_report(PortSet ports, const IpAddress& from, const IpAddress& destination,
+                                Bytes message) const {
   const PortSet failed =
       context_.data_plane.send(id_.vlan, ports, {.source = from, .destination = destination}, message);
   for (const PortId port : ports - failed) context_.recorder.count(port, Counter::reports_sent);
 }
 
-void MessageSender::solicit(PortSet ports, unsigned times) {
-  for (size_t i = 0; i < std::min<size_t>(times, solicitations_.size()); ++i) solicitations_[i] |= ports;
-  if (solicit_at_ == kNever) plan_solicitation();
-}
-
-void MessageSender::plan_solicitation() {
-  solicit_at_ = solicitations_[0].empty() ? kNever : context_.now + 340ms + Duration(context_.random() % 160);
-}
-
-void MessageSender::send_due_solicitations(PortSet allowed, PortSet backlogged, const IpAddress& from) {
-  PortSet due = late_solicitations_;
-  if (solicit_at_ <= context_.now) {
-    due |= solicitations_[0];
-    solicitations_ = {solicitations_[1], solicitations_[2], {}};
-    plan_solicitation();
-  }
-  late_solicitations_ = due & allowed & backlogged;
-  if (const PortSet ports = (due & allowed) - backlogged; !ports.empty()) {
-    context_.data_plane.send(id_.vlan, ports, {.source = from, .destination = dialect().all_routers},
-                             wire::build_mrd_solicitation(id_.family));
-  }
+void MessageSender::send_solicitation(PortSet ports, const IpAddress& from) const {
+  if (ports.empty()) return;
+  context_.data_plane.send(id_.vlan, ports, {.source = from, .destination = dialect().all_routers},
+                           wire::build_mrd_solicitation(id_.family));
 }
 
 }  // namespace mldsnoop

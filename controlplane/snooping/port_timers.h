@@ -1,4 +1,5 @@
-// A timer for each port.
+// One timer for each port of a segment. Relearning uses it for ports whose records are incomplete, on the control
+// thread.
 #pragma once
 
 #include <algorithm>

@@ -3,7 +3,7 @@
 namespace mldsnoop {
 namespace {
 
-// To report ff02::16 or 224.0.0.22 is to claim to be a router.
+// ff02::16 and 224.0.0.22 are left out, since to report them is to claim to be a router.
 bool is_reported_upstream(const Segment& segment, const IpAddress& group) {
   return !segment.upstream().ports().empty() && group != segment.dialect().report_routers;
 }
@@ -21,7 +21,8 @@ SourceFilter ProxyReporter::learned_filter(const Segment& segment, const EntryKe
   if (learned == nullptr) return {};
   if (segment.settings().is_ssm(key.group))
     return learned->is_exclude_mode() ? SourceFilter() : learned->requested_filter();
-  // Nor may an overflow make one up: the neighbours' ssm-range need not be ours.
+  // A record that has overflowed admits every source. That is not reported in the standard SSM range either, since the
+  // neighbours' ssm-range need not be ours.
   return GroupPrefix::ssm(key.segment.family).contains(key.group) ? learned->requested_filter() : learned->filter();
 }
 
@@ -30,37 +31,36 @@ const SourceFilter& ProxyReporter::static_filter(const Segment& segment, const E
   return fixed.exclude && segment.settings().is_ssm(key.group) ? statics_.filter({}) : fixed;
 }
 
-void ProxyReporter::speak_for(SegmentId id, const IpAddress& group) {
-  Segment* segment = segments_.find(id);
-  if (segment == nullptr || !is_reported_upstream(*segment, group)) return;
+UpstreamUpdates ProxyReporter::report_group(const Segment& segment, const IpAddress& group) const {
+  if (!is_reported_upstream(segment, group)) return {};
   std::map<PortId, SourceFilter> filters;
-  for (const PortId port : segment->members()) {
-    const EntryKey key{id, port, group};
-    SourceFilter filter = segment->settings().is_proxy_for(group) ? learned_filter(*segment, key) : SourceFilter();
-    if (const SourceFilter& fixed = static_filter(*segment, key); fixed.listens()) filter = merge(filter, fixed);
+  for (const PortId port : segment.members()) {
+    const EntryKey key{segment.id(), port, group};
+    SourceFilter filter = segment.settings().is_proxy_for(group) ? learned_filter(segment, key) : SourceFilter();
+    if (const SourceFilter& fixed = static_filter(segment, key); fixed.listens()) filter = merge(filter, fixed);
     if (filter.listens()) filters.emplace(port, std::move(filter));
   }
-  for (const PortId router : segment->upstream().ports()) {
+  UpstreamUpdates updates;
+  for (const PortId router : segment.upstream().ports()) {
     SourceFilter others;
     for (const auto& [port, filter] : filters) {
       if (port != router) others = merge(others, filter);
     }
-    segment->upstream().proxy(router, group, others, now_);
+    updates.push_back({router, group, UpstreamUpdate::Filter{std::move(others)}});
   }
-  segment->reschedule();
+  return updates;
 }
 
-void ProxyReporter::follow_as_proxy(Segment& segment, const Entry& entry, const FilterChange& change) {
+UpstreamUpdates ProxyReporter::report_change(const Segment& segment, const Entry& entry,
+                                             const FilterChange& change) const {
   const IpAddress& group = entry.key.group;
-  if (!is_reported_upstream(segment, group)) return;
-  UpstreamListeners& upstream = segment.upstream();
-  if (change.changes_mode() || entry.record.overflowed() || upstream.holds_withdrawals() ||
-      (change.exclude && segment.settings().is_ssm(group))) {
-    speak_for(segment.id(), group);
-    return;
-  }
-
+  if (!is_reported_upstream(segment, group)) return {};
   const bool is_ssm = segment.settings().is_ssm(group);
+  if (change.changes_mode() || entry.record.overflowed() || segment.upstream().holds_withdrawals() ||
+      (change.exclude && is_ssm))
+    return report_group(segment, group);
+
+  // Only the sources that the change names are looked at, so its cost does not grow with the filter.
   std::vector<PortSet> wanted_by(change.toggled.size());
   for (const PortId port : segment.members()) {
     const EntryKey key{segment.id(), port, group};
@@ -74,30 +74,29 @@ void ProxyReporter::follow_as_proxy(Segment& segment, const Entry& entry, const 
       (ports++)->set(port, is_learned || fixed.admits(source));
     }
   }
-  for (const PortId router : upstream.ports() - PortSet::of(entry.key.port)) {
-    SourceSet admitted;
-    SourceSet refused;
+  UpstreamUpdates updates;
+  for (const PortId router : segment.upstream().ports() - PortSet::of(entry.key.port)) {
+    UpstreamUpdate::Sources sources;
     auto ports = wanted_by.begin();
     for (const IpAddress& source : change.toggled)
-      ((*ports++ - PortSet::of(router)).empty() ? refused : admitted).push_back(source);
-    upstream.proxy(router, group, admitted, refused, now_);
+      ((*ports++ - PortSet::of(router)).empty() ? sources.refused : sources.admitted).push_back(source);
+    updates.push_back({router, group, std::move(sources)});
   }
-  segment.reschedule();
+  return updates;
 }
 
-void ProxyReporter::review(const Entry& entry) {
-  Segment& segment = *segments_.find(entry.key.segment);
-  if (segment.settings().is_proxy_for(entry.key.group)) {
-    speak_for(segment.id(), entry.key.group);
-    return;
-  }
+UpstreamUpdates ProxyReporter::report_current_state(const Segment& segment, const Entry& entry) const {
+  const IpAddress& group = entry.key.group;
+  if (segment.settings().is_proxy_for(group)) return report_group(segment, group);
   const PortSet routers = segment.upstream().awaiting_current_state() - PortSet::of(entry.key.port);
-  if (routers.empty() || !is_reported_upstream(segment, entry.key.group)) return;
-  // It blocks no source, as it speaks for one port only.
+  if (routers.empty() || !is_reported_upstream(segment, group)) return {};
+  // This Report is for one port only, so it must not block a source that another port wants.
   SourceFilter filter = learned_filter(segment, entry.key);
   if (filter.exclude) filter.sources.clear();
-  for (const PortId router : routers) segment.upstream().brief(router, entry.key.group, filter, entries_.end(), now_);
-  segment.reschedule();
+  UpstreamUpdates updates;
+  for (const PortId router : routers)
+    updates.push_back({router, group, UpstreamUpdate::MissedJoin{filter, entries_.end()}});
+  return updates;
 }
 
 }  // namespace mldsnoop

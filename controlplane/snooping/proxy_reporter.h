@@ -1,5 +1,6 @@
-// Tells each router port what the other ports want (RFC 4605 section 4.1): always their static groups, and their
-// records too when we are their proxy, the group is in ssm-map, or the router is being briefed.
+// Works out what each router port must be told that the other ports want (RFC 4605 section 4.1): their static groups
+// always, and their records where we are the proxy or the router may have missed them. It changes nothing. Records
+// calls it, on the control thread, and gives the result to the segment.
 #pragma once
 
 #include "controlplane/snooping/segment.h"
@@ -9,26 +10,20 @@ namespace mldsnoop {
 
 class ProxyReporter {
  public:
-  ProxyReporter(const Time& now, const Segments& segments, const EntryTable& entries, const StaticGroups& statics)
-      : now_(now), segments_(segments), entries_(entries), statics_(statics) {}
+  ProxyReporter(const EntryTable& entries, const StaticGroups& statics) : entries_(entries), statics_(statics) {}
 
-  void follow(const Entry& entry, const FilterChange& change) {
-    Segment* segment = segments_.find(entry.key.segment);
-    if (segment != nullptr && segment->settings().is_proxy_for(entry.key.group))
-      follow_as_proxy(*segment, entry, change);
-  }
-  void speak_for(SegmentId id, const IpAddress& group);
-  // For an entry that has not changed, if anyone needs to hear of it.
-  void review(const Entry& entry);
+  // The group's whole filter, merged over the segment's ports.
+  UpstreamUpdates report_group(const Segment& segment, const IpAddress& group) const;
+  // For a record that has changed, of a group that we are the proxy for.
+  UpstreamUpdates report_change(const Segment& segment, const Entry& entry, const FilterChange& change) const;
+  // For a record that has not changed, in case a router lacks it.
+  UpstreamUpdates report_current_state(const Segment& segment, const Entry& entry) const;
 
  private:
-  void follow_as_proxy(Segment& segment, const Entry& entry, const FilterChange& change);
   const RouterRecord* record(const EntryKey& key) const;
   SourceFilter learned_filter(const Segment& segment, const EntryKey& key) const;
   const SourceFilter& static_filter(const Segment& segment, const EntryKey& key) const;
 
-  const Time& now_;
-  const Segments& segments_;
   const EntryTable& entries_;
   const StaticGroups& statics_;
 };

@@ -8,17 +8,20 @@ namespace {
 // Work for one step, in records and their sources. It keeps a step to about a millisecond.
 constexpr size_t kWorkPerStep = 1024;
 constexpr size_t kSourcesPerEntry = 4;
-constexpr size_t kLeastSideRoom = 65536;
+constexpr size_t kLeastSideRoom = 65536;  // for sources, and for tracked hosts
 // A Query that allows no time at all would cut a listener off before it could answer.
 constexpr Duration kLeastResponseDelay = 100ms;
 
+size_t work_for(const Entry& entry) { return 1 + entry.record.source_count() / 4; }
+
 }  // namespace
 
-Records::Records(const SwitchContext& context, const Segments& segments, GroupTable& table)
+Records::Records(const SwitchContext& context, const Segments& segments, RecordTasks& tasks, GroupTable& table)
     : context_(context),
       segments_(segments),
+      tasks_(tasks),
       publisher_(table, context.recorder, statics_),
-      proxy_(context.now, segments, entries_, statics_) {}
+      proxy_(entries_, statics_) {}
 
 void Records::set_capacity(size_t max_entries) {
   const size_t ports = context_.ports.size();
@@ -31,12 +34,12 @@ void Records::set_capacity(size_t max_entries) {
 
 void Records::configure_port(PortId port, const PortSettings& old) {
   const PortSettings& settings = context_.ports[port];
-  if (effects_of_change(old, settings).has(Effect::review_records)) review_all();
+  if (effects_of_change(old, settings).has(Effect::review_records)) tasks_.review_records();
   if (old.static_groups == settings.static_groups && old.pvid == settings.pvid) return;
   statics_.configure(port, settings, [&](const EntryKey& key, const SourceFilter& before) {
     const Id id = entries_.find(key);
     publisher_.publish_static(key, before, id != EntryTable::kNone ? entries_[id].record.filter() : SourceFilter());
-    speak_for(key.segment, key.group);
+    tasks_.report_group(key.segment, key.group);
   });
 }
 
@@ -72,13 +75,15 @@ void Records::finish_edit(Id id, const Before& before, Cause cause) {
 
   const FilterChange change = entry.record.take_change(before.filter_summary);
   if (!change.empty()) publisher_.publish(entry, change, cause);
-  // What hosts request can change behind an overflow.
+  // An overflowed record admits every source whatever its hosts request, but the proxy reports what they request.
   const bool was_overflowed = before.filter_summary.listed == RouterRecord::State::unknown;
   if (was_overflowed && !entry.record.overflowed()) {
-    proxy_.speak_for(entry.key.segment, entry.key.group);
+    report_group(entry.key.segment, entry.key.group);
   } else if (!change.empty() ||
              (entry.record.overflowed() && (!was_overflowed || before.sources != entry.record.source_count()))) {
-    proxy_.follow(entry, change);
+    Segment* segment = segments_.find(entry.key.segment);
+    if (segment != nullptr && segment->settings().is_proxy_for(entry.key.group))
+      segment->report_upstream(proxy_.report_change(*segment, entry, change));
   }
   if (!entry.record.empty()) {
     deadlines_.schedule_by(id, entry.record.next_deadline());
@@ -106,7 +111,7 @@ void Records::hear_query(const Segment& segment, PortSet heard_on, const Query& 
     const Id id = entries_.find({segment.id(), port, query.group});
     if (id == EntryTable::kNone) continue;
     RouterRecord& record = entries_[id].record;
-    // A router that hears only us cannot know of an IGMPv1 host, which would answer too late.
+    // A router that hears only our proxy cannot know of an IGMPv1 host, which would answer too late.
     if (record.is_igmp1(context_.now) && segment.settings().is_proxy_for(query.group)) continue;
     if (!record.lower_timers(to_query, limit)) continue;
     entries_[id].leaving = true;
@@ -136,7 +141,7 @@ void Records::fire_timers(Id id) {
   if (!is_current(entries_[id])) {
     review(id);
   } else if (const Time next = entries_[id].record.next_deadline(); next > now) {
-    // It has been refreshed since it was scheduled.
+    // A Report has refreshed the record since it was scheduled.
     edit(id, [&](Entry& entry) {
       if (entry.hosts) entry.hosts->expire(now);
       deadlines_.schedule(id, next);
@@ -157,30 +162,38 @@ void Records::fire_timers(Id id) {
   }
 }
 
-uint32_t Records::drop(PortSet ports, Cause cause) {
-  for (const PortId port : ports) last_dropped_for_[port] = cause;
-  review_all();
-  return generations_ = (generations_ + 1) % Entry::kGenerations;
+void Records::report_group(SegmentId id, const IpAddress& group) {
+  if (Segment* segment = segments_.find(id)) segment->report_upstream(proxy_.report_group(*segment, group));
 }
 
-void Records::speak_for_some() {
-  for (size_t work = 0; work < kWorkPerStep && !unspoken_.empty(); ++work) {
-    const auto [segment, group] = unspoken_.extract(unspoken_.begin()).value();
-    proxy_.speak_for(segment, group);
+void Records::report_some_groups() {
+  for (size_t work = 0; work < kWorkPerStep; ++work) {
+    const auto task = tasks_.take_group();
+    if (!task) break;
+    report_group(task->first, task->second);
   }
   const StaticGroups::Filters& all = statics_.all();
-  for (size_t work = 0; work < kWorkPerStep && (next_static_ || !unspoken_statics_.empty()); ++work) {
+  for (size_t work = 0; work < kWorkPerStep; ++work) {
     if (!next_static_) {
-      // In rotation, so that one segment's flapping router holds up no other.
-      auto next = unspoken_statics_.upper_bound(last_static_segment_);
-      if (next == unspoken_statics_.end()) next = unspoken_statics_.begin();
-      last_static_segment_ = unspoken_statics_.extract(next).value();
-      next_static_ = {last_static_segment_};
+      const auto segment = tasks_.take_static_groups();
+      if (!segment) break;
+      next_static_ = {*segment};
     }
+    const SegmentId segment = next_static_->segment;
     auto each = all.lower_bound(*std::exchange(next_static_, std::nullopt));
-    if (each == all.end() || each->first.segment != last_static_segment_) continue;
-    proxy_.speak_for(last_static_segment_, each->first.group);
-    if (++each != all.end()) next_static_ = each->first;
+    if (each == all.end() || each->first.segment != segment) continue;
+    report_group(segment, each->first.group);
+    if (++each != all.end() && each->first.segment == segment) next_static_ = each->first;
+  }
+}
+
+// A new review goes on from where the last one stopped, so that repeated requests still reach every entry.
+void Records::review_some() {
+  if (tasks_.take_review()) reviews_left_ = review_end_ = entries_.end();
+  for (size_t work = 0; work < kWorkPerStep && reviews_left_ > 0; --reviews_left_) {
+    review_at_ = (review_at_ + 1) % review_end_;
+    work += work_for(entries_[review_at_]);
+    review(review_at_);
   }
 }
 
@@ -210,11 +223,12 @@ void Records::review(Id id) {
   if (!entry.in_use()) return;
   const PortId port = entry.key.port;
   if (!is_current(entry)) {
-    remove(id, segments_.find(entry.key.segment) != nullptr ? last_dropped_for_[port] : Cause::reconfigured);
+    remove(id, segments_.find(entry.key.segment) != nullptr ? tasks_.drop_cause(port) : Cause::reconfigured);
   } else if (!context_.ports[port].permits(entry.key.group)) {
     remove(id, Cause::policy);
   } else {
-    proxy_.review(entry);
+    Segment& segment = *segments_.find(entry.key.segment);
+    segment.report_upstream(proxy_.report_current_state(segment, entry));
     if (!entry.hosts || context_.ports[port].fast_leave == FastLeave::tracked) return;
     limits(entry.key).hosts.change(port, entry.hosts->size(), 0);
     entry.hosts.reset();
@@ -222,25 +236,19 @@ void Records::review(Id id) {
 }
 
 void Records::advance() {
-  const auto cost = [&](Id id) { return 1 + entries_[id].record.source_count() / 4; };
   for (size_t work = 0; work < kWorkPerStep;) {
     const auto id = deadlines_.due(context_.now);
     if (!id) break;
-    work += cost(*id);
+    work += work_for(entries_[*id]);
     fire_timers(*id);
   }
-  // Going round from wherever the last review stopped means that repeated requests still reach every entry.
-  for (size_t work = 0; work < kWorkPerStep && reviews_left_ > 0; --reviews_left_) {
-    review_at_ = (review_at_ + 1) % review_end_;
-    work += cost(review_at_);
-    review(review_at_);
-  }
-  speak_for_some();
+  review_some();
+  report_some_groups();
   check_ports();
 }
 
 Time Records::next_deadline() const {
-  if (reviews_left_ > 0 || !unspoken_.empty() || !unspoken_statics_.empty() || next_static_) return context_.now;
+  if (reviews_left_ > 0 || next_static_ || !tasks_.empty()) return context_.now;
   return std::min(deadlines_.next(), std::max(record_checks_.next_deadline(), context_.now));
 }
 

@@ -1,7 +1,6 @@
-// Every port's records: their room, their timers and their clearing up. Each change is published as it is made.
+// Every port's group records: their limits, their timers and their removal. Each change goes to the published table and
+// to the proxy as it is made. ReportHandler edits the records and Snooping advances them, on the control thread.
 #pragma once
-
-#include <set>
 
 #include "common/deadline_queue.h"
 #include "common/room.h"
@@ -16,7 +15,7 @@ class Records {
  public:
   using Id = EntryTable::Id;
 
-  Records(const SwitchContext& context, const Segments& segments, GroupTable& table);
+  Records(const SwitchContext& context, const Segments& segments, RecordTasks& tasks, GroupTable& table);
 
   void set_capacity(size_t max_entries);
   // The port's settings have changed from `old`.
@@ -29,20 +28,16 @@ class Records {
   void edit(Id id, Change change);
   // Another node's specific Query (RFC 9777 section 7.6.1).
   void hear_query(const Segment& segment, PortSet heard_on, const Query& query);
-  // Asks whether anyone still wants what is in doubt. Returns false if the port's rate limit forbids it.
+  // Starts the specific Queries that ask whether anyone on the port still wants the group or the sources. Returns false
+  // if the port's query-rate-limit forbids it.
   bool check_leave(Entry& entry, Segment& segment, const QueryAction& to_query);
 
-  // These are carried out by `advance`.
-  uint32_t drop(PortSet ports, Cause cause);
-  void review_all() { reviews_left_ = review_end_ = entries_.end(); }
-  void speak_for(SegmentId segment, const IpAddress& group) { unspoken_.emplace(segment, group); }
-  void speak_for_statics(SegmentId segment) { unspoken_statics_.insert(segment); }
-  // Asks whether the port's groups are still wanted, since a join there has found no room.
+  // Asks whether the port's groups are still wanted, since a join there has found no room. `advance` does it.
   void check_port(PortId port) { record_checks_.request(port); }
-  // Holds an entry against the links, VLANs and settings as they are now.
+  // Removes the entry if it has been dropped or is now forbidden, and otherwise reports it to routers that lack it.
   void review(Id id);
 
-  // A bounded step of timers and clearing up.
+  // A bounded step of timers and of the queued tasks.
   void advance();
   Time next_deadline() const;
 
@@ -69,13 +64,14 @@ class Records {
   size_t size() const;
 
  private:
+  // An entry before an edit.
   struct Before {
     RouterRecord::FilterSummary filter_summary;
     size_t sources;
     size_t hosts;
   };
 
-  // Each family has its own, so that neither can use up the other's.
+  // Each family has its own limits, so that neither can use up the other's.
   struct FamilyLimits {
     Room entries;
     Room sources;
@@ -91,30 +87,27 @@ class Records {
   void remove(Id id, Cause cause);
   void check_ports();
   void check_record(Id id);
-  void speak_for_some();
+  void review_some();
+  void report_some_groups();
+  void report_group(SegmentId segment, const IpAddress& group);
 
   const SwitchContext& context_;
   const Segments& segments_;
+  RecordTasks& tasks_;
   EntryTable entries_;
   StaticGroups statics_;
   GroupPublisher publisher_;
   ProxyReporter proxy_;
   DeadlineQueue deadlines_;
   ByFamily<FamilyLimits> limits_{};
-  std::array<Cause, kMaxPorts> last_dropped_for_{};
-  uint32_t generations_ = 0;
   Id review_at_ = 0;
   Id review_end_ = 0;
   size_t reviews_left_ = 0;
-  // Sets, so that a neighbour who keeps asking for the same work adds nothing.
-  std::set<std::pair<SegmentId, IpAddress>> unspoken_;
-  std::set<SegmentId> unspoken_statics_;
-  std::optional<EntryKey> next_static_;  // while one segment's are being gone through
-  SegmentId last_static_segment_{};
+  std::optional<EntryKey> next_static_;  // while one segment's static groups are being reported
   RecordChecks record_checks_;
 };
 
-// `change` returns why the record may now admit less.
+// `change` returns the cause that the journal gives if the record now admits less.
 template <class Change>
 void Records::edit(Id id, Change change) {
   Entry& entry = entries_[id];

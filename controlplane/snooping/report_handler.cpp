@@ -80,7 +80,7 @@ void ReportHandler::note_infrastructure(const Request& request) const {
   const Dialect& dialect = request.segment->dialect();
   const IpAddress& group = request.record.group;
   if (!is_exclude(request.record.type) || (group != dialect.report_routers && group != dialect.all_snoopers)) return;
-  // An appliance's default address gives it away too.
+  // Another appliance is also known by its default address.
   bool is_from_switch = group == dialect.all_snoopers || event.source == kIgmp.unspecified ||
                         std::equal(event.source.bytes.begin(), event.source.bytes.end() - wire::kMacSize,
                                    context_.default_address.bytes.begin());
@@ -100,11 +100,11 @@ void ReportHandler::note_limit(const Request& request, NoticeKind kind, Cause ca
 inline void ReportHandler::note_reporter(const Request& request, Entry& entry) {
   entry.last_reporter = request.event->source;
   if (entry.answered || !is_answer(request.record.type)) return;
-  // An older answer looks like a join, so only its time tells.
+  // An older host's answer to a Query looks like its join, so it counts as an answer only after a Query.
   entry.answered = !request.is_older() || request.segment->evidence().open_query > entry.created;
 }
 
-// An IGMPv1 host takes its own time to answer.
+// An IGMPv1 host takes 10 s to answer, whatever the Query says.
 Timers ReportHandler::timers_for(const Request& request) {
   Timers timers = request.segment->timers();
   if (request.event->kind == EventKind::igmp1_report)
@@ -142,7 +142,8 @@ inline void ReportHandler::apply(const Request& request) {
   if (id != EntryTable::kNone) change(request, id);
 }
 
-// The port's later Reports will get past the proxy, but this one did not.
+// From now on the workers pass the port's Reports to the routers. They kept this one back for the proxy, so it is sent
+// on from here.
 void ReportHandler::note_no_room(const Request& request, FloodReason floods_for) const {
   const ReportRecord& record = request.record;
   request.segment->note_incomplete(request.event->port, floods_for);
@@ -237,7 +238,7 @@ void ReportHandler::change(const Request& request, Id id) {
     note_reporter(request, entry);
     entry.leaving = !outcome.to_query.empty();
     if (entry.leaving) resolve(request, entry, outcome.to_query, host);
-    // Which sources lie behind an overflow is unknown, so any leave may have been of the last.
+    // The sources that found no room are unknown, so any leave may have been of the last of them.
     if (entry.record.overflowed() && (type == RecordType::block || type == RecordType::to_in) &&
         request.segment->checks_leaves(port, entry.key.group)) {
       entry.leaving |= records_.check_leave(entry, *request.segment, {.overflow = true});
@@ -253,7 +254,7 @@ HostTracker::Outcome ReportHandler::track(const Request& request, Entry& entry,
     entry.hosts->mark_incomplete(entry.record.last_deadline());
   }
   const Event& event = *request.event;
-  // Older hosts silence each other, and hosts without an address cannot be told apart.
+  // Older hosts suppress each other's Reports, and hosts without an address cannot be told apart.
   if (request.is_older() || event.source.is_unspecified()) {
     entry.hosts->mark_incomplete(parameters.mali);
     return {};
@@ -265,7 +266,7 @@ HostTracker::Outcome ReportHandler::track(const Request& request, Entry& entry,
   return outcome;
 }
 
-// A Done or Leave goes to another address than a Report, and so by another queue. One that comes hard on the heels of a
+// A Done or Leave goes to another address than a Report, and so by another receive queue. One that arrives just after a
 // Report may have been sent before it, by a host that has joined again.
 bool ReportHandler::may_be_overtaken(const Request& request, const Entry& entry) const {
   constexpr Duration kLongestDelay = 1s;
@@ -282,7 +283,7 @@ void ReportHandler::resolve(const Request& request, Entry& entry, const QueryAct
     entry.record.lower_timers(to_query, now);
   } else if (host.fits && entry.hosts->is_complete(now) && !entry.record.overflowed()) {
     entry.leaving = false;
-    // A repeated leave.
+    // A host repeats its leave, and the repeat changes nothing.
     if (!host.changed && request.record.type == RecordType::to_in) return;
     entry.hosts->expire(now);
     entry.hosts->merge_into(entry.record);

@@ -1,4 +1,5 @@
-// What Reports and leaves do to a port's records: admission, the state tables, and the checking of leaves.
+// Applies Reports and leaves to a port's records: admission, RFC 9777's state tables, and the checking of leaves.
+// Snooping calls it, on the control thread.
 #pragma once
 
 #include "controlplane/snooping/records.h"
@@ -15,13 +16,14 @@ class ReportHandler {
   void take(const Event& event, Segment& segment);
   void flush();
 
+  // Joins that max-groups refused are admitted as soon as their port has room.
   bool can_admit_waiting_joins() const { return !ports_with_room().empty(); }
   void admit_waiting_joins();
 
  private:
   using Id = EntryTable::Id;
 
-  // One record of a Report; an older message is put as its equivalent (RFC 9777 table 10).
+  // One record of a Report; an older message is given as its MLDv2 or IGMPv3 equivalent (RFC 9777 table 10).
   struct Request {
     const Event* event;
     Segment* segment;
@@ -57,7 +59,7 @@ class ReportHandler {
   EntryTable& entries_;
   std::array<Request, 64> batch_{};
   size_t batch_size_ = 0;
-  SourceSet listed_;  // of the request in hand
+  SourceSet listed_;  // the sources of the request that is being applied
   std::map<PortId, WaitingJoins> waiting_;
 };
 

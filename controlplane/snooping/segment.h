@@ -1,178 +1,153 @@
-// Snooping in one VLAN and address family: its querier, router ports, leases and upstream listeners.
+// Snooping in one VLAN and address family. It joins that link's querier, router ports, relearning and upstream
+// listeners, and publishes which ports get every group. The listeners' records are kept apart, in Records.
+//
+// Snooping, the bridge and the records call it, on the control thread. It calls none of them back: work on records is
+// queued in RecordTasks, and its next deadline goes to the SegmentSchedule. Every public method leaves both up to date.
 #pragma once
 
 #include <memory>
-#include <utility>
 
-#include "controlplane/protocol/querier.h"
-#include "controlplane/snooping/leases.h"
 #include "controlplane/snooping/message_sender.h"
-#include "controlplane/snooping/port_timers.h"
-#include "controlplane/snooping/router_ports.h"
+#include "controlplane/snooping/query_scheduler.h"
+#include "controlplane/snooping/record_tasks.h"
+#include "controlplane/snooping/relearning.h"
+#include "controlplane/snooping/segment_recorder.h"
 #include "controlplane/snooping/upstream_listeners.h"
 
 namespace mldsnoop {
 
 class Segment {
  public:
-  // Keeps the segments' records and wakes them. It does what it is asked later, in bounded steps.
-  class Keeper {
-   public:
-    virtual ~Keeper() = default;
-    virtual void wake_at(SegmentId segment, Time time) = 0;
-    // Calls `take_turn` when the pacing allows.
-    virtual void queue_for_turn(SegmentId segment) = 0;
-    // Calls `send_due_frames` for each of the ports, once its backlog has gone.
-    virtual void wait_for_ports(SegmentId segment, PortSet ports) = 0;
-    // Returns the ports' new generation. Records of an older one only wait to be removed.
-    virtual uint32_t drop_records(PortSet ports, Cause cause) = 0;
-    // These bring the routers up to date.
-    virtual void speak_for_records() = 0;
-    virtual void speak_for_statics(SegmentId segment) = 0;
-    virtual void speak_for(SegmentId segment, const IpAddress& group) = 0;
-    virtual void note_unsent_query(Family family, PortSet ports) = 0;
-  };
-
   struct Ports {
     PortSet members;
     PortSet up;
-    PortSet changed;  // have joined, left or changed their tagging
+    PortSet changed;  // have joined or left the VLAN, or changed their tagging
   };
 
-  Segment(SegmentId id, const SwitchContext& context, Keeper& keeper);
+  Segment(SegmentId id, const SwitchContext& context, SegmentSchedule& schedule, RecordTasks& tasks);
   Segment(const Segment&) = delete;
   Segment& operator=(const Segment&) = delete;
 
+  // Settings and ports. The ports' own settings come from the context.
+
   // After the switch has gained port numbers.
   void make_room_for_ports();
-  // The ports' own settings come from the surroundings.
   void configure(const SegmentSettings& settings, const Ports& ports);
   void set_link(PortId port, bool up);
   // The port has been detached, and its number may go to another.
-  void forget_port(PortId port);
-  // It has come to life in a network whose hosts are already listening.
+  void forget_port(PortId port) { router_ports_.forget(PortSet::of(port)); }
+
+  // Reasons to query the hosts again.
+
+  // The segment has come to life in a network whose hosts are already listening.
   void start();
-  // Only asks, and at most once a second.
+  // Sends a General Query, at most once a second, and floods nothing.
   void query_ports(PortSet ports);
-  // For ports that were out of touch: a link has come up, or forwarding has started.
+  // The ports were out of touch: a link has come up, or forwarding has started.
   void reconnect(PortSet ports);
-  // For ports that now lead to a neighbour who may know nothing of us. It keeps what is known.
+  // The ports now lead to a neighbour who may know nothing of us. Their records are kept.
   void reach_new_neighbor(PortSet ports);
-  // Floods the ports and asks again, keeping what is known.
+  // Floods the ports and queries them again. Their records are kept.
   void relearn(PortSet ports, FloodReason why);
-  // The same, dropping their records.
+  // Drops the ports' records, and relearns them.
   void clear(PortSet ports);
-  void hear_topology_change();
-  // Something of the port's was lost or found no room, so for a listening interval we cannot speak for it.
-  void note_incomplete(PortId port, FloodReason floods_for);
+  // See Relearning::note_incomplete.
+  void note_incomplete(PortId port, FloodReason why);
 
-  // Sends the routers a Report in its sender's name, if the proxy has swallowed it.
-  void pass_on(const Event& event, const IpAddress& destination, Bytes message);
+  // Messages from the wire.
 
-  // Returns the ports whose hosts can hear it.
+  // Returns the ports whose hosts can hear the Query.
   PortSet hear_query(const QueryEvent& event, const Query& query);
-  // For one that was passed on but teaches us nothing. The routers that heard it wait for our answers.
+  // For a Query that was passed on from a port that is not up. The routers that heard it wait for our answers.
   void answer_query(const QueryEvent& event);
   void hear_older_report(const Event& event, const IpAddress& group);
+  // A PIM Hello, a DVMRP Probe or a message of Multicast Router Discovery.
   void hear_router_signal(const Event& event);
-  // The event reports the group of routers or that of snoopers.
+  // A Report of the group that all routers listen to, or of the one that all snooping switches do.
   void hear_infrastructure_report(const Event& event, bool is_from_switch);
+  void hear_topology_change();
 
-  // For the records of this segment. Returns how many frames it took.
+  // What the records and the operator have the segment send.
+
+  // Returns how many frames the Query took.
   unsigned send_specific_query(PortId port, const IpAddress& group, bool suppress, const SourceSet& sources);
-  // IGMPv1 cannot ask about one group (RFC 9776 section 7.3.1).
-  bool can_query_group(const IpAddress& group) const { return !querier_.make_query(group).is_igmp1(); }
-  bool checks_leaves(PortId port, const IpAddress& group) const;
-  uint32_t generation(PortId port) const { return generations_[port]; }
+  // Sends the routers a Report in its sender's name, if the worker kept the original from them for the proxy.
+  void pass_on(const Event& event, const IpAddress& destination, Bytes message);
+  void report_upstream(const UpstreamUpdates& updates);
+  // The appliance's own IPv6MulticastListen (RFC 9777 section 3).
+  void listen(Listener::SocketId socket, const IpAddress& group, const SourceFilter& filter);
 
+  // Time. The schedule says when each is due.
+
+  // Fires the timers. Periodic Queries before `silent_until` may be left out.
   void advance(Time silent_until);
+  // The pacer has given the segment its turn to send.
   void take_turn();
+  // A port that had a backlog has room again.
   void send_due_frames();
-  // Call it after changing `upstream()`.
-  void reschedule();
 
   SegmentId id() const { return id_; }
   const Dialect& dialect() const { return dialect_of(id_.family); }
-  const SegmentSettings& settings() const { return settings_; }
+  const SegmentSettings& settings() const { return config_.settings; }
+  // The settings' timers, but for what has been adopted from another querier.
   const Timers& timers() const { return querier_.timers(); }
   const IpAddress& address() const { return querier_.config().address; }
-  PortSet members() const { return members_; }
+  PortSet members() const { return config_.members; }
   PortSet up() const { return up_; }
-  PortSet routers() const { return settings_.snooping ? (router_ports_.learned() | static_routers_) & up_ : PortSet(); }
-  PortSet flooded() const { return members_ - leased_; }
-  bool pruning() const { return !leased_.empty(); }
-  // With neither its querier nor its proxy on, the appliance leaves General Queries to others.
-  bool may_query() const { return settings_.snooping && (settings_.querier || settings_.proxy_reporting); }
+  PortSet routers() const;
+  PortSet flooded() const { return members() - relearning_.pruned(); }
+  bool pruning() const { return !relearning_.pruned().empty(); }
+  // kNoPort unless another node is the querier.
   PortId querier_port() const { return querier_.other_present() ? querier_port_ : kNoPort; }
+  // Records of another generation have been dropped.
+  uint32_t generation(PortId port) const { return generations_[port]; }
+  // IGMPv1 cannot ask about one group (RFC 9776 section 7.3.1).
+  bool can_query_group(const IpAddress& group) const { return !querier_.make_query(group).is_igmp1(); }
+  // Whether we send the specific Queries after a leave, or leave that to the querier.
+  bool checks_leaves(PortId port, const IpAddress& group) const;
   const Querier& querier() const { return querier_; }
   const RouterPorts& router_ports() const { return router_ports_; }
-  const Leases& leases() const { return leases_; }
-  const SegmentEvidence& evidence() const { return evidence_; }
-  UpstreamListeners& upstream() { return upstream_; }
+  const Leases& leases() const { return relearning_.leases(); }
+  const SegmentEvidence& evidence() const { return recorder_.evidence(); }
   const UpstreamListeners& upstream() const { return upstream_; }
 
  private:
   void configure_querier();
-  void follow_membership(PortSet lost, PortSet gained);
+  void follow_changed_settings(const SegmentSettings& old, PortSet changed_ports, bool starts_querying);
   void drop_records(PortSet ports, Cause cause);
-  void revoke(PortSet ports, FloodReason why) {
-    leases_.revoke(ports & members_, why, timers().robustness, context_.now);
-  }
-  void solicit(PortSet ports) { sender_.solicit(ports & members_, timers().robustness); }
-  void brief(PortSet ports);
-  void ask_the_unrecorded(PortSet routers);
-  void note_older_report_to(PortSet ports);
-  PortSet askable() const;
-  Query make_round_query() const;
-  void count_round(PortSet ports, Duration response_delay);
-  Notice notice(NoticeKind kind, PortId port = kNoPort) const;
+  void solicit(PortSet ports) { queries_.request_solicitations(ports & members(), timers().robustness); }
+  void send_current_state(PortSet ports);
   void send_query(PortSet ports, const Query& query);
-  void warn_about(const Event& event, const Query& query) const;
-  // Brings everything that depends on the querier, the router ports and the leases up to date, and publishes it.
-  // Hosts are about to report to the `asked` ports anyway.
-  void settle(PortSet asked = {});
-  void follow_router_ports(PortSet asked);
-  void note_election();
+  Query make_round_query() const;
+  PortSet ports_to_query() const { return relearning_.ports_to_query(up_, routers_, querier_port()); }
+  // Brings all that depends on the querier, the router ports and the leases up to date, and publishes it. The routers
+  // on `just_queried` ports are about to get the hosts' own Reports.
+  void update_and_publish(PortSet just_queried = {});
+  void follow_new_router_ports(PortSet just_queried);
+  void reschedule();
   Listener::Config listener_config(PortId port) const;
   SegmentPolicy policy() const;
 
   SegmentId id_;
   const SwitchContext& context_;
-  Keeper& keeper_;
-  SegmentSettings settings_;
-  PortSet members_;
-  PortSet up_;
-  PortSet static_routers_;
-  PortSet never_routers_;
-  PortSet wants_unregistered_;
-  std::vector<uint32_t> generations_;
-  std::vector<MacAddress> last_older_senders_;
-  PortSet older_host_ports_;
-  Time igmp1_hosts_until_ = kStopped;
+  SegmentSchedule& schedule_;
+  RecordTasks& tasks_;
+  SegmentConfig config_;
 
+  PortSet up_;
+  PortSet routers_;  // as last published
+  std::vector<uint32_t> generations_;
   Querier querier_;
   PortId querier_port_ = kNoPort;
   RouterPorts router_ports_;
-  Leases leases_;
-  PortTimers incomplete_;
+  Relearning relearning_;
+  QueryScheduler queries_;
   UpstreamListeners upstream_;
   MessageSender sender_;
-  SegmentEvidence evidence_;
-  bool general_query_is_due_ = false;
-  PortSet general_query_owed_;
-  PortSet backlogged_;  // their frames wait until the keeper calls again
-  PortSet extra_queries_due_;
-  Time next_extra_query_{};
-  bool waits_for_turn_ = false;
-
-  // As last settled.
-  PortSet leased_;
-  PortSet routers_;
-  PortSet unheard_;        // router ports whose listeners may not be reporting to us
-  PortSet querier_sides_;  // the same, because the querier is or was there
-  std::optional<IpAddress> elected_;
+  SegmentRecorder recorder_;
 };
 
+// Every segment, by its ID. A VLAN without ports has none.
 class Segments {
  public:
   Segment* find(SegmentId id) const { return all_[id.index()].get(); }

@@ -18,7 +18,7 @@ void Snooping::configure_vlan(VlanId vlan, const VlanSettings& settings, const S
     } else if (segment) {
       segment->configure(settings.of(family), ports);
     } else {
-      segment = std::make_unique<Segment>(id, context_, static_cast<Keeper&>(*this));
+      segment = std::make_unique<Segment>(id, context_, schedule_, tasks_);
       ids_.insert(id);
       segment->configure(settings.of(family), {ports.members, ports.up, ports.members});
       if (is_running) segment->start();
@@ -37,8 +37,8 @@ bool Snooping::is_configured_as(VlanId vlan, const VlanSettings& settings) const
 void Snooping::remove(SegmentId id) {
   segments_.slot(id).reset();
   ids_.erase(id);
-  deadlines_.schedule(id.index(), kNever);
-  records_.review_all();
+  schedule_.deadlines.schedule(id.index(), kNever);
+  tasks_.review_records();
 }
 
 void Snooping::handle(const Event& event, Segment& segment) {
@@ -71,7 +71,7 @@ void Snooping::handle(const Event& event, Segment& segment) {
 void Snooping::note_evidence(const Event& event, const Segment& segment) {
   Evidence& evidence = context_.recorder.evidence;
   if (event.kind == EventKind::unwanted_data) {
-    // A group that someone on the sender's own port listens to has found its way.
+    // If the group has a record, its listener is on the sender's own port, and nothing is wrong.
     const auto group = load<IpAddress>(event.body().data());
     if (segment.pruning() && !table_.find(event.vlan, group, event.source))
       evidence.unwanted_groups.note({event.vlan, event.port, group}, event.source, context_.now);
@@ -102,7 +102,7 @@ void Snooping::note_loss(Family family, PortSet ports, Cause cause) {
 void Snooping::advance() {
   // Segments first, so that a million records expiring at once cannot hold up a Query.
   for (unsigned done = 0; done < kSegmentTimersPerStep; ++done) {
-    const auto index = deadlines_.due(context_.now);
+    const auto index = schedule_.deadlines.due(context_.now);
     if (!index) break;
     segments_.find(SegmentId::from_index(*index))->advance(silent_until_);
   }
@@ -110,30 +110,30 @@ void Snooping::advance() {
   if (records_.next_deadline() <= context_.now) records_.advance();
   reports_.admit_waiting_joins();
   for (const Family family : kFamilies)
-    note_loss(family, std::exchange(unsent_queries_[family], {}), Cause::query_not_sent);
+    note_loss(family, std::exchange(schedule_.lost_queries[family], {}), Cause::query_not_sent);
 }
 
 void Snooping::give_turns() {
   for (unsigned done = 0; done < kLateTurnsPerStep; ++done) {
     for (const PortId port : awaited_ports_with_room()) {
-      if (Segment* segment = segments_.find(pacer_.take_waiting_for(port))) segment->send_due_frames();
+      if (Segment* segment = segments_.find(schedule_.pacer.take_waiting_for(port))) segment->send_due_frames();
     }
   }
-  while (const auto id = pacer_.take_turn(context_.now)) {
+  while (const auto id = schedule_.pacer.take_turn(context_.now)) {
     if (Segment* segment = segments_.find(*id)) segment->take_turn();
   }
 }
 
 PortSet Snooping::awaited_ports_with_room() const {
-  const PortSet awaited = pacer_.awaited_ports();
+  const PortSet awaited = schedule_.pacer.awaited_ports();
   return awaited.empty() ? awaited : awaited - context_.data_plane.backlogged(awaited);
 }
 
 Time Snooping::next_deadline() const {
-  if (unsent_queries_ != ByFamily<PortSet>{} || reports_.can_admit_waiting_joins() ||
+  if (schedule_.lost_queries != ByFamily<PortSet>{} || reports_.can_admit_waiting_joins() ||
       !awaited_ports_with_room().empty())
     return context_.now;
-  return std::min({deadlines_.next(), pacer_.next_turn(context_.now), records_.next_deadline()});
+  return std::min({schedule_.deadlines.next(), schedule_.pacer.next_turn(context_.now), records_.next_deadline()});
 }
 
 }  // namespace mldsnoop

@@ -1,18 +1,17 @@
-// All of snooping: a segment for each VLAN and family, and their records. Events and time in; published tables and
-// messages out.
+// All of snooping: a segment for each VLAN and family, and their records. Events and time go in; published tables and
+// messages come out. The bridge calls it, on the control thread.
 #pragma once
 
-#include "controlplane/snooping/query_pacer.h"
 #include "controlplane/snooping/report_handler.h"
 
 namespace mldsnoop {
 
-class Snooping final : private Segment::Keeper {
+class Snooping {
  public:
   Snooping(const SwitchContext& context, GroupTable& table)
-      : context_(context), table_(table), records_(context_, segments_, table) {}
+      : context_(context), table_(table), records_(context_, segments_, tasks_, table) {}
 
-  // A VLAN with no members has no segments. A new one of a running switch finds its hosts already listening.
+  // A VLAN with no members has no segments. If `is_running`, a new segment's hosts may be listening already.
   void configure_vlan(VlanId vlan, const VlanSettings& settings, const Segment::Ports& ports, bool is_running);
   bool is_configured_as(VlanId vlan, const VlanSettings& settings) const;
 
@@ -35,7 +34,8 @@ class Snooping final : private Segment::Keeper {
       if (Segment* each = segments_.find({vlan, family})) action(*each);
     }
   }
-  // Of a few VLANs from `next` on, which it moves past them. Returns whether any up to `last` are left.
+  // Visits the segments of a few VLANs from `next` on, and moves `next` past them. Returns whether any VLANs up to
+  // `last` are left.
   template <class Action>
   bool for_some_segments(VlanId& next, VlanId last, Action action) const {
     constexpr unsigned kSegmentsAtOnce = 64;
@@ -64,15 +64,6 @@ class Snooping final : private Segment::Keeper {
   const Records& records() const { return records_; }
 
  private:
-  void wake_at(SegmentId segment, Time time) override { deadlines_.schedule(segment.index(), time); }
-  void queue_for_turn(SegmentId segment) override { pacer_.wait_for_turn(segment); }
-  void wait_for_ports(SegmentId segment, PortSet ports) override { pacer_.wait_for_ports(segment, ports); }
-  uint32_t drop_records(PortSet ports, Cause cause) override { return records_.drop(ports, cause); }
-  void speak_for_records() override { records_.review_all(); }
-  void speak_for_statics(SegmentId segment) override { records_.speak_for_statics(segment); }
-  void speak_for(SegmentId segment, const IpAddress& group) override { records_.speak_for(segment, group); }
-  void note_unsent_query(Family family, PortSet ports) override { unsent_queries_[family] |= ports; }
-
   void remove(SegmentId id);
   void note_evidence(const Event& event, const Segment& segment);
   void give_turns();
@@ -82,12 +73,11 @@ class Snooping final : private Segment::Keeper {
   const GroupTable& table_;
   Segments segments_;
   std::set<SegmentId> ids_;
+  SegmentSchedule schedule_;
+  RecordTasks tasks_;
   Records records_;
   ReportHandler reports_{context_, segments_, records_};
-  DeadlineQueue deadlines_;
   Time silent_until_{};
-  QueryPacer pacer_;
-  ByFamily<PortSet> unsent_queries_{};
   ByFamily<std::array<Time, kMaxPorts>> next_loss_noted_{};
 };
 

@@ -1,4 +1,5 @@
-// The groups that ports get by their settings.
+// The groups that ports get by their static-groups setting, as one source filter for each VLAN, port and group. Records
+// owns it, on the control thread.
 #pragma once
 
 #include <functional>

@@ -1,4 +1,5 @@
-// What snooping is given by the switch that it runs in.
+// What the bridge gives to snooping: the time, the ports' settings, the way to the workers, and the journal. Every part
+// of snooping holds a reference to one SwitchContext, and uses it on the control thread.
 #pragma once
 
 #include <random>
@@ -10,6 +11,7 @@
 
 namespace mldsnoop {
 
+// Snooping's way to the workers. The bridge implements it, as it knows each port's tagging.
 class DataPlane {
  public:
   virtual ~DataPlane() = default;
@@ -26,8 +28,9 @@ struct SwitchContext {
   DataPlane& data_plane;
   Recorder& recorder;
   std::minstd_rand& random;
-  IpAddress default_address;
-  const PortSet& reordering;  // with several receive queues, where a host's messages to different addresses can swap
+  IpAddress default_address;  // of our IPv6 Queries, unless querier-address is set
+  // Ports with several receive queues, on which a host's messages to different addresses can overtake each other.
+  const PortSet& reordering;
 };
 
 }  // namespace mldsnoop

@@ -6,9 +6,9 @@ namespace mldsnoop {
 
 namespace {
 
-// Long enough for the largest table to be gone through.
+// Long enough for a review of the largest table of records.
 constexpr Duration kCurrentStateTime = 10s;
-// Of one group, beyond those that are wanted.
+// The sources of one group whose withdrawal may be held back.
 constexpr size_t kMostHeldSources = 16384;
 
 }  // namespace
@@ -45,7 +45,7 @@ void UpstreamListeners::listen(Listener::SocketId socket, const IpAddress& group
   for (auto& [port, listener] : listeners_) listener.listen(socket, group, filter, now);
 }
 
-void UpstreamListeners::proxy(PortId router, const IpAddress& group, const SourceFilter& filter, Time now) {
+void UpstreamListeners::set_proxy_filter(PortId router, const IpAddress& group, const SourceFilter& filter, Time now) {
   Listener& listener = listeners_.at(router);
   // A group that was first joined after the records were dropped cannot have been among them. Holding those too would
   // let a host that joins and leaves at random fill the memory.
@@ -59,20 +59,22 @@ void UpstreamListeners::proxy(PortId router, const IpAddress& group, const Sourc
   listener.listen(kProxySocket, group, widened, now);
 }
 
-void UpstreamListeners::proxy(PortId router, const IpAddress& group, const SourceSet& admitted,
-                              const SourceSet& refused, Time now) {
-  listeners_.at(router).admit(kProxySocket, group, admitted, refused, now);
+void UpstreamListeners::apply(const UpstreamUpdate& update, Time now) {
+  const auto& [router, group, what] = update;
+  if (const auto* filter = std::get_if<UpstreamUpdate::Filter>(&what)) {
+    set_proxy_filter(router, group, filter->wanted, now);
+  } else if (const auto* sources = std::get_if<UpstreamUpdate::Sources>(&what)) {
+    listeners_.at(router).admit(kProxySocket, group, sources->admitted, sources->refused, now);
+  } else {
+    const auto& join = std::get<UpstreamUpdate::MissedJoin>(what);
+    add_listener(announcers_, router, now).announce(group, join.wanted, join.most_waiting, now);
+  }
 }
 
 void UpstreamListeners::start_current_state(PortSet routers, Time now) {
   if (routers.empty()) return;
   awaiting_state_ |= routers;
   awaiting_state_until_ = now + kCurrentStateTime;
-}
-
-void UpstreamListeners::brief(PortId router, const IpAddress& group, const SourceFilter& filter, size_t most_groups,
-                              Time now) {
-  add_listener(announcers_, router, now).announce(group, filter, most_groups, now);
 }
 
 std::set<IpAddress> UpstreamListeners::release_withdrawals(Time now) {
@@ -90,18 +92,22 @@ void UpstreamListeners::hear_older_report(const IpAddress& group) {
   for (auto& [port, listener] : listeners_) listener.hear_older_report(group);
 }
 
-void UpstreamListeners::advance(Time now, const Send& send) {
+std::vector<UpstreamListeners::Report> UpstreamListeners::take_due_reports(Time now) {
+  std::vector<Report> reports;
   for (auto* listeners : {&listeners_, &announcers_}) {
     for (auto& entry : *listeners) {
       if (entry.second.next_deadline() > now) continue;
-      entry.second.advance(
-          now, [&](const IpAddress& destination, Bytes message) { send(entry.first, destination, message); });
+      entry.second.advance(now, [&](const IpAddress& destination, Bytes message) {
+        reports.push_back({entry.first, destination, {message.begin(), message.end()}});
+      });
     }
   }
   std::erase_if(announcers_, [](const auto& entry) { return entry.second.is_idle(); });
-  if (awaiting_state_until_ > now) return;
-  awaiting_state_until_ = kNever;
-  awaiting_state_ = {};
+  if (awaiting_state_until_ <= now) {
+    awaiting_state_until_ = kNever;
+    awaiting_state_ = {};
+  }
+  return reports;
 }
 
 Time UpstreamListeners::next_deadline() const {

@@ -1,5 +1,6 @@
-// The latest joins that max-groups refused on one port. A host that changes channel joins before its old record has
-// gone, and would not report again until the next General Query.
+// The latest joins that max-groups refused on one port, kept until there is room. A host that changes channel joins
+// before its old record has gone, and would not report again until the next General Query. ReportHandler owns it, on
+// the control thread.
 #pragma once
 
 #include <deque>
@@ -21,7 +22,7 @@ class WaitingJoins {
     Time expires;
   };
 
-  // Follows what the host says of a group that has no record.
+  // Applies a host's Report to its waiting join, so that a later leave removes the join.
   void note(Join join, RecordType type) {
     const auto known = std::find_if(joins_.begin(), joins_.end(), [&](const Join& each) {
       return each.event.vlan == join.event.vlan && each.group == join.group && each.event.source == join.event.source;
@@ -38,7 +39,7 @@ class WaitingJoins {
   }
 
   bool empty() const { return joins_.empty(); }
-  // The newest first, since it is the likeliest to be wanted still.
+  // Takes every join, the newest first, since that is the likeliest to be wanted still.
   std::deque<Join> take() {
     std::reverse(joins_.begin(), joins_.end());
     return std::exchange(joins_, {});
