@@ -17,7 +17,8 @@ const IpAddress kGroup = traffic::any_source_group(0);
 class Trial {
  public:
   explicit Trial(std::vector<std::string> settings)
-      : device_(config_of(std::move(settings)), [](PortId, Bytes) { return true; }), console_(device_.engine(), host_) {
+      : device_(config_of(std::move(settings)), [](PortId, Bytes) { return true; }),
+        console_(device_.engine(), platform_) {
     device_.run_until(Time(20s));
   }
 
@@ -67,7 +68,7 @@ class Trial {
     device_.run_until(time);
   }
 
-  Host host_;
+  Platform platform_;
   VirtualSwitch device_;
   Console console_;
 };

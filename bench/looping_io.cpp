@@ -14,12 +14,12 @@ constexpr uint32_t kInjected = UINT32_MAX - 1;
 
 }  // namespace
 
-LoopingIo::LoopingIo(const Recording& recording, const Expectation& expected, Fabric& fabric)
+LoopingIo::LoopingIo(const Recording& recording, const Expectation& expected, Dataplane& dataplane)
     : recording_(recording),
       expected_(expected),
-      fabric_(fabric),
+      dataplane_(dataplane),
       pool_(4096, Recording::kLongestFrame),
-      queues_(fabric.roster().lanes.size()) {}
+      queues_(dataplane.queue_map().rx_queues.size()) {}
 
 void LoopingIo::play(std::span<const Recording::Frame> frames, bool checked, bool lossless) {
   const bool is_same = frames.data() == frames_.data() && frames.size() == frames_.size();
@@ -63,9 +63,9 @@ unsigned LoopingIo::receive(PortId port, unsigned /*queue*/, rte_mbuf** frames) 
   }
   const auto waiting = std::span(queue.indexes).subspan(queue.next);
   if (waiting.empty() || waiting[0] >= window_end_) return 0;
-  Lane& lane = *fabric_.roster().lanes[port];
+  RxQueue& rx_queue = *dataplane_.queue_map().rx_queues[port];
   for (const Family family : kFamilies) {
-    if (lossless_ && (lane.reports[family].is_half_full() || lane.queries[family].is_half_full())) return 0;
+    if (lossless_ && (rx_queue.reports[family].is_half_full() || rx_queue.queries[family].is_half_full())) return 0;
   }
 
   unsigned count = 0;

@@ -15,7 +15,7 @@ class LoopingIo final : public PacketIo {
     uint64_t stray_copies = 0;
   };
 
-  LoopingIo(const Recording& recording, const Expectation& expected, Fabric& fabric);
+  LoopingIo(const Recording& recording, const Expectation& expected, Dataplane& dataplane);
 
   // Starts one pass. With `lossless`, a port pauses while its ring of Reports is half full, as under flow control.
   void play(std::span<const Recording::Frame> frames, bool checked, bool lossless);
@@ -44,7 +44,7 @@ class LoopingIo final : public PacketIo {
 
   const Recording& recording_;
   const Expectation& expected_;
-  Fabric& fabric_;
+  Dataplane& dataplane_;
   MemoryPool pool_;
   std::span<const Recording::Frame> frames_;
   std::vector<PortQueue> queues_;

@@ -70,8 +70,8 @@ void one_thread(State& state, const Workload& workload) {
   const Config config = recording.config({});
   const Expectation expected = Expectation::of(recording, config);
   Engine engine(config, {VirtualSwitch::kMac});
-  LoopingIo io(recording, expected, engine.fabric());
-  Worker worker(engine.fabric(), 0, io);
+  LoopingIo io(recording, expected, engine.dataplane());
+  Worker worker(engine.dataplane(), 0, io);
   engine.poll({});
   const auto play = [&](std::span<const Recording::Frame> frames, bool checked) {
     io.play(frames, checked, true);
@@ -82,7 +82,7 @@ void one_thread(State& state, const Workload& workload) {
   for (const auto part : {recording.prologue(), recording.loop(), recording.loop()}) play(part, false);
   while (state.KeepRunning()) {
     play(recording.loop(), true);
-    engine.fabric().tables.begin_epoch();
+    engine.dataplane().tables.begin_epoch();
   }
   if (io.tally().stray_copies != 0 || io.tally().required_copies != state.iterations() * expected.copies_required) {
     state.SkipWithError("frames went to the wrong ports");

@@ -47,12 +47,12 @@ Object measure_scale(uint32_t records) {
   const double empty = resident_bytes();
   const Stopwatch joining = report_all(device, RecordType::to_ex, records, 1);
   const double full = resident_bytes();
-  require(engine.bridge().records().size() == records && engine.fabric().tables.groups.size() == records,
+  require(engine.bridge().records().size() == records && engine.dataplane().tables.groups.size() == records,
           "not every group was learned");
   const Stopwatch refreshing = report_all(device, RecordType::is_ex, records, kStride);
 
-  Host host;
-  Console console(engine, host);
+  Platform platform;
+  Console console(engine, platform);
   Session session;
   Stopwatch listing;
   size_t rows = 0;

@@ -37,8 +37,8 @@ class Run {
         expected_(expected),
         options_(options),
         engine_(config, {VirtualSwitch::kMac}),
-        io_(recording, expected, engine_.fabric()),
-        worker_(engine_.fabric(), 0, io_),
+        io_(recording, expected, engine_.dataplane()),
+        worker_(engine_.dataplane(), 0, io_),
         probe_in_(recording.sender_ports()),
         probe_out_(probe_in_ + 1) {
     for (const RecordType type : {RecordType::to_ex, RecordType::to_in}) {
@@ -67,7 +67,7 @@ class Run {
       if (engine_.poll(now) || !asked) continue;
       counts_ = engine_.total_counts();
       // The clock stands still, so nothing else renews the rate limits.
-      engine_.fabric().tables.begin_epoch();
+      engine_.dataplane().tables.begin_epoch();
       wants_rest_.store(false, std::memory_order_release);
     }
   }

@@ -95,9 +95,9 @@ void market_data(const WorkloadOptions& options, const Emit& emit) {
 template <Family kFamily>
 void report_storm(const WorkloadOptions& options, const Emit& emit) {
   constexpr uint32_t kHosts = 1024;
-  const Dialect& dialect = dialect_of(kFamily);
-  const Query query{.version = dialect.newest_version, .group = dialect.unspecified, .response_delay = 10s};
-  emit(wire::build_frame({mac(kSender), link_local(kSender, kFamily), dialect.all_nodes}, wire::build_query(query)));
+  const ProtocolTraits& protocol = protocol_of(kFamily);
+  const Query query{.version = protocol.newest_version, .group = protocol.unspecified, .response_delay = 10s};
+  emit(wire::build_frame({mac(kSender), link_local(kSender, kFamily), protocol.all_nodes}, wire::build_query(query)));
   for (const uint32_t group : random_order(options))
     emit(report(1 + group % kHosts, is_ex, any_source_group(group, kFamily)));
 }
@@ -218,10 +218,10 @@ IpAddress traffic::source(uint32_t number, Family family) {
 
 Buffer traffic::report(uint32_t host, RecordType type, std::span<const IpAddress> groups,
                        std::span<const IpAddress> sources) {
-  const Dialect& dialect = dialect_of(groups.front());
-  Buffer message = wire::build_empty_report(dialect.family);
+  const ProtocolTraits& protocol = protocol_of(groups.front());
+  Buffer message = wire::build_empty_report(protocol.family);
   for (const IpAddress& group : groups) wire::append_record(message, type, group, sources);
-  return wire::build_frame({mac(host), link_local(host, dialect.family), dialect.report_routers}, message);
+  return wire::build_frame({mac(host), link_local(host, protocol.family), protocol.report_routers}, message);
 }
 
 Buffer traffic::data(uint32_t host, const IpAddress& group, const IpAddress& source, size_t payload) {

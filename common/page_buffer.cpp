@@ -31,7 +31,7 @@ size_t available_memory() {
 
 }  // namespace
 
-void PageBuffer::touch_from_now_on() { touches_at_once = true; }
+void PageBuffer::prefault_from_now_on() { touches_at_once = true; }
 
 PageBuffer::PageBuffer(size_t size, Use use)
     : mapped_size_(size < kHugePage ? size : size + kHugePage),

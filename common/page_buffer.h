@@ -21,7 +21,7 @@ class PageBuffer {
 
   // Buffers under a huge page are then made resident at once too, and so are all that workers write to, since a page
   // fault holds up forwarding. A daemon wants that; a replay would only start slower.
-  static void touch_from_now_on();
+  static void prefault_from_now_on();
 
   template <class T>
   T* as() const {

@@ -31,7 +31,7 @@ struct SegmentPolicy {
 
 struct alignas(64) VlanPolicy {
   // All that most frames of one family need, for one load.
-  struct alignas(32) Digest {
+  struct alignas(32) PortMasks {
     PortSet snooped;  // the members, unless snooping is off
     PortSet untagged;
     PortSet up;
@@ -42,10 +42,10 @@ struct alignas(64) VlanPolicy {
       return *std::bit_cast<const VlanPolicy*>(std::bit_cast<uintptr_t>(this) & -alignof(VlanPolicy));
     }
     PortSet egress(PortSet listening, PortSet ingress) const { return ((listening | every_group) & up) - ingress; }
-    bool operator==(const Digest&) const = default;
+    bool operator==(const PortMasks&) const = default;
   };
 
-  ByFamily<Digest> digests{};
+  ByFamily<PortMasks> digests{};
   PortSet members;
   PortSet untagged;
   PortSet up;  // the members that frames may leave by

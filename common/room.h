@@ -9,7 +9,7 @@
 
 namespace mldsnoop {
 
-class Room {
+class PortQuota {
  public:
   static size_t reserve_of(size_t capacity, size_t ports) {
     constexpr size_t kLargestReserve = 4096;

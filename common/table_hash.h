@@ -7,7 +7,7 @@
 
 namespace mldsnoop {
 
-struct SlotFinder {
+struct TableHash {
   using Secret = std::array<uint64_t, 4>;
 
   // Nothing a user sees may depend on it.

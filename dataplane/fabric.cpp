@@ -4,50 +4,51 @@
 
 namespace mldsnoop {
 
-Lane::Lane(Fabric& fabric, PortId lane_port, unsigned lane_queue, const PortLayout& layout)
-    : port(lane_port),
-      queue(lane_queue),
+RxQueue::RxQueue(Dataplane& dataplane, PortId its_port, unsigned its_queue, const PortLayout& layout)
+    : port(its_port),
+      queue(its_queue),
       queues(layout.rx_workers.size()),
-      worker(layout.rx_workers[lane_queue]),
-      classifier(std::make_unique<Classifier>(fabric, *this)) {}
+      worker(layout.rx_workers[its_queue]),
+      classifier(std::make_unique<Classifier>(dataplane, *this)) {}
 
-Lane::~Lane() = default;
+RxQueue::~RxQueue() = default;
 
-Fabric::Fabric(const std::vector<PortLayout>& layouts, unsigned worker_count)
+Dataplane::Dataplane(const std::vector<PortLayout>& layouts, unsigned worker_count)
     : tables(worker_count), workers(worker_count), layouts_(kMaxPorts, PortLayout::absent()) {
-  roster_.replace(std::make_unique<Roster>(Roster{{}, std::vector<Roster::Duties>(worker_count)}), tables.reclaimer);
+  queue_map_.replace(std::make_unique<QueueMap>(QueueMap{{}, std::vector<QueueMap::WorkerQueues>(worker_count)}),
+                     tables.reclaimer);
   for (const PortId port : PortSet::first(layouts.size())) {
-    lay_out(port, layouts[port]);
+    set_layout(port, layouts[port]);
     set_attached(port, !layouts[port].is_absent());
   }
 }
 
-void Fabric::lay_out(PortId port, PortLayout layout) {
+void Dataplane::set_layout(PortId port, PortLayout layout) {
   if (!layout.is_absent()) {
-    if (outlet(port) == nullptr)
-      outlets_[port].replace(std::make_unique<Outlet>(layout.home_worker()), tables.reclaimer);
+    if (tx_port(port) == nullptr)
+      tx_ports_[port].replace(std::make_unique<TxPort>(layout.home_worker()), tables.reclaimer);
     std::vector<unsigned>& readers = layout.rx_workers;
-    std::replace(readers.begin() + 1, readers.end(), outlet(port)->home_worker, readers.front());
-    readers.front() = outlet(port)->home_worker;
+    std::replace(readers.begin() + 1, readers.end(), tx_port(port)->home_worker, readers.front());
+    readers.front() = tx_port(port)->home_worker;
   }
-  auto next = std::make_unique<Roster>(roster());
-  std::erase_if(next->lanes, [&](const auto& lane) { return lane->port == port; });
+  auto next = std::make_unique<QueueMap>(queue_map());
+  std::erase_if(next->rx_queues, [&](const auto& rx_queue) { return rx_queue->port == port; });
   for (unsigned queue = 0; queue < layout.rx_workers.size(); ++queue)
-    next->lanes.push_back(std::make_shared<Lane>(*this, port, queue, layout));
+    next->rx_queues.push_back(std::make_shared<RxQueue>(*this, port, queue, layout));
   for (unsigned worker = 0; worker < workers.size(); ++worker) {
-    Roster::Duties& duties = next->of_worker[worker];
-    duties.lanes.clear();
-    for (const auto& lane : next->lanes) {
-      if (lane->worker == worker) duties.lanes.push_back(lane.get());
+    QueueMap::WorkerQueues& assigned = next->of_worker[worker];
+    assigned.rx_queues.clear();
+    for (const auto& rx_queue : next->rx_queues) {
+      if (rx_queue->worker == worker) assigned.rx_queues.push_back(rx_queue.get());
     }
-    duties.handed_over.set(port, !layout.tx_queue_per_worker && layout.home_worker() != worker);
-    duties.own_tx_queue.set(port, layout.tx_queue_per_worker);
+    assigned.handed_over.set(port, !layout.tx_queue_per_worker && layout.home_worker() != worker);
+    assigned.own_tx_queue.set(port, layout.tx_queue_per_worker);
   }
-  roster_.replace(std::move(next), tables.reclaimer);
+  queue_map_.replace(std::move(next), tables.reclaimer);
   layouts_[port] = std::move(layout);
 }
 
-Counts Fabric::counts(PortId port) const {
+Counts Dataplane::counts(PortId port) const {
   Counts sum;
   for (const WorkerState& worker : workers) {
     for (const CounterInfo& counter : kCounters) sum[counter.id] += worker.counters[port].get(counter.id);
@@ -55,7 +56,7 @@ Counts Fabric::counts(PortId port) const {
   return sum;
 }
 
-void Fabric::set_attached(PortId port, bool attached) {
+void Dataplane::set_attached(PortId port, bool attached) {
   if (attached) {
     attached_.fetch_or(PortSet::of(port).bits());
   } else {
@@ -63,13 +64,13 @@ void Fabric::set_attached(PortId port, bool attached) {
   }
 }
 
-void Fabric::note_lost_report(PortId port, Family family) {
+void Dataplane::note_lost_report(PortId port, Family family) {
   if (!PortSet(lost_reports_[family].load(std::memory_order_relaxed)).contains(port)) {
     lost_reports_[family].fetch_or(PortSet::of(port).bits(), std::memory_order_relaxed);
   }
 }
 
-PortSet Fabric::take_ports_with_lost_reports(Family family) {
+PortSet Dataplane::take_ports_with_lost_reports(Family family) {
   return PortSet(lost_reports_[family].load(std::memory_order_relaxed) != 0 ? lost_reports_[family].exchange(0) : 0);
 }
 

@@ -11,7 +11,7 @@
 namespace mldsnoop {
 
 class Classifier;
-class Fabric;
+class Dataplane;
 
 struct PortLayout {
   // The worker that polls each receive queue. The first also sends the appliance's own frames. A port without a device
@@ -33,11 +33,11 @@ struct PortLayout {
 // The rings from one receive queue to the control thread. Each queue has its own, so one port's storm cannot crowd out
 // another's messages; and they are split by kind and family, so Queries get through a storm of Reports or new MAC
 // addresses, and one family's through the other's.
-struct Lane {
-  Lane(Fabric& fabric, PortId lane_port, unsigned lane_queue, const PortLayout& layout);
-  Lane(const Lane&) = delete;
-  Lane& operator=(const Lane&) = delete;
-  ~Lane();
+struct RxQueue {
+  RxQueue(Dataplane& dataplane, PortId its_port, unsigned its_queue, const PortLayout& layout);
+  RxQueue(const RxQueue&) = delete;
+  RxQueue& operator=(const RxQueue&) = delete;
+  ~RxQueue();
 
   PortId port;
   unsigned queue;
@@ -78,13 +78,13 @@ struct alignas(64) WorkerState {
   alignas(64) std::atomic<uint64_t> woken{0};
 };
 
-class Fabric {
+class Dataplane {
  public:
-  Fabric(const std::vector<PortLayout>& layouts, unsigned worker_count);
+  Dataplane(const std::vector<PortLayout>& layouts, unsigned worker_count);
 
   // The way out by a port's number. It outlasts devices, so frames on their way to one that has gone are still freed.
-  struct Outlet {
-    explicit Outlet(unsigned its_worker) : home_worker(its_worker) {}
+  struct TxPort {
+    explicit TxPort(unsigned its_worker) : home_worker(its_worker) {}
 
     const unsigned home_worker;
     FrameRing handover{kHandoverFrames};
@@ -94,24 +94,24 @@ class Fabric {
   };
 
   // Who reads and sends what.
-  struct Roster {
-    struct Duties {
-      std::vector<Lane*> lanes;
+  struct QueueMap {
+    struct WorkerQueues {
+      std::vector<RxQueue*> rx_queues;
       PortSet handed_over;  // their only transmit queue is another worker's
       PortSet own_tx_queue;
     };
 
-    std::vector<std::shared_ptr<Lane>> lanes;
-    std::vector<Duties> of_worker;
+    std::vector<std::shared_ptr<RxQueue>> rx_queues;
+    std::vector<WorkerQueues> of_worker;
   };
 
   // The control thread's, for a port that is detached. A number keeps the home worker that it first had.
-  void lay_out(PortId port, PortLayout layout);
+  void set_layout(PortId port, PortLayout layout);
   const PortLayout& layout(PortId port) const { return layouts_[port]; }
   // Read `attached` first: it then covers every port that is attached.
-  const Roster& roster() const { return *roster_.get(); }
+  const QueueMap& queue_map() const { return *queue_map_.get(); }
   // Null until the number has had a device.
-  Outlet* outlet(PortId port) const { return outlets_[port].get(); }
+  TxPort* tx_port(PortId port) const { return tx_ports_[port].get(); }
 
   // The sum of every worker's counters.
   Counts counts(PortId port) const;
@@ -121,7 +121,7 @@ class Fabric {
   PortSet attached() const { return PortSet(attached_.load(std::memory_order_acquire)); }
 
   // After putting frames in the port's `own_frames` or `handover`.
-  void wake_home_worker(PortId port) { workers[outlet(port)->home_worker].woken.fetch_or(PortSet::of(port).bits()); }
+  void wake_home_worker(PortId port) { workers[tx_port(port)->home_worker].woken.fetch_or(PortSet::of(port).bits()); }
 
   // The ports that have lost a Report since the control thread last asked.
   void note_lost_report(PortId port, Family family);
@@ -134,8 +134,8 @@ class Fabric {
 
  private:
   std::vector<PortLayout> layouts_;
-  std::array<Published<Outlet>, kMaxPorts> outlets_;
-  Published<const Roster> roster_;
+  std::array<Published<TxPort>, kMaxPorts> tx_ports_;
+  Published<const QueueMap> queue_map_;
   alignas(64) std::atomic<uint64_t> attached_{0};
   alignas(64) ByFamily<std::atomic<uint64_t>> lost_reports_{};
 };

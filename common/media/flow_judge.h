@@ -7,10 +7,10 @@
 
 namespace mldsnoop {
 
-class FlowJudge {
+class FlowAnalyzer {
  public:
   // MoldUDP64 has no mark to know it by.
-  explicit FlowJudge(bool is_moldudp64) : is_moldudp64_(is_moldudp64) {}
+  explicit FlowAnalyzer(bool is_moldudp64) : is_moldudp64_(is_moldudp64) {}
 
   void take(const Payload& datagram, int64_t microseconds) {
     if (is_moldudp64_) {

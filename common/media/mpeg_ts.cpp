@@ -70,7 +70,7 @@ inline bool TsTracker::take_usual_cell(const uint8_t* cell) {
   while (expected_[slot] != 0 && ((expected_[slot] ^ header) & kPid) != 0) ++slot;
   uint32_t& expected = expected_[slot];
   if (expected == 0) {
-    if (pid_count_ == kMostPids) return;
+    if (pid_count_ == kMaxPids) return;
     ++pid_count_;
     expected = successor_of(header);
     return;

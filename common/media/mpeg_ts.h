@@ -10,7 +10,7 @@ namespace mldsnoop {
 class TsTracker {
  public:
   static constexpr size_t kCellSize = 188;
-  static constexpr unsigned kMostPids = 192;
+  static constexpr unsigned kMaxPids = 192;
 
   // Any payload: one that is not whole cells counts against the format.
   void take(const Payload& payload);

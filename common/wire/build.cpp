@@ -7,36 +7,36 @@
 namespace mldsnoop::wire {
 namespace {
 
-void append_ipv4(Buffer& frame, const Envelope& envelope, Bytes message) {
+void append_ipv4(Buffer& frame, const FrameHeaders& headers, Bytes message) {
   constexpr uint8_t kInternetworkControl = 0xc0;
   constexpr uint16_t kDoNotFragment = 0x4000;
-  const uint8_t protocol = envelope.protocol.value_or(kIgmpProtocol);
-  const size_t size = envelope.router_alert ? kIgmp.header_size : kIpv4Size;
+  const uint8_t protocol = headers.protocol.value_or(kIgmpProtocol);
+  const size_t size = headers.router_alert ? kIgmp.header_size : kIpv4Size;
   append_be16(frame, kEtherTypeIpv4);
   frame.push_back(0x40 | size / 4);
   frame.push_back(protocol == kUdp ? 0 : kInternetworkControl);
   for (const size_t field : {size + message.size(), size_t{0}, size_t{kDoNotFragment}}) append_be16(frame, field);
-  append(frame, std::array<uint8_t, 4>{envelope.hop_limit, protocol});
-  append(frame, envelope.source.on_wire());
-  append(frame, envelope.destination.on_wire());
-  if (envelope.router_alert) append(frame, std::bit_cast<std::array<uint8_t, 4>>(kIpv4RouterAlert));
+  append(frame, std::array<uint8_t, 4>{headers.hop_limit, protocol});
+  append(frame, headers.source.on_wire());
+  append(frame, headers.destination.on_wire());
+  if (headers.router_alert) append(frame, std::bit_cast<std::array<uint8_t, 4>>(kIpv4RouterAlert));
   store(&frame[kEthernetSize + 10], plain_checksum(Bytes(frame).subspan(kEthernetSize)));
   append(frame, message);
   // UDP may go without.
   if (protocol != kUdp) store(&frame[kEthernetSize + size + 2], plain_checksum(message));
 }
 
-void append_ipv6(Buffer& frame, const Envelope& envelope, Bytes message) {
-  const uint8_t protocol = envelope.protocol.value_or(kIcmpv6);
+void append_ipv6(Buffer& frame, const FrameHeaders& headers, Bytes message) {
+  const uint8_t protocol = headers.protocol.value_or(kIcmpv6);
   const std::array<uint8_t, kRouterAlertHeaderSize> alert{protocol, 0, kRouterAlertOption, 2, 0, 0, 1, 0};
-  const Bytes options = envelope.router_alert ? Bytes(alert) : Bytes();
+  const Bytes options = headers.router_alert ? Bytes(alert) : Bytes();
   append_be16(frame, kEtherTypeIpv6);
   append(frame, std::array<uint8_t, 4>{0x60});
   append_be16(frame, options.size() + message.size());
-  frame.push_back(envelope.router_alert ? kHopByHop : protocol);
-  frame.push_back(envelope.hop_limit);
-  append(frame, envelope.source.bytes);
-  append(frame, envelope.destination.bytes);
+  frame.push_back(headers.router_alert ? kHopByHop : protocol);
+  frame.push_back(headers.hop_limit);
+  append(frame, headers.source.bytes);
+  append(frame, headers.destination.bytes);
   append(frame, options);
   append(frame, message);
 
@@ -48,14 +48,14 @@ void append_ipv6(Buffer& frame, const Envelope& envelope, Bytes message) {
 }  // namespace
 
 Buffer build_older_message(uint8_t type, const IpAddress& group) {
-  Buffer message(dialect_of(group).group_offset);
+  Buffer message(protocol_of(group).group_offset);
   message[0] = type;
   append(message, group.on_wire());
   return message;
 }
 
 Buffer build_query(const Query& query) {
-  Buffer message = build_older_message(dialect_of(query.group).type.query, query.group);
+  Buffer message = build_older_message(protocol_of(query.group).type.query, query.group);
   if (query.group.is_ipv4()) {
     message[1] = encode_igmp_code(query.response_delay, query.version);
   } else {
@@ -71,16 +71,16 @@ Buffer build_query(const Query& query) {
   return message;
 }
 
-Query as_heard(const Query& query) {
+Query as_received(const Query& query) {
   Query heard = read_query(build_query(query));
   heard.sources = {};
   return heard;
 }
 
-Buffer build_empty_report(Family family) { return {dialect_of(family).type.report, 0, 0, 0, 0, 0, 0, 0}; }
+Buffer build_empty_report(Family family) { return {protocol_of(family).type.report, 0, 0, 0, 0, 0, 0, 0}; }
 
 void append_record(Buffer& report, RecordType type, const IpAddress& group, std::span<const IpAddress> sources) {
-  const size_t size = dialect_of(report).address_size;
+  const size_t size = protocol_of(report).address_size;
   store_be16(&report[6], load_be16(&report[6]) + 1);
   report.push_back(static_cast<uint8_t>(type));
   report.push_back(0);
@@ -91,7 +91,9 @@ void append_record(Buffer& report, RecordType type, const IpAddress& group, std:
 
 // Padded from 4 bytes to 8, since the Linux bridge drops shorter IGMP and ICMPv6 messages. RFC 4286 section 2 has
 // receivers ignore the rest.
-Buffer build_mrd_solicitation(Family family) { return {dialect_of(family).type.mrd_solicitation, 0, 0, 0, 0, 0, 0, 0}; }
+Buffer build_mrd_solicitation(Family family) {
+  return {protocol_of(family).type.mrd_solicitation, 0, 0, 0, 0, 0, 0, 0};
+}
 
 Buffer build_neighbor_advertisement(const IpAddress& target, const MacAddress& mac, bool solicited) {
   constexpr uint8_t kSolicitedFlag = 0x40;
@@ -104,12 +106,12 @@ Buffer build_neighbor_advertisement(const IpAddress& target, const MacAddress& m
   return message;
 }
 
-Buffer build_frame(const Envelope& envelope, Bytes message) {
+Buffer build_frame(const FrameHeaders& headers, Bytes message) {
   Buffer frame;
   frame.reserve(kEthernetSize + kMld.header_size + message.size());
-  append(frame, envelope.receiver.value_or(MacAddress::of_group(envelope.destination)).bytes);
-  append(frame, envelope.sender.bytes);
-  (envelope.destination.is_ipv4() ? append_ipv4 : append_ipv6)(frame, envelope, message);
+  append(frame, headers.receiver.value_or(MacAddress::of_group(headers.destination)).bytes);
+  append(frame, headers.sender.bytes);
+  (headers.destination.is_ipv4() ? append_ipv4 : append_ipv6)(frame, headers, message);
   return frame;
 }
 

@@ -10,7 +10,7 @@ namespace mldsnoop::wire {
 // The message builders leave the checksum at zero; `build_frame` fills it in.
 Buffer build_query(const Query& query);
 // As its receivers read it, with its times rounded to what the codes can say. It has no sources.
-Query as_heard(const Query& query);
+Query as_received(const Query& query);
 Buffer build_older_message(uint8_t type, const IpAddress& group);
 Buffer build_empty_report(Family family);
 void append_record(Buffer& report, RecordType type, const IpAddress& group, std::span<const IpAddress> sources);
@@ -18,7 +18,7 @@ Buffer build_mrd_solicitation(Family family);
 Buffer build_neighbor_advertisement(const IpAddress& target, const MacAddress& mac, bool solicited);
 
 // The defaults are those of MLD or IGMP, by the destination's family.
-struct Envelope {
+struct FrameHeaders {
   MacAddress sender{};
   IpAddress source{};
   IpAddress destination{};
@@ -29,7 +29,7 @@ struct Envelope {
 };
 
 // Wraps an ICMPv6, IGMP, PIM or UDP message in IP and untagged Ethernet.
-Buffer build_frame(const Envelope& envelope, Bytes message);
+Buffer build_frame(const FrameHeaders& headers, Bytes message);
 
 // Copies of a frame with an 802.1Q tag put in, or its tag taken out.
 Buffer with_tag(Bytes frame, uint16_t tag);

@@ -8,7 +8,7 @@
 
 namespace mldsnoop {
 
-struct Dialect {
+struct ProtocolTraits {
   Family family;
   std::string_view name;
   std::string_view key_prefix;  // of its own settings
@@ -29,7 +29,7 @@ struct Dialect {
   IpAddress report_routers;
   IpAddress pim_routers;
   IpAddress all_snoopers;
-  IpAddress humblest;  // it loses every election
+  IpAddress weakest_querier_address;  // it loses every election
 
   struct Counters {
     Counter queries, older_reports, leaves, reports, passed_on, absorbed, rate_limited, lost, applied;
@@ -43,7 +43,7 @@ struct Dialect {
   std::string version_name(unsigned version) const { return std::string(name) + "v" + std::to_string(version); }
 };
 
-inline constexpr Dialect kMld{
+inline constexpr ProtocolTraits kMld{
     .family = Family::ipv6,
     .name = "MLD",
     .key_prefix = "",
@@ -60,12 +60,12 @@ inline constexpr Dialect kMld{
     .report_routers = kAllMldv2Routers,
     .pim_routers = kAllPimRouters,
     .all_snoopers = kAllSnoopers,
-    .humblest = {{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff}},
+    .weakest_querier_address = {{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff}},
     .counter = {Counter::mld_queries, Counter::mld_v1_reports, Counter::mld_dones, Counter::mld_v2_reports,
                 Counter::mld_passed_on, Counter::mld_absorbed, Counter::mld_rate_limited, Counter::mld_lost,
                 Counter::mld_applied}};
 
-inline constexpr Dialect kIgmp{
+inline constexpr ProtocolTraits kIgmp{
     .family = Family::ipv4,
     .name = "IGMP",
     .key_prefix = "igmp-",
@@ -81,7 +81,7 @@ inline constexpr Dialect kIgmp{
     .report_routers = IpAddress::ipv4(224, 0, 0, 22),
     .pim_routers = IpAddress::ipv4(224, 0, 0, 13),
     .all_snoopers = IpAddress::ipv4(224, 0, 0, 106),
-    .humblest = IpAddress::ipv4(0, 0, 0, 0),
+    .weakest_querier_address = IpAddress::ipv4(0, 0, 0, 0),
     .counter = {Counter::igmp_queries, Counter::igmp_v2_reports, Counter::igmp_leaves, Counter::igmp_v3_reports,
                 Counter::igmp_passed_on, Counter::igmp_absorbed, Counter::igmp_rate_limited, Counter::igmp_lost,
                 Counter::igmp_applied}};
@@ -91,9 +91,9 @@ inline constexpr Duration kIgmpTick = 100ms;
 // An IGMPv1 host takes this long to answer, whatever the Query says (RFC 1112 appendix I).
 inline constexpr Duration kIgmp1ResponseTime = 10s;
 
-constexpr const Dialect& dialect_of(Family family) { return family == Family::ipv4 ? kIgmp : kMld; }
-inline const Dialect& dialect_of(const IpAddress& address) { return dialect_of(address.family()); }
+constexpr const ProtocolTraits& protocol_of(Family family) { return family == Family::ipv4 ? kIgmp : kMld; }
+inline const ProtocolTraits& protocol_of(const IpAddress& address) { return protocol_of(address.family()); }
 // Of a valid message: ICMPv6 numbers its informational messages from 128, and IGMP stays below.
-inline const Dialect& dialect_of(Bytes message) { return message[0] < 128 ? kIgmp : kMld; }
+inline const ProtocolTraits& protocol_of(Bytes message) { return message[0] < 128 ? kIgmp : kMld; }
 
 }  // namespace mldsnoop

@@ -2,38 +2,38 @@
 
 namespace mldsnoop::wire {
 
-std::optional<EventKind> membership_kind(const Dialect& dialect, Bytes message) {
+std::optional<EventKind> membership_kind(const ProtocolTraits& protocol, Bytes message) {
   const uint8_t type = message[0];
-  if (type == dialect.type.report) return EventKind::report;
-  if (type == dialect.type.older_report) return EventKind::older_report;
-  if (type == dialect.type.leave) return EventKind::leave;
-  if (type == dialect.type.query) return EventKind::query;
-  if (type == kIgmp1Report && dialect.family == Family::ipv4) return EventKind::igmp1_report;
+  if (type == protocol.type.report) return EventKind::report;
+  if (type == protocol.type.older_report) return EventKind::older_report;
+  if (type == protocol.type.leave) return EventKind::leave;
+  if (type == protocol.type.query) return EventKind::query;
+  if (type == kIgmp1Report && protocol.family == Family::ipv4) return EventKind::igmp1_report;
   return std::nullopt;
 }
 
 std::optional<EventKind> router_signal_kind(const IpPacket& packet, bool is_pim, Bytes message) {
   constexpr uint8_t kPimVersion2Hello = 0x20;
-  const Dialect& dialect = dialect_of(packet.family);
+  const ProtocolTraits& protocol = protocol_of(packet.family);
   const auto is = [&](uint8_t type, const IpAddress& destination) {
     return message.size() >= 4 && message[0] == type && packet.destination() == destination;
   };
-  if (is_pim) return is(kPimVersion2Hello, dialect.pim_routers) ? std::optional(EventKind::pim_hello) : std::nullopt;
+  if (is_pim) return is(kPimVersion2Hello, protocol.pim_routers) ? std::optional(EventKind::pim_hello) : std::nullopt;
   // RFC 4286 sections 3.5, 4.4 and 5.4.
-  if (is(dialect.type.mrd_advertisement, dialect.all_snoopers)) return EventKind::mrd_advertisement;
-  if (is(dialect.type.mrd_termination, dialect.all_snoopers)) return EventKind::mrd_termination;
-  if (is(dialect.type.mrd_solicitation, dialect.all_routers)) return EventKind::mrd_solicitation;
+  if (is(protocol.type.mrd_advertisement, protocol.all_snoopers)) return EventKind::mrd_advertisement;
+  if (is(protocol.type.mrd_termination, protocol.all_snoopers)) return EventKind::mrd_termination;
+  if (is(protocol.type.mrd_solicitation, protocol.all_routers)) return EventKind::mrd_solicitation;
   return std::nullopt;
 }
 
 bool lengths_add_up(EventKind kind, Bytes message) {
-  const Dialect& dialect = dialect_of(message);
-  if (kind == EventKind::report) return report_fits(dialect, message);
-  if (kind != EventKind::query) return message.size() >= dialect.older_size();
+  const ProtocolTraits& protocol = protocol_of(message);
+  if (kind == EventKind::report) return report_fits(protocol, message);
+  if (kind != EventKind::query) return message.size() >= protocol.older_size();
   // RFC 9777 section 8.1, RFC 9776 section 7.1.
-  const size_t fixed = dialect.query_size();
-  return message.size() == dialect.older_size() ||
-         (message.size() >= fixed && fixed + dialect.address_size * load_be16(&message[fixed - 2]) <= message.size());
+  const size_t fixed = protocol.query_size();
+  return message.size() == protocol.older_size() ||
+         (message.size() >= fixed && fixed + protocol.address_size * load_be16(&message[fixed - 2]) <= message.size());
 }
 
 }  // namespace mldsnoop::wire

@@ -34,7 +34,7 @@ inline Inspection inspect(const IpPacket& packet, bool require_router_alert) {
 }
 
 // What the two have in common. The message is not empty.
-std::optional<EventKind> membership_kind(const Dialect& dialect, Bytes message);
+std::optional<EventKind> membership_kind(const ProtocolTraits& protocol, Bytes message);
 std::optional<EventKind> router_signal_kind(const IpPacket& packet, bool is_pim, Bytes message);
 bool lengths_add_up(EventKind kind, Bytes message);
 
@@ -49,12 +49,12 @@ inline bool is_plain_ipv4(Bytes packet) {
          packet[0] == 0x45 && load_be16(&packet[kIpv4LengthOffset]) - kIpv4Size <= packet.size() - kIpv4Size;
 }
 
-inline bool report_fits(const Dialect& dialect, Bytes message) {
+inline bool report_fits(const ProtocolTraits& protocol, Bytes message) {
   if (message.size() < kReportHeaderSize) return false;
   size_t at = kReportHeaderSize;
   for (unsigned records = load_be16(&message[6]); records > 0; --records) {
-    if (at + dialect.record_size(0) > message.size()) return false;
-    at += record_size(dialect, &message[at]);
+    if (at + protocol.record_size(0) > message.size()) return false;
+    at += record_size(protocol, &message[at]);
   }
   return at <= message.size();
 }

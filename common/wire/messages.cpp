@@ -49,22 +49,22 @@ uint8_t encode_igmp_code(Duration delay, unsigned version) {
 }
 
 Query read_query(Bytes message) {
-  const Dialect& dialect = dialect_of(message);
-  const bool is_older = message.size() == dialect.older_size();
-  Query query{.version = dialect.newest_version - (is_older ? 1 : 0), .group = read_group(message)};
-  if (dialect.family == Family::ipv6) {
+  const ProtocolTraits& protocol = protocol_of(message);
+  const bool is_older = message.size() == protocol.older_size();
+  Query query{.version = protocol.newest_version - (is_older ? 1 : 0), .group = read_group(message)};
+  if (protocol.family == Family::ipv6) {
     query.response_delay = is_older ? Duration(load_be16(&message[4])) : decode_response_code(load_be16(&message[4]));
   } else if (is_older && message[1] == 0) {
-    query = {.version = 1, .group = dialect.unspecified, .response_delay = kIgmp1ResponseTime};
+    query = {.version = 1, .group = protocol.unspecified, .response_delay = kIgmp1ResponseTime};
   } else {
     query.response_delay = kIgmpTick * (is_older ? message[1] : ByteCode::decode(message[1]));
   }
   if (is_older) return query;
-  const Bytes rest = message.subspan(dialect.older_size());
+  const Bytes rest = message.subspan(protocol.older_size());
   query.suppress = (rest[0] & 8) != 0;
   query.robustness = rest[0] & 7U;
   query.interval = decode_interval_code(rest[1]);
-  query.sources = {rest.data() + 4, load_be16(&rest[2]), dialect.address_size};
+  query.sources = {rest.data() + 4, load_be16(&rest[2]), protocol.address_size};
   return query;
 }
 

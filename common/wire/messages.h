@@ -22,7 +22,7 @@ struct Query {
 
   bool is_general() const { return group.is_unspecified(); }
   // Of a version that knows no sources.
-  bool is_older() const { return version < dialect_of(group).newest_version; }
+  bool is_older() const { return version < protocol_of(group).newest_version; }
   bool is_igmp1() const { return version == 1 && group.is_ipv4(); }
 };
 
@@ -48,26 +48,26 @@ Query read_query(Bytes message);
 
 // Of an older message, or the target of a Neighbor Solicitation.
 inline IpAddress read_group(Bytes message) {
-  const Dialect& dialect = dialect_of(message);
-  return IpAddress::read(dialect.family, &message[dialect.group_offset]);
+  const ProtocolTraits& protocol = protocol_of(message);
+  return IpAddress::read(protocol.family, &message[protocol.group_offset]);
 }
 
 // A Leave for 0.0.0.0 is a switch's way to ask for a General Query (RFC 4541 section 2.1.1, item 4).
 inline bool solicits_query(Bytes leave) { return leave[0] == kIgmpLeave && read_group(leave).is_unspecified(); }
 
-inline size_t record_size(const Dialect& dialect, const uint8_t* record) {
-  return dialect.record_size(load_be16(record + 2)) + size_t{4} * record[1];
+inline size_t record_size(const ProtocolTraits& protocol, const uint8_t* record) {
+  return protocol.record_size(load_be16(record + 2)) + size_t{4} * record[1];
 }
 
 // Auxiliary data and whatever follows the last record, such as RFC 9279 extensions, are passed over.
 template <class Visit>
 void for_each_record(Bytes report, Visit visit) {
-  const Dialect& dialect = dialect_of(report);
+  const ProtocolTraits& protocol = protocol_of(report);
   const uint8_t* at = report.data() + kReportHeaderSize;
-  for (unsigned left = load_be16(&report[6]); left > 0; --left, at += record_size(dialect, at)) {
+  for (unsigned left = load_be16(&report[6]); left > 0; --left, at += record_size(protocol, at)) {
     visit(ReportRecord{static_cast<RecordType>(at[0]),
-                       IpAddress::read(dialect.family, at + 4),
-                       {at + dialect.record_size(0), load_be16(at + 2), dialect.address_size}});
+                       IpAddress::read(protocol.family, at + 4),
+                       {at + protocol.record_size(0), load_be16(at + 2), protocol.address_size}});
   }
 }
 

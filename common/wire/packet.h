@@ -21,10 +21,10 @@ struct IpPacket {
     return family == Family::ipv4 ? load_be16(&bytes[kIpv4LengthOffset])
                                   : kIpv6Size + load_be16(&bytes[kPayloadLengthOffset]);
   }
-  IpAddress source() const { return IpAddress::read(family, &bytes[dialect_of(family).source_offset]); }
+  IpAddress source() const { return IpAddress::read(family, &bytes[protocol_of(family).source_offset]); }
   IpAddress destination() const {
-    const Dialect& dialect = dialect_of(family);
-    return IpAddress::read(family, &bytes[dialect.source_offset + dialect.address_size]);
+    const ProtocolTraits& protocol = protocol_of(family);
+    return IpAddress::read(family, &bytes[protocol.source_offset + protocol.address_size]);
   }
 };
 

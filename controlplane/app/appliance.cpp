@@ -90,7 +90,7 @@ Engine::Options Appliance::engine_options() const {
 void Appliance::start_consoles() {
   server_.serve("console", socket_.open(initial_.appliance.viewer_group), [this](const Descriptor& connection) {
     const Session session = session_of(connection);
-    return StreamServer::Greeting{console_conversation(console_, session), session.is_viewer};
+    return SocketServer::Greeting{console_handler(console_, session), session.is_viewer};
   });
   if (!options_.interactive && !options_.command_file) return;
   std::array<int, 2> ends{};
@@ -99,7 +99,7 @@ void Appliance::start_consoles() {
   Descriptor ours(ends[0]);
   Session session = session_of(ours);
   session.owns_appliance = true;
-  server_.adopt(std::move(ours), console_conversation(console_, session));
+  server_.adopt(std::move(ours), console_handler(console_, session));
   local_console_ =
       std::make_unique<LocalConsole>(Descriptor(ends[1]), options_.command_file, options_.interactive, log_);
 }
@@ -108,9 +108,9 @@ int Appliance::run() {
   request_exact_naps();
   const size_t held_by_devices = buffers_in_use();
   started_ = Clock::now();
-  workers_ = std::make_unique<WorkerPool>(engine_.fabric(), devices_, eal_);
+  workers_ = std::make_unique<WorkerPool>(engine_.dataplane(), devices_, eal_);
   workers_->set_busy_poll(initial_.appliance.busy_poll);
-  supervisor_ = std::make_unique<Supervisor>(devices_, engine_.fabric(), workers_->threads(),
+  supervisor_ = std::make_unique<Supervisor>(devices_, engine_.dataplane(), workers_->threads(),
                                              static_cast<Supervisor::Listener&>(*this));
   forwarding_ = true;
   log_.write(LogLevel::info,
@@ -250,9 +250,9 @@ void Appliance::adopt(const Settings& settings) {
   workers_->set_busy_poll(settings.appliance.busy_poll);
 }
 
-Host::PortFacts Appliance::port_facts(PortId port) const {
+Platform::PortInfo Appliance::port_info(PortId port) const {
   const PortStatus status = supervisor_->status(port);
-  PortFacts facts{.driver = "none", .tx_queues = 0};
+  PortInfo facts{.driver = "none", .tx_queues = 0};
   if (status.facts) facts = {status.facts->driver, status.facts->mac, status.facts->node, status.tx_queues};
   for (const PortStatus::Member& member : status.members) facts.members.emplace_back(member.device, member.state);
   return facts;
@@ -263,12 +263,12 @@ void Appliance::add_device_counts(PortId port, Counts& counts) const {
   counts[Counter::rx_missed] += tallies.missed;
   counts[Counter::rx_errors] += tallies.rx_errors;
   counts[Counter::tx_errors] += tallies.tx_errors;
-  counts[Counter::worker_stalls] += stalls_[engine_.fabric().layout(port).home_worker()];
+  counts[Counter::worker_stalls] += stalls_[engine_.dataplane().layout(port).home_worker()];
   counts[Counter::rx_no_buffer] += tallies.no_buffer;
 }
 
-std::vector<Host::Shortcoming> Appliance::shortcomings() const {
-  std::vector<Shortcoming> found;
+std::vector<Platform::Problem> Appliance::shortcomings() const {
+  std::vector<Problem> found;
   for (const PortId port : engine_.ports()) {
     if (!engine_.settings().ports[port].enabled) continue;
     const PortStatus status = supervisor_->status(port);
@@ -295,7 +295,7 @@ std::vector<Host::Shortcoming> Appliance::shortcomings() const {
   return found;
 }
 
-std::vector<Host::PoolLevel> Appliance::pools() const {
+std::vector<Platform::PoolLevel> Appliance::pools() const {
   std::vector<PoolLevel> levels;
   for (const Pools::Level& pool : devices_.pools().levels()) levels.push_back({pool.node, pool.size, pool.in_use});
   return levels;

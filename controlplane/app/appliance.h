@@ -28,7 +28,7 @@ struct Signals {
   std::atomic<bool> reload{false};
 };
 
-class Appliance final : private Host, private Supervisor::Listener {
+class Appliance final : private Platform, private Supervisor::Listener {
  public:
   // Opens every device. Throws UsageError or Failure.
   Appliance(ApplianceOptions options, const Config& config, Signals& signals);
@@ -39,9 +39,9 @@ class Appliance final : private Host, private Supervisor::Listener {
  private:
   using Clock = std::chrono::steady_clock;
 
-  PortFacts port_facts(PortId port) const override;
+  PortInfo port_info(PortId port) const override;
   void add_device_counts(PortId port, Counts& counts) const override;
-  std::vector<Shortcoming> shortcomings() const override;
+  std::vector<Problem> shortcomings() const override;
   std::vector<PoolLevel> pools() const override;
   std::optional<uint64_t> cycles() const override { return read_cycles() - first_cycle_; }
   bool is_stalled(unsigned worker) const override { return stalled_[worker]; }
@@ -79,10 +79,10 @@ class Appliance final : private Host, private Supervisor::Listener {
   Engine engine_;
   Console console_;
   NoticeLog notices_;
-  StreamServer server_;
-  Web web_{console_};
+  SocketServer server_;
+  WebService web_{console_};
   ServiceManager service_manager_;
-  FaultWatch faults_;
+  FaultDetector faults_;
   std::vector<bool> stalled_;
   std::vector<uint64_t> stalls_;
   uint64_t first_cycle_ = read_cycles();

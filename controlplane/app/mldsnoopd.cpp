@@ -49,7 +49,7 @@ int run(const CommandLine& line, const std::vector<std::string>& eal_arguments) 
   if (options.command_file && options.command_file != "-" && access(options.command_file->c_str(), R_OK) != 0) {
     throw UsageError(*options.command_file + ": cannot read it: " + error_text());
   }
-  PageBuffer::touch_from_now_on();
+  PageBuffer::prefault_from_now_on();
   return std::make_unique<Appliance>(std::move(options), config, signals)->run();
 }
 

@@ -224,7 +224,7 @@ Time Bridge::next_deadline() const {
 }
 
 void Bridge::handle(const Event& event) {
-  if (event.is_membership()) recorder_.count(event.port, dialect_of(event.family).counter.applied);
+  if (event.is_membership()) recorder_.count(event.port, protocol_of(event.family).counter.applied);
   // The event may have waited in its ring while the settings or the link changed, or have come before the link was
   // seen.
   const bool is_up = ports_up().contains(event.port);
@@ -241,7 +241,7 @@ void Bridge::handle(const Event& event) {
     return;
   }
   if (event.kind == EventKind::storm) {
-    recorder_.evidence.flooders[event.port].note(event.sender, event.vlan, now_);
+    recorder_.evidence.storm_senders[event.port].note(event.sender, event.vlan, now_);
     return;
   }
   if (is_up && event.kind == EventKind::station_seen) learn_station(event);

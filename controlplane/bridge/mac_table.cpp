@@ -10,7 +10,7 @@ std::optional<PortId> MacTable::learn(VlanId vlan, PortId port, const MacAddress
   std::optional<PortId> came_from;
   if (found != index_.end() && stations_[found->second].port != port) {
     came_from = stations_[found->second].port;
-    tables_.note_stations_forgotten();
+    tables_.note_stations_flushed();
   }
   // Even if the new port has no room, frames must stop going to the old one.
   if (found != index_.end() && (came_from || stations_[found->second].is_forgotten)) {
@@ -21,7 +21,7 @@ std::optional<PortId> MacTable::learn(VlanId vlan, PortId port, const MacAddress
   if (is_new) {
     if (room_.available(port) == 0) {
       recorder_.count(port, Counter::overflow_macs);
-      recorder_.note_trouble({.kind = NoticeKind::limit, .cause = Cause::mac_limit, .port = port, .vlan = vlan});
+      recorder_.note_problem({.kind = NoticeKind::limit, .cause = Cause::mac_limit, .port = port, .vlan = vlan});
       return came_from;
     }
     room_.change(port, 0, 1);
@@ -76,14 +76,14 @@ void MacTable::forget_station(uint32_t index) {
 
 void MacTable::forget_vlan(VlanId vlan) {
   while (first_in_vlan_[vlan] != kNoIndex) forget_station(first_in_vlan_[vlan]);
-  tables_.note_stations_forgotten();
+  tables_.note_stations_flushed();
 }
 
 void MacTable::forget(const std::function<bool(const Learned&)>& matches) {
   for (uint32_t index = 0; index < stations_.size(); ++index) {
     if (stations_[index].in_force() && matches(stations_[index])) forget_station(index);
   }
-  tables_.note_stations_forgotten();
+  tables_.note_stations_flushed();
 }
 
 void MacTable::advance() {

@@ -70,7 +70,7 @@ class MacTable {
   std::vector<uint32_t> first_in_vlan_ = std::vector<uint32_t>(kVlanIdCount, kNoIndex);
   std::vector<Neighbors> neighbors_;
   DeadlineQueue deadlines_;
-  Room room_;
+  PortQuota room_;
 };
 
 }  // namespace mldsnoop

@@ -17,8 +17,8 @@ void Vlans::publish(SegmentId segment, const SegmentPolicy& policy) {
   tables_.publish(segment.vlan, whole);
 }
 
-PortSet Vlans::send(VlanId vlan, PortSet ports, const wire::Envelope& envelope, Bytes message) {
-  wire::Envelope own = envelope;
+PortSet Vlans::send(VlanId vlan, PortSet ports, const wire::FrameHeaders& headers, Bytes message) {
+  wire::FrameHeaders own = headers;
   own.sender = mac_;
   return ports.empty() ? ports : send_frame(vlan, ports, wire::build_frame(own, message));
 }

@@ -17,7 +17,7 @@ class OwnFrameQueues {
   virtual bool is_backlogged(PortId port) const = 0;
 };
 
-class Vlans final : public DataPlane {
+class Vlans final : public BridgeOutput {
  public:
   struct Membership {
     PortSet members;
@@ -33,7 +33,7 @@ class Vlans final : public DataPlane {
   void set_membership(VlanId vlan, const Membership& membership);
   void set_ports_up(PortSet up) { up_ = up; }
 
-  PortSet send(VlanId vlan, PortSet ports, const wire::Envelope& envelope, Bytes message) override;
+  PortSet send(VlanId vlan, PortSet ports, const wire::FrameHeaders& headers, Bytes message) override;
   PortSet send_frame(VlanId vlan, PortSet ports, const Buffer& plain);
   PortSet backlogged(PortSet among) const override;
   void publish(SegmentId segment, const SegmentPolicy& policy) override;

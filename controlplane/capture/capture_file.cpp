@@ -132,10 +132,10 @@ bool CaptureFile::is_usable_though_cut(size_t captured_of_frame, size_t snap_len
 size_t CaptureFile::unwrap(size_t captured) {
   constexpr unsigned kDeepest = 4;
   Bytes frame = frame_;
-  auto cargo = cargo_of(frame);
+  auto cargo = decapsulate(frame);
   for (unsigned depth = 0; cargo && cargo->is_from_mirror && unwraps_ && depth < kDeepest; ++depth) {
     ++tally_.unwrapped[cargo->wrapping];
-    cargo = cargo_of(frame = cargo->frame);
+    cargo = decapsulate(frame = cargo->frame);
   }
   if (cargo && unwraps_ && wire::inspect(cargo->packet, false).what == wire::Inspection::Class::membership)
     ++tally_.hidden_messages[cargo->wrapping];

@@ -11,12 +11,12 @@ Bytes past(Bytes bytes, size_t size) { return bytes.subspan(std::min(size, bytes
 uint8_t byte_at(Bytes bytes, size_t at) { return at < bytes.size() ? bytes[at] : 0; }
 uint16_t word_at(Bytes bytes, size_t at) { return byte_at(bytes, at) << 8 | byte_at(bytes, at + 1); }
 
-std::optional<Cargo> as_frame(std::string_view wrapping, bool is_from_mirror, Bytes frame) {
+std::optional<TunnelPayload> as_frame(std::string_view wrapping, bool is_from_mirror, Bytes frame) {
   if (frame.size() < kEthernetSize) return std::nullopt;
-  return Cargo{wrapping, is_from_mirror, frame, ip_packet(frame)};
+  return TunnelPayload{wrapping, is_from_mirror, frame, ip_packet(frame)};
 }
 
-Cargo as_packet(std::string_view wrapping, Bytes packet) {
+TunnelPayload as_packet(std::string_view wrapping, Bytes packet) {
   return {wrapping, false, {}, {byte_at(packet, 0) >> 4 == 4 ? Family::ipv4 : Family::ipv6, packet}};
 }
 
@@ -24,7 +24,7 @@ bool is_tag(uint16_t ether_type) {
   return ether_type == kEtherTypeVlan || ether_type == 0x88a8 || ether_type == 0x9100;
 }
 
-std::optional<Cargo> inside_gre(Bytes gre) {
+std::optional<TunnelPayload> inside_gre(Bytes gre) {
   constexpr uint16_t kOptionalWords = 0xb000;  // checksum, key and sequence number
   constexpr uint16_t kHasSequence = 0x1000;
   const uint16_t flags = word_at(gre, 0);
@@ -41,7 +41,7 @@ std::optional<Cargo> inside_gre(Bytes gre) {
   }
 }
 
-std::optional<Cargo> inside_tzsp(Bytes tzsp) {
+std::optional<TunnelPayload> inside_tzsp(Bytes tzsp) {
   constexpr uint8_t kPadding = 0;
   constexpr uint8_t kEnd = 1;
   constexpr uint16_t kEthernet = 1;
@@ -51,7 +51,7 @@ std::optional<Cargo> inside_tzsp(Bytes tzsp) {
   return as_frame("TZSP", true, past(tzsp, at + 1));
 }
 
-std::optional<Cargo> inside_udp(Bytes udp) {
+std::optional<TunnelPayload> inside_udp(Bytes udp) {
   constexpr uint8_t kHasVni = 0x08;
   const Bytes payload = past(udp, 8);
   switch (word_at(udp, 2)) {
@@ -63,7 +63,7 @@ std::optional<Cargo> inside_udp(Bytes udp) {
   }
 }
 
-std::optional<Cargo> inside_ip(const IpPacket& packet) {
+std::optional<TunnelPayload> inside_ip(const IpPacket& packet) {
   constexpr uint8_t kIpv4InIp = 4;
   constexpr uint8_t kIpv6InIp = 41;
   constexpr uint8_t kGre = 47;
@@ -80,7 +80,7 @@ std::optional<Cargo> inside_ip(const IpPacket& packet) {
 
 }  // namespace
 
-std::optional<Cargo> cargo_of(Bytes frame) {
+std::optional<TunnelPayload> decapsulate(Bytes frame) {
   constexpr uint16_t kPppoeSession = 0x8864;
   constexpr size_t kPppoeAndPppSize = 8;
   size_t at = kEtherTypeOffset;
@@ -96,7 +96,7 @@ std::optional<Cargo> cargo_of(Bytes frame) {
   const IpPacket packet = ip_packet(ether_type, payload);
   const bool is_plain = at == kEtherTypeOffset + (read_tag(frame) ? kTagSize : 0);
   if (auto cargo = inside_ip(packet)) return cargo;
-  return is_plain ? std::nullopt : std::optional(Cargo{"a second or an 802.1ad tag", false, {}, packet});
+  return is_plain ? std::nullopt : std::optional(TunnelPayload{"a second or an 802.1ad tag", false, {}, packet});
 }
 
 }  // namespace mldsnoop

@@ -7,7 +7,7 @@
 
 namespace mldsnoop {
 
-struct Cargo {
+struct TunnelPayload {
   std::string_view wrapping;    // its name
   bool is_from_mirror = false;  // a whole frame, as a port mirror delivers one
   Bytes frame{};                // if it is one
@@ -15,6 +15,6 @@ struct Cargo {
 };
 
 // Nothing for a frame that carries only its own payload.
-std::optional<Cargo> cargo_of(Bytes frame);
+std::optional<TunnelPayload> decapsulate(Bytes frame);
 
 }  // namespace mldsnoop

@@ -39,7 +39,7 @@ std::string quoted_for_file(const Setting& setting, const std::string& value) {
   if (value.find('"') != std::string::npos) return "'" + value + "'";
   // Outside quotation marks the reader drops the spaces around a comma, except in prose.
   const bool needs_quotes = value.find_first_of("#;'") != std::string::npos || with_plain_typography(value) != value ||
-                            (setting.wording == Wording::name && value.find(' ') != std::string::npos);
+                            (setting.style == ValueStyle::name && value.find(' ') != std::string::npos);
   return needs_quotes ? '"' + value + '"' : value;
 }
 
@@ -214,11 +214,11 @@ void Config::contradiction(const Section& section, std::initializer_list<std::st
 void Config::check_vlan(const VlanSettings& vlan, const Section& section, const std::string& subject) const {
   for (const Family family : kFamilies) {
     if (!vlan.is_on(family)) continue;
-    const Dialect& dialect = dialect_of(family);
+    const ProtocolTraits& protocol = protocol_of(family);
     const SegmentSettings& given = family == Family::ipv4 ? vlan.ipv4 : vlan.ipv6;
     // The key that IPv4's value came from.
     const auto key = [&](const std::string& name) {
-      std::string twin = std::string(dialect.key_prefix) + name;
+      std::string twin = std::string(protocol.key_prefix) + name;
       const Setting* setting = &find_setting(twin);
       return section.contains(setting) || top_.contains(setting) ? twin : name;
     };
@@ -230,10 +230,10 @@ void Config::check_vlan(const VlanSettings& vlan, const Section& section, const 
                                 values::Interval::write(timers.query_response_interval), key("query-interval"),
                                 values::Interval::write(timers.query_interval)));
     }
-    if (given.version < dialect.newest_version && !given.v1_compatibility) {
+    if (given.version < protocol.newest_version && !given.v1_compatibility) {
       contradiction(section, {key("version"), key("v1-compatibility")},
                     fmt::format("{}{} = {} makes hosts answer in {}, which {} = off ignores", subject, key("version"),
-                                given.version, dialect.version_name(given.version), key("v1-compatibility")));
+                                given.version, protocol.version_name(given.version), key("v1-compatibility")));
     }
   }
   const Timers& timers = vlan.ipv6.timers;

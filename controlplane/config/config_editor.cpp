@@ -126,7 +126,7 @@ std::vector<Difference> differences(const Config& ours, const Config& theirs) {
   return found;
 }
 
-std::optional<std::string> fault_in_loading(std::string_view bytes, const Config& wanted) {
+std::optional<std::string> why_loads_differently(std::string_view bytes, const Config& wanted) {
   try {
     const std::vector<Difference> changed = differences(wanted, parse_config(bytes, "line"));
     return changed.empty() ? std::nullopt : std::optional(changed.front().key + " would change");
@@ -135,11 +135,11 @@ std::optional<std::string> fault_in_loading(std::string_view bytes, const Config
   }
 }
 
-std::string edited(std::string_view old_bytes, const Config& wanted) {
+std::string edit_config_text(std::string_view old_bytes, const Config& wanted) {
   if (old_bytes.empty()) return wanted.text();
   try {
     std::string bytes = Editor(old_bytes, wanted).run();
-    if (!fault_in_loading(bytes, wanted)) return bytes;
+    if (!why_loads_differently(bytes, wanted)) return bytes;
   } catch (const UsageError&) {  // NOLINT(bugprone-empty-catch): it is replaced
   }
   return wanted.text();

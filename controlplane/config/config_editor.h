@@ -15,9 +15,9 @@ struct Difference {
 std::vector<Difference> differences(const Config& ours, const Config& theirs);
 
 // Why the file would not load as `wanted`, if it would not.
-std::optional<std::string> fault_in_loading(std::string_view bytes, const Config& wanted);
+std::optional<std::string> why_loads_differently(std::string_view bytes, const Config& wanted);
 
 // The bytes of a file that loads as `wanted`. What is no valid configuration is replaced whole.
-std::string edited(std::string_view old_bytes, const Config& wanted);
+std::string edit_config_text(std::string_view old_bytes, const Config& wanted);
 
 }  // namespace mldsnoop

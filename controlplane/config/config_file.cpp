@@ -82,7 +82,7 @@ bool looks_like_more(const Setting& setting, const std::string& value, std::stri
   std::string whole = value + std::string(comment);
   std::replace(whole.begin(), whole.end(), ';', ',');
   try {
-    return comment[0] == ';' && setting.wording == Wording::fixed && setting.parse(whole);
+    return comment[0] == ';' && setting.style == ValueStyle::fixed && setting.parse(whole);
   } catch (const UsageError&) {
     return false;
   }
@@ -111,10 +111,10 @@ class FileReader {
       throw UsageError(quote(name) + " names its own VLAN or port, so it belongs before the first section");
     ConfigLine found{section_, false, SettingKey::parse(section_ + std::string(name))};
     const SettingKey& first = found.keys.front();
-    if (first.setting->wording != Wording::fixed) line = plain = plain_outside_quotes(typed);
+    if (first.setting->style != ValueStyle::fixed) line = plain = plain_outside_quotes(typed);
     std::string_view rest = trim(line.substr(line.find('=') + 1));
     // Its commas make no list.
-    const bool is_prose = first.setting->wording == Wording::prose && rest.find_first_of("\"'") != 0;
+    const bool is_prose = first.setting->style == ValueStyle::prose && rest.find_first_of("\"'") != 0;
     const std::string value = is_prose ? std::string(without_comment(rest)) : read_value(rest);
     if (is_prose) rest.remove_prefix(std::min(rest.size(), rest.find_first_of("#;")));
     const size_t comment_at = rest.empty() ? line.size() : rest.data() - line.data();

@@ -24,10 +24,10 @@ Owner& part(SettingValues& all, Family family = Family::ipv6) {
 }
 
 template <class Kind>
-constexpr Wording kWordingOf =
-    std::is_same_v<Kind, FreeText>                                            ? Wording::prose
-    : std::is_same_v<Kind, DeviceName> || std::is_same_v<Kind, Or<GroupName>> ? Wording::name
-                                                                              : Wording::fixed;
+constexpr ValueStyle kWordingOf =
+    std::is_same_v<Kind, FreeText>                                            ? ValueStyle::prose
+    : std::is_same_v<Kind, DeviceName> || std::is_same_v<Kind, Or<GroupName>> ? ValueStyle::name
+                                                                              : ValueStyle::fixed;
 
 template <class Owner, class Field, class Kind>
 Setting setting(const char* name, Field Owner::* field, const Kind& kind, const char* help,

@@ -44,7 +44,7 @@ class Effects {
 };
 
 // How freely a value is worded. A keyword is never guessed from the start of a name or of prose.
-enum class Wording : uint8_t { fixed, name, prose };
+enum class ValueStyle : uint8_t { fixed, name, prose };
 
 struct Setting {
   using Assignment = std::function<void(SettingValues&)>;
@@ -57,7 +57,7 @@ struct Setting {
   std::function<Assignment(std::string_view)> parse;
   std::function<std::string(SettingValues&)> write;
   bool is_duration = false;
-  Wording wording = Wording::fixed;
+  ValueStyle style = ValueStyle::fixed;
   Effects effects{};
   // Whether going from the first to the second sets the effects off. A key has the one of its scope.
   std::function<bool(const ApplianceSettings&, const ApplianceSettings&)> changes_appliance{};

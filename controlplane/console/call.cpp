@@ -85,7 +85,7 @@ PortSet Call::ports(std::string_view name) const {
   return PortSet::of(find_port(engine, *given));
 }
 
-Readings& Call::readings() const {
+RateBaselines& Call::readings() const {
   if (!session.is_viewer) return console.readings;
   if (!session.readings) session.readings = console.readings;
   return *session.readings;

@@ -119,18 +119,18 @@ Reply quit(Call& call) {
 }
 
 Reply shut_down(Call& call) {
-  call.console.host.shut_down();
+  call.console.platform.shut_down();
   return quit(call);
 }
 
-Danger danger_of_stop(const Call& /*call*/) { return {"drops all traffic until start"}; }
-Danger danger_of_terminate(const Call& /*call*/) { return {"ends the appliance"}; }
-Danger danger_of_detach(const Call& call) {
+Risk danger_of_stop(const Call& /*call*/) { return {"drops all traffic until start"}; }
+Risk danger_of_terminate(const Call& /*call*/) { return {"ends the appliance"}; }
+Risk danger_of_detach(const Call& call) {
   return {"removes " + call.engine.port_name(call.port("PORT").value_or(0)) + " and its settings"};
 }
-Danger danger_of_exit(const Call& call) { return call.session.owns_appliance ? danger_of_terminate(call) : Danger(); }
+Risk danger_of_exit(const Call& call) { return call.session.owns_appliance ? danger_of_terminate(call) : Risk(); }
 // It is how testpmd is left, and so is meant.
-Danger danger_of_quit(const Call& call) { return {danger_of_exit(call).effect, true, false}; }
+Risk danger_of_quit(const Call& call) { return {danger_of_exit(call).effect, true, false}; }
 
 constexpr auto kCommands = std::to_array<Command>({
     {"show groups [vlan VLAN] [port PORT] [group GROUP] [source ADDRESS] [detail]",

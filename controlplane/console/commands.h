@@ -6,7 +6,7 @@
 namespace mldsnoop {
 
 // What a command would do that must not be done by a slip.
-struct Danger {
+struct Risk {
   std::string effect{};  // empty if nothing
   bool needs_full_word = true;
   bool needs_consent = true;  // at a prompt
@@ -16,7 +16,7 @@ struct Command {
   const char* pattern;  // as grammar.h describes
   const char* help;
   Reply (*run)(Call& call);
-  Danger (*danger)(const Call& call) = nullptr;
+  Risk (*danger)(const Call& call) = nullptr;
 
   // By its verb, so that a new command is closed to viewers unless it is a show.
   bool only_looks() const {
@@ -61,13 +61,13 @@ Reply detach_port(Call& call);
 Reply listen(Call& call);
 Reply unlisten(Call& call);
 // A line for each of the keys whose value the command line will override at the next start or reload.
-std::string override_notes(const Host& host, const Config& config, const std::vector<SettingKey>& keys);
+std::string override_notes(const Platform& platform, const Config& config, const std::vector<SettingKey>& keys);
 // saving.cpp
 Reply show_running_config(Call& call);
 Reply show_unsaved(Call& call);
 Reply save(Call& call);
 Reply reload(Call& call);
-Danger danger_of_reload(const Call& call);
+Risk danger_of_reload(const Call& call);
 Reply arm_rollback(Call& call);
 Reply roll_back(Call& call);
 Reply confirm(Call& call);

@@ -24,7 +24,7 @@ std::vector<SettingKey> keys_of(const Call& call, std::string name) {
 
 // Where a value may be any word, no keyword is guessed.
 std::string in_full(const Setting& setting, std::string_view value) {
-  if (setting.wording != Wording::fixed) return std::string(value);
+  if (setting.style != ValueStyle::fixed) return std::string(value);
   std::vector<std::string> matches = setting.keywords();
   std::erase_if(matches,
                 [&](const std::string& word) { return value.empty() || !word.starts_with(lower_case(value)); });
@@ -37,7 +37,7 @@ Reply change_setting(Call& call, const std::vector<SettingKey>& keys, const std:
   // One VLAN's change costs no copy of the configuration, so its warnings come from a trial.
   Config config = is_one_vlan ? Config() : call.engine.config();
   for (const SettingKey& key : keys) value ? config.set(key, *value, "") : config.unset(key);
-  std::string notes = override_notes(call.console.host, config, keys);
+  std::string notes = override_notes(call.console.platform, config, keys);
   if (!is_one_vlan) return call.console.apply(std::move(config), std::move(notes), false);
   call.engine.set_in_vlan(keys.front(), value);
   return done_reply(with_warnings(std::move(notes), config));
@@ -65,8 +65,8 @@ Reply set_listening(Call& call, const SourceFilter& filter) {
 
 }  // namespace
 
-std::string override_notes(const Host& host, const Config& config, const std::vector<SettingKey>& keys) {
-  const ConfigSources sources = host.config_sources();
+std::string override_notes(const Platform& platform, const Config& config, const std::vector<SettingKey>& keys) {
+  const ConfigSources sources = platform.config_sources();
   if (!sources.file) return "";
   const Config given = sources.on_top_of({});
   std::string notes;
@@ -119,7 +119,7 @@ Reply detach_port(Call& call) {
   Config config = call.engine.config();
   config.remove_port(port);
   const std::string& name = call.engine.port_name(port);
-  const std::string notes = override_notes(call.console.host, config, {{&find_setting("device"), {}, name}});
+  const std::string notes = override_notes(call.console.platform, config, {{&find_setting("device"), {}, name}});
   return call.console.apply(std::move(config), "Detached " + name + (notes.empty() ? "." : ".\n") + notes);
 }
 

@@ -26,16 +26,16 @@ std::string with_warnings(std::string message, Config& config) {
   return message;
 }
 
-Console::Console(Engine& running, Host& program)
+Console::Console(Engine& running, Platform& program)
     : engine(running),
-      host(program),
+      platform(program),
       configurator(running, program,
                    [this](PortId port) {
                      readings.ports[port] = {.cleared = {}, .last = {}, .last_read = engine.bridge().now()};
                    }),
       capture(running, program) {
   readings.ports.resize(kMaxPorts);
-  readings.workers.resize(engine.fabric().workers.size());
+  readings.workers.resize(engine.dataplane().workers.size());
   for (const Command& command : command_table()) grammar_.add(command.pattern, command.help);
   // Scripts that shorten older words must keep working.
   grammar_.let_yield({"exit", "rollback", "streams"});
@@ -57,8 +57,7 @@ Console::Outcome Console::run(std::string_view line, Session& session) {
   const bool is_confirmed = std::exchange(session.has_confirmed, false);
   if (session.is_viewer && !command.only_looks())
     throw Failure("permission denied: this user may look but not change anything; run it as root");
-  if (const Danger danger =
-          command.danger != nullptr ? command.danger(Call(*this, session, match.arguments)) : Danger();
+  if (const Risk danger = command.danger != nullptr ? command.danger(Call(*this, session, match.arguments)) : Risk();
       !danger.effect.empty()) {
     if (danger.needs_full_word && !match.is_spelled_out)
       throw UsageError(fmt::format("this {}, so it must be typed in full: {}", danger.effect, command.pattern));

@@ -9,7 +9,7 @@
 namespace mldsnoop {
 
 // What `show port stats` and `show workers` last saw, to give rates since then.
-struct Readings {
+struct RateBaselines {
   struct Port {
     Counts cleared;
     Counts last;
@@ -30,7 +30,7 @@ struct Session {
   std::string directory;  // for relative file names; empty for the program's own
   bool ended = false;
   bool is_viewer = false;  // may look, but not change anything
-  std::optional<Readings> readings{};
+  std::optional<RateBaselines> readings{};
   std::string user = "the console";
   bool owns_appliance = false;  // which ends with it
   bool is_at_prompt = false;    // of a terminal, where it can be asked to confirm
@@ -48,7 +48,7 @@ class Console {
     std::string question{};  // if there is one, the command has not run, and must be confirmed
   };
 
-  Console(Engine& running, Host& program);
+  Console(Engine& running, Platform& program);
 
   // A failure's reply is {"error": ...}, or "error: ..." in text.
   Outcome execute(std::string_view line, Session& session);
@@ -67,12 +67,12 @@ class Console {
   Time next_deadline() const { return configurator.rollback_due(); }
 
   // Since the port came, for monitoring, and since they were last cleared, for people.
-  Counts lifetime_counts(PortId port) const { return mldsnoop::lifetime_counts(engine, host, port); }
+  Counts lifetime_counts(PortId port) const { return mldsnoop::lifetime_counts(engine, platform, port); }
   Counts counts(PortId port) const;
 
   Engine& engine;
-  Host& host;
-  Readings readings;
+  Platform& platform;
+  RateBaselines readings;
   Configurator configurator;
   LiveCapture capture;
   // The bytes of the configuration file when it was last read or saved.

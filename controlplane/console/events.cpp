@@ -29,10 +29,10 @@ std::function<bool(const Notice&)> selector(const Call& call) {
 }
 
 std::string text_of(const Engine& engine, const Notice& notice) {
-  const Journal::Deed* deed = engine.bridge().journal().deed_of(notice);
-  if (deed == nullptr) return describe(notice);
-  return deed->failure.empty() ? fmt::format("{} ran: {}", deed->user, deed->command)
-                               : fmt::format("what {} ran has failed: {}", deed->user, deed->failure);
+  const Journal::AuditRecord* audit = engine.bridge().journal().audit_record_of(notice);
+  if (audit == nullptr) return describe(notice);
+  return audit->failure.empty() ? fmt::format("{} ran: {}", audit->user, audit->command)
+                                : fmt::format("what {} ran has failed: {}", audit->user, audit->failure);
 }
 
 std::string overrun_line(uint64_t missed, Format format) {
@@ -59,9 +59,9 @@ std::string event_text(const Engine& engine, const Notice& notice) {
 
 Object event_row(const Console& console, const Notice& notice) {
   const bool names_source = notice.names_source();
-  const Journal::Deed* deed = console.engine.bridge().journal().deed_of(notice);
+  const Journal::AuditRecord* audit = console.engine.bridge().journal().audit_record_of(notice);
   const bool names_node = !names_source && (notice.is_about_a_record() || notice.address != IpAddress());
-  return {{"time", std::chrono::floor<Duration>(console.host.unix_time(notice.time))},
+  return {{"time", std::chrono::floor<Duration>(console.platform.unix_time(notice.time))},
           {"up_time", notice.time.time_since_epoch()},
           {"event", name_of(notice.kind)},
           {"cause", notice.cause != Cause::none ? Value(name_of(notice.cause)) : Value()},
@@ -71,8 +71,8 @@ Object event_row(const Console& console, const Notice& notice) {
           {"group", notice.group.is_unspecified() ? Value() : Value(notice.group)},
           {"source", names_source ? Value(notice.address) : Value()},
           {"address", names_node ? Value(notice.address) : Value()},
-          {"user", deed != nullptr ? Value(deed->user) : Value()},
-          {"command", deed != nullptr ? Value(deed->command) : Value()},
+          {"user", audit != nullptr ? Value(audit->user) : Value()},
+          {"command", audit != nullptr ? Value(audit->command) : Value()},
           {"text", text_of(console.engine, notice)}};
 }
 
@@ -106,7 +106,7 @@ Reply monitor(Call& call) {
       if (!is_selected(*notice)) continue;
       out += format == Format::json
                  ? Value(event_row(console, *notice)).json()
-                 : clock_text(console.host.unix_time(notice->time)) + "  " + event_text(console.engine, *notice);
+                 : clock_text(console.platform.unix_time(notice->time)) + "  " + event_text(console.engine, *notice);
       out += '\n';
     }
     return Progress::more;

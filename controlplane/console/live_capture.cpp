@@ -73,7 +73,7 @@ Reply LiveCapture::status() {
 
 void LiveCapture::write(PortId port, bool inbound, Bytes frame, const std::string& comment) {
   if (!writer_ || !ended_because_.empty() || !ports_.contains(port)) return;
-  if (!writer_->write(engine_.port_name(port), host_.unix_time(engine_.bridge().now()), frame, inbound, comment,
+  if (!writer_->write(engine_.port_name(port), platform_.unix_time(engine_.bridge().now()), frame, inbound, comment,
                       max_bytes_)) {
     ended_because_ = "size limit reached";
     return;

@@ -8,9 +8,9 @@
 
 namespace mldsnoop {
 
-class LiveCapture final : private Tap {
+class LiveCapture final : private CaptureTap {
  public:
-  LiveCapture(Engine& engine, const Host& host) : engine_(engine), host_(host) {}
+  LiveCapture(Engine& engine, const Platform& platform) : engine_(engine), platform_(platform) {}
   LiveCapture(const LiveCapture&) = delete;
   LiveCapture& operator=(const LiveCapture&) = delete;
   ~LiveCapture() override { stop(); }
@@ -29,7 +29,7 @@ class LiveCapture final : private Tap {
   void write(PortId port, bool inbound, Bytes frame, const std::string& comment);
 
   Engine& engine_;
-  const Host& host_;
+  const Platform& platform_;
   std::optional<PcapngWriter> writer_;
   std::string path_;
   PortSet ports_;

@@ -14,14 +14,14 @@ namespace {
 
 namespace fs = std::filesystem;
 
-bool is_own_file(const Host& host, const std::string& path) {
-  const auto own = host.config_sources().file;
+bool is_own_file(const Platform& platform, const std::string& path) {
+  const auto own = platform.config_sources().file;
   std::error_code missing;
   return own && (path == *own || fs::equivalent(path, *own, missing));
 }
 
 std::vector<Difference> unsaved(const Call& call) {
-  const auto path = call.console.host.config_sources().file;
+  const auto path = call.console.platform.config_sources().file;
   return differences(call.engine.config(),
                      path ? parse_config(read_if_regular(*path).value_or(""), printable(*path)) : Config());
 }
@@ -54,9 +54,9 @@ Reply show_unsaved(Call& call) {
 
 Reply save(Call& call) {
   Console& console = call.console;
-  const auto path = call.has("FILE") ? call.file("FILE") : console.host.config_sources().file;
+  const auto path = call.has("FILE") ? call.file("FILE") : console.platform.config_sources().file;
   if (!path || *path == "-") throw UsageError("there is no configuration file to save to; name one: save FILE");
-  const bool is_own = is_own_file(console.host, *path);
+  const bool is_own = is_own_file(console.platform, *path);
   if (is_own && console.configurator.is_rollback_armed())
     throw UsageError("a rollback is waiting, and the file would outlast it; confirm first");
   const std::optional<std::string> old = read_if_regular(*path);
@@ -66,9 +66,9 @@ Reply save(Call& call) {
                   "take the file, or save force to overrule it");
   }
   const Config& config = call.engine.config();
-  const std::string text = edited(old.value_or(""), config);
+  const std::string text = edit_config_text(old.value_or(""), config);
   if (text.size() > kMaxTextFile) throw Failure("the configuration is too large to load again, so it was not saved");
-  if (const auto fault = fault_in_loading(text, config))
+  if (const auto fault = why_loads_differently(text, config))
     throw Failure("the configuration would not load again, so it was not saved: " + *fault);
   std::string message = "Saved to " + *path + ".";
   if (old && old != text) {
@@ -80,23 +80,23 @@ Reply save(Call& call) {
   console.file_as_known = text;
   console.configurator.forget_unrestored();
   std::vector<SettingKey> given;
-  for (const auto& [key, value] : console.host.config_sources().on_top_of({}).entries()) given.push_back(key);
-  const std::string notes = override_notes(console.host, config, given);
+  for (const auto& [key, value] : console.platform.config_sources().on_top_of({}).entries()) given.push_back(key);
+  const std::string notes = override_notes(console.platform, config, given);
   return done_reply(notes.empty() ? message : message + "\n" + notes);
 }
 
 Reply reload(Call& call) {
   Console& console = call.console;
-  const auto path = call.has("FILE") ? call.file("FILE") : console.host.config_sources().file;
+  const auto path = call.has("FILE") ? call.file("FILE") : console.platform.config_sources().file;
   if (!path) throw UsageError("there is no configuration file to reload; name one: reload FILE");
   // Opening a pipe or a terminal could block the control thread.
   std::error_code missing;
   if (*path == "-" || (!fs::is_regular_file(*path, missing) && !missing))
     throw UsageError(printable(*path) + ": only a regular file can be reloaded");
-  const auto bytes = is_own_file(console.host, *path) ? read_if_regular(*path) : std::nullopt;
+  const auto bytes = is_own_file(console.platform, *path) ? read_if_regular(*path) : std::nullopt;
   // The file's edits count as taken in only once they are in force.
-  return [&console, bytes, reply = console.apply(console.host.load_config(*path), "Reloaded.")](Format format,
-                                                                                                std::string& out) {
+  return [&console, bytes, reply = console.apply(console.platform.load_config(*path), "Reloaded.")](Format format,
+                                                                                                    std::string& out) {
     const Progress progress = reply(format, out);
     if (progress != Progress::done) return progress;
     if (bytes) console.file_as_known = bytes;
@@ -105,11 +105,11 @@ Reply reload(Call& call) {
   };
 }
 
-Danger danger_of_reload(const Call& call) {
+Risk danger_of_reload(const Call& call) {
   const Console& console = call.console;
-  const auto path = console.host.config_sources().file;
+  const auto path = console.platform.config_sources().file;
   if (!call.session.is_at_prompt || !path || !console.file_as_known) return {};
-  const ConfigSources options = console.host.config_sources();
+  const ConfigSources options = console.platform.config_sources();
   const size_t count =
       differences(call.engine.config(), options.on_top_of(parse_config(*console.file_as_known, *path))).size();
   return {count == 0 ? "" : fmt::format("discards {} unsaved change{}", count, count == 1 ? "" : "s"), false};

@@ -25,13 +25,14 @@ Object finding_row(const Engine& engine, const Finding& finding) {
 }
 
 Reply show_diagnosis(Call& call) {
-  return table_reply(findings_table(), [&engine = call.engine, source = diagnosis(call.engine, call.console.host,
-                                                                                  Viewpoint::appliance)](List& rows) {
-    std::vector<Finding> found;
-    const bool has_more = source(found);
-    for (const Finding& finding : found) rows.emplace_back(finding_row(engine, finding));
-    return has_more;
-  });
+  return table_reply(findings_table(),
+                     [&engine = call.engine,
+                      source = diagnosis(call.engine, call.console.platform, DiagnosisMode::appliance)](List& rows) {
+                       std::vector<Finding> found;
+                       const bool has_more = source(found);
+                       for (const Finding& finding : found) rows.emplace_back(finding_row(engine, finding));
+                       return has_more;
+                     });
 }
 
 Reply show_explanation(Call& call) {
@@ -46,7 +47,7 @@ Reply show_explanation(Call& call) {
         Object{{"port", call.engine.port_name(each.port)}, {"forward", each.forwards}, {"reason", each.reason}});
   List streams;
   bool is_arriving = false;
-  for (const StreamFigures& each : explanation.streams) {
+  for (const StreamStats& each : explanation.streams) {
     streams.emplace_back(stream_row(call.engine, each));
     is_arriving |= each.is_running;
   }

@@ -56,7 +56,7 @@ size_t add_group_row(const Engine& engine, const Selection& selection, const Ent
                            {"group", key.group},
                            {"mode", mode_name(record.is_exclude_mode() || fixed.exclude)},
                            {"family", key.segment.family},
-                           {"version", record.version(dialect_of(key.segment.family), now)},
+                           {"version", record.version(protocol_of(key.segment.family), now)},
                            {"expires", has_timer ? time_left(record.filter_deadline(), now) : Value()},
                            {"sources", source_rows(record, fixed, forwarded, now)},
                            {"static", fixed.listens()},

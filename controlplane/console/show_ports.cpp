@@ -10,7 +10,7 @@ Value description_of(const PortSettings& port) { return port.description.empty()
 
 // Why a device of the port cannot be used.
 Value reason_of(const Call& call, PortId port) {
-  for (const Host::Shortcoming& each : call.console.host.shortcomings()) {
+  for (const Platform::Problem& each : call.console.platform.shortcomings()) {
     if (each.port == port && std::string_view(each.kind) == "absent") return each.text;
   }
   return {};
@@ -63,10 +63,10 @@ double fill(const MessageRing& ring) {
 }
 
 Object worker_row(const Call& call, unsigned index) {
-  const WorkerState& state = call.engine.fabric().workers[index];
-  Readings::Worker reading{call.console.host.cycles().value_or(0), state.busy_cycles.get(), 0};
+  const WorkerState& state = call.engine.dataplane().workers[index];
+  RateBaselines::Worker reading{call.console.platform.cycles().value_or(0), state.busy_cycles.get(), 0};
   for (const PortCounters& counters : state.counters) reading.packets += counters.get(Counter::rx_packets);
-  const Readings::Worker last = std::exchange(call.readings().workers[index], reading);
+  const RateBaselines::Worker last = std::exchange(call.readings().workers[index], reading);
   const auto busy_per = [&](uint64_t whole) {
     const bool known = whole != 0 && reading.cycles != 0;
     return known ? Value(static_cast<double>(reading.busy_cycles - last.busy_cycles) / static_cast<double>(whole))
@@ -74,14 +74,15 @@ Object worker_row(const Call& call, unsigned index) {
   };
   List queues;
   double fullest = 0;
-  for (const Lane* each : call.engine.fabric().roster().of_worker[index].lanes) {
-    const Lane& lane = *each;
-    queues.emplace_back(call.engine.port_name(lane.port) + "/" + std::to_string(lane.queue));
+  for (const RxQueue* each : call.engine.dataplane().queue_map().of_worker[index].rx_queues) {
+    const RxQueue& rx_queue = *each;
+    queues.emplace_back(call.engine.port_name(rx_queue.port) + "/" + std::to_string(rx_queue.queue));
     for (const Family family : kFamilies)
-      fullest = std::max({fullest, fill(lane.reports[family]), fill(lane.queries[family]), fill(lane.notes)});
+      fullest =
+          std::max({fullest, fill(rx_queue.reports[family]), fill(rx_queue.queries[family]), fill(rx_queue.notes)});
   }
   return {{"worker", index},
-          {"state", call.console.host.is_stalled(index) ? "stalled" : "running"},
+          {"state", call.console.platform.is_stalled(index) ? "stalled" : "running"},
           {"packets", reading.packets},
           {"busy_share", busy_per(reading.cycles - last.cycles)},
           {"cycles_per_packet", busy_per(reading.packets - last.packets)},
@@ -119,9 +120,9 @@ Reply show_ports(Call& call) {
 
 Reply show_port_info(Call& call) {
   return port_blocks(call, [&](PortId port) {
-    const Host::PortFacts facts = call.console.host.port_facts(port);
+    const Platform::PortInfo facts = call.console.platform.port_info(port);
     const PortSettings& settings = call.engine.settings().ports[port];
-    const auto& workers = call.engine.fabric().layout(port).rx_workers;
+    const auto& workers = call.engine.dataplane().layout(port).rx_workers;
     List members;
     for (const auto& [device, state] : facts.members)
       members.emplace_back(Object{{"device", device}, {"state", state}});
@@ -131,7 +132,7 @@ Reply show_port_info(Call& call) {
                 {"driver", facts.driver},
                 {"mac_address", facts.mac ? Value(facts.mac->text()) : Value()},
                 {"numa_node", facts.numa_node},
-                {"mtu", std::min(settings.mtu.value_or(kStandardMtu), call.engine.fabric().layout(port).max_mtu)},
+                {"mtu", std::min(settings.mtu.value_or(kStandardMtu), call.engine.dataplane().layout(port).max_mtu)},
                 {"rx_queues", workers.size()},
                 {"tx_queues", facts.tx_queues},
                 {"workers", List(workers.begin(), workers.end())},
@@ -145,7 +146,7 @@ Reply show_port_info(Call& call) {
 
 Reply show_port_stats(Call& call) {
   return port_blocks(call, [&](PortId port) {
-    Readings::Port& reading = call.readings().ports[port];
+    RateBaselines::Port& reading = call.readings().ports[port];
     const Counts counts = call.console.counts(port);
     const Counts lifetime = call.console.lifetime_counts(port);
     const Counts last = std::exchange(reading.last, lifetime);
@@ -207,9 +208,9 @@ Reply clear_counters(Call& call) {
 Reply show_workers(Call& call) {
   List workers;
   List pools;
-  for (unsigned index = 0; index < call.engine.fabric().workers.size(); ++index)
+  for (unsigned index = 0; index < call.engine.dataplane().workers.size(); ++index)
     workers.emplace_back(worker_row(call, index));
-  for (const Host::PoolLevel& pool : call.console.host.pools()) {
+  for (const Platform::PoolLevel& pool : call.console.platform.pools()) {
     pools.emplace_back(Object{{"numa_node", pool.numa_node}, {"size", pool.size}, {"in_use", pool.in_use}});
   }
   std::string text = render_columns({{"worker", "WORKER"},

@@ -31,7 +31,7 @@ Object router_row(const Engine& engine, const Segment& vlan, PortId port) {
 
 const char* origin_of(const Engine& engine, const Segment& segment, const std::string& key, bool adopted) {
   if (adopted) return "querier";
-  for (const std::string& name : {key, std::string(segment.dialect().key_prefix) + key}) {
+  for (const std::string& name : {key, std::string(segment.protocol().key_prefix) + key}) {
     const Setting* setting = &find_setting(name);
     if (engine.config().origin_of({setting, segment.id().vlan}) || engine.config().origin_of({setting}))
       return "setting";

@@ -36,25 +36,25 @@ Table streams_table(const Engine& engine) {
   return table;
 }
 
-Object stream_row(const Engine& engine, const StreamFigures& figures) {
-  const Health& health = figures.health;
+Object stream_row(const Engine& engine, const StreamStats& stats) {
+  const Health& health = stats.health;
   const Time now = engine.bridge().now();
   const auto of = [&](uint8_t formats, auto figure) { return health.has(formats) ? Value(figure) : Value(); };
   constexpr uint8_t kNumbered = Health::kRtp | Health::kMoldUdp64;
-  return {{"vlan", figures.key.vlan},
-          {"port", engine.port_name(figures.port)},
-          {"family", figures.key.group.family()},
-          {"source", figures.key.source},
-          {"group", figures.key.group},
-          {"egress", port_names(engine, engine.streams().egress(figures))},
-          {"listeners", port_names(engine, engine.streams().listeners(figures.key))},
-          {"running", figures.is_running},
-          {"packets", figures.packets},
-          {"bytes", figures.bytes},
-          {"packets_per_second", figures.packets_per_second},
-          {"bits_per_second", figures.bits_per_second},
-          {"up_time", now - figures.first_seen},
-          {"idle", now - figures.last_seen},
+  return {{"vlan", stats.key.vlan},
+          {"port", engine.port_name(stats.port)},
+          {"family", stats.key.group.family()},
+          {"source", stats.key.source},
+          {"group", stats.key.group},
+          {"egress", port_names(engine, engine.streams().egress(stats))},
+          {"listeners", port_names(engine, engine.streams().listeners(stats.key))},
+          {"running", stats.is_running},
+          {"packets", stats.packets},
+          {"bytes", stats.bytes},
+          {"packets_per_second", stats.packets_per_second},
+          {"bits_per_second", stats.bits_per_second},
+          {"up_time", now - stats.first_seen},
+          {"idle", now - stats.last_seen},
           {"format", health.format() != nullptr ? Value(health.format()) : Value()},
           {"lost", of(kNumbered, health.losses.lost)},
           {"duplicates", of(kNumbered, health.losses.duplicates)},
@@ -65,7 +65,7 @@ Object stream_row(const Engine& engine, const StreamFigures& figures) {
 
 RowSource stream_rows(const Engine& engine, const Selection& selection, bool by_rate, size_t most) {
   constexpr size_t kRowsPerPiece = 128;
-  const auto rank = [selection, by_rate](const StreamFigures& each) -> std::optional<int64_t> {
+  const auto rank = [selection, by_rate](const StreamStats& each) -> std::optional<int64_t> {
     if (!selection.has(each.key.vlan) || !selection.ports.contains(each.port) ||
         selection.group.value_or(each.key.group) != each.key.group ||
         selection.source.value_or(each.key.source) != each.key.source)
@@ -75,9 +75,9 @@ RowSource stream_rows(const Engine& engine, const Selection& selection, bool by_
   return [&engine, streams = RankedStreams(engine.streams(), rank), most](List& rows) mutable {
     if (!streams.gather()) return true;
     for (size_t done = 0; done < kRowsPerPiece; ++done, --most) {
-      const auto figures = most != 0 ? streams.next() : std::nullopt;
-      if (!figures) return false;
-      rows.emplace_back(stream_row(engine, *figures));
+      const auto stats = most != 0 ? streams.next() : std::nullopt;
+      if (!stats) return false;
+      rows.emplace_back(stream_row(engine, *stats));
     }
     return true;
   };

@@ -6,7 +6,7 @@
 namespace mldsnoop {
 
 Table streams_table(const Engine& engine);
-Object stream_row(const Engine& engine, const StreamFigures& figures);
+Object stream_row(const Engine& engine, const StreamStats& stats);
 // The fastest first, or else by VLAN, group and source.
 RowSource stream_rows(const Engine& engine, const Selection& selection, bool by_rate, size_t most = SIZE_MAX);
 

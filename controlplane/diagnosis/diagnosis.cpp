@@ -10,7 +10,7 @@ namespace {
 
 constexpr size_t kMostSilentHosts = 32;
 
-void examine_trouble(const Journal::Trouble& trouble, Findings& findings) {
+void examine_trouble(const Journal::RecurringProblem& trouble, Findings& findings) {
   const Notice& notice = trouble.latest;
   // These have findings of their own.
   const bool covered =
@@ -30,7 +30,7 @@ void examine_appliance(Findings& findings) {
   const Evidence& evidence = findings.bridge.recorder().evidence;
   if (!findings.bridge.forwarding())
     findings.add("stopped", kNoVlan, kNoPort, "Forwarding is stopped; show events says by whom, and start resumes it.");
-  for (const Host::Shortcoming& each : findings.host.shortcomings())
+  for (const Platform::Problem& each : findings.platform.shortcomings())
     findings.add(each.kind, kNoVlan, each.port, each.text);
   for (const std::string& each : evidence.unrestored)
     findings.add("rollback_incomplete", kNoVlan, kNoPort, "The rollback could not " + printable(each) + ".");
@@ -59,23 +59,23 @@ void examine_appliance(Findings& findings) {
                              seen.detail.address.text()));
   }
   for (const auto& [key, trouble] : findings.bridge.journal().troubles()) examine_trouble(trouble, findings);
-  for (unsigned worker = 0; worker < findings.engine.fabric().workers.size(); ++worker) {
-    if (findings.host.is_stalled(worker))
+  for (unsigned worker = 0; worker < findings.engine.dataplane().workers.size(); ++worker) {
+    if (findings.platform.is_stalled(worker))
       findings.add("fault", kNoVlan, kNoPort, fmt::format("Worker {} is stalled.", worker));
   }
 }
 
-void add_silent_host(const Place& host, const IpAddress& group, Findings& findings) {
+void add_silent_host(const AddressOnPort& platform, const IpAddress& group, Findings& findings) {
   findings.add(
-      "silent_host", host.segment(), host.port,
+      "silent_host", platform.segment(), platform.port,
       fmt::format(
           "{} joined {} but does not answer Queries, so it loses the group when the record times out. Check that "
           "its firewall lets {} Queries in.",
-          host.address.text(), group.text(), dialect_of(group).name));
+          platform.address.text(), group.text(), protocol_of(group).name));
 }
 
 // Hosts that have let a General Query go unanswered, with one of their groups. Returns true after the last record.
-bool find_silent_hosts(const Bridge& bridge, EntryTable::Id& next, std::map<Place, IpAddress>& hosts) {
+bool find_silent_hosts(const Bridge& bridge, EntryTable::Id& next, std::map<AddressOnPort, IpAddress>& hosts) {
   constexpr EntryTable::Id kRecordsPerPiece = 16384;
   const EntryTable& entries = bridge.records().entries();
   for (const auto end = std::min(entries.end(), next + kRecordsPerPiece); next < end && hosts.size() < kMostSilentHosts;
@@ -92,15 +92,15 @@ bool find_silent_hosts(const Bridge& bridge, EntryTable::Id& next, std::map<Plac
 
 }  // namespace
 
-FindingSource diagnosis(const Engine& engine, const Host& host, Viewpoint viewpoint) {
-  const Subject subject{engine, host, viewpoint};
+FindingSource diagnosis(const Engine& engine, const Platform& platform, DiagnosisMode viewpoint) {
+  const DiagnosisInput subject{engine, platform, viewpoint};
   const FindingSource segments = [subject, next = VlanId{1}](std::vector<Finding>& found) mutable {
     Findings findings(subject, found);
     return findings.bridge.snooping().for_some_segments(
         next, kMaxVlan, [&](const Segment& segment) { examine_segment(segment, findings); });
   };
   const FindingSource rest = [subject, next = EntryTable::Id{0},
-                              silent = std::map<Place, IpAddress>()](std::vector<Finding>& found) mutable {
+                              silent = std::map<AddressOnPort, IpAddress>()](std::vector<Finding>& found) mutable {
     Findings findings(subject, found);
     if (!find_silent_hosts(findings.bridge, next, silent)) return true;
     for (const auto& seen : findings.bridge.recorder().evidence.silent_hosts) {

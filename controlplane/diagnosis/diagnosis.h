@@ -6,7 +6,7 @@
 
 namespace mldsnoop {
 
-enum class Viewpoint : uint8_t {
+enum class DiagnosisMode : uint8_t {
   appliance,  // what is wrong now, also against our own settings
   capture,    // what was ever wrong in a captured network that we took no part in
 };
@@ -24,6 +24,6 @@ struct Finding {
 // Appends some findings, or none yet. Returns false after the last.
 using FindingSource = std::function<bool(std::vector<Finding>& found)>;
 
-FindingSource diagnosis(const Engine& engine, const Host& host, Viewpoint viewpoint);
+FindingSource diagnosis(const Engine& engine, const Platform& platform, DiagnosisMode viewpoint);
 
 }  // namespace mldsnoop

@@ -33,7 +33,7 @@ std::string_view flood_reason_text(FloodReason reason) {
 
 class Explainer {
  public:
-  Explainer(const Engine& engine, const Question& question)
+  Explainer(const Engine& engine, const ExplainRequest& question)
       : engine_(engine),
         now_(engine.bridge().now()),
         from_(question.from),
@@ -41,9 +41,9 @@ class Explainer {
         source_(question.source),
         id_{question.vlan, group_.family()},
         segment_(engine.bridge().segment(id_)),
-        policy_(*engine.fabric().tables.vlan(id_.vlan)),
+        policy_(*engine.dataplane().tables.vlan(id_.vlan)),
         snooping_(policy_.segments[id_.family]),
-        listening_(engine.fabric().tables.groups.find(id_.vlan, group_, source_.value_or(IpAddress()))) {}
+        listening_(engine.dataplane().tables.groups.find(id_.vlan, group_, source_.value_or(IpAddress()))) {}
 
   Explanation::Port verdict(PortId port) const {
     const auto barred = why_barred(port);
@@ -54,9 +54,9 @@ class Explainer {
   }
 
   // The one that was asked about, or else the group's fastest.
-  std::vector<StreamFigures> streams() const {
+  std::vector<StreamStats> streams() const {
     constexpr size_t kMost = 8;
-    std::vector<StreamFigures> found = engine_.streams().of_group(id_.vlan, group_);
+    std::vector<StreamStats> found = engine_.streams().of_group(id_.vlan, group_);
     if (const auto named = source_ ? engine_.streams().find({id_.vlan, group_, *source_}) : std::nullopt)
       return {*named};
     std::sort(found.begin(), found.end(), [](const auto& a, const auto& b) {
@@ -66,12 +66,12 @@ class Explainer {
     return found;
   }
 
-  bool is_asked_about(const StreamFigures& stream) const {
+  bool is_asked_about(const StreamStats& stream) const {
     return source_.value_or(stream.key.source) == stream.key.source;
   }
 
   // A line for each stream.
-  std::string arrival(const std::vector<StreamFigures>& streams) const {
+  std::string arrival(const std::vector<StreamStats>& streams) const {
     if (!engine_.streams().is_on()) return "Whether it arrives is not known, as streams = off.\n";
     std::string text;
     if (streams.empty() || !is_asked_about(streams.front())) {
@@ -79,7 +79,7 @@ class Explainer {
                          source_ ? " from " + source_->text() : "", id_.vlan,
                          engine_.streams().is_full() ? ", unless it found no room under max-streams" : "");
     }
-    for (const StreamFigures& each : streams) {
+    for (const StreamStats& each : streams) {
       const std::string& port = engine_.port_name(each.port);
       const std::string faults = faults_text(each.health);
       text += fmt::format(
@@ -98,7 +98,7 @@ class Explainer {
     if (from_ && !policy_.members.contains(*from_)) {
       return fmt::format("the frame is dropped, as {} does not carry VLAN {}", engine_.port_name(*from_), id_.vlan);
     }
-    if (from_ && engine_.fabric().tables.policy().shut.contains(*from_))
+    if (from_ && engine_.dataplane().tables.policy().shut.contains(*from_))
       return fmt::format("the frame is dropped, as {} is {}", engine_.port_name(*from_),
                          name_of(engine_.bridge().state(*from_)));
     if (from_ == port) return "the frame came in by this port";
@@ -164,7 +164,7 @@ class Explainer {
     const bool is_mapped = (record.is_older(now_) || record.is_igmp1(now_)) &&
                            segment_->settings().mapped_sources(group_).contains(source);
     return fmt::format("{} record for {}, last reported by {}, expires in {}{}",
-                       segment_->dialect().version_name(record.version(segment_->dialect(), now_)),
+                       segment_->protocol().version_name(record.version(segment_->protocol(), now_)),
                        is_named                     ? "this source"
                        : record.source_count() == 0 ? "any source"
                                                     : "any source that it does not block",
@@ -225,12 +225,12 @@ class Explainer {
 
 }  // namespace
 
-Explanation explain(const Engine& engine, const Question& question) {
+Explanation explain(const Engine& engine, const ExplainRequest& question) {
   const Explainer explainer(engine, question);
   Explanation explanation{{}, explainer.streams(), {}};
   for (const PortId port : engine.ports()) explanation.ports.push_back(explainer.verdict(port));
   explanation.arrival = explainer.arrival(explanation.streams);
-  std::erase_if(explanation.streams, [&](const StreamFigures& each) { return !explainer.is_asked_about(each); });
+  std::erase_if(explanation.streams, [&](const StreamStats& each) { return !explainer.is_asked_about(each); });
   return explanation;
 }
 

@@ -6,7 +6,7 @@
 
 namespace mldsnoop {
 
-struct Question {
+struct ExplainRequest {
   VlanId vlan;  // that some port carries
   IpAddress group;
   std::optional<IpAddress> source;
@@ -21,10 +21,10 @@ struct Explanation {
   };
 
   std::vector<Port> ports;
-  std::vector<StreamFigures> streams;  // the fastest few of those asked about
-  std::string arrival;                 // a line for each, and for those of other sources
+  std::vector<StreamStats> streams;  // the fastest few of those asked about
+  std::string arrival;               // a line for each, and for those of other sources
 };
 
-Explanation explain(const Engine& engine, const Question& question);
+Explanation explain(const Engine& engine, const ExplainRequest& question);
 
 }  // namespace mldsnoop

@@ -6,10 +6,10 @@
 
 namespace mldsnoop {
 
-struct Subject {
+struct DiagnosisInput {
   const Engine& engine;
-  const Host& host;
-  Viewpoint viewpoint;
+  const Platform& platform;
+  DiagnosisMode viewpoint;
 };
 
 class Findings {
@@ -17,12 +17,12 @@ class Findings {
   // How long the appliance goes on mentioning something that has stopped happening.
   static constexpr Duration kMemory = 10min;
 
-  Findings(const Subject& subject, std::vector<Finding>& found)
+  Findings(const DiagnosisInput& subject, std::vector<Finding>& found)
       : engine(subject.engine),
-        host(subject.host),
+        platform(subject.platform),
         bridge(engine.bridge()),
         now(bridge.now()),
-        live(subject.viewpoint == Viewpoint::appliance),
+        live(subject.viewpoint == DiagnosisMode::appliance),
         found_(found) {}
 
   void add(std::string_view kind, SegmentId segment, PortId port, std::string text) {
@@ -35,7 +35,7 @@ class Findings {
   bool is_recent(Time time, Duration memory = kMemory) const { return !live || now - time <= memory; }
 
   const Engine& engine;
-  const Host& host;
+  const Platform& platform;
   const Bridge& bridge;
   Time now;
   bool live;
@@ -50,7 +50,7 @@ inline std::string times(uint64_t count) { return count == 1 ? "once" : std::to_
 void examine_ports(Findings& findings);
 
 // What listeners wait for in vain, and what reaches them damaged.
-FindingSource stream_diagnosis(const Subject& subject);
+FindingSource stream_diagnosis(const DiagnosisInput& subject);
 
 // The queriers and routers of one segment.
 void examine_segment(const Segment& vlan, Findings& findings);

@@ -10,7 +10,7 @@ void examine_unrest(Findings& findings) {
   constexpr Duration kOneChange = 40s;
   const Evidence& evidence = findings.bridge.recorder().evidence;
   for (const PortId port : findings.engine.ports()) {
-    const TopologyUnrest& unrest = evidence.topology_changes[port];
+    const TopologyChangeHistory& unrest = evidence.topology_changes[port];
     if (unrest.changes < 3 || unrest.last - unrest.first <= kOneChange || !findings.is_recent(unrest.last) ||
         findings.engine.settings().ports[port].ignore_topology_changes)
       continue;
@@ -21,7 +21,7 @@ void examine_unrest(Findings& findings) {
             "Make the flapping port an edge port, or set ignore-topology-changes = on for this one.",
             times(unrest.changes), seconds(unrest.last - unrest.first), unrest.sender.text()));
   }
-  for (const StormWatch& watch : evidence.storms) {
+  for (const ReportStormDetector& watch : evidence.storms) {
     for (const auto& seen : watch.storms()) {
       if (!findings.is_recent(seen.last)) continue;
       findings.add(
@@ -46,13 +46,13 @@ void report_loop(PortId port, Findings& findings) {
 
 // The sender with the most samples, among those of the latest storm.
 void report_flooder(PortId port, Findings& findings) {
-  const auto& flooders = findings.bridge.recorder().evidence.flooders[port];
+  const auto& storm_senders = findings.bridge.recorder().evidence.storm_senders[port];
   Time latest{};
-  for (const auto& seen : flooders) latest = std::max(latest, seen.last);
-  const auto worst = std::max_element(flooders.begin(), flooders.end(), [&](const auto& a, const auto& b) {
+  for (const auto& seen : storm_senders) latest = std::max(latest, seen.last);
+  const auto worst = std::max_element(storm_senders.begin(), storm_senders.end(), [&](const auto& a, const auto& b) {
     return std::pair(a.last + 2s > latest, a.count) < std::pair(b.last + 2s > latest, b.count);
   });
-  if (worst == flooders.end() || !findings.is_recent(latest)) return;
+  if (worst == storm_senders.end() || !findings.is_recent(latest)) return;
   findings.add(
       "storm", worst->detail, port,
       fmt::format(

@@ -5,21 +5,21 @@
 namespace mldsnoop {
 namespace {
 
-using Heard = decltype(SegmentEvidence::queriers)::Sighting;
+using Heard = decltype(SegmentEvidence::queriers)::Observation;
 
 HeardQuerier own_terms(const Segment& vlan) {
   const Timers& own = vlan.settings().timers;
   const Query query{.version = vlan.settings().version,
-                    .group = vlan.dialect().unspecified,
+                    .group = vlan.protocol().unspecified,
                     .response_delay = own.query_response_interval};
   return {kNoPort, query.version, own.robustness,
           wire::decode_interval_code(wire::encode_interval_code(own.query_interval)),
-          wire::as_heard(query).response_delay};
+          wire::as_received(query).response_delay};
 }
 
 std::string older_querier_effect(const Segment& vlan, unsigned version) {
   return fmt::format("hosts fall back to {}, and source-specific joins stop working.",
-                     vlan.dialect().version_name(version));
+                     vlan.protocol().version_name(version));
 }
 
 void compare(const Segment& vlan, const Heard& heard, const std::string& other_name, const HeardQuerier& other,
@@ -30,8 +30,8 @@ void compare(const Segment& vlan, const Heard& heard, const std::string& other_n
     findings.add("querier_version", vlan.id(), terms.port,
                  fmt::format("{} queries in {}, against version {} of {}. Every querier on a link must use the lowest "
                              "version present. Under an {} querier {}",
-                             heard.key.text(), vlan.dialect().version_name(terms.version), other.version, other_name,
-                             vlan.dialect().version_name(lowest), older_querier_effect(vlan, lowest)));
+                             heard.key.text(), vlan.protocol().version_name(terms.version), other.version, other_name,
+                             vlan.protocol().version_name(lowest), older_querier_effect(vlan, lowest)));
     return;
   }
   const bool differs = (terms.robustness != 0 && terms.robustness != other.robustness) ||
@@ -47,15 +47,15 @@ void compare(const Segment& vlan, const Heard& heard, const std::string& other_n
 
 void check_querier_presence(const Segment& vlan, Findings& findings) {
   if (vlan.querier().elected()) return;
-  const Dialect& dialect = vlan.dialect();
+  const ProtocolTraits& protocol = vlan.protocol();
   // The protocol is named where there are two.
   const bool has_igmp = findings.live ? findings.bridge.segment({vlan.id().vlan, Family::ipv4}) != nullptr
                                       : findings.engine.total_counts().igmp_valid() != 0;
   const std::string querier =
-      has_igmp || dialect.family == Family::ipv4 ? fmt::format("{} querier", dialect.name) : "querier";
+      has_igmp || protocol.family == Family::ipv4 ? fmt::format("{} querier", protocol.name) : "querier";
   std::string text =
       fmt::format("There is no {}, so all {} multicast is flooded. Set {}querier = on, or enable {} on a router.",
-                  querier, dialect.family == Family::ipv4 ? "IPv4" : "IPv6", dialect.key_prefix, dialect.name);
+                  querier, protocol.family == Family::ipv4 ? "IPv4" : "IPv6", protocol.key_prefix, protocol.name);
   if (!findings.live && !vlan.evidence().querier_changes.empty()) {
     text = fmt::format(
         "The {} fell silent and no querier took over. Switches that keep pruning then cut listeners off.", querier);
@@ -154,7 +154,7 @@ void check_querier_asks(const Segment& vlan, Findings& findings) {
       fmt::format("{} holds the querier election, but hosts have heard no General Query for {}. Its Queries are for "
                   "single groups, or are not addressed to {}. Without them routers lose their listeners, "
                   "and switches flood. Mend it, or set router = never on its port.",
-                  querier.elected()->address.text(), seconds(findings.now - asked), vlan.dialect().all_nodes.text()));
+                  querier.elected()->address.text(), seconds(findings.now - asked), vlan.protocol().all_nodes.text()));
 }
 
 void check_way_to_router(const Segment& vlan, Findings& findings) {
@@ -191,10 +191,10 @@ void examine_segment(const Segment& vlan, Findings& findings) {
     if (!findings.is_recent(heard.last, interval + vlan.timers().query_response_interval)) continue;
     check_rivals(vlan, heard, findings);
     if (findings.live) compare(vlan, heard, "our settings", own_terms(vlan), findings);
-    if (!findings.live && heard.detail.version < vlan.dialect().newest_version) {
+    if (!findings.live && heard.detail.version < vlan.protocol().newest_version) {
       findings.add(
           "querier_version", vlan.id(), heard.detail.port,
-          fmt::format("{} is an {} querier: {}", heard.key.text(), vlan.dialect().version_name(heard.detail.version),
+          fmt::format("{} is an {} querier: {}", heard.key.text(), vlan.protocol().version_name(heard.detail.version),
                       older_querier_effect(vlan, heard.detail.version)));
     }
   }

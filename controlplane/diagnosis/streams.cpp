@@ -26,7 +26,7 @@ bool is_for_discovery(const IpAddress& group) {
 
 class StreamDiagnosis {
  public:
-  explicit StreamDiagnosis(const Subject& subject)
+  explicit StreamDiagnosis(const DiagnosisInput& subject)
       : subject_(subject), streams_(subject.engine.streams()), records_(subject.engine.bridge().records()) {}
 
   bool operator()(std::vector<Finding>& found) {
@@ -54,14 +54,14 @@ class StreamDiagnosis {
     PortSet ports;
     SourceFilter filter;  // the first one's
     Time since;
-    std::optional<StreamFigures> stream;
+    std::optional<StreamStats> stream;
   };
 
   // What leaves by one port.
   struct Load {
     size_t streams = 0;
     uint64_t bits_per_second = 0;
-    StreamFigures largest{};
+    StreamStats largest{};
   };
 
   std::string names(PortSet ports) const {
@@ -85,7 +85,7 @@ class StreamDiagnosis {
     auto each = streams_.index().upper_bound(last_stream_);
     for (size_t work = 0; each != streams_.index().end(); ++each, work += 4) {
       if (work >= kWorkPerPiece) return false;
-      const StreamFigures stream = streams_.figures(each->second);
+      const StreamStats stream = streams_.stats(each->second);
       last_stream_ = stream.key;
       has_data_ |= !is_for_discovery(stream.key.group);
       for (const PortId port : streams_.egress(stream)) {
@@ -127,17 +127,17 @@ class StreamDiagnosis {
   size_t examine(const EntryKey& key, const SourceFilter& filter, Time since, Time now) {
     if (now - since < streams_.timeout()) return 0;
     bool is_all = false;
-    const std::vector<StreamFigures> streams = streams_.of_group(key.segment.vlan, key.group, &is_all);
-    const auto note = [&](std::string_view kind, const std::optional<StreamFigures>& stream) {
+    const std::vector<StreamStats> streams = streams_.of_group(key.segment.vlan, key.group, &is_all);
+    const auto note = [&](std::string_view kind, const std::optional<StreamStats>& stream) {
       const std::tuple id{kind, StreamKey{key.segment.vlan, key.group, stream ? stream->key.source : IpAddress()},
                           filter.sources.summary()};
       if (!waits_.contains(id) && !has_room(kind)) return;
       waits_.try_emplace(id, Wait{{}, filter, since, stream}).first->second.ports.set(key.port);
     };
     bool is_served = false;
-    std::optional<StreamFigures> stopped;
-    std::optional<StreamFigures> unwanted;
-    for (const StreamFigures& stream : streams) {
+    std::optional<StreamStats> stopped;
+    std::optional<StreamStats> unwanted;
+    for (const StreamStats& stream : streams) {
       if (!filter.admits(stream.key.source)) {
         if (stream.is_running && (!unwanted || stream.bits_per_second > unwanted->bits_per_second)) unwanted = stream;
       } else if (stream.is_running) {
@@ -184,7 +184,7 @@ class StreamDiagnosis {
     }
   }
 
-  void report_loss(const StreamFigures& stream, Findings& findings) const {
+  void report_loss(const StreamStats& stream, Findings& findings) const {
     const StreamKey& key = stream.key;
     findings.add(
         kStreamLoss, key.vlan, stream.port,
@@ -192,7 +192,7 @@ class StreamDiagnosis {
             "The stream from {} to {} arrives damaged: {} in {} packets, last {} ago. The loss is before this port{}.",
             key.source.text(), key.group.text(), faults_text(stream.health), stream.packets,
             seconds(findings.now - stream.last_damaged),
-            lifetime_counts(subject_.engine, subject_.host, stream.port)[Counter::rx_missed] != 0
+            lifetime_counts(subject_.engine, subject_.platform, stream.port)[Counter::rx_missed] != 0
                 ? ", or in its receive queue, which has overflowed (rx_missed)"
                 : ""),
         key.group.family(), key.group, key.source);
@@ -205,7 +205,7 @@ class StreamDiagnosis {
     const StreamKey& key = load.largest.key;
     for (const auto& [counter, cause] : {std::pair(Counter::tx_dropped, "its transmit queue was full"),
                                          std::pair(Counter::tx_oversize, "they were longer than its mtu")}) {
-      const Streams::Drops drops = streams_.drops(port, counter);
+      const StreamMonitor::Drops drops = streams_.drops(port, counter);
       if (drops.count == 0 || !findings.is_recent(drops.last)) continue;
       findings.add("egress_drops", key.vlan, port,
                    fmt::format("We dropped {} frames for this port, last {} ago, because {}. It is sent {} of "
@@ -218,8 +218,8 @@ class StreamDiagnosis {
     }
   }
 
-  Subject subject_;
-  const Streams& streams_;
+  DiagnosisInput subject_;
+  const StreamMonitor& streams_;
   const Records& records_;
   StreamKey last_stream_;
   bool has_seen_streams_ = false;
@@ -233,6 +233,6 @@ class StreamDiagnosis {
 
 }  // namespace
 
-FindingSource stream_diagnosis(const Subject& subject) { return StreamDiagnosis(subject); }
+FindingSource stream_diagnosis(const DiagnosisInput& subject) { return StreamDiagnosis(subject); }
 
 }  // namespace mldsnoop

@@ -57,7 +57,7 @@ bool Configurator::begin(Config config, bool may_wait_for_devices, const Finish&
 
   // Shared, as the supervisor copies the functions, and settings can be large.
   const auto staged = std::make_shared<std::pair<Config, Settings>>(std::move(config), std::move(wanted));
-  const Host::PortChange change{
+  const Platform::PortChange change{
       leaving, coming, may_wait_for_devices,
       [this, staged, coming] { commit(std::move(staged->first), std::move(staged->second), coming); },
       [this, finish](const std::exception_ptr& failure) {
@@ -65,12 +65,12 @@ bool Configurator::begin(Config config, bool may_wait_for_devices, const Finish&
         finish(failure);
       }};
   is_changing_ports_ =
-      refusing_without_memory([&] { return host_.begin_port_change(staged->first, staged->second, change); });
+      refusing_without_memory([&] { return platform_.begin_port_change(staged->first, staged->second, change); });
   if (is_changing_ports_) return false;
   change.commit();
   for (const PortId port : coming) {
     engine_.plug(port, {});
-    engine_.fabric().set_attached(port, true);
+    engine_.dataplane().set_attached(port, true);
     engine_.bridge().set_link(port, true);
   }
   return true;
@@ -82,7 +82,7 @@ void Configurator::commit(Config config, Settings settings, PortSet opening) {
   Engine::Prepared prepared = refusing_without_memory([&] {
     require_memory(memory_for_change(engine_, settings, opening));
     Engine::Prepared made = engine_.prepare(std::move(config), std::move(settings));
-    host_.adopt(made.settings);
+    platform_.adopt(made.settings);
     return made;
   });
   engine_.commit(std::move(prepared));

@@ -15,8 +15,8 @@ class Configurator {
   using Finish = std::function<void(const std::exception_ptr& failure)>;
 
   // `on_attach` is told of each port number that a change has given to a new port.
-  Configurator(Engine& engine, Host& host, std::function<void(PortId)> on_attach)
-      : engine_(engine), host_(host), on_attach_(std::move(on_attach)) {}
+  Configurator(Engine& engine, Platform& platform, std::function<void(PortId)> on_attach)
+      : engine_(engine), platform_(platform), on_attach_(std::move(on_attach)) {}
 
   // Whole or not at all. It throws what it can refuse at once, and then does not call `finish`.
   void apply(Config config, bool may_wait_for_devices, const Finish& finish);
@@ -64,7 +64,7 @@ class Configurator {
   void review_unrestored();
 
   Engine& engine_;
-  Host& host_;
+  Platform& platform_;
   std::function<void(PortId)> on_attach_;
   bool is_changing_ports_ = false;
   std::optional<Armed> armed_;

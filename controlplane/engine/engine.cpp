@@ -13,21 +13,21 @@ std::function<uint64_t()> nonce_source(bool is_live) {
 Engine::Engine(Config config, const Options& options)
     : config_(std::move(config)),
       settings_(config_.resolve()),
-      fabric_(options.layout.empty() ? std::vector<PortLayout>(settings_.ports.size()) : options.layout,
-              options.workers),
-      bridge_(fabric_.tables, *this, settings_.appliance.bridge_mac.value_or(options.mac), options.unset_mtu,
+      dataplane_(options.layout.empty() ? std::vector<PortLayout>(settings_.ports.size()) : options.layout,
+                 options.workers),
+      bridge_(dataplane_.tables, *this, settings_.appliance.bridge_mac.value_or(options.mac), options.unset_mtu,
               nonce_source(options.is_live)),
       ports_(settings_.existing_ports()) {
   for (const PortId port : ports_) {
     names_.give(port, settings_.ports[port].name, 0);
-    if (const PortLayout& layout = fabric_.layout(port); !layout.is_absent())
+    if (const PortLayout& layout = dataplane_.layout(port); !layout.is_absent())
       bridge_.set_device(port, {{layout.max_mtu, layout.reorders()}});
   }
   configure(streams_.prepare(settings_.appliance.streams, settings_.appliance.stream_timeout, ports_));
 }
 
 Engine::Prepared Engine::prepare(Config config, Settings settings) const {
-  Streams::Prepared streams =
+  StreamMonitor::Prepared streams =
       streams_.prepare(settings.appliance.streams, settings.appliance.stream_timeout, settings.existing_ports());
   return {std::move(config), std::move(settings), std::move(streams)};
 }
@@ -50,7 +50,7 @@ void Engine::commit(Prepared prepared) {
   for (const PortId port : before - wanted) forget(port);
 }
 
-void Engine::configure(Streams::Prepared streams) {
+void Engine::configure(StreamMonitor::Prepared streams) {
   // They have been told by now.
   config_.take_warnings();
   bridge_.configure(settings_);
@@ -61,20 +61,20 @@ void Engine::forget(PortId port) {
   Recorder& recorder = bridge_.recorder();
   recorder.note({.kind = NoticeKind::port_detached, .port = port});
   recorder.evidence.forget(port);
-  recorder.journal.forget_troubles(port);
+  recorder.journal.forget_problems(port);
   streams_.forget_port(port);
 }
 
 void Engine::plug(PortId port, const PortLayout& layout) {
-  fabric_.lay_out(port, layout);
+  dataplane_.set_layout(port, layout);
   bridge_.set_device(port, {{layout.max_mtu, layout.reorders()}});
   if (settings_.ports[port].mtu) bridge_.configure(settings_);
 }
 
 void Engine::unplug(PortId port) {
   bridge_.set_device(port, std::nullopt);
-  fabric_.set_attached(port, false);
-  fabric_.lay_out(port, PortLayout::absent());
+  dataplane_.set_attached(port, false);
+  dataplane_.set_layout(port, PortLayout::absent());
 }
 
 void Engine::set_in_vlan(const SettingKey& key, std::optional<std::string_view> value) {
@@ -88,13 +88,13 @@ bool Engine::poll(Time now) {
   bridge_.advance(now);
   bool busy = drain_events();
   for (const Family family : kFamilies)
-    bridge_.snooping().note_loss(family, fabric_.take_ports_with_lost_reports(family), Cause::ring_full);
+    bridge_.snooping().note_loss(family, dataplane_.take_ports_with_lost_reports(family), Cause::ring_full);
   for (const PortId port : std::exchange(ports_with_frames_, {})) {
-    fabric_.outlet(port)->own_frames.commit();
-    fabric_.wake_home_worker(port);
+    dataplane_.tx_port(port)->own_frames.commit();
+    dataplane_.wake_home_worker(port);
   }
   busy |= streams_.advance(now);
-  busy |= fabric_.tables.maintain();
+  busy |= dataplane_.tables.maintain();
   return busy || next_deadline() <= now;
 }
 
@@ -109,23 +109,23 @@ bool Engine::handle(Bytes events) {
 // last: whatever Query they answer was queued before them, and is applied in between.
 bool Engine::drain_events() {
   bool busy = false;
-  const auto& lanes = fabric_.roster().lanes;
-  fetched_reports_.resize(lanes.size() * kFamilies.size());
+  const auto& rx_queues = dataplane_.queue_map().rx_queues;
+  fetched_reports_.resize(rx_queues.size() * kFamilies.size());
   auto reports = fetched_reports_.begin();
-  for (const auto& lane : lanes) {
-    for (MessageRing& ring : lane->reports) *reports++ = ring.fetch();
+  for (const auto& rx_queue : rx_queues) {
+    for (MessageRing& ring : rx_queue->reports) *reports++ = ring.fetch();
   }
   // Before the events, so that a capture shows a frame ahead of what it provokes.
   if (tap_ != nullptr) busy = drain_captures();
-  for (const auto& lane : lanes) {
-    for (MessageRing& ring : lane->queries) {
+  for (const auto& rx_queue : rx_queues) {
+    for (MessageRing& ring : rx_queue->queries) {
       // Not beyond what is there now, or a flood of Queries would keep us here.
       const uint64_t end = ring.committed();
       do {
         busy |= handle(ring.fetch());
       } while (ring.fetched() < end);
     }
-    busy |= handle(lane->notes.fetch());
+    busy |= handle(rx_queue->notes.fetch());
   }
   for (const Bytes events : fetched_reports_) busy |= handle(events);
   return busy;
@@ -133,7 +133,7 @@ bool Engine::drain_events() {
 
 bool Engine::drain_captures() {
   bool busy = false;
-  for (WorkerState& worker : fabric_.workers) {
+  for (WorkerState& worker : dataplane_.workers) {
     for (Bytes frames = worker.captured.fetch(); !frames.empty(); busy = true) {
       const auto& frame = pop_message<CapturedFrame>(frames);
       if (tap_ != nullptr) tap_->received(frame);
@@ -143,7 +143,7 @@ bool Engine::drain_captures() {
 }
 
 // What is still in the rings belongs to the tap that is going, or to none.
-void Engine::set_tap(Tap* tap) {
+void Engine::set_tap(CaptureTap* tap) {
   bridge_.set_capturing(false);
   while (drain_captures()) {
   }
@@ -152,8 +152,8 @@ void Engine::set_tap(Tap* tap) {
 }
 
 bool Engine::send(PortId port, Bytes frame) {
-  if (!bridge_.forwarding() || fabric_.outlet(port) == nullptr) return true;
-  if (fabric_.outlet(port)->own_frames.stage<OwnFrame>(frame) == nullptr) return false;
+  if (!bridge_.forwarding() || dataplane_.tx_port(port) == nullptr) return true;
+  if (dataplane_.tx_port(port)->own_frames.stage<OwnFrame>(frame) == nullptr) return false;
   ports_with_frames_.set(port);
   if (tap_ != nullptr) tap_->made(port, frame);
   return true;
@@ -162,8 +162,8 @@ bool Engine::send(PortId port, Bytes frame) {
 bool Engine::is_backlogged(PortId port) const {
   // About 300 Queries, which a link of 10 Mbit/s sends in 30 ms.
   constexpr size_t kLongestBacklog = 32768;
-  const Fabric::Outlet* outlet = fabric_.outlet(port);
-  return outlet != nullptr && outlet->own_frames.backlog() > kLongestBacklog;
+  const Dataplane::TxPort* tx_port = dataplane_.tx_port(port);
+  return tx_port != nullptr && tx_port->own_frames.backlog() > kLongestBacklog;
 }
 
 Counts Engine::counts(PortId port) const {
@@ -174,7 +174,7 @@ Counts Engine::counts(PortId port) const {
 }
 
 Counts Engine::counts_of_number(PortId port) const {
-  Counts sum = fabric_.counts(port);
+  Counts sum = dataplane_.counts(port);
   sum += bridge_.recorder().counts[port];
   return sum;
 }

@@ -11,9 +11,9 @@
 namespace mldsnoop {
 
 // Sees the MLD and IGMP that come and go, while it is attached.
-class Tap {
+class CaptureTap {
  public:
-  virtual ~Tap() = default;
+  virtual ~CaptureTap() = default;
   virtual void received(const CapturedFrame& frame) = 0;
   virtual void made(PortId port, Bytes frame) = 0;
 };
@@ -38,7 +38,7 @@ class Engine final : private OwnFrameQueues {
   struct Prepared {
     Config config;
     Settings settings;
-    Streams::Prepared streams;
+    StreamMonitor::Prepared streams;
   };
   // `settings` is `config` resolved, with its ports numbered like ours. Changes nothing, and may throw std::bad_alloc.
   Prepared prepare(Config config, Settings settings) const;
@@ -49,7 +49,7 @@ class Engine final : private OwnFrameQueues {
   void unplug(PortId port);
   // Changes one key of one VLAN, at a cost that does not grow with the configuration. No value unsets it.
   void set_in_vlan(const SettingKey& key, std::optional<std::string_view> value);
-  void set_tap(Tap* tap);
+  void set_tap(CaptureTap* tap);
 
   // Since the port was attached, from the workers and the bridge.
   Counts counts(PortId port) const;
@@ -60,15 +60,15 @@ class Engine final : private OwnFrameQueues {
   std::string port_name(const Notice& notice) const { return names_.of(notice); }
   const Config& config() const { return config_; }
   const Settings& settings() const { return settings_; }
-  Fabric& fabric() { return fabric_; }
-  const Fabric& fabric() const { return fabric_; }
+  Dataplane& dataplane() { return dataplane_; }
+  const Dataplane& dataplane() const { return dataplane_; }
   Bridge& bridge() { return bridge_; }
   const Bridge& bridge() const { return bridge_; }
-  Streams& streams() { return streams_; }
-  const Streams& streams() const { return streams_; }
+  StreamMonitor& streams() { return streams_; }
+  const StreamMonitor& streams() const { return streams_; }
 
  private:
-  void configure(Streams::Prepared streams);
+  void configure(StreamMonitor::Prepared streams);
   void forget(PortId port);
   Counts counts_of_number(PortId port) const;
   bool send(PortId port, Bytes frame) override;
@@ -79,13 +79,13 @@ class Engine final : private OwnFrameQueues {
 
   Config config_;
   Settings settings_;
-  Fabric fabric_;
+  Dataplane dataplane_;
   Bridge bridge_;
-  Streams streams_{fabric_, bridge_.recorder()};
+  StreamMonitor streams_{dataplane_, bridge_.recorder()};
   PortSet ports_;
   PortNames names_;
   std::map<PortId, Counts> counts_of_earlier_ports_;
-  Tap* tap_ = nullptr;
+  CaptureTap* tap_ = nullptr;
   std::vector<Bytes> fetched_reports_;
   PortSet ports_with_frames_;
 };

@@ -10,18 +10,18 @@ constexpr unsigned kChecksToReset = 5;
 }  // namespace
 
 // Zero unless this check found it dead.
-unsigned FaultWatch::Progress::check(uint64_t failed, uint64_t done) {
+unsigned FaultDetector::Progress::check(uint64_t failed, uint64_t done) {
   const bool has_failed = std::exchange(failed_, failed) != failed;
   if (std::exchange(done_, done) != done) return dead_for_ = 0;
   return has_failed ? ++dead_for_ : 0;
 }
 
-bool FaultWatch::check(Engine& engine, PortId id, const Counts& counts, std::optional<uint64_t> card_sent) {
+bool FaultDetector::check(Engine& engine, PortId id, const Counts& counts, std::optional<uint64_t> card_sent) {
   Port& port = ports_[id];
   Counts change = counts;
   change -= std::exchange(port.last, counts);
   const auto report = [&](Cause cause, unsigned worker = 0) {
-    engine.bridge().recorder().note_trouble(
+    engine.bridge().recorder().note_problem(
         {.kind = NoticeKind::fault, .cause = cause, .port = id, .worker = static_cast<uint8_t>(worker)});
   };
   if (change[Counter::rx_no_buffer] + change[Counter::tx_no_buffer] != 0) report(Cause::pool_empty);
@@ -34,11 +34,11 @@ bool FaultWatch::check(Engine& engine, PortId id, const Counts& counts, std::opt
     report(cause, worker);
     longest = std::max(longest, dead_for);
   };
-  const Fabric& fabric = engine.fabric();
-  const PortLayout& layout = fabric.layout(id);
-  for (unsigned worker = 0; worker < fabric.workers.size(); ++worker) {
+  const Dataplane& dataplane = engine.dataplane();
+  const PortLayout& layout = dataplane.layout(id);
+  for (unsigned worker = 0; worker < dataplane.workers.size(); ++worker) {
     if (!layout.tx_queue_per_worker && worker != layout.home_worker()) continue;
-    const PortCounters& own = fabric.workers[worker].counters[id];
+    const PortCounters& own = dataplane.workers[worker].counters[id];
     judge(port.tx_queues[worker].check(own.get(Counter::tx_dropped), own.get(Counter::tx_packets)), 1,
           Cause::transmit_stuck, worker);
   }

@@ -5,7 +5,7 @@
 
 namespace mldsnoop {
 
-class FaultWatch {
+class FaultDetector {
  public:
   // Call it for each port about once a second. `counts` includes the device's own, and `card_sent` is how many frames a
   // card says that it has sent. Returns true when a queue has been dead for so long that the card should be reset.

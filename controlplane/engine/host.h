@@ -8,9 +8,9 @@
 
 namespace mldsnoop {
 
-class Host {
+class Platform {
  public:
-  struct PortFacts {
+  struct PortInfo {
     std::string driver = "memory";
     std::optional<MacAddress> mac{};
     std::optional<unsigned> numa_node{};
@@ -25,7 +25,7 @@ class Host {
   };
 
   // Something that is wrong for as long as the program runs.
-  struct Shortcoming {
+  struct Problem {
     const char* kind;
     PortId port;
     std::string text;
@@ -42,11 +42,11 @@ class Host {
     std::function<void(std::exception_ptr failure)> finish;
   };
 
-  virtual ~Host() = default;
+  virtual ~Platform() = default;
 
-  virtual PortFacts port_facts(PortId /*port*/) const { return {}; }
+  virtual PortInfo port_info(PortId /*port*/) const { return {}; }
   virtual void add_device_counts(PortId /*port*/, Counts& /*counts*/) const {}
-  virtual std::vector<Shortcoming> shortcomings() const { return {}; }
+  virtual std::vector<Problem> shortcomings() const { return {}; }
   virtual std::vector<PoolLevel> pools() const { return {}; }
   // The processor cycles that the workers have had; nothing on a virtual clock.
   virtual std::optional<uint64_t> cycles() const { return std::nullopt; }
@@ -71,9 +71,9 @@ class Host {
 };
 
 // Since the port was attached, with its device's own.
-inline Counts lifetime_counts(const Engine& engine, const Host& host, PortId port) {
+inline Counts lifetime_counts(const Engine& engine, const Platform& platform, PortId port) {
   Counts sum = engine.counts(port);
-  host.add_device_counts(port, sum);
+  platform.add_device_counts(port, sum);
   return sum;
 }
 

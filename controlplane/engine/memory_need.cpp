@@ -54,7 +54,7 @@ bool can_map(size_t bytes) {
 }  // namespace
 
 size_t memory_for_change(const Engine& engine, const Settings& wanted, PortSet opening) {
-  const size_t workers = engine.fabric().workers.size();
+  const size_t workers = engine.dataplane().workers.size();
   const size_t segments = memory_of_segments(wanted);
   size_t bytes = segments - std::min(segments, memory_of_segments(engine.settings()));
   // The old tables are freed only once the new ones are in use.

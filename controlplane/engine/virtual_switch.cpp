@@ -8,7 +8,7 @@ VirtualSwitch::VirtualSwitch(Config config, MemoryIo::Wire wire, const MacAddres
                                   .layout = std::move(layout),
                                   .unset_mtu = MemoryIo::kMaxFrame - wire::kEthernetSize - wire::kTagSize}),
       io_(std::move(wire)),
-      worker_(engine_.fabric(), 0, io_) {
+      worker_(engine_.dataplane(), 0, io_) {
   worker_.go_online();
 }
 
@@ -30,8 +30,8 @@ void VirtualSwitch::run_until(Time time) {
 }
 
 void VirtualSwitch::receive(PortId port, Bytes frame, const StreamClock::Replayed& replayed) {
-  engine_.fabric().clock.replayed = replayed;
-  if (!engine_.fabric().attached().contains(port)) return;
+  engine_.dataplane().clock.replayed = replayed;
+  if (!engine_.dataplane().attached().contains(port)) return;
   io_.inject(port, frame);
   worker_.poll();
   settle();

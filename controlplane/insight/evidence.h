@@ -13,9 +13,9 @@ namespace mldsnoop {
 
 // The latest few distinct observations, each with how often and when it was made.
 template <class Key, class Detail, size_t Limit>
-class Sightings {
+class RecentObservations {
  public:
-  struct Sighting {
+  struct Observation {
     Key key;
     Detail detail;
     Time first;
@@ -24,9 +24,9 @@ class Sightings {
   };
 
   void note(const Key& key, const Detail& detail, Time now) {
-    auto found = std::find_if(all_.begin(), all_.end(), [&](const Sighting& each) { return each.key == key; });
+    auto found = std::find_if(all_.begin(), all_.end(), [&](const Observation& each) { return each.key == key; });
     if (found == all_.end()) {
-      const auto older = [](const Sighting& a, const Sighting& b) { return a.last < b.last; };
+      const auto older = [](const Observation& a, const Observation& b) { return a.last < b.last; };
       if (all_.size() == Limit) all_.erase(std::min_element(all_.begin(), all_.end(), older));
       found = all_.insert(all_.end(), {key, detail, now, now, 0});
     }
@@ -42,7 +42,7 @@ class Sightings {
   auto end() const { return all_.end(); }
 
  private:
-  std::vector<Sighting> all_;
+  std::vector<Observation> all_;
 };
 
 struct HeardQuerier {
@@ -57,7 +57,7 @@ struct HeardQuerier {
 struct SegmentEvidence {
   static constexpr size_t kChangesKept = 4;
 
-  Sightings<IpAddress, HeardQuerier, 8> queriers;  // by their General Queries
+  RecentObservations<IpAddress, HeardQuerier, 8> queriers;  // by their General Queries
   std::vector<Time> querier_changes;
   // When the latest General Query whose time is up was sent, and the one after it.
   Time answered_query = kStopped;
@@ -98,17 +98,17 @@ struct SegmentEvidence {
   }
 };
 
-struct Place {
+struct AddressOnPort {
   VlanId vlan;
   PortId port;
   IpAddress address;
 
   SegmentId segment() const { return {vlan, address.family()}; }
-  auto operator<=>(const Place&) const = default;
+  auto operator<=>(const AddressOnPort&) const = default;
 };
 
 struct InvalidSender {
-  Place place;
+  AddressOnPort place;
   MacAddress mac;
   Counter fault;
 
@@ -116,7 +116,7 @@ struct InvalidSender {
 };
 
 // Finds the host that sends most of a port's Reports, by majority vote within each second.
-class StormWatch {
+class ReportStormDetector {
  public:
   // Far more than answering Queries takes.
   static constexpr unsigned kStormRate = 1000;
@@ -145,7 +145,7 @@ class StormWatch {
   void forget(PortId port) {
     storms_.forget([&](const auto& seen) { return seen.key.port == port; });
   }
-  const Sightings<Place, Storm, 32>& storms() const { return storms_; }
+  const RecentObservations<AddressOnPort, Storm, 32>& storms() const { return storms_; }
 
  private:
   struct Vote {
@@ -157,11 +157,11 @@ class StormWatch {
   };
 
   std::array<Vote, kMaxPorts> votes_{};
-  Sightings<Place, Storm, 32> storms_;
+  RecentObservations<AddressOnPort, Storm, 32> storms_;
 };
 
 // A port's topology changes since it last had ten quiet minutes.
-struct TopologyUnrest {
+struct TopologyChangeHistory {
   Time first{};
   Time last{};
   Time last_counted{};
@@ -171,7 +171,7 @@ struct TopologyUnrest {
 
 struct Evidence {
   void note_topology_change(const Event& event, Time now) {
-    TopologyUnrest& unrest = topology_changes[event.port];
+    TopologyChangeHistory& unrest = topology_changes[event.port];
     if (unrest.changes == 0 || now > unrest.last + 10min) unrest = {now, now, now, 1};
     if (now >= unrest.last_counted + 5s) {
       unrest.last_counted = now;
@@ -183,23 +183,23 @@ struct Evidence {
 
   void forget(PortId port) {
     const auto is_its = [&](const auto& seen) { return seen.key.port == port; };
-    for (StormWatch& watch : storms) watch.forget(port);
+    for (ReportStormDetector& watch : storms) watch.forget(port);
     topology_changes[port] = {};
-    flooders[port] = {};
+    storm_senders[port] = {};
     invalid_senders.forget([&](const auto& seen) { return seen.key.place.port == port; });
     silent_hosts.forget(is_its);
     unwanted_groups.forget(is_its);
     unsnooped_igmp.forget([&](const auto& seen) { return seen.detail.port == port; });
   }
 
-  ByFamily<StormWatch> storms{};
-  std::array<Sightings<MacAddress, VlanId, 8>, kMaxPorts> flooders;  // samples of what storm-limit drops
-  std::array<TopologyUnrest, kMaxPorts> topology_changes{};
-  Sightings<InvalidSender, bool, 32> invalid_senders;
-  Sightings<Place, IpAddress, 32> silent_hosts;     // with a group that timed out unanswered
-  Sightings<Place, IpAddress, 32> unwanted_groups;  // with a source
-  Sightings<VlanId, Place, 32> unsnooped_igmp;      // with its latest sender
-  std::vector<std::string> unrestored;              // what the latest rollback could not do, and why
+  ByFamily<ReportStormDetector> storms{};
+  std::array<RecentObservations<MacAddress, VlanId, 8>, kMaxPorts> storm_senders;  // samples of what storm-limit drops
+  std::array<TopologyChangeHistory, kMaxPorts> topology_changes{};
+  RecentObservations<InvalidSender, bool, 32> invalid_senders;
+  RecentObservations<AddressOnPort, IpAddress, 32> silent_hosts;     // with a group that timed out unanswered
+  RecentObservations<AddressOnPort, IpAddress, 32> unwanted_groups;  // with a source
+  RecentObservations<VlanId, AddressOnPort, 32> unsnooped_igmp;      // with its latest sender
+  std::vector<std::string> unrestored;                               // what the latest rollback could not do, and why
 };
 
 }  // namespace mldsnoop

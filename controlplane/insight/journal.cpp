@@ -4,8 +4,8 @@
 
 namespace mldsnoop {
 
-void Journal::add_trouble(Notice notice, Time now) {
-  Trouble& trouble = troubles_[{notice.port, notice.cause, notice.family()}];
+void Journal::add_problem(Notice notice, Time now) {
+  RecurringProblem& trouble = troubles_[{notice.port, notice.cause, notice.family()}];
   notice.time = now;
   trouble.latest = notice;
   if (trouble.count++ != 0 && now < trouble.journalled + 10s && !notice.is_about_a_record()) return;
@@ -13,15 +13,15 @@ void Journal::add_trouble(Notice notice, Time now) {
   add(notice, now);
 }
 
-void Journal::add_command(Deed deed, Time now) {
+void Journal::add_command(AuditRecord audit, Time now) {
   add({.kind = NoticeKind::command}, now);
-  deeds_.emplace(sequence_, std::move(deed));
-  if (deeds_.size() > kCommandNotices) deeds_.erase(deeds_.begin());
+  audit_records_.emplace(sequence_, std::move(audit));
+  if (audit_records_.size() > kCommandNotices) audit_records_.erase(audit_records_.begin());
 }
 
-const Journal::Deed* Journal::deed_of(const Notice& notice) const {
-  const auto found = notice.kind == NoticeKind::command ? deeds_.find(notice.sequence) : deeds_.end();
-  return found != deeds_.end() ? &found->second : nullptr;
+const Journal::AuditRecord* Journal::audit_record_of(const Notice& notice) const {
+  const auto found = notice.kind == NoticeKind::command ? audit_records_.find(notice.sequence) : audit_records_.end();
+  return found != audit_records_.end() ? &found->second : nullptr;
 }
 
 std::vector<const Notice*> Journal::history(const std::function<bool(const Notice&)>& matches, size_t most) const {

@@ -122,20 +122,20 @@ class Journal {
   };
 
   // The latest trouble of one cause and family on one port, and how often it has come up.
-  struct Trouble {
+  struct RecurringProblem {
     Notice latest{};
     uint64_t count = 0;
     Time journalled{};
   };
 
   // What goes with a notice of a command.
-  struct Deed {
+  struct AuditRecord {
     std::string user;
     std::string command;
     std::string failure;  // empty unless it failed after it had begun
   };
 
-  using Troubles = std::map<std::tuple<PortId, Cause, std::optional<Family>>, Trouble>;
+  using RecurringProblems = std::map<std::tuple<PortId, Cause, std::optional<Family>>, RecurringProblem>;
 
   static constexpr size_t kRecordNotices = 16384;
   static constexpr size_t kOtherNotices = 1024;
@@ -156,11 +156,11 @@ class Journal {
   }
   // For what a sender can repeat at will. Unless it is about a record, one in ten seconds for each cause and port is
   // added.
-  void add_trouble(Notice notice, Time now);
+  void add_problem(Notice notice, Time now);
 
-  void add_command(Deed deed, Time now);
+  void add_command(AuditRecord audit, Time now);
   // Null once it is forgotten.
-  const Deed* deed_of(const Notice& notice) const;
+  const AuditRecord* audit_record_of(const Notice& notice) const;
 
   // The last `most` that match among all that are remembered, in order. They are good until the next is added.
   std::vector<const Notice*> history(const std::function<bool(const Notice&)>& matches, size_t most) const;
@@ -168,11 +168,11 @@ class Journal {
   // Null when the reader has caught up.
   const Notice* next(Cursor& cursor) const;
 
-  void forget_troubles(PortId port) {
+  void forget_problems(PortId port) {
     std::erase_if(troubles_, [&](const auto& each) { return each.second.latest.port == port; });
   }
   uint64_t sequence() const { return sequence_; }
-  const Troubles& troubles() const { return troubles_; }
+  const RecurringProblems& troubles() const { return troubles_; }
 
  private:
   struct Past {
@@ -200,9 +200,9 @@ class Journal {
   };
 
   std::array<Ring, 4> rings_{Ring(kRecordNotices), Ring(kOtherNotices), Ring(kStreamNotices), Ring(kCommandNotices)};
-  std::map<uint64_t, Deed> deeds_;  // by sequence
+  std::map<uint64_t, AuditRecord> audit_records_;  // by sequence
   uint64_t sequence_ = 0;
-  Troubles troubles_;
+  RecurringProblems troubles_;
 };
 
 }  // namespace mldsnoop

@@ -10,9 +10,9 @@ namespace mldsnoop {
 class RankedStreams {
  public:
   // The lowest comes first, and equals in the order of their keys. Nothing leaves a stream out.
-  using Rank = std::function<std::optional<int64_t>(const StreamFigures& figures)>;
+  using Rank = std::function<std::optional<int64_t>(const StreamStats& stats)>;
 
-  RankedStreams(const Streams& streams, Rank rank) : streams_(&streams), rank_(std::move(rank)) {}
+  RankedStreams(const StreamMonitor& streams, Rank rank) : streams_(&streams), rank_(std::move(rank)) {}
 
   // Ranks some more. Returns true once all are gathered.
   bool gather() {
@@ -21,12 +21,12 @@ class RankedStreams {
     auto each = streams_->index().upper_bound(gathered_);
     for (unsigned done = 0; done < kStreamsPerStep && each != streams_->index().end(); ++done, ++each) {
       gathered_ = each->first;
-      if (const auto rank = rank_(streams_->figures(each->second))) waiting_.emplace(*rank, gathered_);
+      if (const auto rank = rank_(streams_->stats(each->second))) waiting_.emplace(*rank, gathered_);
     }
     return is_complete_ = each == streams_->index().end();
   }
 
-  std::optional<StreamFigures> next() {
+  std::optional<StreamStats> next() {
     while (!waiting_.empty()) {
       const auto found = streams_->find(waiting_.top().second);
       waiting_.pop();
@@ -39,7 +39,7 @@ class RankedStreams {
  private:
   using Ranked = std::pair<int64_t, StreamKey>;
 
-  const Streams* streams_;
+  const StreamMonitor* streams_;
   Rank rank_;
   StreamKey gathered_;
   bool is_complete_ = false;

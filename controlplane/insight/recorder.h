@@ -12,7 +12,7 @@ class Recorder {
 
   void count(PortId port, Counter counter) { counts[port][counter] += 1; }
   void note(const Notice& notice) { journal.add(notice, now_); }
-  void note_trouble(const Notice& notice) { journal.add_trouble(notice, now_); }
+  void note_problem(const Notice& notice) { journal.add_problem(notice, now_); }
 
   Journal journal;
   Evidence evidence;

@@ -17,17 +17,17 @@ Time next_tick(Time now) { return now - now.time_since_epoch() % kTick + kTick; 
 
 }  // namespace
 
-Streams::Prepared Streams::prepare(const StreamPolicy& policy, Duration timeout, PortSet ports) const {
+StreamMonitor::Prepared StreamMonitor::prepare(const StreamPolicy& policy, Duration timeout, PortSet ports) const {
   const bool is_wanted = policy.mode != StreamMode::off;
   Prepared prepared{timeout, ports, is_on() ? tables_->policy != policy : is_wanted};
   if (prepared.replaces_tables && is_wanted) {
-    prepared.tables = std::make_unique<StreamTables>(policy, fabric_.workers.size(), fabric_.clock);
+    prepared.tables = std::make_unique<StreamTables>(policy, dataplane_.workers.size(), dataplane_.clock);
     prepared.tables->room.share_among(ports);
   }
   return prepared;
 }
 
-void Streams::commit(Prepared prepared) noexcept {
+void StreamMonitor::commit(Prepared prepared) noexcept {
   timeout_ = prepared.timeout;
   const bool has_other_ports = std::exchange(ports_, prepared.ports) != prepared.ports;
   if (prepared.replaces_tables) {
@@ -39,7 +39,7 @@ void Streams::commit(Prepared prepared) noexcept {
   }
 }
 
-void Streams::forget_port(PortId port) {
+void StreamMonitor::forget_port(PortId port) {
   for (const Counter counter : kDropCounters)
     drops_[{port, counter}] = {.before = drops(port, counter).before + drops(port, counter).count};
   for (const auto& [key, id] : index_) {
@@ -49,9 +49,9 @@ void Streams::forget_port(PortId port) {
   }
 }
 
-void Streams::replace_tables(std::unique_ptr<StreamTables> tables) {
+void StreamMonitor::replace_tables(std::unique_ptr<StreamTables> tables) {
   tables_ = tables.get();
-  fabric_.streams.replace(std::move(tables), fabric_.tables.reclaimer);
+  dataplane_.streams.replace(std::move(tables), dataplane_.tables.reclaimer);
   for (const auto& [key, id] : index_) deadlines_.schedule(id, kNever);
   index_.clear();
   streams_.clear();
@@ -63,8 +63,8 @@ void Streams::replace_tables(std::unique_ptr<StreamTables> tables) {
   full_until_ = kStopped;
 }
 
-bool Streams::advance(Time now) {
-  if (std::exchange(now_, now) != now) fabric_.clock.now.store(now, std::memory_order_relaxed);
+bool StreamMonitor::advance(Time now) {
+  if (std::exchange(now_, now) != now) dataplane_.clock.now.store(now, std::memory_order_relaxed);
   if (!is_on()) return false;
   bool has_news = false;
   for (uint32_t worker = 0; worker < owners_.size(); ++worker) has_news |= take_news(worker);
@@ -82,13 +82,13 @@ bool Streams::advance(Time now) {
   return (tables_->room.is_overbooked() && evict_for_reserves()) || has_news;
 }
 
-bool Streams::take_news(uint32_t worker) {
+bool StreamMonitor::take_news(uint32_t worker) {
   StreamTable& table = tables_->of_worker[worker];
   std::vector<Id>& owners = owners_[worker];
-  Bytes all = table.fetch_news();
+  Bytes all = table.fetch_announcements();
   if (all.empty()) return false;
   while (!all.empty()) {
-    const auto& news = pop_message<StreamTable::News>(all);
+    const auto& news = pop_message<StreamTable::Announcement>(all);
     if (news.is_new) {
       const StreamEntry& entry = table[news.index];
       if (owners.size() <= news.index) owners.resize(news.index + 1, kNobody);
@@ -103,7 +103,7 @@ bool Streams::take_news(uint32_t worker) {
   return true;
 }
 
-Streams::Id Streams::find_or_add(const StreamKey& key) {
+StreamMonitor::Id StreamMonitor::find_or_add(const StreamKey& key) {
   const auto [found, is_new] = index_.try_emplace(key, free_.empty() ? streams_.size() : free_.back());
   if (!is_new) return found->second;
   if (free_.empty()) {
@@ -115,21 +115,21 @@ Streams::Id Streams::find_or_add(const StreamKey& key) {
   return found->second;
 }
 
-void Streams::start(Id id) {
+void StreamMonitor::start(Id id) {
   Stream& stream = streams_[id];
   if (stream.known.port != kNoPort) stopped_[stream.known.port].erase({stream.known.last_seen, id});
   stream.samples.fill({now_, stream.known.packets, stream.known.bytes});
   stream.known.is_running = true;
-  stream.known = figures(id);
+  stream.known = stats(id);
   announce(NoticeKind::stream_started, stream.known);
   schedule(id, std::min(next_tick(now_), now_ + timeout_));
 }
 
-void Streams::review(Id id) {
+void StreamMonitor::review(Id id) {
   Stream& stream = streams_[id];
-  StreamFigures& known = stream.known;
+  StreamStats& known = stream.known;
   const uint64_t packets_before = known.packets;
-  known = figures(id);
+  known = stats(id);
   // Workers stamp frames with this thread's clock, which stands still if the thread is held up.
   if (now_ - stream.due > timeout_ / 2 && known.packets != packets_before) known.last_seen = now_;
   if (now_ < known.last_seen + timeout_) {
@@ -141,7 +141,7 @@ void Streams::review(Id id) {
   }
   known.is_running = false;
   known.packets_per_second = known.bits_per_second = 0;
-  for (const Part& part : stream.parts) tables_->of_worker[part.worker].put_to_sleep(part.entry);
+  for (const Part& part : stream.parts) tables_->of_worker[part.worker].mark_idle(part.entry);
   stopped_[known.port].emplace(known.last_seen, id);
   announce(NoticeKind::stream_stopped, known);
   // A frame that was being counted just now wakes nothing.
@@ -149,7 +149,7 @@ void Streams::review(Id id) {
 }
 
 // It is kept for a while, and then for as long as someone waits for it.
-void Streams::review_stopped(Id id) {
+void StreamMonitor::review_stopped(Id id) {
   const Stream& stream = streams_[id];
   uint64_t packets = 0;
   for (const Part& part : stream.parts) packets += tables_->of_worker[part.worker][part.entry].packets.get();
@@ -170,13 +170,13 @@ void Streams::review_stopped(Id id) {
   }
 }
 
-void Streams::forget(Id id) {
+void StreamMonitor::forget(Id id) {
   Stream& stream = streams_[id];
   for (const Part& part : stream.parts) {
     MLDSNOOP_ASSERT(owners_[part.worker][part.entry] == id && places_[port_of(part)] != 0);
     --places_[port_of(part)];
     owners_[part.worker][part.entry] = kNobody;
-    tables_->of_worker[part.worker].let_go(part.entry);
+    tables_->of_worker[part.worker].release(part.entry);
   }
   stopped_[stream.known.port].erase({stream.known.last_seen, id});
   index_.erase(stream.known.key);
@@ -187,25 +187,25 @@ void Streams::forget(Id id) {
 }
 
 // A port gives up only its own streams, and only those that have stopped.
-void Streams::make_room(PortSet ports) {
+void StreamMonitor::make_room(PortSet ports) {
   constexpr unsigned kAtOnce = 8;
   full_until_ = now_ + timeout_;
   for (const PortId port : ports) {
     if (stopped_[port].empty())
-      recorder_.note_trouble({.kind = NoticeKind::limit, .cause = Cause::max_streams, .port = port});
+      recorder_.note_problem({.kind = NoticeKind::limit, .cause = Cause::max_streams, .port = port});
     for (unsigned done = 0; done < kAtOnce && !stopped_[port].empty(); ++done) forget(stopped_[port].begin()->second);
   }
 }
 
 // By this thread's count, as the room still holds the places that workers have yet to free.
-size_t Streams::overbooked_places() const {
+size_t StreamMonitor::overbooked_places() const {
   size_t booked = 0;
   for (const PortId port : PortSet::all()) booked += std::max(places_[port], tables_->room.reserve(port));
   return booked - std::min<size_t>(booked, tables_->policy.max_streams);
 }
 
 // A port attached to a full table gets its reserve from the ports that are beyond theirs. Returns whether it searched.
-bool Streams::evict_for_reserves() {
+bool StreamMonitor::evict_for_reserves() {
   size_t excess = overbooked_places();
   if (excess == 0) return false;
   for (unsigned done = 0; done < kReviewsPerStep && excess != 0; ++done, ++next_to_evict_) {
@@ -221,7 +221,7 @@ bool Streams::evict_for_reserves() {
   return true;
 }
 
-bool Streams::may_evict(const Stream& stream) const {
+bool StreamMonitor::may_evict(const Stream& stream) const {
   const auto is_beyond_reserve = [&](const Part& part) {
     return places_[port_of(part)] > tables_->room.reserve(port_of(part));
   };
@@ -230,20 +230,20 @@ bool Streams::may_evict(const Stream& stream) const {
   return listeners(stream.known.key).empty() && (evicting_ == Evicting::unwanted || !stream.known.is_running);
 }
 
-void Streams::announce(NoticeKind kind, const StreamFigures& figures) {
-  if (observer_) observer_(figures);
+void StreamMonitor::announce(NoticeKind kind, const StreamStats& stats) {
+  if (observer_) observer_(stats);
   // Link scope is chatter, which would start and stop all day.
-  if (figures.key.group.scope() <= 2) return;
+  if (stats.key.group.scope() <= 2) return;
   recorder_.note({.kind = kind,
-                  .port = figures.port,
-                  .vlan = figures.key.vlan,
-                  .group = figures.key.group,
-                  .address = figures.key.source});
+                  .port = stats.port,
+                  .vlan = stats.key.vlan,
+                  .group = stats.key.group,
+                  .address = stats.key.source});
 }
 
-StreamFigures Streams::figures(Id id) const {
+StreamStats StreamMonitor::stats(Id id) const {
   const Stream& stream = streams_[id];
-  StreamFigures sum = stream.known;
+  StreamStats sum = stream.known;
   if (!sum.is_running) return sum;
   sum.packets = sum.bytes = 0;
   sum.health = {};
@@ -270,34 +270,33 @@ StreamFigures Streams::figures(Id id) const {
   return sum;
 }
 
-std::vector<StreamFigures> Streams::of_group(VlanId vlan, const IpAddress& group, bool* is_all) const {
-  std::vector<StreamFigures> found;
+std::vector<StreamStats> StreamMonitor::of_group(VlanId vlan, const IpAddress& group, bool* is_all) const {
+  std::vector<StreamStats> found;
   auto each = index_.lower_bound({vlan, group, {}});
   const auto is_of_group = [&] {
     return each != index_.end() && each->first.vlan == vlan && each->first.group == group;
   };
-  for (; is_of_group() && found.size() < kMostSourcesOfAGroup; ++each) found.push_back(figures(each->second));
+  for (; is_of_group() && found.size() < kMostSourcesOfAGroup; ++each) found.push_back(stats(each->second));
   if (is_all != nullptr) *is_all = !is_of_group();
   return found;
 }
 
-std::optional<StreamFigures> Streams::find(const StreamKey& key) const {
+std::optional<StreamStats> StreamMonitor::find(const StreamKey& key) const {
   const auto found = index_.find(key);
-  return found != index_.end() ? std::optional(figures(found->second)) : std::nullopt;
+  return found != index_.end() ? std::optional(stats(found->second)) : std::nullopt;
 }
 
-PortSet Streams::listeners(const StreamKey& key) const {
-  return fabric_.tables.groups.find(key.vlan, key.group, key.source).value_or(PortSet());
+PortSet StreamMonitor::listeners(const StreamKey& key) const {
+  return dataplane_.tables.groups.find(key.vlan, key.group, key.source).value_or(PortSet());
 }
 
-PortSet Streams::egress(const StreamFigures& figures) const {
-  return fabric_.tables.data_egress(figures.key.vlan, figures.key.group, figures.key.source) -
-         PortSet::of(figures.port);
+PortSet StreamMonitor::egress(const StreamStats& stats) const {
+  return dataplane_.tables.data_egress(stats.key.vlan, stats.key.group, stats.key.source) - PortSet::of(stats.port);
 }
 
-Streams::Drops Streams::drops(PortId port, Counter counter) const {
+StreamMonitor::Drops StreamMonitor::drops(PortId port, Counter counter) const {
   uint64_t count = 0;
-  for (const WorkerState& worker : fabric_.workers) count += worker.counters[port].get(counter);
+  for (const WorkerState& worker : dataplane_.workers) count += worker.counters[port].get(counter);
   const auto sampled = drops_.find({port, counter});
   const Drops known = sampled != drops_.end() ? sampled->second : Drops();
   return known.before + known.count == count
@@ -305,7 +304,7 @@ Streams::Drops Streams::drops(PortId port, Counter counter) const {
              : Drops{count - known.before, std::min(now_, next_drops_sample_), known.before};
 }
 
-void Streams::sample_drops() {
+void StreamMonitor::sample_drops() {
   for (const PortId port : ports_) {
     for (const Counter counter : kDropCounters) {
       if (const Drops seen = drops(port, counter); seen.count != 0) drops_[{port, counter}] = seen;

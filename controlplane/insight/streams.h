@@ -19,7 +19,7 @@ struct StreamKey {
   auto operator<=>(const StreamKey&) const = default;
 };
 
-struct StreamFigures {
+struct StreamStats {
   StreamKey key;
   PortId port = kNoPort;  // where it last came in
   bool is_running = false;
@@ -33,12 +33,12 @@ struct StreamFigures {
   Time last_damaged{};
 };
 
-class Streams {
+class StreamMonitor {
  public:
   using Id = uint32_t;
   using Index = std::map<StreamKey, Id>;
   // Sees a stream when it starts, twice a second while it runs, and when it stops.
-  using Observer = std::function<void(const StreamFigures& figures)>;
+  using Observer = std::function<void(const StreamStats& stats)>;
 
   // Frames that a port did not send.
   struct Drops {
@@ -55,7 +55,8 @@ class Streams {
     std::unique_ptr<StreamTables> tables{};  // null to stop counting
   };
 
-  Streams(Fabric& fabric, Recorder& recorder) : fabric_(fabric), recorder_(recorder), owners_(fabric.workers.size()) {}
+  StreamMonitor(Dataplane& dataplane, Recorder& recorder)
+      : dataplane_(dataplane), recorder_(recorder), owners_(dataplane.workers.size()) {}
 
   // Changes nothing, and throws std::bad_alloc if memory is short. Another policy means new tables, which count from
   // nothing.
@@ -79,13 +80,13 @@ class Streams {
   bool is_full() const { return now_ < full_until_; }
   Duration timeout() const { return timeout_; }
   const Index& index() const { return index_; }
-  StreamFigures figures(Id id) const;
+  StreamStats stats(Id id) const;
   // Of the first few sources only, as a sender can make up any number. `is_all` tells whether that was enough.
-  std::vector<StreamFigures> of_group(VlanId vlan, const IpAddress& group, bool* is_all = nullptr) const;
-  std::optional<StreamFigures> find(const StreamKey& key) const;
+  std::vector<StreamStats> of_group(VlanId vlan, const IpAddress& group, bool* is_all = nullptr) const;
+  std::optional<StreamStats> find(const StreamKey& key) const;
   // The ports that have asked for it.
   PortSet listeners(const StreamKey& key) const;
-  PortSet egress(const StreamFigures& figures) const;
+  PortSet egress(const StreamStats& stats) const;
   // For tx_dropped or tx_oversize.
   Drops drops(PortId port, Counter counter) const;
 
@@ -103,7 +104,7 @@ class Streams {
   };
 
   struct Stream {
-    StreamFigures known{};  // at the last review
+    StreamStats known{};  // at the last review
     std::vector<Part> parts{};
     std::array<Sample, 3> samples{};  // the oldest first
     Time due{};
@@ -128,10 +129,10 @@ class Streams {
   bool may_evict(const Stream& stream) const;
   PortId port_of(const Part& part) const { return tables_->of_worker[part.worker][part.entry].port(); }
   void schedule(Id id, Time due) { deadlines_.schedule(id, streams_[id].due = due); }
-  void announce(NoticeKind kind, const StreamFigures& figures);
+  void announce(NoticeKind kind, const StreamStats& stats);
   void sample_drops();
 
-  Fabric& fabric_;
+  Dataplane& dataplane_;
   Recorder& recorder_;
   StreamTables* tables_ = nullptr;
   Duration timeout_{};

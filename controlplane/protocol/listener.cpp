@@ -123,7 +123,7 @@ Time Listener::held_since(const IpAddress& address) const {
 }
 
 SourceFilter Listener::interface_state(const IpAddress& address) const {
-  if (address == dialect().all_nodes) return SourceFilter::any_source();
+  if (address == protocol().all_nodes) return SourceFilter::any_source();
   const auto group = groups_.find(address);
   return group != groups_.end() ? group->second.state : SourceFilter();
 }
@@ -157,9 +157,9 @@ void Listener::hear_general_query(Time now, Duration allowed) {
 }
 
 void Listener::plan_general_answer(Time earliest, Time latest) {
-  const size_t bytes = groups_.size() * dialect().record_size(0) + source_count_ * dialect().address_size;
+  const size_t bytes = groups_.size() * protocol().record_size(0) + source_count_ * protocol().address_size;
   const size_t messages =
-      is_older() ? std::max<size_t>(groups_.size(), 1) : bytes / dialect().max_message_size(config_.mtu) + 1;
+      is_older() ? std::max<size_t>(groups_.size(), 1) : bytes / protocol().max_message_size(config_.mtu) + 1;
   const Time due = random_time(earliest, earliest + (latest - earliest) / static_cast<int64_t>(messages));
   general_ = {due, messages == 1 ? due : latest, std::nullopt, messages, kNever};
 }
@@ -201,7 +201,7 @@ void Listener::enter_older_mode(const OlderQuerier& querier) {
 }
 
 void Listener::send_older_report(const IpAddress& address, ReportPacker& packer) const {
-  packer.send_older(speaks_igmp1() ? wire::kIgmp1Report : dialect().type.older_report, address);
+  packer.send_older(speaks_igmp1() ? wire::kIgmp1Report : protocol().type.older_report, address);
 }
 
 // Section 8.2.1: a change of version cancels whatever is pending.
@@ -230,7 +230,7 @@ void Listener::send_change(const IpAddress& address, Group& group, Time now, Rep
   if (is_older()) {
     if (group.state.listens()) send_older_report(address, packer);
     // IGMPv1 has no Leave.
-    if (!group.state.listens() && !speaks_igmp1()) packer.send_older(dialect().type.leave, address);
+    if (!group.state.listens() && !speaks_igmp1()) packer.send_older(protocol().type.leave, address);
   } else if (group.mode_reports_left > 0) {
     packer.add(group.state.exclude ? RecordType::to_ex : RecordType::to_in, address, group.state.sources);
   } else {
@@ -283,7 +283,7 @@ void Listener::advance(Time now, const SendMessage& send) {
   const Pace cost = Pace(1s) / config_.messages_per_second;
   paid_until_ = std::max<Pace>(paid_until_, now.time_since_epoch());
   if (igmp1_until_ <= now) igmp1_until_ = kStopped;
-  ReportPacker packer(dialect(), config_.mtu, send);
+  ReportPacker packer(protocol(), config_.mtu, send);
   const auto may_send = [&](unsigned held_back) {
     return paid_until_ + (packer.messages_sent() + held_back) * cost < now.time_since_epoch() + 1ms;
   };

@@ -118,7 +118,7 @@ class Listener {
   void send_change(const IpAddress& address, Group& group, Time now, ReportPacker& packer);
   void send_answer(const IpAddress& address, const Group& group, const SourceSet& queried, ReportPacker& packer) const;
   void continue_general_answer(Time now, ReportPacker& packer);
-  const Dialect& dialect() const { return dialect_of(config_.family); }
+  const ProtocolTraits& protocol() const { return protocol_of(config_.family); }
   bool speaks_igmp1() const { return igmp1_until_ != kStopped; }
   void send_older_report(const IpAddress& address, ReportPacker& packer) const;
   void switch_version(Time older_querier_deadline);

@@ -51,7 +51,7 @@ class Querier {
 
   // A Query with our version and timers.
   Query make_query(const IpAddress& group) const;
-  Query make_general_query() const { return make_query(dialect_of(config_.address).unspecified); }
+  Query make_general_query() const { return make_query(protocol_of(config_.address).unspecified); }
 
  private:
   // After a change to longer timers, the link's records still run by the shorter ones. The querier keeps to those until

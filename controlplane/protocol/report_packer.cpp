@@ -5,16 +5,16 @@
 namespace mldsnoop {
 
 bool ReportPacker::has_room_for(size_t sources) const {
-  return report_.empty() || report_.size() + dialect_.record_size(sources) <= max_message_;
+  return report_.empty() || report_.size() + protocol_.record_size(sources) <= max_message_;
 }
 
 void ReportPacker::add(RecordType type, const IpAddress& group, const SourceSet& sources) {
-  const size_t most = (max_message_ - wire::kReportHeaderSize - dialect_.record_size(0)) / dialect_.address_size;
+  const size_t most = (max_message_ - wire::kReportHeaderSize - protocol_.record_size(0)) / protocol_.address_size;
   std::span<const IpAddress> rest = sources.span();
   do {
     const auto part = rest.first(std::min(rest.size(), most));
     if (!has_room_for(part.size())) flush();
-    if (report_.empty()) report_ = wire::build_empty_report(dialect_.family);
+    if (report_.empty()) report_ = wire::build_empty_report(protocol_.family);
     wire::append_record(report_, type, group, part);
     rest = rest.subspan(part.size());
     // A second exclude record would undo the first, so the sources that do not fit go unreported.
@@ -22,13 +22,13 @@ void ReportPacker::add(RecordType type, const IpAddress& group, const SourceSet&
 }
 
 void ReportPacker::send_older(uint8_t type, const IpAddress& group) {
-  send_(type == dialect_.type.leave ? dialect_.all_routers : group, wire::build_older_message(type, group));
+  send_(type == protocol_.type.leave ? protocol_.all_routers : group, wire::build_older_message(type, group));
   ++sent_;
 }
 
 void ReportPacker::flush() {
   if (report_.empty()) return;
-  send_(dialect_.report_routers, report_);
+  send_(protocol_.report_routers, report_);
   report_.clear();
   ++sent_;
 }

@@ -13,8 +13,8 @@ using SendMessage = std::function<void(const IpAddress& destination, Bytes messa
 
 class ReportPacker {
  public:
-  ReportPacker(const Dialect& dialect, size_t mtu, const SendMessage& send)
-      : dialect_(dialect), max_message_(dialect.max_message_size(mtu)), send_(send) {}
+  ReportPacker(const ProtocolTraits& protocol, size_t mtu, const SendMessage& send)
+      : protocol_(protocol), max_message_(protocol.max_message_size(mtu)), send_(send) {}
 
   void add(RecordType type, const IpAddress& group, const SourceSet& sources);
   void send_older(uint8_t type, const IpAddress& group);
@@ -25,7 +25,7 @@ class ReportPacker {
   unsigned messages_sent() const { return sent_; }
 
  private:
-  const Dialect& dialect_;
+  const ProtocolTraits& protocol_;
   size_t max_message_;
   const SendMessage& send_;
   Buffer report_;

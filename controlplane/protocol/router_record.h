@@ -94,8 +94,8 @@ class RouterRecord {
   // An MLDv1 or IGMPv2 host is present.
   bool is_older(Time now) const { return older_deadline_ > now; }
   bool is_igmp1(Time now) const { return details_ && details_->igmp1_deadline > now; }
-  unsigned version(const Dialect& dialect, Time now) const {
-    return is_igmp1(now) ? 1 : dialect.newest_version - (is_older(now) ? 1 : 0);
+  unsigned version(const ProtocolTraits& protocol, Time now) const {
+    return is_igmp1(now) ? 1 : protocol.newest_version - (is_older(now) ? 1 : 0);
   }
   // A wanted source found no room, so every source is admitted for one listening interval.
   bool overflowed() const { return details_ && details_->overflow_deadline != kStopped; }

@@ -58,7 +58,7 @@ void HtmlReport::add_mark(const Lane& lane, Mark mark) {
   ++marks_;
 }
 
-bool HtmlReport::end_membership(const Lane& lane, const Happening& happening) {
+bool HtmlReport::end_membership(const Lane& lane, const TimelineEvent& happening) {
   const auto found = lanes_.find(lane);
   if (found == lanes_.end() || found->second.back().to != kNever) return false;
   found->second.back().to = happening.time;
@@ -66,7 +66,7 @@ bool HtmlReport::end_membership(const Lane& lane, const Happening& happening) {
   return true;
 }
 
-void HtmlReport::add(const Happening& happening) {
+void HtmlReport::add(const TimelineEvent& happening) {
   if (events_.size() < kMostEvents) {
     events_.push_back(happening);
   } else {
@@ -75,7 +75,7 @@ void HtmlReport::add(const Happening& happening) {
   const IpAddress node = happening.node.value_or(IpAddress());
   const Lane member{kRecords, happening.vlan, happening.group.value_or(IpAddress()), true, happening.port, node};
   Lane anonymous = member;
-  anonymous.node = dialect_of(happening.family).unspecified;
+  anonymous.node = protocol_of(happening.family).unspecified;
   const auto instant = [&](std::string_view style) {
     return Mark{happening.time, happening.time, style, happening.text};
   };
@@ -101,7 +101,7 @@ void HtmlReport::add(const Happening& happening) {
   }
 }
 
-void HtmlReport::add(const StreamFigures& stream, Time now) {
+void HtmlReport::add(const StreamStats& stream, Time now) {
   const Lane lane{kRecords, stream.key.vlan, stream.key.group, false, kNoPort, stream.key.source};
   if (stream.key.group.scope() <= 2) return;
   if (streams_.contains(lane) || (stream.is_running && streams_.size() < kMostStreams)) {
@@ -154,7 +154,7 @@ std::string HtmlReport::timeline(Duration length) const {
 
 std::string HtmlReport::event_table() const {
   std::string html = "<table><tr><th>Seconds<th>VLAN<th>Port<th>Event</tr>\n";
-  for (const Happening& event : events_) {
+  for (const TimelineEvent& event : events_) {
     html +=
         fmt::format("<tr><td>{:.3f}<td>{}<td>{}<td>{}</tr>\n", to_seconds(event.time.time_since_epoch()), event.vlan,
                     event.port != kNoPort ? escape_html(port_names_[event.port]) : "", escape_html(event.text));

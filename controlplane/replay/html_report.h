@@ -19,8 +19,8 @@ class HtmlReport {
 
   explicit HtmlReport(std::vector<std::string> port_names) : port_names_(std::move(port_names)) {}
 
-  void add(const Happening& happening);
-  void add(const StreamFigures& stream, Time now);
+  void add(const TimelineEvent& happening);
+  void add(const StreamStats& stream, Time now);
   std::string render(const Ending& ending) const;
 
  private:
@@ -44,7 +44,7 @@ class HtmlReport {
   };
 
   void add_mark(const Lane& lane, Mark mark);
-  bool end_membership(const Lane& lane, const Happening& happening);
+  bool end_membership(const Lane& lane, const TimelineEvent& happening);
   static std::string label(const Lane& lane);
   std::string timeline(Duration length) const;
   std::string event_table() const;
@@ -55,7 +55,7 @@ class HtmlReport {
   bool has_left_out_streams_ = false;
   size_t marks_ = 0;
   uint64_t marks_left_out_ = 0;
-  std::vector<Happening> events_;
+  std::vector<TimelineEvent> events_;
   uint64_t events_left_out_ = 0;
 };
 

@@ -28,7 +28,7 @@ struct ReplayOptions {
   Format format = Format::text;
 };
 
-class Replay final : public Host {
+class Replay final : public Platform {
  public:
   // Reads the captures through once. Throws UsageError or Failure.
   Replay(ReplayOptions options, Traffic::ShowProgress show_progress);

@@ -29,16 +29,16 @@ SourceFilter after(const SourceFilter& before, RecordType type, const SourceSet&
 
 }  // namespace
 
-void Story::tell(const Sender& sender, std::string_view kind, std::optional<IpAddress> group, const std::string& what,
-                 bool is_ignored) const {
+void HostTimeline::tell(const Sender& sender, std::string_view kind, std::optional<IpAddress> group,
+                        const std::string& what, bool is_ignored) const {
   tell_({sender.time, kind, sender.vlan, sender.address.family(), sender.port, sender.address, group,
          sender.name() + " " + what, is_ignored});
 }
 
-bool Story::take(Time time, const Segment& segment, PortId port, Bytes frame) {
+bool HostTimeline::take(Time time, const Segment& segment, PortId port, Bytes frame) {
   using Class = wire::Inspection::Class;
   const wire::IpPacket packet = wire::ip_packet(frame);
-  const unsigned newest = dialect_of(packet.family).newest_version;
+  const unsigned newest = protocol_of(packet.family).newest_version;
   const wire::Inspection found = wire::inspect(packet, segment.settings().require_router_alert);
   if (found.what != Class::membership && found.what != Class::invalid) return false;
   const Sender sender{
@@ -60,10 +60,10 @@ bool Story::take(Time time, const Segment& segment, PortId port, Bytes frame) {
   return true;
 }
 
-void Story::take_query(const Sender& sender, const Query& query) {
+void HostTimeline::take_query(const Sender& sender, const Query& query) {
   if (query.is_general()) {
     tell(sender, "query", {},
-         fmt::format("sent an {} General Query", dialect_of(query.group).version_name(query.version)));
+         fmt::format("sent an {} General Query", protocol_of(query.group).version_name(query.version)));
     return;
   }
   SourceSet sources;
@@ -73,7 +73,7 @@ void Story::take_query(const Sender& sender, const Query& query) {
                    sources.empty() ? "" : " from " + sources.summary()));
 }
 
-void Story::take_record(const Sender& sender, const ReportRecord& record, unsigned version) {
+void HostTimeline::take_record(const Sender& sender, const ReportRecord& record, unsigned version) {
   if (!is_known(record.type) || !record.group.is_reportable()) return;
   if (memberships_.size() >= kMostRecords) forget_oldest(sender.time);
   const Key anonymous{sender.vlan, record.group, {}, sender.mac};
@@ -88,11 +88,11 @@ void Story::take_record(const Sender& sender, const ReportRecord& record, unsign
   if (filter.sources.size() > kMostSources) filter = membership.filter;
   const bool was_listening = membership.filter.listens();
   const bool is_repeat = !is_new && sender.time - membership.heard <= kRepeatTime;
-  const Dialect& dialect = dialect_of(record.group);
-  const bool is_older = version < dialect.newest_version;
+  const ProtocolTraits& protocol = protocol_of(record.group);
+  const bool is_older = version < protocol.newest_version;
   const char* message = record.group.is_ipv4() && record.type == RecordType::to_in ? " Leave" : "";
   const std::string group =
-      record.group.text() + (is_older ? fmt::format(" ({}{})", dialect.version_name(version), message) : "");
+      record.group.text() + (is_older ? fmt::format(" ({}{})", protocol.version_name(version), message) : "");
   const std::string_view ignored = filter.listens() ? why_ignored(sender, record, is_older) : "";
   if (filter.listens() && (!was_listening || ignored.empty() == membership.is_ignored)) {
     const bool is_answer = !is_older && (record.type == RecordType::is_in || record.type == RecordType::is_ex);
@@ -110,7 +110,7 @@ void Story::take_record(const Sender& sender, const ReportRecord& record, unsign
   membership = {std::move(filter), sender.time, sender.port, !ignored.empty()};
 }
 
-std::string_view Story::why_ignored(const Sender& sender, const ReportRecord& record, bool is_older) const {
+std::string_view HostTimeline::why_ignored(const Sender& sender, const ReportRecord& record, bool is_older) const {
   const SegmentSettings& settings = sender.settings;
   if (!settings.snooping) return "";
   if (is_older && !settings.v1_compatibility) return "v1-compatibility is off";
@@ -121,7 +121,7 @@ std::string_view Story::why_ignored(const Sender& sender, const ReportRecord& re
   return asks_for_data && !is_recorded ? "a limit or an access list refuses it" : "";
 }
 
-bool Story::end_memberships(VlanId vlan, const IpAddress& group, PortId port) {
+bool HostTimeline::end_memberships(VlanId vlan, const IpAddress& group, PortId port) {
   bool has_ended_any = false;
   for (auto each = memberships_.lower_bound({vlan, group, {}, {}});
        each != memberships_.end() && each->first.vlan == vlan && each->first.group == group; ++each) {
@@ -132,7 +132,7 @@ bool Story::end_memberships(VlanId vlan, const IpAddress& group, PortId port) {
   return has_ended_any;
 }
 
-void Story::forget_oldest(Time now) {
+void HostTimeline::forget_oldest(Time now) {
   std::erase_if(memberships_, [&](const auto& each) { return now - each.second.heard > 10min; });
   while (memberships_.size() > kMostRecords * 3 / 4) memberships_.erase(memberships_.begin());
 }

@@ -11,7 +11,7 @@
 
 namespace mldsnoop {
 
-struct Happening {
+struct TimelineEvent {
   Time time;
   std::string_view kind;  // join, change, leave, query, invalid, or a notice's name
   VlanId vlan;
@@ -23,11 +23,11 @@ struct Happening {
   bool is_ignored = false;  // a join that a snooping switch makes no record of
 };
 
-class Story {
+class HostTimeline {
  public:
-  using Tell = std::function<void(const Happening&)>;
+  using Tell = std::function<void(const TimelineEvent&)>;
 
-  Story(const Records& records, Tell tell) : records_(records), tell_(std::move(tell)) {}
+  HostTimeline(const Records& records, Tell tell) : records_(records), tell_(std::move(tell)) {}
 
   // For a frame that the switch has just handled. Returns whether it is MLD or IGMP.
   bool take(Time time, const Segment& segment, PortId port, Bytes frame);

@@ -17,14 +17,14 @@ double rate(uint64_t bytes, Duration time) { return 8 * static_cast<double>(byte
 // A lone frame has no rate, so it is spread over a moment.
 double StreamLane::Slice::bits_per_second() const { return rate(bytes, std::max(to - from, 100ms)); }
 
-void StreamLane::add(const StreamFigures& figures, Time now) {
+void StreamLane::add(const StreamStats& stats, Time now) {
   // One that was forgotten counts from nothing again.
-  if (figures.first_seen != latest_.first_seen) {
+  if (stats.first_seen != latest_.first_seen) {
     latest_.bytes = 0;
     latest_.health = {};
   }
-  const Time until = figures.is_running ? now : figures.last_seen;
-  if (!figures.is_running) {
+  const Time until = stats.is_running ? now : stats.last_seen;
+  if (!stats.is_running) {
     if (!latest_.is_running) return;
     // The silence that it took to notice the stop is part of the outage.
     while (slices_.size() > 1 && slices_.back().from >= until && slices_.back().bytes == 0) slices_.pop_back();
@@ -35,9 +35,9 @@ void StreamLane::add(const StreamFigures& figures, Time now) {
   }
   Slice& slice = slices_.back();
   slice.to = std::max(slice.from, until);
-  slice.bytes += figures.bytes - latest_.bytes;
-  slice.damage += figures.health.damage() - std::min(figures.health.damage(), latest_.health.damage());
-  latest_ = figures;
+  slice.bytes += stats.bytes - latest_.bytes;
+  slice.damage += stats.health.damage() - std::min(stats.health.damage(), latest_.health.damage());
+  latest_ = stats;
   while (slices_.size() > kMostSlices) halve();
 }
 

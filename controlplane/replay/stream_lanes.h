@@ -9,7 +9,7 @@ namespace mldsnoop {
 class StreamLane {
  public:
   // Whenever the stream is seen, in order of time.
-  void add(const StreamFigures& figures, Time now);
+  void add(const StreamStats& stats, Time now);
 
   void list_times(std::vector<Time>& times) const;
   // Its mean rate while it ran, its format and its faults.
@@ -32,7 +32,7 @@ class StreamLane {
 
   std::vector<Slice> slices_;
   Duration slice_length_ = 400ms;
-  StreamFigures latest_;
+  StreamStats latest_;
 };
 
 }  // namespace mldsnoop

@@ -49,10 +49,10 @@ class Summary {
         prints_json_(prints && replay.options().format == Format::json),
         switch_(made_passive(replay.config()), [](PortId, Bytes) { return true; }),
         engine_(switch_.engine()),
-        story_(engine_.bridge().records(), [this](const Happening& happening) { tell(happening); }) {
+        story_(engine_.bridge().records(), [this](const TimelineEvent& happening) { tell(happening); }) {
     if (replay.options().report_file) report_.emplace(replay.config().port_names());
-    engine_.streams().observe([this](const StreamFigures& figures) {
-      if (report_) report_->add(figures, switch_.now());
+    engine_.streams().observe([this](const StreamStats& stats) {
+      if (report_) report_->add(stats, switch_.now());
     });
     for (const std::string& name : replay.config().port_names()) port_width_ = std::max(port_width_, name.size());
   }
@@ -87,7 +87,7 @@ class Summary {
   // The story tells of hosts. What only a snooping switch's timers show comes from the journal.
   void tell_notices() {
     while (const Notice* notice = engine_.bridge().journal().next(cursor_)) {
-      Happening happening{
+      TimelineEvent happening{
           notice->time, name_of(notice->kind), notice->vlan, notice->family().value_or(Family::ipv6), notice->port, {},
           {},           describe(*notice)};
       if (notice->kind == NoticeKind::querier || notice->kind == NoticeKind::router_port) {
@@ -111,7 +111,7 @@ class Summary {
     }
   }
 
-  void tell(const Happening& happening) {
+  void tell(const TimelineEvent& happening) {
     if (report_) report_->add(happening);
     const Duration time = happening.time.time_since_epoch();
     const std::optional<std::string> port =
@@ -160,7 +160,7 @@ class Summary {
   // Link scope is left to `show streams`.
   List busiest_streams() const {
     constexpr size_t kMost = 1000;
-    RankedStreams ranked(engine_.streams(), [](const StreamFigures& each) {
+    RankedStreams ranked(engine_.streams(), [](const StreamStats& each) {
       return each.key.group.scope() > 2 ? std::optional(-static_cast<int64_t>(each.bytes)) : std::nullopt;
     });
     while (!ranked.gather()) {
@@ -184,7 +184,7 @@ class Summary {
     std::vector<Finding> found;
     for (const std::string& omission : replay_.traffic().omissions())
       found.push_back({.kind = "unread", .text = omission + "."});
-    for (const FindingSource source = diagnosis(engine_, replay_, Viewpoint::capture); source(found);) {
+    for (const FindingSource source = diagnosis(engine_, replay_, DiagnosisMode::capture); source(found);) {
     }
     List rows;
     for (const Finding& finding : found) {
@@ -242,8 +242,7 @@ class Summary {
           findings.empty() ? findings_table().when_empty + "\n" : render_columns(findings_table().columns, findings)));
     }
     if (const auto& path = replay_.options().report_file; path && report_) {
-      for (const auto& [key, id] : engine_.streams().index())
-        report_->add(engine_.streams().figures(id), switch_.now());
+      for (const auto& [key, id] : engine_.streams().index()) report_->add(engine_.streams().stats(id), switch_.now());
       replace_file(*path,
                    report_->render({join(replay_.traffic().file_names(), ", "), overview, length, findings, remarks}));
     }
@@ -254,7 +253,7 @@ class Summary {
   bool prints_json_;
   VirtualSwitch switch_;
   Engine& engine_;
-  Story story_;
+  HostTimeline story_;
   std::optional<HtmlReport> report_;
   std::set<SegmentId> heard_;
   Journal::Cursor cursor_;

@@ -29,13 +29,13 @@ class ConsoleConversation {
  public:
   ConsoleConversation(Console& console, Session session) : console_(&console), session_(std::move(session)) {}
 
-  Turn operator()(std::string& input, std::string& output) {
+  NextStep operator()(std::string& input, std::string& output) {
     if (running_.reply && input.starts_with(kCancel)) return finish(output);
     if (running_.reply) return continue_reply(output);
     const size_t end = input.find('\n');
     if (std::min(end, input.size()) > kLongestRequest)
       return refuse(fmt::format("a command is at most {} bytes long", kLongestRequest), output);
-    if (end == std::string::npos) return Turn::listen;
+    if (end == std::string::npos) return NextStep::listen;
     const std::string request = input.substr(0, end);
     input.erase(0, end + 1);
     if (request.size() < 2 || request[1] != ' ') return refuse("this socket is for mldctl", output);
@@ -48,11 +48,11 @@ class ConsoleConversation {
         running_ = console_->execute(text, session_);
         put(kQuestion, running_.question, output);
         return running_.question.empty() ? continue_reply(output) : finish(output);
-      case kAtPrompt: session_.is_at_prompt = true; return Turn::speak;
-      case kConfirm: session_.has_confirmed = true; return Turn::speak;
+      case kAtPrompt: session_.is_at_prompt = true; return NextStep::speak;
+      case kConfirm: session_.has_confirmed = true; return NextStep::speak;
       case kComplete: return complete(text, output);
-      case kSetDirectory: session_.directory = text; return Turn::speak;
-      case kCancel: return Turn::speak;
+      case kSetDirectory: session_.directory = text; return NextStep::speak;
+      case kCancel: return NextStep::speak;
       default: return refuse("this socket is for mldctl", output);
     }
   }
@@ -62,28 +62,28 @@ class ConsoleConversation {
     if (!text.empty()) output.append(fmt::format("{} {}\n", kind, text.size())).append(text);
   }
 
-  Turn finish(std::string& output) {
+  NextStep finish(std::string& output) {
     output += fmt::format("{} {}\n", session_.ended ? kEndOfSession : kEnd, running_.status);
     running_ = {};
-    return session_.ended ? Turn::hang_up : Turn::speak;
+    return session_.ended ? NextStep::hang_up : NextStep::speak;
   }
 
-  Turn refuse(const std::string& why, std::string& output) {
+  NextStep refuse(const std::string& why, std::string& output) {
     put(kErrorOutput, "error: " + why + "\n", output);
     session_.ended = true;
     running_.status = 2;
     return finish(output);
   }
 
-  Turn continue_reply(std::string& output) {
+  NextStep continue_reply(std::string& output) {
     std::string piece;
     const Progress progress = Console::advance(running_, format_, piece);
     put(running_.status != 0 && format_ == Format::text ? kErrorOutput : kOutput, piece, output);
     if (progress == Progress::done) return finish(output);
-    return progress == Progress::more ? Turn::speak : Turn::watch;
+    return progress == Progress::more ? NextStep::speak : NextStep::watch;
   }
 
-  Turn complete(std::string_view line, std::string& output) {
+  NextStep complete(std::string_view line, std::string& output) {
     std::string lines;
     try {
       for (const Suggestion& each : console_->complete(line))
@@ -103,7 +103,7 @@ class ConsoleConversation {
 
 }  // namespace
 
-Conversation console_conversation(Console& console, Session session) {
+ConnectionHandler console_handler(Console& console, Session session) {
   return ConsoleConversation(console, std::move(session));
 }
 

@@ -6,7 +6,7 @@
 
 namespace mldsnoop {
 
-Conversation console_conversation(Console& console, Session session);
+ConnectionHandler console_handler(Console& console, Session session);
 // Everyone but root and the appliance's own user is a viewer.
 Session session_of(const Descriptor& connection);
 

@@ -89,7 +89,7 @@ struct StreamSeries {
   std::string_view type;
   std::string_view help;
   uint8_t formats;  // it applies only to these, if any are named
-  uint64_t (*value)(const Streams& streams, const StreamFigures& stream);
+  uint64_t (*value)(const StreamMonitor& streams, const StreamStats& stream);
 };
 
 constexpr uint8_t kNumbered = Health::kRtp | Health::kMoldUdp64;
@@ -111,13 +111,13 @@ constexpr auto kStreamSeries = std::to_array<StreamSeries>({
      [](auto&, auto& stream) { return stream.health.continuity_errors; }},
 });
 
-std::string render_streams(const Streams& streams, const std::vector<StreamFigures>& chosen, size_t left_out) {
+std::string render_streams(const StreamMonitor& streams, const std::vector<StreamStats>& chosen, size_t left_out) {
   Page page;
   page.family("streams_without_series", "gauge", "Streams of metrics-groups beyond metrics-max-streams");
   page.sample(left_out);
   std::vector<std::string> labels;
   labels.reserve(chosen.size());
-  for (const StreamFigures& stream : chosen)
+  for (const StreamStats& stream : chosen)
     labels.push_back(fmt::format(R"(vlan="{}",group="{}",source="{}")", stream.key.vlan, stream.key.group.text(),
                                  stream.key.source.text()));
   for (const StreamSeries& series : kStreamSeries) {
@@ -134,14 +134,14 @@ std::string render_streams(const Streams& streams, const std::vector<StreamFigur
 Reply stream_series(const Engine& engine) {
   const ApplianceSettings& settings = engine.settings().appliance;
   if (settings.metrics_groups.empty()) return fixed_reply({}, "");
-  const auto rank = [groups = settings.metrics_groups](const StreamFigures& stream) {
+  const auto rank = [groups = settings.metrics_groups](const StreamStats& stream) {
     return any_contains(groups, stream.key.group) ? std::optional(stream.first_seen.time_since_epoch().count())
                                                   : std::nullopt;
   };
   return [&engine, most = settings.metrics_max_streams, ranked = RankedStreams(engine.streams(), rank)](
              Format, std::string& out) mutable {
     if (!ranked.gather()) return Progress::more;
-    std::vector<StreamFigures> chosen;
+    std::vector<StreamStats> chosen;
     while (const auto stream = chosen.size() < most ? ranked.next() : std::nullopt) chosen.push_back(*stream);
     out += render_streams(engine.streams(), chosen, ranked.left());
     return Progress::done;
@@ -160,16 +160,16 @@ std::string render_metrics(const Console& console) {
   }
   add_ports(console, page);
   add_vlans(console.engine.bridge(), page);
-  const auto& workers = console.engine.fabric().workers;
+  const auto& workers = console.engine.dataplane().workers;
   page.family("worker_busy_cycles", "counter", "Time-stamp cycles spent on frames");
   for (unsigned index = 0; index < workers.size(); ++index)
     page.sample("worker", index, workers[index].busy_cycles.get());
   page.family("worker_stalled", "gauge", "Whether the worker has stopped making progress");
   for (unsigned index = 0; index < workers.size(); ++index)
-    page.sample("worker", index, console.host.is_stalled(index) ? 1 : 0);
+    page.sample("worker", index, console.platform.is_stalled(index) ? 1 : 0);
   page.family("pool_buffers_in_use", "gauge", "Packet buffers out of their pool");
   unsigned number = 0;
-  for (const Host::PoolLevel& pool : console.host.pools()) page.sample("pool", number++, pool.in_use);
+  for (const Platform::PoolLevel& pool : console.platform.pools()) page.sample("pool", number++, pool.in_use);
   return std::move(page.text);
 }
 

@@ -32,7 +32,7 @@ Reply status_page(Console& console) {
   };
   add_markup(page_start("mldsnoop status", kHead) + fmt::format("<p>Version {}, up {} s, at {} UTC</p>\n", kVersion,
                                                                 now.time_since_epoch() / 1s,
-                                                                clock_text(console.host.unix_time(now))));
+                                                                clock_text(console.platform.unix_time(now))));
   add_table("Findings", "diagnose");
   const size_t streams = console.engine.streams().index().size();
   add_table(streams > kMostStreams ? fmt::format("The fastest {} of {} streams", kMostStreams, streams) : "Streams",

@@ -19,22 +19,22 @@ bool would_block() { return errno == EAGAIN || errno == EINTR; }
 
 }  // namespace
 
-void StreamServer::serve(const std::string& service, Descriptor listener, Greet greet) {
+void SocketServer::serve(const std::string& service, Descriptor listener, Greet greet) {
   services_[service] = {std::move(listener), std::move(greet)};
 }
 
-void StreamServer::adopt(Descriptor connection, Conversation conversation) {
+void SocketServer::adopt(Descriptor connection, ConnectionHandler conversation) {
   clients_.push_back({"", std::move(connection), std::move(conversation)});
 }
 
-void StreamServer::accept_client(const std::string& service_name, const Service& service) {
+void SocketServer::accept_client(const std::string& service_name, const Service& service) {
   Descriptor connection(accept4(service.listener.get(), nullptr, nullptr, SOCK_CLOEXEC));
   const bool out_of_descriptors = !connection && (errno == EMFILE || errno == ENFILE);
   Greeting greeting = connection ? service.greet(connection) : Greeting();
   const std::string name = service_name + (greeting.is_guest ? " guests" : "");
   // A monitor is quiet for good reason, so it goes last.
   const auto rank = [&](const Client& client) {
-    return std::tuple(client.service != name, client.turn == Turn::watch, client.last_active);
+    return std::tuple(client.service != name, client.turn == NextStep::watch, client.last_active);
   };
   const size_t count =
       std::count_if(clients_.begin(), clients_.end(), [&](const Client& client) { return client.service == name; });
@@ -45,7 +45,7 @@ void StreamServer::accept_client(const std::string& service_name, const Service&
   if (connection) clients_.push_back({name, std::move(connection), std::move(greeting.conversation)});
 }
 
-void StreamServer::read_from(Client& client) {
+void SocketServer::read_from(Client& client) {
   std::array<char, 16384> chunk;
   const ssize_t size = recv(client.socket.get(), chunk.data(), chunk.size(), MSG_DONTWAIT);
   if (size < 0) {
@@ -55,10 +55,10 @@ void StreamServer::read_from(Client& client) {
   client.input_ended = size == 0;
   client.input.append(chunk.data(), size);
   client.last_active = Clock::now();
-  if (client.turn != Turn::hang_up) client.turn = Turn::speak;
+  if (client.turn != NextStep::hang_up) client.turn = NextStep::speak;
 }
 
-void StreamServer::write_to(Client& client) {
+void SocketServer::write_to(Client& client) {
   if (client.output.empty()) return;
   const ssize_t size =
       send(client.socket.get(), client.output.data(), client.output.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
@@ -71,18 +71,19 @@ void StreamServer::write_to(Client& client) {
 }
 
 // Whoever has had a turn goes to the back, so that a long listing does not keep others waiting.
-void StreamServer::take_turns() {
+void SocketServer::take_turns() {
   const Clock::time_point deadline = Clock::now() + 500us;
   for (size_t left = clients_.size(); left > 0 && Clock::now() < deadline; --left) {
     clients_.splice(clients_.end(), clients_, clients_.begin());
     Client& client = clients_.back();
-    if (client.gone || !client.output.empty() || (client.turn != Turn::speak && client.turn != Turn::watch)) continue;
+    if (client.gone || !client.output.empty() || (client.turn != NextStep::speak && client.turn != NextStep::watch))
+      continue;
     client.turn = client.conversation(client.input, client.output);
     write_to(client);
   }
 }
 
-bool StreamServer::poll(std::chrono::microseconds patience) {
+bool SocketServer::poll(std::chrono::microseconds patience) {
   std::vector<pollfd> watched;
   watched.reserve(clients_.size() + services_.size());
   for (const Client& client : clients_) {
@@ -107,7 +108,7 @@ bool StreamServer::poll(std::chrono::microseconds patience) {
   }
   take_turns();
   clients_.remove_if([](const Client& client) {
-    const bool finished = client.turn == Turn::hang_up || (client.turn == Turn::listen && client.input_ended);
+    const bool finished = client.turn == NextStep::hang_up || (client.turn == NextStep::listen && client.input_ended);
     return client.gone || (finished && client.output.empty());
   });
   return std::any_of(clients_.begin(), clients_.end(), [](const Client& client) { return client.is_owed_a_turn(); });

@@ -11,7 +11,7 @@
 
 namespace mldsnoop {
 
-enum class Turn : uint8_t {
+enum class NextStep : uint8_t {
   listen,   // until more input comes
   speak,    // again, as soon as the output has gone
   watch,    // again in a moment, for news
@@ -19,12 +19,12 @@ enum class Turn : uint8_t {
 };
 
 // Consumes input and appends output, a bounded amount at a time. It is called only when earlier output has been sent.
-using Conversation = std::function<Turn(std::string& input, std::string& output)>;
+using ConnectionHandler = std::function<NextStep(std::string& input, std::string& output)>;
 
-class StreamServer {
+class SocketServer {
  public:
   struct Greeting {
-    Conversation conversation;
+    ConnectionHandler conversation;
     bool is_guest = false;  // guests crowd out only each other
   };
   using Greet = std::function<Greeting(const Descriptor& connection)>;
@@ -34,7 +34,7 @@ class StreamServer {
 
   // Replaces the service's listener. An empty descriptor ends the service.
   void serve(const std::string& service, Descriptor listener, Greet greet);
-  void adopt(Descriptor connection, Conversation conversation);
+  void adopt(Descriptor connection, ConnectionHandler conversation);
 
   // Waits for up to `patience`, then takes turns for about a millisecond. Returns whether any client is still owed one.
   bool poll(std::chrono::microseconds patience);
@@ -50,15 +50,15 @@ class StreamServer {
   struct Client {
     std::string service;
     Descriptor socket;
-    Conversation conversation;
+    ConnectionHandler conversation;
     Clock::time_point last_active = Clock::now();
     std::string input{};
     std::string output{};
-    Turn turn = Turn::listen;
+    NextStep turn = NextStep::listen;
     bool input_ended = false;
     bool gone = false;
 
-    bool is_owed_a_turn() const { return output.empty() && turn == Turn::speak; }
+    bool is_owed_a_turn() const { return output.empty() && turn == NextStep::speak; }
   };
 
   void accept_client(const std::string& service_name, const Service& service);

@@ -5,7 +5,7 @@
 
 namespace mldsnoop {
 
-void Web::configure(const ApplianceSettings& settings) {
+void WebService::configure(const ApplianceSettings& settings) {
   // A server that is about to go may be in its successor's way, as 127.0.0.1:9777 is in that of [::]:9777.
   std::vector<std::shared_ptr<HttpServer>> in_the_way;
   for (const auto& [place, server] : servers_) {
@@ -26,7 +26,7 @@ void Web::configure(const ApplianceSettings& settings) {
   }
 }
 
-void Web::replace_servers(const ApplianceSettings& settings) {
+void WebService::replace_servers(const ApplianceSettings& settings) {
   decltype(servers_) wanted;
   std::map<std::string, HttpServer::Pages> pages;
   const auto add = [&](std::string_view setting, const std::optional<Endpoint>& endpoint, const char* path,
@@ -43,7 +43,7 @@ void Web::replace_servers(const ApplianceSettings& settings) {
   for (const auto& [place, server] : servers_) server->serve(std::move(pages[place]));
 }
 
-bool Web::poll() {
+bool WebService::poll() {
   bool has_more = false;
   for (const auto& [place, server] : servers_) has_more |= server->poll();
   return has_more;

@@ -6,9 +6,9 @@
 
 namespace mldsnoop {
 
-class Web {
+class WebService {
  public:
-  explicit Web(Console& console) : console_(console) {}
+  explicit WebService(Console& console) : console_(console) {}
 
   // Throws Failure, and then nothing has changed.
   void configure(const ApplianceSettings& settings);

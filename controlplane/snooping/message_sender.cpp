@@ -6,8 +6,8 @@ PortSet MessageSender::send_query(PortSet ports, const IpAddress& from, const Qu
   // Linux 4.19 takes a packet from 0.0.0.0 only if it goes to 224.0.0.x. Hosts must take a Query at any of their
   // addresses (RFC 9776 section 4.1.12).
   const bool to_all_nodes = fields.is_general() || from.is_unspecified();
-  const wire::Envelope envelope{.source = from, .destination = to_all_nodes ? dialect().all_nodes : fields.group};
-  const PortSet failed = context_.data_plane.send(id_.vlan, ports, envelope, wire::build_query(fields));
+  const wire::FrameHeaders headers{.source = from, .destination = to_all_nodes ? protocol().all_nodes : fields.group};
+  const PortSet failed = context_.bridge.send(id_.vlan, ports, headers, wire::build_query(fields));
   for (const PortId port : ports - failed) context_.recorder.count(port, Counter::queries_sent);
   return failed;
 }
@@ -16,7 +16,7 @@ void MessageSender::split_query(PortSet ports, Query fields, const SourceSet& so
                                 const std::function<void(const Query&)>& send) const {
   size_t mtu = kMaxMtu;
   for (const PortId port : ports) mtu = std::min<size_t>(mtu, context_.ports[port].mtu.value_or(kStandardMtu));
-  const size_t most = (dialect().max_message_size(mtu) - dialect().query_size()) / dialect().address_size;
+  const size_t most = (protocol().max_message_size(mtu) - protocol().query_size()) / protocol().address_size;
   auto rest = fields.is_older() ? std::span<const IpAddress>() : sources.span();
   do {
     const size_t count = std::min(rest.size(), most);
@@ -28,15 +28,14 @@ void MessageSender::split_query(PortSet ports, Query fields, const SourceSet& so
 
 void MessageSender::send_report(PortSet ports, const IpAddress& from, const IpAddress& destination,
                                 Bytes message) const {
-  const PortSet failed =
-      context_.data_plane.send(id_.vlan, ports, {.source = from, .destination = destination}, message);
+  const PortSet failed = context_.bridge.send(id_.vlan, ports, {.source = from, .destination = destination}, message);
   for (const PortId port : ports - failed) context_.recorder.count(port, Counter::reports_sent);
 }
 
 void MessageSender::send_solicitation(PortSet ports, const IpAddress& from) const {
   if (ports.empty()) return;
-  context_.data_plane.send(id_.vlan, ports, {.source = from, .destination = dialect().all_routers},
-                           wire::build_mrd_solicitation(id_.family));
+  context_.bridge.send(id_.vlan, ports, {.source = from, .destination = protocol().all_routers},
+                       wire::build_mrd_solicitation(id_.family));
 }
 
 }  // namespace mldsnoop

@@ -22,7 +22,7 @@ class MessageSender {
   void send_solicitation(PortSet ports, const IpAddress& from) const;
 
  private:
-  const Dialect& dialect() const { return dialect_of(id_.family); }
+  const ProtocolTraits& protocol() const { return protocol_of(id_.family); }
 
   SegmentId id_;
   const SwitchContext& context_;

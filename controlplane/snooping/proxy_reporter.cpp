@@ -5,7 +5,7 @@ namespace {
 
 // ff02::16 and 224.0.0.22 are left out, since to report them is to claim to be a router.
 bool is_reported_upstream(const Segment& segment, const IpAddress& group) {
-  return !segment.upstream().ports().empty() && group != segment.dialect().report_routers;
+  return !segment.upstream().ports().empty() && group != segment.protocol().report_routers;
 }
 
 }  // namespace

@@ -73,9 +73,9 @@ class Records {
 
   // Each family has its own limits, so that neither can use up the other's.
   struct FamilyLimits {
-    Room entries;
-    Room sources;
-    Room hosts;
+    PortQuota entries;
+    PortQuota sources;
+    PortQuota hosts;
     std::array<TokenBucket, kMaxPorts> provoked_queries{};
   };
 

@@ -77,16 +77,16 @@ inline bool ReportHandler::is_skipped(const Request& request) {
 // 224.0.0.106 as well.
 void ReportHandler::note_infrastructure(const Request& request) const {
   const Event& event = *request.event;
-  const Dialect& dialect = request.segment->dialect();
+  const ProtocolTraits& protocol = request.segment->protocol();
   const IpAddress& group = request.record.group;
-  if (!is_exclude(request.record.type) || (group != dialect.report_routers && group != dialect.all_snoopers)) return;
+  if (!is_exclude(request.record.type) || (group != protocol.report_routers && group != protocol.all_snoopers)) return;
   // Another appliance is also known by its default address.
-  bool is_from_switch = group == dialect.all_snoopers || event.source == kIgmp.unspecified ||
+  bool is_from_switch = group == protocol.all_snoopers || event.source == kIgmp.unspecified ||
                         std::equal(event.source.bytes.begin(), event.source.bytes.end() - wire::kMacSize,
                                    context_.default_address.bytes.begin());
   if (!request.is_older()) {
     wire::for_each_record(event.body(),
-                          [&](const ReportRecord& each) { is_from_switch |= each.group == dialect.all_snoopers; });
+                          [&](const ReportRecord& each) { is_from_switch |= each.group == protocol.all_snoopers; });
   }
   request.segment->hear_infrastructure_report(event, is_from_switch);
 }
@@ -94,7 +94,7 @@ void ReportHandler::note_infrastructure(const Request& request) const {
 void ReportHandler::note_limit(const Request& request, NoticeKind kind, Cause cause, std::optional<Counter> counter) {
   const Event& event = *request.event;
   if (counter) context_.recorder.count(event.port, *counter);
-  context_.recorder.note_trouble({kind, cause, event.port, event.vlan, 0, request.record.group, event.source});
+  context_.recorder.note_problem({kind, cause, event.port, event.vlan, 0, request.record.group, event.source});
 }
 
 inline void ReportHandler::note_reporter(const Request& request, Entry& entry) {
@@ -148,17 +148,17 @@ void ReportHandler::note_no_room(const Request& request, FloodReason floods_for)
   const ReportRecord& record = request.record;
   request.segment->note_incomplete(request.event->port, floods_for);
   if (!request.event->was_absorbed()) return;
-  const Dialect& dialect = request.segment->dialect();
+  const ProtocolTraits& protocol = request.segment->protocol();
   if (request.is_older() && is_exclude(record.type)) {
     const bool is_igmp1 = request.event->kind == EventKind::igmp1_report;
     request.segment->pass_on(
         *request.event, record.group,
-        wire::build_older_message(is_igmp1 ? wire::kIgmp1Report : dialect.type.older_report, record.group));
+        wire::build_older_message(is_igmp1 ? wire::kIgmp1Report : protocol.type.older_report, record.group));
     return;
   }
-  Buffer message = wire::build_empty_report(dialect.family);
+  Buffer message = wire::build_empty_report(protocol.family);
   wire::append_record(message, record.type, record.group, listed_.span());
-  request.segment->pass_on(*request.event, dialect.report_routers, message);
+  request.segment->pass_on(*request.event, protocol.report_routers, message);
 }
 
 bool ReportHandler::is_full(PortId port) const {

@@ -92,8 +92,8 @@ void Segment::configure_querier() {
     upstream_.listen(UpstreamListeners::kApplianceSocket, group, {is_wanted, {}}, context_.now);
   };
   // RFC 9777 section 7, RFC 4286 section 3.3 and RFC 4861 section 7.2.1.
-  join(dialect().report_routers, querier_.config().enabled);
-  join(dialect().all_snoopers, querier_.config().enabled);
+  join(protocol().report_routers, querier_.config().enabled);
+  join(protocol().all_snoopers, querier_.config().enabled);
   if (id_.family == Family::ipv4) return;
   if (old.address != address()) join(old.address.solicited_node(), false);
   join(address().solicited_node(), querier_.config().enabled || wanted.proxy_reporting);
@@ -181,9 +181,10 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
   const PortSet reached = event.heard_on & up_;
   const bool queries_hosts = query.is_general() && !reached.empty();
   if (query.is_general()) {
-    const bool is_from_switch = router_ports_.is_switch(event.port, event.source) || event.source == dialect().humblest;
-    recorder_.note_querier(event, query,
-                           is_from_switch && query.response_delay == wire::as_heard(make_round_query()).response_delay);
+    const bool is_from_switch =
+        router_ports_.is_switch(event.port, event.source) || event.source == protocol().weakest_querier_address;
+    recorder_.note_querier(
+        event, query, is_from_switch && query.response_delay == wire::as_received(make_round_query()).response_delay);
   }
   if (queries_hosts) {
     recorder_.note_hosts_queried(query);
@@ -241,8 +242,8 @@ void Segment::hear_infrastructure_report(const Event& event, bool is_from_switch
     router_ports_.hear(event.port, {RouterSign::report, event.source, now + timers().listening_interval()}, now);
     // The switches upstream must find this router too.
     Buffer message = wire::build_empty_report(id_.family);
-    wire::append_record(message, RecordType::is_ex, dialect().report_routers, {});
-    pass_on(event, dialect().report_routers, message);
+    wire::append_record(message, RecordType::is_ex, protocol().report_routers, {});
+    pass_on(event, protocol().report_routers, message);
   }
   update_and_publish();
 }
@@ -304,7 +305,7 @@ void Segment::send_query(PortSet ports, const Query& query) {
   const auto& elected = querier_.elected();
   const bool keeps_election = elected && election_rank(elected->address) <= election_rank(address());
   schedule_.lost_queries[id_.family] |=
-      sender_.send_query(ports & up_, keeps_election ? address() : dialect().humblest, query);
+      sender_.send_query(ports & up_, keeps_election ? address() : protocol().weakest_querier_address, query);
   // RFC 9777 section 6: a router that listens answers its own Queries, for the other routers to hear.
   upstream_.hear_query(query, ports, timers(), context_.now);
 }
@@ -327,7 +328,7 @@ void Segment::take_turn() {
 
 // A port's hosts count as queried only once its Query is queued behind a short backlog.
 void Segment::send_due_frames() {
-  const QueryScheduler::Due due = queries_.take_due(up_, context_.data_plane.backlogged(up_));
+  const QueryScheduler::Due due = queries_.take_due(up_, context_.bridge.backlogged(up_));
   const PortSet allowed = ports_to_query() - queries_.backlogged();
   PortSet round = leases().due(allowed, context_.now) | (due.extra_query & allowed);
   if (querier_.is_querier() && !due.periodic_query.empty()) {
@@ -382,7 +383,7 @@ void Segment::update_and_publish(PortSet just_queried) {
   relearning_.update_pruned(up_);
   MLDSNOOP_ASSERT((up_ - members()).empty() && ((relearning_.pruned() | routers_) - up_).empty());
   MLDSNOOP_ASSERT(!pruning() || (settings().snooping && querier_.elected()));
-  context_.data_plane.publish(id_, policy());
+  context_.bridge.publish(id_, policy());
   reschedule();
 }
 

@@ -87,7 +87,7 @@ class Segment {
   void send_due_frames();
 
   SegmentId id() const { return id_; }
-  const Dialect& dialect() const { return dialect_of(id_.family); }
+  const ProtocolTraits& protocol() const { return protocol_of(id_.family); }
   const SegmentSettings& settings() const { return config_.settings; }
   // The settings' timers, but for what has been adopted from another querier.
   const Timers& timers() const { return querier_.timers(); }

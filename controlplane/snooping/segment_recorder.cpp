@@ -17,11 +17,11 @@ Cause cause_of(RouterSign sign) {
 }
 
 Notice SegmentRecorder::notice(NoticeKind kind, PortId port) const {
-  return {.kind = kind, .port = port, .vlan = id_.vlan, .group = dialect_of(id_.family).unspecified};
+  return {.kind = kind, .port = port, .vlan = id_.vlan, .group = protocol_of(id_.family).unspecified};
 }
 
 void SegmentRecorder::warn(Cause cause, const Event& event, const Query& query) const {
-  context_.recorder.note_trouble({NoticeKind::warning, cause, event.port, id_.vlan, 0, query.group, event.source});
+  context_.recorder.note_problem({NoticeKind::warning, cause, event.port, id_.vlan, 0, query.group, event.source});
 }
 
 void SegmentRecorder::note_refused_query(const Event& event, const Query& query) {

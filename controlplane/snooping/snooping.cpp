@@ -13,7 +13,7 @@ void Snooping::configure_vlan(VlanId vlan, const VlanSettings& settings, const S
     const SegmentId id{vlan, family};
     std::unique_ptr<Segment>& segment = segments_.slot(id);
     if (ports.members.empty() || !settings.is_on(family)) {
-      if (segment && !ports.members.empty()) context_.data_plane.publish(id, SegmentPolicy::off());
+      if (segment && !ports.members.empty()) context_.bridge.publish(id, SegmentPolicy::off());
       if (segment) remove(id);
     } else if (segment) {
       segment->configure(settings.of(family), ports);
@@ -44,7 +44,7 @@ void Snooping::remove(SegmentId id) {
 void Snooping::handle(const Event& event, Segment& segment) {
   if (!segment.settings().snooping) return;
   if (event.is_membership() && event.was_rate_limited()) {
-    context_.recorder.note_trouble({.kind = NoticeKind::limit,
+    context_.recorder.note_problem({.kind = NoticeKind::limit,
                                     .cause = Cause::rate_limit,
                                     .port = event.port,
                                     .vlan = event.vlan,
@@ -81,7 +81,7 @@ void Snooping::note_evidence(const Event& event, const Segment& segment) {
                                 context_.now);
   // RFC 9777 section 5.1.14.
   if (event.outcome == Counter::invalid_source) {
-    context_.recorder.note_trouble(
+    context_.recorder.note_problem(
         {NoticeKind::warning, Cause::invalid_source, event.port, event.vlan, 0, {}, event.source});
   }
 }
@@ -91,8 +91,8 @@ void Snooping::note_loss(Family family, PortSet ports, Cause cause) {
     // While losses go on, going through the port's segments once a second is enough.
     if (context_.now < next_loss_noted_[family][port]) continue;
     next_loss_noted_[family][port] = context_.now + 1s;
-    context_.recorder.note_trouble(
-        {.kind = NoticeKind::limit, .cause = cause, .port = port, .group = dialect_of(family).unspecified});
+    context_.recorder.note_problem(
+        {.kind = NoticeKind::limit, .cause = cause, .port = port, .group = protocol_of(family).unspecified});
     for_segments_on(PortSet::of(port), [&](Segment& each) {
       if (each.id().family == family) each.note_incomplete(port, FloodReason::messages_lost);
     });
@@ -126,7 +126,7 @@ void Snooping::give_turns() {
 
 PortSet Snooping::awaited_ports_with_room() const {
   const PortSet awaited = schedule_.pacer.awaited_ports();
-  return awaited.empty() ? awaited : awaited - context_.data_plane.backlogged(awaited);
+  return awaited.empty() ? awaited : awaited - context_.bridge.backlogged(awaited);
 }
 
 Time Snooping::next_deadline() const {

@@ -12,11 +12,11 @@
 namespace mldsnoop {
 
 // Snooping's way to the workers. The bridge implements it, as it knows each port's tagging.
-class DataPlane {
+class BridgeOutput {
  public:
-  virtual ~DataPlane() = default;
+  virtual ~BridgeOutput() = default;
   // Returns the ports on which the message could not be queued.
-  virtual PortSet send(VlanId vlan, PortSet ports, const wire::Envelope& envelope, Bytes message) = 0;
+  virtual PortSet send(VlanId vlan, PortSet ports, const wire::FrameHeaders& headers, Bytes message) = 0;
   // Those of the ports that have yet to send many of the frames that we gave them.
   virtual PortSet backlogged(PortSet among) const = 0;
   virtual void publish(SegmentId segment, const SegmentPolicy& policy) = 0;
@@ -25,7 +25,7 @@ class DataPlane {
 struct SwitchContext {
   const Time& now;
   const std::vector<PortSettings>& ports;
-  DataPlane& data_plane;
+  BridgeOutput& bridge;
   Recorder& recorder;
   std::minstd_rand& random;
   IpAddress default_address;  // of our IPv6 Queries, unless querier-address is set

@@ -83,8 +83,8 @@ void note_removal(const char* /*name*/, rte_dev_event_type event, void* device) 
 }  // namespace
 
 void check_device_is_there(const DeviceSpec& spec) {
-  if (const auto obstacle = spec.kind == Kind::pci ? PciCard(spec.name).obstacle() : std::nullopt)
-    throw Failure(spec.says(*obstacle));
+  if (const auto why_unusable = spec.kind == Kind::pci ? PciCard(spec.name).why_unusable() : std::nullopt)
+    throw Failure(spec.says(*why_unusable));
   if (spec.interface.empty()) return;
   if (!query_interface(spec.interface)) {
     throw Failure(spec.says("there is no interface " + spec.interface + "; ip link lists them"));

@@ -26,7 +26,7 @@ constexpr size_t kBaseMegabytes = 64;
 constexpr size_t kMegabytesForLaterPorts = 512;
 
 bool is_missing_card(const DeviceSpec& device) {
-  return device.kind == DeviceSpec::Kind::pci && PciCard(device.name).obstacle();
+  return device.kind == DeviceSpec::Kind::pci && PciCard(device.name).why_unusable();
 }
 
 // The control thread gets the first processor that we may use. Workers take the others, and share if they must.

@@ -85,7 +85,7 @@ bool PciCard::is_ready() const {
   return name == kWithIommu || name == kWithoutIommu || name == "igb_uio" || is_bifurcated();
 }
 
-std::optional<std::string> PciCard::obstacle() const {
+std::optional<std::string> PciCard::why_unusable() const {
   if (!exists()) return fmt::format("there is no PCI device {}; lspci -D lists them", address_);
   if (!is_ready() && !has_iommu()) return fmt::format("{} {}", address_, kNoIommuAdvice);
   if (!is_ready())
@@ -142,7 +142,7 @@ std::optional<std::string> PciCard::why_in_use() const {
 }
 
 std::optional<std::string> PciCard::driver_to_bind(bool allow_no_iommu) const {
-  if (!exists()) throw Failure(obstacle().value_or(""));
+  if (!exists()) throw Failure(why_unusable().value_or(""));
   if (is_ready() && !is_bifurcated()) return std::nullopt;
   if (!first_word_of(folder_ / "class").starts_with("0x02")) throw Failure(address_ + " is not a network card");
   if (const auto use = why_in_use()) throw Failure(*use);

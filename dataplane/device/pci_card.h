@@ -19,7 +19,7 @@ class PciCard {
   // Whether it is bound to one that DPDK can use.
   bool is_ready() const;
   // Why DPDK cannot open it as things are, with the cure.
-  std::optional<std::string> obstacle() const;
+  std::optional<std::string> why_unusable() const;
   // What to check when DPDK fails to open it all the same.
   std::string probe_advice() const;
 

@@ -17,12 +17,12 @@ bool is_one_of(const std::string& driver, std::initializer_list<std::string_view
 
 // By source and group, which keeps each stream and each host's MLDv2 Reports in one queue. Drivers with no type for
 // plain IPv6 (i40e, ena) sort by protocol first, and leave on queue 0 whatever protocol is not named.
-uint64_t rss_types_for(const DriverOffer& offer) {
+uint64_t rss_types_for(const DriverCapabilities& offer) {
   const bool hashes_any_protocol = (offer.rss_types & RTE_ETH_RSS_IPV6) != 0;
   return offer.rss_types & (RTE_ETH_RSS_IP | (hashes_any_protocol ? 0 : RTE_ETH_RSS_UDP | RTE_ETH_RSS_TCP));
 }
 
-unsigned rx_queues_for(const DriverOffer& offer, const DeviceSpec& spec, unsigned workers) {
+unsigned rx_queues_for(const DriverCapabilities& offer, const DeviceSpec& spec, unsigned workers) {
   const std::optional<unsigned>& asked = spec.request.queues;
   if (asked > offer.max_rx_queues)
     throw UsageError(spec.says(fmt::format("queues is {} but the device has only {}", *asked, offer.max_rx_queues)));
@@ -33,7 +33,7 @@ unsigned rx_queues_for(const DriverOffer& offer, const DeviceSpec& spec, unsigne
   return std::max(asked.value_or(spreads ? std::min(workers, offer.max_rx_queues) : 1), 1U);
 }
 
-unsigned tx_queues_for(const DriverOffer& offer, unsigned rx_queues, unsigned workers) {
+unsigned tx_queues_for(const DriverCapabilities& offer, unsigned rx_queues, unsigned workers) {
   const bool are_paired =
       is_one_of(offer.driver, {"net_tap", "net_memif", "net_ring"}) || offer.driver.starts_with("net_virtio");
   if (are_paired) return rx_queues;
@@ -44,7 +44,7 @@ unsigned tx_queues_for(const DriverOffer& offer, unsigned rx_queues, unsigned wo
 
 }  // namespace
 
-PortPlan plan_port(const DriverOffer& offer, const DeviceSpec& spec, unsigned workers) {
+PortPlan plan_port(const DriverCapabilities& offer, const DeviceSpec& spec, unsigned workers) {
   PortPlan plan;
   plan.rx_queues = rx_queues_for(offer, spec, workers);
   plan.tx_queues = tx_queues_for(offer, plan.rx_queues, workers);

@@ -7,7 +7,7 @@
 
 namespace mldsnoop {
 
-struct DriverOffer {
+struct DriverCapabilities {
   std::string driver;
   bool is_pci = false;
   unsigned max_rx_queues = 1;
@@ -34,6 +34,6 @@ struct PortPlan {
 };
 
 // Throws UsageError if the driver cannot do what the port's settings demand.
-PortPlan plan_port(const DriverOffer& offer, const DeviceSpec& spec, unsigned workers);
+PortPlan plan_port(const DriverCapabilities& offer, const DeviceSpec& spec, unsigned workers);
 
 }  // namespace mldsnoop

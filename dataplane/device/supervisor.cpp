@@ -21,17 +21,18 @@ void interrupt_worker(pthread_t thread) {
   pthread_kill(thread, SIGURG);
 }
 
-Supervisor::Supervisor(DeviceSet& devices, Fabric& fabric, std::vector<pthread_t> worker_threads, Listener& listener)
+Supervisor::Supervisor(DeviceSet& devices, Dataplane& dataplane, std::vector<pthread_t> worker_threads,
+                       Listener& listener)
     : devices_(devices),
-      fabric_(fabric),
+      dataplane_(dataplane),
       worker_threads_(std::move(worker_threads)),
       listener_(listener),
-      stalls_(fabric),
+      stalls_(dataplane),
       stalled_(worker_threads_.size()) {
   for (const PortId port : PortSet::all()) {
     Attachment* attachment = devices.of(port);
     if (attachment == nullptr) continue;
-    const bool is_present = !fabric.layout(port).is_absent();
+    const bool is_present = !dataplane.layout(port).is_absent();
     attachment->sense();
     told_[port] = {is_present, is_present, attachment->trunk().distributing};
     tell_link(port, attachment->is_up());
@@ -103,7 +104,7 @@ void Supervisor::check_port(PortId port) {
     for_control_.post([this, port, layout = devices_.lay_out(port)] { listener_.plug(port, layout); });
     if (!for_control_.finish()) return;
   }
-  if (attachment.is_usable()) fabric_.set_attached(port, true);
+  if (attachment.is_usable()) dataplane_.set_attached(port, true);
   const unsigned members = attachment.trunk().distributing;
   if (std::exchange(told.members, members) != members && told.is_up && members != 0)
     for_control_.post([this, port] { listener_.fail_over(port); });
@@ -112,8 +113,8 @@ void Supervisor::check_port(PortId port) {
 }
 
 bool Supervisor::await_workers() {
-  const uint64_t grace_period = fabric_.tables.reclaimer.start_grace_period();
-  for (auto waited = 0ms; !fabric_.tables.reclaimer.has_passed(grace_period); waited += 1ms) {
+  const uint64_t grace_period = dataplane_.tables.reclaimer.start_grace_period();
+  for (auto waited = 0ms; !dataplane_.tables.reclaimer.has_passed(grace_period); waited += 1ms) {
     if (waited > kCheckInterval) return false;
     // One that is merely busy must not have a system call cut short.
     for (const pthread_t thread : waited > 10ms ? worker_threads_ : std::vector<pthread_t>()) interrupt_worker(thread);
@@ -123,7 +124,7 @@ bool Supervisor::await_workers() {
 }
 
 bool Supervisor::shut_out_workers(PortId port) {
-  fabric_.set_attached(port, false);
+  dataplane_.set_attached(port, false);
   return await_workers();
 }
 

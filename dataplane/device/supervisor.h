@@ -15,11 +15,11 @@ class StallDetector {
  public:
   static constexpr unsigned kChecksToStall = 10;
 
-  explicit StallDetector(const Fabric& fabric) : fabric_(fabric), workers_(fabric.workers.size()) {}
+  explicit StallDetector(const Dataplane& dataplane) : dataplane_(dataplane), workers_(dataplane.workers.size()) {}
 
   // Returns for how many checks in a row the worker has stood still.
   unsigned check(unsigned worker) {
-    const uint64_t polls = fabric_.workers[worker].polls.get();
+    const uint64_t polls = dataplane_.workers[worker].polls.get();
     Progress& progress = workers_[worker];
     progress.still_for = std::exchange(progress.polls, polls) == polls ? progress.still_for + 1 : 0;
     return progress.still_for;
@@ -31,7 +31,7 @@ class StallDetector {
     unsigned still_for = 0;
   };
 
-  const Fabric& fabric_;
+  const Dataplane& dataplane_;
   std::vector<Progress> workers_;
 };
 
@@ -58,7 +58,7 @@ class Supervisor {
   };
 
   // It has looked at every link before it returns.
-  Supervisor(DeviceSet& devices, Fabric& fabric, std::vector<pthread_t> worker_threads, Listener& listener);
+  Supervisor(DeviceSet& devices, Dataplane& dataplane, std::vector<pthread_t> worker_threads, Listener& listener);
   Supervisor(const Supervisor&) = delete;
   Supervisor& operator=(const Supervisor&) = delete;
   ~Supervisor();
@@ -93,7 +93,7 @@ class Supervisor {
   std::map<PortId, std::unique_ptr<Attachment>> open_devices(const Change& change);
 
   DeviceSet& devices_;
-  Fabric& fabric_;
+  Dataplane& dataplane_;
   std::vector<pthread_t> worker_threads_;
   Listener& listener_;
   std::array<Told, kMaxPorts> told_;

@@ -7,10 +7,10 @@
 
 namespace mldsnoop {
 
-WorkerPool::WorkerPool(Fabric& fabric, const DeviceSet& devices, const Eal& eal) : lcores_(eal.worker_lcores()) {
-  fabric.clock.microseconds_per_cycle = 1e6 / static_cast<double>(rte_get_tsc_hz());
+WorkerPool::WorkerPool(Dataplane& dataplane, const DeviceSet& devices, const Eal& eal) : lcores_(eal.worker_lcores()) {
+  dataplane.clock.microseconds_per_cycle = 1e6 / static_cast<double>(rte_get_tsc_hz());
   for (unsigned index = 0; index < devices.worker_count(); ++index)
-    seats_.emplace_back(fabric, index, devices, control_);
+    seats_.emplace_back(dataplane, index, devices, control_);
   if (is_inline()) seats_[0].thread = pthread_self();
   const auto work = [](void* argument) {
     Seat& seat = *static_cast<Seat*>(argument);

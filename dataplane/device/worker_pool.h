@@ -10,7 +10,7 @@ namespace mldsnoop {
 
 class WorkerPool {
  public:
-  WorkerPool(Fabric& fabric, const DeviceSet& devices, const Eal& eal);
+  WorkerPool(Dataplane& dataplane, const DeviceSet& devices, const Eal& eal);
   WorkerPool(const WorkerPool&) = delete;
   WorkerPool& operator=(const WorkerPool&) = delete;
   ~WorkerPool();
@@ -24,8 +24,8 @@ class WorkerPool {
 
  private:
   struct Seat {
-    Seat(Fabric& fabric, unsigned index, const DeviceSet& devices, const WorkerControl& shared)
-        : io(devices.make_io(index)), worker(fabric, index, *io), state(fabric.workers[index]), control(shared) {}
+    Seat(Dataplane& dataplane, unsigned index, const DeviceSet& devices, const WorkerControl& shared)
+        : io(devices.make_io(index)), worker(dataplane, index, *io), state(dataplane.workers[index]), control(shared) {}
 
     std::unique_ptr<PacketIo> io;
     Worker worker;

@@ -33,7 +33,7 @@ class FlowTable {
     bool is_moldudp64;
     std::atomic<uint32_t> next{0};  // zero for none, as that is never a further flow
     SharedCount known, lost, duplicates, reordered, continuity_errors, jitter_us;
-    FlowJudge judge;
+    FlowAnalyzer judge;
   };
 
   Flow& at(uint32_t index) const { return memory_.as<Flow>()[index]; }

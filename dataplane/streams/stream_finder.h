@@ -6,14 +6,14 @@
 
 namespace mldsnoop {
 
-struct StreamFinder {
+struct StreamHash {
   static uint32_t place_of(uint64_t vlan, PortId port) { return vlan | uint32_t{port} << 16; }
   uint64_t slot_of(const IpAddress& group, const IpAddress& source, uint32_t place) const {
     return of_group.slot_of(group.word(0), group.word(1), place, of_source.digest(source.word(0), source.word(1)));
   }
 
-  SlotFinder of_group;
-  SlotFinder of_source{SlotFinder::draw_secret(), 0};
+  TableHash of_group;
+  TableHash of_source{TableHash::draw_secret(), 0};
 };
 
 }  // namespace mldsnoop

@@ -9,13 +9,13 @@
 
 namespace mldsnoop {
 
-class StreamRoom {
+class StreamQuota {
  public:
-  explicit StreamRoom(size_t capacity) : capacity_(capacity) {}
+  explicit StreamQuota(size_t capacity) : capacity_(capacity) {}
 
   // The control thread's. Each of these ports gets its reserve at once, even if that overbooks the capacity.
   void share_among(PortSet ports) {
-    const auto each = static_cast<uint32_t>(Room::reserve_of(capacity_, ports.size()));
+    const auto each = static_cast<uint32_t>(PortQuota::reserve_of(capacity_, ports.size()));
     MLDSNOOP_ASSERT(each * ports.size() <= capacity_);
     for (const PortId port : PortSet::all()) {
       const uint32_t reserve = ports.contains(port) ? each : 0;

@@ -42,12 +42,12 @@ size_t StreamTable::bytes_for(const StreamPolicy& policy) {
          (policy.mode == StreamMode::health ? FlowTable::bytes_for(policy.max_streams) : 0);
 }
 
-StreamTable::StreamTable(const StreamPolicy& policy, StreamRoom& room, const StreamClock& clock)
+StreamTable::StreamTable(const StreamPolicy& policy, StreamQuota& room, const StreamClock& clock)
     : policy_(policy),
       room_(room),
       clock_(clock),
       finder_{
-          {SlotFinder::draw_secret(), std::bit_ceil(std::max<size_t>(kBucketsPerStream * policy.max_streams, 1024))}},
+          {TableHash::draw_secret(), std::bit_ceil(std::max<size_t>(kBucketsPerStream * policy.max_streams, 1024))}},
       memory_(finder_.of_group.capacity * sizeof(StreamBucket) + (policy.max_streams + size_t{1}) * sizeof(StreamEntry),
               PageBuffer::Use::by_workers),
       buckets_(memory_.as<StreamBucket>()),
@@ -60,7 +60,7 @@ StreamTable::StreamTable(const StreamPolicy& policy, StreamRoom& room, const Str
 
 inline uint32_t StreamTable::find_or_add(const Burst& burst, size_t frame, PortId port) {
   StreamBucket& bucket = buckets_[burst.stream_slot[frame]];
-  const uint32_t place = StreamFinder::place_of(burst.vlan[frame], port);
+  const uint32_t place = StreamHash::place_of(burst.vlan[frame], port);
   const IpAddress group = burst.group_address(frame);
   const IpAddress source = burst.source_address(frame);
   for (uint32_t index = bucket.head; index != 0; index = entries_[index].next) {
@@ -68,7 +68,7 @@ inline uint32_t StreamTable::find_or_add(const Burst& burst, size_t frame, PortI
     const uint32_t found = entry.place.load(std::memory_order_relaxed);
     if ((found & ~StreamEntry::kAsleep) != place || entry.group != group || entry.source != source) continue;
     // With the ring full, the next frame tries again.
-    if (News* news = found != place ? news_.stage<News>({}) : nullptr) {
+    if (Announcement* news = found != place ? news_.stage<Announcement>({}) : nullptr) {
       *news = {news->size, index, false};
       entry.place.store(place, std::memory_order_relaxed);
     }
@@ -79,7 +79,7 @@ inline uint32_t StreamTable::find_or_add(const Burst& burst, size_t frame, PortI
     room_.note_overflow(port);
     return 0;
   }
-  News* news = news_.stage<News>({});
+  Announcement* news = news_.stage<Announcement>({});
   if (news == nullptr) {
     room_.give_back(port);
     return 0;
@@ -93,7 +93,7 @@ inline uint32_t StreamTable::find_or_add(const Burst& burst, size_t frame, PortI
   return index;
 }
 
-FrameSet StreamTable::turn_away(Burst& burst, FrameSet frames, PortId port) {
+FrameSet StreamTable::reject_new_streams(Burst& burst, FrameSet frames, PortId port) {
   if (!room_.is_full_for(port)) return 0;
   FrameSet strangers = 0;
   for_each_frame(frames, [&](size_t i) {
@@ -133,7 +133,7 @@ unsigned StreamTable::count(Burst& burst, FrameSet frames, FrameSet matched, Por
           ? static_cast<int64_t>(static_cast<double>(__builtin_ia32_rdtsc()) * clock_.microseconds_per_cycle)
           : (coarse + clock_.replayed.past_the_millisecond).count();
   for_each_frame(frames, [&](size_t i) {
-    const wire::IpPacket packet = arrival_of(burst, i).packet();
+    const wire::IpPacket packet = rx_frame(burst, i).packet();
     const auto udp = wire::find_upper_layer(packet);
     if (!udp || udp->protocol != wire::kUdp || udp->message.empty()) return;
     const size_t captured = packet.bytes.size() - std::min(packet.bytes.size(), clock_.replayed.bytes_not_captured);
@@ -146,7 +146,7 @@ unsigned StreamTable::count(Burst& burst, FrameSet frames, FrameSet matched, Por
   });
 }
 
-void StreamTable::let_go(uint32_t index) {
+void StreamTable::release(uint32_t index) {
   MLDSNOOP_ASSERT(index != 0 && index <= policy_.max_streams);
   Farewell* farewell = farewells_.stage<Farewell>({});
   MLDSNOOP_ASSERT(farewell != nullptr);
@@ -154,14 +154,14 @@ void StreamTable::let_go(uint32_t index) {
   farewells_.commit();
 }
 
-unsigned StreamTable::tidy() {
+unsigned StreamTable::free_released() {
   constexpr size_t kBytesAtOnce = 1024;
   unsigned freed = 0;
   for (Bytes farewells = farewells_.fetch(kBytesAtOnce); !farewells.empty(); ++freed) {
     const uint32_t index = pop_message<Farewell>(farewells).index;
     StreamEntry& entry = entries_[index];
     StreamBucket& bucket =
-        buckets_[finder_.slot_of(entry.group, entry.source, StreamFinder::place_of(entry.vlan(), entry.port()))];
+        buckets_[finder_.slot_of(entry.group, entry.source, StreamHash::place_of(entry.vlan(), entry.port()))];
     uint32_t head = bucket.head;
     uint32_t* link = &head;
     for (; *link != index; link = &entries_[*link].next) MLDSNOOP_ASSERT(*link != 0);

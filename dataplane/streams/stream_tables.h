@@ -21,8 +21,8 @@ namespace mldsnoop {
 struct Burst;
 
 // What a worker's stages need to look for the streams that come in by a port.
-struct StreamTerms {
-  const StreamFinder& finder;
+struct StreamContext {
+  const StreamHash& finder;
   const StreamBucket* buckets;
   StreamEntry* entries;
   PortId port;
@@ -42,33 +42,33 @@ struct alignas(64) StreamClock {
 
 class StreamTable {
  public:
-  struct News {
+  struct Announcement {
     uint32_t size;
     uint32_t index;
     bool is_new;  // or else woken
   };
 
-  StreamTable(const StreamPolicy& policy, StreamRoom& room, const StreamClock& clock);
+  StreamTable(const StreamPolicy& policy, StreamQuota& room, const StreamClock& clock);
   // About how much memory one takes.
   static size_t bytes_for(const StreamPolicy& policy);
 
   // The worker's.
-  StreamTerms terms(PortId port) const { return {finder_, buckets_, entries_, port}; }
+  StreamContext context(PortId port) const { return {finder_, buckets_, entries_, port}; }
   // For a burst whose streams have been located. With no room left, returns most of the frames of new streams and
   // spares them the search, since a spray of those must not slow forwarding.
-  uint64_t turn_away(Burst& burst, uint64_t frames, PortId port);
+  uint64_t reject_new_streams(Burst& burst, uint64_t frames, PortId port);
   // For a burst whose streams have been located and matched. Returns how many of the frames found no room.
   unsigned count(Burst& burst, uint64_t frames, uint64_t matched, PortId port);
   // Frees what has been let go of. Returns how many.
-  unsigned tidy();
+  unsigned free_released();
 
   // The control thread's. No entry has the number zero.
-  Bytes fetch_news() { return news_.fetch(kNewsAtOnce * MessageRing::padded(sizeof(News))); }
+  Bytes fetch_announcements() { return news_.fetch(kNewsAtOnce * MessageRing::padded(sizeof(Announcement))); }
   const StreamEntry& operator[](uint32_t index) const { return entries_[index]; }
   Health health(uint32_t index) const { return flows_ ? flows_->health(index) : Health(); }
   // Asks for news of its next frame.
-  void put_to_sleep(uint32_t index) { entries_[index].place |= StreamEntry::kAsleep; }
-  void let_go(uint32_t index);
+  void mark_idle(uint32_t index) { entries_[index].place |= StreamEntry::kAsleep; }
+  void release(uint32_t index);
 
  private:
   static constexpr size_t kNewsAtOnce = 256;
@@ -84,9 +84,9 @@ class StreamTable {
   void judge(const Burst& burst, uint64_t frames);
 
   const StreamPolicy& policy_;
-  StreamRoom& room_;
+  StreamQuota& room_;
   const StreamClock& clock_;
-  const StreamFinder finder_;
+  const StreamHash finder_;
   PageBuffer memory_;
   StreamBucket* buckets_;
   StreamEntry* entries_;
@@ -104,7 +104,7 @@ struct StreamTables {
   }
 
   const StreamPolicy policy;
-  StreamRoom room;
+  StreamQuota room;
   std::deque<StreamTable> of_worker;
 };
 

@@ -34,7 +34,7 @@ class FlatTable {
   // A reader's handle, good until its next quiescent state.
   class View {
    public:
-    View(Slot* slots, size_t capacity, const SlotFinder::Secret& secret) : slots_(slots), finder_{secret, capacity} {}
+    View(Slot* slots, size_t capacity, const TableHash::Secret& secret) : slots_(slots), finder_{secret, capacity} {}
 
     // The key's value if it lies at home, and otherwise zero. It does not branch.
     uint64_t peek(const Key& key, uint64_t index) const {
@@ -48,7 +48,7 @@ class FlatTable {
       return value;
     }
 
-    const SlotFinder& finder() const { return finder_; }
+    const TableHash& finder() const { return finder_; }
     // The home of the keys that the finder gives this index.
     Slot* slot(uint64_t index) const { return slots_ + (index & -kSlotsAtHome); }
 
@@ -83,7 +83,7 @@ class FlatTable {
     }
 
     Slot* slots_;
-    SlotFinder finder_;
+    TableHash finder_;
   };
 
   FlatTable(Reclaimer& reclaimer, size_t min_capacity)
@@ -123,7 +123,7 @@ class FlatTable {
   static constexpr size_t kSlotsPerPause = 2048;
 
   struct Storage {
-    Storage(size_t capacity, const SlotFinder::Secret& secret)
+    Storage(size_t capacity, const TableHash::Secret& secret)
         : memory(capacity * sizeof(Slot)), view(memory.as<Slot>(), capacity, secret) {}
 
     // Returns the slot and its previous value.
@@ -175,7 +175,7 @@ class FlatTable {
 
   alignas(64) std::atomic<const View*> published_;
   alignas(64) Reclaimer& reclaimer_;
-  SlotFinder::Secret secret_ = SlotFinder::draw_secret();
+  TableHash::Secret secret_ = TableHash::draw_secret();
   size_t min_capacity_;
   std::unique_ptr<Storage> current_;
   std::unique_ptr<Storage> successor_;

@@ -47,7 +47,9 @@ class Tables {
   // Null for a VLAN that no port carries. Takes any 12-bit ID.
   const VlanPolicy* vlan(VlanId id) const { return vlans_[id].get(); }
   // By SegmentId::index. That of a VLAN without ports stands in for the missing ones.
-  const VlanPolicy::Digest& digest(size_t segment) const { return *digests_[segment].load(std::memory_order_acquire); }
+  const VlanPolicy::PortMasks& digest(size_t segment) const {
+    return *digests_[segment].load(std::memory_order_acquire);
+  }
   // Where a worker would send data, the port that it came in by included.
   PortSet data_egress(VlanId id, const IpAddress& group, const IpAddress& source) const {
     if (vlan(id) == nullptr || !policy().forwarding) return {};
@@ -59,7 +61,7 @@ class Tables {
   // Counts seconds. It is all that workers know of time: it renews rate limits and has stations reported again.
   uint64_t epoch() const { return epoch_.load(std::memory_order_relaxed); }
   // Counts the times that stations were flushed or moved, after which workers report them again at once.
-  uint64_t forgettings() const { return forgettings_.load(std::memory_order_relaxed); }
+  uint64_t station_flushes() const { return station_flushes_.load(std::memory_order_relaxed); }
 
   void publish(const SwitchPolicy& policy) { policy_.replace(std::make_unique<SwitchPolicy>(policy), reclaimer); }
   void publish(VlanId id, VlanPolicy policy) {
@@ -74,7 +76,7 @@ class Tables {
     publish_digests(id, no_vlan_);
     vlans_[id].replace(nullptr, reclaimer);
   }
-  void note_stations_forgotten() { forgettings_.store(forgettings() + 1, std::memory_order_relaxed); }
+  void note_stations_flushed() { station_flushes_.store(station_flushes() + 1, std::memory_order_relaxed); }
   void begin_epoch() { epoch_.store(epoch() + 1, std::memory_order_relaxed); }
 
   // A bounded step of rebuilding and freeing. Returns whether a rebuild is under way.
@@ -97,12 +99,12 @@ class Tables {
   }
 
   alignas(64) std::atomic<uint64_t> epoch_{1};
-  std::atomic<uint64_t> forgettings_{0};
+  std::atomic<uint64_t> station_flushes_{0};
   std::atomic<uint64_t> vlan_changes_{0};
   const VlanPolicy no_vlan_{};
   Published<const SwitchPolicy> policy_;
   std::array<Published<const VlanPolicy>, kVlanIdCount> vlans_;
-  std::array<std::atomic<const VlanPolicy::Digest*>, SegmentId::kCount> digests_;
+  std::array<std::atomic<const VlanPolicy::PortMasks*>, SegmentId::kCount> digests_;
 };
 
 }  // namespace mldsnoop

@@ -77,7 +77,7 @@ struct Burst {
   uint64_t longest;
 
   // From the look-ups.
-  Column<const VlanPolicy::Digest*> digest;
+  Column<const VlanPolicy::PortMasks*> digest;
   Column<uint64_t> entry;  // of the group table; zero if it has not been found yet
   Column<PortSet> egress;
   Column<PortSet> untagged;  // the ports that send the frame's VLAN without a tag
@@ -90,7 +90,7 @@ inline size_t header_size(const Burst& burst, unsigned index) {
 }
 
 // A frame that has been admitted to a VLAN.
-struct Arrival {
+struct RxFrame {
   Bytes frame;
   Bytes payload;  // after the Ethernet header and the tag
   VlanId vlan;
@@ -99,7 +99,7 @@ struct Arrival {
 };
 
 // For a frame that is no runt.
-inline Arrival arrival_of(const Burst& burst, unsigned index) {
+inline RxFrame rx_frame(const Burst& burst, unsigned index) {
   const Bytes frame = bytes_of(burst.frames[index]);
   return {frame, frame.subspan(header_size(burst, index)), static_cast<VlanId>(burst.vlan[index])};
 }

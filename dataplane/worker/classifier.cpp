@@ -8,19 +8,19 @@ constexpr size_t kSlotsWorthPrefetching = 32768;
 
 }  // namespace
 
-Classifier::Classifier(Fabric& fabric, Lane& lane)
-    : tables_(fabric.tables),
-      lane_(lane),
-      counters_(fabric.workers[lane.worker].counters[lane.port]),
-      reporter_(fabric, lane),
-      storms_(fabric, lane.port, reporter_),
-      inspector_(lane.port, counters_, reporter_, storms_) {}
+Classifier::Classifier(Dataplane& dataplane, RxQueue& rx_queue)
+    : tables_(dataplane.tables),
+      rx_queue_(rx_queue),
+      counters_(dataplane.workers[rx_queue.worker].counters[rx_queue.port]),
+      punt_(dataplane, rx_queue),
+      storms_(dataplane, rx_queue.port, punt_),
+      inspector_(rx_queue.port, counters_, punt_, storms_) {}
 
 bool Classifier::prepare(Burst& burst, const SwitchPolicy& policy) const {
   burst.stations = &tables_.stations.view();
   burst.groups = &tables_.groups.view();
-  stages_.parse(burst, {policy.ports[lane_.port], burst.stations->finder(), burst.groups->finder()});
-  if (!policy.takes_frames_from(lane_.port)) burst.group_data = burst.plain_unicast = burst.may_be_report = 0;
+  stages_.parse(burst, {policy.ports[rx_queue_.port], burst.stations->finder(), burst.groups->finder()});
+  if (!policy.takes_frames_from(rx_queue_.port)) burst.group_data = burst.plain_unicast = burst.may_be_report = 0;
   if (policy.capturing) burst.may_be_report = 0;
   // The inspector floods them.
   for_each_frame(policy.has_flood_groups ? burst.group_data : 0, [&](size_t i) {
@@ -38,12 +38,13 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable*
   const uint64_t vlan_changes = tables_.vlan_changes();
   // A table that has been replaced no longer follows changes, so it must not be older than the VLANs' policies.
   if (burst.groups != &tables_.groups.view()) prepare(burst, policy);
-  const LookTerms terms{tables_, *burst.stations, *burst.groups, lane_.port, Station::value(lane_.port, epoch)};
-  reporter_.begin_burst(policy, epoch);
+  const LookupContext context{tables_, *burst.stations, *burst.groups, rx_queue_.port,
+                              Station::value(rx_queue_.port, epoch)};
+  punt_.begin_burst(policy, epoch);
 
   // Early, so that their memory arrives meanwhile.
-  if (streams != nullptr && burst.group_data != 0) stages_.locate_streams(burst, streams->terms(lane_.port));
-  const FirstLook look = stages_.first_look(burst, terms);
+  if (streams != nullptr && burst.group_data != 0) stages_.locate_streams(burst, streams->context(rx_queue_.port));
+  const FastLookup look = stages_.fast_lookup(burst, context);
   counters_.add(Counter::multicast_forwarded, std::popcount(look.routed & burst.group_data));
   counters_.add(Counter::unicast_forwarded, std::popcount(look.routed & burst.plain_unicast));
 
@@ -51,9 +52,9 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable*
   Inspector::Sorted sorted{look.admitted, unsettled & burst.group_data, unsettled & burst.plain_unicast};
   if (const FrameSet others = burst.all() & ~look.admitted; others != 0)
     inspector_.inspect(burst, others, look.reports, policy, sorted);
-  learn_senders(burst, sorted.learned_from & ~look.known_senders, terms);
-  switch_unicast(burst, sorted.for_stations, terms, policy);
-  look_up_groups(burst, sorted.for_groups, terms);
+  learn_senders(burst, sorted.learned_from & ~look.known_senders, context);
+  switch_unicast(burst, sorted.for_stations, context, policy);
+  look_up_groups(burst, sorted.for_groups, context);
   if (tables_.vlan_changes() != vlan_changes)
     add_newly_flooded(burst, sorted.for_groups | (look.routed & burst.group_data));
   count_multicast(burst, sorted.for_groups);
@@ -61,23 +62,24 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable*
 
   counters_.add(Counter::rx_packets, burst.size);
   counters_.add(Counter::rx_bytes, burst.bytes);
-  reporter_.end_burst();
+  punt_.end_burst();
 }
 
-void Classifier::learn_senders(const Burst& burst, FrameSet frames, const LookTerms& terms) {
+void Classifier::learn_senders(const Burst& burst, FrameSet frames, const LookupContext& context) {
   for_each_frame(frames, [&](size_t i) {
-    const uint64_t known = terms.stations.find({burst.sender[i]}, terms.stations.slot(burst.sender_slot[i]));
-    if (known != terms.seen_here_now) reporter_.note_station(arrival_of(burst, i), {burst.sender[i]}, known);
+    const uint64_t known = context.stations.find({burst.sender[i]}, context.stations.slot(burst.sender_slot[i]));
+    if (known != context.seen_here_now) punt_.note_station(rx_frame(burst, i), {burst.sender[i]}, known);
   });
 }
 
-void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookTerms& terms, const SwitchPolicy& policy) {
+void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookupContext& context,
+                                const SwitchPolicy& policy) {
   for_each_frame(frames, [&](size_t i) {
-    const uint64_t station = terms.stations.find({burst.receiver[i]});
-    Verdict verdict{Counter::flooded, burst.digest[i]->up - PortSet::of(lane_.port)};
+    const uint64_t station = context.stations.find({burst.receiver[i]});
+    Verdict verdict{Counter::flooded, burst.digest[i]->up - PortSet::of(rx_queue_.port)};
     if (station != 0 && verdict.egress.contains(Station::port(station))) {
       verdict = {Counter::unicast_forwarded, PortSet::of(Station::port(station))};
-    } else if (station != 0 ? Station::port(station) == lane_.port
+    } else if (station != 0 ? Station::port(station) == rx_queue_.port
                             : MacAddress::from_word(burst.receiver[i]) == policy.own_mac) {
       verdict = {Counter::unicast_local};
     } else {
@@ -89,9 +91,9 @@ void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookTerms& 
 }
 
 // In three passes, so that their cache misses overlap.
-void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookTerms& terms) const {
-  const GroupTable::Slots::View& groups = terms.groups;
-  const PortSet ours = PortSet::of(lane_.port);
+void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookupContext& context) const {
+  const GroupTable::Slots::View& groups = context.groups;
+  const PortSet ours = PortSet::of(rx_queue_.port);
   const auto route = [&](size_t i, PortSet listening) { burst.egress[i] = burst.digest[i]->egress(listening, ours); };
   if (groups.finder().capacity >= kSlotsWorthPrefetching) {
     for_each_frame(frames & burst.group_data, [&](size_t i) {
@@ -119,7 +121,8 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookTerms& 
 // and after the look-up cover whatever it found.
 void Classifier::add_newly_flooded(Burst& burst, FrameSet frames) const {
   for_each_frame(frames, [&](size_t i) {
-    burst.egress[i] |= (tables_.digest(burst.segment[i]).every_group & burst.digest[i]->up) - PortSet::of(lane_.port);
+    burst.egress[i] |=
+        (tables_.digest(burst.segment[i]).every_group & burst.digest[i]->up) - PortSet::of(rx_queue_.port);
   });
 }
 
@@ -128,11 +131,11 @@ void Classifier::count_streams(Burst& burst, FrameSet admitted, FrameSet inspect
   for_each_frame(inspected & ~frames,
                  [&](size_t i) { frames |= frame_bit(i, is_stream_data(bytes_of(burst.frames[i]))); });
   if (frames == 0) return;
-  if (burst.group_data == 0) stages_.locate_streams(burst, streams.terms(lane_.port));
-  const FrameSet turned_away = streams.turn_away(burst, frames, lane_.port);
-  const FrameSet matched = stages_.match_streams(burst, streams.terms(lane_.port));
+  if (burst.group_data == 0) stages_.locate_streams(burst, streams.context(rx_queue_.port));
+  const FrameSet turned_away = streams.reject_new_streams(burst, frames, rx_queue_.port);
+  const FrameSet matched = stages_.match_streams(burst, streams.context(rx_queue_.port));
   counters_.add(Counter::overflow_streams,
-                std::popcount(turned_away) + streams.count(burst, frames & ~turned_away, matched, lane_.port));
+                std::popcount(turned_away) + streams.count(burst, frames & ~turned_away, matched, rx_queue_.port));
 }
 
 void Classifier::count_multicast(const Burst& burst, FrameSet frames) {
@@ -142,7 +145,7 @@ void Classifier::count_multicast(const Burst& burst, FrameSet frames) {
   if (unwanted == 0) return;
   counters_.add(Counter::multicast_unwanted, std::popcount(unwanted));
   const unsigned sample = std::countr_zero(unwanted);
-  if (burst.segment_policy(sample).routers.empty()) reporter_.note_unwanted(arrival_of(burst, sample));
+  if (burst.segment_policy(sample).routers.empty()) punt_.note_unwanted(rx_frame(burst, sample));
 }
 
 }  // namespace mldsnoop

@@ -9,7 +9,7 @@ namespace mldsnoop {
 
 class Classifier {
  public:
-  Classifier(Fabric& fabric, Lane& lane);
+  Classifier(Dataplane& dataplane, RxQueue& rx_queue);
   Classifier(const Classifier&) = delete;
   Classifier& operator=(const Classifier&) = delete;
 
@@ -20,18 +20,18 @@ class Classifier {
 
  private:
   // The second looks, for what the first has not settled.
-  void learn_senders(const Burst& burst, FrameSet frames, const LookTerms& terms);
-  void switch_unicast(Burst& burst, FrameSet frames, const LookTerms& terms, const SwitchPolicy& policy);
-  void look_up_groups(Burst& burst, FrameSet frames, const LookTerms& terms) const;
+  void learn_senders(const Burst& burst, FrameSet frames, const LookupContext& context);
+  void switch_unicast(Burst& burst, FrameSet frames, const LookupContext& context, const SwitchPolicy& policy);
+  void look_up_groups(Burst& burst, FrameSet frames, const LookupContext& context) const;
   void add_newly_flooded(Burst& burst, FrameSet frames) const;
   void count_streams(Burst& burst, FrameSet admitted, FrameSet inspected, StreamTable& streams);
   void count_multicast(const Burst& burst, FrameSet frames);
 
   const Tables& tables_;
-  const Lane& lane_;
+  const RxQueue& rx_queue_;
   PortCounters& counters_;
-  const StageVersions stages_ = best_stages();
-  Reporter reporter_;
+  const StageFunctions stages_ = best_stages();
+  PuntPath punt_;
   StormControl storms_;
   Inspector inspector_;
 };

@@ -2,22 +2,22 @@
 
 namespace mldsnoop {
 
-FirstLook first_look(Burst& burst, const LookTerms& terms) {
-  const Station::Slots::View stations = terms.stations;
-  const GroupTable::Slots::View groups = terms.groups;
-  const PortSet ours = PortSet::of(terms.port);
-  FirstLook look;
+FastLookup fast_lookup(Burst& burst, const LookupContext& context) {
+  const Station::Slots::View stations = context.stations;
+  const GroupTable::Slots::View groups = context.groups;
+  const PortSet ours = PortSet::of(context.port);
+  FastLookup look;
   for (unsigned i = 0; i < burst.size; ++i) {
-    const VlanPolicy::Digest& vlan = terms.tables.digest(burst.segment[i]);
+    const VlanPolicy::PortMasks& vlan = context.tables.digest(burst.segment[i]);
     burst.digest[i] = &vlan;
     burst.untagged[i] = vlan.untagged;
     look.admitted |= frame_bit(i, !(vlan.snooped & ours).empty());
-    look.known_senders |= frame_bit(i, stations.peek({burst.sender[i]}, burst.sender_slot[i]) == terms.seen_here_now);
+    look.known_senders |= frame_bit(i, stations.peek({burst.sender[i]}, burst.sender_slot[i]) == context.seen_here_now);
   }
   look.reports = look.admitted & burst.may_be_report;
   look.admitted &= burst.group_data | burst.plain_unicast;
   for_each_frame(burst.group_data, [&](size_t i) {
-    const VlanPolicy::Digest& vlan = *burst.digest[i];
+    const VlanPolicy::PortMasks& vlan = *burst.digest[i];
     burst.entry[i] = groups.peek({burst.group[0][i], burst.group[1][i], burst.vlan[i]}, burst.group_slot[i]);
     const GroupTable::Entry entry(burst.entry[i]);
     burst.egress[i] = vlan.egress(entry.ports(), ours);

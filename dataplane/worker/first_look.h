@@ -7,7 +7,7 @@
 
 namespace mldsnoop {
 
-struct LookTerms {
+struct LookupContext {
   const Tables& tables;
   const Station::Slots::View& stations;
   const GroupTable::Slots::View& groups;
@@ -15,16 +15,16 @@ struct LookTerms {
   uint64_t seen_here_now;  // the station table's value for a sender that needs no report
 };
 
-struct FirstLook {
+struct FastLookup {
   FrameSet admitted = 0;  // group data and plain unicast, of a snooped VLAN that the port carries
   FrameSet known_senders = 0;
   FrameSet routed = 0;   // admitted, and with its ports in `egress`
   FrameSet reports = 0;  // may be Reports, of a snooped VLAN that the port carries
 
-  bool operator==(const FirstLook&) const = default;
+  bool operator==(const FastLookup&) const = default;
 };
 
 // The portable version. It fills in `digest` and `untagged` of every frame, and `entry` of group data.
-FirstLook first_look(Burst& burst, const LookTerms& terms);
+FastLookup fast_lookup(Burst& burst, const LookupContext& context);
 
 }  // namespace mldsnoop

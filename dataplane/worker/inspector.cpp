@@ -27,7 +27,7 @@ void Inspector::inspect(Burst& burst, FrameSet frames, FrameSet reports, const S
   // In order, as a host's messages must reach the control plane so.
   while (frames != 0) {
     if (has_frame(reports, std::countr_zero(frames))) {
-      const FrameSet taken = reporter_.take_usual_reports(burst, frames, reports);
+      const FrameSet taken = punt_.take_usual_reports(burst, frames, reports);
       sorted.learned_from |= taken;
       if ((frames &= ~taken) == 0) return;
     }
@@ -43,9 +43,9 @@ inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy&
       !vlan.members.contains(port_)) [[unlikely]] {
     verdict = judge_outsider(burst, index, policy);
     // A frame in several segments is longer than any buffer that the MTU called for.
-  } else if (const Arrival arrival = arrival_of(burst, index);
-             arrival.payload.size() <= policy.ports[port_].mtu && arrival.frame.size() == burst.length[index]) {
-    verdict = judge(arrival, vlan, policy);
+  } else if (const RxFrame rx = rx_frame(burst, index);
+             rx.payload.size() <= policy.ports[port_].mtu && rx.frame.size() == burst.length[index]) {
+    verdict = judge(rx, vlan, policy);
     sorted.learned_from |= frame_bit(index, is_learned_from(verdict.outcome));
     sorted.multicast |=
         frame_bit(index, verdict.outcome == Counter::flooded || verdict.outcome == kAskGroupTable.outcome);
@@ -64,13 +64,13 @@ inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy&
 
 // Of two appliances in one loop only the one with the lower address must block a port, so the other's probes end here.
 // One of ours that has been led into another VLAN has found no loop yet.
-Verdict Inspector::judge_probe(const Arrival& arrival, const wire::LoopProbe& probe, const VlanPolicy& vlan,
+Verdict Inspector::judge_probe(const RxFrame& rx, const wire::LoopProbe& probe, const VlanPolicy& vlan,
                                const SwitchPolicy& policy) {
-  const auto sender = load<MacAddress>(&arrival.frame[wire::kMacSize]);
+  const auto sender = load<MacAddress>(&rx.frame[wire::kMacSize]);
   const bool is_ours = sender == policy.own_mac;
-  Verdict verdict = judge_by_mac(arrival, vlan);
-  if (sender < policy.own_mac || (is_ours && probe.vlan != arrival.vlan)) return verdict;
-  reporter_.note_probe(arrival, probe, is_ours);
+  Verdict verdict = judge_by_mac(rx, vlan);
+  if (sender < policy.own_mac || (is_ours && probe.vlan != rx.vlan)) return verdict;
+  punt_.note_probe(rx, probe, is_ours);
   if (is_ours || policy.probing.contains(port_)) return {Counter::loop_probes};
   verdict.egress -= policy.probing;
   return verdict;
@@ -83,61 +83,60 @@ Verdict Inspector::judge_outsider(Burst& burst, unsigned index, const SwitchPoli
   if (frame.size() < header_size(burst, index)) return {Counter::drop_runt};
   if (!policy.forwarding) return {Counter::drop_stopped};
   if (policy.shut.contains(port_)) {
-    const Arrival arrival = arrival_of(burst, index);
-    const auto probe = wire::LoopProbe::read(frame, arrival.payload);
-    if (probe && probe->vlan == arrival.vlan && load<MacAddress>(&frame[wire::kMacSize]) == policy.own_mac)
-      reporter_.note_probe(arrival, *probe, true);
+    const RxFrame rx = rx_frame(burst, index);
+    const auto probe = wire::LoopProbe::read(frame, rx.payload);
+    if (probe && probe->vlan == rx.vlan && load<MacAddress>(&frame[wire::kMacSize]) == policy.own_mac)
+      punt_.note_probe(rx, *probe, true);
     return {Counter::drop_shut};
   }
   // Spanning tree runs untagged on trunks, whatever VLANs they carry.
   if (has_tag || burst.vlan[index] != kNoVlan || !wire::is_for_spanning_tree(frame) ||
       frame.size() != burst.length[index])
     return {Counter::drop_vlan};
-  reporter_.note_bpdu(arrival_of(burst, index), false);
+  punt_.note_bpdu(rx_frame(burst, index), false);
   burst.untagged[index] = policy.up_without_pvid;
   return {Counter::flooded, policy.up_without_pvid - PortSet::of(port_)};
 }
 
-Verdict Inspector::judge(const Arrival& arrival, const VlanPolicy& vlan, const SwitchPolicy& policy) {
-  const uint64_t receiver = receiver_of(arrival.frame);
+Verdict Inspector::judge(const RxFrame& rx, const VlanPolicy& vlan, const SwitchPolicy& policy) {
+  const uint64_t receiver = receiver_of(rx.frame);
   if ((receiver & kBridgeGroupMask) == kBridgeGroup && receiver != kBridgeGroup)
     return {Counter::drop_reserved_address};
-  if (const auto probe = wire::LoopProbe::read(arrival.frame, arrival.payload))
-    return judge_probe(arrival, *probe, vlan, policy);
-  if (wire::is_for_spanning_tree(arrival.frame)) reporter_.note_bpdu(arrival, arrival.vlan != policy.ports[port_].pvid);
-  const wire::IpPacket packet = arrival.packet();
+  if (const auto probe = wire::LoopProbe::read(rx.frame, rx.payload)) return judge_probe(rx, *probe, vlan, policy);
+  if (wire::is_for_spanning_tree(rx.frame)) punt_.note_bpdu(rx, rx.vlan != policy.ports[port_].pvid);
+  const wire::IpPacket packet = rx.packet();
   const SegmentPolicy& segment = vlan.segments[packet.family];
-  if (packet.bytes.data() != nullptr && segment.snooping) return judge_ip(arrival, packet, vlan);
+  if (packet.bytes.data() != nullptr && segment.snooping) return judge_ip(rx, packet, vlan);
   if (!segment.is_on && packet.has_addresses() && packet.bytes[wire::kIpv4ProtocolOffset] == wire::kIgmpProtocol)
-    reporter_.note_igmp_while_off(arrival);
-  return judge_by_mac(arrival, vlan);
+    punt_.note_igmp_while_off(rx);
+  return judge_by_mac(rx, vlan);
 }
 
-Verdict Inspector::judge_ip(const Arrival& arrival, const wire::IpPacket& packet, const VlanPolicy& vlan) {
+Verdict Inspector::judge_ip(const RxFrame& rx, const wire::IpPacket& packet, const VlanPolicy& vlan) {
   using Class = wire::Inspection::Class;
   const SegmentPolicy& segment = vlan.segments[packet.family];
-  const uint64_t receiver = receiver_of(arrival.frame);
+  const uint64_t receiver = receiver_of(rx.frame);
   const bool is_multicast = (receiver & 1) != 0 && receiver != kBroadcast;
   const wire::Inspection found = wire::inspect(packet, segment.require_router_alert);
   if (found.what == Class::invalid) {
-    reporter_.note_invalid(arrival, found.fault);
+    punt_.note_invalid(rx, found.fault);
     return {found.fault};
   }
   // Unicast is not a bridge's to judge.
   if (found.what == Class::malformed && is_multicast) return {found.fault};
-  if (found.what == Class::membership) return reporter_.take_message(arrival, found, vlan);
+  if (found.what == Class::membership) return punt_.take_message(rx, found, vlan);
   if (found.what == Class::signal) {
-    reporter_.note_signal(arrival, found, segment);
+    punt_.note_signal(rx, found, segment);
     // Other snooping switches find their routers by these, and never report their groups.
-    if (found.kind != EventKind::neighbor_solicitation) return judge_by_mac(arrival, vlan);
+    if (found.kind != EventKind::neighbor_solicitation) return judge_by_mac(rx, vlan);
   }
-  if (!is_multicast || found.what == Class::other_igmp) return judge_by_mac(arrival, vlan);
+  if (!is_multicast || found.what == Class::other_igmp) return judge_by_mac(rx, vlan);
   const IpAddress group = packet.destination();
-  return group.is_multicast() && !segment.floods(group) ? kAskGroupTable : judge_by_mac(arrival, vlan);
+  return group.is_multicast() && !segment.floods(group) ? kAskGroupTable : judge_by_mac(rx, vlan);
 }
 
-Verdict Inspector::judge_by_mac(const Arrival& arrival, const VlanPolicy& vlan) const {
-  return (arrival.frame[0] & 1) == 0 ? kAskStationTable : Verdict{Counter::flooded, vlan.up - PortSet::of(port_)};
+Verdict Inspector::judge_by_mac(const RxFrame& rx, const VlanPolicy& vlan) const {
+  return (rx.frame[0] & 1) == 0 ? kAskStationTable : Verdict{Counter::flooded, vlan.up - PortSet::of(port_)};
 }
 
 }  // namespace mldsnoop

@@ -16,8 +16,8 @@ class Inspector {
     FrameSet multicast = 0;  // flooded, or for the group table
   };
 
-  Inspector(PortId port, PortCounters& counters, Reporter& reporter, StormControl& storms)
-      : port_(port), counters_(counters), reporter_(reporter), storms_(storms) {}
+  Inspector(PortId port, PortCounters& counters, PuntPath& punt, StormControl& storms)
+      : port_(port), counters_(counters), punt_(punt), storms_(storms) {}
 
   // Gives each frame its verdict, or adds it to those for a table. `reports` are FirstLook's.
   void inspect(Burst& burst, FrameSet frames, FrameSet reports, const SwitchPolicy& policy, Sorted& sorted);
@@ -25,15 +25,15 @@ class Inspector {
  private:
   void inspect(Burst& burst, unsigned index, const SwitchPolicy& policy, Sorted& sorted);
   Verdict judge_outsider(Burst& burst, unsigned index, const SwitchPolicy& policy);
-  Verdict judge(const Arrival& arrival, const VlanPolicy& vlan, const SwitchPolicy& policy);
-  Verdict judge_ip(const Arrival& arrival, const wire::IpPacket& packet, const VlanPolicy& vlan);
-  Verdict judge_probe(const Arrival& arrival, const wire::LoopProbe& probe, const VlanPolicy& vlan,
+  Verdict judge(const RxFrame& rx, const VlanPolicy& vlan, const SwitchPolicy& policy);
+  Verdict judge_ip(const RxFrame& rx, const wire::IpPacket& packet, const VlanPolicy& vlan);
+  Verdict judge_probe(const RxFrame& rx, const wire::LoopProbe& probe, const VlanPolicy& vlan,
                       const SwitchPolicy& policy);
-  Verdict judge_by_mac(const Arrival& arrival, const VlanPolicy& vlan) const;
+  Verdict judge_by_mac(const RxFrame& rx, const VlanPolicy& vlan) const;
 
   PortId port_;
   PortCounters& counters_;
-  Reporter& reporter_;
+  PuntPath& punt_;
   StormControl& storms_;
 };
 

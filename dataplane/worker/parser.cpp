@@ -22,10 +22,10 @@ std::pair<IpAddress, IpAddress> addresses_of(const uint8_t* packet, bool is_ipv4
 
 }  // namespace
 
-void parse(Burst& burst, const ParseTerms& terms) {
-  const SlotFinder stations = terms.stations;
-  const SlotFinder groups = terms.groups;
-  const PortPolicy port = terms.port;
+void parse(Burst& burst, const ParseContext& context) {
+  const TableHash stations = context.stations;
+  const TableHash groups = context.groups;
+  const PortPolicy port = context.port;
   FrameSet has_tag = 0;
   FrameSet priority_only = 0;
   FrameSet group_data = 0;

@@ -7,13 +7,13 @@
 
 namespace mldsnoop {
 
-struct ParseTerms {
+struct ParseContext {
   const PortPolicy& port;
-  const SlotFinder& stations;
-  const SlotFinder& groups;
+  const TableHash& stations;
+  const TableHash& groups;
 };
 
 // The portable version.
-void parse(Burst& burst, const ParseTerms& terms);
+void parse(Burst& burst, const ParseContext& context);
 
 }  // namespace mldsnoop

@@ -2,8 +2,8 @@
 
 namespace mldsnoop {
 
-Survey survey(const Burst& burst) {
-  Survey found;
+EgressSummary summarize_egress(const Burst& burst) {
+  EgressSummary found;
   for (unsigned i = 0; i < burst.size; ++i) {
     const PortSet egress = burst.egress[i];
     found.ports |= egress;
@@ -14,8 +14,8 @@ Survey survey(const Burst& burst) {
   return found;
 }
 
-void distribute(const Parcels& parcels, PortQueue* queues) {
-  const auto [frames, egress, length, count] = parcels;
+void distribute(const TxBatch& batch, PortQueue* queues) {
+  const auto [frames, egress, length, count] = batch;
   for (unsigned i = 0; i < count; ++i) {
     for (const PortId port : egress[i]) {
       PortQueue& queue = queues[port];

@@ -13,7 +13,7 @@ struct PortQueue {
 };
 
 // Up to a burst of frames, each with a reference for every port that it goes to. The arrays hold kBurst entries.
-struct Parcels {
+struct TxBatch {
   rte_mbuf* const* frames;
   const PortSet* egress;
   const uint64_t* length;
@@ -21,13 +21,13 @@ struct Parcels {
 };
 
 // What a classified burst needs before it can be queued.
-struct Survey {
+struct EgressSummary {
   PortSet ports{};
   FrameSet unwanted = 0;
   FrameSet shared = 0;  // by several ports
   FrameSet to_retag = 0;
 
-  bool operator==(const Survey&) const = default;
+  bool operator==(const EgressSummary&) const = default;
 };
 
 // The ports for which the frame is not in the right form.
@@ -38,7 +38,7 @@ inline PortSet needing_another_form(const Burst& burst, unsigned index) {
 }
 
 // The portable versions.
-Survey survey(const Burst& burst);
-void distribute(const Parcels& parcels, PortQueue* queues);
+EgressSummary summarize_egress(const Burst& burst);
+void distribute(const TxBatch& batch, PortQueue* queues);
 
 }  // namespace mldsnoop

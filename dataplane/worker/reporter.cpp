@@ -17,10 +17,10 @@ bool spend(uint32_t& allowance) {
 }
 
 // Hosts take in only frames and packets for groups that they listen to.
-bool is_addressed_to_listeners(const Arrival& arrival, const IpAddress& group) {
-  const IpAddress destination = arrival.packet().destination();
-  return (destination == dialect_of(group).all_nodes || (destination == group && group.is_multicast())) &&
-         load<MacAddress>(arrival.frame.data()) == MacAddress::of_group(destination);
+bool is_addressed_to_listeners(const RxFrame& rx, const IpAddress& group) {
+  const IpAddress destination = rx.packet().destination();
+  return (destination == protocol_of(group).all_nodes || (destination == group && group.is_multicast())) &&
+         load<MacAddress>(rx.frame.data()) == MacAddress::of_group(destination);
 }
 
 bool may_be_membership(const wire::IpPacket& packet) {
@@ -29,13 +29,13 @@ bool may_be_membership(const wire::IpPacket& packet) {
   return packet.bytes[wire::kNextHeaderOffset] == wire::kHopByHop && packet.source().is_link_local();
 }
 
-Counter message_counter(const Dialect& dialect, EventKind kind) {
+Counter message_counter(const ProtocolTraits& protocol, EventKind kind) {
   switch (kind) {
-    case EventKind::query: return dialect.counter.queries;
+    case EventKind::query: return protocol.counter.queries;
     case EventKind::igmp1_report: return Counter::igmp_v1_reports;
-    case EventKind::older_report: return dialect.counter.older_reports;
-    case EventKind::leave: return dialect.counter.leaves;
-    case EventKind::report: return dialect.counter.reports;
+    case EventKind::older_report: return protocol.counter.older_reports;
+    case EventKind::leave: return protocol.counter.leaves;
+    case EventKind::report: return protocol.counter.reports;
     case EventKind::pim_hello: return Counter::pim_hellos;
     case EventKind::dvmrp_probe: return Counter::dvmrp_probes;
     default: return Counter::mrd_messages;
@@ -44,18 +44,18 @@ Counter message_counter(const Dialect& dialect, EventKind kind) {
 
 }  // namespace
 
-Reporter::Reporter(Fabric& fabric, Lane& lane)
-    : fabric_(fabric),
-      lane_(lane),
-      counters_(fabric.workers[lane.worker].counters[lane.port]),
-      captured_(fabric.workers[lane.worker].captured) {}
+PuntPath::PuntPath(Dataplane& dataplane, RxQueue& rx_queue)
+    : dataplane_(dataplane),
+      rx_queue_(rx_queue),
+      counters_(dataplane.workers[rx_queue.worker].counters[rx_queue.port]),
+      captured_(dataplane.workers[rx_queue.worker].captured) {}
 
-void Reporter::begin_burst(const SwitchPolicy& policy, uint64_t epoch) {
+void PuntPath::begin_burst(const SwitchPolicy& policy, uint64_t epoch) {
   policy_ = &policy;
   if (epoch == epoch_) return;
   epoch_ = epoch;
-  const PortPolicy& port = policy.ports[lane_.port];
-  const uint32_t queues = lane_.queues;
+  const PortPolicy& port = policy.ports[rx_queue_.port];
+  const uint32_t queues = rx_queue_.queues;
   allowances_.fill({(port.query_limit + queues - 1) / queues,
                     (port.report_limit + queues - 1) / queues,
                     kSolicitationsPerEpoch,
@@ -64,23 +64,23 @@ void Reporter::begin_burst(const SwitchPolicy& policy, uint64_t epoch) {
                     {}});
 }
 
-void Reporter::end_burst() {
+void PuntPath::end_burst() {
   captured_.commit();
-  for (MessageRing& ring : lane_.queries) ring.commit();
-  for (MessageRing& ring : lane_.reports) ring.commit();
-  lane_.notes.commit();
+  for (MessageRing& ring : rx_queue_.queries) ring.commit();
+  for (MessageRing& ring : rx_queue_.reports) ring.commit();
+  rx_queue_.notes.commit();
 }
 
 template <class Header>
-[[gnu::always_inline]] inline Header* Reporter::stage(MessageRing& ring, const Arrival& arrival,
+[[gnu::always_inline]] inline Header* PuntPath::stage(MessageRing& ring, const RxFrame& rx,
                                                       const wire::IpPacket& packet, EventKind kind, Counter outcome,
                                                       Bytes body) const {
   auto* event = ring.stage<Header>(body);
   if (event == nullptr) return nullptr;
-  event->vlan = arrival.vlan;
-  event->port = lane_.port;
+  event->vlan = rx.vlan;
+  event->port = rx_queue_.port;
   event->kind = kind;
-  std::memcpy(&event->sender, &arrival.frame[wire::kMacSize], sizeof event->sender);
+  std::memcpy(&event->sender, &rx.frame[wire::kMacSize], sizeof event->sender);
   event->outcome = outcome;
   event->family = packet.family;
   const bool has_source =
@@ -91,84 +91,84 @@ template <class Header>
   return event;
 }
 
-bool Reporter::stage_note(MessageRing& ring, const Arrival& arrival, EventKind kind, Bytes body, Counter outcome) {
-  const bool staged = stage(ring, arrival, arrival.packet(), kind, outcome, body) != nullptr;
+bool PuntPath::stage_note(MessageRing& ring, const RxFrame& rx, EventKind kind, Bytes body, Counter outcome) {
+  const bool staged = stage(ring, rx, rx.packet(), kind, outcome, body) != nullptr;
   if (!staged) counters_.add(Counter::notes_lost);
   return staged;
 }
 
 // Each VLAN has one General Query in an epoch outside the allowance, so that no storm leaves its hosts unasked.
-Verdict Reporter::judge_query(const Dialect& dialect, VlanId id, const VlanPolicy& vlan, bool asks_everyone) {
-  if (policy_->ports[lane_.port].refuses_queries) return {Counter::query_refused};
-  Allowance& allowance = allowances_[dialect.family];
+Verdict PuntPath::judge_query(const ProtocolTraits& protocol, VlanId id, const VlanPolicy& vlan, bool asks_everyone) {
+  if (policy_->ports[rx_queue_.port].refuses_queries) return {Counter::query_refused};
+  Allowance& allowance = allowances_[protocol.family];
   const bool is_first = asks_everyone && !allowance.asked_vlans[id];
   if (is_first) allowance.asked_vlans.set(id);
-  if (!spend(allowance.queries) && !is_first) return {dialect.counter.rate_limited};
-  const PortSet egress = vlan.up - PortSet::of(lane_.port);
-  return {egress.empty() ? dialect.counter.absorbed : dialect.counter.passed_on, egress};
+  if (!spend(allowance.queries) && !is_first) return {protocol.counter.rate_limited};
+  const PortSet egress = vlan.up - PortSet::of(rx_queue_.port);
+  return {egress.empty() ? protocol.counter.absorbed : protocol.counter.passed_on, egress};
 }
 
 // RFC 4541 section 2.1.1: a Report that reached an older host would silence it.
-inline Verdict Reporter::judge_report(const Dialect& dialect, const VlanPolicy& vlan, bool proxy_may_absorb) {
-  const SegmentPolicy& segment = vlan.segments[dialect.family];
-  const PortSet egress = segment.routers - PortSet::of(lane_.port);
-  if (egress.empty() || (proxy_may_absorb && segment.absorbing.contains(lane_.port))) return {dialect.counter.absorbed};
-  if (!spend(allowances_[dialect.family].reports)) return {dialect.counter.rate_limited};
-  return {dialect.counter.passed_on, egress};
+inline Verdict PuntPath::judge_report(const ProtocolTraits& protocol, const VlanPolicy& vlan, bool proxy_may_absorb) {
+  const SegmentPolicy& segment = vlan.segments[protocol.family];
+  const PortSet egress = segment.routers - PortSet::of(rx_queue_.port);
+  if (egress.empty() || (proxy_may_absorb && segment.absorbing.contains(rx_queue_.port)))
+    return {protocol.counter.absorbed};
+  if (!spend(allowances_[protocol.family].reports)) return {protocol.counter.rate_limited};
+  return {protocol.counter.passed_on, egress};
 }
 
-Verdict Reporter::take_query(const Arrival& arrival, Bytes message, const VlanPolicy& vlan) {
-  const Dialect& dialect = dialect_of(message);
+Verdict PuntPath::take_query(const RxFrame& rx, Bytes message, const VlanPolicy& vlan) {
+  const ProtocolTraits& protocol = protocol_of(message);
   const IpAddress group = wire::read_query(message).group;
-  const bool is_addressed = is_addressed_to_listeners(arrival, group);
-  const Verdict verdict = judge_query(dialect, arrival.vlan, vlan, is_addressed && group.is_unspecified());
-  auto* event = stage<QueryEvent>(lane_.queries[dialect.family], arrival, arrival.packet(), EventKind::query,
+  const bool is_addressed = is_addressed_to_listeners(rx, group);
+  const Verdict verdict = judge_query(protocol, rx.vlan, vlan, is_addressed && group.is_unspecified());
+  auto* event = stage<QueryEvent>(rx_queue_.queries[protocol.family], rx, rx.packet(), EventKind::query,
                                   verdict.outcome, message);
   if (event == nullptr) {
-    counters_.add(dialect.counter.lost);
+    counters_.add(protocol.counter.lost);
     return verdict;
   }
   event->heard_on = {};
   if (!is_addressed || info(verdict.outcome).kind == CounterKind::drop) return verdict;
-  event->heard_on.set(lane_.port);
-  for (const PortId port : verdict.egress)
-    event->heard_on.set(port, arrival.payload.size() <= policy_->ports[port].mtu);
+  event->heard_on.set(rx_queue_.port);
+  for (const PortId port : verdict.egress) event->heard_on.set(port, rx.payload.size() <= policy_->ports[port].mtu);
   return verdict;
 }
 
-[[gnu::always_inline]] inline Verdict Reporter::take_report(const Dialect& dialect, const Arrival& arrival,
+[[gnu::always_inline]] inline Verdict PuntPath::take_report(const ProtocolTraits& protocol, const RxFrame& rx,
                                                             EventKind kind, Bytes message, const VlanPolicy& vlan) {
-  const Verdict verdict = judge_report(dialect, vlan, kind != EventKind::leave || !wire::solicits_query(message));
-  if (stage(lane_.reports[dialect.family], arrival, {dialect.family, arrival.payload}, kind, verdict.outcome,
-            message) == nullptr) [[unlikely]] {
-    counters_.add(dialect.counter.lost);
-    fabric_.note_lost_report(lane_.port, dialect.family);
+  const Verdict verdict = judge_report(protocol, vlan, kind != EventKind::leave || !wire::solicits_query(message));
+  if (stage(rx_queue_.reports[protocol.family], rx, {protocol.family, rx.payload}, kind, verdict.outcome, message) ==
+      nullptr) [[unlikely]] {
+    counters_.add(protocol.counter.lost);
+    dataplane_.note_lost_report(rx_queue_.port, protocol.family);
   }
   return verdict;
 }
 
-Verdict Reporter::take_message(const Arrival& arrival, const wire::Inspection& found, const VlanPolicy& vlan) {
-  const Dialect& dialect = dialect_of(found.message);
-  counters_.add(message_counter(dialect, found.kind));
-  const Verdict verdict = found.kind == EventKind::query
-                              ? take_query(arrival, found.message, vlan)
-                              : take_report(dialect, arrival, found.kind, found.message, vlan);
-  if (policy_->capturing) capture(arrival, verdict);
+Verdict PuntPath::take_message(const RxFrame& rx, const wire::Inspection& found, const VlanPolicy& vlan) {
+  const ProtocolTraits& protocol = protocol_of(found.message);
+  counters_.add(message_counter(protocol, found.kind));
+  const Verdict verdict = found.kind == EventKind::query ? take_query(rx, found.message, vlan)
+                                                         : take_report(protocol, rx, found.kind, found.message, vlan);
+  if (policy_->capturing) capture(rx, verdict);
   return verdict;
 }
 
-[[gnu::always_inline]] inline bool Reporter::take_usual_report(const Dialect& dialect, Burst& burst, unsigned index) {
-  const Arrival arrival = arrival_of(burst, index);
-  const Bytes message = wire::usual_report({dialect.family, arrival.payload});
+[[gnu::always_inline]] inline bool PuntPath::take_usual_report(const ProtocolTraits& protocol, Burst& burst,
+                                                               unsigned index) {
+  const RxFrame rx = rx_frame(burst, index);
+  const Bytes message = wire::usual_report({protocol.family, rx.payload});
   if (message.empty()) return false;
-  const Verdict verdict = take_report(dialect, arrival, EventKind::report, message, burst.policy(index));
+  const Verdict verdict = take_report(protocol, rx, EventKind::report, message, burst.policy(index));
   burst.egress[index] = verdict.egress;
   counters_.add(verdict.outcome);
-  counters_.add(dialect.counter.reports);
+  counters_.add(protocol.counter.reports);
   return true;
 }
 
-[[gnu::flatten]] FrameSet Reporter::take_usual_reports(Burst& burst, FrameSet frames, FrameSet reports) {
+[[gnu::flatten]] FrameSet PuntPath::take_usual_reports(Burst& burst, FrameSet frames, FrameSet reports) {
   const FrameSet others = frames & ~reports;
   const FrameSet run = frames & ((others & -others) - 1);
   FrameSet left = run;
@@ -181,72 +181,72 @@ Verdict Reporter::take_message(const Arrival& arrival, const wire::Inspection& f
   return run & ~left;
 }
 
-void Reporter::note_invalid(const Arrival& arrival, Counter fault) {
-  if (spend(allowances_[arrival.packet().family].invalid_samples))
-    stage_note(lane_.notes, arrival, EventKind::invalid, {}, fault);
-  if (policy_->capturing) capture(arrival, {fault});
+void PuntPath::note_invalid(const RxFrame& rx, Counter fault) {
+  if (spend(allowances_[rx.packet().family].invalid_samples))
+    stage_note(rx_queue_.notes, rx, EventKind::invalid, {}, fault);
+  if (policy_->capturing) capture(rx, {fault});
 }
 
-void Reporter::note_igmp_while_off(const Arrival& arrival) {
-  if (spend(allowances_[Family::ipv4].samples)) stage_note(lane_.notes, arrival, EventKind::igmp_while_off);
+void PuntPath::note_igmp_while_off(const RxFrame& rx) {
+  if (spend(allowances_[Family::ipv4].samples)) stage_note(rx_queue_.notes, rx, EventKind::igmp_while_off);
 }
 
-void Reporter::note_signal(const Arrival& arrival, const wire::Inspection& signal, const SegmentPolicy& segment) {
-  const Family family = arrival.packet().family;
+void PuntPath::note_signal(const RxFrame& rx, const wire::Inspection& signal, const SegmentPolicy& segment) {
+  const Family family = rx.packet().family;
   if (signal.kind != EventKind::neighbor_solicitation) {
-    counters_.add(message_counter(dialect_of(family), signal.kind));
-    stage_note(lane_.queries[family], arrival, signal.kind, signal.message);
+    counters_.add(message_counter(protocol_of(family), signal.kind));
+    stage_note(rx_queue_.queries[family], rx, signal.kind, signal.message);
   } else if (wire::read_group(signal.message) == segment.own_address && spend(allowances_[family].solicitations)) {
-    stage_note(lane_.notes, arrival, signal.kind, signal.message);
+    stage_note(rx_queue_.notes, rx, signal.kind, signal.message);
   }
 }
 
-void Reporter::note_bpdu(Arrival arrival, bool is_tagged) {
-  const bool is_per_vlan = wire::is_per_vlan_bpdu(arrival.payload);
-  if (!wire::announces_topology_change(arrival.payload) || (is_per_vlan && arrival.vlan == kNoVlan)) return;
-  if (!is_tagged && !is_per_vlan) arrival.vlan = kNoVlan;
+void PuntPath::note_bpdu(RxFrame rx, bool is_tagged) {
+  const bool is_per_vlan = wire::is_per_vlan_bpdu(rx.payload);
+  if (!wire::announces_topology_change(rx.payload) || (is_per_vlan && rx.vlan == kNoVlan)) return;
+  if (!is_tagged && !is_per_vlan) rx.vlan = kNoVlan;
   counters_.add(Counter::topology_changes);
-  stage_note(lane_.queries[Family::ipv6], arrival, EventKind::topology_change);
+  stage_note(rx_queue_.queries[Family::ipv6], rx, EventKind::topology_change);
 }
 
-void Reporter::note_unwanted(const Arrival& arrival) {
-  const wire::IpPacket packet = arrival.packet();
+void PuntPath::note_unwanted(const RxFrame& rx) {
+  const wire::IpPacket packet = rx.packet();
   if (spend(allowances_[packet.family].samples))
-    stage_note(lane_.notes, arrival, EventKind::unwanted_data, packet.destination().bytes);
+    stage_note(rx_queue_.notes, rx, EventKind::unwanted_data, packet.destination().bytes);
 }
 
-void Reporter::note_station(const Arrival& arrival, Station::Slots::Key key, uint64_t known) {
+void PuntPath::note_station(const RxFrame& rx, Station::Slots::Key key, uint64_t known) {
   if (!MacAddress::from_word(key[0]).is_station()) return;
   // A mere fingerprint: a chance match delays learning until the next epoch.
-  const uint64_t fingerprint = ((key[0] * kMix + known) * kMix + (epoch_ << 32) + fabric_.tables.forgettings()) * kMix;
+  const uint64_t fingerprint =
+      ((key[0] * kMix + known) * kMix + (epoch_ << 32) + dataplane_.tables.station_flushes()) * kMix;
   uint64_t& reported = reported_stations_[fingerprint >> 56];
   if (reported == fingerprint) return;
   // A loop moves stations without end, so half of the ring is kept for the other notes, its probes among them.
-  if (lane_.notes.is_half_full()) {
+  if (rx_queue_.notes.is_half_full()) {
     counters_.add(Counter::notes_lost);
-  } else if (stage_note(lane_.notes, arrival, EventKind::station_seen)) {
+  } else if (stage_note(rx_queue_.notes, rx, EventKind::station_seen)) {
     reported = fingerprint;
   }
 }
 
 // A loop behind the port returns each probe many times, and old ones for ever.
-void Reporter::note_probe(const Arrival& arrival, const wire::LoopProbe& probe, bool is_ours) {
+void PuntPath::note_probe(const RxFrame& rx, const wire::LoopProbe& probe, bool is_ours) {
   if (is_ours && static_cast<uint32_t>(epoch_) - probe.second > 1) return;
   const uint64_t fingerprint = (is_ours ? probe.nonce : epoch_) * kMix + 1;
   uint64_t& reported = reported_probes_[fingerprint >> 58];
-  if (reported != fingerprint &&
-      stage_note(lane_.notes, arrival, EventKind::loop_probe, arrival.payload.first(sizeof probe)))
+  if (reported != fingerprint && stage_note(rx_queue_.notes, rx, EventKind::loop_probe, rx.payload.first(sizeof probe)))
     reported = fingerprint;
 }
 
 // Ever more rarely within an epoch, and at steps that no pattern of senders follows.
-void Reporter::note_storm(const Arrival& arrival, uint64_t excess) {
-  if ((excess * kMix >> 32) % excess < 4) stage_note(lane_.notes, arrival, EventKind::storm);
+void PuntPath::note_storm(const RxFrame& rx, uint64_t excess) {
+  if ((excess * kMix >> 32) % excess < 4) stage_note(rx_queue_.notes, rx, EventKind::storm);
 }
 
-void Reporter::capture(const Arrival& arrival, Verdict verdict) {
-  if (auto* copy = captured_.stage<CapturedFrame>(arrival.frame)) {
-    *copy = {copy->size, arrival.vlan, lane_.port, verdict.outcome, verdict.egress};
+void PuntPath::capture(const RxFrame& rx, Verdict verdict) {
+  if (auto* copy = captured_.stage<CapturedFrame>(rx.frame)) {
+    *copy = {copy->size, rx.vlan, rx_queue_.port, verdict.outcome, verdict.egress};
   } else {
     counters_.add(Counter::capture_lost);
   }

@@ -15,28 +15,28 @@ struct Verdict {
   PortSet egress{};
 };
 
-class Reporter {
+class PuntPath {
  public:
-  Reporter(Fabric& fabric, Lane& lane);
+  PuntPath(Dataplane& dataplane, RxQueue& rx_queue);
 
   void begin_burst(const SwitchPolicy& policy, uint64_t epoch);
   // Must come before the burst is transmitted, so that a Query is queued ahead of any answer to it.
   void end_burst();
 
-  Verdict take_message(const Arrival& arrival, const wire::Inspection& found, const VlanPolicy& vlan);
+  Verdict take_message(const RxFrame& rx, const wire::Inspection& found, const VlanPolicy& vlan);
   // The same, quickly, for as many of the first `frames` as are `reports` that `wire::usual_report` accepts. It sets
   // their egress, counts their outcomes too, and returns them.
   FrameSet take_usual_reports(Burst& burst, FrameSet frames, FrameSet reports);
-  void note_invalid(const Arrival& arrival, Counter fault);
-  void note_signal(const Arrival& arrival, const wire::Inspection& signal, const SegmentPolicy& segment);
-  void note_igmp_while_off(const Arrival& arrival);
-  void note_bpdu(Arrival arrival, bool is_tagged);
-  void note_unwanted(const Arrival& arrival);
-  void note_probe(const Arrival& arrival, const wire::LoopProbe& probe, bool is_ours);
+  void note_invalid(const RxFrame& rx, Counter fault);
+  void note_signal(const RxFrame& rx, const wire::Inspection& signal, const SegmentPolicy& segment);
+  void note_igmp_while_off(const RxFrame& rx);
+  void note_bpdu(RxFrame rx, bool is_tagged);
+  void note_unwanted(const RxFrame& rx);
+  void note_probe(const RxFrame& rx, const wire::LoopProbe& probe, bool is_ours);
   // For the frame that is this far over the limit in its epoch.
-  void note_storm(const Arrival& arrival, uint64_t excess);
+  void note_storm(const RxFrame& rx, uint64_t excess);
   // `known` is what the station table holds for the sender.
-  void note_station(const Arrival& arrival, Station::Slots::Key key, uint64_t known);
+  void note_station(const RxFrame& rx, Station::Slots::Key key, uint64_t known);
 
  private:
   // What may still be done for one family in this epoch.
@@ -49,20 +49,20 @@ class Reporter {
     std::bitset<kVlanIdCount> asked_vlans;
   };
 
-  Verdict take_query(const Arrival& arrival, Bytes message, const VlanPolicy& vlan);
-  Verdict take_report(const Dialect& dialect, const Arrival& arrival, EventKind kind, Bytes message,
+  Verdict take_query(const RxFrame& rx, Bytes message, const VlanPolicy& vlan);
+  Verdict take_report(const ProtocolTraits& protocol, const RxFrame& rx, EventKind kind, Bytes message,
                       const VlanPolicy& vlan);
-  bool take_usual_report(const Dialect& dialect, Burst& burst, unsigned index);
-  Verdict judge_query(const Dialect& dialect, VlanId id, const VlanPolicy& vlan, bool asks_everyone);
-  Verdict judge_report(const Dialect& dialect, const VlanPolicy& vlan, bool proxy_may_absorb);
+  bool take_usual_report(const ProtocolTraits& protocol, Burst& burst, unsigned index);
+  Verdict judge_query(const ProtocolTraits& protocol, VlanId id, const VlanPolicy& vlan, bool asks_everyone);
+  Verdict judge_report(const ProtocolTraits& protocol, const VlanPolicy& vlan, bool proxy_may_absorb);
   template <class Header = Event>
-  Header* stage(MessageRing& ring, const Arrival& arrival, const wire::IpPacket& packet, EventKind kind,
-                Counter outcome, Bytes body) const;
-  bool stage_note(MessageRing& ring, const Arrival& arrival, EventKind kind, Bytes body = {}, Counter outcome = {});
-  void capture(const Arrival& arrival, Verdict verdict);
+  Header* stage(MessageRing& ring, const RxFrame& rx, const wire::IpPacket& packet, EventKind kind, Counter outcome,
+                Bytes body) const;
+  bool stage_note(MessageRing& ring, const RxFrame& rx, EventKind kind, Bytes body = {}, Counter outcome = {});
+  void capture(const RxFrame& rx, Verdict verdict);
 
-  Fabric& fabric_;
-  Lane& lane_;
+  Dataplane& dataplane_;
+  RxQueue& rx_queue_;
   PortCounters& counters_;
   MessageRing& captured_;
   const SwitchPolicy* policy_ = nullptr;

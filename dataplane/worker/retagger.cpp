@@ -96,7 +96,7 @@ void Retagger::add_forms(const Burst& burst, unsigned index) {
   }
 }
 
-std::array<Parcels, 2> Retagger::split(const Burst& burst, FrameSet frames) {
+std::array<TxBatch, 2> Retagger::split(const Burst& burst, FrameSet frames) {
   count_ = 0;
   for (unsigned i = 0; i < burst.size; ++i) {
     if (has_frame(frames, i)) {

@@ -14,7 +14,7 @@ class Retagger {
   static FrameSet retag_in_place(Burst& burst, FrameSet frames);
 
   // The burst with a parcel for each form of each frame, in order. Parts of it are good until the next call.
-  std::array<Parcels, 2> split(const Burst& burst, FrameSet frames);
+  std::array<TxBatch, 2> split(const Burst& burst, FrameSet frames);
 
  private:
   void add(rte_mbuf* frame, PortSet egress);

@@ -21,10 +21,10 @@ void remove_first(PortQueue& queue, unsigned count) {
 
 }  // namespace
 
-Sender::Sender(Fabric& fabric, unsigned worker, PacketIo& io)
+Sender::Sender(Dataplane& dataplane, unsigned worker, PacketIo& io)
     : io_(io),
-      fabric_(fabric),
-      state_(fabric.workers[worker]),
+      dataplane_(dataplane),
+      state_(dataplane.workers[worker]),
       counters_(state_.counters.data()),
       retagger_(io, counters_),
       queues_(kMaxPorts),
@@ -33,9 +33,9 @@ Sender::Sender(Fabric& fabric, unsigned worker, PacketIo& io)
 
 void Sender::queue(Burst& burst, const SwitchPolicy& policy, PortSet attached) {
   if (burst.longest > wire::kEthernetSize + policy.smallest_mtu) keep_within_mtus(burst, policy);
-  const Survey found = stages_.survey(burst);
+  const EgressSummary found = stages_.summarize_egress(burst);
   if (const FrameSet to_copy = Retagger::retag_in_place(burst, found.to_retag); to_copy != 0) {
-    for (const Parcels& parcels : retagger_.split(burst, to_copy)) enqueue(parcels, found);
+    for (const TxBatch& batch : retagger_.split(burst, to_copy)) enqueue(batch, found);
   } else {
     for_each_frame(found.shared, [&](size_t i) {
       rte_mbuf_refcnt_update(burst.frames[i], static_cast<int16_t>(burst.egress[i].size() - 1));
@@ -59,12 +59,12 @@ void Sender::send_ahead(PortId port, rte_mbuf* frame, PortSet attached) {
   flush(PortSet::of(port), attached);
 }
 
-void Sender::enqueue(const Parcels& parcels, const Survey& found) {
+void Sender::enqueue(const TxBatch& batch, const EgressSummary& found) {
   if (stages_.distribute_by_port != nullptr &&
       (found.ports.size() <= kMostPortsByVector || std::popcount(found.shared) > int{kBurst} / 4)) {
-    stages_.distribute_by_port(parcels, found.ports, queues_.data());
+    stages_.distribute_by_port(batch, found.ports, queues_.data());
   } else {
-    distribute(parcels, queues_.data());
+    distribute(batch, queues_.data());
   }
 }
 
@@ -92,8 +92,8 @@ void Sender::flush(PortSet ports, PortSet attached) {
   for (const PortId port : ports) {
     PortQueue& queue = queues_[port];
     if ((handed_over_ & attached).contains(port)) {
-      remove_first(queue, fabric_.outlet(port)->handover.push(queue.frames.data(), queue.size));
-      fabric_.wake_home_worker(port);
+      remove_first(queue, dataplane_.tx_port(port)->handover.push(queue.frames.data(), queue.size));
+      dataplane_.wake_home_worker(port);
     } else if (attached.contains(port)) {
       // Some drivers take only so many in a call.
       while (queue.size != 0 && transmit(port, queue) >= kBurst / 2) {
@@ -126,7 +126,7 @@ inline void Sender::drop(PortId port, PortQueue& queue) {
 // Own frames wait for a full queue or an empty pool, because a lost Query could starve a listener.
 unsigned Sender::send_own_frames(PortId port, bool attached) {
   auto& [unsent, queue] = own_frames_[port];
-  if (unsent.empty()) unsent = fabric_.outlet(port)->own_frames.fetch();
+  if (unsent.empty()) unsent = dataplane_.tx_port(port)->own_frames.fetch();
   if (unsent.empty() && queue.size == 0) return 0;
   unfinished_.set(port);
   while (!unsent.empty() && queue.size < kBurst) {
@@ -145,7 +145,7 @@ unsigned Sender::send_own_frames(PortId port, bool attached) {
 
 unsigned Sender::send_handed_over(PortId port, PortSet attached) {
   PortQueue& queue = queues_[port];
-  const unsigned count = queue.size = fabric_.outlet(port)->handover.pop(queue.frames.data(), kBurst);
+  const unsigned count = queue.size = dataplane_.tx_port(port)->handover.pop(queue.frames.data(), kBurst);
   if (count == 0) return 0;
   unfinished_.set(port);
   queue.bytes = total_bytes(queue);
@@ -164,7 +164,7 @@ unsigned Sender::serve_own_ports(PortSet attached) {
 
 void Sender::drain() {
   for (const PortId port : PortSet::all())
-    unfinished_.set(port, fabric_.outlet(port) != nullptr && fabric_.outlet(port)->home_worker == worker_);
+    unfinished_.set(port, dataplane_.tx_port(port) != nullptr && dataplane_.tx_port(port)->home_worker == worker_);
   while (serve_own_ports({}) != 0) {
   }
 }

@@ -8,11 +8,11 @@ namespace mldsnoop {
 
 class Sender {
  public:
-  Sender(Fabric& fabric, unsigned worker, PacketIo& io);
+  Sender(Dataplane& dataplane, unsigned worker, PacketIo& io);
 
-  void begin_round(const Fabric::Roster::Duties& duties) {
-    handed_over_ = duties.handed_over;
-    own_tx_queue_ = duties.own_tx_queue;
+  void begin_round(const Dataplane::QueueMap::WorkerQueues& assigned) {
+    handed_over_ = assigned.handed_over;
+    own_tx_queue_ = assigned.own_tx_queue;
   }
   // Holds the frames back, except for ports that now have a whole burst.
   void queue(Burst& burst, const SwitchPolicy& policy, PortSet attached);
@@ -34,7 +34,7 @@ class Sender {
 
   void keep_within_mtus(Burst& burst, const SwitchPolicy& policy);
   void release(const Burst& burst, FrameSet frames);
-  void enqueue(const Parcels& parcels, const Survey& found);
+  void enqueue(const TxBatch& batch, const EgressSummary& found);
   void flush(PortSet ports, PortSet attached);
   unsigned transmit(PortId port, PortQueue& queue);
   void drop(PortId port, PortQueue& queue);
@@ -42,11 +42,11 @@ class Sender {
   unsigned send_handed_over(PortId port, PortSet attached);
 
   PacketIo& io_;
-  Fabric& fabric_;
+  Dataplane& dataplane_;
   WorkerState& state_;
   PortCounters* counters_;
   Retagger retagger_;
-  const StageVersions stages_ = best_stages();
+  const StageFunctions stages_ = best_stages();
   std::vector<PortQueue> queues_;
   std::vector<OwnFrames> own_frames_;
   unsigned worker_;

@@ -10,25 +10,25 @@
 
 namespace mldsnoop {
 
-struct StageVersions {
-  void (*parse)(Burst& burst, const ParseTerms& terms) = mldsnoop::parse;
-  FirstLook (*first_look)(Burst& burst, const LookTerms& terms) = mldsnoop::first_look;
-  void (*locate_streams)(Burst& burst, const StreamTerms& terms) = mldsnoop::locate_streams;
-  FrameSet (*match_streams)(Burst& burst, const StreamTerms& terms) = mldsnoop::match_streams;
-  Survey (*survey)(const Burst& burst) = mldsnoop::survey;
+struct StageFunctions {
+  void (*parse)(Burst& burst, const ParseContext& context) = mldsnoop::parse;
+  FastLookup (*fast_lookup)(Burst& burst, const LookupContext& context) = mldsnoop::fast_lookup;
+  void (*locate_streams)(Burst& burst, const StreamContext& context) = mldsnoop::locate_streams;
+  FrameSet (*match_streams)(Burst& burst, const StreamContext& context) = mldsnoop::match_streams;
+  EgressSummary (*summarize_egress)(const Burst& burst) = mldsnoop::summarize_egress;
   // Port by port, so that no branch depends on where a frame goes. Null where that is no gain.
-  void (*distribute_by_port)(const Parcels& parcels, PortSet ports, PortQueue* queues) = nullptr;
+  void (*distribute_by_port)(const TxBatch& batch, PortSet ports, PortQueue* queues) = nullptr;
 };
 
 // Nothing if the processor lacks the instructions.
-std::optional<StageVersions> avx512_stages();
-std::optional<StageVersions> avx2_stages();
+std::optional<StageFunctions> avx512_stages();
+std::optional<StageFunctions> avx2_stages();
 
-inline StageVersions best_stages() {
+inline StageFunctions best_stages() {
 #ifdef MLDSNOOP_PORTABLE_STAGES
   return {};
 #else
-  return avx512_stages().value_or(avx2_stages().value_or(StageVersions()));
+  return avx512_stages().value_or(avx2_stages().value_or(StageFunctions()));
 #endif
 }
 

@@ -25,16 +25,16 @@ uint64_t StormControl::count_one() {
   return static_cast<uint32_t>(std::max(seen, start) + 1);
 }
 
-Verdict StormControl::judge(const Arrival& arrival, const VlanPolicy& vlan, Verdict flooded, uint32_t most) {
-  const wire::IpPacket packet = arrival.packet();
-  const bool is_for_group = (arrival.frame[0] & 1) != 0 && packet.has_addresses();
-  if (wire::is_for_spanning_tree(arrival.frame) || (is_for_group && is_exempt(packet, vlan.segments[packet.family])))
+Verdict StormControl::judge(const RxFrame& rx, const VlanPolicy& vlan, Verdict flooded, uint32_t most) {
+  const wire::IpPacket packet = rx.packet();
+  const bool is_for_group = (rx.frame[0] & 1) != 0 && packet.has_addresses();
+  if (wire::is_for_spanning_tree(rx.frame) || (is_for_group && is_exempt(packet, vlan.segments[packet.family])))
     return flooded;
   const uint64_t count = count_one();
   if (count <= most) return flooded;
-  reporter_.note_storm(arrival, count - most);
+  punt_.note_storm(rx, count - most);
   const auto listeners =
-      is_for_group ? tables_.groups.find(arrival.vlan, packet.destination(), packet.source()) : std::nullopt;
+      is_for_group ? tables_.groups.find(rx.vlan, packet.destination(), packet.source()) : std::nullopt;
   const PortSet joined = listeners.value_or(PortSet()) & flooded.egress;
   return {joined.empty() ? Counter::drop_storm : Counter::multicast_forwarded, joined};
 }

@@ -7,25 +7,24 @@ namespace mldsnoop {
 
 class StormControl {
  public:
-  StormControl(Fabric& fabric, PortId port, Reporter& reporter)
-      : tables_(fabric.tables), flooded_(fabric.outlet(port)->flooded_in_epoch), port_(port), reporter_(reporter) {}
+  StormControl(Dataplane& dataplane, PortId port, PuntPath& punt)
+      : tables_(dataplane.tables), flooded_(dataplane.tx_port(port)->flooded_in_epoch), port_(port), punt_(punt) {}
 
   // For a frame that is to be flooded.
   Verdict limit(const Burst& burst, unsigned index, Verdict flooded, const SwitchPolicy& policy) {
     const uint32_t most = policy.ports[port_].storm_limit;
-    return most == PortPolicy::kUnlimited ? flooded
-                                          : judge(arrival_of(burst, index), burst.policy(index), flooded, most);
+    return most == PortPolicy::kUnlimited ? flooded : judge(rx_frame(burst, index), burst.policy(index), flooded, most);
   }
 
  private:
-  Verdict judge(const Arrival& arrival, const VlanPolicy& vlan, Verdict flooded, uint32_t most);
+  Verdict judge(const RxFrame& rx, const VlanPolicy& vlan, Verdict flooded, uint32_t most);
   // Returns how many there have been in this epoch.
   uint64_t count_one();
 
   const Tables& tables_;
   std::atomic<uint64_t>& flooded_;
   PortId port_;
-  Reporter& reporter_;
+  PuntPath& punt_;
 };
 
 }  // namespace mldsnoop

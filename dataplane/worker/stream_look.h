@@ -8,7 +8,7 @@ namespace mldsnoop {
 
 // The portable versions. The first fills in `stream_slot`. The second, best called a little later, fills in `stream`
 // and gives the frames for which that is their own, and awake.
-void locate_streams(Burst& burst, const StreamTerms& terms);
-FrameSet match_streams(Burst& burst, const StreamTerms& terms);
+void locate_streams(Burst& burst, const StreamContext& context);
+FrameSet match_streams(Burst& burst, const StreamContext& context);
 
 }  // namespace mldsnoop

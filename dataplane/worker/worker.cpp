@@ -22,42 +22,43 @@ uint64_t longest_hold_cycles(const StreamClock& clock) {
 }  // namespace
 
 struct Worker::Stages {
-  Stages(Fabric& fabric, unsigned index, PacketIo& io) : sender(fabric, index, io), probes(fabric.tables, io, sender) {}
+  Stages(Dataplane& dataplane, unsigned index, PacketIo& io)
+      : sender(dataplane, index, io), probes(dataplane.tables, io, sender) {}
 
   std::array<Burst, 2> bursts{};
   Sender sender;
   ProbeRepeater probes;
 };
 
-Worker::Worker(Fabric& fabric, unsigned index, PacketIo& io)
-    : fabric_(fabric),
-      state_(fabric.workers[index]),
+Worker::Worker(Dataplane& dataplane, unsigned index, PacketIo& io)
+    : dataplane_(dataplane),
+      state_(dataplane.workers[index]),
       index_(index),
       io_(io),
-      longest_hold_(longest_hold_cycles(fabric.clock)),
-      stages_(std::make_unique<Stages>(fabric, index, io)) {}
+      longest_hold_(longest_hold_cycles(dataplane.clock)),
+      stages_(std::make_unique<Stages>(dataplane, index, io)) {}
 
 Worker::~Worker() { stages_->sender.drain(); }
 
 unsigned Worker::poll() {
-  const PortSet attached = fabric_.attached();
-  const SwitchPolicy& policy = fabric_.tables.policy();
+  const PortSet attached = dataplane_.attached();
+  const SwitchPolicy& policy = dataplane_.tables.policy();
   Sender& sender = stages_->sender;
-  const Fabric::Roster::Duties& duties = fabric_.roster().of_worker[index_];
-  sender.begin_round(duties);
+  const Dataplane::QueueMap::WorkerQueues& assigned = dataplane_.queue_map().of_worker[index_];
+  sender.begin_round(assigned);
   unsigned handled = sender.serve_own_ports(attached);
-  StreamTables* all_streams = fabric_.streams.get();
+  StreamTables* all_streams = dataplane_.streams.get();
   StreamTable* streams = all_streams != nullptr ? &all_streams->of_worker[index_] : nullptr;
-  if (streams != nullptr) handled += streams->tidy();
+  if (streams != nullptr) handled += streams->free_released();
   uint64_t last_reading = read_cycles();
   uint64_t holding_since = 0;
-  for (const Lane* lane : duties.lanes) {
-    if (!attached.contains(lane->port)) continue;
-    Classifier& classifier = *lane->classifier;
+  for (const RxQueue* rx_queue : assigned.rx_queues) {
+    if (!attached.contains(rx_queue->port)) continue;
+    Classifier& classifier = *rx_queue->classifier;
     Burst* burst = stages_->bursts.data();
     Burst* next = burst + 1;
     const auto receive = [&](Burst& into) {
-      return into.size = io_.receive(lane->port, lane->queue, into.frames.data());
+      return into.size = io_.receive(rx_queue->port, rx_queue->queue, into.frames.data());
     };
     receive(*burst);
     for (unsigned turn = 1; burst->size != 0; ++turn) {
@@ -69,7 +70,7 @@ unsigned Worker::poll() {
       const bool was_holding = sender.holds_frames();
       classifier.classify(*burst, policy, streams);
       if (!policy.probing.empty() && burst->size >= ProbeRepeater::kLongBurst) [[unlikely]]
-        stages_->probes.precede(*burst, lane->port, policy, attached);
+        stages_->probes.precede(*burst, rx_queue->port, policy, attached);
       sender.queue(*burst, policy, attached);
       if (sender.holds_frames()) {
         const uint64_t now = read_cycles();
@@ -87,13 +88,13 @@ unsigned Worker::poll() {
     }
   }
   sender.flush(attached);
-  fabric_.tables.reclaimer.quiescent(index_);
+  dataplane_.tables.reclaimer.quiescent(index_);
   state_.polls.add();
   return handled;
 }
 
-void Worker::go_online() { fabric_.tables.reclaimer.go_online(index_); }
+void Worker::go_online() { dataplane_.tables.reclaimer.go_online(index_); }
 
-void Worker::go_offline() { fabric_.tables.reclaimer.go_offline(index_); }
+void Worker::go_offline() { dataplane_.tables.reclaimer.go_offline(index_); }
 
 }  // namespace mldsnoop

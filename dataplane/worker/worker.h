@@ -13,7 +13,7 @@ inline uint64_t read_cycles() { return __builtin_ia32_rdtsc(); }
 
 class Worker {
  public:
-  Worker(Fabric& fabric, unsigned index, PacketIo& io);
+  Worker(Dataplane& dataplane, unsigned index, PacketIo& io);
   Worker(const Worker&) = delete;
   Worker& operator=(const Worker&) = delete;
   // Frees the frames still held. The other workers must have stopped.
@@ -29,7 +29,7 @@ class Worker {
  private:
   struct Stages;
 
-  Fabric& fabric_;
+  Dataplane& dataplane_;
   WorkerState& state_;
   unsigned index_;
   PacketIo& io_;

@@ -16,13 +16,13 @@ int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   try {
     CaptureFile file("/proc/self/fd/" + std::to_string(memory.get()));
     HtmlReport report({"p0"});
-    Story story(device.bridge().records(), [&](const Happening& happening) { report.add(happening); });
+    HostTimeline story(device.bridge().records(), [&](const TimelineEvent& happening) { report.add(happening); });
     Time now;
     while (const auto frame = file.next()) {
       require(frame->interface < file.interfaces().size() && frame->time.count() >= 0,
               "a frame has an interface and a time");
       now = std::max(now, Time(std::chrono::floor<Duration>(frame->time)));
-      const auto cargo = cargo_of(frame->data);
+      const auto cargo = decapsulate(frame->data);
       const Bytes inner = cargo && cargo->is_from_mirror ? cargo->frame : frame->data;
       story.take(now, *device.bridge().segment({1, wire::ip_packet(inner).family}), 0, inner);
     }

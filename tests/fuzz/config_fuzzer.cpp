@@ -17,7 +17,7 @@ int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   }
   require(parse_config(saved, "saved").text() == saved, "a saved file loads back the same");
   const Config other = parse_config("robustness = 7\n[vlan.10]\nquerier = on\n[port.a]\npvid = 9", "other");
-  require(differences(parse_config(edited(as_text({data, size}), other), "edited"), other).empty(),
+  require(differences(parse_config(edit_config_text(as_text({data, size}), other), "edited"), other).empty(),
           "an edited file loads as what was wanted");
   return 0;
 }

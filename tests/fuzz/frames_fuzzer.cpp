@@ -78,7 +78,7 @@ void run(Bytes input) {
   require(counts.sum(CounterKind::outcome) + counts.sum(CounterKind::drop) + counts.invalid() ==
               counts[Counter::rx_packets],
           "each frame has one outcome");
-  require(device.device.engine().fabric().tables.groups.size() + device.bridge().records().size() +
+  require(device.device.engine().dataplane().tables.groups.size() + device.bridge().records().size() +
                   device.device.engine().streams().index().size() ==
               0,
           "everything expires");

@@ -33,7 +33,7 @@ class Appliance final : public Node {
   PortSet looped;  // their probes come back
 
  private:
-  struct Program final : mldsnoop::Host {
+  struct Program final : mldsnoop::Platform {
     Program(const Appliance& appliance, MemoryIo::Wire wire);
     Config load_config(const std::string& /*file*/) const override;
 

@@ -266,12 +266,12 @@ void Faults::send_stray_queries() {
   Host& host = *network_.one_of(site_.listeners);
   const bool wins = network_.percent(50);
   const IpAddress group = group_address(host.family, network_.below(kDataGroups));
-  const Dialect& dialect = dialect_of(host.family);
-  const IpAddress loser = host.family == Family::ipv4 ? dialect.unspecified : ip("fe80::ffff:ffff:ffff:fff0");
-  const std::array destinations{dialect.all_nodes, group, node_address(host.family, 0xdead)};
+  const ProtocolTraits& protocol = protocol_of(host.family);
+  const IpAddress loser = host.family == Family::ipv4 ? protocol.unspecified : ip("fe80::ffff:ffff:ffff:fff0");
+  const std::array destinations{protocol.all_nodes, group, node_address(host.family, 0xdead)};
   const IpAddress destination = network_.one_of(destinations);
-  const Query fields{.version = dialect.newest_version,
-                     .group = network_.percent(50) ? group : dialect.unspecified,
+  const Query fields{.version = protocol.newest_version,
+                     .group = network_.percent(50) ? group : protocol.unspecified,
                      .response_delay = 1s};
   const Buffer frame =
       wire::build_frame({host.mac, wins ? node_address(host.family, 1) : loser, destination,

@@ -17,7 +17,7 @@ using Sources = unsigned;  // a bit for each
 inline constexpr Sources kEverySource = (1U << kSources) - 1;
 
 inline IpAddress group_address(Family family, unsigned group) {
-  if (group == kRoutersGroup) return dialect_of(family).report_routers;
+  if (group == kRoutersGroup) return protocol_of(family).report_routers;
   if (family == Family::ipv4) return numbered(group < kAnySourceGroups ? kGroup4 : kSsmGroup4, group);
   return numbered(group < kAnySourceGroups ? kGroup : kSsmGroup, group);
 }
@@ -30,7 +30,7 @@ inline IpAddress node_address(Family family, unsigned number) {
 }
 
 inline std::optional<unsigned> group_number(const IpAddress& address) {
-  const unsigned number = address == dialect_of(address).report_routers ? kRoutersGroup : address.bytes[15] - 1U;
+  const unsigned number = address == protocol_of(address).report_routers ? kRoutersGroup : address.bytes[15] - 1U;
   return number < kGroups && group_address(address.family(), number) == address ? std::optional(number) : std::nullopt;
 }
 
@@ -73,15 +73,15 @@ struct Packet {
     message = bytes.subspan(wire::kIpv6Size + (has_options ? wire::kRouterAlertHeaderSize : 0));
   }
 
-  const Dialect& dialect() const { return dialect_of(family); }
+  const ProtocolTraits& traits() const { return protocol_of(family); }
   bool is_data() const { return protocol == wire::kUdp; }
   bool is(uint8_t type) const {
     return (protocol == wire::kIcmpv6 || protocol == wire::kIgmpProtocol) && message[0] == type;
   }
-  bool is_query() const { return is(dialect().type.query); }
-  bool is_older_report() const { return is(dialect().type.older_report); }
-  bool is_leave() const { return is(dialect().type.leave); }
-  bool is_report() const { return is(dialect().type.report) || is_older_report() || is_leave(); }
+  bool is_query() const { return is(traits().type.query); }
+  bool is_older_report() const { return is(traits().type.older_report); }
+  bool is_leave() const { return is(traits().type.leave); }
+  bool is_report() const { return is(traits().type.report) || is_older_report() || is_leave(); }
   bool is_membership() const { return is_query() || is_report(); }
 
   // Older messages are given as their equivalents. Groups that the simulation does not use are left out.
@@ -90,7 +90,7 @@ struct Packet {
     const auto take = [&](const ReportRecord& record) {
       if (const auto group = group_number(record.group)) visit(record.type, *group, sources_in(record.sources));
     };
-    if (is(dialect().type.report)) return wire::for_each_record(message, take);
+    if (is(traits().type.report)) return wire::for_each_record(message, take);
     take({is_leave() ? RecordType::to_in : RecordType::is_ex, wire::read_group(message), {}});
   }
 

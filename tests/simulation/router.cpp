@@ -125,7 +125,7 @@ void Router::send_specific_queries(unsigned group) {
 void Router::send_query(Query fields, Sources listed) {
   const SourceSet addresses = addresses_of(family, listed);
   fields.sources = addresses.list();
-  fields.version = dialect_of(family).newest_version;
+  fields.version = protocol_of(family).newest_version;
   fields.robustness = network.timers.robustness;
   fields.interval = network.timers.query_interval;
   // Section 6: a router answers its own Queries, for the others to hear.
@@ -146,7 +146,7 @@ void Router::advance() {
     is_querier_ = true;
     if (startup_queries_left_ > 0) --startup_queries_left_;
     general_query_due_ = now + (startup_queries_left_ > 0 ? timers.startup_query_interval() : timers.query_interval);
-    send_query({.group = dialect_of(family).unspecified, .response_delay = timers.query_response_interval});
+    send_query({.group = protocol_of(family).unspecified, .response_delay = timers.query_response_interval});
   }
   if (hello_due_ <= now) {
     hello_due_ = now + 10s;

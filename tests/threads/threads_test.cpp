@@ -123,14 +123,14 @@ class NumberedIo final : public PacketIo {
 };
 
 TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
-  Fabric fabric({{{0, 1}, true}, {{0}, false}}, 2);
+  Dataplane dataplane({{{0, 1}, true}, {{0}, false}}, 2);
   const PortSet both = PortSet::first(2);
   SwitchPolicy policy{.own_mac = {}, .forwarding = true};
   policy.ports[0] = {.pvid = 1, .report_limit = 1000000};
-  fabric.tables.publish(policy);
+  dataplane.tables.publish(policy);
   VlanPolicy vlan;
   vlan.members = vlan.untagged = vlan.up = vlan.segments[Family::ipv6].routers = both;
-  fabric.tables.publish(1, vlan);
+  dataplane.tables.publish(1, vlan);
 
   const auto joins_of = [](uint32_t host) {
     return [=](uint32_t i) { return join(numbered(kGroup, i), numbered(kHost, host)); };
@@ -138,16 +138,16 @@ TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
   std::array<NumberedIo, 2> io{NumberedIo(joins_of(0)), NumberedIo(joins_of(1))};
   std::array<uint32_t, 2> reported{};
   {
-    std::array<Worker, 2> workers{Worker(fabric, 0, io[0]), Worker(fabric, 1, io[1])};
+    std::array<Worker, 2> workers{Worker(dataplane, 0, io[0]), Worker(dataplane, 1, io[1])};
     WorkerControl control;
-    const auto work = [&](unsigned index) { run_worker(workers[index], fabric.workers[index], control); };
+    const auto work = [&](unsigned index) { run_worker(workers[index], dataplane.workers[index], control); };
     const std::array<std::jthread, 2> threads{std::jthread(work, 0), std::jthread(work, 1)};
     wait_until([&] {
       vlan.segments[Family::ipv6].unregistered = vlan.segments[Family::ipv6].unregistered ^ both;
-      fabric.tables.publish(1, vlan);
-      fabric.tables.maintain();
+      dataplane.tables.publish(1, vlan);
+      dataplane.tables.maintain();
       for (unsigned host = 0; host < 2; ++host) {
-        for (Bytes events = fabric.roster().lanes[host]->reports[Family::ipv6].fetch(); !events.empty();
+        for (Bytes events = dataplane.queue_map().rx_queues[host]->reports[Family::ipv6].fetch(); !events.empty();
              ++reported[host]) {
           EXPECT_EQ(load<IpAddress>(&pop_message<Event>(events).body()[12]), numbered(kGroup, reported[host]));
         }
@@ -158,7 +158,7 @@ TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
     control.stop = true;
   }
   EXPECT_TRUE(io[1].sent.empty());
-  EXPECT_EQ(io[0].sent.size() + fabric.counts(1)[Counter::tx_dropped], 2 * NumberedIo::kFrames);
+  EXPECT_EQ(io[0].sent.size() + dataplane.counts(1)[Counter::tx_dropped], 2 * NumberedIo::kFrames);
   std::map<IpAddress, IpAddress> latest;
   for (const Buffer& frame : io[0].sent) {
     const auto group = load<IpAddress>(&frame[frame.size() - wire::kAddressSize]);
@@ -168,23 +168,23 @@ TEST(Threads, TwoWorkersShareOneTransmitQueueAndKeepEachHostInOrder) {
 }
 
 struct Counted {
-  std::vector<StreamFigures> streams;
+  std::vector<StreamStats> streams;
   size_t places_at_the_end = 0;  // that the port can take once every stream has been forgotten
 };
 
 // Each worker has a UDP port of every stream, as when a card hashes on ports too. The clock races, so that streams stop
 // and wake all the time; where it leaps, they are forgotten as well.
 Counted count_on_two_workers(uint32_t groups, Duration step) {
-  Fabric fabric({{{0, 1}, true}}, 2);
+  Dataplane dataplane({{{0, 1}, true}}, 2);
   SwitchPolicy policy{.own_mac = {}, .forwarding = true};
   policy.ports[0] = {.pvid = 1};
-  fabric.tables.publish(policy);
+  dataplane.tables.publish(policy);
   VlanPolicy vlan;
   vlan.members = vlan.untagged = vlan.up = PortSet::of(0);
-  fabric.tables.publish(1, vlan);
+  dataplane.tables.publish(1, vlan);
   Time now;
   Recorder recorder(now);
-  Streams streams(fabric, recorder);
+  StreamMonitor streams(dataplane, recorder);
   streams.configure({StreamMode::health, 1024}, 100ms, PortSet::of(0));
 
   const auto lacking_one = [=](uint16_t udp_port) {
@@ -194,9 +194,9 @@ Counted count_on_two_workers(uint32_t groups, Duration step) {
   };
   std::array<NumberedIo, 2> io{NumberedIo(lacking_one(5000)), NumberedIo(lacking_one(5002))};
   {
-    std::array<Worker, 2> workers{Worker(fabric, 0, io[0]), Worker(fabric, 1, io[1])};
+    std::array<Worker, 2> workers{Worker(dataplane, 0, io[0]), Worker(dataplane, 1, io[1])};
     WorkerControl control;
-    const auto work = [&](unsigned index) { run_worker(workers[index], fabric.workers[index], control); };
+    const auto work = [&](unsigned index) { run_worker(workers[index], dataplane.workers[index], control); };
     const std::array<std::jthread, 2> threads{std::jthread(work, 0), std::jthread(work, 1)};
     wait_until([&] {
       streams.advance(now += io[0].released + io[1].released != 0 ? step : 0ms);
@@ -210,20 +210,20 @@ Counted count_on_two_workers(uint32_t groups, Duration step) {
   };
   let_pass(1s);
   Counted counted;
-  for (const auto& [key, id] : streams.index()) counted.streams.push_back(streams.figures(id));
+  for (const auto& [key, id] : streams.index()) counted.streams.push_back(streams.stats(id));
   for (unsigned hour = 0; hour < 4; ++hour) let_pass(1h);
   EXPECT_TRUE(streams.index().empty());
-  StreamTables& tables = *fabric.streams.get();
-  for (StreamTable& table : tables.of_worker) wait_until([&] { return table.tidy() == 0; });
+  StreamTables& tables = *dataplane.streams.get();
+  for (StreamTable& table : tables.of_worker) wait_until([&] { return table.free_released() == 0; });
   for (unsigned i = 0; i < 2048; ++i) counted.places_at_the_end += tables.room.take(0) ? 1 : 0;
   return counted;
 }
 
 TEST(Threads, TwoWorkersGiveAStreamTheFiguresOfOne) {
   constexpr uint32_t kGroups = 100;
-  const std::vector<StreamFigures> all = count_on_two_workers(kGroups, 1ms).streams;
+  const std::vector<StreamStats> all = count_on_two_workers(kGroups, 1ms).streams;
   EXPECT_EQ(all.size(), kGroups);
-  for (const StreamFigures& stream : all) {
+  for (const StreamStats& stream : all) {
     EXPECT_EQ(stream.packets, 2 * NumberedIo::kFrames / kGroups);
     EXPECT_EQ(stream.health.losses.lost, 2U);
   }

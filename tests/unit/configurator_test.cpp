@@ -11,7 +11,7 @@
 namespace mldsnoop {
 namespace {
 
-class ChoosyHost : public Host {
+class RefusingPlatform : public Platform {
  public:
   void adopt(const Settings& settings) override { check(settings); }
 
@@ -39,14 +39,14 @@ class ChangingSettings : public testing::Test {
 
   TestSwitch box{"metrics = 9777\nport.p0.device = a\nport.p1.device = b\n", 2};
   Engine& engine = box.device.engine();
-  ChoosyHost host;
-  Console console{engine, host};
+  RefusingPlatform platform;
+  Console console{engine, platform};
   int status = 0;
 };
 
 TEST_F(ChangingSettings, LackOfMemoryChangesNothing) {
   const std::string before = engine.config().text();
-  host.check = [](const Settings&) { throw std::bad_alloc(); };
+  platform.check = [](const Settings&) { throw std::bad_alloc(); };
   for (const char* command : {"set max-streams 100", "set tagged all", "port attach new c"}) {
     EXPECT_MENTIONS(run(command), "not enough memory");
     EXPECT_EQ(status, 1);
@@ -58,7 +58,7 @@ TEST_F(ChangingSettings, LackOfMemoryChangesNothing) {
 TEST_F(ChangingSettings, ARollbackRestoresAllButWhatFailsAndReportsThatUntilItIsMended) {
   run_all({"rollback in 1m", "set metrics off", "set max-entries 50", "set query-response-interval 1s",
            "set query-interval 2s", "port attach new c", "port detach p1", "set port p0 device d", "stop"});
-  host.check = [](const Settings& settings) {
+  platform.check = [](const Settings& settings) {
     if (settings.appliance.metrics) throw Failure("the port is taken");
   };
   EXPECT_MENTIONS(run("rollback now"), "could not set metrics back to 127.0.0.1:9777 (the port is taken)");
@@ -68,14 +68,14 @@ TEST_F(ChangingSettings, ARollbackRestoresAllButWhatFailsAndReportsThatUntilItIs
   EXPECT_MENTIONS(run("show events"), "the port is taken");
   run_all({"set robustness 3"});
   EXPECT_MENTIONS(run("diagnose"), "The rollback could not set metrics");
-  host.check = [](const Settings&) {};
+  platform.check = [](const Settings&) {};
   run_all({"set metrics 9777"});
   EXPECT_FALSE(mentions(run("diagnose"), "rollback"));
 }
 
 TEST_F(ChangingSettings, ARollbackTriesAgainWhatNeededALaterStep) {
   run_all({"rollback in 1m", "port attach new c", "port detach p0", "port detach p1"});
-  host.check = [](const Settings& settings) {
+  platform.check = [](const Settings& settings) {
     for (const PortSettings& port : settings.ports) {
       if (port.device == "b") throw Failure("b is gone");
     }

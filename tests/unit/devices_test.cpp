@@ -26,7 +26,7 @@ DeviceSpec port_with(unsigned mtu = 1500, std::optional<unsigned> queues = std::
 // The RSS types are those that DPDK 22.11's drivers advertise, less SCTP, ESP and tunnels.
 TEST(PortPlan, GivesEachWorkerAQueueWhereTheCardCanSpreadStreams) {
   struct Row {
-    DriverOffer offer;
+    DriverCapabilities offer;
     unsigned rx_queues;
     unsigned tx_queues;
     uint64_t rss_types;
@@ -72,7 +72,7 @@ TEST(PortPlan, BudgetsBothOfVmxnet3sRings) {
 }
 
 TEST(PortPlan, KeepsToWhatTheDriverCanDo) {
-  const DriverOffer card{"net_e1000_em", true, 2, 2, 0, 4074};
+  const DriverCapabilities card{"net_e1000_em", true, 2, 2, 0, 4074};
   EXPECT_THROW(plan_port(card, port_with(1500, 3), 1), UsageError);
   EXPECT_THROW(plan_port(card, port_with(9000), 1), UsageError);
   const PortPlan jumbo = plan_port(card, port_with(4000), 1);
@@ -119,12 +119,12 @@ TEST_F(Cards, AreBoundUnlessDpdkCanUseThemAlready) {
 TEST_F(Cards, ThatShareTheKernelsDriverAreRefusedIfTheMachineUsesThem) {
   fs::create_directories(folder_ / "net/nonesuch0");
   EXPECT_EQ(verdict("mlx5_core"), "left alone");
-  EXPECT_EQ(PciCard("0000:3b:00.0", bus_).obstacle(), std::nullopt);
+  EXPECT_EQ(PciCard("0000:3b:00.0", bus_).why_unusable(), std::nullopt);
   fs::create_directories(folder_ / "net/nonesuch0/upper_bond0");
   for (const char* driver : {"mlx5_core", "mlx4_core"}) {
     const std::string refusal = "0000:3b:00.0 is in use and was left alone: nonesuch0 carries bond0";
     EXPECT_EQ(verdict(driver), refusal);
-    EXPECT_EQ(PciCard("0000:3b:00.0", bus_).obstacle(), refusal);
+    EXPECT_EQ(PciCard("0000:3b:00.0", bus_).why_unusable(), refusal);
   }
 }
 

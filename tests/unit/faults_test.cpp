@@ -32,7 +32,7 @@ class Faults : public testing::Test, protected PruningSwitch {
   }
 
  private:
-  FaultWatch watch_;
+  FaultDetector watch_;
 };
 
 MacAddress station(uint32_t number) { return MacAddress::from_word(uint64_t{number + 1} << 16 | 2); }
@@ -102,13 +102,13 @@ TEST_F(Faults, AStuckTransmitQueueHarmsNoOtherPortAndLosesNoQuery) {
   EXPECT_EQ(own_mld(1), Lines{"40000 Query ::"});
 }
 
-TEST(FaultWatch, FindsOneDeadQueueAmongLiveOnesAndACardThatSendsNothing) {
+TEST(FaultDetector, FindsOneDeadQueueAmongLiveOnesAndACardThatSendsNothing) {
   Engine engine(config_with_ports("", 2), {.mac = VirtualSwitch::kMac, .workers = 2});
-  FaultWatch watch;
+  FaultDetector watch;
   std::vector<bool> resets;
   for (unsigned second = 1; second <= 5; ++second) {
-    for (const PortId port : {0, 1}) engine.fabric().workers[0].counters[port].add(Counter::tx_packets);
-    engine.fabric().workers[1].counters[0].add(Counter::tx_dropped);
+    for (const PortId port : {0, 1}) engine.dataplane().workers[0].counters[port].add(Counter::tx_packets);
+    engine.dataplane().workers[1].counters[0].add(Counter::tx_dropped);
     resets.push_back(watch.check(engine, 0, engine.counts(0), second));
     Counts damaged = engine.counts(1);
     damaged[Counter::rx_errors] = second;
@@ -153,18 +153,18 @@ TEST_F(Faults, AnEmptyPoolCostsOnlyTheCopiesThatNeedABuffer) {
 
 TEST_F(Faults, AStalledWorkerIsNoticedAndHoldsUpNothingButFreeing) {
   send(1, report(RecordType::allow, kGroup, sources("1")));
-  StallDetector detector(device.engine().fabric());
+  StallDetector detector(device.engine().dataplane());
   EXPECT_EQ(detector.check(0), 0U);
   for (unsigned check = 1; check <= StallDetector::kChecksToStall; ++check) {
     device.engine().poll(Time(check * 30s));
     EXPECT_EQ(detector.check(0), check);
   }
   EXPECT_EQ(bridge().records().size(), 0U);
-  EXPECT_FALSE(device.engine().fabric().tables.reclaimer.idle());
+  EXPECT_FALSE(device.engine().dataplane().tables.reclaimer.idle());
   device.worker().poll();
   device.engine().poll(Time(300s));
   EXPECT_EQ(detector.check(0), 0U);
-  EXPECT_TRUE(device.engine().fabric().tables.reclaimer.idle());
+  EXPECT_TRUE(device.engine().dataplane().tables.reclaimer.idle());
 }
 
 // The heap in use; under a sanitizer, which has its own allocator, it stays zero and the leak check stands in.
@@ -195,7 +195,7 @@ TEST(Soak, FiveHundredDaysEndWithEmptyTablesAndFlatMemory) {
     device.made.clear();
     if (day == 100) after_warm_up = heap_bytes();
   }
-  const Tables& tables = device.device.engine().fabric().tables;
+  const Tables& tables = device.device.engine().dataplane().tables;
   EXPECT_EQ(device.bridge().records().size() + device.bridge().records().sources() + device.bridge().macs().size(), 0U);
   EXPECT_EQ(tables.groups.size() + tables.stations.size(), 0U);
   EXPECT_LE(tables.groups.capacity(), 8192U);

@@ -39,7 +39,7 @@ SourceSet sources4(std::string_view numbers) {
 Buffer report(RecordType type, const IpAddress& group, const SourceSet& listed, const IpAddress& host) {
   Buffer message = wire::build_empty_report(host.family());
   wire::append_record(message, type, group, listed.span());
-  return wire::build_frame({kSender, host, dialect_of(host).report_routers}, message);
+  return wire::build_frame({kSender, host, protocol_of(host).report_routers}, message);
 }
 
 Buffer join(const IpAddress& group, const IpAddress& host) { return report(RecordType::to_ex, group, {}, host); }
@@ -48,7 +48,7 @@ Buffer leave(const IpAddress& group, const IpAddress& host) { return report(Reco
 
 Buffer v1_report(const IpAddress& group, const IpAddress& host) {
   return wire::build_frame({kSender, host, group},
-                           wire::build_older_message(dialect_of(host).type.older_report, group));
+                           wire::build_older_message(protocol_of(host).type.older_report, group));
 }
 
 Buffer igmp1_report(const IpAddress& group, const IpAddress& host) {
@@ -57,12 +57,12 @@ Buffer igmp1_report(const IpAddress& group, const IpAddress& host) {
 }
 
 Buffer v1_done(const IpAddress& group, const IpAddress& host) {
-  return wire::build_frame({kSender, host, dialect_of(host).all_routers},
-                           wire::build_older_message(dialect_of(host).type.leave, group));
+  return wire::build_frame({kSender, host, protocol_of(host).all_routers},
+                           wire::build_older_message(protocol_of(host).type.leave, group));
 }
 
 Buffer query(const Query& fields, const IpAddress& router) {
-  return wire::build_frame({kSender, router, fields.is_general() ? dialect_of(router).all_nodes : fields.group},
+  return wire::build_frame({kSender, router, fields.is_general() ? protocol_of(router).all_nodes : fields.group},
                            wire::build_query(fields));
 }
 
@@ -100,14 +100,14 @@ Buffer cell(uint16_t pid, unsigned counter) {
 Buffer pim_hello(uint16_t holdtime, const IpAddress& router) {
   Buffer hello{0x20, 0, 0, 0, 0, 20, 0, 4, 1, 2, 3, 4, 0, 1, 0, 2};
   append_be16(hello, holdtime);
-  return wire::build_frame({kSender, router, dialect_of(router).pim_routers, std::nullopt, wire::kPim, 1, false},
+  return wire::build_frame({kSender, router, protocol_of(router).pim_routers, std::nullopt, wire::kPim, 1, false},
                            hello);
 }
 
 Buffer mrd(uint8_t type, uint8_t interval, const IpAddress& router) {
-  const Dialect& dialect = dialect_of(router);
+  const ProtocolTraits& protocol = protocol_of(router);
   return wire::build_frame(
-      {kSender, router, type == dialect.type.mrd_solicitation ? dialect.all_routers : dialect.all_snoopers},
+      {kSender, router, type == protocol.type.mrd_solicitation ? protocol.all_routers : protocol.all_snoopers},
       Buffer{type, interval, 0, 0});
 }
 
@@ -142,14 +142,14 @@ std::string shorthand(const SourceSet& listed) {
 
 std::string shorthand(Bytes message) {
   SourceSet listed;
-  const Dialect& dialect = dialect_of(message);
-  if (message[0] == dialect.type.query) {
+  const ProtocolTraits& protocol = protocol_of(message);
+  if (message[0] == protocol.type.query) {
     const Query fields = wire::read_query(message);
     listed.assign(fields.sources);
     return fmt::format("{}Query {}{}{}", fields.is_older() ? fmt::format("v{} ", fields.version) : "",
                        fields.group.text(), listed.empty() ? "" : " " + shorthand(listed), fields.suppress ? " S" : "");
   }
-  if (message[0] != dialect.type.report) {
+  if (message[0] != protocol.type.report) {
     const char* name = message[0] == wire::kDone          ? "Done "
                        : message[0] == wire::kIgmpLeave   ? "Leave "
                        : message[0] == wire::kIgmp2Report ? "v2 Report "

@@ -48,7 +48,7 @@ PortSet blocked_in_a_storm(unsigned ports, const std::map<PortId, PortId>& cable
   Engine engine(config_with_ports(fmt::format("loop-protection = on\n{}", settings), ports), {VirtualSwitch::kMac});
   SmallRings rings(ports);
   rings.cables = cables;
-  Worker worker(engine.fabric(), 0, rings);
+  Worker worker(engine.dataplane(), 0, rings);
   const Buffer untagged = data(ip("ff02::1"));
   const Buffer frame = tag != kNoVlan ? wire::with_tag(untagged, tag) : untagged;
   for (Time now{}; now < Time(600ms); now += 50ms) {

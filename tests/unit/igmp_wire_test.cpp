@@ -48,7 +48,7 @@ TEST(IgmpWire, AQuerysLengthAndCodeTellItsVersion) {
 
 TEST(IgmpWire, AResponseTimeIsRoundedDownButNeverToZero) {
   const auto heard = [](unsigned version, Duration delay) {
-    return as_heard({version, kGroup4, delay}).response_delay;
+    return as_received({version, kGroup4, delay}).response_delay;
   };
   EXPECT_EQ(heard(3, 10ms), 100ms);
   EXPECT_EQ(heard(2, 10ms), 100ms);

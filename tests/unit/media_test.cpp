@@ -39,7 +39,7 @@ class Flow {
   int64_t pace = 1000;
 
  private:
-  FlowJudge judge_;
+  FlowAnalyzer judge_;
 };
 
 std::string after_rtp(std::initializer_list<int> numbers) {
@@ -184,7 +184,7 @@ struct Continuity {
 TEST(MpegTs, AgreesWithATallyOnAnyDamageToManyPids) {
   for (unsigned seed = 0; seed < 50; ++seed) {
     std::mt19937 random(seed);
-    std::vector<unsigned> pids(1 + random() % TsTracker::kMostPids);
+    std::vector<unsigned> pids(1 + random() % TsTracker::kMaxPids);
     for (unsigned& pid : pids) pid = random() % 0x1fff;
     Flow flow;
     std::map<unsigned, Continuity> known;

@@ -61,7 +61,7 @@ class PublishedTables : public testing::TestWithParam<unsigned> {
   void check(const IpAddress& group, const IpAddress& source) {
     PortSet expected;
     for (const PortId port : PortSet::first(kPorts)) expected.set(port, record_admits({{1}, port, group}, source));
-    ASSERT_EQ(device_.device.engine().fabric().tables.groups.find(1, group, source).value_or(PortSet()).bits(),
+    ASSERT_EQ(device_.device.engine().dataplane().tables.groups.find(1, group, source).value_or(PortSet()).bits(),
               expected.bits());
   }
 
@@ -93,7 +93,7 @@ TEST_P(PublishedTables, AgreeWithThePerPortRecords) {
   }
   for (unsigned port = 0; port < kPorts; ++port) device_.run(fmt::format("unset port p{} static-groups", port));
   device_.wait(1h);
-  EXPECT_EQ(device_.device.engine().fabric().tables.groups.size(), 0U);
+  EXPECT_EQ(device_.device.engine().dataplane().tables.groups.size(), 0U);
   EXPECT_EQ(device_.bridge().records().size() + device_.bridge().records().sources(), 0U);
 
   const Counts counts = device_.device.engine().total_counts();

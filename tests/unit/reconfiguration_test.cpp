@@ -143,8 +143,8 @@ TEST(OlderRouter, IsSpokenToInItsVersionWhateverOurOwnTimers) {
 TEST(Solicitations, AreLongEnoughToPassALinuxBridge) {
   TestSwitch device("igmp = on");
   device.at(2s);
-  for (const Dialect& dialect : {kMld, kIgmp}) {
-    const auto sent = own_packets(device, 1, dialect.type.mrd_solicitation);
+  for (const ProtocolTraits& protocol : {kMld, kIgmp}) {
+    const auto sent = own_packets(device, 1, protocol.type.mrd_solicitation);
     ASSERT_FALSE(sent.empty());
     EXPECT_EQ(wire::inspect(sent[0], true).message.size(), 8U);
   }

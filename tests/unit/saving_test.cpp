@@ -83,7 +83,7 @@ class RandomOperator {
     std::vector<std::string> own = setting.keywords();
     own.push_back(setting.default_text());
     std::string value = pick(random_() % 2 == 0 ? own : kUsualValues);
-    const unsigned pieces = setting.wording != Wording::fixed ? random_() % 5 : random_() % 4 / 3;
+    const unsigned pieces = setting.style != ValueStyle::fixed ? random_() % 5 : random_() % 4 / 3;
     for (unsigned count = 0; count < pieces; ++count)
       value.insert(pick<size_t>({0, value.size(), value.size()}), pick(kAwkwardPieces));
     return value;
@@ -104,8 +104,8 @@ TEST(Saving, EveryKeyLoadsAgainAsItWasSet) {
         if (someone.set(config, setting)) tried.insert(setting.name);
       }
       someone.unset_or_detach(config);
-      file = edited(file, config);
-      ASSERT_EQ(fault_in_loading(file, config), std::nullopt) << "seed " << seed << "\n" << file;
+      file = edit_config_text(file, config);
+      ASSERT_EQ(why_loads_differently(file, config), std::nullopt) << "seed " << seed << "\n" << file;
       if (seed % 2 != 0) {
         ASSERT_TRUE(file.find("# Rack 4\r\n") != std::string::npos) << "seed " << seed << "\n" << file;
       }
@@ -116,13 +116,13 @@ TEST(Saving, EveryKeyLoadsAgainAsItWasSet) {
 
 TEST(Saving, AwkwardTextLoadsAgainAsItWasSet) {
   for (const Setting& setting : setting_table()) {
-    if (setting.wording == Wording::fixed) continue;
+    if (setting.style == ValueStyle::fixed) continue;
     unsigned accepted = 0;
     for (unsigned seed = 0; seed < 1500; ++seed) {
       Config config;
       if (!RandomOperator(seed).set(config, setting)) continue;
       ++accepted;
-      ASSERT_EQ(fault_in_loading(config.text(), config), std::nullopt) << "seed " << seed << "\n" << config.text();
+      ASSERT_EQ(why_loads_differently(config.text(), config), std::nullopt) << "seed " << seed << "\n" << config.text();
     }
     EXPECT_GT(accepted, 100U) << setting.name;
   }
@@ -141,13 +141,13 @@ TEST(Saving, ALatin1FileKeepsItsTextBesideNewLines) {
   Config config = parse_config(old, "f");
   EXPECT_EQ(config.value_of({&find_setting("description"), {}, "a"}), "Caf\u00e9");
   config.set({&find_setting("description"), {}, "b"}, "R\u00e9gie", "");
-  EXPECT_EQ(edited(old, config), old + "\n[port.b]\ndescription = R\u00e9gie\n");
+  EXPECT_EQ(edit_config_text(old, config), old + "\n[port.b]\ndescription = R\u00e9gie\n");
 }
 
 TEST(Saving, AFileThatWouldLoadDifferentlyIsRecognised) {
   const Config config = parse_config("robustness = 3", "f");
-  EXPECT_EQ(fault_in_loading("robustness = 4", config), "robustness would change");
-  EXPECT_NE(fault_in_loading("robustness = \"3", config), std::nullopt);
+  EXPECT_EQ(why_loads_differently("robustness = 4", config), "robustness would change");
+  EXPECT_NE(why_loads_differently("robustness = \"3", config), std::nullopt);
 }
 
 }  // namespace

@@ -50,15 +50,15 @@ class VectorStages : public testing::TestWithParam<std::string> {
     }
   }
 
-  StageVersions stages_;
+  StageFunctions stages_;
   std::mt19937 random_{1};
   MemoryPool pool_{kBurst, 2048};
 };
 INSTANTIATE_TEST_SUITE_P(For, VectorStages, testing::Values("AVX2", "AVX-512"));
 
 TEST_P(VectorStages, TheParsersAgree) {
-  const SlotFinder stations{SlotFinder::draw_secret(), 16384};
-  const SlotFinder groups{SlotFinder::draw_secret(), 3'000'001};
+  const TableHash stations{TableHash::draw_secret(), 16384};
+  const TableHash groups{TableHash::draw_secret(), 3'000'001};
   const PortPolicy port{.pvid = 7};
   FrameSet seen = 0;
   for (unsigned round = 0; round < 300; ++round) {
@@ -104,16 +104,16 @@ TEST_P(VectorStages, TheFirstLooksAgree) {
     }
     tables.stations.set(Station::key(id, MacAddress{{2, 0, 0, 0, 1, 3}}.word()), 0);
   }
-  const LookTerms terms{tables, tables.stations.view(), tables.groups.view(), 0, Station::value(0, 1)};
+  const LookupContext context{tables, tables.stations.view(), tables.groups.view(), 0, Station::value(0, 1)};
   const PortPolicy port{.pvid = 1};
   std::array<unsigned, 3> settled{};
   for (unsigned round = 0; round < 300; ++round) {
     Burst wide{};
     fill(wide);
-    stages_.parse(wide, {port, terms.stations.finder(), terms.groups.finder()});
+    stages_.parse(wide, {port, context.stations.finder(), context.groups.finder()});
     Burst plain = wide;
-    const FirstLook look = first_look(plain, terms);
-    ASSERT_EQ(stages_.first_look(wide, terms), look) << "round " << round;
+    const FastLookup look = fast_lookup(plain, context);
+    ASSERT_EQ(stages_.fast_lookup(wide, context), look) << "round " << round;
     for (unsigned i = 0; i < wide.size; ++i) {
       const auto fields = [&](const Burst& b) {
         return std::tuple(b.digest[i], b.untagged[i].bits(), has_frame(b.group_data, i) ? b.entry[i] : 0,
@@ -130,7 +130,7 @@ TEST_P(VectorStages, TheFirstLooksAgree) {
 }
 
 TEST_P(VectorStages, TheLooksForStreamsAgree) {
-  const SlotFinder finder{SlotFinder::draw_secret(), 1024};
+  const TableHash finder{TableHash::draw_secret(), 1024};
   const PortPolicy port{.pvid = 7};
   const StreamClock clock;
   StreamTables tables({}, 1, clock);
@@ -141,17 +141,17 @@ TEST_P(VectorStages, TheLooksForStreamsAgree) {
     fill(wide);
     stages_.parse(wide, {port, finder, finder});
     Burst plain = wide;
-    const StreamTerms terms = streams.terms(round % 2);
-    stages_.locate_streams(wide, terms);
-    locate_streams(plain, terms);
-    const FrameSet matched = match_streams(plain, terms);
-    ASSERT_EQ(stages_.match_streams(wide, terms), matched) << "round " << round;
+    const StreamContext context = streams.context(round % 2);
+    stages_.locate_streams(wide, context);
+    locate_streams(plain, context);
+    const FrameSet matched = match_streams(plain, context);
+    ASSERT_EQ(stages_.match_streams(wide, context), matched) << "round " << round;
     for (unsigned i = 0; i < wide.size; ++i)
       ASSERT_EQ(std::pair(wide.stream_slot[i], wide.stream[i]), std::pair(plain.stream_slot[i], plain.stream[i]));
     outcomes[0] += std::popcount(wide.group_data & matched);
     outcomes[1] += std::popcount(wide.group_data & ~matched);
-    streams.count(wide, wide.group_data, matched, terms.port);
-    streams.put_to_sleep(1 + round % 20);
+    streams.count(wide, wide.group_data, matched, context.port);
+    streams.mark_idle(1 + round % 20);
     pool_.release(wide.frames.data(), wide.size);
   }
   EXPECT_GT(std::min(outcomes[0], outcomes[1]), 200U);
@@ -168,14 +168,14 @@ TEST_P(VectorStages, TheSortersAgree) {
       burst.untagged[i] = PortSet((random_() & 0x1f) << (round % 59));
       burst.length[i] = random_() % 1500;
     }
-    const Survey found = survey(burst);
-    ASSERT_EQ(stages_.survey(burst), found);
+    const EgressSummary found = summarize_egress(burst);
+    ASSERT_EQ(stages_.summarize_egress(burst), found);
     std::vector<PortQueue> wide(kMaxPorts);
     std::vector<PortQueue> plain(kMaxPorts);
-    const Parcels parcels{burst.frames.data(), burst.egress.data(), burst.length.data(), burst.size};
+    const TxBatch batch{burst.frames.data(), burst.egress.data(), burst.length.data(), burst.size};
     for (unsigned twice = 0; twice < 2 && stages_.distribute_by_port != nullptr; ++twice) {
-      stages_.distribute_by_port(parcels, found.ports, wide.data());
-      distribute(parcels, plain.data());
+      stages_.distribute_by_port(batch, found.ports, wide.data());
+      distribute(batch, plain.data());
     }
     for (const PortId port : PortSet::all()) {
       ASSERT_EQ(std::pair(wide[port].size, wide[port].bytes), std::pair(plain[port].size, plain[port].bytes));
@@ -198,8 +198,8 @@ TEST_P(Bursts, GoWhereTheirFramesWouldGoOneByOneAndInOrder) {
         "tagged = 10,20\nmtu = 9000\nport.p2.pvid = 10\nport.p3.pvid = 20\nport.p3.mtu = 1490\n"
         "ignore-topology-changes = on\nmax-streams = 60");
     for (uint32_t i = 0; i < GetParam(); ++i)
-      device.device.engine().fabric().tables.groups.update(1, numbered(ip("ff18::"), i), 1, {},
-                                                           SourceFilter::any_source());
+      device.device.engine().dataplane().tables.groups.update(1, numbered(ip("ff18::"), i), 1, {},
+                                                              SourceFilter::any_source());
     std::mt19937 random(2);
     for (uint32_t i = 0; i < 30; ++i) {
       const Buffer joining = report(i % 2 == 0 ? RecordType::to_ex : RecordType::allow, numbered(kGroup, random() % 5),
@@ -230,8 +230,8 @@ TEST_P(Bursts, GoWhereTheirFramesWouldGoOneByOneAndInOrder) {
   EXPECT_LT(4 * counts[1][Counter::tx_calls], counts[0][Counter::tx_calls]);
 }
 
-TEST(SlotFinder, SpreadsNeighbouringKeys) {
-  const SlotFinder finder{{0x9e3779b97f4a7c15, 0xbf58476d1ce4e5b9, 0x94d049bb133111eb, 0xd6e8feb86659fd93}, 8192};
+TEST(TableHash, SpreadsNeighbouringKeys) {
+  const TableHash finder{{0x9e3779b97f4a7c15, 0xbf58476d1ce4e5b9, 0x94d049bb133111eb, 0xd6e8feb86659fd93}, 8192};
   std::set<uint64_t> by_group;
   std::set<uint64_t> by_vlan;
   for (uint32_t i = 0; i < 1024; ++i) {

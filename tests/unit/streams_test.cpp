@@ -30,14 +30,14 @@ class Watched : public PruningSwitch {
       wait(10ms);
     }
   }
-  const Streams& streams() const { return device.engine().streams(); }
-  StreamFigures stream(const IpAddress& group = kGroup, const IpAddress& source = kSource, VlanId vlan = 1) const {
-    return streams().find({vlan, group, source}).value_or(StreamFigures());
+  const StreamMonitor& streams() const { return device.engine().streams(); }
+  StreamStats stream(const IpAddress& group = kGroup, const IpAddress& source = kSource, VlanId vlan = 1) const {
+    return streams().find({vlan, group, source}).value_or(StreamStats());
   }
   // As "KIND PORT".
   Lines findings() const {
     std::vector<Finding> found;
-    for (const FindingSource source = diagnosis(device.engine(), host, Viewpoint::appliance); source(found);) {
+    for (const FindingSource source = diagnosis(device.engine(), platform, DiagnosisMode::appliance); source(found);) {
     }
     Lines lines;
     for (const Finding& finding : found) {
@@ -47,7 +47,7 @@ class Watched : public PruningSwitch {
   }
 };
 
-TEST(Streams, AreCountedWantedOrNotAndSnoopedOrNot) {
+TEST(StreamMonitor, AreCountedWantedOrNotAndSnoopedOrNot) {
   for (const char* settings : {"", "snooping = off", "igmp = on", "flood-groups = ff15::/16, 239.0.0.0/8"}) {
     Watched device(fmt::format("tagged = 10\n{}", settings));
     for (const auto& [group, source] :
@@ -56,8 +56,8 @@ TEST(Streams, AreCountedWantedOrNotAndSnoopedOrNot) {
       device.send(0, frame);
       device.send(0, frame);
       device.send(2, wire::with_tag(frame, 10));
-      const StreamFigures untagged = device.stream(group, source);
-      const StreamFigures tagged = device.stream(group, source, 10);
+      const StreamStats untagged = device.stream(group, source);
+      const StreamStats tagged = device.stream(group, source, 10);
       EXPECT_EQ(std::tuple(untagged.port, untagged.packets, untagged.bytes), std::tuple(0, 2, 2 * frame.size()))
           << settings << group;
       EXPECT_EQ(std::tuple(tagged.port, tagged.packets, tagged.bytes), std::tuple(2, 1, frame.size() + 4))
@@ -70,7 +70,7 @@ TEST(Streams, AreCountedWantedOrNotAndSnoopedOrNot) {
   }
 }
 
-TEST(Streams, HaveTheRateOfTheLastSecondAndStopAfterTheTimeout) {
+TEST(StreamMonitor, HaveTheRateOfTheLastSecondAndStopAfterTheTimeout) {
   Watched device;
   device.send(1, join());
   device.flow(3s, data(kGroup, kSource, 938));
@@ -97,7 +97,7 @@ TEST(Streams, HaveTheRateOfTheLastSecondAndStopAfterTheTimeout) {
   EXPECT_EQ(events, (Lines{"20000 p0", "27990 p0", "37990 p2"}));
 }
 
-TEST(Streams, AreForgottenOnceNobodyWaitsForThem) {
+TEST(StreamMonitor, AreForgottenOnceNobodyWaitsForThem) {
   Watched device("port.p1.static-groups = ff15::1");
   device.reach();
   device.reach(ip("ff15::2"));
@@ -111,7 +111,7 @@ TEST(Streams, AreForgottenOnceNobodyWaitsForThem) {
   EXPECT_EQ(device.stream().packets, 1U);
 }
 
-TEST(Streams, AreSortedByRateAndSelected) {
+TEST(StreamMonitor, AreSortedByRateAndSelected) {
   Watched device;
   for (const unsigned size : {200, 900, 500}) device.send(size % 3, data(numbered(kGroup, size), kSource, size));
   const std::string all = device.run("show streams sort rate");
@@ -126,7 +126,7 @@ TEST(Streams, AreSortedByRateAndSelected) {
   EXPECT_EQ(device.run("show streams", Format::json), "{\"streams\": []}\n");
 }
 
-TEST(Streams, ASprayIsForwardedAndEvictsNobodyElse) {
+TEST(StreamMonitor, ASprayIsForwardedAndEvictsNobodyElse) {
   Watched device("max-streams = 64");
   device.send(3, join());
   device.send(0, data());
@@ -145,7 +145,7 @@ TEST(Streams, ASprayIsForwardedAndEvictsNobodyElse) {
   EXPECT_EQ(device.stream().packets + device.stream(kSsmGroup).packets, 2U);
 }
 
-TEST(Streams, AFullTableCountsEveryFrameOfThoseInItWhileOthersComeAndGo) {
+TEST(StreamMonitor, AFullTableCountsEveryFrameOfThoseInItWhileOthersComeAndGo) {
   constexpr unsigned kSteady = 200;
   Watched device("max-streams = 512");
   const auto source = [](unsigned number) { return numbered(kOtherSource, number); };
@@ -165,8 +165,8 @@ TEST(Streams, AFullTableCountsEveryFrameOfThoseInItWhileOthersComeAndGo) {
   EXPECT_EQ(device.stream(kGroup, source(1000)).packets, 0U);
 }
 
-TEST(StreamRoom, FollowsPortsThatComeAndGo) {
-  StreamRoom room(1024);
+TEST(StreamQuota, FollowsPortsThatComeAndGo) {
+  StreamQuota room(1024);
   const auto fill = [&](PortId port) {
     unsigned taken = 0;
     while (taken < 2000 && room.take(port)) ++taken;
@@ -182,17 +182,17 @@ TEST(StreamRoom, FollowsPortsThatComeAndGo) {
   EXPECT_EQ(fill(1), 256U);
 }
 
-TEST(Streams, APortThatComesToAFullTableGetsItsReserveFromUnwantedStreams) {
+TEST(StreamMonitor, APortThatComesToAFullTableGetsItsReserveFromUnwantedStreams) {
   Watched device("max-streams = 64\nport.p0.static-groups = ff15::1");
   const auto count_on = [&](unsigned ports) {
-    Streams& streams = device.device.engine().streams();
+    StreamMonitor& streams = device.device.engine().streams();
     streams.configure(device.device.engine().settings().appliance.streams, 3s, PortSet::first(ports));
     device.wait(10ms);
   };
   const auto spray = [&](PortId port) {
     for (unsigned i = 0; i < 100; ++i) device.send(port, data(numbered(ip("ff15::1:0"), 1000 * port + i)));
     return std::ranges::count_if(device.streams().index(),
-                                 [&](const auto& each) { return device.streams().figures(each.second).port == port; });
+                                 [&](const auto& each) { return device.streams().stats(each.second).port == port; });
   };
   count_on(2);
   device.send(1, data());
@@ -208,11 +208,11 @@ TEST(Streams, APortThatComesToAFullTableGetsItsReserveFromUnwantedStreams) {
   EXPECT_EQ(spray(1), 48);
 }
 
-TEST(Streams, PreparingChangesNothing) {
+TEST(StreamMonitor, PreparingChangesNothing) {
   Watched device;
   device.reach();
-  Streams& streams = device.device.engine().streams();
-  Streams::Prepared prepared = streams.prepare({.mode = StreamMode::health}, 9s, PortSet::first(4));
+  StreamMonitor& streams = device.device.engine().streams();
+  StreamMonitor::Prepared prepared = streams.prepare({.mode = StreamMode::health}, 9s, PortSet::first(4));
   device.reach();
   EXPECT_EQ(std::tuple(device.stream().packets, streams.timeout()), std::tuple(2, 3s));
   streams.commit(std::move(prepared));
@@ -220,7 +220,7 @@ TEST(Streams, PreparingChangesNothing) {
   EXPECT_EQ(std::tuple(device.stream().packets, streams.timeout()), std::tuple(1, 9s));
 }
 
-TEST(Streams, HealthIsJudgedForEachUdpPortAndSummed) {
+TEST(StreamMonitor, HealthIsJudgedForEachUdpPortAndSummed) {
   Watched device("streams = health\nmoldudp64-groups = 239.1.0.0/16");
   for (unsigned number = 0; number < 20; ++number) {
     if (number != 5) device.send(0, datagram(rtp(number, 0, cell(100, number))));
@@ -315,11 +315,11 @@ TEST(StreamMetrics, AreOnlyForListedGroupsAndTheOldestKeepTheirs) {
 }
 
 TEST(StatusPage, KeepsTextAsText) {
-  struct Troubled : Host {
-    std::vector<Shortcoming> shortcomings() const override { return {{"device", 0, "<script>'&"}}; }
-  } host;
+  struct Troubled : Platform {
+    std::vector<Problem> shortcomings() const override { return {{"device", 0, "<script>'&"}}; }
+  } platform;
   TestSwitch device;
-  Console console(device.device.engine(), host);
+  Console console(device.device.engine(), platform);
   const std::string page = whole(status_page(console), Format::html);
   EXPECT_MENTIONS(page, "&#60;script&#62;&#39;&#38;");
   EXPECT_FALSE(mentions(page, "<script"));

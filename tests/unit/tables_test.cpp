@@ -145,8 +145,8 @@ TEST(EntryTable, FindsWhatIsThereAndNothingElse) {
   EXPECT_LT(table.end(), 20000U);
 }
 
-TEST(Room, OnePortCannotTakeTheOthersReserve) {
-  Room room;
+TEST(PortQuota, OnePortCannotTakeTheOthersReserve) {
+  PortQuota room;
   room.resize(100, 4);
   room.change(0, 0, room.available(0));
   EXPECT_EQ(room.used(0), 64U);

@@ -29,7 +29,7 @@ TestSwitch::TestSwitch(std::string_view settings, unsigned ports, const PortLayo
             return true;
           },
           VirtualSwitch::kMac, std::vector(ports, layout)),
-      console(device.engine(), host) {
+      console(device.engine(), platform) {
   at(0s);
 }
 

@@ -49,7 +49,7 @@ class TestSwitch {
   std::vector<Sent> forwarded;  // by the latest `send`
   std::vector<Sent> made;
   PortSet blocked;  // these take no frames
-  Host host;
+  Platform platform;
   VirtualSwitch device;
   Console console;
 };

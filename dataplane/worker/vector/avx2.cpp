@@ -74,8 +74,8 @@ struct Gathered {
   FrameSet bits;
 };
 
-[[MLDSNOOP_VECTOR, gnu::flatten]] void distribute(const Parcels& parcels, PortSet ports, PortQueue* queues) {
-  const Parcels given = parcels;
+[[MLDSNOOP_VECTOR, gnu::flatten]] void distribute(const TxBatch& batch, PortSet ports, PortQueue* queues) {
+  const TxBatch given = batch;
   for (const PortId port : ports) {
     FrameSet going = 0;
 #pragma GCC unroll 16
@@ -99,8 +99,8 @@ struct Gathered {
 
 #include "dataplane/worker/vector/wide_stages.h"
 
-std::optional<mldsnoop::StageVersions> mldsnoop::avx2_stages() {
+std::optional<mldsnoop::StageFunctions> mldsnoop::avx2_stages() {
   if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return std::nullopt;
-  return StageVersions{wide::parse,         wide::first_look, wide::locate_streams,
-                       wide::match_streams, wide::survey,     wide::distribute};
+  return StageFunctions{wide::parse,         wide::fast_lookup,      wide::locate_streams,
+                        wide::match_streams, wide::summarize_egress, wide::distribute};
 }

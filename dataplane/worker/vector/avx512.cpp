@@ -114,9 +114,9 @@ struct Gathered {
   std::array<uint8_t, kBurst / kLanes> bytes;
 };
 
-[[MLDSNOOP_VECTOR, gnu::flatten]] void distribute(const Parcels& parcels, PortSet ports, PortQueue* queues) {
-  const FrameSet all = first_frames(parcels.count);
-  const Parcels given = parcels;
+[[MLDSNOOP_VECTOR, gnu::flatten]] void distribute(const TxBatch& batch, PortSet ports, PortQueue* queues) {
+  const FrameSet all = first_frames(batch.count);
+  const TxBatch given = batch;
   for (const PortId port : ports) {
     PortQueue& queue = queues[port];
     const Words wanted = each(PortSet::of(port).bits());
@@ -139,10 +139,10 @@ struct Gathered {
 
 #include "dataplane/worker/vector/wide_stages.h"
 
-std::optional<mldsnoop::StageVersions> mldsnoop::avx512_stages() {
+std::optional<mldsnoop::StageFunctions> mldsnoop::avx512_stages() {
   if (!__builtin_cpu_supports("avx512f") || !__builtin_cpu_supports("avx512dq") ||
       !__builtin_cpu_supports("avx512bw") || !__builtin_cpu_supports("avx512vl") || !__builtin_cpu_supports("bmi2"))
     return std::nullopt;
-  return StageVersions{wide::parse,         wide::first_look, wide::locate_streams,
-                       wide::match_streams, wide::survey,     wide::distribute};
+  return StageFunctions{wide::parse,         wide::fast_lookup,      wide::locate_streams,
+                        wide::match_streams, wide::summarize_egress, wide::distribute};
 }

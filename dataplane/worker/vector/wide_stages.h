@@ -30,7 +30,7 @@ struct Records {
 // SlotFinder, for a key in each lane.
 class Slots {
  public:
-  [[MLDSNOOP_VECTOR]] explicit Slots(const SlotFinder& finder) : finder_(finder) {}
+  [[MLDSNOOP_VECTOR]] explicit Slots(const TableHash& finder) : finder_(finder) {}
 
   [[MLDSNOOP_VECTOR]] Words of(Words a) const { return finish(halves(a, 0)); }
   [[MLDSNOOP_VECTOR]] Words of(Words a, Words b, Words small, Words more = Words{}) const {
@@ -48,7 +48,7 @@ class Slots {
     return down(multiply_low_halves(mixed ^ down(mixed, 32), each(finder_.capacity)), 32);
   }
 
-  SlotFinder finder_;
+  TableHash finder_;
 };
 
 // Of a slot of the group table.
@@ -59,9 +59,9 @@ class Slots {
 }
 
 // Short loops, so that the processor overlaps their long chains of multiplications.
-[[MLDSNOOP_VECTOR]] inline void hash(Burst& burst, const ParseTerms& terms) {
-  const Slots stations(terms.stations);
-  const Slots groups(terms.groups);
+[[MLDSNOOP_VECTOR]] inline void hash(Burst& burst, const ParseContext& context) {
+  const Slots stations(context.stations);
+  const Slots groups(context.groups);
   const size_t size = burst.size;
   for (size_t first = 0, end = burst.group_data != 0 ? size : 0; first < end; first += kLanes) {
     const Words slots = groups.of(read(&burst.group[0][first]), read(&burst.group[1][first]), read(&burst.vlan[first]));
@@ -97,9 +97,9 @@ struct Places {
   Burst::Column<const uint8_t*> types;  // the EtherType after any tag
 };
 
-[[MLDSNOOP_VECTOR, gnu::flatten]] void parse(Burst& burst, const ParseTerms& terms) {
-  const Words pvid = each(terms.port.pvid);
-  const Words too_long = each(terms.port.mtu + 1);
+[[MLDSNOOP_VECTOR, gnu::flatten]] void parse(Burst& burst, const ParseContext& context) {
+  const Words pvid = each(context.port.pvid);
+  const Words too_long = each(context.port.mtu + 1);
   const size_t size = burst.size;
   const FrameSet all = burst.all();
   const Places places(burst);
@@ -192,15 +192,15 @@ struct Places {
   burst.may_be_report = sets[4].frames() & all;
   burst.bytes = sum_of(bytes);
   burst.longest = greatest_of(longest);
-  hash(burst, terms);
+  hash(burst, context);
 }
 
-[[MLDSNOOP_VECTOR, gnu::flatten]] FirstLook first_look(Burst& burst, const LookTerms& terms) {
-  const Tables& tables = terms.tables;
-  const auto* stations = terms.stations.slot(0);
-  const auto* groups = terms.groups.slot(0);
-  const Words ours = each(PortSet::of(terms.port).bits());
-  const Words seen_here_now = each(terms.seen_here_now);
+[[MLDSNOOP_VECTOR, gnu::flatten]] FastLookup fast_lookup(Burst& burst, const LookupContext& context) {
+  const Tables& tables = context.tables;
+  const auto* stations = context.stations.slot(0);
+  const auto* groups = context.groups.slot(0);
+  const Words ours = each(PortSet::of(context.port).bits());
+  const Words seen_here_now = each(context.seen_here_now);
   const FrameSet group_data = burst.group_data;
   const FrameSet plain_unicast = burst.plain_unicast;
   std::array<Gathered, 3> sets{};
@@ -240,12 +240,12 @@ struct Places {
           sets[0].frames() & burst.may_be_report};
 }
 
-[[MLDSNOOP_VECTOR, gnu::flatten]] void locate_streams(Burst& burst, const StreamTerms& terms) {
-  const Slots sources(terms.finder.of_source);
-  const Slots groups(terms.finder.of_group);
-  const Words here = each(StreamFinder::place_of(0, terms.port));
+[[MLDSNOOP_VECTOR, gnu::flatten]] void locate_streams(Burst& burst, const StreamContext& context) {
+  const Slots sources(context.finder.of_source);
+  const Slots groups(context.finder.of_group);
+  const Words here = each(StreamHash::place_of(0, context.port));
   const size_t size = burst.size;
-  const StreamBucket* buckets = terms.buckets;
+  const StreamBucket* buckets = context.buckets;
   for (size_t first = 0; first < size; first += kLanes) {
     const Words source = sources.digest(read(&burst.source[0][first]), read(&burst.source[1][first]));
     write(&burst.stream_slot[first], groups.of(read(&burst.group[0][first]), read(&burst.group[1][first]),
@@ -255,12 +255,12 @@ struct Places {
   }
 }
 
-[[MLDSNOOP_VECTOR, gnu::flatten]] FrameSet match_streams(Burst& burst, const StreamTerms& terms) {
+[[MLDSNOOP_VECTOR, gnu::flatten]] FrameSet match_streams(Burst& burst, const StreamContext& context) {
   // The control thread may set kAsleep meanwhile. A frame that misses it is found by the stream's next review.
   static_assert(offsetof(StreamEntry, source) == 16 && offsetof(StreamEntry, place) == 32);
-  const Words here = each(StreamFinder::place_of(0, terms.port));
-  const StreamBucket* buckets = terms.buckets;
-  StreamEntry* table = terms.entries;
+  const Words here = each(StreamHash::place_of(0, context.port));
+  const StreamBucket* buckets = context.buckets;
+  StreamEntry* table = context.entries;
   Gathered matched{};
   for (size_t first = 0, size = burst.size; first < size; first += kLanes) {
     const Records<8> entries([&](size_t lane) {
@@ -274,9 +274,9 @@ struct Places {
   return matched.frames() & burst.all();
 }
 
-[[MLDSNOOP_VECTOR, gnu::flatten]] Survey survey(const Burst& burst) {
+[[MLDSNOOP_VECTOR, gnu::flatten]] EgressSummary summarize_egress(const Burst& burst) {
   const FrameSet all = burst.all();
-  Survey found;
+  EgressSummary found;
   Words ports{};
   for (size_t first = 0; first < burst.size; first += kLanes) {
     const Words egress = read_only(lanes_in(all, first), &burst.egress[first]);
