@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bench/recording.h"
-#include "dataplane/fabric.h"
+#include "dataplane/dataplane.h"
 #include "dataplane/memory_io.h"
 
 namespace mldsnoop {

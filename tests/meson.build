@@ -63,7 +63,7 @@ executable('simulation_test',
 
 # It takes only what it needs of the control plane, which is slow to build under ThreadSanitizer.
 executable('threads_test', 'threads/threads_test.cpp', '../controlplane/insight/journal.cpp',
-  '../controlplane/insight/streams.cpp',
+  '../controlplane/insight/stream_monitor.cpp',
   dependencies: [test_frames, dataplane, dpdk, gtest], build_by_default: false)
 
 # These link only in a build by clang; see scripts/fuzz.sh.

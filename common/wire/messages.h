@@ -1,7 +1,7 @@
 // Reads messages that `inspect` has validated.
 #pragma once
 
-#include "common/wire/dialect.h"
+#include "common/wire/protocol_traits.h"
 
 namespace mldsnoop {
 

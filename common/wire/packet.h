@@ -1,7 +1,7 @@
 // Finds the tag and the IP packet in a frame.
 #pragma once
 
-#include "common/wire/dialect.h"
+#include "common/wire/protocol_traits.h"
 
 namespace mldsnoop::wire {
 

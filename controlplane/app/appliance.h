@@ -4,9 +4,9 @@
 #include "controlplane/app/local_console.h"
 #include "controlplane/app/notice_log.h"
 #include "controlplane/app/service_manager.h"
-#include "controlplane/engine/fault_watch.h"
+#include "controlplane/engine/fault_detector.h"
 #include "controlplane/service/control_socket.h"
-#include "controlplane/service/web.h"
+#include "controlplane/service/web_service.h"
 #include "dataplane/device/supervisor.h"
 #include "dataplane/device/worker_pool.h"
 

@@ -5,7 +5,7 @@
 
 #include <mutex>
 
-#include "controlplane/console/totals.h"
+#include "controlplane/console/gauges.h"
 
 namespace mldsnoop {
 namespace {

@@ -6,7 +6,7 @@
 #include <unordered_map>
 
 #include "common/deadline_queue.h"
-#include "common/room.h"
+#include "common/port_quota.h"
 #include "controlplane/insight/recorder.h"
 #include "dataplane/tables/tables.h"
 

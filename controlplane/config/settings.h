@@ -8,7 +8,7 @@
 #include "common/policy.h"
 #include "common/ports.h"
 #include "common/source_filter.h"
-#include "common/wire/dialect.h"
+#include "common/wire/protocol_traits.h"
 #include "controlplane/protocol/timers.h"
 
 namespace mldsnoop {

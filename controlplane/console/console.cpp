@@ -5,8 +5,8 @@
 #include "common/errors.h"
 #include "common/text.h"
 #include "controlplane/console/commands.h"
-#include "controlplane/console/other_dialects.h"
 #include "controlplane/console/output_filter.h"
+#include "controlplane/console/vendor_commands.h"
 
 namespace mldsnoop {
 namespace {

@@ -4,7 +4,7 @@
 #include "controlplane/capture/capture_writer.h"
 #include "controlplane/console/reply.h"
 #include "controlplane/engine/engine.h"
-#include "controlplane/engine/host.h"
+#include "controlplane/engine/platform.h"
 
 namespace mldsnoop {
 

@@ -1,7 +1,7 @@
 // Ports, counters and workers.
 #include "controlplane/config/values.h"
 #include "controlplane/console/commands.h"
-#include "controlplane/console/totals.h"
+#include "controlplane/console/gauges.h"
 
 namespace mldsnoop {
 namespace {

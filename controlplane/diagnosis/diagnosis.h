@@ -2,7 +2,7 @@
 #pragma once
 
 #include "controlplane/engine/engine.h"
-#include "controlplane/engine/host.h"
+#include "controlplane/engine/platform.h"
 
 namespace mldsnoop {
 

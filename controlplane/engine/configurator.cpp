@@ -5,7 +5,7 @@
 #include "common/errors.h"
 #include "common/invariant.h"
 #include "common/text.h"
-#include "controlplane/engine/memory_need.h"
+#include "controlplane/engine/memory_check.h"
 
 namespace mldsnoop {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <deque>
 
-#include "controlplane/engine/host.h"
+#include "controlplane/engine/platform.h"
 #include "controlplane/engine/rollback_steps.h"
 
 namespace mldsnoop {

@@ -5,8 +5,8 @@
 #include "controlplane/bridge/bridge.h"
 #include "controlplane/config/config.h"
 #include "controlplane/engine/port_names.h"
-#include "controlplane/insight/streams.h"
-#include "dataplane/fabric.h"
+#include "controlplane/insight/stream_monitor.h"
+#include "dataplane/dataplane.h"
 
 namespace mldsnoop {
 

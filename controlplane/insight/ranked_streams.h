@@ -3,7 +3,7 @@
 
 #include <queue>
 
-#include "controlplane/insight/streams.h"
+#include "controlplane/insight/stream_monitor.h"
 
 namespace mldsnoop {
 

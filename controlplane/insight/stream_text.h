@@ -1,7 +1,7 @@
 // A stream's figures in words.
 #pragma once
 
-#include "controlplane/insight/streams.h"
+#include "controlplane/insight/stream_monitor.h"
 
 namespace mldsnoop {
 

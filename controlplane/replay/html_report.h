@@ -2,7 +2,7 @@
 #pragma once
 
 #include "controlplane/console/value.h"
-#include "controlplane/replay/story.h"
+#include "controlplane/replay/host_timeline.h"
 #include "controlplane/replay/stream_lanes.h"
 
 namespace mldsnoop {

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "controlplane/console/reply.h"
-#include "controlplane/engine/host.h"
+#include "controlplane/engine/platform.h"
 #include "controlplane/engine/virtual_switch.h"
-#include "controlplane/replay/traffic.h"
+#include "controlplane/replay/capture_set.h"
 
 namespace mldsnoop {
 

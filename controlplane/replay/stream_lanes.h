@@ -1,7 +1,7 @@
 // The page's lane for one stream: its rate, its outages and its losses.
 #pragma once
 
-#include "controlplane/insight/streams.h"
+#include "controlplane/insight/stream_monitor.h"
 #include "controlplane/replay/time_axis.h"
 
 namespace mldsnoop {

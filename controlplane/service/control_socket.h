@@ -2,7 +2,7 @@
 #pragma once
 
 #include "controlplane/console/console.h"
-#include "controlplane/service/stream_server.h"
+#include "controlplane/service/socket_server.h"
 
 namespace mldsnoop {
 

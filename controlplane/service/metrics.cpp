@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "common/version.h"
-#include "controlplane/console/totals.h"
+#include "controlplane/console/gauges.h"
 #include "controlplane/insight/ranked_streams.h"
 
 namespace mldsnoop {

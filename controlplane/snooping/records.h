@@ -3,7 +3,7 @@
 #pragma once
 
 #include "common/deadline_queue.h"
-#include "common/room.h"
+#include "common/port_quota.h"
 #include "common/token_bucket.h"
 #include "controlplane/snooping/group_publisher.h"
 #include "controlplane/snooping/proxy_reporter.h"

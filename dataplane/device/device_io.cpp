@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "dataplane/device/member_choice.h"
+#include "dataplane/device/bond_hash.h"
 #include "dataplane/worker/burst.h"
 #include "dataplane/worker/worker.h"
 

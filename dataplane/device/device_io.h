@@ -1,7 +1,7 @@
 // A worker's access to real devices.
 #pragma once
 
-#include "dataplane/device/attachment.h"
+#include "dataplane/device/port_backend.h"
 #include "dataplane/packet_io.h"
 
 namespace mldsnoop {

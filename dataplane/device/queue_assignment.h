@@ -1,7 +1,7 @@
 // Which worker serves which queue.
 #pragma once
 
-#include "dataplane/fabric.h"
+#include "dataplane/dataplane.h"
 
 namespace mldsnoop {
 

@@ -6,7 +6,7 @@
 #include <thread>
 
 #include "dataplane/device/device_set.h"
-#include "dataplane/device/errands.h"
+#include "dataplane/device/task_queue.h"
 
 namespace mldsnoop {
 

@@ -1,7 +1,7 @@
 // The health of one worker's streams, judged for each UDP destination port.
 #pragma once
 
-#include "common/media/flow_judge.h"
+#include "common/media/flow_analyzer.h"
 #include "common/page_buffer.h"
 #include "dataplane/shared_count.h"
 

@@ -13,8 +13,8 @@
 #include "dataplane/packet_io.h"
 #include "dataplane/streams/flow_table.h"
 #include "dataplane/streams/stream_entry.h"
-#include "dataplane/streams/stream_finder.h"
-#include "dataplane/streams/stream_room.h"
+#include "dataplane/streams/stream_hash.h"
+#include "dataplane/streams/stream_quota.h"
 
 namespace mldsnoop {
 

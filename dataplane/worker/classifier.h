@@ -1,7 +1,7 @@
 // Decides where each frame of a burst goes.
 #pragma once
 
-#include "dataplane/worker/first_look.h"
+#include "dataplane/worker/fast_lookup.h"
 #include "dataplane/worker/inspector.h"
 #include "dataplane/worker/stages.h"
 

@@ -1,7 +1,7 @@
 // Gives each frame of a burst the form that its ports send: at most two, tagged and untagged.
 #pragma once
 
-#include "dataplane/fabric.h"
+#include "dataplane/dataplane.h"
 #include "dataplane/worker/port_queues.h"
 
 namespace mldsnoop {

@@ -3,10 +3,10 @@
 
 #include <optional>
 
-#include "dataplane/worker/first_look.h"
+#include "dataplane/worker/fast_lookup.h"
 #include "dataplane/worker/parser.h"
 #include "dataplane/worker/port_queues.h"
-#include "dataplane/worker/stream_look.h"
+#include "dataplane/worker/stream_lookup.h"
 
 namespace mldsnoop {
 

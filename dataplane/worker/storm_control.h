@@ -1,7 +1,7 @@
 // Holds what one receive queue floods to its port's storm-limit.
 #pragma once
 
-#include "dataplane/worker/reporter.h"
+#include "dataplane/worker/punt_path.h"
 
 namespace mldsnoop {
 

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "dataplane/fabric.h"
+#include "dataplane/dataplane.h"
 #include "dataplane/packet_io.h"
 
 namespace mldsnoop {

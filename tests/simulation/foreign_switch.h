@@ -44,7 +44,7 @@ class ForeignSwitch final : public Node {
       return running(vlan.routers);
     }
     if (packet.is_query() || packet.protocol == wire::kPim) vlan.routers[port] = now + timers.other_querier_interval();
-    if (packet.is_query() && packet.destination == packet.protocol().all_nodes &&
+    if (packet.is_query() && packet.destination == packet.traits().all_nodes &&
         wire::read_query(packet.message).is_general()) {
       if (vlan.asked_until <= now) vlan.prune_from = now + timers.query_response_interval;
       vlan.asked_until = now + timers.other_querier_interval();

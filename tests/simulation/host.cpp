@@ -76,12 +76,12 @@ void Host::receive(PortId /*port*/, Bytes frame) {
   if (packet.tag != tag || packet.family != family) return;
   got_data |= packet.is_data();
   const auto group = group_number(packet.destination);
-  if (packet.destination != packet.protocol().all_nodes && packet.destination != address &&
+  if (packet.destination != packet.traits().all_nodes && packet.destination != address &&
       !(group && filter(*group).listens()))
     return;
   if (packet.is_query()) {
     const Query fields = wire::read_query(packet.message);
-    if (fields.is_general() && packet.destination == packet.protocol().all_nodes) {
+    if (fields.is_general() && packet.destination == packet.traits().all_nodes) {
       if (is_overdue())
         late_answer_by_ = network.now() + network.timers.query_interval + network.timers.query_response_interval;
       last_asked_ = network.now();

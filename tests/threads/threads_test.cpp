@@ -4,8 +4,8 @@
 #include <thread>
 
 #include "common/wire/layout.h"
-#include "controlplane/insight/streams.h"
-#include "dataplane/fabric.h"
+#include "controlplane/insight/stream_monitor.h"
+#include "dataplane/dataplane.h"
 #include "dataplane/memory_io.h"
 #include "dataplane/worker/burst.h"
 #include "dataplane/worker/worker_loop.h"

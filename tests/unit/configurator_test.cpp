@@ -5,7 +5,7 @@
 #include <fstream>
 
 #include "common/errors.h"
-#include "controlplane/engine/memory_need.h"
+#include "controlplane/engine/memory_check.h"
 #include "tests/unit/test_switch.h"
 
 namespace mldsnoop {

@@ -3,7 +3,7 @@
 #include <malloc.h>
 
 #include "controlplane/app/notice_log.h"
-#include "controlplane/engine/fault_watch.h"
+#include "controlplane/engine/fault_detector.h"
 #include "controlplane/insight/notice_text.h"
 #include "dataplane/device/supervisor.h"
 #include "tests/unit/test_switch.h"

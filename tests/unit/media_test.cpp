@@ -6,7 +6,7 @@
 #include <numeric>
 #include <random>
 
-#include "common/media/flow_judge.h"
+#include "common/media/flow_analyzer.h"
 #include "tests/unit/frames.h"
 
 namespace mldsnoop {

@@ -3,8 +3,8 @@
 #include <gtest/gtest.h>
 
 #include "common/errors.h"
+#include "dataplane/device/bond_hash.h"
 #include "dataplane/device/device_spec.h"
-#include "dataplane/device/member_choice.h"
 #include "tests/unit/test_switch.h"
 
 namespace mldsnoop {

@@ -5,7 +5,7 @@
 #include <set>
 
 #include "common/deadline_queue.h"
-#include "common/room.h"
+#include "common/port_quota.h"
 #include "controlplane/snooping/entry_table.h"
 #include "dataplane/device/queue_assignment.h"
 #include "tests/unit/frames.h"

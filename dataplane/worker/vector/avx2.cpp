@@ -97,7 +97,7 @@ struct Gathered {
 }  // namespace
 }  // namespace mldsnoop
 
-#include "dataplane/worker/vector/wide_stages.h"
+#include "dataplane/worker/vector/vector_stages.h"
 
 std::optional<mldsnoop::StageFunctions> mldsnoop::avx2_stages() {
   if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return std::nullopt;

@@ -137,7 +137,7 @@ struct Gathered {
 }  // namespace
 }  // namespace mldsnoop
 
-#include "dataplane/worker/vector/wide_stages.h"
+#include "dataplane/worker/vector/vector_stages.h"
 
 std::optional<mldsnoop::StageFunctions> mldsnoop::avx512_stages() {
   if (!__builtin_cpu_supports("avx512f") || !__builtin_cpu_supports("avx512dq") ||

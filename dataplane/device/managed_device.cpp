@@ -1,4 +1,4 @@
-#include "dataplane/device/link.h"
+#include "dataplane/device/managed_device.h"
 
 #include "common/errors.h"
 #include "dataplane/device/pci_card.h"

@@ -1,4 +1,4 @@
-#include "controlplane/service/stream_server.h"
+#include "controlplane/service/socket_server.h"
 
 #include <poll.h>
 #include <sys/socket.h>

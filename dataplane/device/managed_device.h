@@ -3,7 +3,7 @@
 
 #include <chrono>
 
-#include "dataplane/device/pools.h"
+#include "dataplane/device/pool_set.h"
 
 namespace mldsnoop {
 

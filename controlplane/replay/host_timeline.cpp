@@ -1,4 +1,4 @@
-#include "controlplane/replay/story.h"
+#include "controlplane/replay/host_timeline.h"
 
 #include <fmt/core.h>
 

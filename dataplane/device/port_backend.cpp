@@ -1,4 +1,4 @@
-#include "dataplane/device/attachment.h"
+#include "dataplane/device/port_backend.h"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "controlplane/engine/memory_need.h"
+#include "controlplane/engine/memory_check.h"
 
 #include <fmt/core.h>
 #include <sys/mman.h>

@@ -5,7 +5,7 @@
 
 #include "common/wire/inspect.h"
 #include "common/wire/loop_probe.h"
-#include "dataplane/fabric.h"
+#include "dataplane/dataplane.h"
 #include "dataplane/worker/burst.h"
 
 namespace mldsnoop {

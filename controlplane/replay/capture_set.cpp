@@ -1,4 +1,4 @@
-#include "controlplane/replay/traffic.h"
+#include "controlplane/replay/capture_set.h"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "controlplane/engine/fault_watch.h"
+#include "controlplane/engine/fault_detector.h"
 
 namespace mldsnoop {
 namespace {

@@ -1,4 +1,4 @@
-#include "controlplane/service/web.h"
+#include "controlplane/service/web_service.h"
 
 #include "controlplane/service/metrics.h"
 #include "controlplane/service/status_page.h"

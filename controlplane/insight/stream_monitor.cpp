@@ -1,4 +1,4 @@
-#include "controlplane/insight/streams.h"
+#include "controlplane/insight/stream_monitor.h"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "dataplane/fabric.h"
+#include "dataplane/dataplane.h"
 
 #include "dataplane/worker/classifier.h"
 

@@ -1,4 +1,4 @@
-#include "dataplane/device/pools.h"
+#include "dataplane/device/pool_set.h"
 
 #include <fmt/core.h>
 #include <rte_eal.h>

@@ -1,4 +1,4 @@
-#include "dataplane/worker/stream_look.h"
+#include "dataplane/worker/stream_lookup.h"
 
 namespace mldsnoop {
 

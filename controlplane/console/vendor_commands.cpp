@@ -1,4 +1,4 @@
-#include "controlplane/console/other_dialects.h"
+#include "controlplane/console/vendor_commands.h"
 
 #include <algorithm>
 #include <array>

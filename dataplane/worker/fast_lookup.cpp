@@ -1,4 +1,4 @@
-#include "dataplane/worker/first_look.h"
+#include "dataplane/worker/fast_lookup.h"
 
 namespace mldsnoop {
 

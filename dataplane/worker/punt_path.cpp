@@ -1,4 +1,4 @@
-#include "dataplane/worker/reporter.h"
+#include "dataplane/worker/punt_path.h"
 
 #include "common/wire/bpdu.h"
 

@@ -7,7 +7,7 @@
 
 #include "common/deadline_queue.h"
 #include "controlplane/insight/recorder.h"
-#include "dataplane/fabric.h"
+#include "dataplane/dataplane.h"
 
 namespace mldsnoop {
 

@@ -1,9 +1,9 @@
 // What stands behind one port: a device, or the members of a bond. One thread keeps it, and workers read its Trunk.
 #pragma once
 
+#include "dataplane/dataplane.h"
 #include "dataplane/device/lacp.h"
-#include "dataplane/device/link.h"
-#include "dataplane/fabric.h"
+#include "dataplane/device/managed_device.h"
 
 namespace mldsnoop {
 

@@ -5,7 +5,7 @@
 #include <atomic>
 
 #include "common/invariant.h"
-#include "common/room.h"
+#include "common/port_quota.h"
 
 namespace mldsnoop {
 
