@@ -37,7 +37,7 @@ struct alignas(64) VlanPolicy {
     PortSet up;
     PortSet every_group;
 
-    // The digests fill its first cache line.
+    // The masks fill its first cache line.
     const VlanPolicy& whole() const {
       return *std::bit_cast<const VlanPolicy*>(std::bit_cast<uintptr_t>(this) & -alignof(VlanPolicy));
     }
@@ -45,15 +45,15 @@ struct alignas(64) VlanPolicy {
     bool operator==(const PortMasks&) const = default;
   };
 
-  ByFamily<PortMasks> digests{};
+  ByFamily<PortMasks> masks{};
   PortSet members;
   PortSet untagged;
   PortSet up;  // the members that frames may leave by
   ByFamily<SegmentPolicy> segments{{{SegmentPolicy(), SegmentPolicy::off()}}};
 
-  void update_digests() {
+  void update_masks() {
     for (const Family family : kFamilies)
-      digests[family] = {segments[family].snooping ? members : PortSet(), untagged, up, segments[family].every_group};
+      masks[family] = {segments[family].snooping ? members : PortSet(), untagged, up, segments[family].every_group};
   }
   bool operator==(const VlanPolicy&) const = default;
 };

@@ -40,16 +40,14 @@ class Tables {
  public:
   explicit Tables(unsigned readers) : reclaimer(readers), groups(reclaimer), stations(reclaimer, 16384) {
     publish({});
-    for (auto& digest : digests_) digest = no_vlan_.digests.data();
+    for (auto& masks : masks_) masks = no_vlan_.masks.data();
   }
 
   const SwitchPolicy& policy() const { return *policy_.get(); }
   // Null for a VLAN that no port carries. Takes any 12-bit ID.
   const VlanPolicy* vlan(VlanId id) const { return vlans_[id].get(); }
   // By SegmentId::index. That of a VLAN without ports stands in for the missing ones.
-  const VlanPolicy::PortMasks& digest(size_t segment) const {
-    return *digests_[segment].load(std::memory_order_acquire);
-  }
+  const VlanPolicy::PortMasks& masks(size_t segment) const { return *masks_[segment].load(std::memory_order_acquire); }
   // Where a worker would send data, the port that it came in by included.
   PortSet data_egress(VlanId id, const IpAddress& group, const IpAddress& source) const {
     if (vlan(id) == nullptr || !policy().forwarding) return {};
@@ -66,14 +64,14 @@ class Tables {
   void publish(const SwitchPolicy& policy) { policy_.replace(std::make_unique<SwitchPolicy>(policy), reclaimer); }
   void publish(VlanId id, VlanPolicy policy) {
     MLDSNOOP_ASSERT(id != kNoVlan && id <= kMaxVlan);
-    policy.update_digests();
+    policy.update_masks();
     if (vlan(id) != nullptr && *vlan(id) == policy) return;
     vlans_[id].replace(std::make_unique<VlanPolicy>(policy), reclaimer);
-    publish_digests(id, *vlan(id));
+    publish_masks(id, *vlan(id));
     vlan_changes_.store(vlan_changes() + 1, std::memory_order_release);
   }
   void withdraw(VlanId id) {
-    publish_digests(id, no_vlan_);
+    publish_masks(id, no_vlan_);
     vlans_[id].replace(nullptr, reclaimer);
   }
   void note_stations_flushed() { station_flushes_.store(station_flushes() + 1, std::memory_order_relaxed); }
@@ -93,9 +91,9 @@ class Tables {
   ProbeNonces probe_nonces;
 
  private:
-  void publish_digests(VlanId id, const VlanPolicy& policy) {
+  void publish_masks(VlanId id, const VlanPolicy& policy) {
     for (const Family family : kFamilies)
-      digests_[SegmentId{id, family}.index()].store(&policy.digests[family], std::memory_order_release);
+      masks_[SegmentId{id, family}.index()].store(&policy.masks[family], std::memory_order_release);
   }
 
   alignas(64) std::atomic<uint64_t> epoch_{1};
@@ -104,7 +102,7 @@ class Tables {
   const VlanPolicy no_vlan_{};
   Published<const SwitchPolicy> policy_;
   std::array<Published<const VlanPolicy>, kVlanIdCount> vlans_;
-  std::array<std::atomic<const VlanPolicy::PortMasks*>, SegmentId::kCount> digests_;
+  std::array<std::atomic<const VlanPolicy::PortMasks*>, SegmentId::kCount> masks_;
 };
 
 }  // namespace mldsnoop

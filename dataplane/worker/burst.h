@@ -40,7 +40,7 @@ struct Burst {
 
   FrameSet all() const { return first_frames(size); }
   Family family(size_t index) const { return SegmentId::from_index(segment[index]).family; }
-  const VlanPolicy& policy(size_t index) const { return digest[index]->whole(); }
+  const VlanPolicy& policy(size_t index) const { return masks[index]->whole(); }
   const SegmentPolicy& segment_policy(size_t index) const { return policy(index).segments[family(index)]; }
   IpAddress group_address(size_t index) const {
     return std::bit_cast<IpAddress>(std::array{group[0][index], group[1][index]});
@@ -77,7 +77,7 @@ struct Burst {
   uint64_t longest;
 
   // From the look-ups.
-  Column<const VlanPolicy::PortMasks*> digest;
+  Column<const VlanPolicy::PortMasks*> masks;
   Column<uint64_t> entry;  // of the group table; zero if it has not been found yet
   Column<PortSet> egress;
   Column<PortSet> untagged;  // the ports that send the frame's VLAN without a tag

@@ -24,7 +24,7 @@ bool Classifier::prepare(Burst& burst, const SwitchPolicy& policy) const {
   if (policy.capturing) burst.may_be_report = 0;
   // The inspector floods them.
   for_each_frame(policy.has_flood_groups ? burst.group_data : 0, [&](size_t i) {
-    const SegmentPolicy& segment = tables_.digest(burst.segment[i]).whole().segments[burst.family(i)];
+    const SegmentPolicy& segment = tables_.masks(burst.segment[i]).whole().segments[burst.family(i)];
     burst.group_data &= ~frame_bit(i, any_contains(segment.flood_groups, burst.group_address(i)));
   });
   if (burst.groups->finder().capacity < kSlotsWorthPrefetching) return false;
@@ -76,7 +76,7 @@ void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookupConte
                                 const SwitchPolicy& policy) {
   for_each_frame(frames, [&](size_t i) {
     const uint64_t station = context.stations.find({burst.receiver[i]});
-    Verdict verdict{Counter::flooded, burst.digest[i]->up - PortSet::of(rx_queue_.port)};
+    Verdict verdict{Counter::flooded, burst.masks[i]->up - PortSet::of(rx_queue_.port)};
     if (station != 0 && verdict.egress.contains(Station::port(station))) {
       verdict = {Counter::unicast_forwarded, PortSet::of(Station::port(station))};
     } else if (station != 0 ? Station::port(station) == rx_queue_.port
@@ -94,7 +94,7 @@ void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookupConte
 void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookupContext& context) const {
   const GroupTable::Slots::View& groups = context.groups;
   const PortSet ours = PortSet::of(rx_queue_.port);
-  const auto route = [&](size_t i, PortSet listening) { burst.egress[i] = burst.digest[i]->egress(listening, ours); };
+  const auto route = [&](size_t i, PortSet listening) { burst.egress[i] = burst.masks[i]->egress(listening, ours); };
   if (groups.finder().capacity >= kSlotsWorthPrefetching) {
     for_each_frame(frames & burst.group_data, [&](size_t i) {
       for (const unsigned line : {1, 2})
@@ -121,8 +121,7 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookupConte
 // and after the look-up cover whatever it found.
 void Classifier::add_newly_flooded(Burst& burst, FrameSet frames) const {
   for_each_frame(frames, [&](size_t i) {
-    burst.egress[i] |=
-        (tables_.digest(burst.segment[i]).every_group & burst.digest[i]->up) - PortSet::of(rx_queue_.port);
+    burst.egress[i] |= (tables_.masks(burst.segment[i]).every_group & burst.masks[i]->up) - PortSet::of(rx_queue_.port);
   });
 }
 

@@ -24,7 +24,7 @@ struct FastLookup {
   bool operator==(const FastLookup&) const = default;
 };
 
-// The portable version. It fills in `digest` and `untagged` of every frame, and `entry` of group data.
+// The portable version. It fills in `masks` and `untagged` of every frame, and `entry` of group data.
 FastLookup fast_lookup(Burst& burst, const LookupContext& context);
 
 }  // namespace mldsnoop

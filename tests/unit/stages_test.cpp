@@ -116,7 +116,7 @@ TEST_P(VectorStages, TheFirstLooksAgree) {
     ASSERT_EQ(stages_.fast_lookup(wide, context), look) << "round " << round;
     for (unsigned i = 0; i < wide.size; ++i) {
       const auto fields = [&](const Burst& b) {
-        return std::tuple(b.digest[i], b.untagged[i].bits(), has_frame(b.group_data, i) ? b.entry[i] : 0,
+        return std::tuple(b.masks[i], b.untagged[i].bits(), has_frame(b.group_data, i) ? b.entry[i] : 0,
                           has_frame(look.routed, i) ? b.egress[i].bits() : 0);
       };
       ASSERT_EQ(fields(wide), fields(plain)) << "round " << round << ", frame " << i;

@@ -218,7 +218,7 @@ struct Places {
   }
   for (size_t first = 0; first < size; first += kLanes) {
     const Records<4> vlans(
-        [&](size_t lane) { return burst.digest[first + lane] = &tables.digest(burst.segment[first + lane]); });
+        [&](size_t lane) { return burst.masks[first + lane] = &tables.masks(burst.segment[first + lane]); });
     const auto& [snooped, untagged, up, every_group] = vlans.words;
     const Words entry = read(&burst.entry[first]);
     Words egress = only(is_positive(entry), entry | every_group);
