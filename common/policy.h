@@ -41,7 +41,7 @@ struct alignas(64) VlanPolicy {
     const VlanPolicy& whole() const {
       return *std::bit_cast<const VlanPolicy*>(std::bit_cast<uintptr_t>(this) & -alignof(VlanPolicy));
     }
-    PortSet egress(PortSet listening, PortSet ingress) const { return ((listening | every_group) & up) - ingress; }
+    const SegmentPolicy& segment() const { return whole().segments[static_cast<Family>(this - whole().masks.data())]; }
     bool operator==(const PortMasks&) const = default;
   };
 

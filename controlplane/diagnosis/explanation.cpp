@@ -43,14 +43,12 @@ class Explainer {
         segment_(engine.bridge().segment(id_)),
         policy_(*engine.dataplane().tables.vlan(id_.vlan)),
         snooping_(policy_.segments[id_.family]),
-        listening_(engine.dataplane().tables.groups.find(id_.vlan, group_, source_.value_or(IpAddress()))) {}
+        forwarding_(engine.dataplane().tables.forwarding(id_.vlan, group_, source_.value_or(IpAddress()),
+                                                         from_ ? PortSet::of(*from_) : PortSet())) {}
 
   Explanation::Port verdict(PortId port) const {
-    const auto barred = why_barred(port);
-    const bool forward =
-        !barred && (snooping_.floods(group_) ||
-                    (snooping_.every_group | listening_.value_or(snooping_.unregistered)).contains(port));
-    return {port, forward, barred ? *barred : reason(port)};
+    if (const auto dropped = why_dropped_at_ingress()) return {port, false, *dropped};
+    return {port, forwarding_.egress().contains(port), reason(port)};
   }
 
   // The one that was asked about, or else the group's fastest.
@@ -93,7 +91,7 @@ class Explainer {
   }
 
  private:
-  std::optional<std::string> why_barred(PortId port) const {
+  std::optional<std::string> why_dropped_at_ingress() const {
     if (!engine_.bridge().forwarding()) return "forwarding is stopped; run start";
     if (from_ && !policy_.members.contains(*from_)) {
       return fmt::format("the frame is dropped, as {} does not carry VLAN {}", engine_.port_name(*from_), id_.vlan);
@@ -101,9 +99,6 @@ class Explainer {
     if (from_ && engine_.dataplane().tables.policy().shut.contains(*from_))
       return fmt::format("the frame is dropped, as {} is {}", engine_.port_name(*from_),
                          name_of(engine_.bridge().state(*from_)));
-    if (from_ == port) return "the frame came in by this port";
-    if (!policy_.members.contains(port)) return fmt::format("the port does not carry VLAN {}", id_.vlan);
-    if (!policy_.up.contains(port)) return why_not_up(port);
     return std::nullopt;
   }
 
@@ -117,22 +112,31 @@ class Explainer {
   }
 
   std::string reason(PortId port) const {
+    switch (forwarding_.reason(port)) {
+      case ForwardingReason::ingress_port: return "the frame came in by this port";
+      case ForwardingReason::not_in_vlan: return fmt::format("the port does not carry VLAN {}", id_.vlan);
+      case ForwardingReason::port_not_up: return why_not_up(port);
+      case ForwardingReason::group_not_snooped: return why_not_snooped();
+      case ForwardingReason::listener: return why_listening(port);
+      case ForwardingReason::router_port: return "a router port gets every group";
+      case ForwardingReason::flooded_port: return "flooded: " + why_flooded(port);
+      case ForwardingReason::unregistered_group:
+        return fmt::format("no port has a record of the group, and {}",
+                           segment_->settings().unregistered == Unregistered::flood
+                               ? "unregistered = flood"
+                               : "the port has flood-unregistered = on");
+      case ForwardingReason::no_listener: break;
+    }
+    return why_not_listening(port);
+  }
+
+  const char* why_not_snooped() const {
     if (segment_ == nullptr) return "flooded: igmp is off in this VLAN";
     if (!snooping_.snooping) return "flooded: snooping is off in this VLAN";
     if (any_contains(snooping_.flood_groups, group_)) return "flooded: flood-groups lists it";
-    if (group_.is_ipv4() && snooping_.floods(group_)) return "flooded: 224.0.0.0/24 always is";
+    if (group_.is_ipv4()) return "flooded: 224.0.0.0/24 always is";
     if (!group_.is_reportable()) return "flooded: ff02::1 and groups of scope 0 or 1 are never reported";
-    if (snooping_.floods(group_)) return "flooded: the group has link scope, and link-scope = flood";
-    if (listening_ && listening_->contains(port)) return why_listening(port);
-    if (snooping_.routers.contains(port)) return "a router port gets every group";
-    if (snooping_.every_group.contains(port)) return "flooded: " + why_flooded(port);
-    if (!listening_ && snooping_.unregistered.contains(port)) {
-      return fmt::format("no port has a record of the group, and {}",
-                         segment_->settings().unregistered == Unregistered::flood
-                             ? "unregistered = flood"
-                             : "the port has flood-unregistered = on");
-    }
-    return why_not_listening(port);
+    return "flooded: the group has link scope, and link-scope = flood";
   }
 
   std::string why_flooded(PortId port) const {
@@ -220,7 +224,7 @@ class Explainer {
   const Segment* segment_;  // null while igmp is off
   const VlanPolicy& policy_;
   const SegmentPolicy& snooping_;
-  std::optional<PortSet> listening_;
+  Forwarding forwarding_;
 };
 
 }  // namespace

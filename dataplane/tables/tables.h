@@ -1,6 +1,7 @@
 // Everything that the control thread publishes and the workers read.
 #pragma once
 
+#include "common/forwarding_rule.h"
 #include "common/invariant.h"
 #include "common/policy.h"
 #include "dataplane/tables/group_table.h"
@@ -48,12 +49,13 @@ class Tables {
   const VlanPolicy* vlan(VlanId id) const { return vlans_[id].get(); }
   // By SegmentId::index. That of a VLAN without ports stands in for the missing ones.
   const VlanPolicy::PortMasks& masks(size_t segment) const { return *masks_[segment].load(std::memory_order_acquire); }
-  // Where a worker would send data, the port that it came in by included.
+  // The forwarding rule's answer from the published tables, for a VLAN that some port carries.
+  Forwarding forwarding(VlanId id, const IpAddress& group, const IpAddress& source, PortSet ingress) const {
+    return forward_data(*vlan(id), group, groups.find(id, group, source), ingress);
+  }
+  // Where a worker would send data now, without leaving out its ingress port.
   PortSet data_egress(VlanId id, const IpAddress& group, const IpAddress& source) const {
-    if (vlan(id) == nullptr || !policy().forwarding) return {};
-    const SegmentPolicy& segment = vlan(id)->segments[group.family()];
-    if (segment.floods(group)) return vlan(id)->up;
-    return (segment.every_group | groups.find(id, group, source).value_or(segment.unregistered)) & vlan(id)->up;
+    return vlan(id) != nullptr && policy().forwarding ? forwarding(id, group, source, {}).egress() : PortSet();
   }
   uint64_t vlan_changes() const { return vlan_changes_.load(std::memory_order_acquire); }
   // Counts seconds. It is all that workers know of time: it renews rate limits and has stations reported again.

@@ -1,5 +1,7 @@
 #include "dataplane/worker/classifier.h"
 
+#include "common/forwarding_rule.h"
+
 namespace mldsnoop {
 namespace {
 
@@ -94,7 +96,9 @@ void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookupConte
 void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookupContext& context) const {
   const GroupTable::Slots::View& groups = context.groups;
   const PortSet ours = PortSet::of(rx_queue_.port);
-  const auto route = [&](size_t i, PortSet listening) { burst.egress[i] = burst.masks[i]->egress(listening, ours); };
+  const auto route = [&](size_t i, PortSet listeners) {
+    burst.egress[i] = forward_registered(*burst.masks[i], listeners, ours).egress();
+  };
   if (groups.finder().capacity >= kSlotsWorthPrefetching) {
     for_each_frame(frames & burst.group_data, [&](size_t i) {
       for (const unsigned line : {1, 2})
@@ -108,8 +112,10 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookupConte
     if (entry.depends_on_source()) {
       prefetch(entry.block());
       by_source |= frame_bit(i);
+    } else if (entry.registered()) {
+      route(i, entry.ports());
     } else {
-      route(i, entry.registered() ? entry.ports() : burst.segment_policy(i).unregistered);
+      burst.egress[i] = forward_unregistered(*burst.masks[i], ours).egress();
     }
   });
   for_each_frame(by_source, [&](size_t i) {
@@ -121,7 +127,9 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookupConte
 // and after the look-up cover whatever it found.
 void Classifier::add_newly_flooded(Burst& burst, FrameSet frames) const {
   for_each_frame(frames, [&](size_t i) {
-    burst.egress[i] |= (tables_.masks(burst.segment[i]).every_group & burst.masks[i]->up) - PortSet::of(rx_queue_.port);
+    Forwarding forwarding = forward_registered(*burst.masks[i], {}, PortSet::of(rx_queue_.port));
+    forwarding.every_group = tables_.masks(burst.segment[i]).every_group;
+    burst.egress[i] |= forwarding.egress();
   });
 }
 

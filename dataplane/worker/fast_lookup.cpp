@@ -1,5 +1,7 @@
 #include "dataplane/worker/fast_lookup.h"
 
+#include "common/forwarding_rule.h"
+
 namespace mldsnoop {
 
 FastLookup fast_lookup(Burst& burst, const LookupContext& context) {
@@ -20,7 +22,7 @@ FastLookup fast_lookup(Burst& burst, const LookupContext& context) {
     const VlanPolicy::PortMasks& vlan = *burst.masks[i];
     burst.entry[i] = groups.peek({burst.group[0][i], burst.group[1][i], burst.vlan[i]}, burst.group_slot[i]);
     const GroupTable::Entry entry(burst.entry[i]);
-    burst.egress[i] = vlan.egress(entry.ports(), ours);
+    burst.egress[i] = forward_registered(vlan, entry.ports(), ours).egress();
     look.routed |= frame_bit(i, entry.is_plain() && !burst.egress[i].empty());
   });
   for_each_frame(burst.plain_unicast, [&](size_t i) {

@@ -1,5 +1,6 @@
 #include "dataplane/worker/inspector.h"
 
+#include "common/forwarding_rule.h"
 #include "common/wire/bpdu.h"
 
 namespace mldsnoop {
@@ -132,7 +133,9 @@ Verdict Inspector::judge_ip(const RxFrame& rx, const wire::IpPacket& packet, con
   }
   if (!is_multicast || found.what == Class::other_igmp) return judge_by_mac(rx, vlan);
   const IpAddress group = packet.destination();
-  return group.is_multicast() && !segment.floods(group) ? kAskGroupTable : judge_by_mac(rx, vlan);
+  if (!group.is_multicast()) return judge_by_mac(rx, vlan);
+  if (!segment.floods(group)) return kAskGroupTable;
+  return {Counter::flooded, forward_unsnooped(vlan.masks[packet.family], PortSet::of(port_)).egress()};
 }
 
 Verdict Inspector::judge_by_mac(const RxFrame& rx, const VlanPolicy& vlan) const {

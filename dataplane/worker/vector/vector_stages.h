@@ -221,6 +221,7 @@ struct Places {
         [&](size_t lane) { return burst.masks[first + lane] = &tables.masks(burst.segment[first + lane]); });
     const auto& [snooped, untagged, up, every_group] = vlans.words;
     const Words entry = read(&burst.entry[first]);
+    // This and the masking below are `forward_registered(...).egress()`, for each lane.
     Words egress = only(is_positive(entry), entry | every_group);
     if (plain_unicast != 0) {
       const Records<2> slots([&](size_t lane) { return stations + burst.receiver_slot[first + lane]; });
