@@ -14,9 +14,9 @@ namespace {
 const IpAddress kGroup = traffic::any_source_group(0);
 
 // A switch whose every step is timed.
-class Trial {
+class TimedSwitch {
  public:
-  explicit Trial(std::vector<std::string> settings)
+  explicit TimedSwitch(std::vector<std::string> settings)
       : device_(config_of(std::move(settings)), [](PortId, Bytes) { return true; }),
         console_(device_.engine(), platform_) {
     device_.run_until(Time(20s));
@@ -74,7 +74,7 @@ class Trial {
 };
 
 Stopwatch add_and_expire_sources(uint32_t size, const char* setting) {
-  Trial trial({setting});
+  TimedSwitch trial({setting});
   trial.add_sources(size, 1ms);
   trial.wait(270s);
   require(trial.sources() == 0, "not every source expired");
@@ -82,7 +82,7 @@ Stopwatch add_and_expire_sources(uint32_t size, const char* setting) {
 }
 
 Stopwatch leave_72_times(uint32_t size) {
-  Trial trial({});
+  TimedSwitch trial({});
   trial.add_sources(size, 0ms);
   Buffer message = wire::build_empty_report(Family::ipv6);
   for (unsigned i = 0; i < 72; ++i) wire::append_record(message, RecordType::to_in, kGroup, {});
@@ -94,7 +94,7 @@ Stopwatch leave_72_times(uint32_t size) {
 }
 
 Stopwatch set_each_vlan(uint32_t size) {
-  Trial trial({fmt::format("tagged=1-{}", size)});
+  TimedSwitch trial({fmt::format("tagged=1-{}", size)});
   for (uint32_t vlan = 1; vlan <= size; ++vlan) trial.run(fmt::format("set vlan {} robustness 3", vlan));
   return trial.stopwatch;
 }
@@ -102,7 +102,7 @@ Stopwatch set_each_vlan(uint32_t size) {
 Stopwatch set_beside_static_sources(uint32_t size) {
   std::string list = "port.p0.static-groups=";
   for (uint32_t i = 0; i < size; ++i) list += fmt::format("{}@{},", traffic::source(i).text(), kGroup.text());
-  Trial trial({list});
+  TimedSwitch trial({list});
   for (const char* command :
        {"set log-level error", "set robustness 3", "set vlan 1 version 1", "set port p0 mtu 1400"})
     trial.run(command);

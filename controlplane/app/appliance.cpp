@@ -128,7 +128,7 @@ int Appliance::run() {
   loop();
 
   ServiceManager::stopping();
-  const int status = local_console_ ? local_console_->verdict().value_or(0) : 0;
+  const int status = local_console_ ? local_console_->exit_status().value_or(0) : 0;
   local_console_.reset();
   supervisor_.reset();
   workers_.reset();
@@ -155,18 +155,18 @@ void Appliance::loop() {
     last_served = now;
     supervisor_->deliver();
     notices_.catch_up();
-    if (now >= next_housekeeping_) keep_house(now);
+    if (now >= next_housekeeping_) do_housekeeping(now);
     const std::chrono::microseconds nap = workers_->is_inline() ? kWorkerNap : 1ms;
     clients_waiting = web_.poll();
     clients_waiting |= server_.poll(naps && !clients_waiting ? nap : 0us);
   }
 }
 
-void Appliance::keep_house(Time now) {
+void Appliance::do_housekeeping(Time now) {
   next_housekeeping_ = now + kHousekeepingInterval;
   follow_reload();
   console_.keep_time();
-  if (local_console_ && local_console_->verdict()) shut_down();
+  if (local_console_ && local_console_->exit_status()) shut_down();
   console_.capture.flush();
   update_telemetry(console_);
   if (std::find(stalled_.begin(), stalled_.end(), true) == stalled_.end()) service_manager_.feed_watchdog(now);
@@ -178,7 +178,7 @@ void Appliance::keep_house(Time now) {
 void Appliance::check_for_faults() {
   for (const PortId port : engine_.ports()) {
     const PortStatus status = supervisor_->status(port);
-    const auto sent = status.is_card ? std::optional(status.tallies.sent) : std::nullopt;
+    const auto sent = status.is_card ? std::optional(status.stats.sent) : std::nullopt;
     if (!faults_.check(engine_, port, console_.lifetime_counts(port), sent) || !status.is_card) continue;
     warn("port " + engine_.port_name(port) + ": resetting the card, as a queue is dead");
     supervisor_->request_reset(port);
@@ -259,12 +259,12 @@ Platform::PortInfo Appliance::port_info(PortId port) const {
 }
 
 void Appliance::add_device_counts(PortId port, Counts& counts) const {
-  const Device::Tallies tallies = supervisor_->status(port).tallies;
-  counts[Counter::rx_missed] += tallies.missed;
-  counts[Counter::rx_errors] += tallies.rx_errors;
-  counts[Counter::tx_errors] += tallies.tx_errors;
+  const Device::Stats stats = supervisor_->status(port).stats;
+  counts[Counter::rx_missed] += stats.missed;
+  counts[Counter::rx_errors] += stats.rx_errors;
+  counts[Counter::tx_errors] += stats.tx_errors;
   counts[Counter::worker_stalls] += stalls_[engine_.dataplane().layout(port).home_worker()];
-  counts[Counter::rx_no_buffer] += tallies.no_buffer;
+  counts[Counter::rx_no_buffer] += stats.no_buffer;
 }
 
 std::vector<Platform::Problem> Appliance::shortcomings() const {
@@ -272,7 +272,7 @@ std::vector<Platform::Problem> Appliance::shortcomings() const {
   for (const PortId port : engine_.ports()) {
     if (!engine_.settings().ports[port].enabled) continue;
     const PortStatus status = supervisor_->status(port);
-    for (const std::string& text : status.troubles) found.push_back({"absent", port, as_sentence(text)});
+    for (const std::string& text : status.problems) found.push_back({"absent", port, as_sentence(text)});
     for (const std::string& text : status.shortcomings) found.push_back({"device", port, as_sentence(text)});
     for (const PortStatus::Member& member : status.members) {
       if (!member.finding.empty()) found.push_back({"bond_member", port, member.finding});
@@ -297,7 +297,7 @@ std::vector<Platform::Problem> Appliance::shortcomings() const {
 
 std::vector<Platform::PoolLevel> Appliance::pools() const {
   std::vector<PoolLevel> levels;
-  for (const Pools::Level& pool : devices_.pools().levels()) levels.push_back({pool.node, pool.size, pool.in_use});
+  for (const PoolSet::Level& pool : devices_.pools().levels()) levels.push_back({pool.node, pool.size, pool.in_use});
   return levels;
 }
 

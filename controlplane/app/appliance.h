@@ -62,7 +62,7 @@ class Appliance final : private Platform, private Supervisor::Listener {
   Engine::Options engine_options() const;
   void start_consoles();
   void loop();
-  void keep_house(Time now);
+  void do_housekeeping(Time now);
   void check_for_faults();
   void follow_reload();
   size_t buffers_in_use() const;

@@ -36,14 +36,14 @@ void LocalConsole::run(Descriptor connection, const std::optional<std::string>& 
       if (log_writer_) log_.redirect(log_writer_.get());
       run_prompt(client, log_reader_.get());
     }
-    if (status != 0 || interactive || client.session_ended()) verdict_ = status;
+    if (status != 0 || interactive || client.session_ended()) exit_status_ = status;
   } catch (const UsageError& error) {
     log_.write(LogLevel::error, error.what());
-    verdict_ = 2;
+    exit_status_ = 2;
   } catch (const std::exception& error) {
     // Either the appliance is ending anyway, or the terminal has gone.
     log_.write(LogLevel::debug, error.what());
-    verdict_ = 1;
+    exit_status_ = 1;
   }
 }
 

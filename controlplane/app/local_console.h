@@ -16,7 +16,7 @@ class LocalConsole {
   ~LocalConsole();
 
   // The exit status, once the operator has quit or a command of the file has failed.
-  std::optional<int> verdict() const { return verdict_ < 0 ? std::nullopt : std::optional<int>(verdict_); }
+  std::optional<int> exit_status() const { return exit_status_ < 0 ? std::nullopt : std::optional<int>(exit_status_); }
 
  private:
   void run(Descriptor connection, const std::optional<std::string>& command_file, bool interactive);
@@ -25,7 +25,7 @@ class LocalConsole {
   Descriptor connection_;
   Descriptor log_reader_;
   Descriptor log_writer_;
-  std::atomic<int> verdict_{-1};
+  std::atomic<int> exit_status_{-1};
   std::thread thread_;
 };
 

@@ -18,7 +18,7 @@ void for_each_card(const std::vector<DeviceSpec>& ports, Step step) {
       try {
         if (device.kind == DeviceSpec::Kind::pci) step(device, PciCard(device.name));
       } catch (const Failure& failure) {
-        if (!port.request.is_optional) throw Failure(device.says(failure.what()));
+        if (!port.request.is_optional) throw Failure(device.port_message(failure.what()));
       }
     }
   }
@@ -39,7 +39,7 @@ void prepare_machine(const std::vector<DeviceSpec>& devices, const ApplianceSett
     const auto driver = card.driver_to_bind(settings.allow_no_iommu);
     if (!driver) return;
     card.bind(*driver);
-    fmt::print(stderr, "mldsnoopd: {}\n", device.says(fmt::format("bound {} to {}", device.name, *driver)));
+    fmt::print(stderr, "mldsnoopd: {}\n", device.port_message(fmt::format("bound {} to {}", device.name, *driver)));
   });
 }
 

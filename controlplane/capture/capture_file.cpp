@@ -132,13 +132,13 @@ bool CaptureFile::is_usable_though_cut(size_t captured_of_frame, size_t snap_len
 size_t CaptureFile::unwrap(size_t captured) {
   constexpr unsigned kDeepest = 4;
   Bytes frame = frame_;
-  auto cargo = decapsulate(frame);
-  for (unsigned depth = 0; cargo && cargo->is_from_mirror && unwraps_ && depth < kDeepest; ++depth) {
-    ++tally_.unwrapped[cargo->wrapping];
-    cargo = decapsulate(frame = cargo->frame);
+  auto inner = decapsulate(frame);
+  for (unsigned depth = 0; inner && inner->is_from_mirror && unwraps_ && depth < kDeepest; ++depth) {
+    ++tally_.unwrapped[inner->encapsulation];
+    inner = decapsulate(frame = inner->frame);
   }
-  if (cargo && unwraps_ && wire::inspect(cargo->packet, false).what == wire::Inspection::Class::membership)
-    ++tally_.hidden_messages[cargo->wrapping];
+  if (inner && unwraps_ && wire::inspect(inner->packet, false).what == wire::Inspection::Class::membership)
+    ++tally_.hidden_messages[inner->encapsulation];
   const size_t start = frame.data() - frame_.data();
   if (start != 0) frame_ = Buffer(frame.begin(), frame.end());
   return std::min(captured - std::min(captured, start), frame_.size());
@@ -176,10 +176,10 @@ std::vector<std::string> CaptureFile::omissions() const {
     all.push_back(
         fmt::format("{}: skipped {} frames of link type {}, which is not Ethernet, Linux cooked, raw IP or loopback",
                     name_, count, link_type));
-  for (const auto& [wrapping, count] : tally_.hidden_messages)
+  for (const auto& [encapsulation, count] : tally_.hidden_messages)
     all.push_back(
         fmt::format("{}: {} MLD or IGMP messages lie inside {}, where no snooping switch reads them, and were not read",
-                    name_, count, wrapping));
+                    name_, count, encapsulation));
   if (tally_.shortened_mld != 0) {
     all.push_back(
         fmt::format("{}: {} frames were truncated by a snap length of {} bytes; {} of them may be MLD or IGMP and were "
@@ -193,8 +193,8 @@ std::vector<std::string> CaptureFile::omissions() const {
 std::vector<std::string> CaptureFile::remarks() const {
   std::vector<std::string> all;
   all.reserve(tally_.unwrapped.size());
-  for (const auto& [wrapping, count] : tally_.unwrapped)
-    all.push_back(fmt::format("{}: {} frames were unwrapped from {}", name_, count, wrapping));
+  for (const auto& [encapsulation, count] : tally_.unwrapped)
+    all.push_back(fmt::format("{}: {} frames were unwrapped from {}", name_, count, encapsulation));
   if (tally_.shortened != 0 && tally_.shortened_mld == 0)
     all.push_back(fmt::format("{}: {} frames were truncated by a snap length of {} bytes, and are not judged past that",
                               name_, tally_.shortened, tally_.snap_length));

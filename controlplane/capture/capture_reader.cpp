@@ -17,7 +17,7 @@ using namespace capture;
 constexpr uint32_t kPcapModified = 0xa1b2cd34;
 constexpr uint32_t kLongestBlock = 16 << 20;
 // A small compressed file can unfold into gigabytes of nothing.
-constexpr uint64_t kMostBarrenBytes = uint64_t{4} * kLongestBlock;
+constexpr uint64_t kMostBytesWithoutFrames = uint64_t{4} * kLongestBlock;
 constexpr size_t kShortestHeader = 14;
 // The year 9999. Later times are taken for that, which keeps all arithmetic on them in range.
 constexpr int64_t kLatestSecond = 253'402'300'799;
@@ -77,8 +77,8 @@ bool CaptureReader::damaged(const std::string& why) {
 }
 
 bool CaptureReader::read(size_t size, bool may_end) {
-  if ((barren_bytes_ += size) > kMostBarrenBytes)
-    return damaged(fmt::format("{} MiB follow that hold no frame; the file is corrupt", kMostBarrenBytes >> 20));
+  if ((bytes_without_frames_ += size) > kMostBytesWithoutFrames)
+    return damaged(fmt::format("{} MiB follow that hold no frame; the file is corrupt", kMostBytesWithoutFrames >> 20));
   block_.resize(size);
   const size_t got = file_.read(block_);
   if (got == size) return true;
@@ -99,7 +99,7 @@ CaptureReader::Packet CaptureReader::make_packet(const SectionInterface& interfa
                     kMicro * interface.offset_seconds;
   last_time_ = std::chrono::microseconds(static_cast<int64_t>(std::clamp<__int128_t>(time, 0, kMicro * kLatestSecond)));
   ++packets_;
-  if (data.size() >= kShortestHeader) barren_bytes_ = 0;
+  if (data.size() >= kShortestHeader) bytes_without_frames_ = 0;
   return {interface.index, last_time_, data, std::max<uint32_t>(original_size, data.size())};
 }
 

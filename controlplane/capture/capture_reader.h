@@ -71,7 +71,7 @@ class CaptureReader {
   std::vector<SectionInterface> section_;
   std::chrono::microseconds last_time_{};
   uint64_t packets_ = 0;
-  uint64_t barren_bytes_ = 0;  // since the last frame that could be one
+  uint64_t bytes_without_frames_ = 0;  // since the last frame that could be one
   std::string damage_;
 };
 

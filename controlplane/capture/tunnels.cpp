@@ -11,13 +11,13 @@ Bytes past(Bytes bytes, size_t size) { return bytes.subspan(std::min(size, bytes
 uint8_t byte_at(Bytes bytes, size_t at) { return at < bytes.size() ? bytes[at] : 0; }
 uint16_t word_at(Bytes bytes, size_t at) { return byte_at(bytes, at) << 8 | byte_at(bytes, at + 1); }
 
-std::optional<TunnelPayload> as_frame(std::string_view wrapping, bool is_from_mirror, Bytes frame) {
+std::optional<TunnelPayload> as_frame(std::string_view encapsulation, bool is_from_mirror, Bytes frame) {
   if (frame.size() < kEthernetSize) return std::nullopt;
-  return TunnelPayload{wrapping, is_from_mirror, frame, ip_packet(frame)};
+  return TunnelPayload{encapsulation, is_from_mirror, frame, ip_packet(frame)};
 }
 
-TunnelPayload as_packet(std::string_view wrapping, Bytes packet) {
-  return {wrapping, false, {}, {byte_at(packet, 0) >> 4 == 4 ? Family::ipv4 : Family::ipv6, packet}};
+TunnelPayload as_packet(std::string_view encapsulation, Bytes packet) {
+  return {encapsulation, false, {}, {byte_at(packet, 0) >> 4 == 4 ? Family::ipv4 : Family::ipv6, packet}};
 }
 
 bool is_tag(uint16_t ether_type) {
@@ -70,12 +70,12 @@ std::optional<TunnelPayload> inside_ip(const IpPacket& packet) {
   const auto layer = packet.has_addresses() ? find_upper_layer(packet) : std::nullopt;
   if (!layer || layer->message.empty()) return std::nullopt;
   if (layer->protocol == kIpv4InIp || layer->protocol == kIpv6InIp) return as_packet("IP in IP", layer->message);
-  auto cargo = layer->protocol == kGre   ? inside_gre(layer->message)
+  auto inner = layer->protocol == kGre   ? inside_gre(layer->message)
                : layer->protocol == kUdp ? inside_udp(layer->message)
                                          : std::nullopt;
   // What goes to a group is a stream in its own right, and no mirror's.
-  if (cargo && packet.destination().is_multicast()) cargo->is_from_mirror = false;
-  return cargo;
+  if (inner && packet.destination().is_multicast()) inner->is_from_mirror = false;
+  return inner;
 }
 
 }  // namespace
@@ -95,7 +95,7 @@ std::optional<TunnelPayload> decapsulate(Bytes frame) {
   }
   const IpPacket packet = ip_packet(ether_type, payload);
   const bool is_plain = at == kEtherTypeOffset + (read_tag(frame) ? kTagSize : 0);
-  if (auto cargo = inside_ip(packet)) return cargo;
+  if (auto inner = inside_ip(packet)) return inner;
   return is_plain ? std::nullopt : std::optional(TunnelPayload{"a second or an 802.1ad tag", false, {}, packet});
 }
 

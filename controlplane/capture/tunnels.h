@@ -8,9 +8,9 @@
 namespace mldsnoop {
 
 struct TunnelPayload {
-  std::string_view wrapping;    // its name
-  bool is_from_mirror = false;  // a whole frame, as a port mirror delivers one
-  Bytes frame{};                // if it is one
+  std::string_view encapsulation;  // its name
+  bool is_from_mirror = false;     // a whole frame, as a port mirror delivers one
+  Bytes frame{};                   // if it is one
   wire::IpPacket packet{};
 };
 

@@ -27,14 +27,14 @@ std::string prefix_of(const SettingKey& key) {
 class Editor {
  public:
   Editor(std::string_view bytes, const Config& wanted) : wanted_(wanted), lines_(raw_lines(bytes)) {
-    parse_config(bytes, "", &meanings_);
+    parse_config(bytes, "", &parsed_lines_);
     // A last line that is only a mark decodes to none.
-    meanings_.resize(lines_.size(), {meanings_.empty() ? "" : meanings_.back().section});
+    parsed_lines_.resize(lines_.size(), {parsed_lines_.empty() ? "" : parsed_lines_.back().section});
     if (!lines_.empty() && lines_.front().ends_with("\r\n")) line_end_ = "\r\n";
   }
 
   std::string run() {
-    for (size_t number = 0; number < lines_.size(); ++number) revise(lines_[number], meanings_[number]);
+    for (size_t number = 0; number < lines_.size(); ++number) revise(lines_[number], parsed_lines_[number]);
     const Config revised = parse_config(join(lines_, ""), "");
     std::map<std::string, std::string> additions;  // by section
     std::vector<std::string> order;
@@ -54,38 +54,38 @@ class Editor {
   }
 
  private:
-  void revise(std::string& line, ConfigLine& meaning) const {
-    const bool is_of_a_port = meaning.section.starts_with("port.");
-    if (meaning.is_heading && is_of_a_port &&
-        !wanted_.find_port(meaning.section.substr(5, meaning.section.size() - 6))) {
+  void revise(std::string& line, ConfigLine& parsed) const {
+    const bool is_of_a_port = parsed.section.starts_with("port.");
+    if (parsed.is_heading && is_of_a_port && !wanted_.find_port(parsed.section.substr(5, parsed.section.size() - 6))) {
       const size_t comment = line.find_first_of("#;");
       line.erase(0, comment);
     }
-    if (meaning.keys.empty()) return;
+    if (parsed.keys.empty()) return;
     std::set<std::optional<std::string>> values;
-    for (const SettingKey& key : meaning.keys) values.insert(wanted_.value_of(key));
+    for (const SettingKey& key : parsed.keys) values.insert(wanted_.value_of(key));
     const std::optional<std::string>& first = *values.begin();
     // A list's VLANs that differ get lines of their own.
-    if (first && (values.size() > 1 || first == meaning.value)) return;
+    if (first && (values.size() > 1 || first == parsed.value)) return;
     if (!first) {
-      line = meaning.comment.empty() ? "" : std::string(trim(meaning.comment)) + line_end_;
+      line = parsed.comment.empty() ? "" : std::string(trim(parsed.comment)) + line_end_;
       return;
     }
     const size_t equals = line.find('=');
     const size_t start = std::max(std::min(line.find_first_not_of(" \t", equals + 1), line.size()), equals + 1);
-    const bool needs_space = meaning.comment.find_first_of("#;") == 0;
-    line = line.substr(0, start) + quoted_for_file(*meaning.keys.front().setting, *first) + (needs_space ? " " : "") +
-           meaning.comment + line_end_;
+    const bool needs_space = parsed.comment.find_first_of("#;") == 0;
+    line = line.substr(0, start) + quoted_for_file(*parsed.keys.front().setting, *first) + (needs_space ? " " : "") +
+           parsed.comment + line_end_;
   }
 
   // After the section's last setting. With none, the top level's go before the comments that lead to the first heading.
   std::string with(std::map<std::string, std::string>& additions, const std::vector<std::string>& order) const {
     std::map<std::string, size_t> ends;
     for (size_t number = 0; number < lines_.size(); ++number) {
-      if (meanings_[number].is_heading || !meanings_[number].keys.empty()) ends[meanings_[number].section] = number + 1;
+      if (parsed_lines_[number].is_heading || !parsed_lines_[number].keys.empty())
+        ends[parsed_lines_[number].section] = number + 1;
     }
     size_t top_end = 0;
-    while (top_end < lines_.size() && !meanings_[top_end].is_heading) ++top_end;
+    while (top_end < lines_.size() && !parsed_lines_[top_end].is_heading) ++top_end;
     while (top_end > 0 && top_end < lines_.size() && !trim(lines_[top_end - 1]).empty()) --top_end;
     ends.try_emplace("", top_end);
     std::multimap<size_t, std::string> insertions;
@@ -108,7 +108,7 @@ class Editor {
 
   const Config& wanted_;
   std::vector<std::string> lines_;  // with their ends
-  std::vector<ConfigLine> meanings_;
+  std::vector<ConfigLine> parsed_lines_;
   std::string line_end_ = "\n";
 };
 

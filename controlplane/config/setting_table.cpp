@@ -24,7 +24,7 @@ Owner& part(SettingValues& all, Family family = Family::ipv6) {
 }
 
 template <class Kind>
-constexpr ValueStyle kWordingOf =
+constexpr ValueStyle kStyleOf =
     std::is_same_v<Kind, FreeText>                                            ? ValueStyle::prose
     : std::is_same_v<Kind, DeviceName> || std::is_same_v<Kind, Or<GroupName>> ? ValueStyle::name
                                                                               : ValueStyle::fixed;
@@ -44,7 +44,7 @@ Setting setting(const char* name, Field Owner::* field, const Kind& kind, const 
                },
                [=](SettingValues& all) { return kind.write(part<Owner>(all, family).*field); },
                std::is_same_v<Kind, Interval> || std::is_same_v<Kind, Or<Interval>>,
-               kWordingOf<Kind>};
+               kStyleOf<Kind>};
   const auto differs = [=](const Owner& old, const Owner& wanted) { return !(old.*field == wanted.*field); };
   if constexpr (std::is_same_v<Owner, ApplianceSettings>) made.changes_appliance = differs;
   if constexpr (std::is_same_v<Owner, StreamPolicy>)
@@ -57,8 +57,8 @@ Setting setting(const char* name, Field Owner::* field, const Kind& kind, const 
 
 // `only_if` narrows the changes of a port's key that count. A VLAN's keys need no effects: a segment is reconfigured
 // whenever any of them differs.
-Setting sets_off(Effects effects, Setting key,
-                 bool (*only_if)(const PortSettings& old, const PortSettings& wanted) = nullptr) {
+Setting with_effects(Effects effects, Setting key,
+                     bool (*only_if)(const PortSettings& old, const PortSettings& wanted) = nullptr) {
   key.effects = effects;
   if (effects.has(Effect::restart)) key.help += "; needs a restart";
   if (effects.has(Effect::restart_if_raised)) key.help += "; raising it needs a restart";
@@ -174,11 +174,12 @@ std::vector<Setting> make_table() {
       setting("moldudp64-groups", &StreamPolicy::moldudp64_groups, Prefixes{"none"},
               "Groups whose streams are judged as MoldUDP64"),
       setting("log-level", &A::log_level, Level(), "How much is logged; debug adds joins, leaves and DPDK's own lines"),
-      sets_off({restart},
-               setting("workers", &A::workers, Number{1, 64}, "Worker cores, when no EAL arguments choose them")),
+      with_effects({restart},
+                   setting("workers", &A::workers, Number{1, 64}, "Worker cores, when no EAL arguments choose them")),
       setting("busy-poll", &A::busy_poll, Switch(), "Poll flat out when idle too, for the lowest latency"),
-      sets_off({restart}, setting("bridge-mac", &A::bridge_mac, Or{"auto", StationAddress()},
-                                  "The source of the appliance's own frames; auto derives it from the first port's")),
+      with_effects({restart},
+                   setting("bridge-mac", &A::bridge_mac, Or{"auto", StationAddress()},
+                           "The source of the appliance's own frames; auto derives it from the first port's")),
       setting("viewer-group", &A::viewer_group, Or{"none", GroupName()},
               "Its members may use mldctl to look, but not to change anything"),
       setting("allow-no-iommu", &A::allow_no_iommu, Switch(),
@@ -236,53 +237,54 @@ std::vector<Setting> make_table() {
       setting("igmp-require-router-alert", &V::require_router_alert, Switch(),
               "IGMPv2 and IGMPv3 without a Router Alert option are invalid", Family::ipv4),
 
-      sets_off({reopen_device}, setting("device", &P::device, DeviceName(), "The port's device")),
+      with_effects({reopen_device}, setting("device", &P::device, DeviceName(), "The port's device")),
       setting("enabled", &P::enabled, Switch(), "Off shuts the port: it neither takes nor sends frames"),
       setting("optional", &P::optional, Switch(), "The device may be missing; the port joins in when it appears"),
       setting("description", &P::description, FreeText(), "Your own words, shown beside the port"),
-      sets_off({reopen_device},
-               setting("bond-mode", &P::bond_mode, Keyword<BondMode>{{"lacp", "active-backup", "static"}},
-                       "How a bond chooses among its members"),
-               is_a_bond),
-      sets_off({reopen_device},
-               setting("socket-group", &P::socket_group, Or{"none", GroupName()},
-                       "The Unix group that a vhost: port's socket is given to, so that its QEMU need not be root"),
-               has_own_socket),
-      sets_off(
+      with_effects({reopen_device},
+                   setting("bond-mode", &P::bond_mode, Keyword<BondMode>{{"lacp", "active-backup", "static"}},
+                           "How a bond chooses among its members"),
+                   is_a_bond),
+      with_effects({reopen_device},
+                   setting("socket-group", &P::socket_group, Or{"none", GroupName()},
+                           "The Unix group that a vhost: port's socket is given to, so that its QEMU need not be root"),
+                   has_own_socket),
+      with_effects(
           {reopen_device},
           setting("socket-mode", &P::socket_mode, Or{"auto", values::FileMode()},
                   "The permissions of a vhost: port's socket; auto is 0660 with a socket-group, else by the umask"),
           has_own_socket),
       setting("pvid", &P::pvid, Or{"none", Number{1, kMaxVlan}}, "The VLAN of untagged frames"),
       setting("tagged", &P::tagged, VlanList(), "The VLANs that the port carries with a tag"),
-      sets_off({reconfigure_segments}, setting("router", &P::router, Keyword<RouterMode>{{"auto", "always", "never"}},
-                                               "Whether this is a router port; never also drops its Queries")),
-      sets_off({review_records},
-               setting("fast-leave", &P::fast_leave, Keyword<FastLeave>{{"off", "immediate", "tracked"}},
-                       "Prune without asking: on any leave, or when the last known host leaves")),
-      sets_off({reconfigure_segments}, setting("flood-unregistered", &P::flood_unregistered, Switch(),
-                                               "Send this port the groups that no port has a record of")),
-      sets_off({ask_hosts},
-               setting("max-groups", &P::max_groups, Or{"unlimited", Number{0, kMostEntries}},
-                       "Joins past this many groups, over all of the port's VLANs and both families, are refused"),
-               admits_more_groups),
+      with_effects({reconfigure_segments},
+                   setting("router", &P::router, Keyword<RouterMode>{{"auto", "always", "never"}},
+                           "Whether this is a router port; never also drops its Queries")),
+      with_effects({review_records},
+                   setting("fast-leave", &P::fast_leave, Keyword<FastLeave>{{"off", "immediate", "tracked"}},
+                           "Prune without asking: on any leave, or when the last known host leaves")),
+      with_effects({reconfigure_segments}, setting("flood-unregistered", &P::flood_unregistered, Switch(),
+                                                   "Send this port the groups that no port has a record of")),
+      with_effects({ask_hosts},
+                   setting("max-groups", &P::max_groups, Or{"unlimited", Number{0, kMostEntries}},
+                           "Joins past this many groups, over all of the port's VLANs and both families, are refused"),
+                   admits_more_groups),
       setting("max-sources", &P::max_sources, Number{1, 16384},
               "Sources in one record; past it the record admits every source"),
-      sets_off({review_records, ask_hosts},
-               setting("allow-groups", &P::allow_groups, Prefixes{"all"}, "Only these groups may be joined")),
-      sets_off({review_records, ask_hosts}, setting("deny-groups", &P::deny_groups, Prefixes{"none"},
-                                                    "These groups may not be joined, whatever allow-groups says")),
+      with_effects({review_records, ask_hosts},
+                   setting("allow-groups", &P::allow_groups, Prefixes{"all"}, "Only these groups may be joined")),
+      with_effects({review_records, ask_hosts}, setting("deny-groups", &P::deny_groups, Prefixes{"none"},
+                                                        "These groups may not be joined, whatever allow-groups says")),
       setting("static-groups", &P::static_groups, values::StaticGroups(), "Groups that the port gets without asking"),
-      sets_off({reconfigure_segments, restart_if_raised},
-               setting("mtu", &P::mtu, Or{"auto", Number{1280, kMaxMtu}},
-                       "Longest payload of a frame; auto is 1500, and any length in a replay")),
-      sets_off({reopen_device}, setting("queues", &P::queues, Or{"auto", Number{1, 64}},
-                                        "Receive queues; auto is one for each worker on a card with RSS")),
+      with_effects({reconfigure_segments, restart_if_raised},
+                   setting("mtu", &P::mtu, Or{"auto", Number{1280, kMaxMtu}},
+                           "Longest payload of a frame; auto is 1500, and any length in a replay")),
+      with_effects({reopen_device}, setting("queues", &P::queues, Or{"auto", Number{1, 64}},
+                                            "Receive queues; auto is one for each worker on a card with RSS")),
       setting("query-rate-limit", &P::query_rate_limit, kRate,
               "Queries a second that are passed on from this port, and that leaves on it may provoke"),
-      sets_off({reconfigure_segments},
-               setting("report-rate-limit", &P::report_rate_limit, kRate,
-                       "Reports a second that are passed on from this port, and that we send to it in each VLAN")),
+      with_effects({reconfigure_segments},
+                   setting("report-rate-limit", &P::report_rate_limit, kRate,
+                           "Reports a second that are passed on from this port, and that we send to it in each VLAN")),
       setting("loop-protection", &P::loop_protection, Switch(), "Send probes, and block a port when one comes back"),
       setting("loop-recovery", &P::loop_recovery, Or{"never", Interval{1s, 24h}},
               "How long a blocked port waits before it may forward again"),

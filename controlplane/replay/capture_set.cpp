@@ -34,8 +34,8 @@ std::string stem_of(const std::string& path) {
 
 }  // namespace
 
-Traffic::Traffic(const std::vector<Input>& inputs, bool split_by_mac, bool unwraps, Config& config,
-                 ShowProgress show_progress)
+CaptureSet::CaptureSet(const std::vector<Input>& inputs, bool split_by_mac, bool unwraps, Config& config,
+                       ShowProgress show_progress)
     : split_by_mac_(split_by_mac), show_progress_(std::move(show_progress)) {
   if (std::count_if(inputs.begin(), inputs.end(), [](const Input& input) { return input.path == "-"; }) > 1) {
     throw UsageError("standard input can be read only once");
@@ -57,7 +57,7 @@ Traffic::Traffic(const std::vector<Input>& inputs, bool split_by_mac, bool unwra
   if (split_by_mac) assign_senders(config);
 }
 
-void Traffic::survey(CaptureFile& file) {
+void CaptureSet::survey(CaptureFile& file) {
   const uint64_t frames_before = frames_;
   for (bool first = true; const auto frame = file.next(); first = false) {
     if (first) first_time_ = std::min(first_time_.value_or(frame->time), frame->time);
@@ -84,13 +84,13 @@ void Traffic::survey(CaptureFile& file) {
 }
 
 // A port that only the configuration has named is taken up, so that its settings apply.
-PortId Traffic::add_unique_port(const std::string& wanted, Config& config) {
+PortId CaptureSet::add_unique_port(const std::string& wanted, Config& config) {
   std::string name = wanted;
   for (unsigned copy = 2; !taken_names_.insert(name).second; ++copy) name = fmt::format("{}-{}", wanted, copy);
   return config.add_port(name);
 }
 
-void Traffic::assign_ports(Source& source, const Input& input, Config& config) {
+void CaptureSet::assign_ports(Source& source, const Input& input, Config& config) {
   for (const CaptureReader::Interface& interface : source.file.interfaces()) {
     // A name that is only Windows' device path tells less than the file's.
     const bool is_named = !interface.name.empty() && !interface.name.starts_with('\\');
@@ -105,7 +105,7 @@ void Traffic::assign_ports(Source& source, const Input& input, Config& config) {
   }
 }
 
-void Traffic::assign_senders(Config& config) {
+void CaptureSet::assign_senders(Config& config) {
   const size_t room = kMaxPorts - config.port_names().size();
   const size_t own_ports = senders_.size() <= room ? senders_.size() : std::max<size_t>(room, 1) - 1;
   for (const bool speaks_mld : {true, false}) {
@@ -124,7 +124,7 @@ void Traffic::assign_senders(Config& config) {
       kMaxPorts, own_ports));
 }
 
-void Traffic::replay(const Visit& visit) {
+void CaptureSet::replay(const Visit& visit) {
   replayed_ = 0;
   std::vector<std::optional<CaptureFile::Frame>> heads;
   for (Source& source : sources_) {
@@ -145,7 +145,7 @@ void Traffic::replay(const Visit& visit) {
   }
 }
 
-std::vector<std::string> Traffic::file_names() const {
+std::vector<std::string> CaptureSet::file_names() const {
   std::vector<std::string> names;
   names.reserve(sources_.size());
   for (const Source& source : sources_) names.push_back(std::filesystem::path(source.file.name()).filename());

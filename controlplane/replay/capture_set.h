@@ -10,7 +10,7 @@
 
 namespace mldsnoop {
 
-class Traffic {
+class CaptureSet {
  public:
   struct Input {
     std::optional<std::string> port;  // without one, each of the capture's interfaces becomes a port
@@ -22,8 +22,8 @@ class Traffic {
   using ShowProgress = std::function<void(uint64_t done, std::optional<uint64_t> total)>;
 
   // Reads the captures once, to learn their interfaces, VLANs and senders, and adds the ports to `config`.
-  Traffic(const std::vector<Input>& inputs, bool split_by_mac, bool unwraps, Config& config,
-          ShowProgress show_progress);
+  CaptureSet(const std::vector<Input>& inputs, bool split_by_mac, bool unwraps, Config& config,
+             ShowProgress show_progress);
 
   // Stops early if `visit` returns false.
   void replay(const Visit& visit);

@@ -29,9 +29,9 @@ SourceFilter after(const SourceFilter& before, RecordType type, const SourceSet&
 
 }  // namespace
 
-void HostTimeline::tell(const Sender& sender, std::string_view kind, std::optional<IpAddress> group,
+void HostTimeline::emit(const Sender& sender, std::string_view kind, std::optional<IpAddress> group,
                         const std::string& what, bool is_ignored) const {
-  tell_({sender.time, kind, sender.vlan, sender.address.family(), sender.port, sender.address, group,
+  sink_({sender.time, kind, sender.vlan, sender.address.family(), sender.port, sender.address, group,
          sender.name() + " " + what, is_ignored});
 }
 
@@ -44,13 +44,13 @@ bool HostTimeline::take(Time time, const Segment& segment, PortId port, Bytes fr
   const Sender sender{
       time, segment.id().vlan, port, packet.source(), load<MacAddress>(&frame[wire::kMacSize]), segment.settings()};
   if (found.what == Class::invalid) {
-    tell(sender, "invalid", {}, fmt::format("sent an invalid message: {}", info(found.fault).help));
+    emit(sender, "invalid", {}, fmt::format("sent an invalid message: {}", info(found.fault).help));
   } else if (found.kind == EventKind::query) {
     take_query(sender, wire::read_query(found.message));
   } else if (found.kind == EventKind::report) {
     wire::for_each_record(found.message, [&](const ReportRecord& record) { take_record(sender, record, newest); });
   } else if (found.kind == EventKind::leave && wire::solicits_query(found.message)) {
-    tell(sender, "solicitation", {}, "asked for a General Query, with an IGMPv2 Leave for 0.0.0.0");
+    emit(sender, "solicitation", {}, "asked for a General Query, with an IGMPv2 Leave for 0.0.0.0");
   } else {
     take_record(
         sender,
@@ -62,13 +62,13 @@ bool HostTimeline::take(Time time, const Segment& segment, PortId port, Bytes fr
 
 void HostTimeline::take_query(const Sender& sender, const Query& query) {
   if (query.is_general()) {
-    tell(sender, "query", {},
+    emit(sender, "query", {},
          fmt::format("sent an {} General Query", protocol_of(query.group).version_name(query.version)));
     return;
   }
   SourceSet sources;
   sources.assign(query.sources);
-  tell(sender, "query", query.group,
+  emit(sender, "query", query.group,
        fmt::format("asked who still wants {}{}", query.group.text(),
                    sources.empty() ? "" : " from " + sources.summary()));
 }
@@ -96,15 +96,15 @@ void HostTimeline::take_record(const Sender& sender, const ReportRecord& record,
   const std::string_view ignored = filter.listens() ? why_ignored(sender, record, is_older) : "";
   if (filter.listens() && (!was_listening || ignored.empty() == membership.is_ignored)) {
     const bool is_answer = !is_older && (record.type == RecordType::is_in || record.type == RecordType::is_ex);
-    tell(sender, "join", record.group,
+    emit(sender, "join", record.group,
          fmt::format("{} {} {}{}{}", is_answer ? "had joined" : "joined", group, sources_text(filter),
                      ignored.empty() ? "" : ", which is ignored: ", ignored),
          !ignored.empty());
   } else if (filter.listens() && filter != membership.filter) {
-    tell(sender, "change", record.group, fmt::format("now wants {} {}", group, sources_text(filter)));
+    emit(sender, "change", record.group, fmt::format("now wants {} {}", group, sources_text(filter)));
   } else if (!filter.listens() && (was_listening || !is_repeat)) {
     const bool names_sources = record.type == RecordType::block && !was_listening && !listed.empty();
-    tell(sender, "leave", record.group,
+    emit(sender, "leave", record.group,
          fmt::format("left {}{}", group, names_sources ? " for " + listed.summary() : ""));
   }
   membership = {std::move(filter), sender.time, sender.port, !ignored.empty()};

@@ -25,9 +25,9 @@ struct TimelineEvent {
 
 class HostTimeline {
  public:
-  using Tell = std::function<void(const TimelineEvent&)>;
+  using EventSink = std::function<void(const TimelineEvent&)>;
 
-  HostTimeline(const Records& records, Tell tell) : records_(records), tell_(std::move(tell)) {}
+  HostTimeline(const Records& records, EventSink emit) : records_(records), sink_(std::move(emit)) {}
 
   // For a frame that the switch has just handled. Returns whether it is MLD or IGMP.
   bool take(Time time, const Segment& segment, PortId port, Bytes frame);
@@ -68,11 +68,11 @@ class HostTimeline {
   // Empty if it is not.
   std::string_view why_ignored(const Sender& sender, const ReportRecord& record, bool is_older) const;
   void forget_oldest(Time now);
-  void tell(const Sender& sender, std::string_view kind, std::optional<IpAddress> group, const std::string& what,
+  void emit(const Sender& sender, std::string_view kind, std::optional<IpAddress> group, const std::string& what,
             bool is_ignored = false) const;
 
   const Records& records_;
-  Tell tell_;
+  EventSink sink_;
   std::map<Key, Membership> memberships_;
 };
 

@@ -58,44 +58,39 @@ void HtmlReport::add_mark(const Lane& lane, Mark mark) {
   ++marks_;
 }
 
-bool HtmlReport::end_membership(const Lane& lane, const TimelineEvent& happening) {
+bool HtmlReport::end_membership(const Lane& lane, const TimelineEvent& event) {
   const auto found = lanes_.find(lane);
   if (found == lanes_.end() || found->second.back().to != kNever) return false;
-  found->second.back().to = happening.time;
-  found->second.back().text.append("; then ").append(happening.text);
+  found->second.back().to = event.time;
+  found->second.back().text.append("; then ").append(event.text);
   return true;
 }
 
-void HtmlReport::add(const TimelineEvent& happening) {
+void HtmlReport::add(const TimelineEvent& event) {
   if (events_.size() < kMostEvents) {
-    events_.push_back(happening);
+    events_.push_back(event);
   } else {
     ++events_left_out_;
   }
-  const IpAddress node = happening.node.value_or(IpAddress());
-  const Lane member{kRecords, happening.vlan, happening.group.value_or(IpAddress()), true, happening.port, node};
+  const IpAddress node = event.node.value_or(IpAddress());
+  const Lane member{kRecords, event.vlan, event.group.value_or(IpAddress()), true, event.port, node};
   Lane anonymous = member;
-  anonymous.node = protocol_of(happening.family).unspecified;
-  const auto instant = [&](std::string_view style) {
-    return Mark{happening.time, happening.time, style, happening.text};
-  };
-  if (happening.kind == "query") {
-    add_mark({kQueries, happening.vlan, {}, true, happening.port, node},
-             instant(happening.group ? "specific" : "query"));
-  } else if (happening.kind == "invalid") {
-    add_mark({kInvalid, happening.vlan, {}, true, happening.port, node}, instant("invalid"));
-  } else if (happening.kind == "join") {
-    end_membership(member, happening);
-    add_mark(member,
-             happening.is_ignored ? instant("ignored") : Mark{happening.time, kNever, "member", happening.text});
-  } else if (happening.kind == "leave") {
+  anonymous.node = protocol_of(event.family).unspecified;
+  const auto instant = [&](std::string_view style) { return Mark{event.time, event.time, style, event.text}; };
+  if (event.kind == "query") {
+    add_mark({kQueries, event.vlan, {}, true, event.port, node}, instant(event.group ? "specific" : "query"));
+  } else if (event.kind == "invalid") {
+    add_mark({kInvalid, event.vlan, {}, true, event.port, node}, instant("invalid"));
+  } else if (event.kind == "join") {
+    end_membership(member, event);
+    add_mark(member, event.is_ignored ? instant("ignored") : Mark{event.time, kNever, "member", event.text});
+  } else if (event.kind == "leave") {
     // A host may join before it has an address.
-    add_mark(!end_membership(member, happening) && end_membership(anonymous, happening) ? anonymous : member,
-             instant("leave"));
-  } else if (happening.kind == "timeout") {
+    add_mark(!end_membership(member, event) && end_membership(anonymous, event) ? anonymous : member, instant("leave"));
+  } else if (event.kind == "timeout") {
     for (auto lane = lanes_.lower_bound({kRecords, member.vlan, member.group, true, member.port, {}});
          lane != lanes_.end() && lane->first.group == member.group; ++lane) {
-      if (lane->first.vlan == member.vlan && lane->first.port == member.port && end_membership(lane->first, happening))
+      if (lane->first.vlan == member.vlan && lane->first.port == member.port && end_membership(lane->first, event))
         add_mark(lane->first, instant("timeout"));
     }
   }
@@ -162,9 +157,9 @@ std::string HtmlReport::event_table() const {
   return html + "</table>\n" + left_out(events_left_out_, "events");
 }
 
-std::string HtmlReport::render(const Ending& ending) const {
+std::string HtmlReport::render(const Totals& totals) const {
   std::string findings;
-  for (const Value& finding : ending.findings) {
+  for (const Value& finding : totals.findings) {
     const std::string port = finding["port"].is_null() ? "" : ", port " + finding["port"].text();
     const std::string place =
         finding["vlan"].is_null() ? "" : fmt::format("<b>VLAN {}{}:</b> ", finding["vlan"].text(), escape_html(port));
@@ -172,9 +167,9 @@ std::string HtmlReport::render(const Ending& ending) const {
   }
   return fmt::format(
       "{}<p>{}</p>\n<h2>Findings</h2>\n{}<h2>Timeline</h2>\n{}<h2>Events</h2>\n{}</html>\n",
-      page_start("Multicast in " + ending.title, kStyle),
-      escape_html(ending.overview + (ending.warnings.empty() ? "" : " " + join(ending.warnings, ". ") + ".")),
-      findings.empty() ? "<p>Nothing wrong was found.</p>\n" : "<ul>\n" + findings + "</ul>\n", timeline(ending.length),
+      page_start("Multicast in " + totals.title, kStyle),
+      escape_html(totals.overview + (totals.warnings.empty() ? "" : " " + join(totals.warnings, ". ") + ".")),
+      findings.empty() ? "<p>Nothing wrong was found.</p>\n" : "<ul>\n" + findings + "</ul>\n", timeline(totals.length),
       event_table());
 }
 

@@ -9,7 +9,7 @@ namespace mldsnoop {
 
 class HtmlReport {
  public:
-  struct Ending {
+  struct Totals {
     std::string title;
     std::string overview;
     Duration length;
@@ -19,9 +19,9 @@ class HtmlReport {
 
   explicit HtmlReport(std::vector<std::string> port_names) : port_names_(std::move(port_names)) {}
 
-  void add(const TimelineEvent& happening);
+  void add(const TimelineEvent& event);
   void add(const StreamStats& stream, Time now);
-  std::string render(const Ending& ending) const;
+  std::string render(const Totals& totals) const;
 
  private:
   struct Mark {
@@ -44,7 +44,7 @@ class HtmlReport {
   };
 
   void add_mark(const Lane& lane, Mark mark);
-  bool end_membership(const Lane& lane, const TimelineEvent& happening);
+  bool end_membership(const Lane& lane, const TimelineEvent& event);
   static std::string label(const Lane& lane);
   std::string timeline(Duration length) const;
   std::string event_table() const;

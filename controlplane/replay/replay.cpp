@@ -57,7 +57,7 @@ class ActiveRun {
   }
 
   int run() {
-    replay_.traffic().replay([this](PortId port, const CaptureFile::Frame& frame) {
+    replay_.captures().replay([this](PortId port, const CaptureFile::Frame& frame) {
       const Microseconds time = frame.time;
       // Of one instant, timers come first, then frames, then commands.
       run_commands([&](const auto& command) { return command.at && replay_.unix_time(Time(*command.at)) < time; });
@@ -156,7 +156,7 @@ void print_output(std::string_view text, Format format) {
 }
 
 void refuse_to_overwrite_input(const ReplayOptions& options, const std::string& output) {
-  for (const Traffic::Input& input : options.inputs) {
+  for (const CaptureSet::Input& input : options.inputs) {
     std::error_code missing;
     if (input.path && std::filesystem::equivalent(*input.path, output, missing)) {
       throw UsageError(printable(output) + " is one of the captures being read; write somewhere else");
@@ -164,25 +164,25 @@ void refuse_to_overwrite_input(const ReplayOptions& options, const std::string& 
   }
 }
 
-Replay::Replay(ReplayOptions options, Traffic::ShowProgress show_progress)
+Replay::Replay(ReplayOptions options, CaptureSet::ShowProgress show_progress)
     : options_(std::move(options)), config_(ConfigSources{options_.config.file, {}, {}}.load()) {
   // Mistakes in the settings show before a long capture is read.
   options_.config.load().resolve();
-  traffic_.emplace(options_.inputs, options_.split_by_mac, options_.unwraps, config_, std::move(show_progress));
+  captures_.emplace(options_.inputs, options_.split_by_mac, options_.unwraps, config_, std::move(show_progress));
   const std::vector<std::string> ports = config_.port_names();
   options_.config.assign_to(config_);
   if (const auto all = config_.port_names(); all != ports) {
     throw UsageError(
         fmt::format("--set: there is no port {}; the ports are {}", quote(all[ports.size()]), join(ports, ", ")));
   }
-  if (!options_.config.file && !config_.mentions_vlans() && traffic_->vlans().any()) {
-    config_.set({&find_setting("tagged")}, values::VlanList::write(traffic_->vlans()), "");
+  if (!options_.config.file && !config_.mentions_vlans() && captures_->vlans().any()) {
+    config_.set({&find_setting("tagged")}, values::VlanList::write(captures_->vlans()), "");
     // Frames that came tagged must leave so.
-    if (traffic_->vlans()[1] && !traffic_->has_untagged_frames()) config_.set({&find_setting("pvid")}, "none", "");
+    if (captures_->vlans()[1] && !captures_->has_untagged_frames()) config_.set({&find_setting("pvid")}, "none", "");
   }
   warnings_ = config_.take_warnings();
-  warnings_.insert(warnings_.end(), traffic_->warnings().begin(), traffic_->warnings().end());
-  start_ = options_.start.value_or(traffic_->first_time().value_or(Microseconds{}));
+  warnings_.insert(warnings_.end(), captures_->warnings().begin(), captures_->warnings().end());
+  start_ = options_.start.value_or(captures_->first_time().value_or(Microseconds{}));
 }
 
 Config Replay::load_config(const std::string& file) const {

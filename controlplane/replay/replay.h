@@ -17,7 +17,7 @@ struct ReplayOptions {
   };
 
   ConfigSources config;
-  std::vector<Traffic::Input> inputs;
+  std::vector<CaptureSet::Input> inputs;
   bool split_by_mac = false;
   bool unwraps = true;
   std::optional<Microseconds> start;
@@ -31,7 +31,7 @@ struct ReplayOptions {
 class Replay final : public Platform {
  public:
   // Reads the captures through once. Throws UsageError or Failure.
-  Replay(ReplayOptions options, Traffic::ShowProgress show_progress);
+  Replay(ReplayOptions options, CaptureSet::ShowProgress show_progress);
 
   // With the appliance taking part. Prints the commands' answers, and returns the status of the first that failed.
   int run();
@@ -40,7 +40,7 @@ class Replay final : public Platform {
   const Config& config() const { return config_; }
   // About the settings and the captures.
   const std::vector<std::string>& warnings() const { return warnings_; }
-  Traffic& traffic() { return *traffic_; }
+  CaptureSet& captures() { return *captures_; }
   // A frame from before the start arrives at the start.
   Time time_of(Microseconds unix_time) const {
     return Time(std::chrono::floor<Duration>(std::max(unix_time - start_, Microseconds{})));
@@ -56,7 +56,7 @@ class Replay final : public Platform {
  private:
   ReplayOptions options_;
   Config config_;
-  std::optional<Traffic> traffic_;
+  std::optional<CaptureSet> captures_;
   std::vector<std::string> warnings_;
   Microseconds start_{};
 };

@@ -49,7 +49,7 @@ class Summary {
         prints_json_(prints && replay.options().format == Format::json),
         switch_(made_passive(replay.config()), [](PortId, Bytes) { return true; }),
         engine_(switch_.engine()),
-        story_(engine_.bridge().records(), [this](const TimelineEvent& happening) { tell(happening); }) {
+        timeline_(engine_.bridge().records(), [this](const TimelineEvent& event) { emit(event); }) {
     if (replay.options().report_file) report_.emplace(replay.config().port_names());
     engine_.streams().observe([this](const StreamStats& stats) {
       if (report_) report_->add(stats, switch_.now());
@@ -59,7 +59,7 @@ class Summary {
 
   void run() {
     if (prints_json_) print("{\"events\": [");
-    replay_.traffic().replay([this](PortId port, const CaptureFile::Frame& captured) {
+    replay_.captures().replay([this](PortId port, const CaptureFile::Frame& captured) {
       run_until(replay_.time_of(captured.time));
       replay_.deliver(captured, port, switch_);
       const Bytes frame = captured.data;
@@ -67,9 +67,10 @@ class Summary {
       const SegmentId id{tag != kNoVlan ? tag : engine_.settings().ports[port].untagged_vlan(),
                          wire::ip_packet(frame).family};
       const Segment* segment = engine_.bridge().segment(id);
-      if (segment != nullptr && segment->members().contains(port) && story_.take(switch_.now(), *segment, port, frame))
+      if (segment != nullptr && segment->members().contains(port) &&
+          timeline_.take(switch_.now(), *segment, port, frame))
         heard_.insert(id);
-      tell_notices();
+      emit_journal_events();
       return true;
     });
     run_until(Time(replay_.options().until));
@@ -81,58 +82,57 @@ class Summary {
 
   void run_until(Time time) {
     switch_.run_until(time);
-    tell_notices();
+    emit_journal_events();
   }
 
   // The story tells of hosts. What only a snooping switch's timers show comes from the journal.
-  void tell_notices() {
+  void emit_journal_events() {
     while (const Notice* notice = engine_.bridge().journal().next(cursor_)) {
-      TimelineEvent happening{
+      TimelineEvent event{
           notice->time, name_of(notice->kind), notice->vlan, notice->family().value_or(Family::ipv6), notice->port, {},
           {},           describe(*notice)};
       if (notice->kind == NoticeKind::querier || notice->kind == NoticeKind::router_port) {
-        happening.node = notice->address;
+        event.node = notice->address;
       } else if (notice->kind == NoticeKind::querier_lost) {
-        happening.text =
-            happening.family == Family::ipv4 ? "the IGMP querier has timed out" : "the querier has timed out";
+        event.text = event.family == Family::ipv4 ? "the IGMP querier has timed out" : "the querier has timed out";
       } else if (notice->is_about_a_stream()) {
-        happening.node = notice->address;
-        happening.group = notice->group;
+        event.node = notice->address;
+        event.group = notice->group;
       } else if (notice->kind == NoticeKind::leave &&
-                 (story_.end_memberships(notice->vlan, notice->group, notice->port) ||
+                 (timeline_.end_memberships(notice->vlan, notice->group, notice->port) ||
                   notice->cause == Cause::timed_out)) {
-        happening.kind = "timeout";
-        happening.group = notice->group;
-        happening.text = notice->group.text() + " timed out, as no host reported it again";
+        event.kind = "timeout";
+        event.group = notice->group;
+        event.text = notice->group.text() + " timed out, as no host reported it again";
       } else {
         continue;
       }
-      if (notice->cause != Cause::query) tell(happening);
+      if (notice->cause != Cause::query) emit(event);
     }
   }
 
-  void tell(const TimelineEvent& happening) {
-    if (report_) report_->add(happening);
-    const Duration time = happening.time.time_since_epoch();
+  void emit(const TimelineEvent& event) {
+    if (report_) report_->add(event);
+    const Duration time = event.time.time_since_epoch();
     const std::optional<std::string> port =
-        happening.port != kNoPort ? std::optional(engine_.port_name(happening.port)) : std::nullopt;
-    const bool is_first = !std::exchange(told_any_, true);
+        event.port != kNoPort ? std::optional(engine_.port_name(event.port)) : std::nullopt;
+    const bool is_first = !std::exchange(has_emitted_, true);
     if (prints_json_) {
       print(is_first ? "" : ", ");
       print(Value(Object{{"time", time},
-                         {"event", happening.kind},
-                         {"vlan", happening.vlan},
-                         {"family", happening.family},
+                         {"event", event.kind},
+                         {"vlan", event.vlan},
+                         {"family", event.family},
                          {"port", port},
-                         {"address", happening.node},
-                         {"group", happening.group},
-                         {"ignored", happening.is_ignored},
-                         {"text", happening.text}})
+                         {"address", event.node},
+                         {"group", event.group},
+                         {"ignored", event.is_ignored},
+                         {"text", event.text}})
                 .json());
     } else if (prints_text_) {
       if (is_first) print(fmt::format("{:>12}  VLAN  {:<{}}  EVENT\n", "SECONDS", "PORT", port_width_));
-      print(fmt::format("{:>12.3f}  {:<4}  {:<{}}  {}\n", to_seconds(time), happening.vlan, port.value_or("-"),
-                        port_width_, happening.text));
+      print(fmt::format("{:>12.3f}  {:<4}  {:<{}}  {}\n", to_seconds(time), event.vlan, port.value_or("-"), port_width_,
+                        event.text));
     }
   }
 
@@ -174,7 +174,7 @@ class Summary {
   // The untagged VLAN exists by default, whether the capture has it or not. A family that nobody speaks needs no
   // querier; where neither is spoken, that is said once.
   bool is_of_the_capture(const Finding& finding) const {
-    if (finding.vlan == 1 && !replay_.traffic().has_untagged_frames() && !replay_.traffic().vlans()[1]) return false;
+    if (finding.vlan == 1 && !replay_.captures().has_untagged_frames() && !replay_.captures().vlans()[1]) return false;
     const auto has = [&](Family family) { return heard_.contains({finding.vlan, family}); };
     return finding.kind != "no_querier" ||
            (finding.family == Family::ipv4 ? has(Family::ipv4) : has(Family::ipv6) || !has(Family::ipv4));
@@ -182,7 +182,7 @@ class Summary {
 
   List finding_rows() const {
     std::vector<Finding> found;
-    for (const std::string& omission : replay_.traffic().omissions())
+    for (const std::string& omission : replay_.captures().omissions())
       found.push_back({.kind = "unread", .text = omission + "."});
     for (const FindingSource source = diagnosis(engine_, replay_, DiagnosisMode::capture); source(found);) {
     }
@@ -202,8 +202,8 @@ class Summary {
     const std::string overview =
         fmt::format("{} frames in {} s from {} UTC. {}", counts[Counter::rx_packets], Value(length).text(),
                     clock_text(replay_.unix_time({})), message_totals(counts));
-    std::vector<std::string> remarks = replay_.traffic().warnings();
-    std::erase_if(remarks, [&told = replay_.traffic().omissions()](const std::string& each) {
+    std::vector<std::string> remarks = replay_.captures().warnings();
+    std::erase_if(remarks, [&told = replay_.captures().omissions()](const std::string& each) {
       return std::count(told.begin(), told.end(), each) != 0;
     });
     if (prints_json_) {
@@ -235,7 +235,7 @@ class Summary {
       std::vector<Column> stream_columns = streams_table(engine_).columns;
       std::erase_if(stream_columns, [](const Column& column) { return column.key == "egress"; });
       print(fmt::format(
-          "{}{}\n\n{}{}{}", told_any_ ? "\n" : "",
+          "{}{}\n\n{}{}{}", has_emitted_ ? "\n" : "",
           overview + (remarks.empty() ? "" : "\n" + join(remarks, ".\n") + "."),
           queriers.empty() ? "" : render_columns(columns, queriers) + "\n",
           streams.empty() ? "" : render_columns(stream_columns, streams) + "\n",
@@ -244,7 +244,7 @@ class Summary {
     if (const auto& path = replay_.options().report_file; path && report_) {
       for (const auto& [key, id] : engine_.streams().index()) report_->add(engine_.streams().stats(id), switch_.now());
       replace_file(*path,
-                   report_->render({join(replay_.traffic().file_names(), ", "), overview, length, findings, remarks}));
+                   report_->render({join(replay_.captures().file_names(), ", "), overview, length, findings, remarks}));
     }
   }
 
@@ -253,12 +253,12 @@ class Summary {
   bool prints_json_;
   VirtualSwitch switch_;
   Engine& engine_;
-  HostTimeline story_;
+  HostTimeline timeline_;
   std::optional<HtmlReport> report_;
   std::set<SegmentId> heard_;
   Journal::Cursor cursor_;
   size_t port_width_ = 4;
-  bool told_any_ = false;
+  bool has_emitted_ = false;
 };
 
 }  // namespace

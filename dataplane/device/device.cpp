@@ -84,20 +84,20 @@ void note_removal(const char* /*name*/, rte_dev_event_type event, void* device) 
 
 void check_device_is_there(const DeviceSpec& spec) {
   if (const auto why_unusable = spec.kind == Kind::pci ? PciCard(spec.name).why_unusable() : std::nullopt)
-    throw Failure(spec.says(*why_unusable));
+    throw Failure(spec.port_message(*why_unusable));
   if (spec.interface.empty()) return;
   if (!query_interface(spec.interface)) {
-    throw Failure(spec.says("there is no interface " + spec.interface + "; ip link lists them"));
+    throw Failure(spec.port_message("there is no interface " + spec.interface + "; ip link lists them"));
   }
   if (!Descriptor(socket(AF_PACKET, SOCK_RAW, 0))) {
-    throw Failure(spec.says("no permission to open " + spec.interface + "; run as root, or with CAP_NET_RAW"));
+    throw Failure(spec.port_message("no permission to open " + spec.interface + "; run as root, or with CAP_NET_RAW"));
   }
 }
 
 Device::Device(DeviceSpec spec, Eal& eal, unsigned workers) : spec_(std::move(spec)), eal_(eal) {
   if (spec_.kind == Kind::pci && rte_eal_has_hugepages() == 0)
-    throw Failure(
-        spec_.says("a PCI device needs huge pages, and the appliance started without; reserve some and restart it"));
+    throw Failure(spec_.port_message(
+        "a PCI device needs huge pages, and the appliance started without; reserve some and restart it"));
   probe();
   try {
     learn_facts(workers);
@@ -129,7 +129,7 @@ void Device::probe() {
   const bool must_copy =
       spec_.name.starts_with("net_af_xdp") && rte_eal_has_hugepages() == 0 && !spec_.argument("force_copy");
   if (!find_port(spec_.name) && rte_eth_dev_count_total() == RTE_MAX_ETHPORTS)
-    throw Failure(spec_.says(fmt::format("too many devices; DPDK's limit is {}", RTE_MAX_ETHPORTS)));
+    throw Failure(spec_.port_message(fmt::format("too many devices; DPDK's limit is {}", RTE_MAX_ETHPORTS)));
   if (spec_.kind == Kind::vhost) relay_ = std::make_unique<VhostRelay>(spec_);
   if (!find_port(spec_.name)) {
     OwnFanoutGroup fanout;
@@ -139,7 +139,8 @@ void Device::probe() {
   const auto port = find_port(spec_.name);
   if (!port) {
     const std::string error = eal_.take_error();
-    throw Failure(spec_.says("cannot open " + spec_.request.device + "; " + probe_advice(spec_, error) + error));
+    throw Failure(
+        spec_.port_message("cannot open " + spec_.request.device + "; " + probe_advice(spec_, error) + error));
   }
   dpdk_port_ = *port;
   open_ = true;
@@ -160,9 +161,9 @@ void Device::learn_facts(unsigned workers) {
 
 void Device::check(int result, const char* step) const {
   if (result == 0) return;
-  throw Failure(
-      spec_.says(fmt::format("cannot {} of {}: {}{}{}", step, spec_.request.device, error_text(std::abs(result)),
-                             uses_xdp() ? std::string("; ") + kXdpAdvice : "", eal_.take_error())));
+  throw Failure(spec_.port_message(fmt::format("cannot {} of {}: {}{}{}", step, spec_.request.device,
+                                               error_text(std::abs(result)),
+                                               uses_xdp() ? std::string("; ") + kXdpAdvice : "", eal_.take_error())));
 }
 
 void Device::configure() {
@@ -202,7 +203,7 @@ void Device::prepare_to_send(int interface_index) {
     while (senders_.size() < plan_.tx_queues)
       senders_.push_back(std::make_unique<PacketSender>(interface_index, bypasses_qdisc));
   } catch (const Failure& failure) {
-    throw Failure(spec_.says(failure.what()));
+    throw Failure(spec_.port_message(failure.what()));
   }
 }
 
@@ -333,19 +334,18 @@ bool Device::driver_reports_link() const {
   return rte_eth_link_get_nowait(dpdk_port_, &link) != 0 || link.link_status == RTE_ETH_LINK_UP;
 }
 
-std::string Device::guest_trouble() const { return relay_ ? relay_->trouble() : ""; }
+std::string Device::guest_problem() const { return relay_ ? relay_->problem() : ""; }
 
-void Device::collect(Tallies& tallies) {
+void Device::collect_stats(Stats& totals) {
   if (!open_ || wants_reset_) return;
-  for (const int fd : packet_sockets_) tallies.missed += take_ring_drops(fd);
-  for (const auto& sender : senders_) tallies.tx_errors += sender->take_errors();
+  for (const int fd : packet_sockets_) totals.missed += take_ring_drops(fd);
+  for (const auto& sender : senders_) totals.tx_errors += sender->take_errors();
   rte_eth_stats stats{};
   if (!packet_sockets_.empty() || rte_eth_stats_get(dpdk_port_, &stats) != 0) return;
-  const Tallies readings{stats.imissed, stats.rx_nombuf, stats.ierrors, stats.oerrors, stats.opackets};
+  const Stats readings{stats.imissed, stats.rx_nombuf, stats.ierrors, stats.oerrors, stats.opackets};
   // They may start again from zero when it is reopened or reset.
-  for (const auto which :
-       {&Tallies::missed, &Tallies::no_buffer, &Tallies::rx_errors, &Tallies::tx_errors, &Tallies::sent})
-    tallies.*which += readings.*which - (readings.*which >= last_readings_.*which ? last_readings_.*which : 0);
+  for (const auto which : {&Stats::missed, &Stats::no_buffer, &Stats::rx_errors, &Stats::tx_errors, &Stats::sent})
+    totals.*which += readings.*which - (readings.*which >= last_readings_.*which ? last_readings_.*which : 0);
   last_readings_ = readings;
 }
 

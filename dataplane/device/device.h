@@ -28,14 +28,14 @@ class Device {
   };
 
   // The device's own counts.
-  struct Tallies {
+  struct Stats {
     uint64_t missed = 0;
     uint64_t no_buffer = 0;
     uint64_t rx_errors = 0;
     uint64_t tx_errors = 0;
     uint64_t sent = 0;
 
-    void operator+=(const Tallies& more) {
+    void operator+=(const Stats& more) {
       *this = {missed + more.missed, no_buffer + more.no_buffer, rx_errors + more.rx_errors, tx_errors + more.tx_errors,
                sent + more.sent};
     }
@@ -74,13 +74,13 @@ class Device {
   bool needs_own_pool() const { return uses_xdp(); }
   bool driver_reports_link() const;
   // Why a vhost port has no guest, if more is known than that none has called.
-  std::string guest_trouble() const;
+  std::string guest_problem() const;
 
   // A worker's. As rte_eth_tx_burst: it returns at once with how many of the first frames it took.
   unsigned transmit(unsigned queue, rte_mbuf** frames, unsigned count) const;
 
   // Adds what it has counted since the last call.
-  void collect(Tallies& tallies);
+  void collect_stats(Stats& totals);
 
  private:
   void probe();
@@ -109,7 +109,7 @@ class Device {
   std::atomic<bool> wants_release_{false};
   std::atomic<uint32_t> link_changes_{0};
   bool refuses_promiscuous_ = false;
-  Tallies last_readings_;
+  Stats last_readings_;
 };
 
 }  // namespace mldsnoop

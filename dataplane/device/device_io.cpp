@@ -22,28 +22,29 @@ unsigned burst_from(const Device& device, unsigned queue, rte_mbuf** frames) {
 
 }  // namespace
 
-DeviceIo::DeviceIo(const Sockets& sockets, const PacketPool& pool)
-    : sockets_(sockets), lacp_interval_(rte_get_tsc_hz() / 100), pool_(pool.get()) {}
+DeviceIo::DeviceIo(const DeviceSlots& slots, const PacketPool& pool)
+    : slots_(slots), lacp_interval_(rte_get_tsc_hz() / 100), pool_(pool.get()) {}
 
 unsigned DeviceIo::receive(PortId port, unsigned queue, rte_mbuf** frames) {
-  const Socket& socket = sockets_[port];
-  if (socket.device == nullptr) [[unlikely]]
-    return receive_from(socket, queue, turns_[port], frames);
-  const PortPlan& plan = socket.device->plan();
+  const DeviceSlot& slot = slots_[port];
+  if (slot.device == nullptr) [[unlikely]]
+    return receive_from(slot, queue, poll_states_[port], frames);
+  const PortPlan& plan = slot.device->plan();
   return plan.device_rx_queues == plan.rx_queues
-             ? burst_from(*socket.device, queue, frames)
-             : receive_from(*socket.device, queue, plan.rx_queues, turns_[port], frames);
+             ? burst_from(*slot.device, queue, frames)
+             : receive_from(*slot.device, queue, plan.rx_queues, poll_states_[port], frames);
 }
 
 // The queues that a guest has never used are looked at only one at a time.
-unsigned DeviceIo::receive_from(const Device& device, unsigned queue, unsigned queues, Turn& turn, rte_mbuf** frames) {
+unsigned DeviceIo::receive_from(const Device& device, unsigned queue, unsigned queues, PollState& polling,
+                                rte_mbuf** frames) {
   const unsigned all = device.plan().device_rx_queues;
   if (queue >= all) return 0;
   const unsigned ours = (all - queue + queues - 1) / queues;
-  const unsigned busy = std::min(turn.busy_queues, ours);
-  const unsigned idle = turn.next_step() % ours;
+  const unsigned busy = std::min(polling.busy_queues, ours);
+  const unsigned idle = polling.next_step() % ours;
   if (const unsigned count = idle >= busy ? burst_from(device, queue + idle * queues, frames) : 0; count != 0) {
-    turn.busy_queues = idle + 1;
+    polling.busy_queues = idle + 1;
     return count;
   }
   for (unsigned tried = 0; tried < busy; ++tried) {
@@ -53,23 +54,23 @@ unsigned DeviceIo::receive_from(const Device& device, unsigned queue, unsigned q
   return 0;
 }
 
-unsigned DeviceIo::receive_from(const Socket& socket, unsigned queue, Turn& turn, rte_mbuf** frames) {
-  const Trunk& trunk = *socket.trunk;
-  const unsigned usable = trunk.usable.load(std::memory_order_acquire);
-  if (trunk.lacp != nullptr && queue == 0 && read_cycles() >= turn.lacp_due) {
-    turn.lacp_due = read_cycles() + lacp_interval_;
-    exchange_lacpdus(trunk, usable);
+unsigned DeviceIo::receive_from(const DeviceSlot& slot, unsigned queue, PollState& polling, rte_mbuf** frames) {
+  const Bond& bond = *slot.bond;
+  const unsigned usable = bond.usable.load(std::memory_order_acquire);
+  if (bond.lacp != nullptr && queue == 0 && read_cycles() >= polling.lacp_due) {
+    polling.lacp_due = read_cycles() + lacp_interval_;
+    exchange_lacpdus(bond, usable);
   }
-  const size_t first = turn.next_step() % trunk.size;
-  for (size_t tried = 0; tried < trunk.size; ++tried) {
-    const unsigned member = (first + tried) % trunk.size;
+  const size_t first = polling.next_step() % bond.size;
+  for (size_t tried = 0; tried < bond.size; ++tried) {
+    const unsigned member = (first + tried) % bond.size;
     if ((usable >> member & 1) == 0) continue;
-    const bool is_collecting = (trunk.collecting.load(std::memory_order_relaxed) >> member & 1) != 0;
+    const bool is_collecting = (bond.collecting.load(std::memory_order_relaxed) >> member & 1) != 0;
     unsigned kept = 0;
     for (rte_mbuf* frame :
-         std::span(frames, receive_from(*trunk.members[member], queue, socket.trunk_queues, turn, frames))) {
-      if (trunk.lacp != nullptr && Lacp::is_slow_protocol(bytes_of(frame))) {
-        trunk.lacp->take(member, frame);
+         std::span(frames, receive_from(*bond.members[member], queue, slot.bond_queues, polling, frames))) {
+      if (bond.lacp != nullptr && Lacp::is_slow_protocol(bytes_of(frame))) {
+        bond.lacp->take(member, frame);
       } else if (is_collecting) {
         frames[kept++] = frame;
       } else {
@@ -82,20 +83,19 @@ unsigned DeviceIo::receive_from(const Socket& socket, unsigned queue, Turn& turn
 }
 
 // On the bond's home worker, which has its transmit queues.
-void DeviceIo::exchange_lacpdus(const Trunk& trunk, unsigned usable) {
-  trunk.lacp->turn();
-  for (size_t member = 0; member < trunk.size; ++member) {
-    while (rte_mbuf* frame = trunk.lacp->next_to_send(member, pool_)) {
-      if ((usable >> member & 1) == 0 || transmit_on(*trunk.members[member], 0, &frame, 1) == 0)
-        rte_pktmbuf_free(frame);
+void DeviceIo::exchange_lacpdus(const Bond& bond, unsigned usable) {
+  bond.lacp->turn();
+  for (size_t member = 0; member < bond.size; ++member) {
+    while (rte_mbuf* frame = bond.lacp->next_to_send(member, pool_)) {
+      if ((usable >> member & 1) == 0 || transmit_on(*bond.members[member], 0, &frame, 1) == 0) rte_pktmbuf_free(frame);
     }
   }
 }
 
 // Those that were taken end up first.
-unsigned DeviceIo::transmit_on(const Trunk& trunk, rte_mbuf** frames, unsigned count) {
+unsigned DeviceIo::transmit_on(const Bond& bond, rte_mbuf** frames, unsigned count) {
   const unsigned active =
-      trunk.usable.load(std::memory_order_acquire) & trunk.distributing.load(std::memory_order_relaxed);
+      bond.usable.load(std::memory_order_acquire) & bond.distributing.load(std::memory_order_relaxed);
   if (active == 0) return 0;
   count = std::min(count, kBurst);
   std::array<std::array<rte_mbuf*, kBurst>, kMostBondMembers> shares;
@@ -105,9 +105,9 @@ unsigned DeviceIo::transmit_on(const Trunk& trunk, rte_mbuf** frames, unsigned c
     shares[member][sizes[member]++] = frame;
   }
   unsigned end = count;
-  for (size_t member = 0; member < trunk.size; ++member) {
+  for (size_t member = 0; member < bond.size; ++member) {
     const unsigned taken =
-        sizes[member] != 0 ? transmit_on(*trunk.members[member], 0, shares[member].data(), sizes[member]) : 0;
+        sizes[member] != 0 ? transmit_on(*bond.members[member], 0, shares[member].data(), sizes[member]) : 0;
     end -= sizes[member] - taken;
     std::copy(shares[member].data() + taken, shares[member].data() + sizes[member], frames + end);
   }
@@ -127,9 +127,9 @@ bool DeviceIo::pad(rte_mbuf*& frame) {
 }
 
 unsigned DeviceIo::transmit(PortId port, unsigned queue, rte_mbuf** frames, unsigned count) {
-  const Socket& socket = sockets_[port];
-  return socket.device != nullptr ? transmit_on(*socket.device, queue, frames, count)
-                                  : transmit_on(*socket.trunk, frames, count);
+  const DeviceSlot& slot = slots_[port];
+  return slot.device != nullptr ? transmit_on(*slot.device, queue, frames, count)
+                                : transmit_on(*slot.bond, frames, count);
 }
 
 inline unsigned DeviceIo::transmit_on(const Device& device, unsigned queue, rte_mbuf** frames, unsigned count) {

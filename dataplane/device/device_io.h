@@ -9,14 +9,14 @@ namespace mldsnoop {
 class DeviceIo final : public PacketIo {
  public:
   // One or the other. It changes only while its port is detached.
-  struct Socket {
+  struct DeviceSlot {
     const Device* device;
-    const Trunk* trunk;
-    unsigned trunk_queues;
+    const Bond* bond;
+    unsigned bond_queues;
   };
-  using Sockets = std::array<Socket, kMaxPorts>;
+  using DeviceSlots = std::array<DeviceSlot, kMaxPorts>;
 
-  DeviceIo(const Sockets& sockets, const PacketPool& pool);
+  DeviceIo(const DeviceSlots& slots, const PacketPool& pool);
 
   unsigned receive(PortId port, unsigned queue, rte_mbuf** frames) override;
   unsigned transmit(PortId port, unsigned queue, rte_mbuf** frames, unsigned count) override;
@@ -25,7 +25,7 @@ class DeviceIo final : public PacketIo {
 
  private:
   // Where a port's polling has got to.
-  struct Turn {
+  struct PollState {
     uint32_t steps = 0;
     unsigned busy_queues = 1;  // of a guest: those up to the highest that it has ever used
     uint64_t lacp_due = 0;
@@ -35,15 +35,16 @@ class DeviceIo final : public PacketIo {
   };
 
   // Of `queues` that share the device's own.
-  static unsigned receive_from(const Device& device, unsigned queue, unsigned queues, Turn& turn, rte_mbuf** frames);
-  unsigned receive_from(const Socket& socket, unsigned queue, Turn& turn, rte_mbuf** frames);
-  void exchange_lacpdus(const Trunk& trunk, unsigned usable);
+  static unsigned receive_from(const Device& device, unsigned queue, unsigned queues, PollState& polling,
+                               rte_mbuf** frames);
+  unsigned receive_from(const DeviceSlot& slot, unsigned queue, PollState& polling, rte_mbuf** frames);
+  void exchange_lacpdus(const Bond& bond, unsigned usable);
   unsigned transmit_on(const Device& device, unsigned queue, rte_mbuf** frames, unsigned count);
-  unsigned transmit_on(const Trunk& trunk, rte_mbuf** frames, unsigned count);
+  unsigned transmit_on(const Bond& bond, rte_mbuf** frames, unsigned count);
   bool pad(rte_mbuf*& frame);
 
-  const Sockets& sockets_;
-  std::array<Turn, kMaxPorts> turns_{};
+  const DeviceSlots& slots_;
+  std::array<PollState, kMaxPorts> poll_states_{};
   uint64_t lacp_interval_;
   rte_mempool* pool_;
 };

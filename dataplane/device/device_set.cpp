@@ -18,20 +18,20 @@ std::vector<unsigned> nodes_of_workers(const Eal& eal) {
 }  // namespace
 
 DeviceSet::DeviceSet(const std::vector<DeviceSpec>& ports, Eal& eal, bool takes_cards, bool allow_no_iommu)
-    : worker_nodes_(nodes_of_workers(eal)), workshop_{eal, worker_count(), takes_cards, allow_no_iommu} {
+    : worker_nodes_(nodes_of_workers(eal)), context_{eal, worker_count(), takes_cards, allow_no_iommu} {
   // The pools are sized by what the drivers say.
   std::vector<std::pair<const Device*, unsigned>> present;
   for (const PortId port : PortSet::first(ports.size())) {
-    install(port, std::make_unique<Attachment>(ports[port], workshop_));
+    install(port, std::make_unique<PortBackend>(ports[port], context_));
     of(port)->probe();
     const unsigned node = pool_node(lay_out(port).home_worker());
-    for (const Link& link : of(port)->links()) {
-      if (link.device() != nullptr) present.emplace_back(link.device(), node);
+    for (const ManagedDevice& managed : of(port)->devices()) {
+      if (managed.device() != nullptr) present.emplace_back(managed.device(), node);
     }
   }
   std::vector<unsigned> pool_nodes(worker_count());
   for (unsigned worker = 0; worker < worker_count(); ++worker) pool_nodes[worker] = pool_node(worker);
-  Pools& pools = workshop_.pools.emplace(ports, present, pool_nodes);
+  PoolSet& pools = context_.pools.emplace(ports, present, pool_nodes);
   for (const PortId port : PortSet::first(ports.size())) {
     of(port)->start(pool_node(layouts_[port].home_worker()));
     if (of(port)->any_device() == nullptr) lay_out(port);
@@ -43,43 +43,43 @@ unsigned DeviceSet::pool_node(unsigned worker) const {
   return rte_eal_has_hugepages() != 0 ? worker_nodes_[worker] : 0;
 }
 
-std::unique_ptr<Attachment> DeviceSet::open(const DeviceSpec& spec) {
-  auto attachment = std::make_unique<Attachment>(spec, workshop_);
-  attachment->probe();
-  attachment->start(pool_node(layout_of(*attachment).home_worker()));
-  return attachment;
+std::unique_ptr<PortBackend> DeviceSet::open(const DeviceSpec& spec) {
+  auto backend = std::make_unique<PortBackend>(spec, context_);
+  backend->probe();
+  backend->start(pool_node(layout_of(*backend).home_worker()));
+  return backend;
 }
 
-void DeviceSet::install(PortId port, std::unique_ptr<Attachment> attachment) {
-  attachments_[port] = std::move(attachment);
+void DeviceSet::install(PortId port, std::unique_ptr<PortBackend> backend) {
+  backends_[port] = std::move(backend);
   layouts_[port] = PortLayout::absent();
 }
 
-PortLayout DeviceSet::layout_of(const Attachment& attachment) const {
-  const Device* device = attachment.any_device();
+PortLayout DeviceSet::layout_of(const PortBackend& backend) const {
+  const Device* device = backend.any_device();
   if (device == nullptr) return PortLayout::absent();
   const PortPlan& plan = device->plan();
-  const DeviceRequest& request = attachment.spec().request;
+  const DeviceRequest& request = backend.spec().request;
   // A bond's layout must suit members that are yet to come.
-  const QueueNeeds needs = attachment.is_bond() ? QueueNeeds{request.queues.value_or(1), 1, device->facts().node}
-                                                : QueueNeeds{plan.rx_queues, plan.tx_queues, device->facts().node};
+  const QueueNeeds needs = backend.is_bond() ? QueueNeeds{request.queues.value_or(1), 1, device->facts().node}
+                                             : QueueNeeds{plan.rx_queues, plan.tx_queues, device->facts().node};
   PortLayout layout = assign_queues(needs, layouts_, worker_nodes_);
-  layout.merges_queues = attachment.is_bond() || plan.device_rx_queues > plan.rx_queues;
+  layout.merges_queues = backend.is_bond() || plan.device_rx_queues > plan.rx_queues;
   if (plan.mtu < request.mtu) layout.max_mtu = plan.mtu;
   return layout;
 }
 
 const PortLayout& DeviceSet::lay_out(PortId port) {
-  const Attachment& attachment = *of(port);
-  sockets_[port] = attachment.is_bond()
-                       ? DeviceIo::Socket{nullptr, &attachment.trunk(), attachment.spec().request.queues.value_or(1)}
-                       : DeviceIo::Socket{attachment.any_device(), nullptr, 0};
+  const PortBackend& backend = *of(port);
+  slots_[port] = backend.is_bond()
+                     ? DeviceIo::DeviceSlot{nullptr, &backend.bond(), backend.spec().request.queues.value_or(1)}
+                     : DeviceIo::DeviceSlot{backend.any_device(), nullptr, 0};
   layouts_[port] = PortLayout::absent();
-  return layouts_[port] = layout_of(attachment);
+  return layouts_[port] = layout_of(backend);
 }
 
 std::unique_ptr<PacketIo> DeviceSet::make_io(unsigned worker) const {
-  return std::make_unique<DeviceIo>(sockets_, pools().of_node(pool_node(worker)));
+  return std::make_unique<DeviceIo>(slots_, pools().of_node(pool_node(worker)));
 }
 
 }  // namespace mldsnoop

@@ -83,8 +83,8 @@ DeviceSpec classify(const DeviceRequest& request, const std::string& label,
                     fmt::format("iface={},queues={},tso=0,client={:d}{}", *path, kVhostQueues, is_client, more), ""};
     if (path->empty() || path->size() >= sizeof(sockaddr_un::sun_path) ||
         path->find_first_of("=[]") != std::string::npos)
-      throw UsageError(spec.says(fmt::format("the path of a vhost socket has 1 to {} bytes, and no brackets or =",
-                                             sizeof(sockaddr_un::sun_path) - 1)));
+      throw UsageError(spec.port_message(fmt::format(
+          "the path of a vhost socket has 1 to {} bytes, and no brackets or =", sizeof(sockaddr_un::sun_path) - 1)));
     return spec;
   }
   return {request, Kind::af_packet, "net_af_packet_" + label, "iface=" + name + more, ""};
@@ -99,8 +99,9 @@ void size_af_packet_ring(DeviceSpec& device, size_t ports) {
   }
   const auto given = std::strtoul(device.argument("framesz").value_or("2048").c_str(), nullptr, 10);
   if (given < device.request.mtu + kSlotOverhead) {
-    throw UsageError(device.says(fmt::format("framesz={} would cut frames; an mtu of {} needs framesz={},blocksz={}",
-                                             given, device.request.mtu, slot, std::max(slot, kPage))));
+    throw UsageError(
+        device.port_message(fmt::format("framesz={} would cut frames; an mtu of {} needs framesz={},blocksz={}", given,
+                                        device.request.mtu, slot, std::max(slot, kPage))));
   }
 }
 
@@ -125,12 +126,13 @@ DeviceSpec resolve_port(const DeviceRequest& request, size_t ports, const std::v
     DeviceRequest member = request;
     member.device = device;
     member.queues = request.queues.value_or(1);
-    if (after("bond:", member.device)) throw UsageError(bond.says("a bond cannot be a member of a bond"));
+    if (after("bond:", member.device)) throw UsageError(bond.port_message("a bond cannot be a member of a bond"));
     bond.members.push_back(
         resolve_device(member, fmt::format("{}@{}", label, bond.members.size()), ports, eal_arguments));
   }
   if (bond.members.empty() || bond.members.size() > kMostBondMembers)
-    throw UsageError(bond.says(fmt::format("a bond has 1 to {} members, as in bond:eth0+eth1", kMostBondMembers)));
+    throw UsageError(
+        bond.port_message(fmt::format("a bond has 1 to {} members, as in bond:eth0+eth1", kMostBondMembers)));
   return bond;
 }
 
@@ -169,12 +171,12 @@ std::vector<DeviceSpec> resolve_devices(const std::vector<DeviceRequest>& reques
   for (const DeviceRequest& request : requests) {
     try {
       DeviceSpec device = resolve_port(request, requests.size(), eal_arguments);
-      if (device.clashes_with(device)) throw UsageError(device.says("the bond has the same member twice"));
+      if (device.clashes_with(device)) throw UsageError(device.port_message("the bond has the same member twice"));
       for (const DeviceSpec& other : devices) {
         if (!other.clashes_with(device)) continue;
         const std::string& where = other.request.origin;
-        throw UsageError(device.says(fmt::format("port {} has the same device{}; give each port its own",
-                                                 other.request.port, where.empty() ? "" : " (" + where + ")")));
+        throw UsageError(device.port_message(fmt::format("port {} has the same device{}; give each port its own",
+                                                         other.request.port, where.empty() ? "" : " (" + where + ")")));
       }
       devices.push_back(std::move(device));
     } catch (const UsageError& error) {

@@ -39,7 +39,7 @@ struct DeviceSpec {
   bool clashes_with(const DeviceSpec& other) const;
   std::optional<std::string> argument(std::string_view key) const;
   // A message about this port, in the form that all of them take.
-  std::string says(const std::string& what) const { return "port " + request.port + ": " + what; }
+  std::string port_message(const std::string& what) const { return "port " + request.port + ": " + what; }
 };
 
 inline constexpr unsigned kRxDescriptors = 4096;

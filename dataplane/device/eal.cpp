@@ -93,10 +93,10 @@ std::vector<std::string> default_eal_arguments(const std::vector<DeviceSpec>& po
     for (const DeviceSpec& device : port.devices()) {
       if (device.kind != DeviceSpec::Kind::pci || is_missing_card(device)) continue;
       if (!has_huge_pages && !device.request.is_optional) {
-        throw Failure(
-            device.says(fmt::format("a PCI device needs {} MiB of free huge pages; run the same command with --prepare "
-                                    "first, or reserve them at boot with hugepages={}",
-                                    megabytes, megabytes / 2 + 1)));
+        throw Failure(device.port_message(
+            fmt::format("a PCI device needs {} MiB of free huge pages; run the same command with --prepare "
+                        "first, or reserve them at boot with hugepages={}",
+                        megabytes, megabytes / 2 + 1)));
       }
       if (has_huge_pages)
         arguments.insert(arguments.end(),

@@ -72,7 +72,7 @@ bool Lacp::is_slow_protocol(Bytes frame) {
          load<MacAddress>(frame.data()) == kSlowProtocolsAddress;
 }
 
-Lacp::Lacp(const DeviceSpec& bond, const PacketPool& pool, Eal& eal) : stand_ins_(bond.members.size()) {
+Lacp::Lacp(const DeviceSpec& bond, const PacketPool& pool, Eal& eal) : ring_ports_(bond.members.size()) {
   try {
     open(bond, pool, eal);
   } catch (const Failure&) {
@@ -85,7 +85,7 @@ void Lacp::open(const DeviceSpec& bond, const PacketPool& pool, Eal& eal) {
   static unsigned serial = 0;
   const auto require = [&](bool has_worked) {
     if (has_worked) return;
-    throw Failure(bond.says(
+    throw Failure(bond.port_message(
         fmt::format("cannot start LACP; it takes one of DPDK's {} devices for the bond and another for each member{}",
                     RTE_MAX_ETHPORTS, eal.take_error())));
   };
@@ -97,8 +97,8 @@ void Lacp::open(const DeviceSpec& bond, const PacketPool& pool, Eal& eal) {
   rte_ether_addr mac{};
   rte_eth_random_addr(mac.addr_bytes);
   system_ = load<MacAddress>(mac.addr_bytes);
-  for (StandIn& each : stand_ins_) {
-    const std::string name = fmt::format("lacp{}_{}", serial, &each - stand_ins_.data());
+  for (RingPort& each : ring_ports_) {
+    const std::string name = fmt::format("lacp{}_{}", serial, &each - ring_ports_.data());
     each.received = rte_ring_create((name + "r").c_str(), kRingSize, node, 0);
     each.to_send = rte_ring_create((name + "s").c_str(), kRingSize, node, 0);
     require(each.received != nullptr && each.to_send != nullptr);
@@ -109,7 +109,7 @@ void Lacp::open(const DeviceSpec& bond, const PacketPool& pool, Eal& eal) {
   require(rte_eth_dev_configure(port_, 1, 1, &config) == 0 &&
           rte_eth_rx_queue_setup(port_, 0, kRingSize, node, nullptr, pool.get()) == 0 &&
           rte_eth_tx_queue_setup(port_, 0, kRingSize, node, nullptr) == 0 && rte_eth_dev_start(port_) == 0);
-  for (size_t member = 0; member < stand_ins_.size(); ++member) set_link(member, false);
+  for (size_t member = 0; member < ring_ports_.size(); ++member) set_link(member, false);
 }
 
 void Lacp::close() {
@@ -117,12 +117,12 @@ void Lacp::close() {
     rte_eth_dev_stop(port_);
     // The driver's link monitor runs once more, 10 ms later.
     std::this_thread::sleep_for(std::chrono::milliseconds(30));
-    for (const StandIn& each : stand_ins_) {
+    for (const RingPort& each : ring_ports_) {
       if (each.port >= 0) kRemoveMember(port_, each.port);
     }
     rte_eth_bond_free(name_.c_str());
   }
-  for (const StandIn& each : stand_ins_) {
+  for (const RingPort& each : ring_ports_) {
     if (rte_eth_dev_info info{}; each.port >= 0 && rte_eth_dev_info_get(each.port, &info) == 0) {
       rte_eth_dev_stop(each.port);
       rte_dev_remove(info.device);
@@ -135,11 +135,11 @@ void Lacp::close() {
 }
 
 void Lacp::set_link(size_t member, bool up) {
-  (up ? rte_eth_dev_set_link_up : rte_eth_dev_set_link_down)(stand_ins_[member].port);
+  (up ? rte_eth_dev_set_link_up : rte_eth_dev_set_link_down)(ring_ports_[member].port);
 }
 
 LacpMemberState Lacp::state(size_t member) const {
-  const auto port = static_cast<uint16_t>(stand_ins_[member].port);
+  const auto port = static_cast<uint16_t>(ring_ports_[member].port);
   std::array<uint16_t, RTE_MAX_ETHPORTS> active{};
   const int count = kActiveMembers(port_, active.data(), active.size());
   MemberInfo info{};
@@ -154,7 +154,7 @@ LacpMemberState Lacp::state(size_t member) const {
 }
 
 void Lacp::take(size_t member, rte_mbuf* frame) {
-  rte_ring* ring = stand_ins_[member].received;
+  rte_ring* ring = ring_ports_[member].received;
   const uint8_t subtype = rte_pktmbuf_mtod(frame, const uint8_t*)[kSubtypeOffset];
   // Markers get a small part of the ring, so that a storm of them cannot crowd out the partner's LACPDUs.
   const bool is_wanted =
@@ -170,21 +170,21 @@ void Lacp::turn() {  // NOLINT(readability-make-member-function-const): it chang
 
 // A card frees a sent buffer only when its ring is nearly full, so it must not be given one of the driver's few.
 rte_mbuf* Lacp::next_to_send(size_t member, rte_mempool* pool) {
-  StandIn& stand_in = stand_ins_[member];
+  RingPort& ring_port = ring_ports_[member];
   const bool is_unselected = (unselected_.load(std::memory_order_relaxed) >> member & 1) != 0;
   std::array<uint8_t, kFrameSize> content;
-  if (rte_mbuf* frame = dequeue(stand_in.to_send)) {
+  if (rte_mbuf* frame = dequeue(ring_port.to_send)) {
     std::copy_n(rte_pktmbuf_mtod(frame, const uint8_t*), kFrameSize, content.begin());
     free_uncached(frame);
     if (content[kSubtypeOffset] != SLOW_SUBTYPE_LACP) return make_frame(content, pool);
-    stand_in.latest_lacpdu = content;
-  } else if (stand_in.latest_lacpdu && is_unselected != stand_in.was_sent_unselected) {
+    ring_port.latest_lacpdu = content;
+  } else if (ring_port.latest_lacpdu && is_unselected != ring_port.was_sent_unselected) {
     // The driver's next LACPDU may be 30 s away.
-    content = *stand_in.latest_lacpdu;
+    content = *ring_port.latest_lacpdu;
   } else {
     return nullptr;
   }
-  stand_in.was_sent_unselected = is_unselected;
+  ring_port.was_sent_unselected = is_unselected;
   if (is_unselected) content[kActorStateOffset] &= ~(STATE_SYNCHRONIZATION | STATE_COLLECTING | STATE_DISTRIBUTING);
   return make_frame(content, pool);
 }

@@ -42,7 +42,7 @@ class Lacp {
   rte_mbuf* next_to_send(size_t member, rte_mempool* pool);
 
  private:
-  struct StandIn {
+  struct RingPort {
     rte_ring* received = nullptr;
     rte_ring* to_send = nullptr;
     int port = -1;
@@ -57,7 +57,7 @@ class Lacp {
   std::string name_;
   int port_ = -1;
   MacAddress system_{};
-  std::vector<StandIn> stand_ins_;
+  std::vector<RingPort> ring_ports_;
   std::atomic<unsigned> unselected_{0};
 };
 

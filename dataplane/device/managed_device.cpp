@@ -14,14 +14,14 @@ constexpr auto kRetryInterval = 3s;
 // Without the name of the port.
 std::string reason_in(const std::exception& error, const DeviceSpec& spec) {
   const std::string_view text = error.what();
-  const std::string start = spec.says("");
+  const std::string start = spec.port_message("");
   return std::string(text.substr(text.starts_with(start) ? start.size() : 0));
 }
 
 }  // namespace
 
 template <class Step>
-void Link::or_else_release(Step step) {
+void ManagedDevice::release_on_failure(Step step) {
   try {
     step();
   } catch (const std::runtime_error& error) {
@@ -32,44 +32,44 @@ void Link::or_else_release(Step step) {
   }
 }
 
-void Link::probe() {
-  or_else_release([&] {
+void ManagedDevice::probe() {
+  release_on_failure([&] {
     const PciCard card(spec_.name);
-    if (spec_.kind == Kind::pci && workshop_.takes_cards && card.exists()) {
-      if (const auto driver = card.driver_to_bind(workshop_.allow_no_iommu)) card.bind(*driver);
+    if (spec_.kind == Kind::pci && context_.takes_cards && card.exists()) {
+      if (const auto driver = card.driver_to_bind(context_.allow_no_iommu)) card.bind(*driver);
     }
     check_device_is_there(spec_);
     if (spec_.kind == Kind::pci) insertion_ = card.insertion();
-    device_ = std::make_unique<Device>(spec_, workshop_.eal, workshop_.workers);
+    device_ = std::make_unique<Device>(spec_, context_.eal, context_.workers);
   });
 }
 
-void Link::start(unsigned node) {
-  or_else_release([&] {
-    loan_ = workshop_.pools.value().lend(*device_, node);
+void ManagedDevice::start(unsigned node) {
+  release_on_failure([&] {
+    reservation_ = context_.pools.value().reserve(*device_, node);
     interface_ = query_interface(spec_.interface).value_or(InterfaceState{});
     link_changes_ = 0;
-    device_->start(*loan_->pool);
-    trouble_.clear();
+    device_->start(*reservation_->pool);
+    problem_.clear();
   });
 }
 
-void Link::release(std::string why) {
+void ManagedDevice::release(std::string why) {
   device_.reset();
-  loan_.reset();
-  trouble_ = std::move(why);
+  reservation_.reset();
+  problem_ = std::move(why);
   has_carrier_ = is_stale_ = is_gone_ = false;
 }
 
-bool Link::sense() {
+bool ManagedDevice::poll_link() {
   if (!device_) return false;
   is_gone_ |= device_->wants_release();
-  if (!is_gone_) device_->collect(tallies_);
+  if (!is_gone_) device_->collect_stats(stats_);
   bool bounced = false;
   if (spec_.interface.empty()) {
     bounced = std::exchange(link_changes_, device_->link_changes()) != link_changes_ && spec_.kind == Kind::vhost;
     has_carrier_ = is_usable() && device_->driver_reports_link();
-    if (spec_.kind == Kind::vhost && is_usable()) trouble_ = device_->guest_trouble();
+    if (spec_.kind == Kind::vhost && is_usable()) problem_ = device_->guest_problem();
     return bounced;
   }
   const InterfaceState now = query_interface(spec_.interface).value_or(InterfaceState{});
@@ -82,13 +82,14 @@ bool Link::sense() {
   return bounced;
 }
 
-void Link::mend(const ShutOutWorkers& shut_out_workers, unsigned node) {
-  if (device_ && (is_gone_ || is_stale_ || device_->wants_reset()) && !shut_out_workers()) return;
+void ManagedDevice::recover(const DetachWorkers& detach_workers, unsigned node) {
+  if (device_ && (is_gone_ || is_stale_ || device_->wants_reset()) && !detach_workers()) return;
   if (is_gone_) {
-    was_asked_back_ = spec_.kind == Kind::pci;
-    next_attempt_ = Clock::now() + (was_asked_back_ ? kRetryInterval : 0s);
-    release(was_asked_back_ ? "the kernel asked for " + spec_.name + " back, as it does when a card is unplugged"
-                            : "it was removed");
+    was_reclaimed_by_kernel_ = spec_.kind == Kind::pci;
+    next_attempt_ = Clock::now() + (was_reclaimed_by_kernel_ ? kRetryInterval : 0s);
+    release(was_reclaimed_by_kernel_
+                ? "the kernel asked for " + spec_.name + " back, as it does when a card is unplugged"
+                : "it was removed");
     // It is seen to be absent before it comes back as another device.
     return;
   }
@@ -97,31 +98,32 @@ void Link::mend(const ShutOutWorkers& shut_out_workers, unsigned node) {
   if (!device_) {
     try_to_open(node);
   } else if (device_->wants_reset()) {
-    revive(&Device::reset);
+    retry(&Device::reset);
   } else if (!device_->is_open() && has_carrier_) {
-    revive(&Device::reopen);
+    retry(&Device::reopen);
   }
 }
 
-void Link::try_to_open(unsigned node) {
+void ManagedDevice::try_to_open(unsigned node) {
   // Whoever has unbound a card wants to keep it, until it is bound again or has been out of its slot.
-  if (const PciCard card(spec_.name); was_asked_back_ && card.insertion() == insertion_ && !card.is_ready()) return;
-  was_asked_back_ = false;
+  if (const PciCard card(spec_.name); was_reclaimed_by_kernel_ && card.insertion() == insertion_ && !card.is_ready())
+    return;
+  was_reclaimed_by_kernel_ = false;
   try {
     probe();
     start(node);
-    sense();
-  } catch (const std::runtime_error&) {  // NOLINT(bugprone-empty-catch): `trouble` tells it
+    poll_link();
+  } catch (const std::runtime_error&) {  // NOLINT(bugprone-empty-catch): `problem` tells it
   }
 }
 
-void Link::revive(void (Device::*step)()) {
+void ManagedDevice::retry(void (Device::*step)()) {
   try {
     ((*device_).*step)();
-    trouble_.clear();
+    problem_.clear();
   } catch (const Failure& failure) {
     next_attempt_ = Clock::now() + kRetryInterval;
-    trouble_ = reason_in(failure, spec_);
+    problem_ = reason_in(failure, spec_);
   }
 }
 

@@ -8,20 +8,20 @@
 namespace mldsnoop {
 
 // What opening a device takes.
-struct Workshop {
+struct DeviceContext {
   Eal& eal;
   unsigned workers;
   bool takes_cards;  // from the kernel, as --prepare does
   bool allow_no_iommu;
-  std::optional<Pools> pools{};
+  std::optional<PoolSet> pools{};
 };
 
-class Link {
+class ManagedDevice {
  public:
   // Returns false if a worker may still be using the device.
-  using ShutOutWorkers = std::function<bool()>;
+  using DetachWorkers = std::function<bool()>;
 
-  Link(DeviceSpec spec, Workshop& workshop) : spec_(std::move(spec)), workshop_(workshop) {}
+  ManagedDevice(DeviceSpec spec, DeviceContext& context) : spec_(std::move(spec)), context_(context) {}
 
   // The two halves of opening. If either throws, the device is absent.
   void probe();
@@ -30,9 +30,9 @@ class Link {
   void release(std::string why);
 
   // Reads the link. Returns whether it has been down since the last call.
-  bool sense();
+  bool poll_link();
   // Closes, resets or opens the device, as what was sensed demands.
-  void mend(const ShutOutWorkers& shut_out_workers, unsigned node);
+  void recover(const DetachWorkers& detach_workers, unsigned node);
 
   const DeviceSpec& spec() const { return spec_; }
   // Null while it is absent.
@@ -40,29 +40,29 @@ class Link {
   bool is_usable() const { return device_ && device_->is_open() && !is_stale_ && !is_gone_ && !device_->wants_reset(); }
   bool is_up() const { return has_carrier_ && is_usable(); }
   // Why it is absent, or cannot be reopened.
-  const std::string& trouble() const { return trouble_; }
-  const Device::Tallies& tallies() const { return tallies_; }
+  const std::string& problem() const { return problem_; }
+  const Device::Stats& stats() const { return stats_; }
 
  private:
   using Clock = std::chrono::steady_clock;
 
   template <class Step>
-  void or_else_release(Step step);
+  void release_on_failure(Step step);
   void try_to_open(unsigned node);
-  void revive(void (Device::*step)());
+  void retry(void (Device::*step)());
 
   DeviceSpec spec_;
-  Workshop& workshop_;
-  std::shared_ptr<const Pools::Loan> loan_;
+  DeviceContext& context_;
+  std::shared_ptr<const PoolSet::Reservation> reservation_;
   std::unique_ptr<Device> device_;
-  Device::Tallies tallies_;
-  std::string trouble_;
+  Device::Stats stats_;
+  std::string problem_;
   InterfaceState interface_;
   uint32_t link_changes_ = 0;
   bool has_carrier_ = false;
   bool is_stale_ = false;  // it is open and must be closed
   bool is_gone_ = false;   // it must be released
-  bool was_asked_back_ = false;
+  bool was_reclaimed_by_kernel_ = false;
   std::optional<uint64_t> insertion_;  // of the card that was last opened
   Clock::time_point next_attempt_;
 };

@@ -16,8 +16,8 @@ size_t held_for_transmit(const Device& device) {
 
 }  // namespace
 
-Pools::Pools(const std::vector<DeviceSpec>& ports, const std::vector<std::pair<const Device*, unsigned>>& first,
-             const std::vector<unsigned>& worker_nodes)
+PoolSet::PoolSet(const std::vector<DeviceSpec>& ports, const std::vector<std::pair<const Device*, unsigned>>& first,
+                 const std::vector<unsigned>& worker_nodes)
     : workers_(worker_nodes.size()), buffer_size_(buffer_size(ports)) {
   std::map<unsigned, size_t> receiving;
   for (const unsigned node : worker_nodes) receiving[node] = 0;
@@ -37,22 +37,22 @@ Pools::Pools(const std::vector<DeviceSpec>& ports, const std::vector<std::pair<c
     node_pools_[node] = &add({node, count + spare_buffers(workers_) + transmit_budget_, buffer_size_, any_dma_});
 }
 
-const PacketPool& Pools::add(const PacketPool::Shape& shape) {
+const PacketPool& PoolSet::add(const PacketPool::Shape& shape) {
   PacketPool pool("pool" + std::to_string(pools_.size()), shape);
   const std::lock_guard lock(mutex_);
   return pools_.emplace_back(std::move(pool));
 }
 
-std::shared_ptr<const Pools::Loan> Pools::lend(const Device& device, unsigned node) {
+std::shared_ptr<const PoolSet::Reservation> PoolSet::reserve(const Device& device, unsigned node) {
   const DeviceSpec& spec = device.spec();
   if (buffer_size({spec}) > buffer_size_)
-    throw UsageError(spec.says(fmt::format(
+    throw UsageError(spec.port_message(fmt::format(
         "an mtu of {} needs larger buffers than the appliance started with, and so a restart", spec.request.mtu)));
   const size_t transmitting = held_for_transmit(device);
-  if (transmit_lent_ + transmitting > transmit_budget_)
+  if (transmit_reserved_ + transmitting > transmit_budget_)
     throw Failure(
-        spec.says("the packet pools have no room for another card's transmit queues; save the port in the "
-                  "configuration and restart"));
+        spec.port_message("the packet pools have no room for another card's transmit queues; save the port in the "
+                          "configuration and restart"));
   const size_t receiving = device.plan().rx_buffers;
   const PacketPool* pool = node_pools_.at(node);
   const bool is_own = device.needs_own_pool() || (!is_starting_ && receiving != 0);
@@ -64,15 +64,15 @@ std::shared_ptr<const Pools::Loan> Pools::lend(const Device& device, unsigned no
     });
     pool = idle != idle_.end() ? idle_.extract(idle).mapped() : &add({node, size, buffer_size_, any_dma_, is_cached});
   }
-  transmit_lent_ += transmitting;
-  return {new Loan{pool, is_own, transmitting}, [this](const Loan* loan) {
-            transmit_lent_ -= loan->in_transmit_queues;
-            if (loan->is_own) idle_.emplace(loan->pool->size(), loan->pool);
-            delete loan;
+  transmit_reserved_ += transmitting;
+  return {new Reservation{pool, is_own, transmitting}, [this](const Reservation* reservation) {
+            transmit_reserved_ -= reservation->in_transmit_queues;
+            if (reservation->is_own) idle_.emplace(reservation->pool->size(), reservation->pool);
+            delete reservation;
           }};
 }
 
-std::vector<Pools::Level> Pools::levels() const {
+std::vector<PoolSet::Level> PoolSet::levels() const {
   const std::lock_guard lock(mutex_);
   std::vector<Level> levels;
   levels.reserve(pools_.size());

@@ -11,10 +11,10 @@
 
 namespace mldsnoop {
 
-class Pools {
+class PoolSet {
  public:
   // A device's claim on buffers, which ends with it.
-  struct Loan {
+  struct Reservation {
     const PacketPool* pool;
     bool is_own;
     size_t in_transmit_queues;
@@ -27,11 +27,11 @@ class Pools {
   };
 
   // `first` are the devices that are there at the start, each with its node. Throws Failure.
-  Pools(const std::vector<DeviceSpec>& ports, const std::vector<std::pair<const Device*, unsigned>>& first,
-        const std::vector<unsigned>& worker_nodes);
+  PoolSet(const std::vector<DeviceSpec>& ports, const std::vector<std::pair<const Device*, unsigned>>& first,
+          const std::vector<unsigned>& worker_nodes);
 
   // Throws UsageError or Failure.
-  std::shared_ptr<const Loan> lend(const Device& device, unsigned node);
+  std::shared_ptr<const Reservation> reserve(const Device& device, unsigned node);
   // From now on the nodes' pools have no share set aside for any new device.
   void end_start() { is_starting_ = false; }
 
@@ -47,7 +47,7 @@ class Pools {
   bool any_dma_ = false;
   bool is_starting_ = true;
   size_t transmit_budget_ = 0;  // every pool has this many for transmit queues to hold
-  size_t transmit_lent_ = 0;
+  size_t transmit_reserved_ = 0;
   mutable std::mutex mutex_;
   std::deque<PacketPool> pools_;
   std::map<unsigned, const PacketPool*> node_pools_;

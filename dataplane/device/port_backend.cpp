@@ -15,85 +15,85 @@ std::string describe_partner(const LacpPartner& partner) {
 
 }  // namespace
 
-Attachment::Attachment(DeviceSpec spec, Workshop& workshop) : spec_(std::move(spec)), workshop_(workshop) {
-  for (const DeviceSpec& device : spec_.devices()) links_.emplace_back(device, workshop);
-  trunk_.size = links_.size();
+PortBackend::PortBackend(DeviceSpec spec, DeviceContext& context) : spec_(std::move(spec)), context_(context) {
+  for (const DeviceSpec& device : spec_.devices()) devices_.emplace_back(device, context);
+  bond_.size = devices_.size();
 }
 
 template <class Step>
-void Attachment::for_each_link(Step step) {
-  for (Link& link : links_) {
+void PortBackend::for_each_device(Step step) {
+  for (ManagedDevice& managed : devices_) {
     try {
-      step(link);
+      step(managed);
     } catch (const Failure&) {
       if (!spec_.request.is_optional) throw;
     }
   }
 }
 
-void Attachment::probe() {
-  for_each_link([](Link& link) { link.probe(); });
+void PortBackend::probe() {
+  for_each_device([](ManagedDevice& managed) { managed.probe(); });
 }
 
-void Attachment::start(unsigned node) {
+void PortBackend::start(unsigned node) {
   node_ = node;
-  for_each_link([&](Link& link) {
-    if (link.device() != nullptr) link.start(node);
+  for_each_device([&](ManagedDevice& managed) {
+    if (managed.device() != nullptr) managed.start(node);
   });
   if (is_bond() && spec_.request.bond_mode == BondMode::lacp)
-    trunk_.lacp = &lacp_.emplace(spec_, workshop_.pools.value().of_node(node), workshop_.eal);
+    bond_.lacp = &lacp_.emplace(spec_, context_.pools.value().of_node(node), context_.eal);
 }
 
-void Attachment::release() {
-  trunk_.usable = trunk_.collecting = trunk_.distributing = 0;
-  for (Link& link : links_) link.release("it was closed for a change that then failed");
+void PortBackend::release() {
+  bond_.usable = bond_.collecting = bond_.distributing = 0;
+  for (ManagedDevice& managed : devices_) managed.release("it was closed for a change that then failed");
 }
 
-bool Attachment::sense() {
+bool PortBackend::poll_link() {
   bool bounced = true;
-  for (Link& link : links_) bounced &= link.sense() || !link.is_up();
+  for (ManagedDevice& managed : devices_) bounced &= managed.poll_link() || !managed.is_up();
   if (is_bond()) choose_members();
   return bounced;
 }
 
-void Attachment::mend(const Link::ShutOutWorkers& shut_out_workers, const AwaitWorkers& await_workers) {
+void PortBackend::recover(const ManagedDevice::DetachWorkers& detach_workers, const AwaitWorkers& await_workers) {
   if (!is_bond()) {
-    links_.front().mend(shut_out_workers, node_);
+    devices_.front().recover(detach_workers, node_);
     return;
   }
-  for (size_t member = 0; member < links_.size(); ++member) {
+  for (size_t member = 0; member < devices_.size(); ++member) {
     const unsigned bit = 1U << member;
-    links_[member].mend(
+    devices_[member].recover(
         [&] {
-          trunk_.usable &= ~bit;
+          bond_.usable &= ~bit;
           return await_workers();
         },
         node_);
-    if (!links_[member].is_usable() || (trunk_.usable & bit) != 0) continue;
-    trunk_.members[member] = links_[member].device();
-    trunk_.usable |= bit;
+    if (!devices_[member].is_usable() || (bond_.usable & bit) != 0) continue;
+    bond_.members[member] = devices_[member].device();
+    bond_.usable |= bit;
   }
   choose_members();
 }
 
-void Attachment::choose_members() {
+void PortBackend::choose_members() {
   if (lacp_) {
     follow_lacp();
     return;
   }
   unsigned active = 0;
-  for (size_t member = 0; member < links_.size(); ++member) active |= (links_[member].is_up() ? 1U : 0U) << member;
+  for (size_t member = 0; member < devices_.size(); ++member) active |= (devices_[member].is_up() ? 1U : 0U) << member;
   if (spec_.request.bond_mode == BondMode::active_backup) {
     // It stays with the active one, since every change costs a flood.
-    const unsigned kept = active & trunk_.distributing;
+    const unsigned kept = active & bond_.distributing;
     active = kept != 0 ? kept : active & -active;
   }
-  trunk_.collecting = trunk_.distributing = active;
+  bond_.collecting = bond_.distributing = active;
 }
 
-void Attachment::follow_lacp() {
-  for (size_t member = 0; member < links_.size(); ++member) {
-    const bool is_up = links_[member].is_up();
+void PortBackend::follow_lacp() {
+  for (size_t member = 0; member < devices_.size(); ++member) {
+    const bool is_up = devices_[member].is_up();
     lacp_->set_link(member, is_up);
     lacp_states_[member] = is_up ? lacp_->state(member) : LacpMemberState();
   }
@@ -101,7 +101,7 @@ void Attachment::follow_lacp() {
   unsigned collecting = 0;
   unsigned distributing = 0;
   unsigned unselected = 0;
-  for (size_t member = 0; member < links_.size(); ++member) {
+  for (size_t member = 0; member < devices_.size(); ++member) {
     const LacpMemberState& state = lacp_states_[member];
     const unsigned bit = 1U << member;
     if (is_unselected(member)) unselected |= bit;
@@ -110,29 +110,29 @@ void Attachment::follow_lacp() {
     if (state.distributing) distributing |= bit;
   }
   lacp_->set_unselected(unselected);
-  trunk_.collecting = collecting;
-  trunk_.distributing = distributing;
+  bond_.collecting = collecting;
+  bond_.distributing = distributing;
 }
 
-bool Attachment::is_unselected(size_t member) const {
+bool PortBackend::is_unselected(size_t member) const {
   return partner_ && lacp_states_[member].partner && lacp_states_[member].partner != partner_;
 }
 
-void Attachment::request_reset() {
-  if (Device* device = links_.front().device()) device->request_reset();
+void PortBackend::request_reset() {
+  if (Device* device = devices_.front().device()) device->request_reset();
 }
 
-const Device* Attachment::any_device() const {
-  const auto found =
-      std::find_if(links_.begin(), links_.end(), [](const Link& link) { return link.device() != nullptr; });
-  return found != links_.end() ? found->device() : nullptr;
+const Device* PortBackend::any_device() const {
+  const auto found = std::find_if(devices_.begin(), devices_.end(),
+                                  [](const ManagedDevice& managed) { return managed.device() != nullptr; });
+  return found != devices_.end() ? found->device() : nullptr;
 }
 
-PortStatus::Member Attachment::status_of(size_t member) const {
-  const std::string& name = links_[member].spec().request.device;
-  if (links_[member].device() == nullptr) return {name, "absent", ""};
-  if (!links_[member].is_up()) return {name, "down", fmt::format("The link of the member {} is down.", name)};
-  if ((trunk_.distributing >> member & 1) != 0) return {name, "active", ""};
+PortStatus::Member PortBackend::status_of(size_t member) const {
+  const std::string& name = devices_[member].spec().request.device;
+  if (devices_[member].device() == nullptr) return {name, "absent", ""};
+  if (!devices_[member].is_up()) return {name, "down", fmt::format("The link of the member {} is down.", name)};
+  if ((bond_.distributing >> member & 1) != 0) return {name, "active", ""};
   if (!lacp_) return {name, "backup", ""};
   if (is_unselected(member)) {
     return {name, "unselected",
@@ -146,16 +146,16 @@ PortStatus::Member Attachment::status_of(size_t member) const {
                       name)};
 }
 
-std::vector<std::string> Attachment::warnings() const {
+std::vector<std::string> PortBackend::warnings() const {
   std::vector<std::string> all;
-  for (const Link& link : links_) {
-    if (link.device() == nullptr) continue;
-    for (const std::string& warning : link.device()->warnings()) all.push_back(spec_.says(warning));
+  for (const ManagedDevice& managed : devices_) {
+    if (managed.device() == nullptr) continue;
+    for (const std::string& warning : managed.device()->warnings()) all.push_back(spec_.port_message(warning));
   }
   return all;
 }
 
-PortStatus Attachment::status() const {
+PortStatus PortBackend::status() const {
   PortStatus status;
   status.mtu = spec_.request.mtu;
   status.is_card = spec_.kind == DeviceSpec::Kind::pci;
@@ -164,15 +164,15 @@ PortStatus Attachment::status() const {
     status.tx_queues = is_bond() ? 1 : device->plan().tx_queues;
     if (is_bond()) status.facts->driver = "bond";
   }
-  for (size_t member = 0; member < links_.size(); ++member) {
-    const Link& link = links_[member];
-    const std::string& name = link.spec().request.device;
-    status.tallies += link.tallies();
+  for (size_t member = 0; member < devices_.size(); ++member) {
+    const ManagedDevice& managed = devices_[member];
+    const std::string& name = managed.spec().request.device;
+    status.stats += managed.stats();
     if (is_bond()) status.members.push_back(status_of(member));
-    if (!link.trouble().empty())
-      status.troubles.push_back(fmt::format("the device {} is not available: {}", name, link.trouble()));
-    if (link.device() == nullptr) continue;
-    for (std::string& text : link.device()->shortcomings()) status.shortcomings.push_back(std::move(text));
+    if (!managed.problem().empty())
+      status.problems.push_back(fmt::format("the device {} is not available: {}", name, managed.problem()));
+    if (managed.device() == nullptr) continue;
+    for (std::string& text : managed.device()->shortcomings()) status.shortcomings.push_back(std::move(text));
   }
   return status;
 }

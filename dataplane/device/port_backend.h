@@ -8,7 +8,7 @@
 namespace mldsnoop {
 
 // The workers' view of a bond. Each mask has a bit for each member.
-struct Trunk {
+struct Bond {
   std::array<const Device*, kMostBondMembers> members{};
   size_t size = 0;
   Lacp* lacp = nullptr;
@@ -29,59 +29,59 @@ struct PortStatus {
   unsigned tx_queues = 0;
   unsigned mtu = 0;  // that it was opened for
   bool is_card = false;
-  Device::Tallies tallies;
-  std::vector<std::string> troubles;      // why a device is absent
+  Device::Stats stats;
+  std::vector<std::string> problems;      // why a device is absent
   std::vector<std::string> shortcomings;  // of those that are there
   std::vector<Member> members;
 };
 
-class Attachment {
+class PortBackend {
  public:
   // Waits until no worker is in the middle of a poll that began before. Returns false if one is stuck.
   using AwaitWorkers = std::function<bool()>;
 
-  Attachment(DeviceSpec spec, Workshop& workshop);
+  PortBackend(DeviceSpec spec, DeviceContext& context);
 
   // The two halves of opening. They throw unless the port is optional.
   void probe();
   void start(unsigned node);
-  // No worker may be using it. `mend` opens it again.
+  // No worker may be using it. `recover` opens it again.
   void release();
 
   // Reads the links. Returns whether the port's has been down since the last call.
-  bool sense();
-  // `shut_out_workers` is for a port that is one device.
-  void mend(const Link::ShutOutWorkers& shut_out_workers, const AwaitWorkers& await_workers);
+  bool poll_link();
+  // `detach_workers` is for a port that is one device.
+  void recover(const ManagedDevice::DetachWorkers& detach_workers, const AwaitWorkers& await_workers);
   void request_reset();
 
   const DeviceSpec& spec() const { return spec_; }
-  const std::deque<Link>& links() const { return links_; }
+  const std::deque<ManagedDevice>& devices() const { return devices_; }
   bool is_bond() const { return spec_.kind == DeviceSpec::Kind::bond; }
   // One of its devices, or null if none is there.
   const Device* any_device() const;
-  bool is_usable() const { return is_bond() ? any_device() != nullptr : links_.front().is_usable(); }
-  bool is_up() const { return is_bond() ? trunk_.distributing != 0 : links_.front().is_up(); }
-  const Trunk& trunk() const { return trunk_; }
+  bool is_usable() const { return is_bond() ? any_device() != nullptr : devices_.front().is_usable(); }
+  bool is_up() const { return is_bond() ? bond_.distributing != 0 : devices_.front().is_up(); }
+  const Bond& bond() const { return bond_; }
   PortStatus status() const;
   // For the log, when it is opened.
   std::vector<std::string> warnings() const;
 
  private:
   template <class Step>
-  void for_each_link(Step step);
+  void for_each_device(Step step);
   void choose_members();
   void follow_lacp();
   bool is_unselected(size_t member) const;
   PortStatus::Member status_of(size_t member) const;
 
   DeviceSpec spec_;
-  Workshop& workshop_;
+  DeviceContext& context_;
   unsigned node_ = 0;
-  std::deque<Link> links_;
+  std::deque<ManagedDevice> devices_;
   std::optional<Lacp> lacp_;
   std::array<LacpMemberState, kMostBondMembers> lacp_states_{};
   std::optional<LacpPartner> partner_;  // the one whose members are in use
-  Trunk trunk_;
+  Bond bond_;
 };
 
 }  // namespace mldsnoop

@@ -17,61 +17,65 @@ bool is_one_of(const std::string& driver, std::initializer_list<std::string_view
 
 // By source and group, which keeps each stream and each host's MLDv2 Reports in one queue. Drivers with no type for
 // plain IPv6 (i40e, ena) sort by protocol first, and leave on queue 0 whatever protocol is not named.
-uint64_t rss_types_for(const DriverCapabilities& offer) {
-  const bool hashes_any_protocol = (offer.rss_types & RTE_ETH_RSS_IPV6) != 0;
-  return offer.rss_types & (RTE_ETH_RSS_IP | (hashes_any_protocol ? 0 : RTE_ETH_RSS_UDP | RTE_ETH_RSS_TCP));
+uint64_t rss_types_for(const DriverCapabilities& capabilities) {
+  const bool hashes_any_protocol = (capabilities.rss_types & RTE_ETH_RSS_IPV6) != 0;
+  return capabilities.rss_types & (RTE_ETH_RSS_IP | (hashes_any_protocol ? 0 : RTE_ETH_RSS_UDP | RTE_ETH_RSS_TCP));
 }
 
-unsigned rx_queues_for(const DriverCapabilities& offer, const DeviceSpec& spec, unsigned workers) {
+unsigned rx_queues_for(const DriverCapabilities& capabilities, const DeviceSpec& spec, unsigned workers) {
   const std::optional<unsigned>& asked = spec.request.queues;
-  if (asked > offer.max_rx_queues)
-    throw UsageError(spec.says(fmt::format("queues is {} but the device has only {}", *asked, offer.max_rx_queues)));
+  if (asked > capabilities.max_rx_queues)
+    throw UsageError(
+        spec.port_message(fmt::format("queues is {} but the device has only {}", *asked, capabilities.max_rx_queues)));
   // These have as many as their arguments ask for, and every one must be read.
-  if (is_one_of(offer.driver, {"net_af_packet", "net_af_xdp", "net_pcap"})) return std::max(offer.max_rx_queues, 1U);
+  if (is_one_of(capabilities.driver, {"net_af_packet", "net_af_xdp", "net_pcap"}))
+    return std::max(capabilities.max_rx_queues, 1U);
   // An emulated vmxnet3 passes nothing with two.
-  const bool spreads = offer.is_pci && rss_types_for(offer) != 0 && offer.driver != "net_vmxnet3";
-  return std::max(asked.value_or(spreads ? std::min(workers, offer.max_rx_queues) : 1), 1U);
+  const bool spreads = capabilities.is_pci && rss_types_for(capabilities) != 0 && capabilities.driver != "net_vmxnet3";
+  return std::max(asked.value_or(spreads ? std::min(workers, capabilities.max_rx_queues) : 1), 1U);
 }
 
-unsigned tx_queues_for(const DriverCapabilities& offer, unsigned rx_queues, unsigned workers) {
-  const bool are_paired =
-      is_one_of(offer.driver, {"net_tap", "net_memif", "net_ring"}) || offer.driver.starts_with("net_virtio");
+unsigned tx_queues_for(const DriverCapabilities& capabilities, unsigned rx_queues, unsigned workers) {
+  const bool are_paired = is_one_of(capabilities.driver, {"net_tap", "net_memif", "net_ring"}) ||
+                          capabilities.driver.starts_with("net_virtio");
   if (are_paired) return rx_queues;
   // It offers two on every model, and the 82540EM serves one.
-  if (offer.driver == "net_e1000_em") return 1;
-  return offer.max_tx_queues >= workers ? workers : 1;
+  if (capabilities.driver == "net_e1000_em") return 1;
+  return capabilities.max_tx_queues >= workers ? workers : 1;
 }
 
 }  // namespace
 
-PortPlan plan_port(const DriverCapabilities& offer, const DeviceSpec& spec, unsigned workers) {
+PortPlan plan_port(const DriverCapabilities& capabilities, const DeviceSpec& spec, unsigned workers) {
   PortPlan plan;
-  plan.rx_queues = rx_queues_for(offer, spec, workers);
-  plan.tx_queues = tx_queues_for(offer, plan.rx_queues, workers);
+  plan.rx_queues = rx_queues_for(capabilities, spec, workers);
+  plan.tx_queues = tx_queues_for(capabilities, plan.rx_queues, workers);
   plan.device_rx_queues = plan.rx_queues;
   // A guest may send on any of its queues, but surely receives only on its first.
-  if (offer.driver == "net_vhost") {
-    plan.device_rx_queues = offer.max_rx_queues;
+  if (capabilities.driver == "net_vhost") {
+    plan.device_rx_queues = capabilities.max_rx_queues;
     plan.tx_queues = 1;
   }
-  plan.rss_types = plan.rx_queues > 1 ? rss_types_for(offer) : 0;
-  plan.does_dma = offer.is_pci || offer.driver.starts_with("net_virtio");
+  plan.rss_types = plan.rx_queues > 1 ? rss_types_for(capabilities) : 0;
+  plan.does_dma = capabilities.is_pci || capabilities.driver.starts_with("net_virtio");
   // i40e, ice and iavf need 17 bytes and bnxt 52, and their fast paths do not check.
-  plan.pads = offer.is_pci;
-  plan.is_virtual_function = is_one_of(offer.driver, {"net_ixgbe_vf", "net_e1000_igb_vf", "net_iavf", "net_ena"});
+  plan.pads = capabilities.is_pci;
+  plan.is_virtual_function =
+      is_one_of(capabilities.driver, {"net_ixgbe_vf", "net_e1000_igb_vf", "net_iavf", "net_ena"});
 
   plan.mtu = spec.request.mtu;
-  const bool is_too_long = plan.mtu > std::max(offer.max_mtu, kStandardMtu);
+  const bool is_too_long = plan.mtu > std::max(capabilities.max_mtu, kStandardMtu);
   if (is_too_long && plan.does_dma)
-    throw UsageError(spec.says(fmt::format("mtu is {} but the device carries at most {}", plan.mtu, offer.max_mtu)));
+    throw UsageError(
+        spec.port_message(fmt::format("mtu is {} but the device carries at most {}", plan.mtu, capabilities.max_mtu)));
   // Other virtual drivers do not keep to what they advertise, and a Linux interface's MTU is the administrator's.
-  if (is_too_long && offer.driver == "net_tap") plan.mtu = kStandardMtu;
+  if (is_too_long && capabilities.driver == "net_tap") plan.mtu = kStandardMtu;
   plan.sets_mtu = plan.mtu > kStandardMtu && !is_too_long && spec.interface.empty();
-  plan.sets_mtu_apart = plan.sets_mtu && is_one_of(offer.driver, {"net_tap", "net_ena"});
+  plan.sets_mtu_apart = plan.sets_mtu && is_one_of(capabilities.driver, {"net_tap", "net_ena"});
   // Cards round the size of their buffers down: e1000 to 8,192 bytes.
   plan.may_chain = plan.does_dma && plan.mtu > kStandardMtu;
 
-  const unsigned rings_per_queue = offer.driver == "net_vmxnet3" ? 2 : 1;
+  const unsigned rings_per_queue = capabilities.driver == "net_vmxnet3" ? 2 : 1;
   plan.rx_descriptors = kRxDescriptors / rings_per_queue;
   plan.rx_buffers = looped_frames(spec);
   plan.tx_buffers = kHandoverFrames;

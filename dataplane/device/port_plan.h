@@ -34,6 +34,6 @@ struct PortPlan {
 };
 
 // Throws UsageError if the driver cannot do what the port's settings demand.
-PortPlan plan_port(const DriverCapabilities& offer, const DeviceSpec& spec, unsigned workers);
+PortPlan plan_port(const DriverCapabilities& capabilities, const DeviceSpec& spec, unsigned workers);
 
 }  // namespace mldsnoop

@@ -30,27 +30,27 @@ Supervisor::Supervisor(DeviceSet& devices, Dataplane& dataplane, std::vector<pth
       stalls_(dataplane),
       stalled_(worker_threads_.size()) {
   for (const PortId port : PortSet::all()) {
-    Attachment* attachment = devices.of(port);
-    if (attachment == nullptr) continue;
+    PortBackend* backend = devices.of(port);
+    if (backend == nullptr) continue;
     const bool is_present = !dataplane.layout(port).is_absent();
-    attachment->sense();
-    told_[port] = {is_present, is_present, attachment->trunk().distributing};
-    tell_link(port, attachment->is_up());
-    tell_troubles(port);
+    backend->poll_link();
+    reported_[port] = {is_present, is_present, backend->bond().distributing};
+    report_link(port, backend->is_up());
+    report_problems(port);
   }
   thread_ = std::thread([this] { run(); });
 }
 
 Supervisor::~Supervisor() {
-  for_us_.close();
-  for_control_.close();
+  supervisor_tasks_.close();
+  control_tasks_.close();
   thread_.join();
 }
 
 void Supervisor::run() {
   pthread_setname_np(pthread_self(), "supervisor");
   for (Clock::time_point next_check = Clock::now();
-       for_us_.run(std::chrono::ceil<std::chrono::milliseconds>(next_check - Clock::now()));) {
+       supervisor_tasks_.run(std::chrono::ceil<std::chrono::milliseconds>(next_check - Clock::now()));) {
     if (Clock::now() < next_check) continue;
     for (const PortId port : PortSet::all()) {
       if (devices_.of(port) != nullptr) check_port(port);
@@ -65,21 +65,22 @@ void Supervisor::check_worker(unsigned worker) {
   if (still_for > 0) interrupt_worker(worker_threads_[worker]);
   const bool stalled = still_for >= StallDetector::kChecksToStall;
   if (stalled != stalled_[worker])
-    for_control_.post([this, worker, stalled] { listener_.set_stalled(worker, stalled); });
+    control_tasks_.post([this, worker, stalled] { listener_.set_stalled(worker, stalled); });
   stalled_[worker] = stalled;
 }
 
-void Supervisor::tell_link(PortId port, bool up) {
-  if (std::exchange(told_[port].is_up, up) != up) for_control_.post([this, port, up] { listener_.set_link(port, up); });
+void Supervisor::report_link(PortId port, bool up) {
+  if (std::exchange(reported_[port].is_up, up) != up)
+    control_tasks_.post([this, port, up] { listener_.set_link(port, up); });
 }
 
-void Supervisor::tell_troubles(PortId port) {
-  const Attachment& attachment = *devices_.of(port);
-  PortStatus status = attachment.status();
-  const std::vector<std::string> known = std::exchange(told_[port].troubles, status.troubles);
-  for (const std::string& trouble : status.troubles) {
-    if (std::count(known.begin(), known.end(), trouble) == 0)
-      for_control_.post([this, line = attachment.spec().says(trouble)] { listener_.warn(line); });
+void Supervisor::report_problems(PortId port) {
+  const PortBackend& backend = *devices_.of(port);
+  PortStatus status = backend.status();
+  const std::vector<std::string> known = std::exchange(reported_[port].problems, status.problems);
+  for (const std::string& problem : status.problems) {
+    if (std::count(known.begin(), known.end(), problem) == 0)
+      control_tasks_.post([this, line = backend.spec().port_message(problem)] { listener_.warn(line); });
   }
   const std::lock_guard lock(mutex_);
   statuses_[port] = std::move(status);
@@ -87,29 +88,29 @@ void Supervisor::tell_troubles(PortId port) {
 
 // Bad news goes out before the slow calls, and good news after them.
 void Supervisor::check_port(PortId port) {
-  Attachment& attachment = *devices_.of(port);
-  Told& told = told_[port];
-  if (attachment.sense() || !attachment.is_up()) tell_link(port, false);
-  attachment.mend([&] { return shut_out_workers(port); }, [this] { return await_workers(); });
+  PortBackend& backend = *devices_.of(port);
+  Reported& reported = reported_[port];
+  if (backend.poll_link() || !backend.is_up()) report_link(port, false);
+  backend.recover([&] { return detach_workers(port); }, [this] { return await_workers(); });
 
-  const bool is_present = attachment.any_device() != nullptr;
-  if (told.is_plugged && !is_present && insist_on_shutting_out(port)) {
-    tell_link(port, false);
-    told.is_plugged = false;
+  const bool is_present = backend.any_device() != nullptr;
+  if (reported.is_plugged && !is_present && detach_workers_blocking(port)) {
+    report_link(port, false);
+    reported.is_plugged = false;
     devices_.lay_out(port);
-    for_control_.post([this, port] { listener_.unplug(port); });
+    control_tasks_.post([this, port] { listener_.unplug(port); });
   }
-  if (is_present && !std::exchange(told.is_plugged, true)) {
-    for (const std::string& line : attachment.warnings()) for_control_.post([this, line] { listener_.warn(line); });
-    for_control_.post([this, port, layout = devices_.lay_out(port)] { listener_.plug(port, layout); });
-    if (!for_control_.finish()) return;
+  if (is_present && !std::exchange(reported.is_plugged, true)) {
+    for (const std::string& line : backend.warnings()) control_tasks_.post([this, line] { listener_.warn(line); });
+    control_tasks_.post([this, port, layout = devices_.lay_out(port)] { listener_.plug(port, layout); });
+    if (!control_tasks_.finish()) return;
   }
-  if (attachment.is_usable()) dataplane_.set_attached(port, true);
-  const unsigned members = attachment.trunk().distributing;
-  if (std::exchange(told.members, members) != members && told.is_up && members != 0)
-    for_control_.post([this, port] { listener_.fail_over(port); });
-  tell_troubles(port);
-  tell_link(port, attachment.is_up());
+  if (backend.is_usable()) dataplane_.set_attached(port, true);
+  const unsigned members = backend.bond().distributing;
+  if (std::exchange(reported.members, members) != members && reported.is_up && members != 0)
+    control_tasks_.post([this, port] { listener_.fail_over(port); });
+  report_problems(port);
+  report_link(port, backend.is_up());
 }
 
 bool Supervisor::await_workers() {
@@ -123,26 +124,26 @@ bool Supervisor::await_workers() {
   return true;
 }
 
-bool Supervisor::shut_out_workers(PortId port) {
+bool Supervisor::detach_workers(PortId port) {
   dataplane_.set_attached(port, false);
   return await_workers();
 }
 
-bool Supervisor::insist_on_shutting_out(PortId port) {
-  while (!shut_out_workers(port)) {
-    if (for_us_.is_closed()) return false;
+bool Supervisor::detach_workers_blocking(PortId port) {
+  while (!detach_workers(port)) {
+    if (supervisor_tasks_.is_closed()) return false;
     for (unsigned worker = 0; worker < worker_threads_.size(); ++worker) check_worker(worker);
   }
   return true;
 }
 
 void Supervisor::begin(Change change) {
-  for_us_.post([this, change = std::move(change)] { carry_out(change); });
+  supervisor_tasks_.post([this, change = std::move(change)] { apply_change(change); });
 }
 
 // A leaving port keeps its device until the new ones are open, unless one of those needs it.
-std::map<PortId, std::unique_ptr<Attachment>> Supervisor::open_devices(const Change& change) {
-  std::map<PortId, std::unique_ptr<Attachment>> opened;
+std::map<PortId, std::unique_ptr<PortBackend>> Supervisor::open_devices(const Change& change) {
+  std::map<PortId, std::unique_ptr<PortBackend>> opened;
   for (const auto& [port, spec] : change.coming) {
     for (const DeviceSpec& device : spec.devices()) {
       if (!spec.request.is_optional && !device.interface.empty()) check_device_is_there(device);
@@ -151,19 +152,19 @@ std::map<PortId, std::unique_ptr<Attachment>> Supervisor::open_devices(const Cha
   for (const auto& [port, spec] : change.coming) {
     for (const PortId leaving : change.leaving) {
       if (!devices_.of(leaving)->spec().clashes_with(spec)) continue;
-      tell_link(leaving, false);
-      if (!insist_on_shutting_out(leaving)) throw Failure("the appliance is stopping");
+      report_link(leaving, false);
+      if (!detach_workers_blocking(leaving)) throw Failure("the appliance is stopping");
       devices_.of(leaving)->release();
       devices_.lay_out(leaving);
-      if (std::exchange(told_[leaving].is_plugged, false))
-        for_control_.post([this, leaving] { listener_.unplug(leaving); });
+      if (std::exchange(reported_[leaving].is_plugged, false))
+        control_tasks_.post([this, leaving] { listener_.unplug(leaving); });
     }
     opened[port] = devices_.open(spec);
   }
   return opened;
 }
 
-void Supervisor::carry_out(const Change& change) {
+void Supervisor::apply_change(const Change& change) {
   const auto failure = std::make_shared<std::exception_ptr>();
   const auto attempt = [failure](const auto& step) {
     try {
@@ -175,32 +176,32 @@ void Supervisor::carry_out(const Change& change) {
           std::make_exception_ptr(Failure("there is not enough memory to open the device, so nothing has changed"));
     }
   };
-  std::map<PortId, std::unique_ptr<Attachment>> opened;
+  std::map<PortId, std::unique_ptr<PortBackend>> opened;
   attempt([&] { opened = open_devices(change); });
-  if (!*failure) for_control_.post([attempt, commit = change.commit] { attempt(commit); });
-  if (!for_control_.finish()) return;
+  if (!*failure) control_tasks_.post([attempt, commit = change.commit] { attempt(commit); });
+  if (!control_tasks_.finish()) return;
   if (*failure) opened.clear();
   for (const PortId port : change.leaving) {
     if (*failure) {
       check_port(port);
-    } else if (insist_on_shutting_out(port)) {
+    } else if (detach_workers_blocking(port)) {
       devices_.install(port, nullptr);
-      told_[port] = {};
+      reported_[port] = {};
       const std::lock_guard lock(mutex_);
       statuses_[port] = {};
     }
   }
-  for (auto& [port, attachment] : opened) {
-    if (for_us_.is_closed()) return;
-    devices_.install(port, std::move(attachment));
+  for (auto& [port, backend] : opened) {
+    if (supervisor_tasks_.is_closed()) return;
+    devices_.install(port, std::move(backend));
     check_port(port);
   }
-  for_control_.post([failure, finish = change.finish] { finish(*failure); });
+  control_tasks_.post([failure, finish = change.finish] { finish(*failure); });
 }
 
 void Supervisor::request_reset(PortId port) {
-  for_us_.post([this, port] {
-    if (Attachment* attachment = devices_.of(port)) attachment->request_reset();
+  supervisor_tasks_.post([this, port] {
+    if (PortBackend* backend = devices_.of(port)) backend->request_reset();
   });
 }
 

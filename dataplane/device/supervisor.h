@@ -64,7 +64,7 @@ class Supervisor {
   ~Supervisor();
 
   // The rest is the control thread's.
-  void deliver() { for_control_.run(); }
+  void deliver() { control_tasks_.run(); }
   // Whole or not at all.
   void begin(Change change);
   void request_reset(PortId port);
@@ -73,34 +73,34 @@ class Supervisor {
 
  private:
   // What the listener has been told.
-  struct Told {
+  struct Reported {
     bool is_plugged = false;
     bool is_up = false;
     unsigned members = 0;
-    std::vector<std::string> troubles{};
+    std::vector<std::string> problems{};
   };
 
   void run();
   void check_port(PortId port);
-  void tell_link(PortId port, bool up);
-  void tell_troubles(PortId port);
+  void report_link(PortId port, bool up);
+  void report_problems(PortId port);
   void check_worker(unsigned worker);
   bool await_workers();
-  bool shut_out_workers(PortId port);
+  bool detach_workers(PortId port);
   // For as long as it takes, unless the appliance is stopping.
-  bool insist_on_shutting_out(PortId port);
-  void carry_out(const Change& change);
-  std::map<PortId, std::unique_ptr<Attachment>> open_devices(const Change& change);
+  bool detach_workers_blocking(PortId port);
+  void apply_change(const Change& change);
+  std::map<PortId, std::unique_ptr<PortBackend>> open_devices(const Change& change);
 
   DeviceSet& devices_;
   Dataplane& dataplane_;
   std::vector<pthread_t> worker_threads_;
   Listener& listener_;
-  std::array<Told, kMaxPorts> told_;
+  std::array<Reported, kMaxPorts> reported_;
   StallDetector stalls_;
   std::vector<bool> stalled_;
-  Errands for_us_;
-  Errands for_control_;
+  TaskQueue supervisor_tasks_;
+  TaskQueue control_tasks_;
   mutable std::mutex mutex_;
   std::array<PortStatus, kMaxPorts> statuses_;
   std::thread thread_;

@@ -9,11 +9,11 @@
 
 namespace mldsnoop {
 
-class Errands {
+class TaskQueue {
  public:
-  void post(std::function<void()> errand) {
+  void post(std::function<void()> task) {
     const std::lock_guard lock(mutex_);
-    waiting_.push_back(std::move(errand));
+    waiting_.push_back(std::move(task));
     ++posted_;
     changed_.notify_all();
   }
@@ -29,15 +29,15 @@ class Errands {
     changed_.notify_all();
   }
 
-  // The other thread's. It waits for the first errand for as long as `patience`, and returns false once closed.
-  bool run(std::chrono::milliseconds patience = {}) {
+  // The other thread's. It waits for the first errand for as long as `timeout`, and returns false once closed.
+  bool run(std::chrono::milliseconds timeout = {}) {
     std::unique_lock lock(mutex_);
-    if (patience.count() > 0) changed_.wait_for(lock, patience, [this] { return is_closed_ || !waiting_.empty(); });
+    if (timeout.count() > 0) changed_.wait_for(lock, timeout, [this] { return is_closed_ || !waiting_.empty(); });
     while (!is_closed_ && !waiting_.empty()) {
-      const auto errand = std::move(waiting_.front());
+      const auto task = std::move(waiting_.front());
       waiting_.pop_front();
       lock.unlock();
-      errand();
+      task();
       lock.lock();
       ++done_;
       changed_.notify_all();

@@ -37,7 +37,7 @@ VhostRelay::VhostRelay(const DeviceSpec& spec)
     if (!argument.starts_with("iface=") && !argument.starts_with("client="))
       driver_arguments_.append(",").append(argument);
   }
-  if (!stop_) throw Failure(spec.says("cannot watch the socket: " + error_text()));
+  if (!stop_) throw Failure(spec.port_message("cannot watch the socket: " + error_text()));
   if (spec.argument("client") == "0") for_guest_ = listen_for_guest(spec);
   thread_ = std::thread([this] { run(); });
 }
@@ -48,14 +48,14 @@ VhostRelay::~VhostRelay() {
   if (for_guest_) unlink(path_.c_str());
 }
 
-std::string VhostRelay::trouble() const {
+std::string VhostRelay::problem() const {
   const std::lock_guard lock(mutex_);
-  return trouble_;
+  return problem_;
 }
 
-void VhostRelay::set_trouble(std::string text) {
+void VhostRelay::set_problem(std::string text) {
   const std::lock_guard lock(mutex_);
-  trouble_ = std::move(text);
+  problem_ = std::move(text);
 }
 
 void VhostRelay::run() {
@@ -93,9 +93,9 @@ void VhostRelay::find_guest() {
     try {
       session_.guest = connect_to_guest(path_);
       session_.last_progress = Clock::now();
-      if (!trouble().starts_with("the guest")) set_trouble("");
+      if (!problem().starts_with("the guest")) set_problem("");
     } catch (const Failure& failure) {
-      set_trouble(failure.what());
+      set_problem(failure.what());
     }
   }
 }
@@ -109,7 +109,7 @@ bool VhostRelay::pass_messages() {
   if (request.is_whole()) {
     has_asked_features |= request.request() == VhostMessage::Request::get_features;
     has_set_features |= request.request() == VhostMessage::Request::set_features;
-    set_trouble("");
+    set_problem("");
     if (!request.write_to(driver.get())) return false;
   }
   if (!reply.read_from(driver.get())) return false;
@@ -119,7 +119,7 @@ bool VhostRelay::pass_messages() {
   }
 
   if (Clock::now() - last_progress < kLongestStall) return true;
-  set_trouble("the guest at " + path_ +
+  set_problem("the guest at " + path_ +
               (reply.is_whole() ? " stopped reading our replies" : " stalled in the middle of a message") +
               ", and was disconnected; restart it");
   return false;

@@ -23,7 +23,7 @@ class VhostRelay {
   // The port's, changed so that the driver connects to the relay.
   const std::string& driver_arguments() const { return driver_arguments_; }
   // Why there is no guest, or empty if there is one or it just has not called.
-  std::string trouble() const;
+  std::string problem() const;
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -46,7 +46,7 @@ class VhostRelay {
   // Returns whether the session is to go on.
   bool pass_messages();
   void hang_up();
-  void set_trouble(std::string text);
+  void set_problem(std::string text);
 
   std::string path_;
   PrivateListener for_driver_;
@@ -57,7 +57,7 @@ class VhostRelay {
   Clock::time_point next_call_;
   bool offers_ufo_ = false;
   mutable std::mutex mutex_;
-  std::string trouble_;
+  std::string problem_;
   std::thread thread_;
 };
 

@@ -34,10 +34,10 @@ void remove_stale_socket(const DeviceSpec& spec, const std::string& path) {
   std::error_code missing;
   if (!std::filesystem::exists(std::filesystem::symlink_status(path, missing))) return;
   if (!std::filesystem::is_socket(path, missing))
-    throw Failure(spec.says(path + " exists and is not a socket; choose another path"));
+    throw Failure(spec.port_message(path + " exists and is not a socket; choose another path"));
   // A datagram socket is refused by a listener for its type, and so does not disturb it.
   if (succeeds_at(path, connect, unix_socket(SOCK_DGRAM)) || errno != ECONNREFUSED)
-    throw Failure(spec.says("another program listens at " + path + "; use vhost-client: to connect to it"));
+    throw Failure(spec.port_message("another program listens at " + path + "; use vhost-client: to connect to it"));
   unlink(path.c_str());
 }
 
@@ -46,19 +46,20 @@ gid_t socket_group_id(const DeviceSpec& spec, const std::string& name) {
   group* found = nullptr;
   std::vector<char> members(size_t{1} << 20);
   getgrnam_r(name.c_str(), &entry, members.data(), members.size(), &found);
-  if (found == nullptr) throw Failure(spec.says("there is no group " + name + "; create it, or change socket-group"));
+  if (found == nullptr)
+    throw Failure(spec.port_message("there is no group " + name + "; create it, or change socket-group"));
   return entry.gr_gid;
 }
 
 void set_socket_rights(const DeviceSpec& spec, const std::string& path) {
   const auto& group = spec.request.socket_group;
   if (group && lchown(path.c_str(), -1, socket_group_id(spec, *group)) != 0) {
-    throw Failure(spec.says(fmt::format("cannot give {} to the group {}: {}; that needs CAP_CHOWN, or membership of it",
-                                        path, *group, error_text())));
+    throw Failure(spec.port_message(fmt::format(
+        "cannot give {} to the group {}: {}; that needs CAP_CHOWN, or membership of it", path, *group, error_text())));
   }
   if (!group && !spec.request.socket_mode) return;
   if (fchmodat(AT_FDCWD, path.c_str(), spec.request.socket_mode.value_or(0660), AT_SYMLINK_NOFOLLOW) != 0)
-    throw Failure(spec.says(fmt::format("cannot set the mode of {}: {}", path, error_text())));
+    throw Failure(spec.port_message(fmt::format("cannot set the mode of {}: {}", path, error_text())));
 }
 
 // By PrivateTmp and ProtectHome.
@@ -96,14 +97,14 @@ Descriptor listen_for_guest(const DeviceSpec& spec) {
   Descriptor listener = unix_socket();
   if (!succeeds_at(path, bind, listener)) {
     const std::string reason = error_text();
-    throw Failure(spec.says(fmt::format("cannot create a socket in {}: {}",
-                                        std::filesystem::absolute(path).parent_path().string(), reason)));
+    throw Failure(spec.port_message(fmt::format("cannot create a socket in {}: {}",
+                                                std::filesystem::absolute(path).parent_path().string(), reason)));
   }
   try {
     // Nobody can connect before the rights are set.
     set_socket_rights(spec, path);
     if (listen(listener.get(), kWaitingGuests) != 0)
-      throw Failure(spec.says(fmt::format("cannot listen at {}: {}", path, error_text())));
+      throw Failure(spec.port_message(fmt::format("cannot listen at {}: {}", path, error_text())));
   } catch (const Failure&) {
     unlink(path.c_str());
     throw;
@@ -129,7 +130,7 @@ PrivateListener::PrivateListener(const DeviceSpec& spec) : socket_(unix_socket()
     rmdir(folder.c_str());
     if (file_ && listen(socket_.get(), kWaitingGuests) == 0) return;
   }
-  throw Failure(spec.says("cannot create a socket for the vhost driver; make /tmp writable"));
+  throw Failure(spec.port_message("cannot create a socket for the vhost driver; make /tmp writable"));
 }
 
 }  // namespace mldsnoop

@@ -23,8 +23,8 @@ class WorkerPool {
   std::vector<pthread_t> threads() const;
 
  private:
-  struct Seat {
-    Seat(Dataplane& dataplane, unsigned index, const DeviceSet& devices, const WorkerControl& shared)
+  struct LcoreWorker {
+    LcoreWorker(Dataplane& dataplane, unsigned index, const DeviceSet& devices, const WorkerControl& shared)
         : io(devices.make_io(index)), worker(dataplane, index, *io), state(dataplane.workers[index]), control(shared) {}
 
     std::unique_ptr<PacketIo> io;
@@ -36,7 +36,7 @@ class WorkerPool {
 
   WorkerControl control_;
   std::vector<unsigned> lcores_;
-  std::deque<Seat> seats_;
+  std::deque<LcoreWorker> workers_;
 };
 
 }  // namespace mldsnoop
