@@ -8,6 +8,7 @@
 #include "common/version.h"
 #include "controlplane/app/device_specs.h"
 #include "controlplane/app/telemetry.h"
+#include "dataplane/device/eal_arguments.h"
 #include "dataplane/device/fanout.h"
 
 namespace mldsnoop {

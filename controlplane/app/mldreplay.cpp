@@ -3,6 +3,7 @@
 #include "common/errors.h"
 #include "common/text.h"
 #include "controlplane/app/command_line.h"
+#include "controlplane/replay/active_run.h"
 #include "controlplane/replay/summary.h"
 #include "controlplane/service/screen.h"
 
@@ -99,7 +100,7 @@ int run(const CommandLine& line) {
   for (const std::string& warning : replay.warnings())
     write_lines(stderr, "mldreplay: warning: " + printable(warning) + "\n");
   const ReplayOptions& options = replay.options();
-  const int status = !options.commands.empty() || options.write_directory ? replay.run() : 0;
+  const int status = !options.commands.empty() || options.write_directory ? run_active(replay) : 0;
   if (options.commands.empty() || options.report_file) summarise(replay, options.commands.empty());
   return status;
 }

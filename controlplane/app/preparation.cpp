@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "common/errors.h"
-#include "dataplane/device/eal.h"
+#include "dataplane/device/eal_arguments.h"
 #include "dataplane/device/huge_pages.h"
 #include "dataplane/device/pci_card.h"
 

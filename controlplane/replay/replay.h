@@ -33,9 +33,6 @@ class Replay final : public Platform {
   // Reads the captures through once. Throws UsageError or Failure.
   Replay(ReplayOptions options, CaptureSet::ShowProgress show_progress);
 
-  // With the appliance taking part. Prints the commands' answers, and returns the status of the first that failed.
-  int run();
-
   const ReplayOptions& options() const { return options_; }
   const Config& config() const { return config_; }
   // About the settings and the captures.

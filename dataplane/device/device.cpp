@@ -10,6 +10,7 @@
 
 #include "common/errors.h"
 #include "common/policy.h"
+#include "dataplane/device/driver_sockets.h"
 #include "dataplane/device/fanout.h"
 #include "dataplane/device/pci_card.h"
 #include "dataplane/device/vhost_relay.h"

@@ -9,17 +9,6 @@
 
 namespace mldsnoop {
 
-// Arguments that work on this machine, with huge pages if enough are free, and that take no device but those given.
-std::vector<std::string> default_eal_arguments(const std::vector<DeviceSpec>& ports, unsigned workers);
-
-// Of huge pages or plain memory.
-size_t megabytes_needed(const std::vector<DeviceSpec>& ports, unsigned workers);
-
-// Packet buffers that a pool holds beyond what its devices may keep.
-size_t spare_buffers(unsigned workers);
-// And those for the transmit queues of cards that are attached later.
-size_t spare_transmit_buffers(unsigned workers);
-
 class Eal {
  public:
   // Gets DPDK's log, from any thread.

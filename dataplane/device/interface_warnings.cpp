@@ -12,6 +12,7 @@
 #include <filesystem>
 #include <thread>
 
+#include "common/descriptor.h"
 #include "dataplane/device/linux_interface.h"
 
 namespace mldsnoop {

@@ -5,6 +5,7 @@
 #include <rte_mempool.h>
 
 #include "common/errors.h"
+#include "dataplane/device/eal_arguments.h"
 
 namespace mldsnoop {
 namespace {
