@@ -40,7 +40,7 @@ class TimedSwitch {
     work_until(end);
   }
 
-  // In an order that is neither rising nor falling.
+  // Adds the sources in a scattered order, so that no sorted container gets its best case.
   void add_sources(uint32_t count, Duration gap) {
     for (uint32_t i = 0; i < count; ++i) {
       const IpAddress source = traffic::source(uint64_t{i} * 7919 % count);

@@ -1,4 +1,5 @@
-// Whether the control thread's work is in proportion to each change: the same changes at one size and at ten times it.
+// Measures whether the control thread's work is in proportion to each change, by making the same changes at one size
+// and at ten times that size. mldbench calls it on its main thread.
 #pragma once
 
 #include "controlplane/console/value.h"

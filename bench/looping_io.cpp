@@ -7,8 +7,8 @@ namespace {
 
 constexpr size_t kWindow = 1024;
 
-// A frame's kind of egress travels in the buffer's hash field. No workload needs a frame in two forms, so the worker
-// never copies one.
+// Each mbuf's hash field carries the index of its expected egress, or one of these. No workload needs a frame both
+// tagged and untagged, so the worker never copies an mbuf and the field survives.
 constexpr uint32_t kUnchecked = UINT32_MAX;
 constexpr uint32_t kInjected = UINT32_MAX - 1;
 

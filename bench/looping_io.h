@@ -1,4 +1,5 @@
-// Plays a recording to one worker as fast as it will take it, and checks every frame that comes out.
+// A PacketIo that plays a Recording to one worker as fast as it will take it, and checks every frame that comes out.
+// whole_path.cpp sets it up, and the worker's thread calls it.
 #pragma once
 
 #include "bench/recording.h"
@@ -21,7 +22,7 @@ class LoopingIo final : public PacketIo {
   void play(std::span<const Recording::Frame> frames, bool checked, bool lossless);
   bool pass_finished() const { return window_left_ == 0 && window_end_ == frames_.size(); }
 
-  // A frame from outside the recording, which is not checked.
+  // Queues an extra frame that is not part of the recording. Its egress is not checked.
   void inject(PortId port, Bytes frame);
   // The ports that injected frames have left by since the last call.
   PortSet take_injected_egress() { return std::exchange(injected_egress_, {}); }

@@ -19,7 +19,7 @@ struct Shape {
   bool listeners_are_untagged = false;
   size_t shortest_payload = 0;
   size_t longest_payload = 0;
-  uint32_t ipv4_halves = 0;  // of the groups: none, one or both
+  uint32_t ipv4_halves = 0;  // how many halves of the groups are IPv4: 0, 1 or 2
 };
 
 constexpr VlanId kFirstVlan = 101;
@@ -42,7 +42,7 @@ void multicast(const Shape& shape, const WorkloadOptions& options, const Emit& e
     return group / shape.senders % 2 < shape.ipv4_halves ? Family::ipv4 : Family::ipv6;
   };
   for (uint32_t group = 0; group < options.groups; ++group) {
-    // An access port has one VLAN.
+    // An access port is in one VLAN, so its groups must be those of that VLAN.
     const uint32_t first = shape.listeners_are_untagged ? group : random();
     PortSet ports = PortSet::of(1 + first % shape.ports);
     for (const uint32_t copies = 1 + random() % shape.most_copies; ports.size() < copies;)
@@ -76,7 +76,7 @@ void unicast(const WorkloadOptions& options, const Emit& emit) {
   }
 }
 
-// Each channel has a long run of numbers, as the loop's end looks like a restart.
+// RTP video. Channels are few, so that each has a long run of sequence numbers: every new pass looks like a restart.
 void video(const WorkloadOptions& options, const Emit& emit) {
   constexpr uint32_t kPorts = 8;
   constexpr uint32_t kCells = 7;

@@ -49,7 +49,7 @@ Object measure(const std::string& name, const Recording& recording, const Comman
   for (const std::string& each : line.all("set")) settings.push_back(each);
   const Config config = recording.config(settings);
   const PathResult result = run_whole_path(recording, Expectation::of(recording, config), config, options);
-  // A wrong path does not score.
+  // A run that forwarded wrongly is given no rate.
   const auto rate = [&](uint64_t count) {
     return result.correct() ? Value(std::llround(static_cast<double>(count) / result.seconds)) : Value();
   };

@@ -1,5 +1,5 @@
-// The parts on their own, with Google Benchmark: checksum, classification, look-up, state machine, and one thread's
-// path.
+// Microbenchmarks, with Google Benchmark: checksum, classification, look-up, state machine, and the whole path on one
+// thread. mldbench calls it on its main thread.
 #pragma once
 
 #include <string>

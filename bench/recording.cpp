@@ -56,7 +56,7 @@ Expectation Expectation::of(const Recording& recording, const Config& config) {
 
   const Journal& journal = reference.engine().bridge().journal();
   Journal::Cursor cursor = journal.end();
-  std::map<IpAddress, PortSet> changing;  // under :: or 0.0.0.0 for router ports
+  std::map<IpAddress, PortSet> changing;  // by group; router ports are under :: or 0.0.0.0
   std::vector<PortSet> seen;
   const Counts before = reference.engine().total_counts();
   for (const Recording::Frame& frame : recording.loop()) {

@@ -1,5 +1,5 @@
-// A capture held in memory with a port for each frame, and where each frame must and may go when it is played in a
-// loop.
+// A capture held in memory, with an ingress port for each frame, and the ports by which each frame must and may leave
+// when it is played in a loop. mldbench builds both before a run; during the run they are only read.
 #pragma once
 
 #include <map>
@@ -29,7 +29,8 @@ class Recording {
   std::span<const Frame> loop() const { return std::span(frames_).subspan(first_other_.value_or(0)); }
   uint64_t skipped() const { return skipped_; }
 
-  // After the senders' ports come two that send nothing of the recording, so that flooding shows. Probes use them.
+  // The number of ports with senders. Two more follow that send nothing of the recording; they reveal flooding and
+  // carry the latency probes.
   PortId sender_ports() const { return sender_ports_; }
   // Settings under which the recording settles with the clock stopped, and then the given ones.
   Config config(const std::vector<std::string>& assignments) const;
@@ -47,6 +48,7 @@ class Recording {
 // Benchmarks stop the protocol's clock here, when pruning has begun.
 Time benchmark_time(const Settings& settings);
 
+// The correct egress of each frame of a recording's loop, from a reference run.
 struct Expectation {
   struct Egress {
     PortSet must;

@@ -1,4 +1,5 @@
-// How the control plane's time and memory grow with the table, and how long its longest steps are.
+// Measures how the control plane's time and memory grow with the table, and how long its longest steps take. mldbench
+// calls it on its main thread.
 #pragma once
 
 #include "controlplane/console/value.h"

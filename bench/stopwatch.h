@@ -1,4 +1,5 @@
-// Times steps of the control thread. A timer waits for at most the longest.
+// Times steps of the control plane for scale.cpp and changes.cpp. The longest step matters because it is the most by
+// which a protocol timer can be late.
 #pragma once
 
 #include <algorithm>

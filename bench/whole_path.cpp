@@ -14,7 +14,7 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-// Far from the workloads' numbers.
+// The probes' host and group numbers are far above the workloads', so that they never collide.
 constexpr uint32_t kProbeHost = 1U << 30;
 constexpr uint32_t kProbeGroups = 1U << 30;
 constexpr uint32_t kChurnGroups = 16384;
@@ -157,7 +157,7 @@ class Run {
     return true;
   }
 
-  // Within what the rate limits allow in one epoch.
+  // The most messages in one run, which stays within what the rate limits allow in one epoch.
   static constexpr uint64_t kMostMessages = 80'000'000;
 
   const Recording& recording_;

@@ -1,4 +1,5 @@
-// Runs a recording through a worker thread, the rings, the control thread and the published tables.
+// The end-to-end benchmark: runs a recording through a worker thread, the rings, the control thread and the published
+// tables, and checks the output. mldbench calls it, and it starts the second thread itself.
 #pragma once
 
 #include "bench/recording.h"

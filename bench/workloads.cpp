@@ -66,7 +66,7 @@ void iptv(const WorkloadOptions& options, const Emit& emit) {
   constexpr size_t kSevenTransportPackets = 1316;
   std::mt19937 random(options.seed);
   std::array<uint32_t, kViewers> watching{};
-  // Host 1 records every channel, so that there is always someone who must not be starved.
+  // Host 1 joins every channel and stays, so that there is always a listener that must not be starved.
   join_all(1, options, emit);
   uint32_t sent = 0;
   for (const uint32_t channel : random_order(options)) {
@@ -138,7 +138,7 @@ void mixed_v1(const WorkloadOptions& options, const Emit& emit) {
 }
 
 void invalid_flood(const WorkloadOptions& options, const Emit& emit) {
-  // The Hop Limit, the source, the Router Alert option, the record count and the group.
+  // Offsets of bytes whose corruption invalidates a Report: Hop Limit, source, Router Alert, record count and group.
   constexpr std::array<size_t, 5> kBreakable{21, 22, 56, 69, 89};
   std::mt19937 random(options.seed);
   join_all(1, options, emit);
@@ -197,7 +197,7 @@ const Workload& find_workload(std::string_view name) {
   throw UsageError("there is no workload " + quote(name) + "; they are " + join(names, ", "));
 }
 
-// The library's own shuffle differs between versions.
+// std::shuffle is not used, as its results differ between library versions.
 std::vector<uint32_t> traffic::random_order(const WorkloadOptions& options) {
   std::mt19937 random(options.seed);
   std::vector<uint32_t> order(std::max(options.frames, options.groups));

@@ -1,4 +1,5 @@
-// Seeded traffic for benchmarks. Senders have their own MAC addresses, by which mldbench spreads them over ports.
+// Generates seeded traffic for mldbench, before a run. Each sender has its own MAC address, by which mldbench spreads
+// the senders over ports.
 #pragma once
 
 #include <functional>
@@ -41,7 +42,7 @@ Buffer report(uint32_t host, RecordType type, std::span<const IpAddress> groups,
 inline Buffer report(uint32_t host, RecordType type, const IpAddress& group, std::span<const IpAddress> sources = {}) {
   return report(host, type, {&group, 1}, sources);
 }
-// 62 bytes and the payload, in either family.
+// A UDP frame of 62 bytes plus `payload`, in either family.
 Buffer data(uint32_t host, const IpAddress& group, const IpAddress& source, size_t payload = 0);
 
 }  // namespace traffic

@@ -15,10 +15,10 @@ namespace mldsnoop {
 namespace {
 
 constexpr Duration kHousekeepingInterval = 50ms;
-// After work the control thread stays awake this long, since more tends to follow.
+// The control thread spins this long after any work before it sleeps, since events tend to come in runs.
 constexpr std::chrono::microseconds kSpinTime{100};
 
-// Before DPDK starts, which takes a while and says less.
+// Checks that the devices exist before the EAL starts, since that is slow and its errors are less clear.
 std::vector<DeviceSpec> find_devices(const Config& config, const ApplianceOptions& options) {
   std::vector<DeviceSpec> ports = device_specs(config, options.eal_arguments, options.waits_for_devices);
   for (const DeviceSpec& port : ports) {
@@ -34,7 +34,7 @@ std::string as_sentence(std::string text) {
   return text + ".";
 }
 
-// The EAL itself probes the devices that --vdev declares.
+// rte_eal_init probes the devices that --vdev declares, so they too need a fanout group of their own.
 Eal start_eal(std::vector<std::string> arguments, Eal::Log log) {
   OwnFanoutGroup fanout;
   return {std::move(arguments), std::move(log)};
@@ -49,7 +49,7 @@ Appliance::Appliance(ApplianceOptions options, const Config& config, Signals& si
       log_(initial_.appliance.log_level),
       specs_(find_devices(config, options_)),
       socket_(options_.socket),
-      // While starting, DPDK's errors become part of our own one line.
+      // Until forwarding starts, a DPDK error is quoted in our own error message and not logged again.
       eal_(start_eal(eal_arguments(),
                      [this](bool is_error, std::string_view line) {
                        log_.write(is_error && forwarding_ ? LogLevel::warning : LogLevel::debug,
@@ -75,10 +75,11 @@ std::vector<std::string> Appliance::eal_arguments() const {
 }
 
 Engine::Options Appliance::engine_options() const {
-  // Close to the first port's, but not the same: a Linux interface's or a tap's address is the host's too.
+  // The bridge's MAC address is derived from the first port's. It must differ, because the address of a Linux interface
+  // or a tap is also the host's.
   auto mac = MacAddress::from_word(std::random_device()() * 0x10001ULL);
   for (const PortId port : PortSet::first(specs_.size())) {
-    // Every vhost port has much the same, on any machine.
+    // vhost ports have nearly the same MAC address on every machine, so theirs would not be unique.
     const Device* device = devices_.of(port)->any_device();
     if (device == nullptr || device->facts().driver == "net_vhost") continue;
     mac = device->facts().mac;
@@ -287,7 +288,7 @@ std::vector<Platform::Problem> Appliance::shortcomings() const {
              "Lower workers, or allow {} cores (CPUAffinity).",
              *processor, devices_.worker_count() + 1)});
   }
-  // The default group need not exist.
+  // A missing viewer group is a finding only if the operator named it.
   const auto& group = engine_.settings().appliance.viewer_group;
   if (group && group != ApplianceSettings().viewer_group && !socket_.is_shared()) {
     found.push_back({"viewer_group", kNoPort,
@@ -308,7 +309,7 @@ size_t Appliance::buffers_in_use() const {
   return total;
 }
 
-// From the wall clock as it is now, which may have been set since the start.
+// Counts back from the present wall clock, which may have been stepped since the start.
 std::chrono::microseconds Appliance::unix_time(Time time) const {
   const auto age = Clock::now() - (started_ + time.time_since_epoch());
   return std::chrono::round<std::chrono::microseconds>((std::chrono::system_clock::now() - age).time_since_epoch());

@@ -1,4 +1,5 @@
-// mldsnoopd: devices, workers, the engine and the console, joined by the control thread's loop.
+// The running mldsnoopd: it owns the devices, workers, supervisor, engine and console, and runs the control thread's
+// loop. main() in mldsnoopd.cpp creates it. All of its methods run on the control thread.
 #pragma once
 
 #include "controlplane/app/local_console.h"
@@ -22,7 +23,7 @@ struct ApplianceOptions {
   std::optional<std::string> file_at_start{};
 };
 
-// Set by signal handlers.
+// Flags that signal handlers set and the control loop polls.
 struct Signals {
   std::atomic<bool> stop{false};
   std::atomic<bool> reload{false};
@@ -51,6 +52,7 @@ class Appliance final : private Platform, private Supervisor::Listener {
   bool begin_port_change(const Config& config, const Settings& settings, const PortChange& change) override;
   void shut_down() override { signals_.stop = true; }
 
+  // What the supervisor reports about devices and workers.
   void plug(PortId port, const PortLayout& layout) override { engine_.plug(port, layout); }
   void unplug(PortId port) override { engine_.unplug(port); }
   void set_link(PortId port, bool up) override { engine_.bridge().set_link(port, up); }
@@ -90,8 +92,8 @@ class Appliance final : private Platform, private Supervisor::Listener {
   Time next_housekeeping_{};
   Time next_fault_check_{};
   Session signal_session_{.directory = {}, .user = "SIGHUP"};
-  Console::Outcome reloading_;  // after SIGHUP
-  // These exist while `run` does.
+  Console::Outcome reloading_;  // the reload that SIGHUP began, until it ends
+  // These three exist only while `run` is running.
   std::unique_ptr<WorkerPool> workers_;
   std::unique_ptr<Supervisor> supervisor_;
   std::unique_ptr<LocalConsole> local_console_;

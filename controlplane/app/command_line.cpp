@@ -39,7 +39,7 @@ CommandLine parse(const ProgramSpec& program, const std::vector<OptionSpec>& opt
     may_repeat[long_name(option)] = option.value == nullptr || std::string_view(option.value).ends_with("...");
     names.push_back("--" + long_name(option));
   }
-  // No guessing from prefixes: a script that relied on one would break when an option is added.
+  // Options cannot be abbreviated: a script that relied on that would break when an option is added.
   const int style = po::command_line_style::default_style & ~po::command_line_style::allow_guessing;
   const po::options_description description = describe(options);
   CommandLine line;

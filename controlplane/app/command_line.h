@@ -1,4 +1,5 @@
-// What every program's main shares: options, --help, --version and exit statuses. Boost.Program_options is behind it.
+// Option parsing, --help, --version and exit statuses, on top of Boost.Program_options. Every program's main() calls
+// run_program, on its main thread.
 #pragma once
 
 #include <functional>
@@ -11,7 +12,7 @@ namespace mldsnoop {
 
 struct OptionSpec {
   const char* name;   // "long" or "long,s"
-  const char* value;  // its name in the help, ending in ... if it may be repeated; null for a switch
+  const char* value;  // the argument's name in --help, ending in ... if repeatable; null for a flag
   const char* help;
 };
 
@@ -22,6 +23,7 @@ struct ProgramSpec {
   bool takes_words = false;
 };
 
+// The options that were given, by long name, and the positional arguments in `words`.
 class CommandLine {
  public:
   bool has(const std::string& name) const { return values.contains(name); }

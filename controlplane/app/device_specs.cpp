@@ -8,7 +8,7 @@ namespace mldsnoop {
 
 std::vector<DeviceSpec> device_specs(const Config& config, const std::vector<std::string>& eal_arguments,
                                      bool all_are_optional) {
-  // DPDK's build allows no more.
+  // RTE_MAX_ETHPORTS in DPDK's default build.
   constexpr size_t kMostDevices = 32;
   const Settings settings = config.resolve();
   std::vector<DeviceRequest> requests;

@@ -1,4 +1,5 @@
-// From the ports' settings to what their devices must be.
+// Turns the ports' settings into the DeviceSpecs that the data plane opens. mldsnoopd calls it on the control thread:
+// at the start, for --prepare, and when ports change.
 #pragma once
 
 #include "controlplane/config/config.h"
@@ -6,7 +7,8 @@
 
 namespace mldsnoop {
 
-// In the order of the ports. Throws UsageError if there are none, or one has no device or another's.
+// Returns one spec for each port, in port order. Throws UsageError if there are no ports, a port has no device, or two
+// ports share one.
 std::vector<DeviceSpec> device_specs(const Config& config, const std::vector<std::string>& eal_arguments,
                                      bool all_are_optional);
 

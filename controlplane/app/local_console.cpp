@@ -41,7 +41,7 @@ void LocalConsole::run(Descriptor connection, const std::optional<std::string>& 
     log_.write(LogLevel::error, error.what());
     exit_status_ = 2;
   } catch (const std::exception& error) {
-    // Either the appliance is ending anyway, or the terminal has gone.
+    // Only a debug line: this happens when the appliance is stopping anyway or the terminal has closed.
     log_.write(LogLevel::debug, error.what());
     exit_status_ = 1;
   }

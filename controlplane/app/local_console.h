@@ -1,4 +1,5 @@
-// --cmdline-file and -i: a console client on a thread of its own, so that the terminal cannot stall the control thread.
+// The console client behind --cmdline-file and -i. Appliance creates it. It runs on a thread of its own and talks to
+// the console over a socket pair, so that a blocked terminal cannot stall the control thread.
 #pragma once
 
 #include <thread>

@@ -59,7 +59,7 @@ struct Log::Backend {
 
 Log::Log(LogLevel level) : level_(level), backend_(std::make_unique<Backend>()) {
   backend_->logger->set_level(spdlog::level::debug);
-  // The journal stamps lines itself.
+  // systemd's journal adds its own timestamps.
   backend_->logger->set_pattern(getenv("JOURNAL_STREAM") != nullptr ? "%l: %v" : "%Y-%m-%d %H:%M:%S.%e %l: %v");
 }
 

@@ -1,4 +1,5 @@
-// The appliance's log. Writing never blocks: lines queue for a thread of their own, and the oldest give way.
+// The log of mldsnoopd. Appliance owns it, and any thread but a worker may write to it. Writing never blocks: lines are
+// queued for a logging thread, and the oldest are dropped when the queue is full.
 #pragma once
 
 #include <atomic>
@@ -13,7 +14,7 @@ class Log {
   explicit Log(LogLevel level);
   Log(const Log&) = delete;
   Log& operator=(const Log&) = delete;
-  // Writes what is queued, unless the reader has stalled.
+  // Flushes the queued lines, unless whoever reads the log has stalled.
   ~Log();
 
   void write(LogLevel level, std::string_view line);

@@ -1,3 +1,4 @@
+// main() of mldsnoopd's console client, mldctl.
 #include <fmt/core.h>
 
 #include "common/text.h"
@@ -10,7 +11,8 @@
 namespace mldsnoop {
 namespace {
 
-// The shell has removed the quotation marks from around a word with spaces. A whole command in one word stays whole.
+// Joins the arguments into a command line, quoting again any that holds spaces. A single argument is taken as the whole
+// command.
 std::string command_of(std::vector<std::string> words) {
   for (std::string& word : words) {
     const bool needs_quotes = words.size() > 1 && (word.empty() || word.find_first_of(" \t#") != std::string::npos);

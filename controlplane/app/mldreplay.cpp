@@ -1,3 +1,4 @@
+// main() of mldreplay, which runs capture files through the switch on a virtual clock.
 #include <fmt/core.h>
 
 #include "common/errors.h"
@@ -10,10 +11,10 @@
 namespace mldsnoop {
 namespace {
 
-// Far beyond any capture, and far from overflowing in microseconds.
+// The end of the year 9999: later than any capture, and safe from overflow when counted in microseconds.
 constexpr int64_t kMostSeconds = 253'402'300'799;
 
-// A line on standard error, only on a terminal and only once reading has taken a while.
+// Shows progress on standard error, if that is a terminal and reading has taken a while.
 class ProgressLine {
  public:
   ProgressLine() = default;

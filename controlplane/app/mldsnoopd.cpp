@@ -1,3 +1,4 @@
+// main() of the daemon, mldsnoopd: options, signals, and starting the Appliance.
 #include <fmt/core.h>
 
 #include <csignal>
@@ -16,7 +17,7 @@ namespace {
 
 Signals signals;
 
-// Handlers and not a blocked mask: the tap driver needs its own signals to get through.
+// Signals are caught by handlers rather than blocked, because DPDK's tap driver needs its own signals delivered.
 void catch_signals() {
   std::signal(SIGINT, [](int) { signals.stop = true; });
   std::signal(SIGTERM, [](int) { signals.stop = true; });
@@ -32,7 +33,7 @@ int run(const CommandLine& line, const std::vector<std::string>& eal_arguments) 
                            line.has("interactive"),
                            line.one("cmdline-file"),
                            line.has("wait-for-devices")};
-  // Before it is parsed, so that an edit in between counts as one.
+  // The file is remembered before it is parsed, so that `save` also notices an edit made between the two reads.
   options.file_at_start = read_if_regular(options.config.file.value_or("-"));
   Config config = options.config.load();
   for (const std::string& warning : config.take_warnings()) {

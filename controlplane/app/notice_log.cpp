@@ -36,7 +36,7 @@ void NoticeLog::catch_up() {
     }
   }
   while (const Notice* notice = engine_.bridge().journal().next(cursor_)) {
-    // Only operators cause commands, and each must leave its trace.
+    // Commands are exempt from the limit: only operators cause them, and the log is their audit trail.
     if (notice->kind == NoticeKind::command || ++seen_[static_cast<size_t>(notice->kind)] <= kLinesPerPeriod)
       write_(level_of(notice->kind), event_text(engine_, *notice));
   }

@@ -1,4 +1,5 @@
-// Turns the journal into log lines, at a rate that no sender can raise.
+// Copies the journal's events to the log, rate-limited so that no host on the network can flood it. Appliance calls it
+// from the control thread's loop.
 #pragma once
 
 #include "controlplane/engine/engine.h"
@@ -9,12 +10,13 @@ class NoticeLog {
  public:
   using Write = std::function<void(LogLevel level, const std::string& line)>;
 
-  // For each kind of notice, so that a flood of one kind hides no other.
+  // The limit applies to each kind of event separately, so that a flood of one kind hides no other.
   static constexpr unsigned kLinesPerPeriod = 20;
   static constexpr Duration kPeriod = 10s;
 
   NoticeLog(const Engine& engine, Write write) : engine_(engine), write_(std::move(write)) {}
 
+  // Logs the events that the journal has gained since the last call.
   void catch_up();
 
  private:

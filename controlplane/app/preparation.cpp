@@ -10,7 +10,7 @@
 namespace mldsnoop {
 namespace {
 
-// An optional port's trouble is left for the daemon to tell.
+// Failures of an optional port are ignored here; the daemon reports them when it runs.
 template <class Step>
 void for_each_card(const std::vector<DeviceSpec>& ports, Step step) {
   for (const DeviceSpec& port : ports) {

@@ -1,4 +1,5 @@
-// mldsnoopd --prepare: what PCI ports need of the machine after each boot, and only root can do.
+// mldsnoopd --prepare: the set-up that PCI ports need after each boot, which only root can do. main() calls it in place
+// of running the appliance.
 #pragma once
 
 #include "controlplane/config/settings.h"

@@ -1,4 +1,5 @@
-// Tells systemd that we are ready, reloading, alive or stopping. Outside systemd it does nothing.
+// Tells systemd that the daemon is ready, reloading, alive or stopping (the sd_notify protocol). Appliance calls it on
+// the control thread. Outside systemd it does nothing.
 #pragma once
 
 #include <optional>
@@ -14,7 +15,7 @@ class ServiceManager {
   static void ready();
   static void reloading();
   static void stopping();
-  // Call it only while all is well.
+  // Call this only while no worker is stalled, so that systemd restarts a daemon that has hung.
   void feed_watchdog(Time now);
 
  private:

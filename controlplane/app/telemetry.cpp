@@ -21,7 +21,7 @@ struct Snapshot {
   std::vector<std::pair<std::string_view, uint64_t>> values;
 };
 
-// Never freed: DPDK's callbacks take no context, and its thread outlives main.
+// The snapshot is global and never freed: DPDK's callbacks take no context, and its thread outlives main().
 Snapshot& snapshot() {
   static auto* const kSnapshot = new Snapshot;
   return *kSnapshot;

@@ -1,4 +1,5 @@
-// Serves /mldsnoop/counters to dpdk-telemetry.py. DPDK answers on a thread of its own, so it gets a copy.
+// Serves /mldsnoop/counters to dpdk-telemetry.py. Appliance calls both functions on the control thread. DPDK answers
+// requests on its own thread, from a snapshot that update_telemetry refreshes.
 #pragma once
 
 #include "controlplane/console/console.h"

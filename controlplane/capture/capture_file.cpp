@@ -18,7 +18,7 @@
 namespace mldsnoop {
 namespace {
 
-// A link type without an Ethernet header: what comes before the packet, and where that tells the protocol and sender.
+// The layout of a link type without an Ethernet header: its header's size, and where the protocol and sender lie.
 struct Cooked {
   size_t header;
   std::optional<size_t> protocol_at{};
@@ -43,7 +43,7 @@ std::optional<Cooked> cooked_layout(uint16_t link_type) {
   }
 }
 
-// Makes up the addresses that the capture lacks: one for each IP sender, and a group's own.
+// Adds an Ethernet header. Missing MAC addresses are made up: one for each IP sender, and the group's multicast MAC.
 void to_ethernet(const Cooked& layout, Bytes data, Buffer& frame) {
   frame.clear();
   if (data.size() <= layout.header) return;
@@ -110,8 +110,8 @@ bool CaptureFile::is_supported(uint16_t link_type) {
   return link_type == capture::kEthernet || cooked_layout(link_type);
 }
 
-// Data that the snap length cut is filled up with zeros and forwarded. MLD and IGMP cannot be checked, and are not
-// called invalid.
+// Data that the snap length cut is padded with zeros and forwarded. Cut MLD and IGMP cannot be checked, so it is left
+// out rather than counted as invalid.
 bool CaptureFile::is_usable_though_cut(size_t captured_of_frame, size_t snap_length) {
   const size_t captured = wire::ip_packet(Bytes(frame_).first(captured_of_frame)).bytes.size();
   const wire::IpPacket restored = wire::ip_packet(frame_);
@@ -128,7 +128,7 @@ bool CaptureFile::is_usable_though_cut(size_t captured_of_frame, size_t snap_len
   return !may_be_membership;
 }
 
-// Returns how much of what is left was captured.
+// Strips mirror encapsulations from `frame_`. Returns how many bytes of the inner frame were captured.
 size_t CaptureFile::unwrap(size_t captured) {
   constexpr unsigned kDeepest = 4;
   Bytes frame = frame_;

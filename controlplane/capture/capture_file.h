@@ -1,4 +1,5 @@
-// A capture as a series of Ethernet frames, whatever its link types, that can be read more than once.
+// Presents a capture as a series of Ethernet frames, whatever its link types, and can read it more than once.
+// mldreplay's CaptureSet has one for each file, on its only thread.
 #pragma once
 
 #include <map>
@@ -14,11 +15,12 @@ class CaptureFile {
     size_t interface;
     std::chrono::microseconds time;
     Bytes data;                 // good until the next call
-    size_t bytes_not_captured;  // these end it, as zeros
+    size_t bytes_not_captured;  // the bytes that the snap length cut, present as zeros at the end of `data`
   };
 
-  // If it `unwraps`, a mirror's frames stand in for those that carry them. `tick` is called now and then while it
-  // reads. The path - is standard input. That, like any pipe, is first copied to a temporary file. Throws Failure.
+  // With `unwraps`, frames from a remote port mirror (ERSPAN, TZSP, VXLAN) are decapsulated. `tick` is called
+  // periodically during reading. The path - is standard input, which like any pipe is first copied to a temporary file.
+  // Throws Failure.
   explicit CaptureFile(const std::string& path, bool unwraps = false, std::function<void()> tick = {});
 
   void rewind();
@@ -26,7 +28,7 @@ class CaptureFile {
 
   const std::string& name() const { return name_; }
   const std::vector<CaptureReader::Interface>& interfaces() const { return reader_->interfaces(); }
-  // From the start up to here: what was left out, what was read otherwise than it was sent, and both.
+  // Messages about the frames read so far: those left out, those altered in reading, and both together.
   std::vector<std::string> omissions() const;
   std::vector<std::string> remarks() const;
   std::vector<std::string> warnings() const;

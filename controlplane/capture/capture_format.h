@@ -1,4 +1,4 @@
-// The numbers of the pcap and pcapng formats that the reader and the writers share.
+// The magic numbers, block types and option codes of pcap and pcapng, which the reader and the writers share.
 #pragma once
 
 #include <cstdint>

@@ -16,10 +16,10 @@ using namespace capture;
 // The patched tcpdump of some old Linux distributions, whose records have 8 more bytes of header.
 constexpr uint32_t kPcapModified = 0xa1b2cd34;
 constexpr uint32_t kLongestBlock = 16 << 20;
-// A small compressed file can unfold into gigabytes of nothing.
+// Reading stops after this much without a frame, since a small compressed file can expand to gigabytes of padding.
 constexpr uint64_t kMostBytesWithoutFrames = uint64_t{4} * kLongestBlock;
 constexpr size_t kShortestHeader = 14;
-// The year 9999. Later times are taken for that, which keeps all arithmetic on them in range.
+// The end of the year 9999. Later timestamps are clamped to it, which keeps all arithmetic on them in range.
 constexpr int64_t kLatestSecond = 253'402'300'799;
 
 __uint128_t ticks_per_second(uint8_t resolution) {
@@ -66,7 +66,7 @@ void CaptureReader::read_pcap_header(uint32_t magic, const std::string& name) {
         ": not a pcap or pcapng capture, plain or compressed with gzip, zstd or lz4; editcap converts other formats");
   if (!read(20)) throw Failure(name + ": the pcap header is cut off");
   if (magic == kPcapModified) record_header_size_ += 8;
-  // The upper bits tell of a frame check sequence, which then passes as padding.
+  // The link type's upper bits announce a frame check sequence. They are ignored, and the FCS passes as padding.
   interfaces_.push_back({"", static_cast<uint16_t>(field<uint32_t>(16)), 0});
   section_.push_back({0, field<uint32_t>(12), magic == kPcapNanoseconds ? 1'000'000'000U : 1'000'000U});
 }

@@ -1,4 +1,5 @@
-// Reads pcap and pcapng, plain or compressed, by content and in constant memory.
+// Parses pcap and pcapng, plain or compressed, in constant memory; the format is told from the content. CaptureFile
+// calls it, on mldreplay's only thread.
 //
 // libpcap is not used: it neither tells a pcapng frame's interface nor reads a file of mixed link types.
 #pragma once
@@ -35,7 +36,7 @@ class CaptureReader {
   CaptureReader(int descriptor, const std::string& name, std::function<void()> tick = {});
 
   std::optional<Packet> next();
-  // Those met so far. One that a later section describes again counts once.
+  // The interfaces met so far. One that a later section describes again counts once.
   const std::vector<Interface>& interfaces() const { return interfaces_; }
   // Why reading stopped short of the end, if it did.
   const std::string& damage() const { return damage_; }

@@ -1,4 +1,5 @@
-// Writes Ethernet frames as classic pcap or as pcapng. Times count from 1970.
+// Writes Ethernet frames as classic pcap, for mldreplay's output, or as pcapng, for the console's `capture`. Both run
+// on the control thread. Times count from 1970.
 #pragma once
 
 #include <chrono>

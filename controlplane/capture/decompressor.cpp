@@ -17,7 +17,7 @@ class Decompressor::Codec {
   struct Step {
     size_t taken;
     size_t given;
-    bool has_ended_frame;  // another may follow
+    bool has_ended_frame;  // the end of a compressed frame, which another may follow
   };
 
   Codec() = default;
@@ -25,7 +25,7 @@ class Decompressor::Codec {
   Codec& operator=(const Codec&) = delete;
   virtual ~Codec() = default;
 
-  // Nothing if the data is corrupt.
+  // Decompresses some of `input`. Returns nothing if the data is corrupt.
   virtual std::optional<Step> step(Bytes input, Buffer& output) = 0;
 };
 
@@ -42,7 +42,7 @@ class Gzip final : public Decompressor::Codec {
   ~Gzip() override { inflateEnd(&state_); }
 
   std::optional<Step> step(Bytes input, Buffer& output) override {
-    // Tapes and some tools pad the end.
+    // Skip the zeros with which tapes and some tools pad a gzip file.
     if (has_ended_ && !input.empty() && input[0] == 0) return Step{1, 0, true};
     state_.next_in = const_cast<uint8_t*>(input.data());
     state_.avail_in = input.size();
@@ -52,7 +52,7 @@ class Gzip final : public Decompressor::Codec {
     has_ended_ = result == Z_STREAM_END;
     const Step done{input.size() - state_.avail_in, output.size() - state_.avail_out, has_ended_};
     if (has_ended_) inflateReset(&state_);
-    // What came before the damage is given first.
+    // Output from before the damage is returned first; the next call reports the error.
     return result == Z_OK || result == Z_BUF_ERROR || has_ended_ || done.given != 0 ? std::optional(done)
                                                                                     : std::nullopt;
   }

@@ -1,4 +1,5 @@
-// The bytes of a file that may be compressed with gzip, zstd or lz4, as its first bytes tell.
+// Reads a file that may be compressed with gzip, zstd or lz4, as its first bytes tell. CaptureReader calls it, on
+// mldreplay's only thread.
 #pragma once
 
 #include <functional>
@@ -13,7 +14,7 @@ class Decompressor {
  public:
   class Codec;
 
-  // From the start of the file, whose descriptor must outlive it. `tick` is called after every few hundred KiB.
+  // Reads from the start of the file, whose descriptor must outlive this. `tick` is called every few hundred KiB.
   Decompressor(int descriptor, std::function<void()> tick);
   Decompressor(const Decompressor&) = delete;
   Decompressor& operator=(const Decompressor&) = delete;
@@ -21,7 +22,7 @@ class Decompressor {
 
   // Returns how much it has filled, which is less only at the end or at damage.
   size_t read(std::span<uint8_t> into);
-  // Why it has ended early. Empty at a proper end.
+  // Why the data ended early; empty at a proper end.
   const std::string& damage() const { return damage_; }
 
  private:

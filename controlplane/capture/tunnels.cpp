@@ -32,7 +32,7 @@ std::optional<TunnelPayload> inside_gre(Bytes gre) {
   switch (word_at(gre, 2)) {
     // Type I has no header of its own, and is told from type II by having no sequence number.
     case 0x88be: return as_frame("ERSPAN", true, past(rest, (flags & kHasSequence) != 0 ? 8 : 0));
-    // The last bit of type III's header announces a platform's own.
+    // The last bit of type III's header announces a platform-specific subheader of 8 bytes.
     case 0x22eb: return as_frame("ERSPAN", true, past(rest, (byte_at(rest, 11) & 1) != 0 ? 20 : 12));
     case 0x6558: return as_frame("GRE", false, rest);
     case kEtherTypeIpv4:
@@ -73,7 +73,7 @@ std::optional<TunnelPayload> inside_ip(const IpPacket& packet) {
   auto inner = layer->protocol == kGre   ? inside_gre(layer->message)
                : layer->protocol == kUdp ? inside_udp(layer->message)
                                          : std::nullopt;
-  // What goes to a group is a stream in its own right, and no mirror's.
+  // A tunnel to a multicast group is a stream in its own right, and is not unwrapped as a mirror.
   if (inner && packet.destination().is_multicast()) inner->is_from_mirror = false;
   return inner;
 }

@@ -1,4 +1,5 @@
-// Looks inside frames that carry other frames or packets.
+// Finds the frame or packet inside a tunnel: ERSPAN, TZSP, VXLAN, GRE, Geneve, IP in IP, MPLS, PPPoE or stacked tags.
+// CaptureFile calls it to unwrap mirrored traffic and to warn of hidden MLD and IGMP, on mldreplay's only thread.
 #pragma once
 
 #include <string_view>
@@ -8,13 +9,13 @@
 namespace mldsnoop {
 
 struct TunnelPayload {
-  std::string_view encapsulation;  // its name
+  std::string_view encapsulation;  // the tunnel's name, for messages
   bool is_from_mirror = false;     // a whole frame, as a port mirror delivers one
-  Bytes frame{};                   // if it is one
+  Bytes frame{};                   // empty if the tunnel carries a bare IP packet
   wire::IpPacket packet{};
 };
 
-// Nothing for a frame that carries only its own payload.
+// Returns nothing if the frame is not a tunnel's.
 std::optional<TunnelPayload> decapsulate(Bytes frame);
 
 }  // namespace mldsnoop

@@ -19,7 +19,8 @@ std::string section_of(const SettingKey& key) {
   return key.port ? "port." + *key.port : "";
 }
 
-// Other switches count these times in milliseconds, hundredths or tenths.
+// The bare number from which a time is probably in the wrong unit: ten times its default. Other switches count these
+// times in milliseconds, hundredths or tenths of a second.
 uint64_t least_doubtful_seconds(const Setting& setting) {
   const std::string_view plain =
       std::string_view(setting.name).substr(setting.name.starts_with(kIgmp.key_prefix) ? kIgmp.key_prefix.size() : 0);
@@ -68,7 +69,7 @@ std::vector<SettingKey> SettingKey::parse(std::string_view text) {
   }
   const std::string_view owner = text.substr(first_dot + 1, last_dot - first_dot - 1);
   if (kind == "port") return {{&setting, {}, std::string(owner)}};
-  // One ID is by far the most common, and must cost little.
+  // Fast path for a single VLAN ID, the usual case.
   if (parse_whole_number(owner)) return {{&setting, values::Number{1, kMaxVlan}.read(owner)}};
   const VlanSet vlans = values::VlanList::read(owner);
   if (vlans.none()) values::refuse(owner, "a VLAN ID, or a list of them");
@@ -216,7 +217,7 @@ void Config::check_vlan(const VlanSettings& vlan, const Section& section, const 
     if (!vlan.is_on(family)) continue;
     const ProtocolTraits& protocol = protocol_of(family);
     const SegmentSettings& given = family == Family::ipv4 ? vlan.ipv4 : vlan.ipv6;
-    // The key that IPv4's value came from.
+    // Errors name the key that the value came from, which for IPv4 may be the igmp- one.
     const auto key = [&](const std::string& name) {
       std::string twin = std::string(protocol.key_prefix) + name;
       const Setting* setting = &find_setting(twin);

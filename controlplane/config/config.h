@@ -1,4 +1,5 @@
-// The settings that someone has given, each with where it came from. Every method throws UsageError on a mistake.
+// The settings that the operator has given, each with its origin; `resolve` turns them into Settings. The file reader
+// and the console edit it on the control thread. Every method throws UsageError on a mistake.
 #pragma once
 
 #include <memory>
@@ -8,19 +9,20 @@
 
 namespace mldsnoop {
 
-// KEY, vlan.ID.KEY or port.NAME.KEY.
+// A setting and what it applies to, written KEY, vlan.ID.KEY or port.NAME.KEY.
 struct SettingKey {
   const Setting* setting;
   std::optional<VlanId> vlan{};
   std::optional<std::string> port{};
 
-  // Several for a list of VLANs, as in vlan.10-20.querier.
+  // Returns several keys for a list of VLANs, as in vlan.10-20.querier.
   static std::vector<SettingKey> parse(std::string_view text);
   std::string text() const;
 };
 
-// A port's name as that of a file, which no other port's shares.
+// A file name for the port, different from that of any other port.
 std::string file_name_of(const std::string& port);
+// The value as a configuration file must spell it, in quotation marks if it needs them.
 std::string quoted_for_file(const Setting& setting, const std::string& value);
 
 class Config {
@@ -53,14 +55,14 @@ class Config {
   // A file that loads back the same.
   std::string text() const;
 
-  // What is valid, but hardly what was meant. Each starts with its origin.
+  // Warnings are about values that are valid but probably not meant. Each starts with the value's origin.
   void warn(const std::string& origin, const std::string& text);
   std::vector<std::string> take_warnings() { return std::exchange(warnings_, {}); }
 
   static bool is_valid_port_name(std::string_view name);
 
  private:
-  // Shared and already parsed, so that a long list costs nothing when some other key changes.
+  // Values are kept parsed and shared between copies, so that a long list costs nothing when another key changes.
   struct Value {
     std::string text;
     std::string origin;

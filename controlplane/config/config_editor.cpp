@@ -28,7 +28,7 @@ class Editor {
  public:
   Editor(std::string_view bytes, const Config& wanted) : wanted_(wanted), lines_(raw_lines(bytes)) {
     parse_config(bytes, "", &parsed_lines_);
-    // A last line that is only a mark decodes to none.
+    // A last line that holds only a byte-order mark has no parsed entry, so add one.
     parsed_lines_.resize(lines_.size(), {parsed_lines_.empty() ? "" : parsed_lines_.back().section});
     if (!lines_.empty() && lines_.front().ends_with("\r\n")) line_end_ = "\r\n";
   }
@@ -64,7 +64,7 @@ class Editor {
     std::set<std::optional<std::string>> values;
     for (const SettingKey& key : parsed.keys) values.insert(wanted_.value_of(key));
     const std::optional<std::string>& first = *values.begin();
-    // A list's VLANs that differ get lines of their own.
+    // A line for a list of VLANs stays if their values now differ; `run` adds lines for the exceptions.
     if (first && (values.size() > 1 || first == parsed.value)) return;
     if (!first) {
       line = parsed.comment.empty() ? "" : std::string(trim(parsed.comment)) + line_end_;
@@ -77,7 +77,8 @@ class Editor {
            parsed.comment + line_end_;
   }
 
-  // After the section's last setting. With none, the top level's go before the comments that lead to the first heading.
+  // Inserts each addition after its section's last setting. If the top level has none, its additions go before the
+  // comments that precede the first heading.
   std::string with(std::map<std::string, std::string>& additions, const std::vector<std::string>& order) const {
     std::map<std::string, size_t> ends;
     for (size_t number = 0; number < lines_.size(); ++number) {

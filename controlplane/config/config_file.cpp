@@ -49,7 +49,7 @@ std::string read_value(std::string_view& text) {
   return value;
 }
 
-// Returns what the section's keys start with.
+// Reads a [section] heading, and returns the prefix of that section's keys.
 std::string read_heading(std::string_view line, Config& config, const std::string& origin) {
   const std::string_view inner = line.ends_with(']') ? trim(line.substr(1, line.size() - 2)) : "";
   const size_t gap = std::min(inner.size(), inner.find_first_of(". \t"));
@@ -113,7 +113,7 @@ class FileReader {
     const SettingKey& first = found.keys.front();
     if (first.setting->style != ValueStyle::fixed) line = plain = plain_outside_quotes(typed);
     std::string_view rest = trim(line.substr(line.find('=') + 1));
-    // Its commas make no list.
+    // In free text, commas do not separate list items.
     const bool is_prose = first.setting->style == ValueStyle::prose && rest.find_first_of("\"'") != 0;
     const std::string value = is_prose ? std::string(without_comment(rest)) : read_value(rest);
     if (is_prose) rest.remove_prefix(std::min(rest.size(), rest.find_first_of("#;")));

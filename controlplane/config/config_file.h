@@ -1,20 +1,21 @@
-// Reads the INI file, and the options that go on top of it. Errors are UsageErrors that name the file and line.
+// Reads the INI configuration file, and applies the command line's options on top of it. The programs call it at the
+// start, and the control thread on reload. Errors are UsageErrors that name the file and line.
 #pragma once
 
 #include "controlplane/config/config.h"
 
 namespace mldsnoop {
 
-// What one line of a file is.
+// One parsed line of a file, as the editor needs it.
 struct ConfigLine {
-  std::string section;  // as its keys start: vlan.10. or port.eth0.
+  std::string section;  // the prefix of the section's keys: vlan.10. or port.eth0.
   bool is_heading = false;
-  std::vector<SettingKey> keys{};  // that it sets
-  std::string value{};             // in its one clean spelling
+  std::vector<SettingKey> keys{};  // the keys that the line sets
+  std::string value{};             // in canonical spelling
   std::string comment{};           // with the space before it
 };
 
-// `lines`, if given, gets an entry for each.
+// If `lines` is given, it gets an entry for each line of the file.
 Config parse_config(std::string_view bytes, const std::string& file_name, std::vector<ConfigLine>* lines = nullptr);
 
 // Everything that a configuration is made from, so that it can be made again on reload.
@@ -24,9 +25,9 @@ struct ConfigSources {
   std::vector<std::string> assignments;  // KEY=VALUE
 
   Config load() const;
-  // Only the command line's part.
+  // Applies `ports` and `assignments` to `config`, without reading the file.
   Config on_top_of(Config config) const;
-  // Only the assignments.
+  // Applies only `assignments`.
   void assign_to(Config& config) const;
 };
 

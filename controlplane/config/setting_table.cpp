@@ -81,7 +81,7 @@ bool admits_more_groups(const PortSettings& old, const PortSettings& wanted) {
   return wanted.max_groups.value_or(UINT32_MAX) > old.max_groups.value_or(UINT32_MAX);
 }
 
-// Makes the keys that govern both families, and for each a twin with igmp- in front that takes IPv4 out of its hands.
+// Makes the keys that apply to both families, and for each an igmp- twin that overrides it for IPv4.
 class SharedKeys {
  public:
   template <class Owner, class Field, class Kind>

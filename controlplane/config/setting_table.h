@@ -1,5 +1,5 @@
-// The one table of settings, which drives the reader, `set`, completion and the reference page, and says what a change
-// of each key sets off.
+// The one table of settings: each key's name, scope, syntax and help, and the effects of changing it. It drives the
+// file reader, `set`, completion and the reference page. It is constant, and the control thread reads it.
 #pragma once
 
 #include <functional>
@@ -10,13 +10,14 @@ namespace mldsnoop {
 
 enum class Scope : uint8_t { appliance, vlan, port };
 
+// One value of each scope, for a Setting to read from or assign to.
 struct SettingValues {
   ApplianceSettings appliance;
   VlanSettings vlan;
   PortSettings port;
 };
 
-// What a changed value sets off, beyond being read from then on.
+// What must happen when a value changes, beyond the new value being used from then on.
 enum class Effect : uint8_t {
   restart,               // the change is refused while the appliance runs
   restart_if_raised,     // the same, for a value above the one that the device was opened with
@@ -43,7 +44,7 @@ class Effects {
   unsigned bits_ = 0;
 };
 
-// How freely a value is worded. A keyword is never guessed from the start of a name or of prose.
+// Whether a value has a fixed syntax, is a name, or is free text. Only fixed values may be abbreviated.
 enum class ValueStyle : uint8_t { fixed, name, prose };
 
 struct Setting {
@@ -59,7 +60,7 @@ struct Setting {
   bool is_duration = false;
   ValueStyle style = ValueStyle::fixed;
   Effects effects{};
-  // Whether going from the first to the second sets the effects off. A key has the one of its scope.
+  // Whether a change from the first argument to the second triggers `effects`. Only the one for the key's scope is set.
   std::function<bool(const ApplianceSettings&, const ApplianceSettings&)> changes_appliance{};
   std::function<bool(const PortSettings&, const PortSettings&)> changes_port{};
 
@@ -67,20 +68,20 @@ struct Setting {
     SettingValues defaults;
     return write(defaults);
   }
-  // The words among its values.
+  // The keywords that the setting accepts, for completion.
   std::vector<std::string> keywords() const;
 };
 
 const std::vector<Setting>& setting_table();
 
-// What the change of a port's settings sets off. Another port under the same number has another device.
+// The effects of changing a port's settings. A different port under the same number counts as a change of device.
 Effects effects_of_change(const PortSettings& old, const PortSettings& wanted);
 // The first key that differs and needs a restart, if any.
 const Setting* key_needing_restart(const ApplianceSettings& old, const ApplianceSettings& wanted);
 
-// Takes any letter case, and underscores for hyphens. Throws UsageError, naming any that is close.
+// Accepts any letter case, and underscores for hyphens. Throws UsageError, which suggests a similar name.
 const Setting& find_setting(std::string_view name);
-// The same, but also by the start of its name if that fits no other in the scope.
+// Like find_setting, but also accepts a prefix that is unique in the scope.
 const Setting& find_shortened_setting(std::string_view name, std::optional<Scope> scope);
 
 std::string_view scope_name(Scope scope);

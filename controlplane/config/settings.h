@@ -1,4 +1,5 @@
-// Every setting, parsed and with its default filled in.
+// Every setting as a plain value, parsed and with its default filled in. Config::resolve makes them, and the control
+// plane reads them on the control thread. Workers get only the parts in common/policy.h.
 #pragma once
 
 #include <bitset>
@@ -52,7 +53,7 @@ struct SsmMapping {
   bool operator==(const SsmMapping&) const = default;
 };
 
-// For one address family in one VLAN. The defaults are IPv6's.
+// The settings of one address family in one VLAN. The defaults here are IPv6's.
 struct SegmentSettings {
   bool snooping = true;
   bool querier = true;
@@ -75,7 +76,8 @@ struct SegmentSettings {
                        [&](const SsmMapping& each) { return each.groups.contains(group); });
   }
   SourceSet mapped_sources(const IpAddress& group) const;
-  // Whether the appliance itself tells the routers who wants the group. They would ignore an older host's SSM join.
+  // Whether the appliance reports the group to routers in place of its hosts. That includes SSM-mapped groups, since
+  // routers would ignore an older host's join of an SSM group.
   bool is_proxy_for(const IpAddress& group) const { return proxy_reporting || is_mapped(group); }
   bool operator==(const SegmentSettings&) const = default;
 };
@@ -87,11 +89,11 @@ struct VlanSettings {
                        .version = kIgmp.newest_version,
                        .require_router_alert = false,
                        .ssm_range = {GroupPrefix::ssm(Family::ipv4)}};
-  // The keys whose igmp- twin is set, by their place in the table. IPv4 no longer follows them.
+  // One bit for each key whose igmp- twin is set, in the table's order. IPv4 no longer inherits those keys.
   std::bitset<64> overridden{};
 
   bool is_on(Family family) const { return family == Family::ipv6 || igmp; }
-  // With only that family's entries in its lists, and times that its Queries can express.
+  // The settings for one family: lists keep only its addresses, and times are ones that its Queries can express.
   SegmentSettings of(Family family) const;
 };
 
@@ -148,7 +150,7 @@ struct PortSettings {
 struct Settings {
   ApplianceSettings appliance;
   VlanSettings every_vlan;
-  std::map<VlanId, VlanSettings> vlans;  // those that differ
+  std::map<VlanId, VlanSettings> vlans;  // only the VLANs with settings of their own
   std::vector<PortSettings> ports;       // by PortId
 
   PortSet existing_ports() const {

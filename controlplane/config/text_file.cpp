@@ -18,7 +18,7 @@ namespace {
 
 using namespace std::string_view_literals;
 
-// By the byte-order mark or, without one, by where the zeros of a first ASCII character lie.
+// Detects UTF-16 and UTF-32 by the byte-order mark, or else by the zero bytes of a first ASCII character.
 const char* wide_encoding(std::string_view bytes) {
   if (bytes.starts_with("\xff\xfe\0\0"sv) || bytes.starts_with("\0\0\xfe\xff"sv)) return "UTF-32";
   if (bytes.starts_with("\xff\xfe") || bytes.starts_with("\xfe\xff")) return "UTF-16";
@@ -138,7 +138,7 @@ std::vector<std::string> raw_lines(std::string_view bytes) {
 }
 
 void replace_file(const std::string& path, std::string_view contents, const std::string& like) {
-  // Through a symbolic link, and with the permissions that the file has.
+  // Follow a symbolic link, so that its target is replaced, and keep the file's permissions.
   std::error_code error;
   const std::filesystem::path resolved =
       std::filesystem::weakly_canonical(std::filesystem::absolute(path, error), error);

@@ -14,7 +14,7 @@ constexpr Number kVlanNumber{1, kMaxVlan};
 constexpr size_t kMaxPrefixes = 256;
 constexpr size_t kMaxMappings = 4096;
 
-// At commas, and at spaces except beside the marks that join an item's parts.
+// Splits a list at commas and spaces, but not at spaces beside the marks that join the parts of one item.
 std::vector<std::string_view> split_items(std::string_view text) {
   constexpr std::string_view kJoining = "-@%";
   std::vector<std::string_view> items;
@@ -37,7 +37,7 @@ std::vector<std::string_view> read_list(std::string_view text) {
   return is_word(text, "none") ? std::vector<std::string_view>() : split_items(text);
 }
 
-// As `ip address` prints one, with the length of its subnet or the name of its link.
+// Also accepts an address as `ip address` prints it, with a prefix length or a zone.
 std::optional<IpAddress> read_own_address(std::string_view text) {
   const size_t slash = text.find('/');
   const auto address = IpAddress::parse(text.substr(0, std::min(slash, text.find('%'))));
@@ -104,7 +104,7 @@ unsigned Number::read(std::string_view text) const {
   return *number;
 }
 
-// It may have several parts, as in 1m30s.
+// A duration may have several parts, as in 1m30s.
 Duration Interval::read(std::string_view text) const {
   constexpr std::string_view kDigits = "0123456789.";
   Duration total{};
@@ -140,7 +140,7 @@ LogLevel Level::read(std::string_view text) const {
   return is_word(text, "trace") ? LogLevel::debug : Keyword::read(text);
 }
 
-// RFC 9777 section 7.6.2.
+// A querier's address must be link-local (RFC 9777 section 7.6.2).
 IpAddress LinkLocalAddress::read(std::string_view text) {
   const auto address = read_own_address(text);
   if (!address || address->word(0) != IpAddress{{0xfe, 0x80}}.word(0)) refuse(text, syntax());
@@ -195,7 +195,7 @@ std::string DeviceName::read(std::string_view text) {
   return std::string(text);
 }
 
-// A file could not quote both kinds of mark.
+// Text with both kinds of quotation mark is refused, since a file could not quote it.
 std::string FreeText::read(std::string_view text) {
   const bool has_both_quotes = text.find('"') != std::string_view::npos && text.find('\'') != std::string_view::npos;
   if (text.size() > kLongest || text != printable(text) || has_both_quotes)
@@ -206,7 +206,7 @@ std::string FreeText::read(std::string_view text) {
 std::vector<GroupPrefix> Prefixes::read(std::string_view text) const {
   std::vector<GroupPrefix> prefixes;
   if (is_word(text, when_empty)) return prefixes;
-  // For a list whose absence means "all", the word none would be taken for its opposite.
+  // Only `when_empty` means an empty list. Where that is "all", accepting "none" too would do the opposite of its word.
   for (const std::string_view item : split_items(text)) {
     const auto prefix = GroupPrefix::parse(item);
     if (!prefix || only.value_or(prefix->family()) != prefix->family()) {

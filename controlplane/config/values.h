@@ -1,5 +1,5 @@
-// The kinds of value that settings take. Each reads what people type, throwing UsageError with the cause, and writes
-// the one clean spelling.
+// The types of value that settings take. Each has `read`, which parses what people type or throws UsageError, `write`
+// for the canonical spelling, and `syntax` for help. The table of settings uses them, on the control thread.
 #pragma once
 
 #include "controlplane/config/settings.h"
@@ -51,7 +51,7 @@ struct Level : Keyword<LogLevel> {
   LogLevel read(std::string_view text) const;
 };
 
-// A value, or one word that stands for none.
+// An optional value, where `word` (such as "none") stands for no value.
 template <class Inner>
 struct Or {
   std::string_view word;

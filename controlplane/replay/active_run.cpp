@@ -34,7 +34,7 @@ Writers open_writers(const ReplayOptions& options, const Config& config) {
   return writers;
 }
 
-// Those of one time stay in the order given.
+// Commands with equal times keep the order in which they were given.
 std::vector<ReplayOptions::TimedCommand> in_order_of_time(const std::vector<ReplayOptions::TimedCommand>& given) {
   std::multimap<Duration, ReplayOptions::TimedCommand> by_time;
   for (const auto& command : given) by_time.emplace(command.at.value_or(Duration::max()), command);
@@ -58,12 +58,12 @@ class ActiveRun {
   int run() {
     replay_.captures().replay([this](PortId port, const CaptureFile::Frame& frame) {
       const Microseconds time = frame.time;
-      // Of one instant, timers come first, then frames, then commands.
+      // At equal times, timers fire first, then frames arrive, then commands run.
       run_commands([&](const auto& command) { return command.at && replay_.unix_time(Time(*command.at)) < time; });
       if (session_.ended) return false;
       run_until(replay_.time_of(time));
       stamp_ = std::max(stamp_, time);
-      // Its port may have been detached, or attached again under another number.
+      // The frame's port is found by name, as a command may have detached it or attached it under another number.
       if (const auto number = switch_.engine().config().find_port(inputs_[port]))
         replay_.deliver(frame, *number, switch_);
       print_monitors();
@@ -97,7 +97,7 @@ class ActiveRun {
     print_monitors();
   }
 
-  // Returns whether the reply is endless.
+  // Prints what the reply has ready. Returns true if more may follow, as for `monitor`.
   bool print(Console::Outcome& outcome) {
     const Format format = replay_.options().format;
     Progress progress = Progress::more;

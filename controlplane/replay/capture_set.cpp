@@ -18,7 +18,7 @@ MacAddress sender_of(Bytes frame) {
   return frame.size() >= wire::kEthernetSize ? load<MacAddress>(&frame[wire::kMacSize]) : MacAddress();
 }
 
-// A name from a capture may hold anything, and a port's name becomes a file name and a label.
+// Sanitises an interface's name from a capture, since a port's name is used in file names and labels.
 std::string as_port_name(const std::string& text) {
   constexpr size_t kLongest = 26;
   std::string name;
@@ -83,7 +83,7 @@ void CaptureSet::survey(CaptureFile& file) {
   for (std::string& warning : file.warnings()) warnings_.push_back(std::move(warning));
 }
 
-// A port that only the configuration has named is taken up, so that its settings apply.
+// Makes the name unique among the inputs. A configured port of that name is reused, so that its settings apply.
 PortId CaptureSet::add_unique_port(const std::string& wanted, Config& config) {
   std::string name = wanted;
   for (unsigned copy = 2; !taken_names_.insert(name).second; ++copy) name = fmt::format("{}-{}", wanted, copy);
@@ -92,7 +92,7 @@ PortId CaptureSet::add_unique_port(const std::string& wanted, Config& config) {
 
 void CaptureSet::assign_ports(Source& source, const Input& input, Config& config) {
   for (const CaptureReader::Interface& interface : source.file.interfaces()) {
-    // A name that is only Windows' device path tells less than the file's.
+    // A Windows device path is a worse port name than the file's name.
     const bool is_named = !interface.name.empty() && !interface.name.starts_with('\\');
     if (!CaptureFile::is_supported(interface.link_type)) {
       source.ports.push_back(kNoPort);
@@ -132,7 +132,7 @@ void CaptureSet::replay(const Visit& visit) {
     heads.push_back(source.file.next());
   }
   const auto earlier = [](const auto& a, const auto& b) { return a && (!b || a->time < b->time); };
-  // The count also keeps out what a file has gained since the survey.
+  // Stopping at the first pass's count leaves out frames that were appended to a file since.
   for (uint64_t done = 1; done <= frames_; ++done) {
     auto& head = *std::min_element(heads.begin(), heads.end(), earlier);
     if (!head) return;

@@ -1,4 +1,5 @@
-// All the captures of a replay: which port each frame arrives by, in order of time.
+// All the capture files of a replay, merged in order of time, with the port by which each frame arrives. Replay owns
+// it, and each pass over the traffic calls `replay`, on mldreplay's only thread.
 #pragma once
 
 #include <deque>
@@ -18,7 +19,7 @@ class CaptureSet {
   };
 
   using Visit = std::function<bool(PortId port, const CaptureFile::Frame& frame)>;
-  // Told now and then how many frames have been read in this pass, and of how many if that is known.
+  // Called periodically with the number of frames read in this pass, and the total if that is known.
   using ShowProgress = std::function<void(uint64_t done, std::optional<uint64_t> total)>;
 
   // Reads the captures once, to learn their interfaces, VLANs and senders, and adds the ports to `config`.
@@ -32,7 +33,7 @@ class CaptureSet {
   const VlanSet& vlans() const { return vlans_; }
   bool has_untagged_frames() const { return has_untagged_frames_; }
   const std::vector<std::string>& warnings() const { return warnings_; }
-  // Those of the warnings that say what was not read.
+  // The subset of `warnings` that says which frames were not read.
   const std::vector<std::string>& omissions() const { return omissions_; }
   std::vector<std::string> file_names() const;
 
@@ -61,7 +62,7 @@ class CaptureSet {
   VlanSet vlans_;
   bool has_untagged_frames_ = false;
   uint64_t frames_ = 0;
-  std::optional<uint64_t> replayed_;  // nothing during the survey
+  std::optional<uint64_t> replayed_;  // frames of this pass; empty during the first, surveying pass
   std::vector<std::string> warnings_;
   std::vector<std::string> omissions_;
 };

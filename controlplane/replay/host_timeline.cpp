@@ -9,10 +9,10 @@
 namespace mldsnoop {
 namespace {
 
-// These bound the memory whatever the capture's size. Past them a join may be told twice.
+// These bound the memory whatever the capture's size. Beyond them a join may be reported twice.
 constexpr size_t kMostRecords = 65536;
 constexpr size_t kMostSources = 128;
-// A message repeated for robustness comes within this time.
+// A host's retransmissions of a state change (RFC 9777 section 6.1) come within this time.
 constexpr Duration kRepeatTime = 15s;
 
 std::string sources_text(const SourceFilter& filter) {

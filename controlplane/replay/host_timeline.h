@@ -1,4 +1,5 @@
-// Follows each host of a captured network by its own messages: who joined and left what, and when.
+// Follows each host of a captured network by the MLD and IGMP that it sends, and reports who joined and left what, and
+// when. summary.cpp feeds it every frame, on mldreplay's only thread.
 #pragma once
 
 #include <functional>
@@ -11,6 +12,7 @@
 
 namespace mldsnoop {
 
+// One line of the summary's list of events.
 struct TimelineEvent {
   Time time;
   std::string_view kind;  // join, change, leave, query, invalid, or a notice's name
@@ -29,9 +31,9 @@ class HostTimeline {
 
   HostTimeline(const Records& records, EventSink emit) : records_(records), sink_(std::move(emit)) {}
 
-  // For a frame that the switch has just handled. Returns whether it is MLD or IGMP.
+  // Reads a frame that the switch has just handled. Returns whether it is MLD or IGMP.
   bool take(Time time, const Segment& segment, PortId port, Bytes frame);
-  // The port's record has gone. Returns whether any host there was thought to be listening.
+  // Call this when the port's record of the group is gone. Returns whether any host there still counted as a listener.
   bool end_memberships(VlanId vlan, const IpAddress& group, PortId port);
 
  private:
@@ -46,7 +48,7 @@ class HostTimeline {
     std::string name() const { return address.text() + (address.is_unspecified() ? " (" + mac.text() + ")" : ""); }
   };
 
-  // A host is its address, or its MAC address while it has none.
+  // A host is identified by its IP address, or by its MAC address while it sends from the unspecified address.
   struct Key {
     VlanId vlan;
     IpAddress group;
@@ -65,7 +67,7 @@ class HostTimeline {
 
   void take_query(const Sender& sender, const Query& query);
   void take_record(const Sender& sender, const ReportRecord& record, unsigned version);
-  // Empty if it is not.
+  // Why a snooping switch ignores this join; empty if it does not.
   std::string_view why_ignored(const Sender& sender, const ReportRecord& record, bool is_older) const;
   void forget_oldest(Time now);
   void emit(const Sender& sender, std::string_view kind, std::optional<IpAddress> group, const std::string& what,

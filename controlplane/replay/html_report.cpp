@@ -7,7 +7,7 @@
 namespace mldsnoop {
 namespace {
 
-// What a browser still shows at once.
+// Limits that keep the page small enough for a browser to show without delay.
 constexpr size_t kMostLanes = 500;
 constexpr size_t kMostStreams = 100;
 constexpr size_t kMostMarks = 10000;
@@ -85,7 +85,7 @@ void HtmlReport::add(const TimelineEvent& event) {
     end_membership(member, event);
     add_mark(member, event.is_ignored ? instant("ignored") : Mark{event.time, kNever, "member", event.text});
   } else if (event.kind == "leave") {
-    // A host may join before it has an address.
+    // A host may have joined from the unspecified address, and leave from the address that it has since got.
     add_mark(!end_membership(member, event) && end_membership(anonymous, event) ? anonymous : member, instant("leave"));
   } else if (event.kind == "timeout") {
     for (auto lane = lanes_.lower_bound({kRecords, member.vlan, member.group, true, member.port, {}});

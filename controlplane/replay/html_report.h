@@ -1,4 +1,5 @@
-// One self-contained page about a capture: findings, a timeline of Queries, streams and memberships, and the events.
+// Builds mldreplay's self-contained HTML page: findings, a timeline of Queries, streams and memberships, and the
+// events. summary.cpp feeds it and renders it, on mldreplay's only thread.
 #pragma once
 
 #include "controlplane/console/value.h"
@@ -9,6 +10,7 @@ namespace mldsnoop {
 
 class HtmlReport {
  public:
+  // What is known only once the whole capture has been read.
   struct Totals {
     std::string title;
     std::string overview;
@@ -24,6 +26,7 @@ class HtmlReport {
   std::string render(const Totals& totals) const;
 
  private:
+  // One bar or tick in a lane of the timeline.
   struct Mark {
     Time from;
     Time to;  // kNever while a membership lasts
@@ -31,7 +34,7 @@ class HtmlReport {
     std::string text;
   };
 
-  // Sorted so that Queries come first, then invalid messages, then each group's streams and hosts.
+  // Identifies a row of the timeline. Queries sort first, then invalid messages, then each group's streams and hosts.
   struct Lane {
     int section;
     VlanId vlan;

@@ -30,7 +30,7 @@ void refuse_to_overwrite_input(const ReplayOptions& options, const std::string& 
 
 Replay::Replay(ReplayOptions options, CaptureSet::ShowProgress show_progress)
     : options_(std::move(options)), config_(ConfigSources{options_.config.file, {}, {}}.load()) {
-  // Mistakes in the settings show before a long capture is read.
+  // Check the settings first, so that a mistake shows before a long capture is read.
   options_.config.load().resolve();
   captures_.emplace(options_.inputs, options_.split_by_mac, options_.unwraps, config_, std::move(show_progress));
   const std::vector<std::string> ports = config_.port_names();
@@ -41,7 +41,7 @@ Replay::Replay(ReplayOptions options, CaptureSet::ShowProgress show_progress)
   }
   if (!options_.config.file && !config_.mentions_vlans() && captures_->vlans().any()) {
     config_.set({&find_setting("tagged")}, values::VlanList::write(captures_->vlans()), "");
-    // Frames that came tagged must leave so.
+    // If VLAN 1 is only seen tagged, its frames must also leave tagged.
     if (captures_->vlans()[1] && !captures_->has_untagged_frames()) config_.set({&find_setting("pvid")}, "none", "");
   }
   warnings_ = config_.take_warnings();

@@ -1,4 +1,5 @@
-// Runs captured traffic through the switch on a virtual clock, with console commands at set times.
+// One run of mldreplay: its options, configuration and captures, and the mapping from capture time to the switch's
+// virtual clock. main() creates it and hands it to active_run.h or summary.h. There is only one thread.
 #pragma once
 
 #include "controlplane/console/reply.h"
@@ -12,7 +13,7 @@ using Microseconds = std::chrono::microseconds;
 
 struct ReplayOptions {
   struct TimedCommand {
-    std::optional<Duration> at;  // nothing for the end
+    std::optional<Duration> at;  // empty to run the command after the last frame
     std::string line;
   };
 
@@ -35,15 +36,15 @@ class Replay final : public Platform {
 
   const ReplayOptions& options() const { return options_; }
   const Config& config() const { return config_; }
-  // About the settings and the captures.
+  // Warnings about the settings and the captures.
   const std::vector<std::string>& warnings() const { return warnings_; }
   CaptureSet& captures() { return *captures_; }
-  // A frame from before the start arrives at the start.
+  // Converts a capture's timestamp to virtual time. A frame from before the start arrives at the start.
   Time time_of(Microseconds unix_time) const {
     return Time(std::chrono::floor<Duration>(std::max(unix_time - start_, Microseconds{})));
   }
 
-  // To a switch that has run until the frame's time.
+  // Feeds the frame to the switch, whose clock must already have been advanced to the frame's time.
   void deliver(const CaptureFile::Frame& frame, PortId port, VirtualSwitch& device) const;
 
   Microseconds unix_time(Time time) const override { return start_ + time.time_since_epoch(); }

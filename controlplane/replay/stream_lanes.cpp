@@ -14,11 +14,11 @@ double rate(uint64_t bytes, Duration time) { return 8 * static_cast<double>(byte
 
 }  // namespace
 
-// A lone frame has no rate, so it is spread over a moment.
+// A slice counts as at least 100 ms long, since a single frame has no duration.
 double StreamLane::Slice::bits_per_second() const { return rate(bytes, std::max(to - from, 100ms)); }
 
 void StreamLane::add(const StreamStats& stats, Time now) {
-  // One that was forgotten counts from nothing again.
+  // A stream that was aged out and has come back restarts its counters from zero.
   if (stats.first_seen != latest_.first_seen) {
     latest_.bytes = 0;
     latest_.health = {};
@@ -26,7 +26,7 @@ void StreamLane::add(const StreamStats& stats, Time now) {
   const Time until = stats.is_running ? now : stats.last_seen;
   if (!stats.is_running) {
     if (!latest_.is_running) return;
-    // The silence that it took to notice the stop is part of the outage.
+    // Drop the empty slices from before the stop was detected: they belong to the outage.
     while (slices_.size() > 1 && slices_.back().from >= until && slices_.back().bytes == 0) slices_.pop_back();
   } else if (!latest_.is_running) {
     slices_.push_back({now, now, 0, 0, slices_.empty() ? 0ms : now - slices_.back().to});

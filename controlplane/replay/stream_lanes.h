@@ -1,4 +1,5 @@
-// The page's lane for one stream: its rate, its outages and its losses.
+// Draws one stream's row in the HTML timeline: its rate, its outages and its losses. HtmlReport keeps one for each
+// stream, on mldreplay's only thread.
 #pragma once
 
 #include "controlplane/insight/stream_monitor.h"
@@ -8,16 +9,17 @@ namespace mldsnoop {
 
 class StreamLane {
  public:
-  // Whenever the stream is seen, in order of time.
+  // Records a sample of the stream's counters. Samples must come in order of time.
   void add(const StreamStats& stats, Time now);
 
   void list_times(std::vector<Time>& times) const;
-  // Its mean rate while it ran, its format and its faults.
+  // The stream's mean rate while it ran, its format and its faults.
   std::string caption() const;
+  // The row as HTML.
   std::string track(const TimeAxis& axis, Time end) const;
 
  private:
-  // What came in a stretch of time.
+  // The traffic of one interval.
   struct Slice {
     Time from;
     Time to;
@@ -28,6 +30,7 @@ class StreamLane {
     double bits_per_second() const;
   };
 
+  // Doubles the slice length and merges neighbours, to bound the memory.
   void halve();
 
   std::vector<Slice> slices_;

@@ -85,7 +85,7 @@ class Summary {
     emit_journal_events();
   }
 
-  // The story tells of hosts. What only a snooping switch's timers show comes from the journal.
+  // HostTimeline reports what hosts send. Events that only the switch's timers reveal come from the journal.
   void emit_journal_events() {
     while (const Notice* notice = engine_.bridge().journal().next(cursor_)) {
       TimelineEvent event{
@@ -157,7 +157,7 @@ class Summary {
     return rows;
   }
 
-  // Link scope is left to `show streams`.
+  // Link-scope groups are left out; `show streams` lists them.
   List busiest_streams() const {
     constexpr size_t kMost = 1000;
     RankedStreams ranked(engine_.streams(), [](const StreamStats& each) {
@@ -171,8 +171,9 @@ class Summary {
     return rows;
   }
 
-  // The untagged VLAN exists by default, whether the capture has it or not. A family that nobody speaks needs no
-  // querier; where neither is spoken, that is said once.
+  // Filters out findings that the capture gives no ground for. VLAN 1 exists by default, even if the capture has no
+  // frame in it. A family with no MLD or IGMP needs no querier; if both have none, the missing querier is reported
+  // once.
   bool is_of_the_capture(const Finding& finding) const {
     if (finding.vlan == 1 && !replay_.captures().has_untagged_frames() && !replay_.captures().vlans()[1]) return false;
     const auto has = [&](Family family) { return heard_.contains({finding.vlan, family}); };

@@ -1,4 +1,5 @@
-// Judges the captured network. The appliance only listens: it sends no Query and prunes nothing early.
+// mldreplay's passive mode, which describes and diagnoses the captured network. The switch only listens: it sends no
+// Query and prunes nothing early. main() calls it, on mldreplay's only thread.
 #pragma once
 
 #include "controlplane/replay/replay.h"

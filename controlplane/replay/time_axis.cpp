@@ -15,7 +15,7 @@ constexpr size_t kMostFolds = 4;
 constexpr double kFoldWidth = 9;
 constexpr double kNarrowestStretch = 1;
 
-// 1, 2 or 5 times a power of ten, for about six ticks.
+// The distance between ticks: 1, 2 or 5 times a power of ten, chosen to give about six ticks.
 double tick_step(double seconds) {
   const double power = std::pow(10, std::floor(std::log10(seconds / 6)));
   const double digit = seconds / 6 / power;
@@ -27,7 +27,7 @@ std::string roughly(Duration length) {
   return length >= 2h ? fmt::format("{} hours", length / 1h) : fmt::format("{} min", length / 1min);
 }
 
-// The shortest silence that is folded: longer than any query interval in use, and than all that is left together.
+// The shortest silence to fold. It is longer than any query interval in use, and than all unfolded time together.
 Duration shortest_fold(const std::vector<Time>& times) {
   std::vector<Duration> gaps;
   for (size_t i = 1; i < times.size(); ++i) gaps.push_back(times[i] - times[i - 1]);

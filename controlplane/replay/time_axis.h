@@ -1,4 +1,5 @@
-// Places times along the page. Silences that would crowd out everything else are folded up.
+// The time axis of the HTML timeline: maps times to horizontal positions, and collapses long silences into narrow
+// folds. HtmlReport and StreamLane use it while the page is rendered, on mldreplay's only thread.
 #pragma once
 
 #include <string>
@@ -10,16 +11,16 @@ namespace mldsnoop {
 
 class TimeAxis {
  public:
-  // Every time at which something happens, the start and the end among them, in any order.
+  // `times` holds the time of every event, and the start and the end, in any order.
   explicit TimeAxis(std::vector<Time> times);
 
-  // In percent of the width.
+  // The time's position, in percent of the width.
   double place(Time time) const;
-  // An element that reaches from one time to another.
+  // An HTML element that spans from one time to another.
   std::string span(std::string_view style, Time from, Time to, std::string_view title,
                    std::string_view more_style = "") const;
   std::string labels() const;
-  // For behind each lane.
+  // The HTML that marks the folds in the background of a lane.
   std::string folds() const;
 
  private:

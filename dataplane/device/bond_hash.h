@@ -1,4 +1,4 @@
-// Which member of a bond a frame leaves by.
+// Chooses the member of a bond by which a frame leaves. DeviceIo calls it for every such frame, on a worker's thread.
 #pragma once
 
 #include "common/keyed_hash.h"
@@ -6,8 +6,8 @@
 
 namespace mldsnoop {
 
-// By its IP addresses, or else its MAC addresses. Each of the `active` members draws a lot for them, so a stream moves
-// only when its own member goes, or one with a higher lot comes.
+// Rendezvous hashing on the frame's IP addresses, or else its MAC addresses: the `active` member with the highest hash
+// wins. So a stream moves only when its own member fails, or one with a higher hash comes up.
 inline unsigned choose_member(Bytes frame, unsigned active) {
   constexpr uint64_t kOdd = 0x9e3779b97f4a7c15;
   const wire::IpPacket packet = wire::ip_packet(frame);

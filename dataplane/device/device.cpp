@@ -25,7 +25,7 @@ rte_eth_dev_info info_of(uint16_t port) {
   return rte_eth_dev_info_get(port, &info) == 0 ? info : rte_eth_dev_info{};
 }
 
-// By name, because a device that fails to probe leaves its number to the next.
+// Ports are found by name, because DPDK gives the port number of a failed probe to the next device.
 std::optional<uint16_t> find_port(const std::string& name) {
   uint16_t port = 0;
   if (rte_eth_dev_get_port_by_name(name.c_str(), &port) == 0) return port;
@@ -61,14 +61,14 @@ bool is_xdp_socket(int fd) {
   return getsockopt(fd, SOL_SOCKET, SO_DOMAIN, &domain, &size) == 0 && domain == AF_XDP;
 }
 
-// As rte_eth_dev_configure reckons it.
+// The largest MTU that rte_eth_dev_configure accepts for the device.
 unsigned max_mtu_of(const rte_eth_dev_info& info) {
   const bool states_overhead = info.max_mtu != UINT16_MAX && info.max_rx_pktlen > info.max_mtu;
   return states_overhead ? info.max_mtu
                          : std::min<unsigned>(info.max_mtu, info.max_rx_pktlen - RTE_ETHER_HDR_LEN - RTE_ETHER_CRC_LEN);
 }
 
-// These two run on DPDK's threads.
+// These two callbacks run on DPDK's threads, so they only set atomic flags.
 int note_event(uint16_t /*port*/, rte_eth_event_type event, void* owner, void* /*result*/) {
   Device& device = *static_cast<Device*>(owner);
   if (event == RTE_ETH_EVENT_INTR_RESET) device.request_reset();
@@ -111,7 +111,7 @@ Device::Device(DeviceSpec spec, Eal& eal, unsigned workers) : spec_(std::move(sp
 Device::~Device() { close(); }
 
 void Device::listen_to_events(bool on) {
-  // It is refused while a callback is running.
+  // DPDK refuses to unregister a callback while it is running, so retry.
   const auto insist = [](auto unregister) {
     while (unregister() == -EAGAIN) std::this_thread::yield();
   };
@@ -225,7 +225,8 @@ void Device::adopt_interface() {
     check(ignore_outgoing_frames(fd) ? 0 : errno, "filter the host's own frames");
     touch_rings(fd);
   }
-  // The driver's sockets hear every interface until they are bound, so their first frames may be other ports'.
+  // Drain the queues: an AF_PACKET socket receives from every interface until it is bound, so its first frames may
+  // belong to other ports.
   constexpr unsigned kMostBursts = 1024;
   std::array<rte_mbuf*, kBurst> frames;
   for (unsigned queue = 0; queue < plan_.rx_queues && !uses_xdp(); ++queue) {
@@ -249,7 +250,7 @@ void Device::start(const PacketPool& pool) {
   const int promiscuous = rte_eth_promiscuous_enable(dpdk_port_);
   refuses_promiscuous_ = promiscuous != 0 && spec_.kind == Kind::pci;
   if (promiscuous != -ENOTSUP && !plan_.is_virtual_function) check(promiscuous, "turn on promiscuous mode");
-  // Promiscuous mode includes multicast on most devices, and the others support this.
+  // Promiscuous mode includes multicast on most devices; the others need all-multicast mode as well.
   rte_eth_allmulticast_enable(dpdk_port_);
 }
 
@@ -331,7 +332,7 @@ std::vector<std::string> Device::warnings() const {
 
 bool Device::driver_reports_link() const {
   rte_eth_link link{};
-  // A driver that cannot tell counts as up.
+  // If the driver cannot report its link, the link counts as up.
   return rte_eth_link_get_nowait(dpdk_port_, &link) != 0 || link.link_status == RTE_ETH_LINK_UP;
 }
 
@@ -344,7 +345,7 @@ void Device::collect_stats(Stats& totals) {
   rte_eth_stats stats{};
   if (!packet_sockets_.empty() || rte_eth_stats_get(dpdk_port_, &stats) != 0) return;
   const Stats readings{stats.imissed, stats.rx_nombuf, stats.ierrors, stats.oerrors, stats.opackets};
-  // They may start again from zero when it is reopened or reset.
+  // The driver's counters may restart from zero when the device is reopened or reset.
   for (const auto which : {&Stats::missed, &Stats::no_buffer, &Stats::rx_errors, &Stats::tx_errors, &Stats::sent})
     totals.*which += readings.*which - (readings.*which >= last_readings_.*which ? last_readings_.*which : 0);
   last_readings_ = readings;

@@ -1,4 +1,5 @@
-// One DPDK port, from probing to closing. A Linux interface's can be closed and opened again.
+// One DPDK ethdev, from probing to closing; a Linux interface's can be closed and reopened. ManagedDevice owns it and
+// calls it on the supervisor's thread. Workers call only `transmit` and the constant accessors.
 #pragma once
 
 #include <atomic>
@@ -15,19 +16,19 @@ namespace mldsnoop {
 
 class VhostRelay;
 
-// Throws Failure with what is missing, where that can be told without DPDK.
+// Checks without DPDK that the device exists and may be opened. Throws Failure with what is missing.
 void check_device_is_there(const DeviceSpec& spec);
 
 class Device {
  public:
-  // What stays the same while it is there.
+  // Properties that do not change while the device is present.
   struct Facts {
     std::string driver;
     MacAddress mac;
     std::optional<unsigned> node;
   };
 
-  // The device's own counts.
+  // The counters that the driver or the kernel keeps.
   struct Stats {
     uint64_t missed = 0;
     uint64_t no_buffer = 0;
@@ -49,37 +50,37 @@ class Device {
   void start(const PacketPool& pool);
   void close();
   void reopen();
-  // A card asks for this when its physical function is reset. No worker may be using it.
+  // Resets the card, as a virtual function must when its physical function is reset. No worker may be using it.
   void reset();
   void request_reset() { wants_reset_ = true; }
   bool wants_reset() const { return wants_reset_; }
-  // The kernel asks for this when a card is to be unplugged or unbound.
+  // Called on a DPDK thread when the kernel is about to unplug or unbind the card.
   void request_release() { wants_release_ = true; }
   bool wants_release() const { return wants_release_; }
-  // A guest can leave and return between two looks at its link.
+  // Link changes are counted, because a vhost guest can disconnect and return between two polls of its link.
   void note_link_change() { ++link_changes_; }
   uint32_t link_changes() const { return link_changes_; }
 
   const DeviceSpec& spec() const { return spec_; }
   const Facts& facts() const { return facts_; }
   const PortPlan& plan() const { return plan_; }
-  // For the log, at the start.
+  // Warnings to log when the device is opened.
   std::vector<std::string> warnings() const;
-  // Those that hold for as long as it is there.
+  // The warnings that stay true while the device is present, for `diagnose`.
   std::vector<std::string> shortcomings() const;
   uint16_t dpdk_port() const { return dpdk_port_; }
   bool is_open() const { return open_; }
   bool uses_xdp() const { return facts_.driver == "net_af_xdp"; }
-  // That driver does not return its buffers when it closes, and they can be found again only in a pool of their own.
+  // The AF_XDP driver leaks its buffers when it closes, and they can be reclaimed only from a pool of their own.
   bool needs_own_pool() const { return uses_xdp(); }
   bool driver_reports_link() const;
-  // Why a vhost port has no guest, if more is known than that none has called.
+  // Why a vhost port has no guest. Empty if it has one, or if none has tried to connect.
   std::string guest_problem() const;
 
-  // A worker's. As rte_eth_tx_burst: it returns at once with how many of the first frames it took.
+  // Called by workers. Like rte_eth_tx_burst, it never blocks and returns how many of the first frames it took.
   unsigned transmit(unsigned queue, rte_mbuf** frames, unsigned count) const;
 
-  // Adds what it has counted since the last call.
+  // Adds to `totals` what the device has counted since the last call.
   void collect_stats(Stats& totals);
 
  private:

@@ -15,7 +15,7 @@ constexpr unsigned kShortestFrame = RTE_ETHER_MIN_LEN - RTE_ETHER_CRC_LEN;
 
 unsigned burst_from(const Device& device, unsigned queue, rte_mbuf** frames) {
   const unsigned count = rte_eth_rx_burst(device.dpdk_port(), queue, frames, kBurst);
-  // One that does not fit its first buffer stays a chain, and is dropped as oversize.
+  // Joins chained mbufs. A frame that does not fit its first mbuf stays a chain, and is later dropped as oversize.
   if (device.plan().may_chain) std::for_each(frames, frames + count, rte_pktmbuf_linearize);
   return count;
 }
@@ -35,7 +35,7 @@ unsigned DeviceIo::receive(PortId port, unsigned queue, rte_mbuf** frames) {
              : receive_from(*slot.device, queue, plan.rx_queues, poll_states_[port], frames);
 }
 
-// The queues that a guest has never used are looked at only one at a time.
+// Each call polls the queues that the guest has used, but only one of the others, since there may be 128.
 unsigned DeviceIo::receive_from(const Device& device, unsigned queue, unsigned queues, PollState& polling,
                                 rte_mbuf** frames) {
   const unsigned all = device.plan().device_rx_queues;
@@ -82,7 +82,7 @@ unsigned DeviceIo::receive_from(const DeviceSlot& slot, unsigned queue, PollStat
   return 0;
 }
 
-// On the bond's home worker, which has its transmit queues.
+// Runs on the bond's home worker, which owns the members' transmit queues.
 void DeviceIo::exchange_lacpdus(const Bond& bond, unsigned usable) {
   bond.lacp->turn();
   for (size_t member = 0; member < bond.size; ++member) {
@@ -92,7 +92,7 @@ void DeviceIo::exchange_lacpdus(const Bond& bond, unsigned usable) {
   }
 }
 
-// Those that were taken end up first.
+// Spreads the frames over the members. Returns how many were taken, and moves the refused ones to the end of `frames`.
 unsigned DeviceIo::transmit_on(const Bond& bond, rte_mbuf** frames, unsigned count) {
   const unsigned active =
       bond.usable.load(std::memory_order_acquire) & bond.distributing.load(std::memory_order_relaxed);
@@ -114,7 +114,7 @@ unsigned DeviceIo::transmit_on(const Bond& bond, rte_mbuf** frames, unsigned cou
   return end;
 }
 
-// Other ports may share the frame, and must get it as it is. Returns false if the pool is empty.
+// Pads a frame to Ethernet's minimum, in a copy if other ports share its mbuf. Returns false if the pool is empty.
 bool DeviceIo::pad(rte_mbuf*& frame) {
   if (rte_mbuf_refcnt_read(frame) != 1 || !RTE_MBUF_DIRECT(frame)) {
     rte_mbuf* copy = rte_pktmbuf_copy(frame, pool_, 0, frame->pkt_len);
@@ -141,7 +141,7 @@ inline unsigned DeviceIo::transmit_on(const Device& device, unsigned queue, rte_
 
 rte_mbuf* DeviceIo::allocate() { return rte_pktmbuf_alloc(pool_); }
 
-// Plain frames of our own pool, as nearly all are, go back in one step.
+// Fast path: unshared, unchained mbufs of this worker's pool go back in one bulk put.
 void DeviceIo::release(rte_mbuf** frames, unsigned count) {
   const auto is_plain = [this](const rte_mbuf* frame) {
     return frame->pool == pool_ && frame->nb_segs == 1 && RTE_MBUF_DIRECT(frame) && rte_mbuf_refcnt_read(frame) == 1;

@@ -1,4 +1,5 @@
-// A worker's access to real devices.
+// The PacketIo that joins a worker to real DPDK devices. It hides bonds, a vhost guest's many queues, and the padding
+// of short frames. Each worker has its own, and calls it on its own thread.
 #pragma once
 
 #include "dataplane/device/port_backend.h"
@@ -8,7 +9,8 @@ namespace mldsnoop {
 
 class DeviceIo final : public PacketIo {
  public:
-  // One or the other. It changes only while its port is detached.
+  // What serves a port number: either `device` or `bond` is set. The supervisor changes a slot only while no worker
+  // polls its port.
   struct DeviceSlot {
     const Device* device;
     const Bond* bond;
@@ -24,17 +26,17 @@ class DeviceIo final : public PacketIo {
   void release(rte_mbuf** frames, unsigned count) override;
 
  private:
-  // Where a port's polling has got to.
+  // This worker's progress in polling one port.
   struct PollState {
     uint32_t steps = 0;
-    unsigned busy_queues = 1;  // of a guest: those up to the highest that it has ever used
+    unsigned busy_queues = 1;  // a vhost guest's queues, up to the highest that it has ever used
     uint64_t lacp_due = 0;
 
-    // They keep no rhythm, so that queues and members which share them all get their turn.
+    // A pseudo-random sequence. A plain counter, shared by queues and bond members, could skip some of them for ever.
     uint32_t next_step() { return (steps += 0x9e3779b9) >> 16; }
   };
 
-  // Of `queues` that share the device's own.
+  // Receives for the port's queue `queue`, which stands for every `queues`-th queue of the device.
   static unsigned receive_from(const Device& device, unsigned queue, unsigned queues, PollState& polling,
                                rte_mbuf** frames);
   unsigned receive_from(const DeviceSlot& slot, unsigned queue, PollState& polling, rte_mbuf** frames);

@@ -19,7 +19,7 @@ std::vector<unsigned> nodes_of_workers(const Eal& eal) {
 
 DeviceSet::DeviceSet(const std::vector<DeviceSpec>& ports, Eal& eal, bool takes_cards, bool allow_no_iommu)
     : worker_nodes_(nodes_of_workers(eal)), context_{eal, worker_count(), takes_cards, allow_no_iommu} {
-  // The pools are sized by what the drivers say.
+  // Probe every device before starting any, since the pools are sized from what the drivers report.
   std::vector<std::pair<const Device*, unsigned>> present;
   for (const PortId port : PortSet::first(ports.size())) {
     install(port, std::make_unique<PortBackend>(ports[port], context_));
@@ -60,7 +60,7 @@ PortLayout DeviceSet::layout_of(const PortBackend& backend) const {
   if (device == nullptr) return PortLayout::absent();
   const PortPlan& plan = device->plan();
   const DeviceRequest& request = backend.spec().request;
-  // A bond's layout must suit members that are yet to come.
+  // A bond's queues follow its settings and not its present members, since other members may appear later.
   const QueueNeeds needs = backend.is_bond() ? QueueNeeds{request.queues.value_or(1), 1, device->facts().node}
                                              : QueueNeeds{plan.rx_queues, plan.tx_queues, device->facts().node};
   PortLayout layout = assign_queues(needs, layouts_, worker_nodes_);

@@ -18,10 +18,11 @@ namespace {
 
 using Kind = DeviceSpec::Kind;
 
-// AF_PACKET cuts what does not fit its slot. With room beyond the MTU, a cut frame is seen to be oversize.
+// AF_PACKET truncates a frame to its ring slot. Slots have room beyond the MTU, so that a truncated frame is still
+// recognised as oversize.
 constexpr unsigned kSlotOverhead = 128;
 constexpr unsigned kPage = 4096;
-// All AF_PACKET receive rings together. The driver maps as much again for transmit.
+// The memory for all AF_PACKET receive rings together. The driver maps as much again for transmit.
 constexpr size_t kRingBudget = size_t{48} << 20;
 
 unsigned slot_size(unsigned mtu) {
@@ -53,12 +54,12 @@ bool is_dpdk_name(std::string_view name) {
   return name.starts_with("net_") || name.starts_with("eth_") || name.starts_with("virtio_user");
 }
 
-// What follows the prefix, in any letter case.
+// The text after `prefix`, which matches in any letter case.
 std::optional<std::string> after(std::string_view prefix, const std::string& text) {
   return lower_case(text).starts_with(prefix) ? std::optional(text.substr(prefix.size())) : std::nullopt;
 }
 
-// `label` makes the names that DPDK knows it by unique.
+// Works out the kind of device. `label` makes its DPDK name unique.
 DeviceSpec classify(const DeviceRequest& request, const std::string& label,
                     const std::vector<std::string>& eal_arguments) {
   const size_t comma = request.device.find(',');
@@ -115,7 +116,7 @@ DeviceSpec resolve_device(const DeviceRequest& request, const std::string& label
 }
 
 DeviceSpec resolve_port(const DeviceRequest& request, size_t ports, const std::vector<std::string>& eal_arguments) {
-  // DPDK would take these for a path and a bus.
+  // Some characters of a port's name are replaced, since DPDK would read them as a path or a bus.
   std::string label = request.port;
   std::replace(label.begin(), label.end(), '/', '+');
   std::replace(label.begin(), label.end(), ':', '~');

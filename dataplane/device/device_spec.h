@@ -1,4 +1,5 @@
-// What a DEVICE string asks for, and the memory that will take. Nothing here touches the device.
+// Parses a port's `device` setting into what DPDK needs to open it, and estimates the buffers that it will hold. The
+// control thread calls it at the start and when ports change. Nothing here opens a device.
 #pragma once
 
 #include <optional>
@@ -10,6 +11,7 @@
 
 namespace mldsnoop {
 
+// The settings of a port that concern its device.
 struct DeviceRequest {
   std::string port;
   std::string device;
@@ -18,11 +20,12 @@ struct DeviceRequest {
   BondMode bond_mode = BondMode::lacp;
   bool is_optional = false;
   std::string origin{};  // where `device` was set
-  // Of a vhost socket at which we listen.
+  // The group and mode of the socket at which a vhost: port listens.
   std::optional<std::string> socket_group{};
   std::optional<unsigned> socket_mode{};
 };
 
+// A parsed DeviceRequest.
 struct DeviceSpec {
   enum class Kind : uint8_t { pci, virtual_device, from_eal, af_packet, af_xdp, vhost, bond };
 
@@ -33,19 +36,19 @@ struct DeviceSpec {
   std::string interface;              // the Linux interface behind it, if any
   std::vector<DeviceSpec> members{};  // of a bond
 
-  // A bond's members, or else itself.
+  // The members of a bond, or else this device alone.
   std::span<const DeviceSpec> devices() const { return kind == Kind::bond ? std::span(members) : std::span(this, 1); }
   // Whether the two cannot be open at once.
   bool clashes_with(const DeviceSpec& other) const;
   std::optional<std::string> argument(std::string_view key) const;
-  // A message about this port, in the form that all of them take.
+  // Puts the port's name in front of an error or a warning.
   std::string port_message(const std::string& what) const { return "port " + request.port + ": " + what; }
 };
 
 inline constexpr unsigned kRxDescriptors = 4096;
 inline constexpr unsigned kTxDescriptors = 1024;
 inline constexpr size_t kMostBondMembers = 8;
-// As many as the vhost-user protocol allows a guest.
+// The most queues that the vhost-user protocol allows a guest.
 inline constexpr unsigned kVhostQueues = 128;
 
 // `eal_arguments` may declare devices with --vdev, which a request then names.

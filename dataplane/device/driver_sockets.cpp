@@ -71,7 +71,7 @@ void touch_rings(int packet_socket) {
   for (std::string line; std::getline(maps, line);) {
     if (!line.ends_with("socket:[" + std::to_string(facts.st_ino) + "]")) continue;
     const uintptr_t end = std::stoul(line.substr(line.find('-') + 1), nullptr, 16);
-    // The kernel may be writing there, so this changes nothing.
+    // An atomic OR with zero faults the page in without disturbing what the kernel may be writing there.
     for (uintptr_t page = std::stoul(line, nullptr, 16); page < end; page += getpagesize())
       std::atomic_ref(*std::bit_cast<uint32_t*>(page)).fetch_or(0);
   }

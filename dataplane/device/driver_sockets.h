@@ -22,7 +22,7 @@ std::set<int> xdp_descriptors();
 // Keeps what the host itself sends on the interface from looking received.
 bool ignore_outgoing_frames(int packet_socket);
 
-// The first write to each page of the rings costs a fault, which would delay the first tens of thousands of frames.
+// Prefaults the socket's rings. Otherwise page faults would delay the first tens of thousands of frames.
 void touch_rings(int packet_socket);
 
 // Frames lost to a full receive ring since the last call.

@@ -21,7 +21,7 @@ namespace {
   return rte_vlog(RTE_LOG_INFO, RTE_LOGTYPE_EAL, format, arguments);
 }
 
-// The libraries behind AF_XDP would chatter on standard error. They are there only if DPDK has loaded that driver.
+// libbpf and libxdp would write to standard error. They are present only if DPDK has loaded the AF_XDP driver.
 void send_bpf_messages_to_our_log() {
   using Print = int (*)(int level, const char* format, va_list arguments);
   for (const auto& [file, function] :
@@ -94,7 +94,7 @@ std::optional<unsigned> Eal::shared_processor() const {
   lcores.push_back(rte_get_main_lcore());
   for (const unsigned lcore : lcores) {
     const rte_cpuset_t allowed = rte_lcore_cpuset(lcore);
-    // One that is free to move is the scheduler's to place.
+    // Only lcores pinned to one CPU count; the scheduler can move the others apart.
     for (unsigned cpu = 0; cpu < CPU_SETSIZE && CPU_COUNT(&allowed) == 1; ++cpu) {
       if (CPU_ISSET(cpu, &allowed) && !taken.insert(cpu).second) return cpu;
     }

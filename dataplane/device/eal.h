@@ -1,4 +1,5 @@
-// DPDK's environment: its arguments, its log and its lifetime.
+// Starts and stops DPDK's Environment Abstraction Layer, and captures its log. Appliance creates it on the control
+// thread, and the code that opens devices asks it for DPDK's errors.
 #pragma once
 
 #include <cstdio>
@@ -11,7 +12,7 @@ namespace mldsnoop {
 
 class Eal {
  public:
-  // Gets DPDK's log, from any thread.
+  // Receives each line of DPDK's log, on whichever thread wrote it.
   using Log = std::function<void(bool is_error, std::string_view line)>;
 
   Eal(std::vector<std::string> arguments, Log log);
@@ -19,12 +20,12 @@ class Eal {
   Eal& operator=(const Eal&) = delete;
   ~Eal();
 
-  // The first error that DPDK logged since the last call, as " (DPDK: ...)", to end a message of ours with.
+  // The first error that DPDK logged since the last call, as " (DPDK: ...)", for appending to one of our messages.
   std::string take_error();
 
   // The lcores other than the main one. With none, the control thread does a worker's job too.
   const std::vector<unsigned>& worker_lcores() const { return worker_lcores_; }
-  // One that a worker must share with another, or with the control thread.
+  // A CPU that a worker shares with another worker or with the control thread, if there is one.
   std::optional<unsigned> shared_processor() const;
   static std::string version();
 

@@ -12,7 +12,7 @@ namespace {
 
 constexpr size_t kBufferOverhead = 512;
 constexpr size_t kBaseMegabytes = 64;
-// Plain memory cannot grow as huge pages can, but costs nothing until it is used.
+// Without huge pages DPDK's heap cannot grow, so room for later ports is set aside. It costs nothing until it is used.
 constexpr size_t kMegabytesForLaterPorts = 512;
 
 bool is_missing_card(const DeviceSpec& device) {
@@ -50,7 +50,7 @@ size_t megabytes_needed(const std::vector<DeviceSpec>& ports, unsigned workers) 
     for (const DeviceSpec& device : port.devices()) {
       buffers += buffers_held(device, workers);
       in_transmit_queues += kHandoverFrames + (copies_frames(device) ? 0 : size_t{workers} * kTxDescriptors);
-      // So has one that comes late.
+      // An AF_XDP device gets a pool of its own, and so does a card that appears after the start.
       own_pools += device.name.starts_with("net_af_xdp") || (!copies_frames(device) && is_missing_card(device)) ? 1 : 0;
     }
   }
@@ -62,7 +62,8 @@ std::vector<std::string> default_eal_arguments(const std::vector<DeviceSpec>& po
   std::vector<std::string> arguments{"--lcores", lcore_map(workers)};
   const size_t megabytes = megabytes_needed(ports, workers);
   const bool has_huge_pages = free_huge_megabytes() >= megabytes;
-  // It allows no device that exists, where --no-pci would rule out attaching one later.
+  // Allowing an address that cannot exist keeps the EAL from probing other cards. --no-pci would do so too, but would
+  // rule out attaching a card later.
   if (has_huge_pages) arguments.insert(arguments.end(), {"--in-memory", "-a", "ffff:ff:1f.7"});
   for (const DeviceSpec& port : ports) {
     for (const DeviceSpec& device : port.devices()) {

@@ -1,5 +1,6 @@
-// Gives an AF_PACKET device a fanout group that no other process has. DPDK numbers it by process id XOR interface
-// index, which clashes within a namespace. The thread that probes devices holds one of these meanwhile.
+// Gives an AF_PACKET device a fanout group that no other process has. DPDK numbers the group by process ID XOR
+// interface index, which can clash within a namespace. The thread that probes a device holds an OwnFanoutGroup
+// meanwhile.
 #pragma once
 
 #include <map>
@@ -13,7 +14,7 @@ class OwnFanoutGroup {
   OwnFanoutGroup& operator=(const OwnFanoutGroup&) = delete;
   ~OwnFanoutGroup();
 
-  // In place of the driver's PACKET_FANOUT option. Returns as setsockopt does.
+  // Replaces the driver's setsockopt call for PACKET_FANOUT, and returns as setsockopt does.
   int join(int socket);
 
  private:

@@ -23,7 +23,7 @@ size_t free_megabytes_in(const fs::path& folder) {
 
 size_t free_huge_megabytes() { return free_megabytes_in("/sys/kernel/mm/hugepages"); }
 
-// Which nodes the workers run on is not known until DPDK has started.
+// Every node gets the pages, since the workers' nodes are not known until DPDK has started.
 void reserve_huge_megabytes(size_t megabytes) {
   std::error_code missing;
   for (const auto& node : fs::directory_iterator("/sys/devices/system/node", missing)) {

@@ -1,4 +1,5 @@
-// The machine's huge pages.
+// Counts and reserves the machine's huge pages, through sysfs. The choice of EAL arguments and --prepare call it on the
+// main thread, before DPDK starts.
 #pragma once
 
 #include <cstddef>

@@ -34,7 +34,7 @@ uint32_t ethtool_value_of(const std::string& name, uint32_t number) {
 }
 
 struct Peer {
-  std::string prefix;  // what runs a command beside it
+  std::string prefix;  // the command prefix that enters the peer's namespace
   std::string name;
   bool offloads_checksums;
 };
@@ -58,7 +58,7 @@ std::vector<Peer> find_peers(const InterfaceState& ours) {
     look("");
     return peers;
   }
-  // On a thread of its own, because entering a namespace is for good.
+  // A temporary thread enters the namespaces, so that the caller stays in its own.
   std::thread([&] {
     std::error_code ignored;
     for (const auto& entry : std::filesystem::directory_iterator("/run/netns", ignored)) {

@@ -46,7 +46,8 @@ rte_mbuf* dequeue(rte_ring* ring) {
   return ring != nullptr && rte_ring_dequeue(ring, &frame) == 0 ? static_cast<rte_mbuf*>(frame) : nullptr;
 }
 
-// The driver has 65 buffers for each member, and allocates on a thread that cannot reach a worker's mempool cache.
+// Frees past the mempool cache: the driver has only 65 mbufs for each member, and allocates them on a thread that
+// cannot reach a worker's cache.
 void free_uncached(rte_mbuf* frame) {
   if (void* unused = rte_pktmbuf_prefree_seg(frame)) rte_mempool_generic_put(frame->pool, &unused, 1, nullptr);
 }
@@ -145,7 +146,7 @@ LacpMemberState Lacp::state(size_t member) const {
   MemberInfo info{};
   if (std::count(active.begin(), active.begin() + std::max(count, 0), port) == 0 || read_member(port_, port, info) != 0)
     return {};
-  // The driver goes on distributing to a partner that it has given up on, or has never heard.
+  // The driver still reports "distributing" when its partner has expired or was never heard.
   if ((info.actor_state & (STATE_DEFAULTED | STATE_EXPIRED)) != 0) return {};
   const LacpPartner partner = partner_of(info);
   // Two members that are cabled to each other would be a loop.
@@ -168,7 +169,8 @@ void Lacp::turn() {  // NOLINT(readability-make-member-function-const): it chang
   rte_eth_tx_burst(port_, 0, others.data(), 0);
 }
 
-// A card frees a sent buffer only when its ring is nearly full, so it must not be given one of the driver's few.
+// The driver's frames are copied: a card frees sent mbufs only when its ring is nearly full, which would exhaust the
+// driver's small pool.
 rte_mbuf* Lacp::next_to_send(size_t member, rte_mempool* pool) {
   RingPort& ring_port = ring_ports_[member];
   const bool is_unselected = (unselected_.load(std::memory_order_relaxed) >> member & 1) != 0;
@@ -179,7 +181,7 @@ rte_mbuf* Lacp::next_to_send(size_t member, rte_mempool* pool) {
     if (content[kSubtypeOffset] != SLOW_SUBTYPE_LACP) return make_frame(content, pool);
     ring_port.latest_lacpdu = content;
   } else if (ring_port.latest_lacpdu && is_unselected != ring_port.was_sent_unselected) {
-    // The driver's next LACPDU may be 30 s away.
+    // Tell the partner of the changed selection now, since the driver's next LACPDU may be 30 s away.
     content = *ring_port.latest_lacpdu;
   } else {
     return nullptr;

@@ -1,7 +1,8 @@
-// LACP for one bond, spoken by DPDK's bonding driver.
+// Runs LACP (IEEE 802.1AX) for one bond, using DPDK's bonding driver as the protocol engine. The supervisor sets links
+// and reads states through PortBackend; workers pass the LACPDUs through DeviceIo.
 //
-// That driver takes a Linux interface's link for always up, and cannot outlive a member. So it is given a ring port to
-// stand in for each, which carries the member's link state and its LACPDUs, and nothing else.
+// The bonding driver treats a Linux interface's link as always up, and cannot survive the removal of a member. So each
+// member is represented to it by a ring port, which carries only the member's link state and its LACPDUs.
 #pragma once
 
 #include <array>
@@ -17,10 +18,11 @@ namespace mldsnoop {
 
 class Lacp {
  public:
-  // Of an LACPDU or a Marker PDU, with its Ethernet header.
+  // The size of an LACPDU or a Marker PDU, with its Ethernet header.
   static constexpr size_t kFrameSize = 124;
 
-  // A neighbour forwards a Slow Protocols frame to any other address, so that one may be from any host behind it.
+  // Checks the destination as well as the EtherType: the neighbour forwards Slow Protocols frames with any other
+  // destination, so those could come from any host behind it.
   static bool is_slow_protocol(Bytes frame);
 
   // Throws Failure.
@@ -34,11 +36,12 @@ class Lacp {
   // A bit for each member whose LACPDUs must say "out of sync", so that its partner sends no data to it.
   void set_unselected(unsigned members) { unselected_.store(members, std::memory_order_relaxed); }
 
-  // Any worker's. Takes a Slow Protocols frame, and drops it if it is of no use or too many are waiting.
+  // Any worker may call this with a received Slow Protocols frame. It drops the frame if it is of no use or the ring is
+  // full.
   void take(size_t member, rte_mbuf* frame);
-  // One worker's. LACPDUs go in and out of the driver only here, so call it often.
+  // Lets the driver read and write LACPDUs, which it does only here. The bond's home worker calls it often.
   void turn();
-  // The same worker's. The frame is from `pool`.
+  // The next frame to send on the member, allocated from `pool`, or null. Only the home worker calls it.
   rte_mbuf* next_to_send(size_t member, rte_mempool* pool);
 
  private:
@@ -46,7 +49,7 @@ class Lacp {
     rte_ring* received = nullptr;
     rte_ring* to_send = nullptr;
     int port = -1;
-    // These two belong to the worker that sends.
+    // Only the home worker uses these two.
     std::optional<std::array<uint8_t, kFrameSize>> latest_lacpdu;
     bool was_sent_unselected = false;
   };

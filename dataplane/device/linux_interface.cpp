@@ -45,7 +45,7 @@ InterfaceState read_link(Bytes message) {
   return state;
 }
 
-// Gives `visit` the body of each message of a listing.
+// Requests a netlink dump, and calls `visit` with the body of each message.
 template <class Visit>
 void list_from_kernel(uint16_t type, Visit visit) {
   struct Request {

@@ -1,4 +1,5 @@
-// What the kernel knows of a Linux interface and DPDK's drivers do not tell.
+// Asks the kernel, by netlink, what DPDK's drivers do not tell about a Linux interface: carrier, MTU, addresses and
+// routes. The code that opens and watches devices calls it, on the supervisor's thread or at the start.
 #pragma once
 
 #include <cstdint>
@@ -25,7 +26,8 @@ struct InterfaceState {
 // Nothing if there is no such interface.
 std::optional<InterfaceState> query_interface(const std::string& name);
 
-// An address or a route of the interface, other than those that IPv6 gives every link, as "the address ...".
+// Describes an address or a route that shows the host to be using the interface, for an error message. IPv6's automatic
+// link-local ones do not count.
 std::optional<std::string> interface_use(const std::string& name);
 
 // The settings of an interface, or of its veth peer, that are known to break traffic, each with its cure.

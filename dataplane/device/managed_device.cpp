@@ -11,7 +11,7 @@ using Kind = DeviceSpec::Kind;
 
 constexpr auto kRetryInterval = 3s;
 
-// Without the name of the port.
+// The error's text, without the port's name in front.
 std::string reason_in(const std::exception& error, const DeviceSpec& spec) {
   const std::string_view text = error.what();
   const std::string start = spec.port_message("");
@@ -26,7 +26,7 @@ void ManagedDevice::release_on_failure(Step step) {
     step();
   } catch (const std::runtime_error& error) {
     release(reason_in(error, spec_));
-    // Looking for an interface costs next to nothing.
+    // A missing interface is looked for again at every check, which is cheap. Other failures wait before a retry.
     if (spec_.interface.empty() || query_interface(spec_.interface)) next_attempt_ = Clock::now() + kRetryInterval;
     throw;
   }
@@ -73,7 +73,7 @@ bool ManagedDevice::poll_link() {
     return bounced;
   }
   const InterfaceState now = query_interface(spec_.interface).value_or(InterfaceState{});
-  // No socket outlasts its interface.
+  // A new index means that the interface was deleted, and the driver's sockets with it.
   is_gone_ |= now.index != interface_.index;
   bounced = std::exchange(interface_, now).carrier_changes != now.carrier_changes && has_carrier_;
   has_carrier_ = now.up();
@@ -90,7 +90,7 @@ void ManagedDevice::recover(const DetachWorkers& detach_workers, unsigned node) 
     release(was_reclaimed_by_kernel_
                 ? "the kernel asked for " + spec_.name + " back, as it does when a card is unplugged"
                 : "it was removed");
-    // It is seen to be absent before it comes back as another device.
+    // Return now, so that the supervisor reports the port absent before a new device takes its place.
     return;
   }
   if (std::exchange(is_stale_, false)) device_->close();
@@ -105,7 +105,7 @@ void ManagedDevice::recover(const DetachWorkers& detach_workers, unsigned node) 
 }
 
 void ManagedDevice::try_to_open(unsigned node) {
-  // Whoever has unbound a card wants to keep it, until it is bound again or has been out of its slot.
+  // Do not take back a card that the administrator has unbound, until it is bound again or has been replugged.
   if (const PciCard card(spec_.name); was_reclaimed_by_kernel_ && card.insertion() == insertion_ && !card.is_ready())
     return;
   was_reclaimed_by_kernel_ = false;

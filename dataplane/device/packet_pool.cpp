@@ -34,7 +34,7 @@ PacketPool::PacketPool(const std::string& name, const Shape& shape) : pool_(null
 }
 
 void PacketPool::reclaim_empty_buffers() const {
-  // With the free ones in hand, an empty buffer that is not among them must have been left behind.
+  // Take out all free mbufs. Any other mbuf that is empty must have been leaked by the driver.
   std::set<void*> returned;
   for (void* buffer = nullptr; rte_mempool_get(get(), &buffer) == 0;) returned.insert(buffer);
   const auto gather = [](rte_mempool*, void* set, void* buffer, unsigned) {

@@ -1,4 +1,5 @@
-// A pool of packet buffers on one NUMA node.
+// Owns one rte_mempool of mbufs on one NUMA node. PoolSet creates them when devices are opened, and drivers and workers
+// allocate from them.
 #pragma once
 
 #include <cstddef>
@@ -25,8 +26,8 @@ class PacketPool {
   unsigned node() const;
   size_t size() const;
   size_t in_use() const;
-  // Takes back the buffers that are out but hold no frame: those that a closed device had been given to fill. Only for
-  // a pool without caches that nobody is allocating from.
+  // Takes back the empty mbufs that a closed device was given to fill and never returned. Use it only on a pool without
+  // per-core caches, while nobody allocates from it.
   void reclaim_empty_buffers() const;
 
  private:

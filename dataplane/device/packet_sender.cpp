@@ -13,7 +13,7 @@
 namespace mldsnoop {
 namespace {
 
-// Of the socket's frames that the interface has not yet sent.
+// The memory held by the socket's frames that the interface has not yet sent.
 uint32_t bytes_in_kernel(int socket) {
   std::array<uint32_t, SK_MEMINFO_VARS> memory{};
   socklen_t size = sizeof memory;
@@ -22,7 +22,7 @@ uint32_t bytes_in_kernel(int socket) {
 }
 
 void set_send_buffer(int socket, int bytes) {
-  // The kernel doubles it. Without CAP_NET_ADMIN it keeps to net.core.wmem_max.
+  // The kernel doubles the value given. Without CAP_NET_ADMIN it is capped at net.core.wmem_max.
   const int half = bytes / 2;
   if (setsockopt(socket, SOL_SOCKET, SO_SNDBUFFORCE, &half, sizeof half) != 0)
     setsockopt(socket, SOL_SOCKET, SO_SNDBUF, &half, sizeof half);
@@ -43,7 +43,8 @@ PacketSender::PacketSender(int interface_index, bool bypasses_qdisc)
   set_send_buffer(socket_.get(), kMostBytesInKernel);
 }
 
-// ENOBUFS is the answer both of a full queue and of a filter or a veth peer that will never take the frame.
+// ENOBUFS can mean a full queue, or a filter or veth peer that will never take the frame. It counts as congestion only
+// while earlier frames are still queued.
 bool PacketSender::is_congested(int error) const {
   return error == EAGAIN || error == EINTR || (error == ENOBUFS && bytes_in_kernel(socket_.get()) != 0);
 }
@@ -60,7 +61,7 @@ unsigned PacketSender::send(rte_mbuf** frames, unsigned count) {
   }
   unsigned taken = 0;
   while (taken < count) {
-    // It tells why it stopped only if that was at the first frame.
+    // sendmmsg sets errno only if the first frame fails, so a partial send is followed by another call.
     if (const int sent = sendmmsg(socket_.get(), &messages[taken], count - taken, MSG_DONTWAIT); sent > 0) {
       taken += sent;
       continue;

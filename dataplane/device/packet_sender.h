@@ -20,7 +20,8 @@ class PacketSender {
 
   // As rte_eth_tx_burst: returns at once with how many of the first frames it took, and frees those.
   unsigned send(rte_mbuf** frames, unsigned count);
-  // Frames since the last call that were taken but can never be sent, as for their length. Any thread may ask.
+  // How many frames since the last call were taken but could not be sent, such as oversize ones. Any thread may call
+  // it.
   uint64_t take_errors() { return errors_.exchange(0, std::memory_order_relaxed); }
 
  private:

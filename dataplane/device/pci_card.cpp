@@ -90,7 +90,7 @@ std::optional<std::string> PciCard::why_unusable() const {
   if (!is_ready() && !has_iommu()) return fmt::format("{} {}", address_, kNoIommuAdvice);
   if (!is_ready())
     return fmt::format("{} is not bound to vfio-pci; run the same command with --prepare first", address_);
-  // DPDK would take the traffic of the kernel's interface, though that stays in place.
+  // With a bifurcated driver the kernel's interface stays, but DPDK would take its traffic.
   if (auto use = is_bifurcated() ? why_in_use() : std::nullopt) return use;
   if (const auto neighbor = driver() == kWithIommu ? busy_neighbor() : std::nullopt) {
     return fmt::format(
@@ -163,7 +163,7 @@ void PciCard::bind(const std::string& new_driver) const {
   if (!driver().empty()) write_to(folder_ / "driver/unbind", address_);
   write_to(bus_ / "drivers_probe", address_);
   if (driver() == new_driver) return;
-  // Back to its own driver.
+  // The bind failed, so give the card back to its kernel driver.
   write_to(folder_ / "driver_override", "\n");
   write_to(bus_ / "drivers_probe", address_);
   throw Failure(fmt::format("{} does not take {}; dmesg says why", new_driver, address_));

@@ -1,4 +1,5 @@
-// A PCI card as the kernel shows it, and handing it over to a driver that DPDK can use.
+// A PCI card as sysfs shows it, and its rebinding to a driver that DPDK can use. --prepare calls it, and so does the
+// code that opens devices, at the start or on the supervisor's thread.
 #pragma once
 
 #include <filesystem>
@@ -16,16 +17,16 @@ class PciCard {
   std::optional<uint64_t> insertion() const;
   // The kernel's driver, or empty.
   std::string driver() const;
-  // Whether it is bound to one that DPDK can use.
+  // Whether the card is bound to a driver that DPDK can use.
   bool is_ready() const;
-  // Why DPDK cannot open it as things are, with the cure.
+  // Why DPDK cannot open the card as things are, and what to do about it.
   std::optional<std::string> why_unusable() const;
-  // What to check when DPDK fails to open it all the same.
+  // Advice for when DPDK's probe fails although `why_unusable` found nothing.
   std::string probe_advice() const;
 
   // The driver to bind it to, or nothing if it is to be left alone. Throws Failure if it must not or cannot be taken.
   std::optional<std::string> driver_to_bind(bool allow_no_iommu) const;
-  // For a card that may come after we have lost the right to do so.
+  // Loads the kernel modules in advance, for a card that may appear after the process has lost the right to load them.
   static void load_drivers(bool allow_no_iommu);
   // Needs root. Throws Failure.
   void bind(const std::string& new_driver) const;

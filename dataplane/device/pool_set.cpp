@@ -10,7 +10,7 @@
 namespace mldsnoop {
 namespace {
 
-// Other drivers copy what they send, and hold it for a moment at most.
+// Only drivers that do DMA keep mbufs in their transmit queues; the others copy the frame and free it.
 size_t held_for_transmit(const Device& device) {
   return device.plan().does_dma ? device.plan().tx_buffers - kHandoverFrames : 0;
 }

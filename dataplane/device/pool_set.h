@@ -1,6 +1,7 @@
-// The packet pools: one for each NUMA node with workers, and further ones for devices that those were not sized for.
+// The appliance's mbuf pools: one for each NUMA node with workers, and extra ones for devices that those were not sized
+// for. ManagedDevice reserves buffers here, at the start or on the supervisor's thread.
 //
-// None is freed before the end, since any port's transmit queue may hold any pool's buffers.
+// No pool is freed before the program ends, since any port's transmit queue may hold mbufs of any pool.
 #pragma once
 
 #include <deque>
@@ -13,7 +14,7 @@ namespace mldsnoop {
 
 class PoolSet {
  public:
-  // A device's claim on buffers, which ends with it.
+  // The buffers set aside for one device. They become available again when the last pointer to this is dropped.
   struct Reservation {
     const PacketPool* pool;
     bool is_own;
@@ -32,11 +33,11 @@ class PoolSet {
 
   // Throws UsageError or Failure.
   std::shared_ptr<const Reservation> reserve(const Device& device, unsigned node);
-  // From now on the nodes' pools have no share set aside for any new device.
+  // Ends start-up. The nodes' pools were not sized for later devices, so one that holds receive buffers gets its own.
   void end_start() { is_starting_ = false; }
 
   const PacketPool& of_node(unsigned node) const { return *node_pools_.at(node); }
-  // Any thread's.
+  // The size and use of every pool. Any thread may call it.
   std::vector<Level> levels() const;
 
  private:
@@ -46,7 +47,7 @@ class PoolSet {
   unsigned buffer_size_;
   bool any_dma_ = false;
   bool is_starting_ = true;
-  size_t transmit_budget_ = 0;  // every pool has this many for transmit queues to hold
+  size_t transmit_budget_ = 0;  // mbufs that every pool has spare for transmit queues to hold
   size_t transmit_reserved_ = 0;
   mutable std::mutex mutex_;
   std::deque<PacketPool> pools_;

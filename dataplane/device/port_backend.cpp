@@ -84,7 +84,7 @@ void PortBackend::choose_members() {
   unsigned active = 0;
   for (size_t member = 0; member < devices_.size(); ++member) active |= (devices_[member].is_up() ? 1U : 0U) << member;
   if (spec_.request.bond_mode == BondMode::active_backup) {
-    // It stays with the active one, since every change costs a flood.
+    // Keep the active member while its link is up, since every fail-over causes flooding.
     const unsigned kept = active & bond_.distributing;
     active = kept != 0 ? kept : active & -active;
   }

@@ -1,4 +1,5 @@
-// What stands behind one port: a device, or the members of a bond. One thread keeps it, and workers read its Trunk.
+// The hardware behind one switch port: a single device, or a bond and its members. DeviceSet owns it. The control
+// thread opens it at the start, and from then on only the supervisor calls it. Workers read just its Bond.
 #pragma once
 
 #include "dataplane/dataplane.h"
@@ -7,17 +8,17 @@
 
 namespace mldsnoop {
 
-// The workers' view of a bond. Each mask has a bit for each member.
+// What workers need to know of a bond; the supervisor writes it. Each mask has one bit for each member.
 struct Bond {
   std::array<const Device*, kMostBondMembers> members{};
   size_t size = 0;
   Lacp* lacp = nullptr;
-  std::atomic<unsigned> usable{0};  // only these may be touched
+  std::atomic<unsigned> usable{0};  // the members whose Device a worker may touch
   std::atomic<unsigned> collecting{0};
   std::atomic<unsigned> distributing{0};
 };
 
-// A copy of what others may want to know.
+// A snapshot of a port's devices, which the supervisor keeps for the control thread.
 struct PortStatus {
   struct Member {
     std::string device;
@@ -25,45 +26,46 @@ struct PortStatus {
     std::string finding;  // for diagnose: why it is not in use, if that is a fault
   };
 
-  std::optional<Device::Facts> facts;  // nothing while it is absent
+  std::optional<Device::Facts> facts;  // empty while the port has no device
   unsigned tx_queues = 0;
-  unsigned mtu = 0;  // that it was opened for
+  unsigned mtu = 0;  // the MTU that the port was opened with
   bool is_card = false;
   Device::Stats stats;
   std::vector<std::string> problems;      // why a device is absent
-  std::vector<std::string> shortcomings;  // of those that are there
+  std::vector<std::string> shortcomings;  // limitations of the devices that are present
   std::vector<Member> members;
 };
 
 class PortBackend {
  public:
-  // Waits until no worker is in the middle of a poll that began before. Returns false if one is stuck.
+  // Waits until every worker has finished the poll that it is in. Returns false if a worker is stuck.
   using AwaitWorkers = std::function<bool()>;
 
   PortBackend(DeviceSpec spec, DeviceContext& context);
 
-  // The two halves of opening. They throw unless the port is optional.
+  // Opening takes two steps, with the sizing of pools between them. Both throw unless the port is optional.
   void probe();
   void start(unsigned node);
-  // No worker may be using it. `recover` opens it again.
+  // Closes the devices, which no worker may be using. `recover` opens them again.
   void release();
 
-  // Reads the links. Returns whether the port's has been down since the last call.
+  // Reads the devices' link states. Returns whether the port's link has been down at any time since the last call.
   bool poll_link();
-  // `detach_workers` is for a port that is one device.
+  // Closes, resets or reopens whichever devices need it. A plain port calls `detach_workers` first. A bond takes the
+  // one member out of use and calls `await_workers`, so that its other members keep forwarding.
   void recover(const ManagedDevice::DetachWorkers& detach_workers, const AwaitWorkers& await_workers);
   void request_reset();
 
   const DeviceSpec& spec() const { return spec_; }
   const std::deque<ManagedDevice>& devices() const { return devices_; }
   bool is_bond() const { return spec_.kind == DeviceSpec::Kind::bond; }
-  // One of its devices, or null if none is there.
+  // The first device that is present, or null.
   const Device* any_device() const;
   bool is_usable() const { return is_bond() ? any_device() != nullptr : devices_.front().is_usable(); }
   bool is_up() const { return is_bond() ? bond_.distributing != 0 : devices_.front().is_up(); }
   const Bond& bond() const { return bond_; }
   PortStatus status() const;
-  // For the log, when it is opened.
+  // Warnings to log when the port is opened.
   std::vector<std::string> warnings() const;
 
  private:
@@ -80,7 +82,7 @@ class PortBackend {
   std::deque<ManagedDevice> devices_;
   std::optional<Lacp> lacp_;
   std::array<LacpMemberState, kMostBondMembers> lacp_states_{};
-  std::optional<LacpPartner> partner_;  // the one whose members are in use
+  std::optional<LacpPartner> partner_;  // the LACP partner whose members are in use
   Bond bond_;
 };
 

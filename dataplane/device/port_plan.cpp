@@ -15,8 +15,8 @@ bool is_one_of(const std::string& driver, std::initializer_list<std::string_view
   return std::find(names.begin(), names.end(), driver) != names.end();
 }
 
-// By source and group, which keeps each stream and each host's MLDv2 Reports in one queue. Drivers with no type for
-// plain IPv6 (i40e, ena) sort by protocol first, and leave on queue 0 whatever protocol is not named.
+// RSS hashes on source and destination address, which keeps each stream and each host's MLDv2 Reports in one queue.
+// Drivers with no RSS type for plain IPv6 (i40e, ena) need UDP and TCP named too, or leave those on queue 0.
 uint64_t rss_types_for(const DriverCapabilities& capabilities) {
   const bool hashes_any_protocol = (capabilities.rss_types & RTE_ETH_RSS_IPV6) != 0;
   return capabilities.rss_types & (RTE_ETH_RSS_IP | (hashes_any_protocol ? 0 : RTE_ETH_RSS_UDP | RTE_ETH_RSS_TCP));
@@ -27,10 +27,10 @@ unsigned rx_queues_for(const DriverCapabilities& capabilities, const DeviceSpec&
   if (asked > capabilities.max_rx_queues)
     throw UsageError(
         spec.port_message(fmt::format("queues is {} but the device has only {}", *asked, capabilities.max_rx_queues)));
-  // These have as many as their arguments ask for, and every one must be read.
+  // These drivers create as many queues as their arguments ask for, and every queue must be read.
   if (is_one_of(capabilities.driver, {"net_af_packet", "net_af_xdp", "net_pcap"}))
     return std::max(capabilities.max_rx_queues, 1U);
-  // An emulated vmxnet3 passes nothing with two.
+  // An emulated vmxnet3 passes no traffic with two receive queues.
   const bool spreads = capabilities.is_pci && rss_types_for(capabilities) != 0 && capabilities.driver != "net_vmxnet3";
   return std::max(asked.value_or(spreads ? std::min(workers, capabilities.max_rx_queues) : 1), 1U);
 }
@@ -39,7 +39,7 @@ unsigned tx_queues_for(const DriverCapabilities& capabilities, unsigned rx_queue
   const bool are_paired = is_one_of(capabilities.driver, {"net_tap", "net_memif", "net_ring"}) ||
                           capabilities.driver.starts_with("net_virtio");
   if (are_paired) return rx_queues;
-  // It offers two on every model, and the 82540EM serves one.
+  // The em driver advertises two transmit queues on every model, but the 82540EM serves only one.
   if (capabilities.driver == "net_e1000_em") return 1;
   return capabilities.max_tx_queues >= workers ? workers : 1;
 }
@@ -51,14 +51,14 @@ PortPlan plan_port(const DriverCapabilities& capabilities, const DeviceSpec& spe
   plan.rx_queues = rx_queues_for(capabilities, spec, workers);
   plan.tx_queues = tx_queues_for(capabilities, plan.rx_queues, workers);
   plan.device_rx_queues = plan.rx_queues;
-  // A guest may send on any of its queues, but surely receives only on its first.
+  // A guest may send on any of its queues, but is only certain to receive on its first.
   if (capabilities.driver == "net_vhost") {
     plan.device_rx_queues = capabilities.max_rx_queues;
     plan.tx_queues = 1;
   }
   plan.rss_types = plan.rx_queues > 1 ? rss_types_for(capabilities) : 0;
   plan.does_dma = capabilities.is_pci || capabilities.driver.starts_with("net_virtio");
-  // i40e, ice and iavf need 17 bytes and bnxt 52, and their fast paths do not check.
+  // i40e, ice and iavf need frames of at least 17 bytes and bnxt of 52, and their fast paths do not check.
   plan.pads = capabilities.is_pci;
   plan.is_virtual_function =
       is_one_of(capabilities.driver, {"net_ixgbe_vf", "net_e1000_igb_vf", "net_iavf", "net_ena"});
@@ -68,11 +68,12 @@ PortPlan plan_port(const DriverCapabilities& capabilities, const DeviceSpec& spe
   if (is_too_long && plan.does_dma)
     throw UsageError(
         spec.port_message(fmt::format("mtu is {} but the device carries at most {}", plan.mtu, capabilities.max_mtu)));
-  // Other virtual drivers do not keep to what they advertise, and a Linux interface's MTU is the administrator's.
+  // Only tap is held to its advertised MTU. Other virtual drivers carry more than they advertise, and a Linux
+  // interface's MTU is for the administrator to set.
   if (is_too_long && capabilities.driver == "net_tap") plan.mtu = kStandardMtu;
   plan.sets_mtu = plan.mtu > kStandardMtu && !is_too_long && spec.interface.empty();
   plan.sets_mtu_apart = plan.sets_mtu && is_one_of(capabilities.driver, {"net_tap", "net_ena"});
-  // Cards round the size of their buffers down: e1000 to 8,192 bytes.
+  // Cards round their buffer size down (e1000 to 8,192 bytes), so a jumbo frame may arrive as a chain.
   plan.may_chain = plan.does_dma && plan.mtu > kStandardMtu;
 
   const unsigned rings_per_queue = capabilities.driver == "net_vmxnet3" ? 2 : 1;

@@ -1,4 +1,5 @@
-// How to set a port up, as a pure function of what its driver advertises.
+// Decides a port's queues, RSS, MTU and buffer needs from what its driver advertises, with the known quirks of each
+// driver. It is a pure function, which Device calls after probing.
 #pragma once
 
 #include <cstdint>
@@ -18,7 +19,7 @@ struct DriverCapabilities {
 
 struct PortPlan {
   unsigned rx_queues = 1;
-  unsigned device_rx_queues = 1;  // more, where each of ours reads several
+  unsigned device_rx_queues = 1;  // more than rx_queues if each of those reads several, as for vhost
   unsigned tx_queues = 1;
   uint64_t rss_types = 0;
   unsigned mtu = 0;  // the request's, unless the driver cannot carry that
@@ -28,7 +29,7 @@ struct PortPlan {
   size_t rx_buffers = 0;  // the most that its queues hold at once
   size_t tx_buffers = 0;
   bool does_dma = false;
-  bool pads = false;       // short frames are filled up to Ethernet's minimum before it gets them
+  bool pads = false;       // the driver needs short frames padded to Ethernet's minimum
   bool may_chain = false;  // a long frame may arrive in several buffers, though one would hold it
   bool is_virtual_function = false;
 };

@@ -1,4 +1,5 @@
-// Which worker serves which queue.
+// Decides which worker polls each receive queue of a port, and which transmit queue each worker uses. It is a pure
+// function, which DeviceSet calls when a port's device is opened.
 #pragma once
 
 #include "dataplane/dataplane.h"

@@ -86,7 +86,7 @@ void Supervisor::report_problems(PortId port) {
   statuses_[port] = std::move(status);
 }
 
-// Bad news goes out before the slow calls, and good news after them.
+// A link loss is reported before the slow device calls, and a link's return only after them.
 void Supervisor::check_port(PortId port) {
   PortBackend& backend = *devices_.of(port);
   Reported& reported = reported_[port];
@@ -117,7 +117,7 @@ bool Supervisor::await_workers() {
   const uint64_t grace_period = dataplane_.tables.reclaimer.start_grace_period();
   for (auto waited = 0ms; !dataplane_.tables.reclaimer.has_passed(grace_period); waited += 1ms) {
     if (waited > kCheckInterval) return false;
-    // One that is merely busy must not have a system call cut short.
+    // Workers are signalled only after 10 ms, so that one that is merely busy has no system call cut short.
     for (const pthread_t thread : waited > 10ms ? worker_threads_ : std::vector<pthread_t>()) interrupt_worker(thread);
     std::this_thread::sleep_for(1ms);
   }

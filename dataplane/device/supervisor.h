@@ -1,4 +1,5 @@
-// A thread that watches links and workers, and does the slow device calls that must not delay the control thread.
+// The supervisor thread. Every 100 ms it polls links and checks workers for stalls, and it makes the slow device calls
+// (open, close, reset) that must not delay the control thread. Appliance owns it and receives its reports.
 #pragma once
 
 #include <pthread.h>
@@ -13,7 +14,7 @@ namespace mldsnoop {
 
 class Supervisor {
  public:
-  // It is called on the control thread, from `deliver`.
+  // Receives the supervisor's reports. Its methods run on the control thread, inside `deliver`.
   class Listener {
    public:
     virtual ~Listener() = default;
@@ -25,30 +26,31 @@ class Supervisor {
     virtual void warn(const std::string& line) = 0;
   };
 
+  // Ports to remove and ports to open, as one transaction.
   struct Change {
     PortSet leaving;
     std::map<PortId, DeviceSpec> coming;
-    // These two run on the control thread. The first runs once the new devices are open, and may throw.
+    // Both run on the control thread. `commit` runs once the new devices are open, and may throw; `finish` runs last.
     std::function<void()> commit;
     std::function<void(std::exception_ptr failure)> finish;
   };
 
-  // It has looked at every link before it returns.
+  // The constructor polls every link once, so the first `deliver` reports the true link states.
   Supervisor(DeviceSet& devices, Dataplane& dataplane, std::vector<pthread_t> worker_threads, Listener& listener);
   Supervisor(const Supervisor&) = delete;
   Supervisor& operator=(const Supervisor&) = delete;
   ~Supervisor();
 
-  // The rest is the control thread's.
+  // The control thread calls the remaining methods. This one passes the queued reports to the Listener.
   void deliver() { control_tasks_.run(); }
-  // Whole or not at all.
+  // Starts a change of ports, which is applied whole or not at all.
   void begin(Change change);
   void request_reset(PortId port);
-  // As of the last tenth of a second.
+  // A snapshot from the latest check of the port.
   PortStatus status(PortId port) const;
 
  private:
-  // What the listener has been told.
+  // What the Listener was last told about a port, so that only changes are reported.
   struct Reported {
     bool is_plugged = false;
     bool is_up = false;
@@ -63,7 +65,7 @@ class Supervisor {
   void check_worker(unsigned worker);
   bool await_workers();
   bool detach_workers(PortId port);
-  // For as long as it takes, unless the appliance is stopping.
+  // Retries `detach_workers` until it succeeds. Returns false only if the appliance is stopping.
   bool detach_workers_blocking(PortId port);
   void apply_change(const Change& change);
   std::map<PortId, std::unique_ptr<PortBackend>> open_devices(const Change& change);
@@ -82,7 +84,7 @@ class Supervisor {
   std::thread thread_;
 };
 
-// Brings a worker back from a driver's blocking system call, such as a write to a pcap device's full pipe.
+// Signals a worker out of a driver's blocking system call, such as a write to a pcap device's full pipe.
 void interrupt_worker(pthread_t thread);
 
 }  // namespace mldsnoop

@@ -1,4 +1,5 @@
-// Work that one thread leaves for another.
+// A queue of functions that one thread posts and another runs. Supervisor has two: one for work on its own thread, and
+// one for calls to make on the control thread. Workers never use it.
 #pragma once
 
 #include <atomic>
@@ -17,7 +18,7 @@ class TaskQueue {
     ++posted_;
     changed_.notify_all();
   }
-  // Waits until all that has been posted is done. Returns false if it never will be.
+  // Waits until every posted task has run. Returns false if the queue is closed.
   bool finish() {
     std::unique_lock lock(mutex_);
     changed_.wait(lock, [this] { return is_closed_ || done_ == posted_; });
@@ -29,7 +30,7 @@ class TaskQueue {
     changed_.notify_all();
   }
 
-  // The other thread's. It waits for the first errand for as long as `timeout`, and returns false once closed.
+  // Runs the waiting tasks on the calling thread, waiting up to `timeout` for the first. Returns false once closed.
   bool run(std::chrono::milliseconds timeout = {}) {
     std::unique_lock lock(mutex_);
     if (timeout.count() > 0) changed_.wait_for(lock, timeout, [this] { return is_closed_ || !waiting_.empty(); });

@@ -10,7 +10,7 @@
 namespace mldsnoop {
 namespace {
 
-// One for each region of the guest's memory.
+// A message carries at most one descriptor for each region of the guest's memory.
 constexpr size_t kMostDescriptors = 8;
 
 struct Envelope {

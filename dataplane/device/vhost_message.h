@@ -21,7 +21,7 @@ class VhostMessage {
 
   bool is_empty() const { return size_ == 0; }
   bool is_whole() const { return size_ == full_size(); }
-  // These two are for a whole message.
+  // Call these two only on a whole message.
   Request request() const;
   void clear_feature(unsigned bit);
 

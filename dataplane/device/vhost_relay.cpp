@@ -61,7 +61,7 @@ void VhostRelay::set_problem(std::string text) {
 void VhostRelay::run() {
   pthread_setname_np(pthread_self(), "vhost-relay");
   do {
-    // The driver calls when its port is started, and again whenever it is hung up on.
+    // The driver connects when its port is started, and again after every disconnection.
     if (!session_.driver) session_.driver = accept_from(for_driver_.get());
     if (session_.driver && session_.guest && !pass_messages()) hang_up();
     if (session_.driver && !session_.has_asked_features) find_guest();
@@ -82,7 +82,7 @@ bool VhostRelay::wait() {
 
 void VhostRelay::find_guest() {
   if (for_guest_) {
-    // A caller that has not begun the protocol gives way to the next. Once one has, others wait until it leaves.
+    // A connection that has not begun the protocol is replaced by the next. Once one has begun, others wait.
     Descriptor caller = accept_from(for_guest_.get());
     if (!caller) return;
     session_.guest = std::move(caller);
@@ -102,7 +102,7 @@ void VhostRelay::find_guest() {
 
 bool VhostRelay::pass_messages() {
   auto& [guest, driver, request, reply, last_progress, has_asked_features, has_set_features] = session_;
-  // The time that it waits for the driver, or has nothing to say, is not held against the guest.
+  // The guest's stall timer does not run while the guest is idle or waits for the driver.
   if ((request.is_empty() || request.is_whole()) && !reply.is_whole()) last_progress = Clock::now();
 
   if (!request.read_from(guest.get())) return false;
@@ -126,7 +126,8 @@ bool VhostRelay::pass_messages() {
 }
 
 void VhostRelay::hang_up() {
-  // QEMU hangs up on an offer that lacks a feature which its running guest took from an earlier switch.
+  // QEMU disconnects if we lack a feature that its running guest negotiated with an earlier switch. So after a
+  // disconnection during negotiation, the next attempt offers UFO.
   offers_ufo_ = !offers_ufo_ && session_.has_asked_features && !session_.has_set_features;
   session_ = {};
 }

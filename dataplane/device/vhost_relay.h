@@ -1,6 +1,5 @@
-// Stands between a guest's vhost-user socket and DPDK, whose one thread for all guests blocks on half a message or an
-// unread reply. It passes on only whole messages, on a thread of its own; frames do not go through it. A Device owns
-// it.
+// Relays vhost-user messages between a guest and DPDK, whose one thread for all guests would block on half a message or
+// an unread reply. A Device owns it. It has a thread of its own, and frames do not go through it.
 #pragma once
 
 #include <chrono>
@@ -20,9 +19,9 @@ class VhostRelay {
   VhostRelay& operator=(const VhostRelay&) = delete;
   ~VhostRelay();
 
-  // The port's, changed so that the driver connects to the relay.
+  // The port's driver arguments, changed so that the driver connects to the relay.
   const std::string& driver_arguments() const { return driver_arguments_; }
-  // Why there is no guest, or empty if there is one or it just has not called.
+  // Why there is no guest. Empty if there is one, or if none has tried to connect.
   std::string problem() const;
 
  private:

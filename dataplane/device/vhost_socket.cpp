@@ -29,13 +29,13 @@ bool succeeds_at(const std::string& path, Call call, const Descriptor& socket) {
   return socket && call(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0;
 }
 
-// One that was left behind by a program that was killed would fail the bind.
+// Removes a socket file that a killed program has left behind, since it would make bind fail.
 void remove_stale_socket(const DeviceSpec& spec, const std::string& path) {
   std::error_code missing;
   if (!std::filesystem::exists(std::filesystem::symlink_status(path, missing))) return;
   if (!std::filesystem::is_socket(path, missing))
     throw Failure(spec.port_message(path + " exists and is not a socket; choose another path"));
-  // A datagram socket is refused by a listener for its type, and so does not disturb it.
+  // Probe with a datagram socket: a live listener refuses it as the wrong type, and never sees a connection.
   if (succeeds_at(path, connect, unix_socket(SOCK_DGRAM)) || errno != ECONNREFUSED)
     throw Failure(spec.port_message("another program listens at " + path + "; use vhost-client: to connect to it"));
   unlink(path.c_str());
@@ -62,7 +62,7 @@ void set_socket_rights(const DeviceSpec& spec, const std::string& path) {
     throw Failure(spec.port_message(fmt::format("cannot set the mode of {}: {}", path, error_text())));
 }
 
-// By PrivateTmp and ProtectHome.
+// Whether systemd's PrivateTmp or ProtectHome hides the path from this process.
 bool is_hidden_from_service(const std::string& path) {
   if (secure_getenv("INVOCATION_ID") == nullptr) return false;
   for (const char* folder : {"/tmp/", "/var/tmp/", "/home/", "/root/", "/run/user/"}) {

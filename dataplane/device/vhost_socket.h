@@ -9,10 +9,10 @@ namespace mldsnoop {
 
 // All the sockets that these return are non-blocking. They throw Failure, with the cure.
 
-// Where a vhost: port's guest connects. The caller removes the file.
+// Listens for the guest of a vhost: port. The caller removes the socket's file.
 Descriptor listen_for_guest(const DeviceSpec& spec);
 
-// To a vhost-client: port's guest.
+// Connects to the guest of a vhost-client: port.
 Descriptor connect_to_guest(const std::string& path);
 
 // A listening socket with no name in the file system, so that only this process can reach it and none is left behind.

@@ -16,7 +16,7 @@ WorkerPool::WorkerPool(Dataplane& dataplane, const DeviceSet& devices, const Eal
     LcoreWorker& each = *static_cast<LcoreWorker*>(argument);
     each.thread = pthread_self();
     run_worker(each.worker, each.state, each.control);
-    // Tells the destructor that this thread has finished with the seat.
+    // Tells the destructor that this thread no longer uses its LcoreWorker.
     each.thread = pthread_t{};
     return 0;
   };
@@ -40,7 +40,7 @@ WorkerPool::~WorkerPool() {
 unsigned WorkerPool::poll_inline() {
   LcoreWorker& each = workers_[0];
   each.worker.go_online();
-  // A join that it has received waits for the control plane's turn.
+  // Only one round, since a received Report is not applied until the control plane runs again.
   const unsigned handled = run_worker_briefly(each.worker, each.state, 1);
   each.worker.go_offline();
   return handled;

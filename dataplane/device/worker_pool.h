@@ -1,4 +1,5 @@
-// Runs a worker on each worker lcore, until destroyed.
+// Launches a Worker on each worker lcore, and stops them all when it is destroyed. Appliance owns it and calls it on
+// the control thread.
 #pragma once
 
 #include <pthread.h>
