@@ -40,6 +40,7 @@ class Appliance final : private Platform, private Supervisor::Listener {
  private:
   using Clock = std::chrono::steady_clock;
 
+  // What the console and the diagnosis ask about the machine.
   PortInfo port_info(PortId port) const override;
   void add_device_counts(PortId port, Counts& counts) const override;
   std::vector<Problem> shortcomings() const override;
