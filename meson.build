@@ -48,7 +48,7 @@ subdir('bench')
 mldsnoopd = executable('mldsnoopd', appliance_sources,
   dependencies: [controlplane, command_line, dpdk, microhttpd, spdlog, systemd], install: true)
 mldctl = executable('mldctl', 'controlplane/app/mldctl.cpp', dependencies: [controlplane, command_line], install: true)
-mldreplay = executable('mldreplay', 'controlplane/app/mldreplay.cpp',
+mldreplay = executable('mldreplay', 'controlplane/app/mldreplay.cpp', 'controlplane/replay/active_run.cpp',
   dependencies: [controlplane, command_line], install: true)
 mldbench = executable('mldbench', mldbench_sources,
   dependencies: [bench_parts, command_line, dependency('benchmark')], install: true)
