@@ -17,16 +17,16 @@ IpAddress read_address(std::string_view text) {
 
 }  // namespace
 
-PortId find_port(const Engine& engine, const std::string& name) {
-  if (const auto port = engine.config().find_port(name)) return *port;
-  if (const auto number = parse_whole_number(name); number && *number < kMaxPorts && engine.ports().contains(*number))
+PortId find_port(const SwitchView& view, const std::string& name) {
+  if (const auto port = view.config().find_port(name)) return *port;
+  if (const auto number = parse_whole_number(name); number && *number < kMaxPorts && view.ports().contains(*number))
     return *number;
-  throw UsageError(fmt::format("there is no port {}; {}", quote(name), advice(name, engine.config().port_names())));
+  throw UsageError(fmt::format("there is no port {}; {}", quote(name), advice(name, view.config().port_names())));
 }
 
-List port_names(const Engine& engine, PortSet ports) {
+List port_names(const SwitchView& view, PortSet ports) {
   List names;
-  for (const PortId port : ports) names.emplace_back(engine.port_name(port));
+  for (const PortId port : ports) names.emplace_back(view.port_name(port));
   return names;
 }
 
@@ -76,13 +76,13 @@ SourceSet Call::sources(std::string_view name) const {
 
 std::optional<PortId> Call::port(std::string_view name) const {
   const auto given = text(name);
-  return given ? std::optional(find_port(engine, *given)) : std::nullopt;
+  return given ? std::optional(find_port(view, *given)) : std::nullopt;
 }
 
 PortSet Call::ports(std::string_view name) const {
   const auto given = text(name);
-  if (!given || (*given == "all" && !engine.config().find_port(*given))) return engine.ports();
-  return PortSet::of(find_port(engine, *given));
+  if (!given || (*given == "all" && !view.config().find_port(*given))) return view.ports();
+  return PortSet::of(find_port(view, *given));
 }
 
 RateBaselines& Call::readings() const {
@@ -96,9 +96,9 @@ Selection Call::selection() const {
 }
 
 VlanId Call::one_vlan(std::optional<PortId> port) const {
-  VlanId id = number("vlan", 1, kMaxVlan).value_or(port ? engine.settings().ports[*port].untagged_vlan() : kNoVlan);
-  if (id == kNoVlan && !bridge.vlan_ids().empty()) id = bridge.vlan_ids().front();
-  if (bridge.vlan(id).members.empty())
+  VlanId id = number("vlan", 1, kMaxVlan).value_or(port ? view.settings().ports[*port].untagged_vlan() : kNoVlan);
+  if (id == kNoVlan && !view.vlan_ids().empty()) id = view.vlan_ids().front();
+  if (view.vlan(id).members.empty())
     throw UsageError(fmt::format("no port carries VLAN {}; show vlans lists them", id));
   return id;
 }

@@ -23,7 +23,7 @@ class Call {
   Call(Console& running, Session& operator_session, Arguments arguments)
       : console(running),
         engine(running.engine),
-        bridge(running.engine.bridge()),
+        view(running.view),
         session(operator_session),
         arguments_(std::move(arguments)) {}
 
@@ -45,16 +45,16 @@ class Call {
   VlanId one_vlan(std::optional<PortId> port = std::nullopt) const;
 
   Console& console;
-  Engine& engine;
-  Bridge& bridge;
+  Engine& engine;  // for commands that change something
+  const SwitchView& view;
   Session& session;
 
  private:
   Arguments arguments_;
 };
 
-PortId find_port(const Engine& engine, const std::string& name);
-List port_names(const Engine& engine, PortSet ports);
+PortId find_port(const SwitchView& view, const std::string& name);
+List port_names(const SwitchView& view, PortSet ports);
 // Throws UsageError unless the two are of one family.
 void check_family(const IpAddress& source, const IpAddress& group);
 // Seconds to go: null for a timer that never ends.

@@ -64,7 +64,7 @@ Reply show_settings(Call& /*call*/) {
 }
 
 Reply show_version(Call& call) {
-  const Duration uptime = call.bridge.now().time_since_epoch();
+  const Duration uptime = call.view.now().time_since_epoch();
   const std::string_view checksum = best_sum_implementation().name;
   return fixed_reply(
       Object{{"version", kVersion}, {"dpdk", Eal::version()}, {"checksum", checksum}, {"up_time", uptime}},
@@ -73,18 +73,18 @@ Reply show_version(Call& call) {
 
 Reply clear_groups(Call& call) {
   const Selection selection = call.selection();
-  call.bridge.clear_groups(selection.vlan, selection.ports);
+  call.engine.clear_groups(selection.vlan, selection.ports);
   return done_reply("Cleared; flooding until hosts have answered a General Query.");
 }
 
 Reply clear_mac(Call& call) {
   const Selection selection = call.selection();
-  call.bridge.clear_macs(selection.vlan, selection.ports);
+  call.engine.clear_macs(selection.vlan, selection.ports);
   return done_reply("");
 }
 
 Reply clear_loops(Call& call) {
-  call.bridge.unblock(call.ports("port"));
+  call.engine.unblock(call.ports("port"));
   return done_reply("");
 }
 
@@ -104,12 +104,12 @@ Reply capture_stop(Call& call) {
 Reply show_capture(Call& call) { return call.console.capture.status(); }
 
 Reply start(Call& call) {
-  call.bridge.set_forwarding(true);
+  call.engine.set_forwarding(true);
   return done_reply("Forwarding.");
 }
 
 Reply stop(Call& call) {
-  call.bridge.set_forwarding(false);
+  call.engine.set_forwarding(false);
   return done_reply("Stopped; every frame is dropped until start.");
 }
 
@@ -126,7 +126,7 @@ Reply shut_down(Call& call) {
 Risk danger_of_stop(const Call& /*call*/) { return {"drops all traffic until start"}; }
 Risk danger_of_terminate(const Call& /*call*/) { return {"ends the appliance"}; }
 Risk danger_of_detach(const Call& call) {
-  return {"removes " + call.engine.port_name(call.port("PORT").value_or(0)) + " and its settings"};
+  return {"removes " + call.view.port_name(call.port("PORT").value_or(0)) + " and its settings"};
 }
 Risk danger_of_exit(const Call& call) { return call.session.owns_appliance ? danger_of_terminate(call) : Risk(); }
 // It is how testpmd is left, and so is meant.

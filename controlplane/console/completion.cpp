@@ -26,13 +26,13 @@ Suggestions live_groups(const Records& records, const std::string& typed) {
 }
 
 // After "set port NAME" or "set vlan ID" only that scope's; and a key may be typed as port.NAME.KEY or vlan.ID.KEY.
-Suggestions setting_keys(const Engine& engine, const Arguments& arguments, const std::string& typed) {
+Suggestions setting_keys(const SwitchView& view, const Arguments& arguments, const std::string& typed) {
   const std::string prefix = typed.substr(0, typed.rfind('.') + 1);
   Suggestions offered;
   if (prefix == "port.") {
-    for (const PortId port : engine.ports()) offered.push_back({prefix + engine.port_name(port) + ".", ""});
+    for (const PortId port : view.ports()) offered.push_back({prefix + view.port_name(port) + ".", ""});
   } else if (prefix == "vlan.") {
-    for (const VlanId id : engine.bridge().vlan_ids()) offered.push_back({prefix + std::to_string(id) + ".", ""});
+    for (const VlanId id : view.vlan_ids()) offered.push_back({prefix + std::to_string(id) + ".", ""});
   } else {
     const bool of_port = arguments.contains("PORT") || prefix.starts_with("port.");
     const bool of_vlan = arguments.contains("VLAN") || prefix.starts_with("vlan.");
@@ -55,20 +55,20 @@ Suggestions setting_values(const std::string& key) {
 
 std::vector<Suggestion> Console::suggest(const std::string& placeholder, const Arguments& arguments,
                                          const std::string& typed) const {
-  if (placeholder == "GROUP") return live_groups(engine.bridge().records(), typed);
-  if (placeholder == "KEY") return setting_keys(engine, arguments, typed);
+  if (placeholder == "GROUP") return live_groups(view.records(), typed);
+  if (placeholder == "KEY") return setting_keys(view, arguments, typed);
   if (placeholder == "VALUE") return setting_values(arguments.at("KEY"));
   if (placeholder == "WORDS") return complete(typed);
   if (placeholder == "ORDER") return {{"group", "by VLAN, group and source"}, {"rate", "the fastest first"}};
   Suggestions offered;
   if (placeholder == "PORTS") offered.push_back({"all", "every port"});
   if (placeholder == "PORT" || placeholder == "PORTS") {
-    for (const PortId port : engine.ports()) {
-      const PortSettings& settings = engine.settings().ports[port];
+    for (const PortId port : view.ports()) {
+      const PortSettings& settings = view.settings().ports[port];
       offered.push_back({settings.name, settings.description.empty() ? settings.device : settings.description});
     }
   } else if (placeholder == "VLAN") {
-    for (const VlanId id : engine.bridge().vlan_ids()) offered.push_back({std::to_string(id), ""});
+    for (const VlanId id : view.vlan_ids()) offered.push_back({std::to_string(id), ""});
   } else {
     offered.push_back({"<" + placeholder + ">", placeholder == "SOURCES" ? "addresses, separated by commas" : ""});
   }

@@ -18,7 +18,7 @@ std::vector<SettingKey> keys_of(const Call& call, std::string name) {
       owner.empty() ? std::nullopt : std::optional(lower_case(owner).starts_with("vlan.") ? Scope::vlan : Scope::port);
   std::vector<SettingKey> keys =
       SettingKey::parse(owner + find_shortened_setting(name.substr(owner.size()), scope).name);
-  if (auto& port = keys.front().port) port = call.engine.port_name(find_port(call.engine, *port));
+  if (auto& port = keys.front().port) port = call.view.port_name(find_port(call.view, *port));
   return keys;
 }
 
@@ -35,7 +35,7 @@ std::string in_full(const Setting& setting, std::string_view value) {
 Reply change_setting(Call& call, const std::vector<SettingKey>& keys, const std::optional<std::string>& value) {
   const bool is_one_vlan = keys.size() == 1 && keys.front().vlan;
   // One VLAN's change costs no copy of the configuration, so its warnings come from a trial.
-  Config config = is_one_vlan ? Config() : call.engine.config();
+  Config config = is_one_vlan ? Config() : call.view.config();
   for (const SettingKey& key : keys) value ? config.set(key, *value, "") : config.unset(key);
   std::string notes = override_notes(call.console.platform, config, keys);
   if (!is_one_vlan) return call.console.apply(std::move(config), std::move(notes), false);
@@ -45,7 +45,7 @@ Reply change_setting(Call& call, const std::vector<SettingKey>& keys, const std:
 
 Reply set_listening(Call& call, const SourceFilter& filter) {
   const IpAddress group = call.group("GROUP").value_or(IpAddress());
-  const Segment* segment = call.bridge.segment({call.one_vlan(), group.family()});
+  const Segment* segment = call.view.segment({call.one_vlan(), group.family()});
   if (segment == nullptr) throw UsageError("igmp is off in this VLAN; turn it on with set igmp on");
   const Segment& vlan = *segment;
   for (const IpAddress& source : filter.sources) check_family(source, group);
@@ -58,7 +58,7 @@ Reply set_listening(Call& call, const SourceFilter& filter) {
   if (!filter.listens() && !vlan.upstream().own_groups().contains({group, socket})) {
     throw UsageError("that socket is not listening to " + group.text() + "; see show listening");
   }
-  call.bridge.listen(vlan.id().vlan, socket, group, filter);
+  call.engine.listen(vlan.id().vlan, socket, group, filter);
   return done_reply(filter.listens() && vlan.routers().empty() ? "Listening; there is no router port to tell yet."
                                                                : "");
 }
@@ -99,7 +99,7 @@ Reply unset_value(Call& call) {
 Reply attach_port(Call& call) {
   const std::string name = call.text("NAME").value_or("");
   if (name == "all") throw UsageError("all means every port; choose another name");
-  Config config = call.engine.config();
+  Config config = call.view.config();
   if (config.find_port(name))
     throw UsageError("there is already a port " + quote(name) + "; detach it first, or set its device");
   config.set({&find_setting("device"), {}, name}, call.text("DEVICE").value_or(""), "");
@@ -116,9 +116,9 @@ Reply attach_port(Call& call) {
 
 Reply detach_port(Call& call) {
   const PortId port = call.port("PORT").value_or(kNoPort);
-  Config config = call.engine.config();
+  Config config = call.view.config();
   config.remove_port(port);
-  const std::string& name = call.engine.port_name(port);
+  const std::string& name = call.view.port_name(port);
   const std::string notes = override_notes(call.console.platform, config, {{&find_setting("device"), {}, name}});
   return call.console.apply(std::move(config), "Detached " + name + (notes.empty() ? "." : ".\n") + notes);
 }

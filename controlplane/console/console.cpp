@@ -28,14 +28,14 @@ std::string with_warnings(std::string message, Config& config) {
 
 Console::Console(Engine& running, Platform& program)
     : engine(running),
+      view(running.view()),
       platform(program),
-      configurator(running, program,
-                   [this](PortId port) {
-                     readings.ports[port] = {.cleared = {}, .last = {}, .last_read = engine.bridge().now()};
-                   }),
+      configurator(
+          running, program,
+          [this](PortId port) { readings.ports[port] = {.cleared = {}, .last = {}, .last_read = view.now()}; }),
       capture(running, program) {
   readings.ports.resize(kMaxPorts);
-  readings.workers.resize(engine.dataplane().workers.size());
+  readings.workers.resize(view.worker_count());
   for (const Command& command : command_table()) grammar_.add(command.pattern, command.help);
   // Scripts that shorten older words must keep working.
   grammar_.let_yield({"exit", "rollback", "streams"});
@@ -68,8 +68,7 @@ Console::Outcome Console::run(std::string_view line, Session& session) {
                           typed = printable(trim(line).substr(0, kLongestRecorded))] {
     Call call(*this, session, arguments);
     Reply reply = command.run(call);
-    if (!command.only_looks())
-      engine.bridge().recorder().journal.add_command({latest_user_ = session.user, typed, ""}, engine.bridge().now());
+    if (!command.only_looks()) engine.note_command({latest_user_ = session.user, typed, ""});
     record_failure();
     return reply;
   };
@@ -105,7 +104,7 @@ Console::Outcome Console::execute(std::string_view line, Session& session) {
 }
 
 void Console::keep_time() {
-  if (engine.bridge().now() < next_deadline() || configurator.is_busy()) return;
+  if (view.now() < next_deadline() || configurator.is_busy()) return;
   Session timer{.directory = {}, .user = "the rollback timer"};
   execute("rollback now", timer);
 }
@@ -162,8 +161,7 @@ Reply Console::reply_to_change(const std::function<void(const Configurator::Fini
 // In the journal it follows its command, whose client may have gone by then.
 void Console::record_failure() {
   if (const std::exception_ptr failed = std::exchange(unrecorded_failure_, nullptr))
-    engine.bridge().recorder().journal.add_command({latest_user_, "", printable(message_of(failed))},
-                                                   engine.bridge().now());
+    engine.note_command({latest_user_, "", printable(message_of(failed))});
 }
 
 Counts Console::counts(PortId port) const {

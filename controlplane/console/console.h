@@ -67,10 +67,11 @@ class Console {
   Time next_deadline() const { return configurator.rollback_due(); }
 
   // Since the port came, for monitoring, and since they were last cleared, for people.
-  Counts lifetime_counts(PortId port) const { return mldsnoop::lifetime_counts(engine, platform, port); }
+  Counts lifetime_counts(PortId port) const { return mldsnoop::lifetime_counts(view, platform, port); }
   Counts counts(PortId port) const;
 
   Engine& engine;
+  const SwitchView& view;
   Platform& platform;
   RateBaselines readings;
   Configurator configurator;

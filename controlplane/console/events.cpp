@@ -18,18 +18,18 @@ constexpr size_t kNoticesPerPiece = 256;
 std::function<bool(const Notice&)> selector(const Call& call) {
   const Selection selection = call.selection();
   const bool is_one_port = call.has("port") && selection.ports.size() == 1;
-  return [&engine = call.engine, selection,
-          name = is_one_port ? call.engine.port_name(*selection.ports.begin()) : ""](const Notice& notice) {
+  return [&view = call.view, selection,
+          name = is_one_port ? call.view.port_name(*selection.ports.begin()) : ""](const Notice& notice) {
     // A command concerns no port in particular, but would bury the few events of one.
     if (notice.kind == NoticeKind::command && (selection.vlan || !name.empty())) return false;
     return (notice.vlan == kNoVlan || selection.has(notice.vlan)) &&
            (!selection.group || *selection.group == notice.group) &&
-           (notice.port == kNoPort || name.empty() || engine.port_name(notice) == name);
+           (notice.port == kNoPort || name.empty() || view.port_name(notice) == name);
   };
 }
 
-std::string text_of(const Engine& engine, const Notice& notice) {
-  const Journal::AuditRecord* audit = engine.bridge().journal().audit_record_of(notice);
+std::string text_of(const SwitchView& view, const Notice& notice) {
+  const Journal::AuditRecord* audit = view.journal().audit_record_of(notice);
   if (audit == nullptr) return describe(notice);
   return audit->failure.empty() ? fmt::format("{} ran: {}", audit->user, audit->command)
                                 : fmt::format("what {} ran has failed: {}", audit->user, audit->failure);
@@ -52,32 +52,32 @@ std::string clock_text(std::chrono::microseconds unix_time) {
   return fmt::format("{}.{:03}", text.data(), unix_time % 1s / 1ms);
 }
 
-std::string event_text(const Engine& engine, const Notice& notice) {
-  if (notice.kind == NoticeKind::command) return text_of(engine, notice);
-  return describe_in_full(notice, notice.port != kNoPort ? engine.port_name(notice) : "");
+std::string event_text(const SwitchView& view, const Notice& notice) {
+  if (notice.kind == NoticeKind::command) return text_of(view, notice);
+  return describe_in_full(notice, notice.port != kNoPort ? view.port_name(notice) : "");
 }
 
 Object event_row(const Console& console, const Notice& notice) {
   const bool names_source = notice.names_source();
-  const Journal::AuditRecord* audit = console.engine.bridge().journal().audit_record_of(notice);
+  const Journal::AuditRecord* audit = console.view.journal().audit_record_of(notice);
   const bool names_node = !names_source && (notice.is_about_a_record() || notice.address != IpAddress());
   return {{"time", std::chrono::floor<Duration>(console.platform.unix_time(notice.time))},
           {"up_time", notice.time.time_since_epoch()},
           {"event", name_of(notice.kind)},
           {"cause", notice.cause != Cause::none ? Value(name_of(notice.cause)) : Value()},
           {"vlan", notice.vlan != kNoVlan ? Value(notice.vlan) : Value()},
-          {"port", notice.port != kNoPort ? Value(console.engine.port_name(notice)) : Value()},
+          {"port", notice.port != kNoPort ? Value(console.view.port_name(notice)) : Value()},
           {"family", notice.family()},
           {"group", notice.group.is_unspecified() ? Value() : Value(notice.group)},
           {"source", names_source ? Value(notice.address) : Value()},
           {"address", names_node ? Value(notice.address) : Value()},
           {"user", audit != nullptr ? Value(audit->user) : Value()},
           {"command", audit != nullptr ? Value(audit->command) : Value()},
-          {"text", text_of(console.engine, notice)}};
+          {"text", text_of(console.view, notice)}};
 }
 
 Reply show_events(Call& call) {
-  const Journal& journal = call.bridge.journal();
+  const Journal& journal = call.view.journal();
   const auto is_selected = selector(call);
   const size_t wanted = call.number("last", 1, UINT32_MAX).value_or(100);
   std::deque<Notice> notices;
@@ -96,7 +96,7 @@ Reply show_events(Call& call) {
 }
 
 Reply monitor(Call& call) {
-  const Journal& journal = call.bridge.journal();
+  const Journal& journal = call.view.journal();
   return [&console = call.console, &journal, is_selected = selector(call), cursor = journal.end()](
              Format format, std::string& out) mutable {
     for (size_t done = 0; done < kNoticesPerPiece; ++done) {
@@ -106,7 +106,7 @@ Reply monitor(Call& call) {
       if (!is_selected(*notice)) continue;
       out += format == Format::json
                  ? Value(event_row(console, *notice)).json()
-                 : clock_text(console.platform.unix_time(notice->time)) + "  " + event_text(console.engine, *notice);
+                 : clock_text(console.platform.unix_time(notice->time)) + "  " + event_text(console.view, *notice);
       out += '\n';
     }
     return Progress::more;

@@ -9,6 +9,6 @@ namespace mldsnoop {
 std::string clock_text(std::chrono::microseconds unix_time);
 
 Object event_row(const Console& console, const Notice& notice);
-std::string event_text(const Engine& engine, const Notice& notice);
+std::string event_text(const SwitchView& view, const Notice& notice);
 
 }  // namespace mldsnoop

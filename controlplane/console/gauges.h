@@ -1,7 +1,7 @@
 // The levels that stand beside the counters in `show counters`, the metrics and the telemetry.
 #pragma once
 
-#include "controlplane/engine/engine.h"
+#include "controlplane/engine/switch_view.h"
 
 namespace mldsnoop {
 
@@ -11,15 +11,13 @@ struct Gauge {
   uint64_t value;
 };
 
-inline std::array<Gauge, 6> gauges(const Engine& engine) {
-  const Bridge& bridge = engine.bridge();
-  return {
-      {{"entries", "Port-and-group records, learned and static", bridge.records().size()},
-       {"sources", "Sources in all learned records", bridge.records().sources()},
-       {"groups", "Groups in the forwarding table, counted once in each VLAN", engine.dataplane().tables.groups.size()},
-       {"macs", "Learned MAC addresses", bridge.macs().size()},
-       {"streams", "Streams that are running, or have lately stopped", engine.streams().index().size()},
-       {"forwarding", "1, or 0 after the command stop", bridge.forwarding() ? 1U : 0U}}};
+inline std::array<Gauge, 6> gauges(const SwitchView& view) {
+  return {{{"entries", "Port-and-group records, learned and static", view.records().size()},
+           {"sources", "Sources in all learned records", view.records().sources()},
+           {"groups", "Groups in the forwarding table, counted once in each VLAN", view.tables().groups.size()},
+           {"macs", "Learned MAC addresses", view.macs().size()},
+           {"streams", "Streams that are running, or have lately stopped", view.streams().index().size()},
+           {"forwarding", "1, or 0 after the command stop", view.forwarding() ? 1U : 0U}}};
 }
 
 }  // namespace mldsnoop

@@ -14,7 +14,7 @@ namespace mldsnoop {
 void LiveCapture::start(const std::string& path, uint64_t max_bytes, uint64_t max_frames, PortSet ports) {
   flush();
   if (writer_) throw UsageError("a capture to " + printable(path_) + " is running; end it with capture stop");
-  writer_.emplace(path, engine_.config().port_names());
+  writer_.emplace(path, view_.config().port_names());
   if (!writer_->flush()) {
     const std::string cause = error_text();
     writer_.reset();
@@ -25,7 +25,7 @@ void LiveCapture::start(const std::string& path, uint64_t max_bytes, uint64_t ma
   }
   path_ = path;
   write_error_.clear();
-  ports_ = ports == engine_.ports() ? PortSet::all() : ports;
+  ports_ = ports == view_.ports() ? PortSet::all() : ports;
   max_bytes_ = max_bytes;
   max_frames_ = max_frames;
   bytes_ = writer_->size();
@@ -73,8 +73,7 @@ Reply LiveCapture::status() {
 
 void LiveCapture::write(PortId port, bool inbound, Bytes frame, const std::string& comment) {
   if (!writer_ || !ended_because_.empty() || !ports_.contains(port)) return;
-  if (!writer_->write(engine_.port_name(port), platform_.unix_time(engine_.bridge().now()), frame, inbound, comment,
-                      max_bytes_)) {
+  if (!writer_->write(view_.port_name(port), platform_.unix_time(view_.now()), frame, inbound, comment, max_bytes_)) {
     ended_because_ = "size limit reached";
     return;
   }
@@ -84,24 +83,24 @@ void LiveCapture::write(PortId port, bool inbound, Bytes frame, const std::strin
 
 void LiveCapture::received(const CapturedFrame& captured) {
   const Bytes frame = captured.frame();
-  const std::string& from = engine_.port_name(captured.port);
-  const std::string to = captured.egress.empty() ? "" : " to " + Value(port_names(engine_, captured.egress)).text();
+  const std::string& from = view_.port_name(captured.port);
+  const std::string to = captured.egress.empty() ? "" : " to " + Value(port_names(view_, captured.egress)).text();
   write(captured.port, true, frame, fmt::format("in on {}: {}{}", from, info(captured.outcome).name, to));
 
   // The copies that left differ from it in their tags alone.
-  const Vlans::Membership& vlan = engine_.bridge().vlan(captured.vlan);
+  const Vlans::Membership& vlan = view_.vlan(captured.vlan);
   const auto tag = wire::read_tag(frame);
   const Buffer untagged = tag ? wire::without_tag(frame) : Buffer(frame.begin(), frame.end());
   for (const PortId port : captured.egress) {
     write(port, false,
           vlan.untagged.contains(port) ? untagged : wire::with_tag(untagged, tag.value_or(0) | captured.vlan),
-          fmt::format("out on {}: passed on from {}", engine_.port_name(port), from));
+          fmt::format("out on {}: passed on from {}", view_.port_name(port), from));
   }
 }
 
 void LiveCapture::made(PortId port, Bytes frame) {
   if (wire::inspect(wire::ip_packet(frame), true).what != wire::Inspection::Class::membership) return;
-  write(port, false, frame, fmt::format("out on {}: made by the appliance", engine_.port_name(port)));
+  write(port, false, frame, fmt::format("out on {}: made by the appliance", view_.port_name(port)));
 }
 
 }  // namespace mldsnoop

@@ -10,7 +10,7 @@ namespace mldsnoop {
 
 class LiveCapture final : private CaptureTap {
  public:
-  LiveCapture(Engine& engine, const Platform& platform) : engine_(engine), platform_(platform) {}
+  LiveCapture(Engine& engine, const Platform& platform) : engine_(engine), view_(engine.view()), platform_(platform) {}
   LiveCapture(const LiveCapture&) = delete;
   LiveCapture& operator=(const LiveCapture&) = delete;
   ~LiveCapture() override { stop(); }
@@ -29,6 +29,7 @@ class LiveCapture final : private CaptureTap {
   void write(PortId port, bool inbound, Bytes frame, const std::string& comment);
 
   Engine& engine_;
+  const SwitchView& view_;
   const Platform& platform_;
   std::optional<PcapngWriter> writer_;
   std::string path_;

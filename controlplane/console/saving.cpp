@@ -22,14 +22,14 @@ bool is_own_file(const Platform& platform, const std::string& path) {
 
 std::vector<Difference> unsaved(const Call& call) {
   const auto path = call.console.platform.config_sources().file;
-  return differences(call.engine.config(),
+  return differences(call.view.config(),
                      path ? parse_config(read_if_regular(*path).value_or(""), printable(*path)) : Config());
 }
 
 }  // namespace
 
 Reply show_running_config(Call& call) {
-  const Config& config = call.engine.config();
+  const Config& config = call.view.config();
   // The names must outlive the fields that view them.
   std::deque<std::string> names;
   Object settings;
@@ -65,7 +65,7 @@ Reply save(Call& call) {
                   " has been edited since it was read, so nothing was saved; compare with show unsaved, then reload to "
                   "take the file, or save force to overrule it");
   }
-  const Config& config = call.engine.config();
+  const Config& config = call.view.config();
   const std::string text = edit_config_text(old.value_or(""), config);
   if (text.size() > kMaxTextFile) throw Failure("the configuration is too large to load again, so it was not saved");
   if (const auto fault = why_loads_differently(text, config))
@@ -111,13 +111,13 @@ Risk danger_of_reload(const Call& call) {
   if (!call.session.is_at_prompt || !path || !console.file_as_known) return {};
   const ConfigSources options = console.platform.config_sources();
   const size_t count =
-      differences(call.engine.config(), options.on_top_of(parse_config(*console.file_as_known, *path))).size();
+      differences(call.view.config(), options.on_top_of(parse_config(*console.file_as_known, *path))).size();
   return {count == 0 ? "" : fmt::format("discards {} unsaved change{}", count, count == 1 ? "" : "s"), false};
 }
 
 Reply arm_rollback(Call& call) {
   const Duration time = values::Interval{1s, 24h}.read(call.text("DURATION").value_or(""));
-  call.console.configurator.arm_rollback(call.bridge.now() + time);
+  call.console.configurator.arm_rollback(call.view.now() + time);
   return done_reply(fmt::format("What you change now is undone in {}, unless you run confirm.", seconds(time)));
 }
 

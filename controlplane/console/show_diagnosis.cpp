@@ -14,10 +14,10 @@ Table findings_table() {
           [](const Value&) { return true; }};
 }
 
-Object finding_row(const Engine& engine, const Finding& finding) {
+Object finding_row(const SwitchView& view, const Finding& finding) {
   return {{"kind", finding.kind},
           {"vlan", finding.vlan != kNoVlan ? Value(finding.vlan) : Value()},
-          {"port", finding.port != kNoPort ? Value(engine.port_name(finding.port)) : Value()},
+          {"port", finding.port != kNoPort ? Value(view.port_name(finding.port)) : Value()},
           {"family", finding.family},
           {"group", finding.group},
           {"source", finding.source},
@@ -25,14 +25,13 @@ Object finding_row(const Engine& engine, const Finding& finding) {
 }
 
 Reply show_diagnosis(Call& call) {
-  return table_reply(findings_table(),
-                     [&engine = call.engine,
-                      source = diagnosis(call.engine, call.console.platform, DiagnosisMode::appliance)](List& rows) {
-                       std::vector<Finding> found;
-                       const bool has_more = source(found);
-                       for (const Finding& finding : found) rows.emplace_back(finding_row(engine, finding));
-                       return has_more;
-                     });
+  return table_reply(findings_table(), [&view = call.view, source = diagnosis(call.view, call.console.platform,
+                                                                              DiagnosisMode::appliance)](List& rows) {
+    std::vector<Finding> found;
+    const bool has_more = source(found);
+    for (const Finding& finding : found) rows.emplace_back(finding_row(view, finding));
+    return has_more;
+  });
 }
 
 Reply show_explanation(Call& call) {
@@ -44,15 +43,15 @@ Reply show_explanation(Call& call) {
   List ports;
   for (const Explanation::Port& each : explanation.ports)
     ports.emplace_back(
-        Object{{"port", call.engine.port_name(each.port)}, {"forward", each.forwards}, {"reason", each.reason}});
+        Object{{"port", call.view.port_name(each.port)}, {"forward", each.forwards}, {"reason", each.reason}});
   List streams;
   bool is_arriving = false;
   for (const StreamStats& each : explanation.streams) {
-    streams.emplace_back(stream_row(call.engine, each));
+    streams.emplace_back(stream_row(call.view, each));
     is_arriving |= each.is_running;
   }
   return fixed_reply(Object{{"ports", ports},
-                            {"arriving", call.engine.streams().is_on() ? Value(is_arriving) : Value()},
+                            {"arriving", call.view.streams().is_on() ? Value(is_arriving) : Value()},
                             {"streams", streams},
                             {"text", trim(explanation.arrival)}},
                      render_columns({{"port", "PORT"}, {"forward", "FORWARD"}, {"reason", "REASON"}}, ports) + "\n" +

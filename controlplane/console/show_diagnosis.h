@@ -7,6 +7,6 @@
 namespace mldsnoop {
 
 Table findings_table();
-Object finding_row(const Engine& engine, const Finding& finding);
+Object finding_row(const SwitchView& view, const Finding& finding);
 
 }  // namespace mldsnoop

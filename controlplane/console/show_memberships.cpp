@@ -9,21 +9,21 @@ namespace mldsnoop {
 namespace {
 
 // Adds the rows of one key, and returns roughly how much work that was.
-using AddRows = size_t (*)(const Engine& engine, const Selection& selection, const EntryKey& key, List& rows);
+using AddRows = size_t (*)(const SwitchView& view, const Selection& selection, const EntryKey& key, List& rows);
 
 RowSource rows_by_key(const Call& call, AddRows add_rows) {
   constexpr size_t kWorkPerPiece = 256;
   const Selection selection = call.selection();
-  return [&engine = call.engine, selection, add_rows,
-          keys = SortedKeys(call.bridge.records(), selection)](List& rows) mutable {
-    if (!keys.gather()) return true;
-    for (size_t work = 0; work < kWorkPerPiece;) {
-      const auto key = keys.next();
-      if (!key) return false;
-      work += 1 + add_rows(engine, selection, *key, rows);
-    }
-    return true;
-  };
+  return
+      [&view = call.view, selection, add_rows, keys = SortedKeys(call.view.records(), selection)](List& rows) mutable {
+        if (!keys.gather()) return true;
+        for (size_t work = 0; work < kWorkPerPiece;) {
+          const auto key = keys.next();
+          if (!key) return false;
+          work += 1 + add_rows(view, selection, *key, rows);
+        }
+        return true;
+      };
 }
 
 const char* mode_name(bool exclude) { return exclude ? "exclude" : "include"; }
@@ -40,9 +40,9 @@ List source_rows(const RouterRecord& record, const SourceFilter& fixed, const So
   return rows;
 }
 
-size_t add_group_row(const Engine& engine, const Selection& selection, const EntryKey& key, List& rows) {
-  const Records& records = engine.bridge().records();
-  const Time now = engine.bridge().now();
+size_t add_group_row(const SwitchView& view, const Selection& selection, const EntryKey& key, List& rows) {
+  const Records& records = view.records();
+  const Time now = view.now();
   const Entry* entry = records.find(key);
   const RouterRecord nothing;
   const RouterRecord& record = entry != nullptr ? entry->record : nothing;
@@ -52,7 +52,7 @@ size_t add_group_row(const Engine& engine, const Selection& selection, const Ent
 
   const bool has_timer = record.is_exclude_mode() && !fixed.exclude;
   rows.emplace_back(Object{{"vlan", key.segment.vlan},
-                           {"port", engine.port_name(key.port)},
+                           {"port", view.port_name(key.port)},
                            {"group", key.group},
                            {"mode", mode_name(record.is_exclude_mode() || fixed.exclude)},
                            {"family", key.segment.family},
@@ -66,15 +66,15 @@ size_t add_group_row(const Engine& engine, const Selection& selection, const Ent
   return record.source_count() / 2;
 }
 
-size_t add_host_rows(const Engine& engine, const Selection& selection, const EntryKey& key, List& rows) {
-  const Time now = engine.bridge().now();
-  const Entry* entry = engine.bridge().records().find(key);
+size_t add_host_rows(const SwitchView& view, const Selection& selection, const EntryKey& key, List& rows) {
+  const Time now = view.now();
+  const Entry* entry = view.records().find(key);
   if (entry == nullptr) return 0;
   const auto add = [&](const IpAddress& host, const RouterRecord& record, Time since, bool tracked) {
     const SourceFilter filter = record.filter();
     if (record.last_deadline() <= now || (selection.source && !filter.admits(*selection.source))) return;
     rows.emplace_back(Object{{"vlan", key.segment.vlan},
-                             {"port", engine.port_name(key.port)},
+                             {"port", view.port_name(key.port)},
                              {"group", key.group},
                              {"family", key.segment.family},
                              {"host", host},

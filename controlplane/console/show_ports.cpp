@@ -17,11 +17,11 @@ Value reason_of(const Call& call, PortId port) {
 }
 
 Object port_row(const Call& call, PortId port) {
-  const PortSettings& settings = call.engine.settings().ports[port];
+  const PortSettings& settings = call.view.settings().ports[port];
   const Counts counts = call.console.counts(port);
   return {{"name", settings.name},
-          {"link", call.bridge.links_up().contains(port) ? "up" : "down"},
-          {"state", name_of(call.bridge.state(port))},
+          {"link", call.view.links_up().contains(port) ? "up" : "down"},
+          {"state", name_of(call.view.port_state(port))},
           {"reason", reason_of(call, port)},
           {"enabled", settings.enabled},
           {"description", description_of(settings)},
@@ -32,7 +32,7 @@ Object port_row(const Call& call, PortId port) {
           {"device", settings.device.empty() ? Value() : Value(settings.device)},
           {"pvid", settings.pvid},
           {"tagged", values::VlanList::write(settings.tagged)},
-          {"groups", call.bridge.records().learned(port)}};
+          {"groups", call.view.records().learned(port)}};
 }
 
 Value setting_text(const PortSettings& port, const char* key) {
@@ -58,14 +58,9 @@ Object counter_fields(const Counts& counts) {
   return fields;
 }
 
-double fill(const MessageRing& ring) {
-  return static_cast<double>(ring.committed() - ring.fetched()) / static_cast<double>(ring.capacity());
-}
-
 Object worker_row(const Call& call, unsigned index) {
-  const WorkerState& state = call.engine.dataplane().workers[index];
-  RateBaselines::Worker reading{call.console.platform.cycles().value_or(0), state.busy_cycles.get(), 0};
-  for (const PortCounters& counters : state.counters) reading.packets += counters.get(Counter::rx_packets);
+  const SwitchView::WorkerLoad load = call.view.worker_load(index);
+  const RateBaselines::Worker reading{call.console.platform.cycles().value_or(0), load.busy_cycles, load.packets};
   const RateBaselines::Worker last = std::exchange(call.readings().workers[index], reading);
   const auto busy_per = [&](uint64_t whole) {
     const bool known = whole != 0 && reading.cycles != 0;
@@ -74,12 +69,9 @@ Object worker_row(const Call& call, unsigned index) {
   };
   List queues;
   double fullest = 0;
-  for (const RxQueue* each : call.engine.dataplane().queue_map().of_worker[index].rx_queues) {
-    const RxQueue& rx_queue = *each;
-    queues.emplace_back(call.engine.port_name(rx_queue.port) + "/" + std::to_string(rx_queue.queue));
-    for (const Family family : kFamilies)
-      fullest =
-          std::max({fullest, fill(rx_queue.reports[family]), fill(rx_queue.queries[family]), fill(rx_queue.notes)});
+  for (const SwitchView::PolledQueue& each : call.view.polled_queues(index)) {
+    queues.emplace_back(call.view.port_name(each.port) + "/" + std::to_string(each.queue));
+    fullest = std::max(fullest, each.ring_level);
   }
   return {{"worker", index},
           {"state", call.console.platform.is_stalled(index) ? "stalled" : "running"},
@@ -94,7 +86,7 @@ Object worker_row(const Call& call, unsigned index) {
 
 Reply show_ports(Call& call) {
   List rows;
-  for (const PortId port : call.engine.ports()) rows.emplace_back(port_row(call, port));
+  for (const PortId port : call.view.ports()) rows.emplace_back(port_row(call, port));
   Table table{"ports",
               {{"name", "PORT"},
                {"link", "LINK"},
@@ -121,25 +113,24 @@ Reply show_ports(Call& call) {
 Reply show_port_info(Call& call) {
   return port_blocks(call, [&](PortId port) {
     const Platform::PortInfo facts = call.console.platform.port_info(port);
-    const PortSettings& settings = call.engine.settings().ports[port];
-    const auto& workers = call.engine.dataplane().layout(port).rx_workers;
+    const PortSettings& settings = call.view.settings().ports[port];
+    const auto& workers = call.view.layout(port).rx_workers;
     List members;
     for (const auto& [device, state] : facts.members)
       members.emplace_back(Object{{"device", device}, {"state", state}});
     Object row = port_row(call, port);
-    row.insert(row.end(),
-               {{"number", port},
-                {"driver", facts.driver},
-                {"mac_address", facts.mac ? Value(facts.mac->text()) : Value()},
-                {"numa_node", facts.numa_node},
-                {"mtu", std::min(settings.mtu.value_or(kStandardMtu), call.engine.dataplane().layout(port).max_mtu)},
-                {"rx_queues", workers.size()},
-                {"tx_queues", facts.tx_queues},
-                {"workers", List(workers.begin(), workers.end())},
-                {"router", setting_text(settings, "router")},
-                {"fast_leave", setting_text(settings, "fast-leave")},
-                {"bond_mode", members.empty() ? Value() : setting_text(settings, "bond-mode")},
-                {"members", members}});
+    row.insert(row.end(), {{"number", port},
+                           {"driver", facts.driver},
+                           {"mac_address", facts.mac ? Value(facts.mac->text()) : Value()},
+                           {"numa_node", facts.numa_node},
+                           {"mtu", std::min(settings.mtu.value_or(kStandardMtu), call.view.layout(port).max_mtu)},
+                           {"rx_queues", workers.size()},
+                           {"tx_queues", facts.tx_queues},
+                           {"workers", List(workers.begin(), workers.end())},
+                           {"router", setting_text(settings, "router")},
+                           {"fast_leave", setting_text(settings, "fast-leave")},
+                           {"bond_mode", members.empty() ? Value() : setting_text(settings, "bond-mode")},
+                           {"members", members}});
     return row;
   });
 }
@@ -150,13 +141,13 @@ Reply show_port_stats(Call& call) {
     const Counts counts = call.console.counts(port);
     const Counts lifetime = call.console.lifetime_counts(port);
     const Counts last = std::exchange(reading.last, lifetime);
-    const Duration elapsed = call.bridge.now() - std::exchange(reading.last_read, call.bridge.now());
+    const Duration elapsed = call.view.now() - std::exchange(reading.last_read, call.view.now());
     const auto rate = [&](Counter counter, double scale) {
       return elapsed > 0ms ? scale * static_cast<double>(lifetime[counter] - last[counter]) / to_seconds(elapsed) : 0;
     };
-    Object row{{"name", call.engine.port_name(port)},
-               {"state", name_of(call.bridge.state(port))},
-               {"description", description_of(call.engine.settings().ports[port])}};
+    Object row{{"name", call.view.port_name(port)},
+               {"state", name_of(call.view.port_state(port))},
+               {"description", description_of(call.view.settings().ports[port])}};
     for (const CounterInfo& counter : kCounters) {
       if (counter.kind == CounterKind::traffic) row.push_back({counter.name, counts[counter.id]});
     }
@@ -180,12 +171,12 @@ Reply show_counters(Call& call) {
   for (const PortId port : ports) {
     const Counts counts = call.console.counts(port);
     total += counts;
-    by_port.emplace_back(Object{{"port", call.engine.port_name(port)}, {"counters", counter_fields(counts)}});
-    columns.push_back({"", call.engine.port_name(port),
+    by_port.emplace_back(Object{{"port", call.view.port_name(port)}, {"counters", counter_fields(counts)}});
+    columns.push_back({"", call.view.port_name(port),
                        [at = by_port.size() - 1](const Value& row) { return row["ports"].list()[at].text(); }});
   }
   Object fields = counter_fields(total);
-  for (const Gauge& gauge : gauges(call.engine)) fields.push_back({gauge.name, gauge.value});
+  for (const Gauge& gauge : gauges(call.view)) fields.push_back({gauge.name, gauge.value});
 
   List rows;
   for (const Field& field : fields) {
@@ -208,8 +199,7 @@ Reply clear_counters(Call& call) {
 Reply show_workers(Call& call) {
   List workers;
   List pools;
-  for (unsigned index = 0; index < call.engine.dataplane().workers.size(); ++index)
-    workers.emplace_back(worker_row(call, index));
+  for (unsigned index = 0; index < call.view.worker_count(); ++index) workers.emplace_back(worker_row(call, index));
   for (const Platform::PoolLevel& pool : call.console.platform.pools()) {
     pools.emplace_back(Object{{"numa_node", pool.numa_node}, {"size", pool.size}, {"in_use", pool.in_use}});
   }

@@ -13,8 +13,8 @@ void add_once(List& list, const Value& item) {
     list.push_back(item);
 }
 
-Object router_row(const Engine& engine, const Segment& vlan, PortId port) {
-  const bool is_static = engine.settings().ports[port].router == RouterMode::always;
+Object router_row(const SwitchView& view, const Segment& vlan, PortId port) {
+  const bool is_static = view.settings().ports[port].router == RouterMode::always;
   Time deadline = is_static ? kNever : kStopped;
   List found_by;
   List addresses;
@@ -25,22 +25,21 @@ Object router_row(const Engine& engine, const Segment& vlan, PortId port) {
     if (neighbor.sign != RouterSign::link_returned) add_once(addresses, neighbor.address);
   }
   return {{"vlan", vlan.id().vlan},          {"family", vlan.id().family},
-          {"port", engine.port_name(port)},  {"expires", time_left(deadline, engine.bridge().now())},
+          {"port", view.port_name(port)},    {"expires", time_left(deadline, view.now())},
           {"found_by", std::move(found_by)}, {"addresses", std::move(addresses)}};
 }
 
-const char* origin_of(const Engine& engine, const Segment& segment, const std::string& key, bool adopted) {
+const char* origin_of(const SwitchView& view, const Segment& segment, const std::string& key, bool adopted) {
   if (adopted) return "querier";
   for (const std::string& name : {key, std::string(segment.protocol().key_prefix) + key}) {
     const Setting* setting = &find_setting(name);
-    if (engine.config().origin_of({setting, segment.id().vlan}) || engine.config().origin_of({setting}))
-      return "setting";
+    if (view.config().origin_of({setting, segment.id().vlan}) || view.config().origin_of({setting})) return "setting";
   }
   return "default";
 }
 
-Object querier_row(const Engine& engine, const Segment& vlan) {
-  const Time now = engine.bridge().now();
+Object querier_row(const SwitchView& view, const Segment& vlan) {
+  const Time now = view.now();
   const Querier& querier = vlan.querier();
   const auto& elected = querier.elected();
   const Timers& timers = vlan.timers();
@@ -51,15 +50,15 @@ Object querier_row(const Engine& engine, const Segment& vlan) {
           {"pruning", vlan.pruning()},
           {"robustness", timers.robustness},
           {"query_interval", timers.query_interval},
-          {"port", vlan.querier_port() != kNoPort ? Value(engine.port_name(vlan.querier_port())) : Value()},
+          {"port", vlan.querier_port() != kNoPort ? Value(view.port_name(vlan.querier_port())) : Value()},
           {"version", elected ? Value(elected->version) : Value()},
           {"up_time", elected ? Value(now - elected->since) : Value()},
           {"expires", time_left(querier.other_deadline(), now)},
           {"own_address", vlan.address()},
-          {"robustness_from", origin_of(engine, vlan, "robustness", querier.robustness_is_adopted())},
-          {"query_interval_from", origin_of(engine, vlan, "query-interval", querier.interval_is_adopted())},
+          {"robustness_from", origin_of(view, vlan, "robustness", querier.robustness_is_adopted())},
+          {"query_interval_from", origin_of(view, vlan, "query-interval", querier.interval_is_adopted())},
           {"query_max_response_time", timers.query_response_interval},
-          {"query_max_response_time_from", origin_of(engine, vlan, "query-response-interval", false)},
+          {"query_max_response_time_from", origin_of(view, vlan, "query-response-interval", false)},
           {"last_member_query_interval", timers.last_listener_query_interval},
           {"listening_interval", timers.listening_interval()}};
 }
@@ -81,58 +80,58 @@ Reply show_routers(Call& call) {
   const Selection selection = call.selection();
   return table_reply(
       {"routers",
-       with_family(call.bridge, {{"vlan", "VLAN"},
-                                 {"port", "PORT"},
-                                 {"expires", "EXPIRES"},
-                                 {"found_by", "FOUND BY"},
-                                 {"addresses", "ROUTERS"}}),
+       with_family(call.view, {{"vlan", "VLAN"},
+                               {"port", "PORT"},
+                               {"expires", "EXPIRES"},
+                               {"found_by", "FOUND BY"},
+                               {"addresses", "ROUTERS"}}),
        "No router ports."},
-      rows_by_segment(call.bridge, selection.vlan, [&engine = call.engine, selection](const Segment& vlan, List& rows) {
-        for (const PortId port : vlan.routers() & selection.ports) rows.emplace_back(router_row(engine, vlan, port));
+      rows_by_segment(call.view, selection.vlan, [&view = call.view, selection](const Segment& vlan, List& rows) {
+        for (const PortId port : vlan.routers() & selection.ports) rows.emplace_back(router_row(view, vlan, port));
       }));
 }
 
 Reply show_querier(Call& call) {
   return table_reply(
       {"vlans",
-       with_family(call.bridge, {{"vlan", "VLAN"},
-                                 {"querier", "QUERIER", querier_text},
-                                 {"version", "VERSION"},
-                                 {"up_time", "FOR"},
-                                 {"pruning", "PRUNING"},
-                                 with_origin("robustness", "ROBUSTNESS"),
-                                 with_origin("query_interval", "INTERVAL"),
-                                 with_origin("query_max_response_time", "RESPONSE")}),
+       with_family(call.view, {{"vlan", "VLAN"},
+                               {"querier", "QUERIER", querier_text},
+                               {"version", "VERSION"},
+                               {"up_time", "FOR"},
+                               {"pruning", "PRUNING"},
+                               with_origin("robustness", "ROBUSTNESS"),
+                               with_origin("query_interval", "INTERVAL"),
+                               with_origin("query_max_response_time", "RESPONSE")}),
        "No VLANs."},
-      rows_by_segment(call.bridge, call.selection().vlan, [&engine = call.engine](const Segment& vlan, List& rows) {
-        rows.emplace_back(querier_row(engine, vlan));
+      rows_by_segment(call.view, call.selection().vlan, [&view = call.view](const Segment& vlan, List& rows) {
+        rows.emplace_back(querier_row(view, vlan));
       }));
 }
 
 Reply show_vlans(Call& call) {
-  const auto add_row = [&engine = call.engine](const Segment& vlan, List& rows) {
+  const auto add_row = [&view = call.view](const Segment& vlan, List& rows) {
     if (vlan.id().family != Family::ipv6) return;
-    const Segment* ipv4 = engine.bridge().segment({vlan.id().vlan, Family::ipv4});
+    const Segment* ipv4 = view.segment({vlan.id().vlan, Family::ipv4});
     rows.emplace_back(
         Object{{"vlan", vlan.id().vlan},
                {"snooping", vlan.settings().snooping},
                {"proxy_reporting", vlan.settings().proxy_reporting},
-               {"untagged", port_names(engine, engine.bridge().vlan(vlan.id().vlan).untagged)},
-               {"tagged", port_names(engine, vlan.members() - engine.bridge().vlan(vlan.id().vlan).untagged)},
-               {"routers", port_names(engine, vlan.routers())},
-               {"flooded", port_names(engine, vlan.flooded() & vlan.up())},
+               {"untagged", port_names(view, view.vlan(vlan.id().vlan).untagged)},
+               {"tagged", port_names(view, vlan.members() - view.vlan(vlan.id().vlan).untagged)},
+               {"routers", port_names(view, vlan.routers())},
+               {"flooded", port_names(view, vlan.flooded() & vlan.up())},
                {"igmp", ipv4 != nullptr},
-               {"igmp_routers", port_names(engine, ipv4 != nullptr ? ipv4->routers() : PortSet())},
-               {"igmp_flooded", port_names(engine, ipv4 != nullptr ? ipv4->flooded() & vlan.up() : vlan.up())}});
+               {"igmp_routers", port_names(view, ipv4 != nullptr ? ipv4->routers() : PortSet())},
+               {"igmp_flooded", port_names(view, ipv4 != nullptr ? ipv4->flooded() & vlan.up() : vlan.up())}});
   };
   std::vector<Column> columns{{"vlan", "VLAN"},         {"snooping", "SNOOPING"}, {"proxy_reporting", "PROXY"},
                               {"untagged", "UNTAGGED"}, {"tagged", "TAGGED"},     {"routers", "ROUTERS"},
                               {"flooded", "FLOODED"}};
-  if (call.bridge.snooping().snoops(Family::ipv4))
+  if (call.view.snoops(Family::ipv4))
     columns.insert(columns.end(),
                    {{"igmp", "IGMP"}, {"igmp_routers", "IPV4 ROUTERS"}, {"igmp_flooded", "IPV4 FLOODED"}});
   return table_reply({"vlans", std::move(columns), "No VLANs."},
-                     rows_by_segment(call.bridge, call.selection().vlan, add_row));
+                     rows_by_segment(call.view, call.selection().vlan, add_row));
 }
 
 Reply show_mac(Call& call) {
@@ -141,15 +140,15 @@ Reply show_mac(Call& call) {
       {"macs",
        {{"vlan", "VLAN"}, {"mac_address", "MAC"}, {"port", "PORT"}, {"expires", "EXPIRES"}},
        "No MAC addresses."},
-      [&engine = call.engine, selection = call.selection(), next = size_t{0}](List& rows) mutable {
-        const auto& stations = engine.bridge().macs().stations();
+      [&view = call.view, selection = call.selection(), next = size_t{0}](List& rows) mutable {
+        const auto& stations = view.macs().stations();
         for (const size_t end = std::min(stations.size(), next + kPlacesPerPiece); next < end; ++next) {
           const MacTable::Learned& station = stations[next];
           if (!station.in_force() || !selection.has(station.vlan) || !selection.ports.contains(station.port)) continue;
           rows.emplace_back(Object{{"vlan", station.vlan},
                                    {"mac_address", station.mac.text()},
-                                   {"port", engine.port_name(station.port)},
-                                   {"expires", time_left(station.deadline, engine.bridge().now())}});
+                                   {"port", view.port_name(station.port)},
+                                   {"expires", time_left(station.deadline, view.now())}});
         }
         return next < stations.size();
       });
@@ -173,7 +172,7 @@ Reply show_listening(Call& call) {
       {"listening",
        {{"vlan", "VLAN"}, {"group", "GROUP"}, {"socket", "SOCKET"}, {"mode", "MODE"}, {"sources", "SOURCES"}},
        "The appliance listens to no group."},
-      rows_by_segment(call.bridge, call.selection().vlan, add_rows));
+      rows_by_segment(call.view, call.selection().vlan, add_rows));
 }
 
 }  // namespace mldsnoop

@@ -14,7 +14,7 @@ std::string rate_cell(const Value& row) {
 
 }  // namespace
 
-Table streams_table(const Engine& engine) {
+Table streams_table(const SwitchView& view) {
   Table table{"streams",
               {{"vlan", "VLAN"},
                {"group", "GROUP"},
@@ -22,9 +22,9 @@ Table streams_table(const Engine& engine) {
                {"port", "FROM"},
                {"bits_per_second", "RATE", rate_cell},
                {"packets", "PACKETS"}},
-              engine.streams().is_on() ? "No streams." : "Streams are not counted; set streams = count.",
+              view.streams().is_on() ? "No streams." : "Streams are not counted; set streams = count.",
               [](const Value& row) { return !row["running"].is_true() && !row["listeners"].list().empty(); }};
-  if (engine.settings().appliance.streams.mode == StreamMode::health) {
+  if (view.settings().appliance.streams.mode == StreamMode::health) {
     table.columns.insert(table.columns.end(), {{"format", "FORMAT"},
                                                {"lost", "LOST"},
                                                {"duplicates", "TWICE"},
@@ -36,18 +36,18 @@ Table streams_table(const Engine& engine) {
   return table;
 }
 
-Object stream_row(const Engine& engine, const StreamStats& stats) {
+Object stream_row(const SwitchView& view, const StreamStats& stats) {
   const Health& health = stats.health;
-  const Time now = engine.bridge().now();
+  const Time now = view.now();
   const auto of = [&](uint8_t formats, auto figure) { return health.has(formats) ? Value(figure) : Value(); };
   constexpr uint8_t kNumbered = Health::kRtp | Health::kMoldUdp64;
   return {{"vlan", stats.key.vlan},
-          {"port", engine.port_name(stats.port)},
+          {"port", view.port_name(stats.port)},
           {"family", stats.key.group.family()},
           {"source", stats.key.source},
           {"group", stats.key.group},
-          {"egress", port_names(engine, engine.streams().egress(stats))},
-          {"listeners", port_names(engine, engine.streams().listeners(stats.key))},
+          {"egress", port_names(view, view.streams().egress(stats))},
+          {"listeners", port_names(view, view.streams().listeners(stats.key))},
           {"running", stats.is_running},
           {"packets", stats.packets},
           {"bytes", stats.bytes},
@@ -63,7 +63,7 @@ Object stream_row(const Engine& engine, const StreamStats& stats) {
           {"jitter_ms", of(Health::kJitter, static_cast<double>(health.jitter_us) / 1000)}};
 }
 
-RowSource stream_rows(const Engine& engine, const Selection& selection, bool by_rate, size_t most) {
+RowSource stream_rows(const SwitchView& view, const Selection& selection, bool by_rate, size_t most) {
   constexpr size_t kRowsPerPiece = 128;
   const auto rank = [selection, by_rate](const StreamStats& each) -> std::optional<int64_t> {
     if (!selection.has(each.key.vlan) || !selection.ports.contains(each.port) ||
@@ -72,12 +72,12 @@ RowSource stream_rows(const Engine& engine, const Selection& selection, bool by_
       return std::nullopt;
     return by_rate ? -static_cast<int64_t>(each.bits_per_second) : 0;
   };
-  return [&engine, streams = RankedStreams(engine.streams(), rank), most](List& rows) mutable {
+  return [&view, streams = RankedStreams(view.streams(), rank), most](List& rows) mutable {
     if (!streams.gather()) return true;
     for (size_t done = 0; done < kRowsPerPiece; ++done, --most) {
       const auto stats = most != 0 ? streams.next() : std::nullopt;
       if (!stats) return false;
-      rows.emplace_back(stream_row(engine, *stats));
+      rows.emplace_back(stream_row(view, *stats));
     }
     return true;
   };
@@ -85,8 +85,8 @@ RowSource stream_rows(const Engine& engine, const Selection& selection, bool by_
 
 Reply show_streams(Call& call) {
   const bool by_rate = values::read_keyword(call.text("sort").value_or("group"), {"group", "rate"}) == 1;
-  return table_reply(streams_table(call.engine), stream_rows(call.engine, call.selection(), by_rate,
-                                                             call.number("first", 1, UINT32_MAX).value_or(UINT32_MAX)));
+  return table_reply(streams_table(call.view), stream_rows(call.view, call.selection(), by_rate,
+                                                           call.number("first", 1, UINT32_MAX).value_or(UINT32_MAX)));
 }
 
 }  // namespace mldsnoop

@@ -5,9 +5,9 @@
 
 namespace mldsnoop {
 
-Table streams_table(const Engine& engine);
-Object stream_row(const Engine& engine, const StreamStats& stats);
+Table streams_table(const SwitchView& view);
+Object stream_row(const SwitchView& view, const StreamStats& stats);
 // The fastest first, or else by VLAN, group and source.
-RowSource stream_rows(const Engine& engine, const Selection& selection, bool by_rate, size_t most = SIZE_MAX);
+RowSource stream_rows(const SwitchView& view, const Selection& selection, bool by_rate, size_t most = SIZE_MAX);
 
 }  // namespace mldsnoop

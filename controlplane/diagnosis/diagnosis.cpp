@@ -27,8 +27,8 @@ void examine_trouble(const Journal::RecurringProblem& trouble, Findings& finding
 }
 
 void examine_appliance(Findings& findings) {
-  const Evidence& evidence = findings.bridge.recorder().evidence;
-  if (!findings.bridge.forwarding())
+  const Evidence& evidence = findings.view.evidence();
+  if (!findings.view.forwarding())
     findings.add("stopped", kNoVlan, kNoPort, "Forwarding is stopped; show events says by whom, and start resumes it.");
   for (const Platform::Problem& each : findings.platform.shortcomings())
     findings.add(each.kind, kNoVlan, each.port, each.text);
@@ -42,7 +42,7 @@ void examine_appliance(Findings& findings) {
                     seen.key.mac.text(), times(seen.count), info(seen.key.fault).help));
   }
   for (const auto& seen : evidence.unwanted_groups) {
-    const Segment* vlan = findings.bridge.segment(seen.key.segment());
+    const Segment* vlan = findings.view.segment(seen.key.segment());
     if (!findings.is_recent(seen.last, 1min) || vlan == nullptr || !vlan->routers().empty()) continue;
     findings.add(
         "no_router_port", seen.key.segment(), seen.key.port,
@@ -52,38 +52,38 @@ void examine_appliance(Findings& findings) {
             seen.key.address.text(), seen.detail.text()));
   }
   for (const auto& seen : evidence.unsnooped_igmp) {
-    if (!findings.is_recent(seen.last) || findings.bridge.segment(seen.detail.segment()) != nullptr) continue;
+    if (!findings.is_recent(seen.last) || findings.view.segment(seen.detail.segment()) != nullptr) continue;
     findings.add("igmp_off", seen.detail.segment(), seen.detail.port,
                  fmt::format("IGMP is heard, last from {}, but igmp is off, so all IPv4 multicast is flooded. Set igmp "
                              "= on to snoop it.",
                              seen.detail.address.text()));
   }
-  for (const auto& [key, trouble] : findings.bridge.journal().troubles()) examine_trouble(trouble, findings);
-  for (unsigned worker = 0; worker < findings.engine.dataplane().workers.size(); ++worker) {
+  for (const auto& [key, trouble] : findings.view.journal().troubles()) examine_trouble(trouble, findings);
+  for (unsigned worker = 0; worker < findings.view.worker_count(); ++worker) {
     if (findings.platform.is_stalled(worker))
       findings.add("fault", kNoVlan, kNoPort, fmt::format("Worker {} is stalled.", worker));
   }
 }
 
-void add_silent_host(const AddressOnPort& platform, const IpAddress& group, Findings& findings) {
+void add_silent_host(const AddressOnPort& host, const IpAddress& group, Findings& findings) {
   findings.add(
-      "silent_host", platform.segment(), platform.port,
+      "silent_host", host.segment(), host.port,
       fmt::format(
           "{} joined {} but does not answer Queries, so it loses the group when the record times out. Check that "
           "its firewall lets {} Queries in.",
-          platform.address.text(), group.text(), protocol_of(group).name));
+          host.address.text(), group.text(), protocol_of(group).name));
 }
 
 // Hosts that have let a General Query go unanswered, with one of their groups. Returns true after the last record.
-bool find_silent_hosts(const Bridge& bridge, EntryTable::Id& next, std::map<AddressOnPort, IpAddress>& hosts) {
+bool find_silent_hosts(const SwitchView& view, EntryTable::Id& next, std::map<AddressOnPort, IpAddress>& hosts) {
   constexpr EntryTable::Id kRecordsPerPiece = 16384;
-  const EntryTable& entries = bridge.records().entries();
+  const EntryTable& entries = view.records().entries();
   for (const auto end = std::min(entries.end(), next + kRecordsPerPiece); next < end && hosts.size() < kMostSilentHosts;
        ++next) {
     const Entry& entry = entries[next];
-    if (!bridge.records().is_current(entry)) continue;
-    const Segment& segment = *bridge.segment(entry.key.segment);
-    if (entry.is_unanswered(segment.evidence(), segment.settings(), bridge.now())) {
+    if (!view.records().is_current(entry)) continue;
+    const Segment& segment = *view.segment(entry.key.segment);
+    if (entry.is_unanswered(segment.evidence(), segment.settings(), view.now())) {
       hosts.try_emplace({entry.key.segment.vlan, entry.key.port, entry.last_reporter}, entry.key.group);
     }
   }
@@ -92,18 +92,18 @@ bool find_silent_hosts(const Bridge& bridge, EntryTable::Id& next, std::map<Addr
 
 }  // namespace
 
-FindingSource diagnosis(const Engine& engine, const Platform& platform, DiagnosisMode viewpoint) {
-  const DiagnosisInput subject{engine, platform, viewpoint};
+FindingSource diagnosis(const SwitchView& view, const Platform& platform, DiagnosisMode viewpoint) {
+  const DiagnosisInput subject{view, platform, viewpoint};
   const FindingSource segments = [subject, next = VlanId{1}](std::vector<Finding>& found) mutable {
     Findings findings(subject, found);
-    return findings.bridge.snooping().for_some_segments(
-        next, kMaxVlan, [&](const Segment& segment) { examine_segment(segment, findings); });
+    return findings.view.for_some_segments(next, kMaxVlan,
+                                           [&](const Segment& segment) { examine_segment(segment, findings); });
   };
   const FindingSource rest = [subject, next = EntryTable::Id{0},
                               silent = std::map<AddressOnPort, IpAddress>()](std::vector<Finding>& found) mutable {
     Findings findings(subject, found);
-    if (!find_silent_hosts(findings.bridge, next, silent)) return true;
-    for (const auto& seen : findings.bridge.recorder().evidence.silent_hosts) {
+    if (!find_silent_hosts(findings.view, next, silent)) return true;
+    for (const auto& seen : findings.view.evidence().silent_hosts) {
       if (findings.is_recent(seen.last)) silent.try_emplace(seen.key, seen.detail);
     }
     for (const auto& [place, group] : silent) add_silent_host(place, group, findings);

@@ -1,8 +1,8 @@
 // Names what is wrong, from the evidence that the bridge has kept.
 #pragma once
 
-#include "controlplane/engine/engine.h"
 #include "controlplane/engine/platform.h"
+#include "controlplane/engine/switch_view.h"
 
 namespace mldsnoop {
 
@@ -24,6 +24,6 @@ struct Finding {
 // Appends some findings, or none yet. Returns false after the last.
 using FindingSource = std::function<bool(std::vector<Finding>& found)>;
 
-FindingSource diagnosis(const Engine& engine, const Platform& platform, DiagnosisMode viewpoint);
+FindingSource diagnosis(const SwitchView& view, const Platform& platform, DiagnosisMode viewpoint);
 
 }  // namespace mldsnoop

@@ -7,7 +7,7 @@
 namespace mldsnoop {
 
 struct DiagnosisInput {
-  const Engine& engine;
+  const SwitchView& view;
   const Platform& platform;
   DiagnosisMode viewpoint;
 };
@@ -18,10 +18,9 @@ class Findings {
   static constexpr Duration kMemory = 10min;
 
   Findings(const DiagnosisInput& subject, std::vector<Finding>& found)
-      : engine(subject.engine),
+      : view(subject.view),
         platform(subject.platform),
-        bridge(engine.bridge()),
-        now(bridge.now()),
+        now(view.now()),
         live(subject.viewpoint == DiagnosisMode::appliance),
         found_(found) {}
 
@@ -34,9 +33,8 @@ class Findings {
   }
   bool is_recent(Time time, Duration memory = kMemory) const { return !live || now - time <= memory; }
 
-  const Engine& engine;
+  const SwitchView& view;
   const Platform& platform;
-  const Bridge& bridge;
   Time now;
   bool live;
 

@@ -8,11 +8,11 @@ namespace {
 void examine_unrest(Findings& findings) {
   // One change is announced for 35 s under classic spanning tree.
   constexpr Duration kOneChange = 40s;
-  const Evidence& evidence = findings.bridge.recorder().evidence;
-  for (const PortId port : findings.engine.ports()) {
+  const Evidence& evidence = findings.view.evidence();
+  for (const PortId port : findings.view.ports()) {
     const TopologyChangeHistory& unrest = evidence.topology_changes[port];
     if (unrest.changes < 3 || unrest.last - unrest.first <= kOneChange || !findings.is_recent(unrest.last) ||
-        findings.engine.settings().ports[port].ignore_topology_changes)
+        findings.view.settings().ports[port].ignore_topology_changes)
       continue;
     findings.add(
         "topology_changes", kNoVlan, port,
@@ -33,12 +33,12 @@ void examine_unrest(Findings& findings) {
 }
 
 void report_loop(PortId port, Findings& findings) {
-  const LoopDetector::Block& block = findings.bridge.loops().block(port);
+  const LoopDetector::Block& block = findings.view.loop_block(port);
   findings.add("loop", block.vlan, port,
                fmt::format("The port has been blocked for {}, because {}. Remove the cable that closes the loop; {}.",
                            seconds(findings.now - block.since),
                            block.other == port ? "its own probes come back to it"
-                                               : "it forms a loop with " + findings.engine.port_name(block.other),
+                                               : "it forms a loop with " + findings.view.port_name(block.other),
                            block.retry_at == kNever
                                ? "then run clear loops"
                                : "it is tried again in " + seconds(std::max(block.retry_at - findings.now, 0ms))));
@@ -46,7 +46,7 @@ void report_loop(PortId port, Findings& findings) {
 
 // The sender with the most samples, among those of the latest storm.
 void report_flooder(PortId port, Findings& findings) {
-  const auto& storm_senders = findings.bridge.recorder().evidence.storm_senders[port];
+  const auto& storm_senders = findings.view.evidence().storm_senders[port];
   Time latest{};
   for (const auto& seen : storm_senders) latest = std::max(latest, seen.last);
   const auto worst = std::max_element(storm_senders.begin(), storm_senders.end(), [&](const auto& a, const auto& b) {
@@ -57,14 +57,14 @@ void report_flooder(PortId port, Findings& findings) {
       "storm", worst->detail, port,
       fmt::format(
           "{} sends most of a storm of broadcast or other flooded frames, last {} ago. storm-limit has dropped {}.",
-          worst->key.text(), seconds(findings.now - latest), findings.engine.counts(port)[Counter::drop_storm]));
+          worst->key.text(), seconds(findings.now - latest), findings.view.counts(port)[Counter::drop_storm]));
 }
 
 }  // namespace
 
 void examine_ports(Findings& findings) {
-  for (const PortId port : findings.engine.ports()) {
-    const PortState state = findings.bridge.state(port);
+  for (const PortId port : findings.view.ports()) {
+    const PortState state = findings.view.port_state(port);
     if (state == PortState::blocked) report_loop(port, findings);
     if (state == PortState::down || state == PortState::absent)
       findings.add("link_down", kNoVlan, port, "The link is down.");

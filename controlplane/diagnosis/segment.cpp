@@ -49,8 +49,8 @@ void check_querier_presence(const Segment& vlan, Findings& findings) {
   if (vlan.querier().elected()) return;
   const ProtocolTraits& protocol = vlan.protocol();
   // The protocol is named where there are two.
-  const bool has_igmp = findings.live ? findings.bridge.segment({vlan.id().vlan, Family::ipv4}) != nullptr
-                                      : findings.engine.total_counts().igmp_valid() != 0;
+  const bool has_igmp = findings.live ? findings.view.segment({vlan.id().vlan, Family::ipv4}) != nullptr
+                                      : findings.view.total_counts().igmp_valid() != 0;
   const std::string querier =
       has_igmp || protocol.family == Family::ipv4 ? fmt::format("{} querier", protocol.name) : "querier";
   std::string text =
@@ -72,7 +72,7 @@ void check_querier_presence(const Segment& vlan, Findings& findings) {
 const char* why_it_reports(const Segment& vlan, const Findings& findings) {
   if (vlan.settings().proxy_reporting) return "its hosts (proxy-reporting)";
   if (!vlan.settings().ssm_map.empty()) return "the groups in ssm-map";
-  if (findings.bridge.records().statics().has_any_in(vlan.id())) return "its static-groups";
+  if (findings.view.records().statics().has_any_in(vlan.id())) return "its static-groups";
   const auto& own = vlan.upstream().own_groups();
   const auto is_operators = [](const auto& each) {
     return each.first.second >= UpstreamListeners::kFirstOperatorSocket;

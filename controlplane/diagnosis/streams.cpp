@@ -27,14 +27,14 @@ bool is_for_discovery(const IpAddress& group) {
 class StreamDiagnosis {
  public:
   explicit StreamDiagnosis(const DiagnosisInput& subject)
-      : subject_(subject), streams_(subject.engine.streams()), records_(subject.engine.bridge().records()) {}
+      : subject_(subject), streams_(subject.view.streams()), records_(subject.view.records()) {}
 
   bool operator()(std::vector<Finding>& found) {
     Findings findings(subject_, found);
-    if (!streams_.is_on() || !findings.bridge.forwarding()) return false;
+    if (!streams_.is_on() || !findings.view.forwarding()) return false;
     if (!examine_streams(findings) || !examine_records(findings)) return true;
     for (const auto& [key, wait] : waits_) report(std::get<0>(key), std::get<1>(key), wait, findings);
-    for (const PortId port : subject_.engine.ports()) report_drops(port, findings);
+    for (const PortId port : subject_.view.ports()) report_drops(port, findings);
     for (const auto& [kind, count] : counts_) {
       if (count > kMostOfAKind)
         findings.add(kind, kNoVlan, kNoPort,
@@ -66,7 +66,7 @@ class StreamDiagnosis {
 
   std::string names(PortSet ports) const {
     std::vector<std::string> all;
-    for (const PortId port : ports) all.push_back(subject_.engine.port_name(port));
+    for (const PortId port : ports) all.push_back(subject_.view.port_name(port));
     return join(all, ", ");
   }
 
@@ -74,7 +74,7 @@ class StreamDiagnosis {
 
   // Where nothing is snooped, and in a capture, a stream may be watched without our knowing.
   bool may_be_watched(const StreamKey& key, const Findings& findings) const {
-    const Segment* segment = findings.bridge.segment({key.vlan, key.group.family()});
+    const Segment* segment = findings.view.segment({key.vlan, key.group.family()});
     return !findings.live || segment == nullptr || !segment->settings().snooping ||
            any_contains(segment->settings().flood_groups, key.group) || !streams_.listeners(key).empty();
   }
@@ -116,8 +116,8 @@ class StreamDiagnosis {
     for (auto each = statics.upper_bound(last_static_); each != statics.end(); ++each, ++work) {
       if (work >= kWorkPerPiece) return false;
       last_static_ = each->first;
-      if (findings.bridge.segment(last_static_.segment) != nullptr &&
-          findings.bridge.ports_up().contains(last_static_.port) && !is_for_discovery(last_static_.group))
+      if (findings.view.segment(last_static_.segment) != nullptr &&
+          findings.view.ports_up().contains(last_static_.port) && !is_for_discovery(last_static_.group))
         work += examine(last_static_, each->second, {}, findings.now);
     }
     return true;
@@ -164,7 +164,7 @@ class StreamDiagnosis {
                    wait.stream ? std::optional(key.source) : std::nullopt);
     };
     if (!wait.stream) {
-      const Segment* segment = findings.bridge.segment({key.vlan, key.group.family()});
+      const Segment* segment = findings.view.segment({key.vlan, key.group.family()});
       const PortSet routers = segment != nullptr ? segment->routers() : PortSet();
       add(*wait.ports.begin(),
           fmt::format("{}{} has been wanted on {} for {}, but nothing has come. {}", group,
@@ -175,12 +175,12 @@ class StreamDiagnosis {
       add(wait.stream->port, fmt::format("The stream from {} to {} stopped {} ago, and is still wanted on {}. Check "
                                          "the source, and the way from it to {}.",
                                          key.source.text(), group, seconds(findings.now - wait.stream->last_seen),
-                                         listeners, subject_.engine.port_name(wait.stream->port)));
+                                         listeners, subject_.view.port_name(wait.stream->port)));
     } else {
       add(*wait.ports.begin(), fmt::format("{} is wanted on {} from {}{}, but it is {} that sends it, on {}. Correct "
                                            "the listener's source, or the sender's address.",
                                            group, listeners, wait.filter.exclude ? "any source but " : "", sources,
-                                           key.source.text(), subject_.engine.port_name(wait.stream->port)));
+                                           key.source.text(), subject_.view.port_name(wait.stream->port)));
     }
   }
 
@@ -192,7 +192,7 @@ class StreamDiagnosis {
             "The stream from {} to {} arrives damaged: {} in {} packets, last {} ago. The loss is before this port{}.",
             key.source.text(), key.group.text(), faults_text(stream.health), stream.packets,
             seconds(findings.now - stream.last_damaged),
-            lifetime_counts(subject_.engine, subject_.platform, stream.port)[Counter::rx_missed] != 0
+            lifetime_counts(subject_.view, subject_.platform, stream.port)[Counter::rx_missed] != 0
                 ? ", or in its receive queue, which has overflowed (rx_missed)"
                 : ""),
         key.group.family(), key.group, key.source);

@@ -68,11 +68,7 @@ bool Configurator::begin(Config config, bool may_wait_for_devices, const Finish&
       refusing_without_memory([&] { return platform_.begin_port_change(staged->first, staged->second, change); });
   if (is_changing_ports_) return false;
   change.commit();
-  for (const PortId port : coming) {
-    engine_.plug(port, {});
-    engine_.dataplane().set_attached(port, true);
-    engine_.bridge().set_link(port, true);
-  }
+  for (const PortId port : coming) engine_.plug_virtual(port);
   return true;
 }
 
@@ -80,7 +76,7 @@ bool Configurator::begin(Config config, bool may_wait_for_devices, const Finish&
 void Configurator::commit(Config config, Settings settings, PortSet opening) {
   const PortSet attached = settings.existing_ports() - engine_.ports();
   Engine::Prepared prepared = refusing_without_memory([&] {
-    require_memory(memory_for_change(engine_, settings, opening));
+    require_memory(memory_for_change(engine_.view(), settings, opening));
     Engine::Prepared made = engine_.prepare(std::move(config), std::move(settings));
     platform_.adopt(made.settings);
     return made;
@@ -91,7 +87,7 @@ void Configurator::commit(Config config, Settings settings, PortSet opening) {
 }
 
 void Configurator::arm_rollback(Time due) {
-  if (!armed_) armed_ = {due, engine_.config(), engine_.bridge().forwarding()};
+  if (!armed_) armed_ = {due, engine_.config(), engine_.view().forwarding()};
   armed_->due = due;
 }
 
@@ -108,7 +104,7 @@ void Configurator::attempt(const std::function<Config()>& make, const Finish& fi
 void Configurator::roll_back(Finish finish) {
   MLDSNOOP_ASSERT(!is_changing_ports_);
   const auto earlier = std::make_shared<const Config>(std::move(armed_.value().config));
-  engine_.bridge().set_forwarding(armed_->was_forwarding);
+  engine_.set_forwarding(armed_->was_forwarding);
   armed_.reset();
   forget_unrestored();
   attempt(
@@ -155,7 +151,7 @@ void Configurator::review_unrestored() {
   std::vector<std::string> texts;
   texts.reserve(unrestored_.size());
   for (const auto& [step, cause] : unrestored_) texts.push_back(fmt::format("{}: {}", step.action, cause));
-  engine_.bridge().recorder().evidence.unrestored = std::move(texts);
+  engine_.set_unrestored(std::move(texts));
 }
 
 }  // namespace mldsnoop

@@ -4,6 +4,7 @@
 
 #include <deque>
 
+#include "controlplane/engine/engine.h"
 #include "controlplane/engine/platform.h"
 #include "controlplane/engine/rollback_steps.h"
 

@@ -71,6 +71,12 @@ void Engine::plug(PortId port, const PortLayout& layout) {
   if (settings_.ports[port].mtu) bridge_.configure(settings_);
 }
 
+void Engine::plug_virtual(PortId port) {
+  plug(port, {});
+  dataplane_.set_attached(port, true);
+  bridge_.set_link(port, true);
+}
+
 void Engine::unplug(PortId port) {
   bridge_.set_device(port, std::nullopt);
   dataplane_.set_attached(port, false);

@@ -5,6 +5,7 @@
 #include "controlplane/bridge/bridge.h"
 #include "controlplane/config/config.h"
 #include "controlplane/engine/port_names.h"
+#include "controlplane/engine/switch_view.h"
 #include "controlplane/insight/stream_monitor.h"
 #include "dataplane/dataplane.h"
 
@@ -49,7 +50,45 @@ class Engine final : private OwnFrameQueues {
   void unplug(PortId port);
   // Changes one key of one VLAN, at a cost that does not grow with the configuration. No value unsets it.
   void set_in_vlan(const SettingKey& key, std::optional<std::string_view> value);
+  // Gives a port one queue and brings its link up at once, in a program that has no devices.
+  void plug_virtual(PortId port);
+
+  // What the program has seen of its devices.
+  void set_link(PortId port, bool up) { bridge_.set_link(port, up); }
+  // A bond now uses other members.
+  void fail_over(PortId port) { bridge_.fail_over(port, settings_.ports[port].bond_mode == BondMode::active_backup); }
+  // The daemon calls it at its start. A replay does not, as a capture's links were up before it began.
+  void links_have_just_come_up() { bridge_.links_have_just_come_up(); }
+
+  // The operator's commands. With no VLAN given, they apply to all.
+  void set_forwarding(bool forwarding) { bridge_.set_forwarding(forwarding); }
+  void clear_groups(std::optional<VlanId> vlan, PortSet ports) { bridge_.clear_groups(vlan, ports); }
+  void clear_macs(std::optional<VlanId> vlan, PortSet ports) { bridge_.clear_macs(vlan, ports); }
+  // Lets ports that loop protection has blocked forward again.
+  void unblock(PortSet ports) { bridge_.unblock(ports); }
+  // Sets what one of the switch's own sockets listens to (RFC 9777 section 3).
+  void listen(VlanId vlan, Listener::SocketId socket, const IpAddress& group, const SourceFilter& filter) {
+    bridge_.listen(vlan, socket, group, filter);
+  }
+  // Null ends the capture.
   void set_tap(CaptureTap* tap);
+
+  // Additions to the journal, and to the evidence for `diagnose`.
+  void note(const Notice& notice) { bridge_.recorder().note(notice); }
+  void note_problem(const Notice& notice) { bridge_.recorder().note_problem(notice); }
+  void note_command(Journal::AuditRecord audit) {
+    bridge_.recorder().journal.add_command(std::move(audit), bridge_.now());
+  }
+  void set_unrestored(std::vector<std::string> texts) { bridge_.recorder().evidence.unrestored = std::move(texts); }
+
+  // For a virtual clock: periodic frames before `time` may be left out, as nothing will answer them.
+  void expect_silence_until(Time time) { bridge_.expect_silence_until(time); }
+  // For a replay: what the capture file says of the frame that is injected next.
+  void set_replayed(const StreamClock::Replayed& replayed) { dataplane_.clock.replayed = replayed; }
+  void observe_streams(StreamMonitor::Observer observer) { streams_.observe(std::move(observer)); }
+
+  const SwitchView& view() const { return view_; }
+  operator const SwitchView&() const { return view_; }  // NOLINT(google-explicit-constructor)
 
   // Since the port was attached, from the workers and the bridge.
   Counts counts(PortId port) const;
@@ -60,6 +99,11 @@ class Engine final : private OwnFrameQueues {
   std::string port_name(const Notice& notice) const { return names_.of(notice); }
   const Config& config() const { return config_; }
   const Settings& settings() const { return settings_; }
+  // The ports whose devices the workers may use.
+  PortSet attached_ports() const { return dataplane_.attached(); }
+
+  // A program hands the data plane to its workers and its supervisor. Beyond that, these are for SwitchView, the tests
+  // and the benchmarks; tests/system/test_layout.py checks that.
   Dataplane& dataplane() { return dataplane_; }
   const Dataplane& dataplane() const { return dataplane_; }
   Bridge& bridge() { return bridge_; }
@@ -88,6 +132,7 @@ class Engine final : private OwnFrameQueues {
   CaptureTap* tap_ = nullptr;
   std::vector<Bytes> fetched_reports_;
   PortSet ports_with_frames_;
+  SwitchView view_{*this};
 };
 
 }  // namespace mldsnoop

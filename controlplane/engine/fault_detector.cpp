@@ -17,11 +17,12 @@ unsigned FaultDetector::Progress::check(uint64_t failed, uint64_t done) {
 }
 
 bool FaultDetector::check(Engine& engine, PortId id, const Counts& counts, std::optional<uint64_t> card_sent) {
+  const SwitchView& view = engine.view();
   Port& port = ports_[id];
   Counts change = counts;
   change -= std::exchange(port.last, counts);
   const auto report = [&](Cause cause, unsigned worker = 0) {
-    engine.bridge().recorder().note_problem(
+    engine.note_problem(
         {.kind = NoticeKind::fault, .cause = cause, .port = id, .worker = static_cast<uint8_t>(worker)});
   };
   if (change[Counter::rx_no_buffer] + change[Counter::tx_no_buffer] != 0) report(Cause::pool_empty);
@@ -30,17 +31,16 @@ bool FaultDetector::check(Engine& engine, PortId id, const Counts& counts, std::
 
   unsigned longest = 0;
   const auto judge = [&](unsigned dead_for, unsigned least, Cause cause, unsigned worker) {
-    if (dead_for < least || !engine.bridge().ports_up().contains(id)) return;
+    if (dead_for < least || !view.ports_up().contains(id)) return;
     report(cause, worker);
     longest = std::max(longest, dead_for);
   };
-  const Dataplane& dataplane = engine.dataplane();
-  const PortLayout& layout = dataplane.layout(id);
-  for (unsigned worker = 0; worker < dataplane.workers.size(); ++worker) {
+  const PortLayout& layout = view.layout(id);
+  for (unsigned worker = 0; worker < view.worker_count(); ++worker) {
     if (!layout.tx_queue_per_worker && worker != layout.home_worker()) continue;
-    const PortCounters& own = dataplane.workers[worker].counters[id];
-    judge(port.tx_queues[worker].check(own.get(Counter::tx_dropped), own.get(Counter::tx_packets)), 1,
-          Cause::transmit_stuck, worker);
+    const auto own = [&](Counter counter) { return view.count_of_worker(worker, id, counter); };
+    judge(port.tx_queues[worker].check(own(Counter::tx_dropped), own(Counter::tx_packets)), 1, Cause::transmit_stuck,
+          worker);
   }
   if (card_sent) judge(port.card.check(counts[Counter::tx_packets], *card_sent), kChecksToDoubt, Cause::card_silent, 0);
   judge(port.receiving.check(counts[Counter::rx_missed], counts[Counter::rx_packets]), kChecksToDoubt,

@@ -53,12 +53,12 @@ bool can_map(size_t bytes) {
 
 }  // namespace
 
-size_t memory_for_change(const Engine& engine, const Settings& wanted, PortSet opening) {
-  const size_t workers = engine.dataplane().workers.size();
+size_t memory_for_change(const SwitchView& view, const Settings& wanted, PortSet opening) {
+  const size_t workers = view.worker_count();
   const size_t segments = memory_of_segments(wanted);
-  size_t bytes = segments - std::min(segments, memory_of_segments(engine.settings()));
+  size_t bytes = segments - std::min(segments, memory_of_segments(view.settings()));
   // The old tables are freed only once the new ones are in use.
-  if (wanted.appliance.streams != engine.settings().appliance.streams)
+  if (wanted.appliance.streams != view.settings().appliance.streams)
     bytes += workers * StreamTable::bytes_for(wanted.appliance.streams);
   for (const PortId port : opening)
     bytes += kBytesPerOutlet + wanted.ports[port].queues.value_or(workers) * kBytesPerReceiveQueue;

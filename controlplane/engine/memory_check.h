@@ -4,12 +4,12 @@
 
 #include <filesystem>
 
-#include "controlplane/engine/engine.h"
+#include "controlplane/engine/switch_view.h"
 
 namespace mldsnoop {
 
 // A generous estimate of the bytes that the change adds. `opening` are the ports that get a device.
-size_t memory_for_change(const Engine& engine, const Settings& wanted, PortSet opening);
+size_t memory_for_change(const SwitchView& view, const Settings& wanted, PortSet opening);
 
 // What the machine and the process's control groups (version 2) have left, if they say. Linux grants more than that,
 // and then kills the process that touches it. `root` holds proc/ and sys/.

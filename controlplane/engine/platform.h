@@ -4,7 +4,7 @@
 #include <exception>
 
 #include "controlplane/config/config_file.h"
-#include "controlplane/engine/engine.h"
+#include "controlplane/engine/switch_view.h"
 
 namespace mldsnoop {
 
@@ -71,8 +71,8 @@ class Platform {
 };
 
 // Since the port was attached, with its device's own.
-inline Counts lifetime_counts(const Engine& engine, const Platform& platform, PortId port) {
-  Counts sum = engine.counts(port);
+inline Counts lifetime_counts(const SwitchView& view, const Platform& platform, PortId port) {
+  Counts sum = view.counts(port);
   platform.add_device_counts(port, sum);
   return sum;
 }

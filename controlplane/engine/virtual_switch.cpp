@@ -22,7 +22,7 @@ void VirtualSwitch::settle() {
 void VirtualSwitch::run_until(Time time) {
   constexpr Duration kLongSilence = 24h;
   time = std::max(time, now_);
-  engine_.bridge().expect_silence_until(time - now_ > kLongSilence ? time : kStopped);
+  engine_.expect_silence_until(time - now_ > kLongSilence ? time : kStopped);
   while (engine_.next_deadline() <= time || now_ < time) {
     now_ = std::clamp(engine_.next_deadline(), now_, time);
     settle();
@@ -30,8 +30,8 @@ void VirtualSwitch::run_until(Time time) {
 }
 
 void VirtualSwitch::receive(PortId port, Bytes frame, const StreamClock::Replayed& replayed) {
-  engine_.dataplane().clock.replayed = replayed;
-  if (!engine_.dataplane().attached().contains(port)) return;
+  engine_.set_replayed(replayed);
+  if (!engine_.attached_ports().contains(port)) return;
   io_.inject(port, frame);
   worker_.poll();
   settle();

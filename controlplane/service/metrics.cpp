@@ -37,35 +37,34 @@ std::string escaped(std::string_view text) {
 }
 
 void add_ports(const Console& console, Page& page) {
-  const Engine& engine = console.engine;
+  const SwitchView& view = console.view;
   std::vector<Counts> counts;
-  for (const PortId port : engine.ports()) counts.push_back(console.lifetime_counts(port));
+  for (const PortId port : view.ports()) counts.push_back(console.lifetime_counts(port));
   const auto by_port = [&](std::string_view name, std::string_view type, std::string_view help,
                            const std::function<uint64_t(PortId)>& value) {
     page.family(name, type, help);
-    for (const PortId port : engine.ports()) page.sample("port", engine.port_name(port), value(port));
+    for (const PortId port : view.ports()) page.sample("port", view.port_name(port), value(port));
   };
   for (const CounterSum& sum : kCounterSums)
     by_port(sum.name, "counter", sum.help, [&](PortId port) { return (counts[port].*sum.value)(); });
   for (const CounterInfo& counter : kCounters)
     by_port(counter.name, "counter", counter.help, [&](PortId port) { return counts[port][counter.id]; });
-  by_port("port_up", "gauge", "Whether the link is up",
-          [&](PortId port) { return engine.bridge().links_up().contains(port); });
+  by_port("port_up", "gauge", "Whether the link is up", [&](PortId port) { return view.links_up().contains(port); });
   by_port("port_forwarding", "gauge", "Whether the state of the port is forwarding",
-          [&](PortId port) { return engine.bridge().state(port) == PortState::forwarding; });
+          [&](PortId port) { return view.port_state(port) == PortState::forwarding; });
   by_port("port_blocked", "gauge", "Whether loop-protection has blocked the port",
-          [&](PortId port) { return engine.bridge().loops().blocked().contains(port); });
+          [&](PortId port) { return view.blocked_ports().contains(port); });
   page.family("port_info", "gauge", "Always 1; the labels are the port's state and description");
-  for (const PortId port : engine.ports()) {
-    page.labelled(fmt::format(R"(port="{}",state="{}",description="{}")", engine.port_name(port),
-                              name_of(engine.bridge().state(port)), escaped(engine.settings().ports[port].description)),
+  for (const PortId port : view.ports()) {
+    page.labelled(fmt::format(R"(port="{}",state="{}",description="{}")", view.port_name(port),
+                              name_of(view.port_state(port)), escaped(view.settings().ports[port].description)),
                   1);
   }
   by_port("port_entries", "gauge", "Records learned on the port",
-          [&](PortId port) { return engine.bridge().records().learned(port); });
+          [&](PortId port) { return view.records().learned(port); });
 }
 
-void add_vlans(const Bridge& bridge, Page& page) {
+void add_vlans(const SwitchView& view, Page& page) {
   const auto by_vlan = [&](std::string_view name, std::string_view help,
                            const std::function<uint64_t(const Segment&)>& value) {
     for (const Family family : kFamilies) {
@@ -73,8 +72,8 @@ void add_vlans(const Bridge& bridge, Page& page) {
       const bool is_ipv4 = family == Family::ipv4;
       page.family(fmt::format("vlan_{}{}", is_ipv4 ? "igmp_" : "", name), "gauge",
                   fmt::format("{}, for {}", help, is_ipv4 ? "IPv4" : "IPv6"));
-      for (const VlanId id : bridge.vlan_ids()) {
-        if (const Segment* segment = bridge.segment({id, family})) page.sample("vlan", id, value(*segment));
+      for (const VlanId id : view.vlan_ids()) {
+        if (const Segment* segment = view.segment({id, family})) page.sample("vlan", id, value(*segment));
       }
     }
   };
@@ -131,19 +130,19 @@ std::string render_streams(const StreamMonitor& streams, const std::vector<Strea
 }
 
 // The oldest streams keep their series, whatever new ones a sender makes up.
-Reply stream_series(const Engine& engine) {
-  const ApplianceSettings& settings = engine.settings().appliance;
+Reply stream_series(const SwitchView& view) {
+  const ApplianceSettings& settings = view.settings().appliance;
   if (settings.metrics_groups.empty()) return fixed_reply({}, "");
   const auto rank = [groups = settings.metrics_groups](const StreamStats& stream) {
     return any_contains(groups, stream.key.group) ? std::optional(stream.first_seen.time_since_epoch().count())
                                                   : std::nullopt;
   };
-  return [&engine, most = settings.metrics_max_streams, ranked = RankedStreams(engine.streams(), rank)](
+  return [&view, most = settings.metrics_max_streams, ranked = RankedStreams(view.streams(), rank)](
              Format, std::string& out) mutable {
     if (!ranked.gather()) return Progress::more;
     std::vector<StreamStats> chosen;
     while (const auto stream = chosen.size() < most ? ranked.next() : std::nullopt) chosen.push_back(*stream);
-    out += render_streams(engine.streams(), chosen, ranked.left());
+    out += render_streams(view.streams(), chosen, ranked.left());
     return Progress::done;
   };
 }
@@ -153,19 +152,19 @@ std::string render_metrics(const Console& console) {
   page.family("build_info", "gauge", "Always 1; the label is the version");
   page.sample("version", kVersion, 1);
   page.family("uptime_seconds", "gauge", "Time since the start");
-  page.sample(console.engine.bridge().now().time_since_epoch() / 1s);
-  for (const Gauge& gauge : gauges(console.engine)) {
+  page.sample(console.view.now().time_since_epoch() / 1s);
+  for (const Gauge& gauge : gauges(console.view)) {
     page.family(gauge.name, "gauge", gauge.help);
     page.sample(gauge.value);
   }
   add_ports(console, page);
-  add_vlans(console.engine.bridge(), page);
-  const auto& workers = console.engine.dataplane().workers;
+  add_vlans(console.view, page);
+  const unsigned workers = console.view.worker_count();
   page.family("worker_busy_cycles", "counter", "Time-stamp cycles spent on frames");
-  for (unsigned index = 0; index < workers.size(); ++index)
-    page.sample("worker", index, workers[index].busy_cycles.get());
+  for (unsigned index = 0; index < workers; ++index)
+    page.sample("worker", index, console.view.worker_load(index).busy_cycles);
   page.family("worker_stalled", "gauge", "Whether the worker has stopped making progress");
-  for (unsigned index = 0; index < workers.size(); ++index)
+  for (unsigned index = 0; index < workers; ++index)
     page.sample("worker", index, console.platform.is_stalled(index) ? 1 : 0);
   page.family("pool_buffers_in_use", "gauge", "Packet buffers out of their pool");
   unsigned number = 0;
@@ -176,7 +175,7 @@ std::string render_metrics(const Console& console) {
 }  // namespace
 
 Reply metrics_page(const Console& console) {
-  return joined_reply({fixed_reply({}, render_metrics(console)), stream_series(console.engine)});
+  return joined_reply({fixed_reply({}, render_metrics(console)), stream_series(console.view)});
 }
 
 }  // namespace mldsnoop

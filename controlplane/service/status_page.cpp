@@ -22,7 +22,7 @@ th:first-child, td:first-child { padding-left: .6rem; }
 }  // namespace
 
 Reply status_page(Console& console) {
-  const Time now = console.engine.bridge().now();
+  const Time now = console.view.now();
   std::vector<Reply> parts;
   const auto add_markup = [&](std::string markup) { parts.push_back(fixed_reply({}, std::move(markup))); };
   const auto add_table = [&](std::string_view heading, const std::string& command) {
@@ -34,7 +34,7 @@ Reply status_page(Console& console) {
                                                                 now.time_since_epoch() / 1s,
                                                                 clock_text(console.platform.unix_time(now))));
   add_table("Findings", "diagnose");
-  const size_t streams = console.engine.streams().index().size();
+  const size_t streams = console.view.streams().index().size();
   add_table(streams > kMostStreams ? fmt::format("The fastest {} of {} streams", kMostStreams, streams) : "Streams",
             fmt::format("show streams sort rate first {}", kMostStreams));
   add_table("Ports", "show ports");

@@ -37,7 +37,8 @@ class Watched : public PruningSwitch {
   // As "KIND PORT".
   Lines findings() const {
     std::vector<Finding> found;
-    for (const FindingSource source = diagnosis(device.engine(), platform, DiagnosisMode::appliance); source(found);) {
+    for (const FindingSource source = diagnosis(device.engine().view(), platform, DiagnosisMode::appliance);
+         source(found);) {
     }
     Lines lines;
     for (const Finding& finding : found) {
