@@ -13,15 +13,14 @@
 
 namespace mldsnoop {
 
+// What happened. The order means nothing: topic_of sorts the kinds.
 enum class NoticeKind : uint8_t {
-  // About one record. These can come by the million, so they have a ring of their own.
   join,
   leave,
   filter_mode,
   source_join,
   source_leave,
   refused,
-  // About the segment or the appliance.
   limit,
   querier,
   querier_lost,
@@ -37,12 +36,48 @@ enum class NoticeKind : uint8_t {
   topology_change,
   warning,
   fault,
-  // Any sender can cause these, so they too have a ring of their own.
   stream_started,
   stream_stopped,
-  // So have these, which nothing from the network may push out.
   command,
 };
+
+enum class NoticeTopic : uint8_t {
+  record,   // one port's membership of one group
+  segment,  // snooping in a VLAN: its querier, router ports, limits and warnings
+  port,     // a link, a device or a worker, whatever the address family
+  stream,
+  command,
+};
+
+constexpr NoticeTopic topic_of(NoticeKind kind) {
+  switch (kind) {
+    case NoticeKind::join:
+    case NoticeKind::leave:
+    case NoticeKind::filter_mode:
+    case NoticeKind::source_join:
+    case NoticeKind::source_leave:
+    case NoticeKind::refused: return NoticeTopic::record;
+    case NoticeKind::limit:
+    case NoticeKind::querier:
+    case NoticeKind::querier_lost:
+    case NoticeKind::router_port:
+    case NoticeKind::router_port_lost:
+    case NoticeKind::warning: return NoticeTopic::segment;
+    case NoticeKind::link_up:
+    case NoticeKind::link_down:
+    case NoticeKind::port_attached:
+    case NoticeKind::port_detached:
+    case NoticeKind::port_blocked:
+    case NoticeKind::port_unblocked:
+    case NoticeKind::failover:
+    case NoticeKind::topology_change:
+    case NoticeKind::fault: return NoticeTopic::port;
+    case NoticeKind::stream_started:
+    case NoticeKind::stream_stopped: return NoticeTopic::stream;
+    case NoticeKind::command: return NoticeTopic::command;
+  }
+  return NoticeTopic::port;
+}
 
 enum class Cause : uint8_t {
   none,
@@ -99,18 +134,18 @@ struct Notice {
   Time time{};
   uint64_t sequence = 0;
 
-  bool is_about_a_record() const { return kind <= NoticeKind::refused; }
-  bool is_about_a_stream() const { return kind == NoticeKind::stream_started || kind == NoticeKind::stream_stopped; }
+  bool is_about_a_record() const { return topic_of(kind) == NoticeTopic::record; }
+  bool is_about_a_stream() const { return topic_of(kind) == NoticeTopic::stream; }
   bool names_source() const {
     return kind == NoticeKind::source_join || kind == NoticeKind::source_leave || is_about_a_stream();
   }
   // Nothing for what concerns the switch beneath both.
   std::optional<Family> family() const {
     if (group.is_ipv4() || address.is_ipv4()) return Family::ipv4;
-    const bool is_of_snooping =
-        kind <= NoticeKind::router_port_lost || kind == NoticeKind::warning || is_about_a_stream();
-    return is_of_snooping && cause != Cause::mac_limit && cause != Cause::max_streams ? std::optional(Family::ipv6)
-                                                                                      : std::nullopt;
+    if (topic_of(kind) == NoticeTopic::port || topic_of(kind) == NoticeTopic::command) return std::nullopt;
+    // The MAC table and the stream table serve both families.
+    if (cause == Cause::mac_limit || cause == Cause::max_streams) return std::nullopt;
+    return Family::ipv6;
   }
 };
 
@@ -145,10 +180,7 @@ class Journal {
   static constexpr size_t kKeptForEachPort = 512;
 
   void add(Notice notice, Time now) {
-    Ring& ring = rings_[notice.is_about_a_record()           ? 0
-                        : notice.is_about_a_stream()         ? 2
-                        : notice.kind == NoticeKind::command ? 3
-                                                             : 1];
+    Ring& ring = ring_for(topic_of(notice.kind));
     if (ring.written >= ring.size) ring.keep(ring.at(ring.written));
     notice.time = now;
     notice.sequence = ++sequence_;
@@ -198,6 +230,20 @@ class Journal {
     uint64_t written = 0;
     std::array<Past, kMaxPorts + 1> pasts;
   };
+
+  // Notices of records can come by the million, and any sender can cause those of streams, so each has a ring of its
+  // own. So have commands, which nothing from the network may push out.
+  Ring& ring_for(NoticeTopic topic) {
+    auto& [records, others, streams, commands] = rings_;
+    switch (topic) {
+      case NoticeTopic::record: return records;
+      case NoticeTopic::stream: return streams;
+      case NoticeTopic::command: return commands;
+      case NoticeTopic::segment:
+      case NoticeTopic::port: break;
+    }
+    return others;
+  }
 
   std::array<Ring, 4> rings_{Ring(kRecordNotices), Ring(kOtherNotices), Ring(kStreamNotices), Ring(kCommandNotices)};
   std::map<uint64_t, AuditRecord> audit_records_;  // by sequence
