@@ -20,7 +20,7 @@ release=$(. /etc/os-release && echo "$VERSION_CODENAME")
 mmdebstrap --quiet --variant=apt --include="systemd-sysv,udev,dbus,kmod,iproute2,pciutils,python3,util-linux,$wanted" \
   "$release" "$root" "$(debian_mirror)"
 
-# Unpacked and not installed, which spares initramfs-tools.
+# The kernel's package is unpacked rather than installed, so that initramfs-tools is not needed.
 mkdir "$lab/kernel"
 (
   cd "$lab/kernel"

@@ -1,4 +1,4 @@
-// Capture files, through the reader into the story and its HTML page.
+// Fuzzes capture files, through the reader into the hosts' timeline and its HTML page.
 #include <sys/mman.h>
 
 #include "common/errors.h"

@@ -52,7 +52,7 @@ void run(Bytes input) {
     rest = rest.subspan(2 + raw.size());
     // An exact fit, so that AddressSanitizer sees a read past the end.
     Buffer frame(raw.begin(), raw.end());
-    // The test switch tells our frames by their sender.
+    // Skip frames from the switch's own MAC address, which the test switch would take for frames that it made itself.
     if (frame.size() >= wire::kEthernetSize && load<MacAddress>(&frame[wire::kMacSize]) == VirtualSwitch::kMac)
       continue;
     if ((step & 4) == 0) mend(frame);

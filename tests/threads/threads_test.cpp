@@ -172,8 +172,8 @@ struct Counted {
   size_t places_at_the_end = 0;  // that the port can take once every stream has been forgotten
 };
 
-// Each worker has a UDP port of every stream, as when a card hashes on ports too. The clock races, so that streams stop
-// and wake all the time; where it leaps, they are forgotten as well.
+// Both workers see every stream, each on its own UDP port, as when a card's RSS includes ports. The clock runs fast, so
+// that streams keep stopping and resuming; with a large `step` they also age out.
 Counted count_on_two_workers(uint32_t groups, Duration step) {
   Dataplane dataplane({{{0, 1}, true}}, 2);
   SwitchPolicy policy{.own_mac = {}, .forwarding = true};

@@ -158,7 +158,7 @@ TEST(Snooping, CanBeTurnedOff) {
   EXPECT_EQ(device.reach(), "");
 }
 
-// Runs of like frames take other code than single ones do.
+// The worker handles a run of similar frames with other code than a single frame, so the two must be compared.
 TEST(Bursts, AMixedBurstIsForwardedAsItsFramesWouldBeAlone) {
   const char* settings =
       "port.p0.tagged = 10,20\nport.p1.pvid = 10\nport.p2.tagged = 10,20\nport.p3.router = always\nmtu = 1500";
@@ -199,7 +199,7 @@ TEST(Bursts, AMixedBurstIsForwardedAsItsFramesWouldBeAlone) {
   };
   EXPECT_GT(alone.forwarded.size(), 1000U);
   EXPECT_TRUE(by_port(alone) == by_port(together));
-  // Sharing transmit calls is what a burst is for.
+  // tx_calls is left out of the comparison, since a burst is meant to need fewer.
   const auto counters = [](auto& device) {
     std::string text = device.run("show counters");
     const size_t calls = text.find("tx_calls");

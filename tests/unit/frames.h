@@ -9,11 +9,11 @@
 namespace mldsnoop {
 
 IpAddress ip(std::string_view text);
-// The nth of a series, for tests that need many.
+// The address `number` places after `first`, for tests that need many.
 IpAddress numbered(const IpAddress& first, uint32_t number);
 // "1 2" is 2001:db8::1 and 2001:db8::2.
 SourceSet sources(std::string_view numbers);
-// The same from 10.9.0.1 on.
+// Like `sources`, but IPv4: "1" is 10.9.0.1.
 SourceSet sources4(std::string_view numbers);
 SourceSet source_range(uint32_t first, uint32_t count);
 
@@ -31,7 +31,7 @@ inline const IpAddress kOtherHost4 = ip("192.0.2.12");
 inline const IpAddress kRouter4 = ip("192.0.2.1");
 inline constexpr MacAddress kSender{{2, 0, 0, 0, 0, 1}};
 
-// These speak MLD or IGMP, by the family of their addresses. A v1 message of IPv4 is IGMPv2.
+// These build MLD or IGMP, by the family of their addresses. For IPv4, "v1" means IGMPv2.
 Buffer report(RecordType type, const IpAddress& group, const SourceSet& listed = {}, const IpAddress& host = kHost);
 Buffer join(const IpAddress& group = kGroup, const IpAddress& host = kHost);
 Buffer leave(const IpAddress& group = kGroup, const IpAddress& host = kHost);
@@ -48,7 +48,7 @@ Buffer data(const IpAddress& group = kGroup, const IpAddress& source = kSource, 
 Buffer datagram(const Buffer& payload, const IpAddress& group = kGroup, const IpAddress& source = kSource,
                 uint16_t udp_port = 5000);
 Buffer rtp(uint16_t number, uint32_t timestamp = 0, const Buffer& payload = Buffer(20), uint32_t ssrc = 7);
-// A cell of MPEG-TS.
+// One 188-byte MPEG-TS packet.
 Buffer cell(uint16_t pid, unsigned counter);
 Buffer pim_hello(uint16_t holdtime, const IpAddress& router = kRouter);
 Buffer mrd(uint8_t type, uint8_t interval = 0, const IpAddress& router = kRouter);

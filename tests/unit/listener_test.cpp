@@ -12,7 +12,7 @@ SourceFilter excluding(const char* numbers) { return {true, sources(numbers)}; }
 
 class ListenerTest : public testing::Test {
  protected:
-  // What is sent in that time.
+  // Advances the clock by `time`, and returns the messages sent meanwhile.
   Lines during(Duration time) {
     Lines sent;
     const Time end = now_ + time;

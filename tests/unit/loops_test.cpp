@@ -48,7 +48,7 @@ class Cabling {
       }
     }
   }
-  // As "APPLIANCE.PORT".
+  // The blocked ports, each as "APPLIANCE.PORT".
   std::string blocked() {
     std::string all;
     for (size_t number = 0; number < switches_.size(); ++number) {

@@ -1,4 +1,4 @@
-// The judging of RTP, MPEG-TS and MoldUDP64.
+// Detecting RTP, MPEG-TS and MoldUDP64, and counting their losses.
 #include <fmt/core.h>
 #include <gtest/gtest.h>
 
@@ -59,7 +59,7 @@ TEST(Rtp, CountsWhatNeverCameAndWhatCameLateOrTwice) {
   EXPECT_EQ(after_rtp({5, 6, 7, 4}), "rtp 0 0 1 0");
 }
 
-// A thousand numbers by their time, with some lost, doubled or late.
+// A thousand sequence numbers, keyed by time of arrival, with some lost, duplicated or late.
 std::multimap<int, int> damaged_arrivals(std::mt19937& random) {
   std::multimap<int, int> arrivals;
   for (int number = 0; number < 1000; ++number) {
@@ -126,7 +126,7 @@ TEST(Rtp, JitterIsTheMeanSwingOfTheTransitTime) {
 
 TEST(Media, RandomPayloadsHaveNoFormat) {
   std::mt19937 random(1);
-  // Also behind a first byte that fits, and with an SSRC that stays.
+  // The payloads look more and more like RTP: wholly random, then with a valid first byte, then also a constant SSRC.
   for (const unsigned likeness : {0, 1, 2}) {
     Flow flow;
     for (unsigned i = 0; i < 20000; ++i) {
@@ -166,7 +166,7 @@ TEST(MpegTs, EachJumpOfAPidIsOneError) {
   EXPECT_EQ(after_cells({adapted(12, true, false)}), "ts 0 0 0 1");
 }
 
-// The rules as they read, for one PID.
+// A plain reference model of the MPEG-TS continuity counter rules, for one PID.
 struct Continuity {
   bool is_broken_by(unsigned counter, bool has_payload, bool is_discontinuous) {
     const auto before = std::exchange(last, counter);

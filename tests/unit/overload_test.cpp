@@ -43,7 +43,7 @@ TEST(OwnQueries, WaitForASlowPortAndForNoOther) {
   device.blocked = {};
   device.made.clear();
   device.device.settle();
-  // Its backlog, and then one Query and one Solicitation for each segment, however many it has missed.
+  // The unblocked port gets its backlog, then one Query and one Solicitation for each segment, however many it missed.
   EXPECT_GE(frames_to(device, 1), 1200U);
   EXPECT_LE(frames_to(device, 1), 2 * 1200U + 500);
   device.wait(1s);

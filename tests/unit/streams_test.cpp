@@ -34,7 +34,7 @@ class Watched : public PruningSwitch {
   StreamStats stream(const IpAddress& group = kGroup, const IpAddress& source = kSource, VlanId vlan = 1) const {
     return streams().find({vlan, group, source}).value_or(StreamStats());
   }
-  // As "KIND PORT".
+  // The diagnosis's findings, each as "KIND PORT".
   Lines findings() const {
     std::vector<Finding> found;
     for (const FindingSource source = diagnosis(device.engine().view(), platform, DiagnosisMode::appliance);
@@ -139,7 +139,7 @@ TEST(StreamMonitor, ASprayIsForwardedAndEvictsNobodyElse) {
   EXPECT_MENTIONS(device.run("diagnose"), "no room under max-streams");
   device.send(2, data(kSsmGroup));
   EXPECT_EQ(device.stream(kSsmGroup).packets, 1U);
-  // Its own stopped streams make room for its new ones.
+  // A port at its limit reuses the entries of its own stopped streams for new ones.
   device.wait(5s);
   for (unsigned i = 0; i < 1000; ++i) device.send(1, data(ip("ff15::2"), numbered(kOtherSource, i)));
   EXPECT_EQ(device.stream(ip("ff15::2"), numbered(kOtherSource, 1)).packets, 1U);
@@ -153,7 +153,7 @@ TEST(StreamMonitor, AFullTableCountsEveryFrameOfThoseInItWhileOthersComeAndGo) {
   const auto send = [&](unsigned first, unsigned count) {
     for (unsigned i = first; i < first + count; ++i) device.send(1, data(kGroup, source(i)));
   };
-  // Those that go are then both older and newer than the steady ones in their buckets.
+  // Start with short-lived streams, so that the hash buckets hold such streams both before and after the steady ones.
   send(1000, 100);
   for (unsigned round = 1; round <= 12; ++round) {
     send(0, kSteady);

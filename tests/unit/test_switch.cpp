@@ -35,7 +35,7 @@ TestSwitch::TestSwitch(std::string_view settings, unsigned ports, const PortLayo
 
 std::string TestSwitch::send(PortId port, const Buffer& frame) {
   forwarded.clear();
-  // Otherwise the tests' hosts would seem to be one machine that keeps moving.
+  // Control messages get a source MAC address for each port, or all the tests' hosts would seem to be one that moves.
   const bool is_anonymous =
       port != 0 && wire::inspect(wire::ip_packet(frame), false).what != wire::Inspection::Class::data &&
       !wire::ip_packet(frame).bytes.empty() && load<MacAddress>(&frame[wire::kMacSize]) == kSender;

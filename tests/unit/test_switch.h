@@ -23,21 +23,21 @@ class TestSwitch {
     Buffer frame;
   };
 
-  // It has started, and sent its first General Query.
+  // The new switch has already started and sent its first General Query.
   explicit TestSwitch(std::string_view settings = "", unsigned ports = 4, const PortLayout& layout = {});
 
   void at(Duration time) { device.run_until(Time(time)); }
   void wait(Duration time) { device.run_until(device.now() + time); }
   // Returns the ports that the frame left by, as "1 3".
   std::string send(PortId port, const Buffer& frame);
-  // Where data from p0 goes.
+  // The ports that a data frame from p0 leaves by.
   std::string reach(const IpAddress& group = kGroup, const IpAddress& source = kSource) {
     return send(0, data(group, source));
   }
   std::string reach4(const IpAddress& group = kGroup4, const IpAddress& source = kSource4) {
     return reach(group, source);
   }
-  // The text answer. Throws if the command fails.
+  // Runs a console command and returns its text. Throws if the command fails.
   std::string run(std::string_view command, Format format = Format::text);
   // Takes the MLD and IGMP that the switch itself has sent to the port, as "MILLISECONDS SHORTHAND", keeping what
   // contains `part`.
@@ -48,13 +48,13 @@ class TestSwitch {
 
   std::vector<Sent> forwarded;  // by the latest `send`
   std::vector<Sent> made;
-  PortSet blocked;  // these take no frames
+  PortSet blocked;  // ports whose transmit queues refuse every frame
   Platform platform;
   VirtualSwitch device;
   Console console;
 };
 
-// The same, once it has begun to prune: at 20 s, with nothing recorded yet.
+// A TestSwitch that has begun to prune: its clock is at 20 s, and it has no records yet.
 class PruningSwitch : public TestSwitch {
  public:
   explicit PruningSwitch(std::string_view settings = "", unsigned ports = 4) : TestSwitch(settings, ports) {
@@ -63,7 +63,7 @@ class PruningSwitch : public TestSwitch {
   }
 };
 
-// Without the leading times.
+// Strips the leading time from each line.
 Lines untimed(Lines lines);
 
 inline bool mentions(const std::string& text, std::string_view part) { return text.find(part) != std::string::npos; }
