@@ -58,7 +58,7 @@ Appliance::Appliance(ApplianceOptions options, const Config& config, Signals& si
       devices_(specs_, eal_, options_.waits_for_devices, initial_.appliance.allow_no_iommu),
       engine_(config, engine_options()),
       console_(engine_, *this),
-      notices_(engine_, [this](LogLevel level, const std::string& line) { log_.write(level, line); }),
+      notices_(engine_.view(), [this](LogLevel level, const std::string& line) { log_.write(level, line); }),
       stalled_(devices_.worker_count()),
       stalls_(devices_.worker_count()) {
   web_.configure(initial_.appliance);
@@ -122,7 +122,7 @@ int Appliance::run() {
                          options_.socket));
   supervisor_->deliver();
   engine_.poll({});
-  engine_.bridge().links_have_just_come_up();
+  engine_.links_have_just_come_up();
   notices_.catch_up();
   start_consoles();
   ServiceManager::ready();
@@ -187,16 +187,14 @@ void Appliance::check_for_faults() {
   }
 }
 
-void Appliance::fail_over(PortId port) {
-  engine_.bridge().fail_over(port, engine_.settings().ports[port].bond_mode == BondMode::active_backup);
-}
+void Appliance::fail_over(PortId port) { engine_.fail_over(port); }
 
 void Appliance::set_stalled(unsigned worker, bool is_stalled) {
   stalled_[worker] = is_stalled;
   stalls_[worker] += is_stalled ? 1 : 0;
-  engine_.bridge().recorder().note({.kind = is_stalled ? NoticeKind::fault : NoticeKind::warning,
-                                    .cause = is_stalled ? Cause::worker_stalled : Cause::worker_resumed,
-                                    .worker = static_cast<uint8_t>(worker)});
+  engine_.note({.kind = is_stalled ? NoticeKind::fault : NoticeKind::warning,
+                .cause = is_stalled ? Cause::worker_stalled : Cause::worker_resumed,
+                .worker = static_cast<uint8_t>(worker)});
 }
 
 void Appliance::follow_reload() {
@@ -265,7 +263,7 @@ void Appliance::add_device_counts(PortId port, Counts& counts) const {
   counts[Counter::rx_missed] += stats.missed;
   counts[Counter::rx_errors] += stats.rx_errors;
   counts[Counter::tx_errors] += stats.tx_errors;
-  counts[Counter::worker_stalls] += stalls_[engine_.dataplane().layout(port).home_worker()];
+  counts[Counter::worker_stalls] += stalls_[engine_.view().layout(port).home_worker()];
   counts[Counter::rx_no_buffer] += stats.no_buffer;
 }
 

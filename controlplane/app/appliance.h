@@ -56,7 +56,7 @@ class Appliance final : private Platform, private Supervisor::Listener {
   // What the supervisor reports about devices and workers.
   void plug(PortId port, const PortLayout& layout) override { engine_.plug(port, layout); }
   void unplug(PortId port) override { engine_.unplug(port); }
-  void set_link(PortId port, bool up) override { engine_.bridge().set_link(port, up); }
+  void set_link(PortId port, bool up) override { engine_.set_link(port, up); }
   void fail_over(PortId port) override;
   void set_stalled(unsigned worker, bool is_stalled) override;
   void warn(const std::string& line) override { log_.write(LogLevel::warning, line); }

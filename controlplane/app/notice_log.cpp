@@ -19,26 +19,24 @@ LogLevel level_of(NoticeKind kind) {
     case NoticeKind::link_down: return LogLevel::warning;
     case NoticeKind::stream_started:
     case NoticeKind::stream_stopped: return LogLevel::debug;
-    default: return kind < NoticeKind::refused ? LogLevel::debug : LogLevel::info;
+    default: return topic_of(kind) == NoticeTopic::record ? LogLevel::debug : LogLevel::info;
   }
 }
 
 }  // namespace
 
 void NoticeLog::catch_up() {
-  if (const Time now = engine_.bridge().now(); now >= period_end_) {
+  if (const Time now = view_.now(); now >= period_end_) {
     period_end_ = now + kPeriod;
-    for (size_t index = 0; index < kKinds; ++index) {
-      const auto kind = static_cast<NoticeKind>(index);
-      const uint64_t seen = std::exchange(seen_[index], 0);
+    for (const auto& [kind, seen] : std::exchange(seen_, {})) {
       if (seen > kLinesPerPeriod)
         write_(level_of(kind), fmt::format("{} more {} events were not logged", seen - kLinesPerPeriod, name_of(kind)));
     }
   }
-  while (const Notice* notice = engine_.bridge().journal().next(cursor_)) {
+  while (const Notice* notice = view_.journal().next(cursor_)) {
     // Commands are exempt from the limit: only operators cause them, and the log is their audit trail.
-    if (notice->kind == NoticeKind::command || ++seen_[static_cast<size_t>(notice->kind)] <= kLinesPerPeriod)
-      write_(level_of(notice->kind), event_text(engine_, *notice));
+    if (notice->kind == NoticeKind::command || ++seen_[notice->kind] <= kLinesPerPeriod)
+      write_(level_of(notice->kind), event_text(view_, *notice));
   }
 }
 

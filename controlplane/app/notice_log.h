@@ -2,7 +2,7 @@
 // from the control thread's loop.
 #pragma once
 
-#include "controlplane/engine/engine.h"
+#include "controlplane/engine/switch_view.h"
 
 namespace mldsnoop {
 
@@ -14,18 +14,16 @@ class NoticeLog {
   static constexpr unsigned kLinesPerPeriod = 20;
   static constexpr Duration kPeriod = 10s;
 
-  NoticeLog(const Engine& engine, Write write) : engine_(engine), write_(std::move(write)) {}
+  NoticeLog(const SwitchView& view, Write write) : view_(view), write_(std::move(write)) {}
 
   // Logs the events that the journal has gained since the last call.
   void catch_up();
 
  private:
-  static constexpr size_t kKinds = static_cast<size_t>(NoticeKind::command) + 1;
-
-  const Engine& engine_;
+  const SwitchView& view_;
   Write write_;
   Journal::Cursor cursor_;
-  std::array<uint64_t, kKinds> seen_{};
+  std::map<NoticeKind, uint64_t> seen_;  // in this period
   Time period_end_{};
 };
 

@@ -44,12 +44,12 @@ void update_telemetry(const Console& console) {
   const std::unique_lock lock(snapshot().mutex, std::try_to_lock);
   if (!lock) return;
   Counts total;
-  for (const PortId port : console.engine.ports()) total += console.lifetime_counts(port);
+  for (const PortId port : console.view.ports()) total += console.lifetime_counts(port);
   auto& values = snapshot().values;
   values.clear();
   for (const CounterSum& sum : kCounterSums) values.emplace_back(sum.name, (total.*sum.value)());
   for (const CounterInfo& counter : kCounters) values.emplace_back(counter.name, total[counter.id]);
-  for (const Gauge& gauge : gauges(console.engine)) values.emplace_back(gauge.name, gauge.value);
+  for (const Gauge& gauge : gauges(console.view)) values.emplace_back(gauge.name, gauge.value);
 }
 
 }  // namespace mldsnoop

@@ -39,7 +39,7 @@ Reply show_explanation(Call& call) {
   const IpAddress group = call.group("GROUP").value_or(IpAddress());
   const auto source = call.address("source");
   if (source) check_family(*source, group);
-  const Explanation explanation = explain(call.engine, {call.one_vlan(from), group, source, from});
+  const Explanation explanation = explain(call.view, {call.one_vlan(from), group, source, from});
   List ports;
   for (const Explanation::Port& each : explanation.ports)
     ports.emplace_back(

@@ -33,18 +33,18 @@ std::string_view flood_reason_text(FloodReason reason) {
 
 class Explainer {
  public:
-  Explainer(const Engine& engine, const ExplainRequest& question)
-      : engine_(engine),
-        now_(engine.bridge().now()),
+  Explainer(const SwitchView& view, const ExplainRequest& question)
+      : view_(view),
+        now_(view.now()),
         from_(question.from),
         group_(question.group),
         source_(question.source),
         id_{question.vlan, group_.family()},
-        segment_(engine.bridge().segment(id_)),
-        policy_(*engine.dataplane().tables.vlan(id_.vlan)),
+        segment_(view.segment(id_)),
+        policy_(*view.tables().vlan(id_.vlan)),
         snooping_(policy_.segments[id_.family]),
-        forwarding_(engine.dataplane().tables.forwarding(id_.vlan, group_, source_.value_or(IpAddress()),
-                                                         from_ ? PortSet::of(*from_) : PortSet())) {}
+        forwarding_(view.tables().forwarding(id_.vlan, group_, source_.value_or(IpAddress()),
+                                             from_ ? PortSet::of(*from_) : PortSet())) {}
 
   Explanation::Port verdict(PortId port) const {
     if (const auto dropped = why_dropped_at_ingress()) return {port, false, *dropped};
@@ -54,9 +54,8 @@ class Explainer {
   // The one that was asked about, or else the group's fastest.
   std::vector<StreamStats> streams() const {
     constexpr size_t kMost = 8;
-    std::vector<StreamStats> found = engine_.streams().of_group(id_.vlan, group_);
-    if (const auto named = source_ ? engine_.streams().find({id_.vlan, group_, *source_}) : std::nullopt)
-      return {*named};
+    std::vector<StreamStats> found = view_.streams().of_group(id_.vlan, group_);
+    if (const auto named = source_ ? view_.streams().find({id_.vlan, group_, *source_}) : std::nullopt) return {*named};
     std::sort(found.begin(), found.end(), [](const auto& a, const auto& b) {
       return std::tuple(a.bits_per_second, a.last_seen, b.key) > std::tuple(b.bits_per_second, b.last_seen, a.key);
     });
@@ -70,15 +69,15 @@ class Explainer {
 
   // A line for each stream.
   std::string arrival(const std::vector<StreamStats>& streams) const {
-    if (!engine_.streams().is_on()) return "Whether it arrives is not known, as streams = off.\n";
+    if (!view_.streams().is_on()) return "Whether it arrives is not known, as streams = off.\n";
     std::string text;
     if (streams.empty() || !is_asked_about(streams.front())) {
       text = fmt::format("Nothing is arriving for {}{} in VLAN {}{}.\n", group_.text(),
                          source_ ? " from " + source_->text() : "", id_.vlan,
-                         engine_.streams().is_full() ? ", unless it found no room under max-streams" : "");
+                         view_.streams().is_full() ? ", unless it found no room under max-streams" : "");
     }
     for (const StreamStats& each : streams) {
-      const std::string& port = engine_.port_name(each.port);
+      const std::string& port = view_.port_name(each.port);
       const std::string faults = faults_text(each.health);
       text += fmt::format(
           "{} stream from {} {}{}.\n", is_asked_about(each) ? "The" : "Another", each.key.source.text(),
@@ -92,18 +91,18 @@ class Explainer {
 
  private:
   std::optional<std::string> why_dropped_at_ingress() const {
-    if (!engine_.bridge().forwarding()) return "forwarding is stopped; run start";
+    if (!view_.forwarding()) return "forwarding is stopped; run start";
     if (from_ && !policy_.members.contains(*from_)) {
-      return fmt::format("the frame is dropped, as {} does not carry VLAN {}", engine_.port_name(*from_), id_.vlan);
+      return fmt::format("the frame is dropped, as {} does not carry VLAN {}", view_.port_name(*from_), id_.vlan);
     }
-    if (from_ && engine_.dataplane().tables.policy().shut.contains(*from_))
-      return fmt::format("the frame is dropped, as {} is {}", engine_.port_name(*from_),
-                         name_of(engine_.bridge().state(*from_)));
+    if (from_ && view_.tables().policy().shut.contains(*from_))
+      return fmt::format("the frame is dropped, as {} is {}", view_.port_name(*from_),
+                         name_of(view_.port_state(*from_)));
     return std::nullopt;
   }
 
   const char* why_not_up(PortId port) const {
-    switch (engine_.bridge().state(port)) {
+    switch (view_.port_state(port)) {
       case PortState::disabled: return "the port has enabled = off";
       case PortState::blocked: return "the port is blocked, as it is part of a loop";
       case PortState::absent: return "the port's device is absent";
@@ -155,8 +154,8 @@ class Explainer {
   std::string why_listening(PortId port) const {
     const EntryKey key{id_, port, group_};
     const IpAddress source = source_.value_or(IpAddress());
-    if (engine_.bridge().records().statics().filter(key).admits(source)) return "static-groups lists it for this port";
-    const Entry* entry = engine_.bridge().records().find(key);
+    if (view_.records().statics().filter(key).admits(source)) return "static-groups lists it for this port";
+    const Entry* entry = view_.records().find(key);
     if (entry == nullptr) return "its record is being removed";
     const RouterRecord& record = entry->record;
     const RouterRecord::Source* named = record.find(source);
@@ -181,9 +180,9 @@ class Explainer {
 
   std::string why_not_listening(PortId port) const {
     const EntryKey key{id_, port, group_};
-    const Entry* entry = engine_.bridge().records().find(key);
-    const SourceFilter filter = merge(entry != nullptr ? entry->record.filter() : SourceFilter(),
-                                      engine_.bridge().records().statics().filter(key));
+    const Entry* entry = view_.records().find(key);
+    const SourceFilter filter =
+        merge(entry != nullptr ? entry->record.filter() : SourceFilter(), view_.records().statics().filter(key));
     const std::string by = entry != nullptr ? ", last reported by " + entry->last_reporter.text() : "";
     if (filter.exclude) return "its record blocks this source" + by + history(port);
     if (filter.listens()) {
@@ -191,7 +190,7 @@ class Explainer {
                          source_ ? "" : "; ask again with source ADDRESS", history(port));
     }
     const std::string past = history(port);
-    if (past.empty() && !engine_.settings().ports[port].permits(group_))
+    if (past.empty() && !view_.settings().ports[port].permits(group_))
       return "no listener; allow-groups or deny-groups forbids the group here";
     return "no listener" + past;
   }
@@ -200,10 +199,10 @@ class Explainer {
   std::string history(PortId port) const {
     const auto is_its = [&](const Notice& notice) {
       return notice.port == port && notice.vlan == id_.vlan && notice.group == group_ &&
-             engine_.port_name(notice) == engine_.port_name(port);
+             view_.port_name(notice) == view_.port_name(port);
     };
     const Notice* latest = nullptr;
-    for (const Notice* notice : engine_.bridge().journal().history(is_its, kMostRecalled)) {
+    for (const Notice* notice : view_.journal().history(is_its, kMostRecalled)) {
       const bool lost_source = notice->kind == NoticeKind::source_leave && notice->address == source_;
       if (lost_source || notice->kind == NoticeKind::leave || notice->kind == NoticeKind::refused ||
           notice->cause == Cause::ssm_without_source)
@@ -215,7 +214,7 @@ class Explainer {
     return fmt::format("; {} ago, {}{}", seconds(now_ - latest->time), describe(*latest), who);
   }
 
-  const Engine& engine_;
+  const SwitchView& view_;
   Time now_;
   std::optional<PortId> from_;
   IpAddress group_;
@@ -229,10 +228,10 @@ class Explainer {
 
 }  // namespace
 
-Explanation explain(const Engine& engine, const ExplainRequest& question) {
-  const Explainer explainer(engine, question);
+Explanation explain(const SwitchView& view, const ExplainRequest& question) {
+  const Explainer explainer(view, question);
   Explanation explanation{{}, explainer.streams(), {}};
-  for (const PortId port : engine.ports()) explanation.ports.push_back(explainer.verdict(port));
+  for (const PortId port : view.ports()) explanation.ports.push_back(explainer.verdict(port));
   explanation.arrival = explainer.arrival(explanation.streams);
   std::erase_if(explanation.streams, [&](const StreamStats& each) { return !explainer.is_asked_about(each); });
   return explanation;

@@ -2,7 +2,7 @@
 // published tables, as a worker's would; the reason comes from the records.
 #pragma once
 
-#include "controlplane/engine/engine.h"
+#include "controlplane/engine/switch_view.h"
 
 namespace mldsnoop {
 
@@ -25,6 +25,6 @@ struct Explanation {
   std::string arrival;               // a line for each, and for those of other sources
 };
 
-Explanation explain(const Engine& engine, const ExplainRequest& question);
+Explanation explain(const SwitchView& view, const ExplainRequest& question);
 
 }  // namespace mldsnoop

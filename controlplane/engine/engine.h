@@ -88,7 +88,6 @@ class Engine final : private OwnFrameQueues {
   void observe_streams(StreamMonitor::Observer observer) { streams_.observe(std::move(observer)); }
 
   const SwitchView& view() const { return view_; }
-  operator const SwitchView&() const { return view_; }  // NOLINT(google-explicit-constructor)
 
   // Since the port was attached, from the workers and the bridge.
   Counts counts(PortId port) const;

@@ -48,10 +48,10 @@ class Summary {
         prints_text_(prints && replay.options().format == Format::text),
         prints_json_(prints && replay.options().format == Format::json),
         switch_(made_passive(replay.config()), [](PortId, Bytes) { return true; }),
-        engine_(switch_.engine()),
-        timeline_(engine_.bridge().records(), [this](const TimelineEvent& event) { emit(event); }) {
+        view_(switch_.engine().view()),
+        timeline_(view_.records(), [this](const TimelineEvent& event) { emit(event); }) {
     if (replay.options().report_file) report_.emplace(replay.config().port_names());
-    engine_.streams().observe([this](const StreamStats& stats) {
+    switch_.engine().observe_streams([this](const StreamStats& stats) {
       if (report_) report_->add(stats, switch_.now());
     });
     for (const std::string& name : replay.config().port_names()) port_width_ = std::max(port_width_, name.size());
@@ -64,9 +64,9 @@ class Summary {
       replay_.deliver(captured, port, switch_);
       const Bytes frame = captured.data;
       const VlanId tag = wire::read_tag(frame).value_or(0) & wire::kVlanIdMask;
-      const SegmentId id{tag != kNoVlan ? tag : engine_.settings().ports[port].untagged_vlan(),
+      const SegmentId id{tag != kNoVlan ? tag : view_.settings().ports[port].untagged_vlan(),
                          wire::ip_packet(frame).family};
-      const Segment* segment = engine_.bridge().segment(id);
+      const Segment* segment = view_.segment(id);
       if (segment != nullptr && segment->members().contains(port) &&
           timeline_.take(switch_.now(), *segment, port, frame))
         heard_.insert(id);
@@ -87,7 +87,7 @@ class Summary {
 
   // HostTimeline reports what hosts send. Events that only the switch's timers reveal come from the journal.
   void emit_journal_events() {
-    while (const Notice* notice = engine_.bridge().journal().next(cursor_)) {
+    while (const Notice* notice = view_.journal().next(cursor_)) {
       TimelineEvent event{
           notice->time, name_of(notice->kind), notice->vlan, notice->family().value_or(Family::ipv6), notice->port, {},
           {},           describe(*notice)};
@@ -115,7 +115,7 @@ class Summary {
     if (report_) report_->add(event);
     const Duration time = event.time.time_since_epoch();
     const std::optional<std::string> port =
-        event.port != kNoPort ? std::optional(engine_.port_name(event.port)) : std::nullopt;
+        event.port != kNoPort ? std::optional(view_.port_name(event.port)) : std::nullopt;
     const bool is_first = !std::exchange(has_emitted_, true);
     if (prints_json_) {
       print(is_first ? "" : ", ");
@@ -139,12 +139,12 @@ class Summary {
   List querier_rows() const {
     List rows;
     for (const SegmentId id : heard_) {
-      for (const auto& heard : engine_.bridge().segment(id)->evidence().queriers) {
+      for (const auto& heard : view_.segment(id)->evidence().queriers) {
         const HeardQuerier& terms = heard.detail;
         rows.emplace_back(Object{{"vlan", id.vlan},
                                  {"family", id.family},
                                  {"address", heard.key},
-                                 {"port", engine_.port_name(terms.port)},
+                                 {"port", view_.port_name(terms.port)},
                                  {"version", terms.version},
                                  {"general_queries", heard.count},
                                  {"first", heard.first.time_since_epoch()},
@@ -160,14 +160,14 @@ class Summary {
   // Link-scope groups are left out; `show streams` lists them.
   List busiest_streams() const {
     constexpr size_t kMost = 1000;
-    RankedStreams ranked(engine_.streams(), [](const StreamStats& each) {
+    RankedStreams ranked(view_.streams(), [](const StreamStats& each) {
       return each.key.group.scope() > 2 ? std::optional(-static_cast<int64_t>(each.bytes)) : std::nullopt;
     });
     while (!ranked.gather()) {
     }
     List rows;
     while (const auto stream = rows.size() < kMost ? ranked.next() : std::nullopt)
-      rows.emplace_back(stream_row(engine_, *stream));
+      rows.emplace_back(stream_row(view_, *stream));
     return rows;
   }
 
@@ -185,17 +185,17 @@ class Summary {
     std::vector<Finding> found;
     for (const std::string& omission : replay_.captures().omissions())
       found.push_back({.kind = "unread", .text = omission + "."});
-    for (const FindingSource source = diagnosis(engine_, replay_, DiagnosisMode::capture); source(found);) {
+    for (const FindingSource source = diagnosis(view_, replay_, DiagnosisMode::capture); source(found);) {
     }
     List rows;
     for (const Finding& finding : found) {
-      if (is_of_the_capture(finding)) rows.emplace_back(finding_row(engine_, finding));
+      if (is_of_the_capture(finding)) rows.emplace_back(finding_row(view_, finding));
     }
     return rows;
   }
 
   void conclude() {
-    const Counts counts = engine_.total_counts();
+    const Counts counts = view_.total_counts();
     const Duration length = switch_.now().time_since_epoch();
     const List queriers = querier_rows();
     const List streams = busiest_streams();
@@ -233,7 +233,7 @@ class Summary {
                                         {"robustness", "ROBUSTNESS"},
                                         {"query_interval", "INTERVAL"},
                                         {"query_max_response_time", "RESPONSE"}};
-      std::vector<Column> stream_columns = streams_table(engine_).columns;
+      std::vector<Column> stream_columns = streams_table(view_).columns;
       std::erase_if(stream_columns, [](const Column& column) { return column.key == "egress"; });
       print(fmt::format(
           "{}{}\n\n{}{}{}", has_emitted_ ? "\n" : "",
@@ -243,7 +243,7 @@ class Summary {
           findings.empty() ? findings_table().when_empty + "\n" : render_columns(findings_table().columns, findings)));
     }
     if (const auto& path = replay_.options().report_file; path && report_) {
-      for (const auto& [key, id] : engine_.streams().index()) report_->add(engine_.streams().stats(id), switch_.now());
+      for (const auto& [key, id] : view_.streams().index()) report_->add(view_.streams().stats(id), switch_.now());
       replace_file(*path,
                    report_->render({join(replay_.captures().file_names(), ", "), overview, length, findings, remarks}));
     }
@@ -253,7 +253,7 @@ class Summary {
   bool prints_text_;
   bool prints_json_;
   VirtualSwitch switch_;
-  Engine& engine_;
+  const SwitchView& view_;
   HostTimeline timeline_;
   std::optional<HtmlReport> report_;
   std::set<SegmentId> heard_;

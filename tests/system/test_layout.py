@@ -22,3 +22,28 @@ def test_no_file_includes_from_a_layer_above_its_own():
     ]
     assert len(includes) > 500
     assert [pair for pair in includes if layer_of(pair[1]) > layer_of(pair[0])] == []
+
+
+def code_lines(*folders):
+    """Each line of these folders of the control plane, without its comment, with the path of its file."""
+    for folder in folders:
+        paths = sorted((ROOT / "controlplane" / folder).glob("*.[hc]*"))
+        assert paths, folder
+        for path in paths:
+            for line in path.read_text().splitlines():
+                yield f"{folder}/{path.name}", line.split("//")[0]
+
+
+def test_nothing_reaches_through_the_engine():
+    """Reports read a SwitchView, and changes call the Engine. The data plane may only be passed on, whole."""
+    inside = ("engine/engine.", "engine/switch_view.")
+    reaching = re.compile(r"\bbridge\(\)|\bdataplane\(\)(?![,)])|\b(Bridge|Dataplane)\b *[&*]")
+    lines = code_lines("engine", "diagnosis", "console", "service", "replay", "app")
+    found = [(path, line) for path, line in lines if reaching.search(line)]
+    assert any(path.startswith(inside) for path, _ in found), "the pattern no longer matches the engine's own names"
+    assert [(path, line) for path, line in found if not path.startswith(inside)] == []
+
+
+def test_the_diagnosis_and_the_web_pages_use_only_the_read_only_view():
+    lines = code_lines("diagnosis", "service")
+    assert [(path, line) for path, line in lines if re.search(r"\b[Ee]ngine\b(?!/)", line)] == []

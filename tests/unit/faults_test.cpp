@@ -77,7 +77,7 @@ TEST_F(Faults, NewMacAddressesFillOnlyTheirOwnPortsShare) {
 TEST_F(Faults, TheLogIsRateLimitedAndAFloodHidesNoOtherKind) {
   run("set port p1 max-groups 0");
   Lines lines;
-  NoticeLog log(device.engine(), [&](LogLevel, const std::string& line) { lines.push_back(line); });
+  NoticeLog log(device.engine().view(), [&](LogLevel, const std::string& line) { lines.push_back(line); });
   log.catch_up();
   lines.clear();
   for (uint32_t i = 0; i < 5000; ++i) send(1, join(numbered(kGroup, i)));
