@@ -92,7 +92,7 @@ Engine::Options Appliance::engine_options() const {
 void Appliance::start_consoles() {
   server_.serve("console", socket_.open(initial_.appliance.viewer_group), [this](const Descriptor& connection) {
     const Session session = session_of(connection);
-    return SocketServer::Greeting{console_handler(console_, session), session.is_viewer};
+    return SocketServer::Accepted{console_handler(console_, session), session.is_viewer};
   });
   if (!options_.interactive && !options_.command_file) return;
   std::array<int, 2> ends{};
@@ -167,7 +167,7 @@ void Appliance::loop() {
 void Appliance::do_housekeeping(Time now) {
   next_housekeeping_ = now + kHousekeepingInterval;
   follow_reload();
-  console_.keep_time();
+  console_.roll_back_if_due();
   if (local_console_ && local_console_->exit_status()) shut_down();
   console_.capture.flush();
   update_telemetry(console_);
@@ -233,7 +233,7 @@ bool Appliance::begin_port_change(const Config& config, const Settings& settings
   return true;
 }
 
-void Appliance::adopt(const Settings& settings) {
+void Appliance::apply_settings(const Settings& settings) {
   for (const PortId port : engine_.ports()) {
     const PortSettings& wanted = settings.ports[port];
     const unsigned opened_for = supervisor_->status(port).mtu;
@@ -267,7 +267,7 @@ void Appliance::add_device_counts(PortId port, Counts& counts) const {
   counts[Counter::rx_no_buffer] += stats.no_buffer;
 }
 
-std::vector<Platform::Problem> Appliance::shortcomings() const {
+std::vector<Platform::Problem> Appliance::problems() const {
   std::vector<Problem> found;
   for (const PortId port : engine_.ports()) {
     if (!engine_.settings().ports[port].enabled) continue;

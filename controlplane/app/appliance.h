@@ -43,13 +43,13 @@ class Appliance final : private Platform, private Supervisor::Listener {
   // What the console and the diagnosis ask about the machine.
   PortInfo port_info(PortId port) const override;
   void add_device_counts(PortId port, Counts& counts) const override;
-  std::vector<Problem> shortcomings() const override;
+  std::vector<Problem> problems() const override;
   std::vector<PoolLevel> pools() const override;
   std::optional<uint64_t> cycles() const override { return read_cycles() - first_cycle_; }
   bool is_stalled(unsigned worker) const override { return stalled_[worker]; }
   std::chrono::microseconds unix_time(Time time) const override;
   ConfigSources config_sources() const override { return options_.config; }
-  void adopt(const Settings& settings) override;
+  void apply_settings(const Settings& settings) override;
   bool begin_port_change(const Config& config, const Settings& settings, const PortChange& change) override;
   void shut_down() override { signals_.stop = true; }
 

@@ -85,10 +85,10 @@ PortSet Call::ports(std::string_view name) const {
   return PortSet::of(find_port(view, *given));
 }
 
-RateBaselines& Call::readings() const {
-  if (!session.is_viewer) return console.readings;
-  if (!session.readings) session.readings = console.readings;
-  return *session.readings;
+RateBaselines& Call::baselines() const {
+  if (!session.is_viewer) return console.baselines;
+  if (!session.baselines) session.baselines = console.baselines;
+  return *session.baselines;
 }
 
 Selection Call::selection() const {

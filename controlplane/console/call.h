@@ -40,7 +40,7 @@ class Call {
   PortSet ports(std::string_view name) const;
   Selection selection() const;
   // A viewer works on a copy, so that looking disturbs nobody else's rates.
-  RateBaselines& readings() const;
+  RateBaselines& baselines() const;
   // The one given, else the untagged VLAN of `port`, else the lowest.
   VlanId one_vlan(std::optional<PortId> port = std::nullopt) const;
 

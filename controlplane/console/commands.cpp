@@ -123,14 +123,14 @@ Reply shut_down(Call& call) {
   return quit(call);
 }
 
-Risk danger_of_stop(const Call& /*call*/) { return {"drops all traffic until start"}; }
-Risk danger_of_terminate(const Call& /*call*/) { return {"ends the appliance"}; }
-Risk danger_of_detach(const Call& call) {
+Risk risk_of_stop(const Call& /*call*/) { return {"drops all traffic until start"}; }
+Risk risk_of_terminate(const Call& /*call*/) { return {"ends the appliance"}; }
+Risk risk_of_detach(const Call& call) {
   return {"removes " + call.view.port_name(call.port("PORT").value_or(0)) + " and its settings"};
 }
-Risk danger_of_exit(const Call& call) { return call.session.owns_appliance ? danger_of_terminate(call) : Risk(); }
+Risk risk_of_exit(const Call& call) { return call.session.owns_appliance ? risk_of_terminate(call) : Risk(); }
 // It is how testpmd is left, and so is meant.
-Risk danger_of_quit(const Call& call) { return {danger_of_exit(call).effect, true, false}; }
+Risk risk_of_quit(const Call& call) { return {risk_of_exit(call).effect, true, false}; }
 
 constexpr auto kCommands = std::to_array<Command>({
     {"show groups [vlan VLAN] [port PORT] [group GROUP] [source ADDRESS] [detail]",
@@ -172,11 +172,11 @@ constexpr auto kCommands = std::to_array<Command>({
     {"unset port PORT KEY", "Return a port's setting to the top-level value", unset_value},
     {"port attach NAME DEVICE [SETTINGS...]", "Add a port while the others run; SETTINGS are its own, as KEY=VALUE",
      attach_port},
-    {"port detach PORT", "Remove a port, and release its device", detach_port, danger_of_detach},
+    {"port detach PORT", "Remove a port, and release its device", detach_port, risk_of_detach},
     {"save [FILE] [force]",
      "Bring the file up to date, by default the one it was started with; force overrules edits made to it since", save},
     {"reload [FILE]", "Apply a configuration file whole or not at all, with the command line's options on top", reload,
-     danger_of_reload},
+     risk_of_reload},
     {"rollback in DURATION", "Return to the present settings after this time, unless confirm comes first",
      arm_rollback},
     {"rollback now", "Return to them at once", roll_back},
@@ -191,11 +191,11 @@ constexpr auto kCommands = std::to_array<Command>({
      "Make the appliance itself listen, and report that to the router ports", listen},
     {"unlisten GROUP [vlan VLAN] [socket NUMBER]", "Undo listen", unlisten},
     {"start", "Forward again after stop", start},
-    {"stop", "Drop every frame and send none", stop, danger_of_stop},
+    {"stop", "Drop every frame and send none", stop, risk_of_stop},
     {"help [WORDS...]", "List the commands, or those that start with the words, or explain a setting", help},
-    {"quit", "Leave the console; under mldsnoopd -i that ends the appliance", quit, danger_of_quit},
-    {"exit", "The same, but it asks before it ends the appliance", quit, danger_of_exit},
-    {"terminate", "End the appliance", shut_down, danger_of_terminate},
+    {"quit", "Leave the console; under mldsnoopd -i that ends the appliance", quit, risk_of_quit},
+    {"exit", "The same, but it asks before it ends the appliance", quit, risk_of_exit},
+    {"terminate", "End the appliance", shut_down, risk_of_terminate},
 });
 
 }  // namespace

@@ -16,10 +16,10 @@ struct Command {
   const char* pattern;  // as grammar.h describes
   const char* help;
   Reply (*run)(Call& call);
-  Risk (*danger)(const Call& call) = nullptr;
+  Risk (*risk)(const Call& call) = nullptr;
 
   // By its verb, so that a new command is closed to viewers unless it is a show.
-  bool only_looks() const {
+  bool is_read_only() const {
     const std::string_view verb = std::string_view(pattern).substr(0, std::string_view(pattern).find(' '));
     return verb == "show" || verb == "explain" || verb == "diagnose" || verb == "monitor" || verb == "help" ||
            verb == "quit" || verb == "exit";
@@ -67,7 +67,7 @@ Reply show_running_config(Call& call);
 Reply show_unsaved(Call& call);
 Reply save(Call& call);
 Reply reload(Call& call);
-Risk danger_of_reload(const Call& call);
+Risk risk_of_reload(const Call& call);
 Reply arm_rollback(Call& call);
 Reply roll_back(Call& call);
 Reply confirm(Call& call);

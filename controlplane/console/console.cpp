@@ -32,13 +32,13 @@ Console::Console(Engine& running, Platform& program)
       platform(program),
       configurator(
           running, program,
-          [this](PortId port) { readings.ports[port] = {.cleared = {}, .last = {}, .last_read = view.now()}; }),
+          [this](PortId port) { baselines.ports[port] = {.cleared = {}, .last = {}, .last_read = view.now()}; }),
       capture(running, program) {
-  readings.ports.resize(kMaxPorts);
-  readings.workers.resize(view.worker_count());
+  baselines.ports.resize(kMaxPorts);
+  baselines.workers.resize(view.worker_count());
   for (const Command& command : command_table()) grammar_.add(command.pattern, command.help);
   // Scripts that shorten older words must keep working.
-  grammar_.let_yield({"exit", "rollback", "streams"});
+  grammar_.set_low_priority({"exit", "rollback", "streams"});
 }
 
 Grammar::Match Console::parse(std::string_view line) const {
@@ -55,24 +55,24 @@ Console::Outcome Console::run(std::string_view line, Session& session) {
   const Grammar::Match match = parse(line);
   const Command& command = command_table()[match.pattern];
   const bool is_confirmed = std::exchange(session.has_confirmed, false);
-  if (session.is_viewer && !command.only_looks())
+  if (session.is_viewer && !command.is_read_only())
     throw Failure("permission denied: this user may look but not change anything; run it as root");
-  if (const Risk danger = command.danger != nullptr ? command.danger(Call(*this, session, match.arguments)) : Risk();
-      !danger.effect.empty()) {
-    if (danger.needs_full_word && !match.is_spelled_out)
-      throw UsageError(fmt::format("this {}, so it must be typed in full: {}", danger.effect, command.pattern));
-    if (danger.needs_consent && session.is_at_prompt && !is_confirmed)
-      return {done_reply(""), 0, "This " + danger.effect + ". Go on?"};
+  if (const Risk risk = command.risk != nullptr ? command.risk(Call(*this, session, match.arguments)) : Risk();
+      !risk.effect.empty()) {
+    if (risk.needs_full_word && !match.is_spelled_out)
+      throw UsageError(fmt::format("this {}, so it must be typed in full: {}", risk.effect, command.pattern));
+    if (risk.needs_consent && session.is_at_prompt && !is_confirmed)
+      return {done_reply(""), 0, "This " + risk.effect + ". Go on?"};
   }
   const auto carry_out = [this, &session, &command, arguments = match.arguments,
                           typed = printable(trim(line).substr(0, kLongestRecorded))] {
     Call call(*this, session, arguments);
     Reply reply = command.run(call);
-    if (!command.only_looks()) engine.note_command({latest_user_ = session.user, typed, ""});
+    if (!command.is_read_only()) engine.note_command({latest_user_ = session.user, typed, ""});
     record_failure();
     return reply;
   };
-  if (!configurator.is_busy() || command.only_looks()) return {carry_out()};
+  if (!configurator.is_busy() || command.is_read_only()) return {carry_out()};
   return {[this, carry_out, reply = Reply()](Format format, std::string& out) mutable {
     if (!reply && configurator.is_busy()) return Progress::waiting;
     if (!reply) reply = carry_out();
@@ -86,7 +86,7 @@ Console::Outcome Console::execute(std::string_view line, Session& session) {
     const std::string_view verb = trim(line).substr(0, trim(line).find_first_of(" \t|"));
     const size_t bar = line.find('|');
     if (bar != std::string_view::npos && line.find('#') > bar &&
-        command_table()[grammar_.starting_with(verb).front()].only_looks()) {
+        command_table()[grammar_.starting_with(verb).front()].is_read_only()) {
       const OutputFilter filter(line.substr(bar + 1));
       Outcome outcome = run(line.substr(0, bar), session);
       outcome.reply = filter.around(std::move(outcome.reply));
@@ -103,7 +103,7 @@ Console::Outcome Console::execute(std::string_view line, Session& session) {
   }
 }
 
-void Console::keep_time() {
+void Console::roll_back_if_due() {
   if (view.now() < next_deadline() || configurator.is_busy()) return;
   Session timer{.directory = {}, .user = "the rollback timer"};
   execute("rollback now", timer);
@@ -166,7 +166,7 @@ void Console::record_failure() {
 
 Counts Console::counts(PortId port) const {
   Counts sum = lifetime_counts(port);
-  sum -= readings.ports[port].cleared;
+  sum -= baselines.ports[port].cleared;
   return sum;
 }
 

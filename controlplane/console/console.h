@@ -30,7 +30,7 @@ struct Session {
   std::string directory;  // for relative file names; empty for the program's own
   bool ended = false;
   bool is_viewer = false;  // may look, but not change anything
-  std::optional<RateBaselines> readings{};
+  std::optional<RateBaselines> baselines{};
   std::string user = "the console";
   bool owns_appliance = false;  // which ends with it
   bool is_at_prompt = false;    // of a terminal, where it can be asked to confirm
@@ -63,7 +63,7 @@ class Console {
   Reply roll_back();
 
   // Call it by `next_deadline`: it carries out a rollback that is due.
-  void keep_time();
+  void roll_back_if_due();
   Time next_deadline() const { return configurator.rollback_due(); }
 
   // Since the port came, for monitoring, and since they were last cleared, for people.
@@ -73,7 +73,7 @@ class Console {
   Engine& engine;
   const SwitchView& view;
   Platform& platform;
-  RateBaselines readings;
+  RateBaselines baselines;
   Configurator configurator;
   LiveCapture capture;
   // The bytes of the configuration file when it was last read or saved.

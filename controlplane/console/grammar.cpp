@@ -28,7 +28,7 @@ std::string Grammar::choose_keyword(const std::string& word, const std::vector<s
     if (keyword == typed) return keyword;
     if (typed.empty() || !keyword.starts_with(typed)) continue;
     matches.push_back(keyword);
-    if (!yielding_.contains(keyword)) firm.push_back(keyword);
+    if (!low_priority_.contains(keyword)) firm.push_back(keyword);
   }
   if (matches.size() == 1 || firm.size() == 1) return firm.empty() ? matches[0] : firm[0];
   if (matches.empty()) throw UsageError(fmt::format("unknown word {}; {}", quote(word), advice(typed, keywords)));

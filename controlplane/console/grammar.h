@@ -37,7 +37,7 @@ class Grammar {
 
   void add(const std::string& pattern, const std::string& help);
   // These never make a shortening ambiguous.
-  void let_yield(std::set<std::string> words) { yielding_ = std::move(words); }
+  void set_low_priority(std::set<std::string> words) { low_priority_ = std::move(words); }
 
   // Throws UsageError, naming a word that is close, or those that fit.
   Match parse(std::string_view line) const;
@@ -69,7 +69,7 @@ class Grammar {
   std::vector<std::string> next_head_words(const Walk& walk) const;
 
   std::vector<Pattern> patterns_;
-  std::set<std::string> yielding_;
+  std::set<std::string> low_priority_;
 };
 
 // Splits at spaces, but not within quotation marks, and stops at a word that starts with #. Throws UsageError.

@@ -98,7 +98,7 @@ void LiveCapture::received(const CapturedFrame& captured) {
   }
 }
 
-void LiveCapture::made(PortId port, Bytes frame) {
+void LiveCapture::sent(PortId port, Bytes frame) {
   if (wire::inspect(wire::ip_packet(frame), true).what != wire::Inspection::Class::membership) return;
   write(port, false, frame, fmt::format("out on {}: made by the appliance", view_.port_name(port)));
 }

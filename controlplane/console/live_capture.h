@@ -25,7 +25,7 @@ class LiveCapture final : private CaptureTap {
 
  private:
   void received(const CapturedFrame& captured) override;
-  void made(PortId port, Bytes frame) override;
+  void sent(PortId port, Bytes frame) override;
   void write(PortId port, bool inbound, Bytes frame, const std::string& comment);
 
   Engine& engine_;

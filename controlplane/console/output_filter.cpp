@@ -18,7 +18,7 @@ OutputFilter::OutputFilter(std::string_view words) {
                                                                        {"except TEXT...", Kind::exclude}});
   Grammar grammar;
   for (const auto& [pattern, kind] : kForms) grammar.add(pattern, "");
-  grammar.let_yield({"except"});
+  grammar.set_low_priority({"except"});
   Grammar::Match match = grammar.parse(words);
   kind_ = kForms[match.pattern].second;
   for (const std::string_view text : split(match.arguments["TEXT"], "|")) texts_.push_back(lower_case(text));

@@ -41,7 +41,7 @@ void append_html(const Table& table, const Value& row, bool is_first, std::strin
     out += fmt::format("<table id={}><tr>", table.name);
     for (const Column& column : table.columns) out.append("<th>").append(column.heading);
   }
-  out += table.is_amiss && table.is_amiss(row) ? "\n<tr class=amiss>" : "\n<tr>";
+  out += table.is_highlighted && table.is_highlighted(row) ? "\n<tr class=amiss>" : "\n<tr>";
   for (const Column& column : table.columns) out.append("<td>").append(escape_html(cell(column, row)));
 }
 

@@ -33,7 +33,7 @@ struct Table {
   std::string_view name;
   std::vector<Column> columns;
   std::string when_empty;
-  std::function<bool(const Value& row)> is_amiss{};  // a page marks such rows
+  std::function<bool(const Value& row)> is_highlighted{};  // a page marks such rows
 };
 
 Reply table_reply(Table table, RowSource source);

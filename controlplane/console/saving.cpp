@@ -105,7 +105,7 @@ Reply reload(Call& call) {
   };
 }
 
-Risk danger_of_reload(const Call& call) {
+Risk risk_of_reload(const Call& call) {
   const Console& console = call.console;
   const auto path = console.platform.config_sources().file;
   if (!call.session.is_at_prompt || !path || !console.file_as_known) return {};

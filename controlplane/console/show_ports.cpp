@@ -10,7 +10,7 @@ Value description_of(const PortSettings& port) { return port.description.empty()
 
 // Why a device of the port cannot be used.
 Value reason_of(const Call& call, PortId port) {
-  for (const Platform::Problem& each : call.console.platform.shortcomings()) {
+  for (const Platform::Problem& each : call.console.platform.problems()) {
     if (each.port == port && std::string_view(each.kind) == "absent") return each.text;
   }
   return {};
@@ -61,7 +61,7 @@ Object counter_fields(const Counts& counts) {
 Object worker_row(const Call& call, unsigned index) {
   const SwitchView::WorkerLoad load = call.view.worker_load(index);
   const RateBaselines::Worker reading{call.console.platform.cycles().value_or(0), load.busy_cycles, load.packets};
-  const RateBaselines::Worker last = std::exchange(call.readings().workers[index], reading);
+  const RateBaselines::Worker last = std::exchange(call.baselines().workers[index], reading);
   const auto busy_per = [&](uint64_t whole) {
     const bool known = whole != 0 && reading.cycles != 0;
     return known ? Value(static_cast<double>(reading.busy_cycles - last.busy_cycles) / static_cast<double>(whole))
@@ -137,7 +137,7 @@ Reply show_port_info(Call& call) {
 
 Reply show_port_stats(Call& call) {
   return port_blocks(call, [&](PortId port) {
-    RateBaselines::Port& reading = call.readings().ports[port];
+    RateBaselines::Port& reading = call.baselines().ports[port];
     const Counts counts = call.console.counts(port);
     const Counts lifetime = call.console.lifetime_counts(port);
     const Counts last = std::exchange(reading.last, lifetime);
@@ -192,7 +192,7 @@ Reply show_counters(Call& call) {
 
 Reply clear_counters(Call& call) {
   for (const PortId port : call.ports("PORTS"))
-    call.console.readings.ports[port].cleared = call.console.lifetime_counts(port);
+    call.console.baselines.ports[port].cleared = call.console.lifetime_counts(port);
   return done_reply("");
 }
 

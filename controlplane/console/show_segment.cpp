@@ -13,18 +13,18 @@ void add_once(List& list, const Value& item) {
     list.push_back(item);
 }
 
-Object router_row(const SwitchView& view, const Segment& vlan, PortId port) {
+Object router_row(const SwitchView& view, const Segment& segment, PortId port) {
   const bool is_static = view.settings().ports[port].router == RouterMode::always;
   Time deadline = is_static ? kNever : kStopped;
   List found_by;
   List addresses;
   if (is_static) found_by.emplace_back(name_of(Cause::setting));
-  for (const RouterPorts::Neighbor& neighbor : vlan.router_ports().neighbors(port)) {
+  for (const RouterPorts::Neighbor& neighbor : segment.router_ports().neighbors(port)) {
     deadline = std::max(deadline, neighbor.deadline);
     add_once(found_by, name_of(cause_of(neighbor.sign)));
     if (neighbor.sign != RouterSign::link_returned) add_once(addresses, neighbor.address);
   }
-  return {{"vlan", vlan.id().vlan},          {"family", vlan.id().family},
+  return {{"vlan", segment.id().vlan},       {"family", segment.id().family},
           {"port", view.port_name(port)},    {"expires", time_left(deadline, view.now())},
           {"found_by", std::move(found_by)}, {"addresses", std::move(addresses)}};
 }
@@ -38,27 +38,27 @@ const char* origin_of(const SwitchView& view, const Segment& segment, const std:
   return "default";
 }
 
-Object querier_row(const SwitchView& view, const Segment& vlan) {
+Object querier_row(const SwitchView& view, const Segment& segment) {
   const Time now = view.now();
-  const Querier& querier = vlan.querier();
+  const Querier& querier = segment.querier();
   const auto& elected = querier.elected();
-  const Timers& timers = vlan.timers();
-  return {{"vlan", vlan.id().vlan},
-          {"family", vlan.id().family},
+  const Timers& timers = segment.timers();
+  return {{"vlan", segment.id().vlan},
+          {"family", segment.id().family},
           {"is_querier", querier.is_querier()},
           {"querier", elected ? Value(elected->address) : Value()},
-          {"pruning", vlan.pruning()},
+          {"pruning", segment.pruning()},
           {"robustness", timers.robustness},
           {"query_interval", timers.query_interval},
-          {"port", vlan.querier_port() != kNoPort ? Value(view.port_name(vlan.querier_port())) : Value()},
+          {"port", segment.querier_port() != kNoPort ? Value(view.port_name(segment.querier_port())) : Value()},
           {"version", elected ? Value(elected->version) : Value()},
           {"up_time", elected ? Value(now - elected->since) : Value()},
           {"expires", time_left(querier.other_deadline(), now)},
-          {"own_address", vlan.address()},
-          {"robustness_from", origin_of(view, vlan, "robustness", querier.robustness_is_adopted())},
-          {"query_interval_from", origin_of(view, vlan, "query-interval", querier.interval_is_adopted())},
+          {"own_address", segment.address()},
+          {"robustness_from", origin_of(view, segment, "robustness", querier.robustness_is_adopted())},
+          {"query_interval_from", origin_of(view, segment, "query-interval", querier.interval_is_adopted())},
           {"query_max_response_time", timers.query_response_interval},
-          {"query_max_response_time_from", origin_of(view, vlan, "query-response-interval", false)},
+          {"query_max_response_time_from", origin_of(view, segment, "query-response-interval", false)},
           {"last_member_query_interval", timers.last_listener_query_interval},
           {"listening_interval", timers.listening_interval()}};
 }
@@ -86,8 +86,9 @@ Reply show_routers(Call& call) {
                                {"found_by", "FOUND BY"},
                                {"addresses", "ROUTERS"}}),
        "No router ports."},
-      rows_by_segment(call.view, selection.vlan, [&view = call.view, selection](const Segment& vlan, List& rows) {
-        for (const PortId port : vlan.routers() & selection.ports) rows.emplace_back(router_row(view, vlan, port));
+      rows_by_segment(call.view, selection.vlan, [&view = call.view, selection](const Segment& segment, List& rows) {
+        for (const PortId port : segment.routers() & selection.ports)
+          rows.emplace_back(router_row(view, segment, port));
       }));
 }
 
@@ -103,26 +104,26 @@ Reply show_querier(Call& call) {
                                with_origin("query_interval", "INTERVAL"),
                                with_origin("query_max_response_time", "RESPONSE")}),
        "No VLANs."},
-      rows_by_segment(call.view, call.selection().vlan, [&view = call.view](const Segment& vlan, List& rows) {
-        rows.emplace_back(querier_row(view, vlan));
+      rows_by_segment(call.view, call.selection().vlan, [&view = call.view](const Segment& segment, List& rows) {
+        rows.emplace_back(querier_row(view, segment));
       }));
 }
 
 Reply show_vlans(Call& call) {
-  const auto add_row = [&view = call.view](const Segment& vlan, List& rows) {
-    if (vlan.id().family != Family::ipv6) return;
-    const Segment* ipv4 = view.segment({vlan.id().vlan, Family::ipv4});
+  const auto add_row = [&view = call.view](const Segment& segment, List& rows) {
+    if (segment.id().family != Family::ipv6) return;
+    const Segment* ipv4 = view.segment({segment.id().vlan, Family::ipv4});
     rows.emplace_back(
-        Object{{"vlan", vlan.id().vlan},
-               {"snooping", vlan.settings().snooping},
-               {"proxy_reporting", vlan.settings().proxy_reporting},
-               {"untagged", port_names(view, view.vlan(vlan.id().vlan).untagged)},
-               {"tagged", port_names(view, vlan.members() - view.vlan(vlan.id().vlan).untagged)},
-               {"routers", port_names(view, vlan.routers())},
-               {"flooded", port_names(view, vlan.flooded() & vlan.up())},
+        Object{{"vlan", segment.id().vlan},
+               {"snooping", segment.settings().snooping},
+               {"proxy_reporting", segment.settings().proxy_reporting},
+               {"untagged", port_names(view, view.vlan(segment.id().vlan).untagged)},
+               {"tagged", port_names(view, segment.members() - view.vlan(segment.id().vlan).untagged)},
+               {"routers", port_names(view, segment.routers())},
+               {"flooded", port_names(view, segment.flooded() & segment.up())},
                {"igmp", ipv4 != nullptr},
                {"igmp_routers", port_names(view, ipv4 != nullptr ? ipv4->routers() : PortSet())},
-               {"igmp_flooded", port_names(view, ipv4 != nullptr ? ipv4->flooded() & vlan.up() : vlan.up())}});
+               {"igmp_flooded", port_names(view, ipv4 != nullptr ? ipv4->flooded() & segment.up() : segment.up())}});
   };
   std::vector<Column> columns{{"vlan", "VLAN"},         {"snooping", "SNOOPING"}, {"proxy_reporting", "PROXY"},
                               {"untagged", "UNTAGGED"}, {"tagged", "TAGGED"},     {"routers", "ROUTERS"},
@@ -155,10 +156,10 @@ Reply show_mac(Call& call) {
 }
 
 Reply show_listening(Call& call) {
-  const auto add_rows = [](const Segment& vlan, List& rows) {
-    for (const auto& [key, filter] : vlan.upstream().own_groups()) {
+  const auto add_rows = [](const Segment& segment, List& rows) {
+    for (const auto& [key, filter] : segment.upstream().own_groups()) {
       const auto& [group, socket] = key;
-      rows.emplace_back(Object{{"vlan", vlan.id().vlan},
+      rows.emplace_back(Object{{"vlan", segment.id().vlan},
                                {"group", group},
                                {"family", group.family()},
                                {"socket", socket >= UpstreamListeners::kFirstOperatorSocket

@@ -9,7 +9,7 @@ namespace mldsnoop {
 namespace {
 
 // Those commands name the protocol, where ours serve both.
-constexpr auto kPassedOver = std::to_array<std::string_view>(
+constexpr auto kIgnoredWords = std::to_array<std::string_view>(
     {"do", "run", "ip", "ipv6", "igmp", "mld", "snooping", "igmp-snooping", "mld-snooping", "multicast", "system"});
 
 // Their first words, and ours. The first that fits counts.
@@ -75,7 +75,7 @@ std::optional<std::string> our_command_for(std::string_view line) {
   const std::string typed = lower_case(line);
   std::vector<std::string_view> words = split(typed, " \t");
   const bool names_protocol = std::erase_if(words, [](std::string_view word) {
-                                return std::count(kPassedOver.begin(), kPassedOver.end(), word) != 0;
+                                return std::count(kIgnoredWords.begin(), kIgnoredWords.end(), word) != 0;
                               }) != 0;
   for (const auto& [theirs, ours] : kPhrases) {
     const std::vector<std::string_view> phrase = split(theirs, " ");

@@ -10,8 +10,8 @@ namespace {
 
 constexpr size_t kMostSilentHosts = 32;
 
-void examine_trouble(const Journal::RecurringProblem& trouble, Findings& findings) {
-  const Notice& notice = trouble.latest;
+void examine_problem(const Journal::RecurringProblem& problem, Findings& findings) {
+  const Notice& notice = problem.latest;
   // These have findings of their own.
   const bool covered =
       notice.cause == Cause::v1_querier || notice.cause == Cause::v2_querier || notice.cause == Cause::invalid_source;
@@ -21,7 +21,7 @@ void examine_trouble(const Journal::RecurringProblem& trouble, Findings& finding
                                                           : "limit";
   const bool is_limit = notice.kind == NoticeKind::limit || notice.cause == Cause::max_groups;
   findings.add(kind, notice.vlan, notice.port,
-               fmt::format("{} {}, last {} ago: {}.", is_limit ? "A limit was reached" : "Seen", times(trouble.count),
+               fmt::format("{} {}, last {} ago: {}.", is_limit ? "A limit was reached" : "Seen", times(problem.count),
                            seconds(findings.now - notice.time), describe(notice)),
                notice.family());
 }
@@ -30,7 +30,7 @@ void examine_appliance(Findings& findings) {
   const Evidence& evidence = findings.view.evidence();
   if (!findings.view.forwarding())
     findings.add("stopped", kNoVlan, kNoPort, "Forwarding is stopped; show events says by whom, and start resumes it.");
-  for (const Platform::Problem& each : findings.platform.shortcomings())
+  for (const Platform::Problem& each : findings.platform.problems())
     findings.add(each.kind, kNoVlan, each.port, each.text);
   for (const std::string& each : evidence.unrestored)
     findings.add("rollback_incomplete", kNoVlan, kNoPort, "The rollback could not " + printable(each) + ".");
@@ -58,7 +58,7 @@ void examine_appliance(Findings& findings) {
                              "= on to snoop it.",
                              seen.detail.address.text()));
   }
-  for (const auto& [key, trouble] : findings.view.journal().troubles()) examine_trouble(trouble, findings);
+  for (const auto& [key, problem] : findings.view.journal().problems()) examine_problem(problem, findings);
   for (unsigned worker = 0; worker < findings.view.worker_count(); ++worker) {
     if (findings.platform.is_stalled(worker))
       findings.add("fault", kNoVlan, kNoPort, fmt::format("Worker {} is stalled.", worker));
@@ -92,16 +92,16 @@ bool find_silent_hosts(const SwitchView& view, EntryTable::Id& next, std::map<Ad
 
 }  // namespace
 
-FindingSource diagnosis(const SwitchView& view, const Platform& platform, DiagnosisMode viewpoint) {
-  const DiagnosisInput subject{view, platform, viewpoint};
-  const FindingSource segments = [subject, next = VlanId{1}](std::vector<Finding>& found) mutable {
-    Findings findings(subject, found);
+FindingSource diagnosis(const SwitchView& view, const Platform& platform, DiagnosisMode mode) {
+  const DiagnosisInput input{view, platform, mode};
+  const FindingSource segments = [input, next = VlanId{1}](std::vector<Finding>& found) mutable {
+    Findings findings(input, found);
     return findings.view.for_some_segments(next, kMaxVlan,
                                            [&](const Segment& segment) { examine_segment(segment, findings); });
   };
-  const FindingSource rest = [subject, next = EntryTable::Id{0},
+  const FindingSource rest = [input, next = EntryTable::Id{0},
                               silent = std::map<AddressOnPort, IpAddress>()](std::vector<Finding>& found) mutable {
-    Findings findings(subject, found);
+    Findings findings(input, found);
     if (!find_silent_hosts(findings.view, next, silent)) return true;
     for (const auto& seen : findings.view.evidence().silent_hosts) {
       if (findings.is_recent(seen.last)) silent.try_emplace(seen.key, seen.detail);
@@ -112,7 +112,7 @@ FindingSource diagnosis(const SwitchView& view, const Platform& platform, Diagno
     return false;
   };
   // Causes come before the streams that suffer from them.
-  return [parts = std::deque{segments, rest, stream_diagnosis(subject)}](std::vector<Finding>& found) mutable {
+  return [parts = std::deque{segments, rest, stream_diagnosis(input)}](std::vector<Finding>& found) mutable {
     if (!parts.front()(found)) parts.pop_front();
     return !parts.empty();
   };

@@ -24,6 +24,6 @@ struct Finding {
 // Appends some findings, or none yet. Returns false after the last.
 using FindingSource = std::function<bool(std::vector<Finding>& found)>;
 
-FindingSource diagnosis(const SwitchView& view, const Platform& platform, DiagnosisMode viewpoint);
+FindingSource diagnosis(const SwitchView& view, const Platform& platform, DiagnosisMode mode);
 
 }  // namespace mldsnoop

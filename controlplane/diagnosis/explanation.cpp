@@ -33,13 +33,13 @@ std::string_view flood_reason_text(FloodReason reason) {
 
 class Explainer {
  public:
-  Explainer(const SwitchView& view, const ExplainRequest& question)
+  Explainer(const SwitchView& view, const ExplainRequest& request)
       : view_(view),
         now_(view.now()),
-        from_(question.from),
-        group_(question.group),
-        source_(question.source),
-        id_{question.vlan, group_.family()},
+        from_(request.from),
+        group_(request.group),
+        source_(request.source),
+        id_{request.vlan, group_.family()},
         segment_(view.segment(id_)),
         policy_(*view.tables().vlan(id_.vlan)),
         snooping_(policy_.segments[id_.family]),
@@ -228,8 +228,8 @@ class Explainer {
 
 }  // namespace
 
-Explanation explain(const SwitchView& view, const ExplainRequest& question) {
-  const Explainer explainer(view, question);
+Explanation explain(const SwitchView& view, const ExplainRequest& request) {
+  const Explainer explainer(view, request);
   Explanation explanation{{}, explainer.streams(), {}};
   for (const PortId port : view.ports()) explanation.ports.push_back(explainer.verdict(port));
   explanation.arrival = explainer.arrival(explanation.streams);

@@ -25,6 +25,6 @@ struct Explanation {
   std::string arrival;               // a line for each, and for those of other sources
 };
 
-Explanation explain(const SwitchView& view, const ExplainRequest& question);
+Explanation explain(const SwitchView& view, const ExplainRequest& request);
 
 }  // namespace mldsnoop

@@ -9,7 +9,7 @@ namespace mldsnoop {
 struct DiagnosisInput {
   const SwitchView& view;
   const Platform& platform;
-  DiagnosisMode viewpoint;
+  DiagnosisMode mode;
 };
 
 class Findings {
@@ -17,11 +17,11 @@ class Findings {
   // How long the appliance goes on mentioning something that has stopped happening.
   static constexpr Duration kMemory = 10min;
 
-  Findings(const DiagnosisInput& subject, std::vector<Finding>& found)
-      : view(subject.view),
-        platform(subject.platform),
+  Findings(const DiagnosisInput& input, std::vector<Finding>& found)
+      : view(input.view),
+        platform(input.platform),
         now(view.now()),
-        live(subject.viewpoint == DiagnosisMode::appliance),
+        live(input.mode == DiagnosisMode::appliance),
         found_(found) {}
 
   void add(std::string_view kind, SegmentId segment, PortId port, std::string text) {
@@ -48,7 +48,7 @@ inline std::string times(uint64_t count) { return count == 1 ? "once" : std::to_
 void examine_ports(Findings& findings);
 
 // What listeners wait for in vain, and what reaches them damaged.
-FindingSource stream_diagnosis(const DiagnosisInput& subject);
+FindingSource stream_diagnosis(const DiagnosisInput& input);
 
 // The queriers and routers of one segment.
 void examine_segment(const Segment& vlan, Findings& findings);

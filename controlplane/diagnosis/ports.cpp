@@ -5,13 +5,13 @@
 namespace mldsnoop {
 namespace {
 
-void examine_unrest(Findings& findings) {
+void examine_topology_changes_and_storms(Findings& findings) {
   // One change is announced for 35 s under classic spanning tree.
   constexpr Duration kOneChange = 40s;
   const Evidence& evidence = findings.view.evidence();
   for (const PortId port : findings.view.ports()) {
-    const TopologyChangeHistory& unrest = evidence.topology_changes[port];
-    if (unrest.changes < 3 || unrest.last - unrest.first <= kOneChange || !findings.is_recent(unrest.last) ||
+    const TopologyChangeHistory& history = evidence.topology_changes[port];
+    if (history.changes < 3 || history.last - history.first <= kOneChange || !findings.is_recent(history.last) ||
         findings.view.settings().ports[port].ignore_topology_changes)
       continue;
     findings.add(
@@ -19,7 +19,7 @@ void examine_unrest(Findings& findings) {
         fmt::format(
             "Spanning tree keeps announcing topology changes: {} in {}, the last from {}. Each makes switches flood. "
             "Make the flapping port an edge port, or set ignore-topology-changes = on for this one.",
-            times(unrest.changes), seconds(unrest.last - unrest.first), unrest.sender.text()));
+            times(history.changes), seconds(history.last - history.first), history.sender.text()));
   }
   for (const ReportStormDetector& watch : evidence.storms) {
     for (const auto& seen : watch.storms()) {
@@ -45,7 +45,7 @@ void report_loop(PortId port, Findings& findings) {
 }
 
 // The sender with the most samples, among those of the latest storm.
-void report_flooder(PortId port, Findings& findings) {
+void report_storm_sender(PortId port, Findings& findings) {
   const auto& storm_senders = findings.view.evidence().storm_senders[port];
   Time latest{};
   for (const auto& seen : storm_senders) latest = std::max(latest, seen.last);
@@ -68,9 +68,9 @@ void examine_ports(Findings& findings) {
     if (state == PortState::blocked) report_loop(port, findings);
     if (state == PortState::down || state == PortState::absent)
       findings.add("link_down", kNoVlan, port, "The link is down.");
-    report_flooder(port, findings);
+    report_storm_sender(port, findings);
   }
-  examine_unrest(findings);
+  examine_topology_changes_and_storms(findings);
 }
 
 }  // namespace mldsnoop

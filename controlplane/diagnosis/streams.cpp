@@ -26,15 +26,15 @@ bool is_for_discovery(const IpAddress& group) {
 
 class StreamDiagnosis {
  public:
-  explicit StreamDiagnosis(const DiagnosisInput& subject)
-      : subject_(subject), streams_(subject.view.streams()), records_(subject.view.records()) {}
+  explicit StreamDiagnosis(const DiagnosisInput& input)
+      : input_(input), streams_(input.view.streams()), records_(input.view.records()) {}
 
   bool operator()(std::vector<Finding>& found) {
-    Findings findings(subject_, found);
+    Findings findings(input_, found);
     if (!streams_.is_on() || !findings.view.forwarding()) return false;
     if (!examine_streams(findings) || !examine_records(findings)) return true;
-    for (const auto& [key, wait] : waits_) report(std::get<0>(key), std::get<1>(key), wait, findings);
-    for (const PortId port : subject_.view.ports()) report_drops(port, findings);
+    for (const auto& [key, unserved] : unserved_) report(std::get<0>(key), std::get<1>(key), unserved, findings);
+    for (const PortId port : input_.view.ports()) report_drops(port, findings);
     for (const auto& [kind, count] : counts_) {
       if (count > kMostOfAKind)
         findings.add(kind, kNoVlan, kNoPort,
@@ -50,7 +50,7 @@ class StreamDiagnosis {
   static constexpr std::string_view kStreamLoss = "stream_loss";
 
   // Listeners who get nothing, for one cause.
-  struct Wait {
+  struct UnservedListeners {
     PortSet ports;
     SourceFilter filter;  // the first one's
     Time since;
@@ -66,7 +66,7 @@ class StreamDiagnosis {
 
   std::string names(PortSet ports) const {
     std::vector<std::string> all;
-    for (const PortId port : ports) all.push_back(subject_.view.port_name(port));
+    for (const PortId port : ports) all.push_back(input_.view.port_name(port));
     return join(all, ", ");
   }
 
@@ -131,8 +131,8 @@ class StreamDiagnosis {
     const auto note = [&](std::string_view kind, const std::optional<StreamStats>& stream) {
       const std::tuple id{kind, StreamKey{key.segment.vlan, key.group, stream ? stream->key.source : IpAddress()},
                           filter.sources.summary()};
-      if (!waits_.contains(id) && !has_room(kind)) return;
-      waits_.try_emplace(id, Wait{{}, filter, since, stream}).first->second.ports.set(key.port);
+      if (!unserved_.contains(id) && !has_room(kind)) return;
+      unserved_.try_emplace(id, UnservedListeners{{}, filter, since, stream}).first->second.ports.set(key.port);
     };
     bool is_served = false;
     std::optional<StreamStats> stopped;
@@ -155,32 +155,36 @@ class StreamDiagnosis {
     return 2 + streams.size() + filter.sources.size() / 8;
   }
 
-  void report(std::string_view kind, const StreamKey& key, const Wait& wait, Findings& findings) const {
+  void report(std::string_view kind, const StreamKey& key, const UnservedListeners& unserved,
+              Findings& findings) const {
     const std::string group = key.group.text();
-    const std::string listeners = names(wait.ports);
-    const std::string sources = wait.filter.sources.summary();
+    const std::string listeners = names(unserved.ports);
+    const std::string sources = unserved.filter.sources.summary();
     const auto add = [&](PortId port, std::string text) {
       findings.add(kind, key.vlan, port, std::move(text), key.group.family(), key.group,
-                   wait.stream ? std::optional(key.source) : std::nullopt);
+                   unserved.stream ? std::optional(key.source) : std::nullopt);
     };
-    if (!wait.stream) {
+    if (!unserved.stream) {
       const Segment* segment = findings.view.segment({key.vlan, key.group.family()});
       const PortSet routers = segment != nullptr ? segment->routers() : PortSet();
-      add(*wait.ports.begin(),
+      add(*unserved.ports.begin(),
           fmt::format("{}{} has been wanted on {} for {}, but nothing has come. {}", group,
-                      wait.filter.exclude ? "" : " from " + sources, listeners, seconds(findings.now - wait.since),
+                      unserved.filter.exclude ? "" : " from " + sources, listeners,
+                      seconds(findings.now - unserved.since),
                       routers.empty() ? "No router port is known, so check that the source sends in this VLAN."
                                       : fmt::format("Check the source, and the router on {}.", names(routers))));
     } else if (kind == kStreamStopped) {
-      add(wait.stream->port, fmt::format("The stream from {} to {} stopped {} ago, and is still wanted on {}. Check "
-                                         "the source, and the way from it to {}.",
-                                         key.source.text(), group, seconds(findings.now - wait.stream->last_seen),
-                                         listeners, subject_.view.port_name(wait.stream->port)));
+      add(unserved.stream->port,
+          fmt::format("The stream from {} to {} stopped {} ago, and is still wanted on {}. Check "
+                      "the source, and the way from it to {}.",
+                      key.source.text(), group, seconds(findings.now - unserved.stream->last_seen), listeners,
+                      input_.view.port_name(unserved.stream->port)));
     } else {
-      add(*wait.ports.begin(), fmt::format("{} is wanted on {} from {}{}, but it is {} that sends it, on {}. Correct "
-                                           "the listener's source, or the sender's address.",
-                                           group, listeners, wait.filter.exclude ? "any source but " : "", sources,
-                                           key.source.text(), subject_.view.port_name(wait.stream->port)));
+      add(*unserved.ports.begin(),
+          fmt::format("{} is wanted on {} from {}{}, but it is {} that sends it, on {}. Correct "
+                      "the listener's source, or the sender's address.",
+                      group, listeners, unserved.filter.exclude ? "any source but " : "", sources, key.source.text(),
+                      input_.view.port_name(unserved.stream->port)));
     }
   }
 
@@ -192,7 +196,7 @@ class StreamDiagnosis {
             "The stream from {} to {} arrives damaged: {} in {} packets, last {} ago. The loss is before this port{}.",
             key.source.text(), key.group.text(), faults_text(stream.health), stream.packets,
             seconds(findings.now - stream.last_damaged),
-            lifetime_counts(subject_.view, subject_.platform, stream.port)[Counter::rx_missed] != 0
+            lifetime_counts(input_.view, input_.platform, stream.port)[Counter::rx_missed] != 0
                 ? ", or in its receive queue, which has overflowed (rx_missed)"
                 : ""),
         key.group.family(), key.group, key.source);
@@ -218,7 +222,7 @@ class StreamDiagnosis {
     }
   }
 
-  DiagnosisInput subject_;
+  DiagnosisInput input_;
   const StreamMonitor& streams_;
   const Records& records_;
   StreamKey last_stream_;
@@ -226,13 +230,13 @@ class StreamDiagnosis {
   bool has_data_ = false;
   EntryTable::Id next_record_ = 0;
   EntryKey last_static_;
-  std::map<std::tuple<std::string_view, StreamKey, std::string>, Wait> waits_;
+  std::map<std::tuple<std::string_view, StreamKey, std::string>, UnservedListeners> unserved_;
   std::map<PortId, Load> loads_;
   std::map<std::string_view, size_t> counts_;
 };
 
 }  // namespace
 
-FindingSource stream_diagnosis(const DiagnosisInput& subject) { return StreamDiagnosis(subject); }
+FindingSource stream_diagnosis(const DiagnosisInput& input) { return StreamDiagnosis(input); }
 
 }  // namespace mldsnoop

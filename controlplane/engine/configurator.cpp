@@ -78,7 +78,7 @@ void Configurator::commit(Config config, Settings settings, PortSet opening) {
   Engine::Prepared prepared = refusing_without_memory([&] {
     require_memory(memory_for_change(engine_.view(), settings, opening));
     Engine::Prepared made = engine_.prepare(std::move(config), std::move(settings));
-    platform_.adopt(made.settings);
+    platform_.apply_settings(made.settings);
     return made;
   });
   engine_.commit(std::move(prepared));

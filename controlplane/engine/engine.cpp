@@ -19,7 +19,7 @@ Engine::Engine(Config config, const Options& options)
               nonce_source(options.is_live)),
       ports_(settings_.existing_ports()) {
   for (const PortId port : ports_) {
-    names_.give(port, settings_.ports[port].name, 0);
+    names_.assign(port, settings_.ports[port].name, 0);
     if (const PortLayout& layout = dataplane_.layout(port); !layout.is_absent())
       bridge_.set_device(port, {{layout.max_mtu, layout.reorders()}});
   }
@@ -40,7 +40,7 @@ void Engine::commit(Prepared prepared) {
   }
   const PortSet before = std::exchange(ports_, wanted);
   for (const PortId port : wanted - before) {
-    names_.give(port, settings.ports[port].name, bridge_.journal().sequence());
+    names_.assign(port, settings.ports[port].name, bridge_.journal().sequence());
     counts_of_earlier_ports_[port] = counts_of_number(port);
     bridge_.recorder().note({.kind = NoticeKind::port_attached, .port = port});
   }
@@ -161,7 +161,7 @@ bool Engine::send(PortId port, Bytes frame) {
   if (!bridge_.forwarding() || dataplane_.tx_port(port) == nullptr) return true;
   if (dataplane_.tx_port(port)->own_frames.stage<OwnFrame>(frame) == nullptr) return false;
   ports_with_frames_.set(port);
-  if (tap_ != nullptr) tap_->made(port, frame);
+  if (tap_ != nullptr) tap_->sent(port, frame);
   return true;
 }
 

@@ -16,7 +16,7 @@ class CaptureTap {
  public:
   virtual ~CaptureTap() = default;
   virtual void received(const CapturedFrame& frame) = 0;
-  virtual void made(PortId port, Bytes frame) = 0;
+  virtual void sent(PortId port, Bytes frame) = 0;
 };
 
 class Engine final : private OwnFrameQueues {

@@ -4,13 +4,13 @@ namespace mldsnoop {
 namespace {
 
 // Some cards update their own counters only once a second.
-constexpr unsigned kChecksToDoubt = 3;
+constexpr unsigned kChecksToReport = 3;
 constexpr unsigned kChecksToReset = 5;
 
 }  // namespace
 
 // Zero unless this check found it dead.
-unsigned FaultDetector::Progress::check(uint64_t failed, uint64_t done) {
+unsigned FaultDetector::StuckQueueCheck::check(uint64_t failed, uint64_t done) {
   const bool has_failed = std::exchange(failed_, failed) != failed;
   if (std::exchange(done_, done) != done) return dead_for_ = 0;
   return has_failed ? ++dead_for_ : 0;
@@ -42,8 +42,9 @@ bool FaultDetector::check(Engine& engine, PortId id, const Counts& counts, std::
     judge(port.tx_queues[worker].check(own(Counter::tx_dropped), own(Counter::tx_packets)), 1, Cause::transmit_stuck,
           worker);
   }
-  if (card_sent) judge(port.card.check(counts[Counter::tx_packets], *card_sent), kChecksToDoubt, Cause::card_silent, 0);
-  judge(port.receiving.check(counts[Counter::rx_missed], counts[Counter::rx_packets]), kChecksToDoubt,
+  if (card_sent)
+    judge(port.card.check(counts[Counter::tx_packets], *card_sent), kChecksToReport, Cause::card_silent, 0);
+  judge(port.receiving.check(counts[Counter::rx_missed], counts[Counter::rx_packets]), kChecksToReport,
         Cause::receive_stuck, 0);
   return longest != 0 && longest % kChecksToReset == 0;
 }

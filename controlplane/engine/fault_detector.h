@@ -16,7 +16,7 @@ class FaultDetector {
 
  private:
   // Counts the checks that found work offered and none done, since the last that found some done.
-  class Progress {
+  class StuckQueueCheck {
    public:
     unsigned check(uint64_t failed, uint64_t done);
 
@@ -28,9 +28,9 @@ class FaultDetector {
 
   struct Port {
     Counts last;
-    std::map<unsigned, Progress> tx_queues;
-    Progress card;
-    Progress receiving;
+    std::map<unsigned, StuckQueueCheck> tx_queues;
+    StuckQueueCheck card;
+    StuckQueueCheck receiving;
   };
 
   std::vector<Port> ports_{kMaxPorts};

@@ -46,7 +46,7 @@ class Platform {
 
   virtual PortInfo port_info(PortId /*port*/) const { return {}; }
   virtual void add_device_counts(PortId /*port*/, Counts& /*counts*/) const {}
-  virtual std::vector<Problem> shortcomings() const { return {}; }
+  virtual std::vector<Problem> problems() const { return {}; }
   virtual std::vector<PoolLevel> pools() const { return {}; }
   // The processor cycles that the workers have had; nothing on a virtual clock.
   virtual std::optional<uint64_t> cycles() const { return std::nullopt; }
@@ -62,7 +62,7 @@ class Platform {
     return sources.load();
   }
   // Takes on the program's own part of new settings, or throws and changes nothing.
-  virtual void adopt(const Settings& /*settings*/) {}
+  virtual void apply_settings(const Settings& /*settings*/) {}
   // Returns false if the program has no devices, and so leaves it all to the caller.
   virtual bool begin_port_change(const Config& /*config*/, const Settings& /*settings*/, const PortChange& /*change*/) {
     return false;

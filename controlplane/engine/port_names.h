@@ -11,31 +11,31 @@ namespace mldsnoop {
 class PortNames {
  public:
   // For the notices after `sequence`.
-  void give(PortId port, const std::string& name, uint64_t sequence) {
-    std::deque<Term>& terms = terms_[port];
-    if (!terms.empty() && terms.back().name == name) return;
-    terms.push_back({name, sequence});
-    if (terms.size() > kMostTerms) terms.pop_front();
+  void assign(PortId port, const std::string& name, uint64_t sequence) {
+    std::deque<Naming>& namings = namings_[port];
+    if (!namings.empty() && namings.back().name == name) return;
+    namings.push_back({name, sequence});
+    if (namings.size() > kMostNamings) namings.pop_front();
   }
 
   // A vacant number keeps its last.
-  const std::string& latest(PortId port) const { return terms_.at(port).back().name; }
+  const std::string& latest(PortId port) const { return namings_.at(port).back().name; }
   std::string of(const Notice& notice) const {
-    const std::deque<Term>& terms = terms_.at(notice.port);
-    const auto term =
-        std::find_if(terms.rbegin(), terms.rend(), [&](const Term& each) { return each.after < notice.sequence; });
-    return term != terms.rend() ? term->name : "(gone)";
+    const std::deque<Naming>& namings = namings_.at(notice.port);
+    const auto naming = std::find_if(namings.rbegin(), namings.rend(),
+                                     [&](const Naming& each) { return each.after < notice.sequence; });
+    return naming != namings.rend() ? naming->name : "(gone)";
   }
 
  private:
-  static constexpr size_t kMostTerms = 512;
+  static constexpr size_t kMostNamings = 512;
 
-  struct Term {
+  struct Naming {
     std::string name;
     uint64_t after;
   };
 
-  std::map<PortId, std::deque<Term>> terms_;
+  std::map<PortId, std::deque<Naming>> namings_;
 };
 
 }  // namespace mldsnoop

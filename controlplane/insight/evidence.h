@@ -171,14 +171,14 @@ struct TopologyChangeHistory {
 
 struct Evidence {
   void note_topology_change(const Event& event, Time now) {
-    TopologyChangeHistory& unrest = topology_changes[event.port];
-    if (unrest.changes == 0 || now > unrest.last + 10min) unrest = {now, now, now, 1};
-    if (now >= unrest.last_counted + 5s) {
-      unrest.last_counted = now;
-      ++unrest.changes;
+    TopologyChangeHistory& history = topology_changes[event.port];
+    if (history.changes == 0 || now > history.last + 10min) history = {now, now, now, 1};
+    if (now >= history.last_counted + 5s) {
+      history.last_counted = now;
+      ++history.changes;
     }
-    unrest.last = now;
-    unrest.sender = event.sender;
+    history.last = now;
+    history.sender = event.sender;
   }
 
   void forget(PortId port) {

@@ -5,11 +5,11 @@
 namespace mldsnoop {
 
 void Journal::add_problem(Notice notice, Time now) {
-  RecurringProblem& trouble = troubles_[{notice.port, notice.cause, notice.family()}];
+  RecurringProblem& problem = problems_[{notice.port, notice.cause, notice.family()}];
   notice.time = now;
-  trouble.latest = notice;
-  if (trouble.count++ != 0 && now < trouble.journalled + 10s && !notice.is_about_a_record()) return;
-  trouble.journalled = now;
+  problem.latest = notice;
+  if (problem.count++ != 0 && now < problem.journalled + 10s && !notice.is_about_a_record()) return;
+  problem.journalled = now;
   add(notice, now);
 }
 
@@ -30,7 +30,8 @@ std::vector<const Notice*> Journal::history(const std::function<bool(const Notic
     if (matches(notice)) found.push_back(&notice);
   };
   for (const Ring& ring : rings_) {
-    for (const Past& past : ring.pasts) std::for_each(past.notices.begin(), past.notices.end(), consider);
+    for (const PortHistory& kept : ring.port_histories)
+      std::for_each(kept.notices.begin(), kept.notices.end(), consider);
     for (uint64_t number = ring.oldest(); number < ring.written; ++number) consider(ring.at(number));
   }
   const auto is_earlier = [](const Notice* a, const Notice* b) { return a->sequence < b->sequence; };

@@ -201,13 +201,13 @@ class Journal {
   const Notice* next(Cursor& cursor) const;
 
   void forget_problems(PortId port) {
-    std::erase_if(troubles_, [&](const auto& each) { return each.second.latest.port == port; });
+    std::erase_if(problems_, [&](const auto& each) { return each.second.latest.port == port; });
   }
   uint64_t sequence() const { return sequence_; }
-  const RecurringProblems& troubles() const { return troubles_; }
+  const RecurringProblems& problems() const { return problems_; }
 
  private:
-  struct Past {
+  struct PortHistory {
     std::vector<Notice> notices;
     size_t written = 0;
   };
@@ -220,15 +220,15 @@ class Journal {
 
     void keep(const Notice& overwritten) {
       if (overwritten.kind == NoticeKind::command) return;
-      Past& past = pasts[std::min<size_t>(overwritten.port, kMaxPorts)];
-      if (past.notices.size() < kKeptForEachPort) past.notices.emplace_back();
-      past.notices[past.written++ % kKeptForEachPort] = overwritten;
+      PortHistory& history = port_histories[std::min<size_t>(overwritten.port, kMaxPorts)];
+      if (history.notices.size() < kKeptForEachPort) history.notices.emplace_back();
+      history.notices[history.written++ % kKeptForEachPort] = overwritten;
     }
 
     size_t size;
     PageBuffer memory;
     uint64_t written = 0;
-    std::array<Past, kMaxPorts + 1> pasts;
+    std::array<PortHistory, kMaxPorts + 1> port_histories;
   };
 
   // Notices of records can come by the million, and any sender can cause those of streams, so each has a ring of its
@@ -248,7 +248,7 @@ class Journal {
   std::array<Ring, 4> rings_{Ring(kRecordNotices), Ring(kOtherNotices), Ring(kStreamNotices), Ring(kCommandNotices)};
   std::map<uint64_t, AuditRecord> audit_records_;  // by sequence
   uint64_t sequence_ = 0;
-  RecurringProblems troubles_;
+  RecurringProblems problems_;
 };
 
 }  // namespace mldsnoop

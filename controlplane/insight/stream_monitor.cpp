@@ -57,7 +57,7 @@ void StreamMonitor::replace_tables(std::unique_ptr<StreamTables> tables) {
   streams_.clear();
   free_.clear();
   for (std::vector<Id>& owners : owners_) owners.clear();
-  places_ = {};
+  entries_in_use_ = {};
   stopped_ = {};
   counting_since_ = now_;
   full_until_ = kStopped;
@@ -66,8 +66,8 @@ void StreamMonitor::replace_tables(std::unique_ptr<StreamTables> tables) {
 bool StreamMonitor::advance(Time now) {
   if (std::exchange(now_, now) != now) dataplane_.clock.now.store(now, std::memory_order_relaxed);
   if (!is_on()) return false;
-  bool has_news = false;
-  for (uint32_t worker = 0; worker < owners_.size(); ++worker) has_news |= take_news(worker);
+  bool has_announcements = false;
+  for (uint32_t worker = 0; worker < owners_.size(); ++worker) has_announcements |= take_announcements(worker);
   if (const PortSet full = tables_->room.take_overflowed(); !full.empty()) make_room(full);
   if (now >= next_drops_sample_) sample_drops();
   for (unsigned done = 0; done < kReviewsPerStep; ++done) {
@@ -79,26 +79,26 @@ bool StreamMonitor::advance(Time now) {
       streams_[*id].known.is_running ? review(*id) : review_stopped(*id);
     }
   }
-  return (tables_->room.is_overbooked() && evict_for_reserves()) || has_news;
+  return (tables_->room.is_overbooked() && evict_for_reserves()) || has_announcements;
 }
 
-bool StreamMonitor::take_news(uint32_t worker) {
+bool StreamMonitor::take_announcements(uint32_t worker) {
   StreamTable& table = tables_->of_worker[worker];
   std::vector<Id>& owners = owners_[worker];
   Bytes all = table.fetch_announcements();
   if (all.empty()) return false;
   while (!all.empty()) {
-    const auto& news = pop_message<StreamTable::Announcement>(all);
-    if (news.is_new) {
-      const StreamEntry& entry = table[news.index];
-      if (owners.size() <= news.index) owners.resize(news.index + 1, kNobody);
-      MLDSNOOP_ASSERT(owners[news.index] == kNobody);
-      ++places_[entry.port()];
-      owners[news.index] = find_or_add({entry.vlan(), entry.group, entry.source});
-      streams_[owners[news.index]].parts.push_back({worker, news.index});
+    const auto& announcement = pop_message<StreamTable::Announcement>(all);
+    if (announcement.is_new) {
+      const StreamEntry& entry = table[announcement.index];
+      if (owners.size() <= announcement.index) owners.resize(announcement.index + 1, kNoStreamId);
+      MLDSNOOP_ASSERT(owners[announcement.index] == kNoStreamId);
+      ++entries_in_use_[entry.port()];
+      owners[announcement.index] = find_or_add({entry.vlan(), entry.group, entry.source});
+      streams_[owners[announcement.index]].worker_entries.push_back({worker, announcement.index});
     }
     // It may have been woken just as it was forgotten.
-    if (const Id id = owners[news.index]; id != kNobody && !streams_[id].known.is_running) start(id);
+    if (const Id id = owners[announcement.index]; id != kNoStreamId && !streams_[id].known.is_running) start(id);
   }
   return true;
 }
@@ -141,7 +141,7 @@ void StreamMonitor::review(Id id) {
   }
   known.is_running = false;
   known.packets_per_second = known.bits_per_second = 0;
-  for (const Part& part : stream.parts) tables_->of_worker[part.worker].mark_idle(part.entry);
+  for (const WorkerEntry& part : stream.worker_entries) tables_->of_worker[part.worker].mark_idle(part.entry);
   stopped_[known.port].emplace(known.last_seen, id);
   announce(NoticeKind::stream_stopped, known);
   // A frame that was being counted just now wakes nothing.
@@ -152,7 +152,8 @@ void StreamMonitor::review(Id id) {
 void StreamMonitor::review_stopped(Id id) {
   const Stream& stream = streams_[id];
   uint64_t packets = 0;
-  for (const Part& part : stream.parts) packets += tables_->of_worker[part.worker][part.entry].packets.get();
+  for (const WorkerEntry& part : stream.worker_entries)
+    packets += tables_->of_worker[part.worker][part.entry].packets.get();
   const StreamKey& key = stream.known.key;
   const Duration silence = now_ - stream.known.last_seen;
   const auto is_awaited = [&] {
@@ -172,10 +173,10 @@ void StreamMonitor::review_stopped(Id id) {
 
 void StreamMonitor::forget(Id id) {
   Stream& stream = streams_[id];
-  for (const Part& part : stream.parts) {
-    MLDSNOOP_ASSERT(owners_[part.worker][part.entry] == id && places_[port_of(part)] != 0);
-    --places_[port_of(part)];
-    owners_[part.worker][part.entry] = kNobody;
+  for (const WorkerEntry& part : stream.worker_entries) {
+    MLDSNOOP_ASSERT(owners_[part.worker][part.entry] == id && entries_in_use_[port_of(part)] != 0);
+    --entries_in_use_[port_of(part)];
+    owners_[part.worker][part.entry] = kNoStreamId;
     tables_->of_worker[part.worker].release(part.entry);
   }
   stopped_[stream.known.port].erase({stream.known.last_seen, id});
@@ -198,15 +199,15 @@ void StreamMonitor::make_room(PortSet ports) {
 }
 
 // By this thread's count, as the room still holds the places that workers have yet to free.
-size_t StreamMonitor::overbooked_places() const {
+size_t StreamMonitor::overbooked_entries() const {
   size_t booked = 0;
-  for (const PortId port : PortSet::all()) booked += std::max(places_[port], tables_->room.reserve(port));
+  for (const PortId port : PortSet::all()) booked += std::max(entries_in_use_[port], tables_->room.reserve(port));
   return booked - std::min<size_t>(booked, tables_->policy.max_streams);
 }
 
 // A port attached to a full table gets its reserve from the ports that are beyond theirs. Returns whether it searched.
 bool StreamMonitor::evict_for_reserves() {
-  size_t excess = overbooked_places();
+  size_t excess = overbooked_entries();
   if (excess == 0) return false;
   for (unsigned done = 0; done < kReviewsPerStep && excess != 0; ++done, ++next_to_evict_) {
     if (next_to_evict_ >= streams_.size()) {
@@ -216,16 +217,16 @@ bool StreamMonitor::evict_for_reserves() {
     if (!may_evict(streams_[next_to_evict_])) continue;
     forget(next_to_evict_);
     full_until_ = now_ + timeout_;
-    excess = overbooked_places();
+    excess = overbooked_entries();
   }
   return true;
 }
 
 bool StreamMonitor::may_evict(const Stream& stream) const {
-  const auto is_beyond_reserve = [&](const Part& part) {
-    return places_[port_of(part)] > tables_->room.reserve(port_of(part));
+  const auto is_beyond_reserve = [&](const WorkerEntry& part) {
+    return entries_in_use_[port_of(part)] > tables_->room.reserve(port_of(part));
   };
-  if (std::ranges::none_of(stream.parts, is_beyond_reserve)) return false;
+  if (std::ranges::none_of(stream.worker_entries, is_beyond_reserve)) return false;
   if (evicting_ == Evicting::any) return true;
   return listeners(stream.known.key).empty() && (evicting_ == Evicting::unwanted || !stream.known.is_running);
 }
@@ -248,7 +249,7 @@ StreamStats StreamMonitor::stats(Id id) const {
   sum.packets = sum.bytes = 0;
   sum.health = {};
   std::pair<uint32_t, bool> freshest{UINT32_MAX, true};
-  for (const Part& part : stream.parts) {
+  for (const WorkerEntry& part : stream.worker_entries) {
     const StreamTable& table = tables_->of_worker[part.worker];
     const StreamEntry& entry = table[part.entry];
     sum.packets += entry.packets.get();

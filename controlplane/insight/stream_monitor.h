@@ -92,7 +92,7 @@ class StreamMonitor {
 
  private:
   // A worker counts apart what comes in by each port.
-  struct Part {
+  struct WorkerEntry {
     uint32_t worker;
     uint32_t entry;
   };
@@ -105,7 +105,7 @@ class StreamMonitor {
 
   struct Stream {
     StreamStats known{};  // at the last review
-    std::vector<Part> parts{};
+    std::vector<WorkerEntry> worker_entries{};
     std::array<Sample, 3> samples{};  // the oldest first
     Time due{};
     bool is_orphaned = false;
@@ -114,20 +114,20 @@ class StreamMonitor {
   // The search for streams to evict goes through the table once for each of these, in this order.
   enum class Evicting : uint8_t { stopped, unwanted, any };
 
-  static constexpr Id kNobody = UINT32_MAX;
+  static constexpr Id kNoStreamId = UINT32_MAX;
 
   void replace_tables(std::unique_ptr<StreamTables> tables);
-  bool take_news(uint32_t worker);
+  bool take_announcements(uint32_t worker);
   Id find_or_add(const StreamKey& key);
   void start(Id id);
   void review(Id id);
   void review_stopped(Id id);
   void forget(Id id);
   void make_room(PortSet ports);
-  size_t overbooked_places() const;
+  size_t overbooked_entries() const;
   bool evict_for_reserves();
   bool may_evict(const Stream& stream) const;
-  PortId port_of(const Part& part) const { return tables_->of_worker[part.worker][part.entry].port(); }
+  PortId port_of(const WorkerEntry& part) const { return tables_->of_worker[part.worker][part.entry].port(); }
   void schedule(Id id, Time due) { deadlines_.schedule(id, streams_[id].due = due); }
   void announce(NoticeKind kind, const StreamStats& stats);
   void sample_drops();
@@ -146,7 +146,7 @@ class StreamMonitor {
   std::vector<Id> free_;
   std::vector<std::vector<Id>> owners_;  // by worker and entry
   std::array<std::set<std::pair<Time, Id>>, kMaxPorts> stopped_;
-  std::array<size_t, kMaxPorts> places_{};  // the parts of known streams, by port
+  std::array<size_t, kMaxPorts> entries_in_use_{};  // the parts of known streams, by port
   Evicting evicting_ = Evicting::stopped;
   Id next_to_evict_ = 0;
   DeadlineQueue deadlines_;

@@ -90,7 +90,7 @@ class ActiveRun {
   void run_until(Time time) {
     if (console_.next_deadline() <= time) {
       switch_.run_until(console_.next_deadline());
-      console_.keep_time();
+      console_.roll_back_if_due();
       switch_.settle();
     }
     switch_.run_until(time);

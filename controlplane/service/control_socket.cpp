@@ -35,7 +35,7 @@ class ConsoleConversation {
     const size_t end = input.find('\n');
     if (std::min(end, input.size()) > kLongestRequest)
       return refuse(fmt::format("a command is at most {} bytes long", kLongestRequest), output);
-    if (end == std::string::npos) return NextStep::listen;
+    if (end == std::string::npos) return NextStep::read;
     const std::string request = input.substr(0, end);
     input.erase(0, end + 1);
     if (request.size() < 2 || request[1] != ' ') return refuse("this socket is for mldctl", output);
@@ -48,11 +48,11 @@ class ConsoleConversation {
         running_ = console_->execute(text, session_);
         put(kQuestion, running_.question, output);
         return running_.question.empty() ? continue_reply(output) : finish(output);
-      case kAtPrompt: session_.is_at_prompt = true; return NextStep::speak;
-      case kConfirm: session_.has_confirmed = true; return NextStep::speak;
+      case kAtPrompt: session_.is_at_prompt = true; return NextStep::write;
+      case kConfirm: session_.has_confirmed = true; return NextStep::write;
       case kComplete: return complete(text, output);
-      case kSetDirectory: session_.directory = text; return NextStep::speak;
-      case kCancel: return NextStep::speak;
+      case kSetDirectory: session_.directory = text; return NextStep::write;
+      case kCancel: return NextStep::write;
       default: return refuse("this socket is for mldctl", output);
     }
   }
@@ -65,7 +65,7 @@ class ConsoleConversation {
   NextStep finish(std::string& output) {
     output += fmt::format("{} {}\n", session_.ended ? kEndOfSession : kEnd, running_.status);
     running_ = {};
-    return session_.ended ? NextStep::hang_up : NextStep::speak;
+    return session_.ended ? NextStep::close : NextStep::write;
   }
 
   NextStep refuse(const std::string& why, std::string& output) {
@@ -80,7 +80,7 @@ class ConsoleConversation {
     const Progress progress = Console::advance(running_, format_, piece);
     put(running_.status != 0 && format_ == Format::text ? kErrorOutput : kOutput, piece, output);
     if (progress == Progress::done) return finish(output);
-    return progress == Progress::more ? NextStep::speak : NextStep::watch;
+    return progress == Progress::more ? NextStep::write : NextStep::check_later;
   }
 
   NextStep complete(std::string_view line, std::string& output) {

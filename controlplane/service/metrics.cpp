@@ -78,9 +78,10 @@ void add_vlans(const SwitchView& view, Page& page) {
     }
   };
   by_vlan("is_querier", "Whether this appliance is the querier",
-          [](const Segment& vlan) { return vlan.querier().is_querier(); });
-  by_vlan("pruning", "Whether multicast is pruned and not flooded", [](const Segment& vlan) { return vlan.pruning(); });
-  by_vlan("router_ports", "Router ports", [](const Segment& vlan) { return vlan.routers().size(); });
+          [](const Segment& segment) { return segment.querier().is_querier(); });
+  by_vlan("pruning", "Whether multicast is pruned and not flooded",
+          [](const Segment& segment) { return segment.pruning(); });
+  by_vlan("router_ports", "Router ports", [](const Segment& segment) { return segment.routers().size(); });
 }
 
 struct StreamSeries {

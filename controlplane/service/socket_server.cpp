@@ -19,22 +19,22 @@ bool would_block() { return errno == EAGAIN || errno == EINTR; }
 
 }  // namespace
 
-void SocketServer::serve(const std::string& service, Descriptor listener, Greet greet) {
-  services_[service] = {std::move(listener), std::move(greet)};
+void SocketServer::serve(const std::string& service, Descriptor listener, OnAccept on_accept) {
+  services_[service] = {std::move(listener), std::move(on_accept)};
 }
 
-void SocketServer::adopt(Descriptor connection, ConnectionHandler conversation) {
-  clients_.push_back({"", std::move(connection), std::move(conversation)});
+void SocketServer::adopt(Descriptor connection, ConnectionHandler handler) {
+  clients_.push_back({"", std::move(connection), std::move(handler)});
 }
 
 void SocketServer::accept_client(const std::string& service_name, const Service& service) {
   Descriptor connection(accept4(service.listener.get(), nullptr, nullptr, SOCK_CLOEXEC));
   const bool out_of_descriptors = !connection && (errno == EMFILE || errno == ENFILE);
-  Greeting greeting = connection ? service.greet(connection) : Greeting();
-  const std::string name = service_name + (greeting.is_guest ? " guests" : "");
+  Accepted accepted = connection ? service.on_accept(connection) : Accepted();
+  const std::string name = service_name + (accepted.is_guest ? " guests" : "");
   // A monitor is quiet for good reason, so it goes last.
   const auto rank = [&](const Client& client) {
-    return std::tuple(client.service != name, client.turn == NextStep::watch, client.last_active);
+    return std::tuple(client.service != name, client.next_step == NextStep::check_later, client.last_active);
   };
   const size_t count =
       std::count_if(clients_.begin(), clients_.end(), [&](const Client& client) { return client.service == name; });
@@ -42,7 +42,7 @@ void SocketServer::accept_client(const std::string& service_name, const Service&
     clients_.erase(std::min_element(clients_.begin(), clients_.end(),
                                     [&](const Client& a, const Client& b) { return rank(a) < rank(b); }));
   }
-  if (connection) clients_.push_back({name, std::move(connection), std::move(greeting.conversation)});
+  if (connection) clients_.push_back({name, std::move(connection), std::move(accepted.handler)});
 }
 
 void SocketServer::read_from(Client& client) {
@@ -55,7 +55,7 @@ void SocketServer::read_from(Client& client) {
   client.input_ended = size == 0;
   client.input.append(chunk.data(), size);
   client.last_active = Clock::now();
-  if (client.turn != NextStep::hang_up) client.turn = NextStep::speak;
+  if (client.next_step != NextStep::close) client.next_step = NextStep::write;
 }
 
 void SocketServer::write_to(Client& client) {
@@ -71,30 +71,31 @@ void SocketServer::write_to(Client& client) {
 }
 
 // Whoever has had a turn goes to the back, so that a long listing does not keep others waiting.
-void SocketServer::take_turns() {
+void SocketServer::serve_clients() {
   const Clock::time_point deadline = Clock::now() + 500us;
   for (size_t left = clients_.size(); left > 0 && Clock::now() < deadline; --left) {
     clients_.splice(clients_.end(), clients_, clients_.begin());
     Client& client = clients_.back();
-    if (client.gone || !client.output.empty() || (client.turn != NextStep::speak && client.turn != NextStep::watch))
+    if (client.gone || !client.output.empty() ||
+        (client.next_step != NextStep::write && client.next_step != NextStep::check_later))
       continue;
-    client.turn = client.conversation(client.input, client.output);
+    client.next_step = client.handler(client.input, client.output);
     write_to(client);
   }
 }
 
-bool SocketServer::poll(std::chrono::microseconds patience) {
+bool SocketServer::poll(std::chrono::microseconds timeout) {
   std::vector<pollfd> watched;
   watched.reserve(clients_.size() + services_.size());
   for (const Client& client : clients_) {
     const bool reads = !client.input_ended && client.input.size() < kMaxInput;
     watched.push_back(
         {client.socket.get(), static_cast<int16_t>((reads ? POLLIN : 0) | (client.output.empty() ? 0 : POLLOUT)), 0});
-    if (client.is_owed_a_turn()) patience = 0us;
+    if (client.has_more_to_write()) timeout = 0us;
   }
   for (const auto& [name, service] : services_) watched.push_back({service.listener.get(), POLLIN, 0});
-  const timespec timeout{patience / 1s, patience % 1s / 1ns};
-  ppoll(watched.data(), watched.size(), &timeout, nullptr);
+  const timespec limit{timeout / 1s, timeout % 1s / 1ns};
+  ppoll(watched.data(), watched.size(), &limit, nullptr);
 
   auto result = watched.begin();
   for (Client& client : clients_) {
@@ -106,12 +107,13 @@ bool SocketServer::poll(std::chrono::microseconds patience) {
   for (const auto& [name, service] : services_) {
     if ((result++)->revents != 0) accept_client(name, service);
   }
-  take_turns();
+  serve_clients();
   clients_.remove_if([](const Client& client) {
-    const bool finished = client.turn == NextStep::hang_up || (client.turn == NextStep::listen && client.input_ended);
+    const bool finished =
+        client.next_step == NextStep::close || (client.next_step == NextStep::read && client.input_ended);
     return client.gone || (finished && client.output.empty());
   });
-  return std::any_of(clients_.begin(), clients_.end(), [](const Client& client) { return client.is_owed_a_turn(); });
+  return std::any_of(clients_.begin(), clients_.end(), [](const Client& client) { return client.has_more_to_write(); });
 }
 
 }  // namespace mldsnoop

@@ -12,10 +12,10 @@
 namespace mldsnoop {
 
 enum class NextStep : uint8_t {
-  listen,   // until more input comes
-  speak,    // again, as soon as the output has gone
-  watch,    // again in a moment, for news
-  hang_up,  // once the output has gone
+  read,         // call the handler again when more input has come
+  write,        // call it again as soon as the output has been sent
+  check_later,  // call it again in a moment, as it may then have output
+  close,        // close the connection once the output has been sent
 };
 
 // Consumes input and appends output, a bounded amount at a time. It is called only when earlier output has been sent.
@@ -23,48 +23,48 @@ using ConnectionHandler = std::function<NextStep(std::string& input, std::string
 
 class SocketServer {
  public:
-  struct Greeting {
-    ConnectionHandler conversation;
+  struct Accepted {
+    ConnectionHandler handler;
     bool is_guest = false;  // guests crowd out only each other
   };
-  using Greet = std::function<Greeting(const Descriptor& connection)>;
+  using OnAccept = std::function<Accepted(const Descriptor& connection)>;
 
   // For each service. Past it, the client that has been quiet for longest is dropped.
   static constexpr size_t kMaxClients = 128;
 
   // Replaces the service's listener. An empty descriptor ends the service.
-  void serve(const std::string& service, Descriptor listener, Greet greet);
-  void adopt(Descriptor connection, ConnectionHandler conversation);
+  void serve(const std::string& service, Descriptor listener, OnAccept on_accept);
+  void adopt(Descriptor connection, ConnectionHandler handler);
 
   // Waits for up to `patience`, then takes turns for about a millisecond. Returns whether any client is still owed one.
-  bool poll(std::chrono::microseconds patience);
+  bool poll(std::chrono::microseconds timeout);
 
  private:
   using Clock = std::chrono::steady_clock;
 
   struct Service {
     Descriptor listener;
-    Greet greet;
+    OnAccept on_accept;
   };
 
   struct Client {
     std::string service;
     Descriptor socket;
-    ConnectionHandler conversation;
+    ConnectionHandler handler;
     Clock::time_point last_active = Clock::now();
     std::string input{};
     std::string output{};
-    NextStep turn = NextStep::listen;
+    NextStep next_step = NextStep::read;
     bool input_ended = false;
     bool gone = false;
 
-    bool is_owed_a_turn() const { return output.empty() && turn == NextStep::speak; }
+    bool has_more_to_write() const { return output.empty() && next_step == NextStep::write; }
   };
 
   void accept_client(const std::string& service_name, const Service& service);
   static void read_from(Client& client);
   static void write_to(Client& client);
-  void take_turns();
+  void serve_clients();
 
   std::map<std::string, Service> services_;
   std::list<Client> clients_;

@@ -13,7 +13,7 @@ namespace {
 
 class RefusingPlatform : public Platform {
  public:
-  void adopt(const Settings& settings) override { check(settings); }
+  void apply_settings(const Settings& settings) override { check(settings); }
 
   std::function<void(const Settings&)> check = [](const Settings&) {};
 };

@@ -116,8 +116,8 @@ TEST(FaultDetector, FindsOneDeadQueueAmongLiveOnesAndACardThatSendsNothing) {
   }
   EXPECT_EQ(resets, (std::vector{false, false, false, false, true}));
   Lines found;
-  for (const auto& [key, trouble] : engine.bridge().journal().troubles())
-    found.push_back(std::to_string(std::get<PortId>(key)) + " " + describe(trouble.latest).substr(0, 48));
+  for (const auto& [key, problem] : engine.bridge().journal().problems())
+    found.push_back(std::to_string(std::get<PortId>(key)) + " " + describe(problem.latest).substr(0, 48));
   EXPECT_EQ(found,
             (Lines{"0 the transmit queue takes no frames from worker 1", "1 the card takes frames but sends none",
                    "1 the card received damaged frames; check the cabl"}));

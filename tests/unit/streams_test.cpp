@@ -317,7 +317,7 @@ TEST(StreamMetrics, AreOnlyForListedGroupsAndTheOldestKeepTheirs) {
 
 TEST(StatusPage, KeepsTextAsText) {
   struct Troubled : Platform {
-    std::vector<Problem> shortcomings() const override { return {{"device", 0, "<script>'&"}}; }
+    std::vector<Problem> problems() const override { return {{"device", 0, "<script>'&"}}; }
   } platform;
   TestSwitch device;
   Console console(device.device.engine(), platform);
