@@ -1,4 +1,5 @@
-// One command being run: its arguments, checked and typed. The readers throw UsageError.
+// One command being run: its typed arguments, and its access to the switch. The Console makes a Call and passes it to
+// the command's function, on the control thread. The argument readers throw UsageError.
 #pragma once
 
 #include "controlplane/console/console.h"
@@ -34,14 +35,14 @@ class Call {
   std::optional<IpAddress> address(std::string_view name) const;
   std::optional<IpAddress> group(std::string_view name) const;
   SourceSet sources(std::string_view name) const;
-  // By name or, as in testpmd, by number.
+  // A port, given by name or, as in testpmd, by number.
   std::optional<PortId> port(std::string_view name) const;
   // Every port, for the word all or no argument.
   PortSet ports(std::string_view name) const;
   Selection selection() const;
-  // A viewer works on a copy, so that looking disturbs nobody else's rates.
+  // The baselines for rates. A viewer gets a copy of its own, so that it does not disturb anyone else's rates.
   RateBaselines& baselines() const;
-  // The one given, else the untagged VLAN of `port`, else the lowest.
+  // The VLAN that was given, else the untagged VLAN of `port`, else the lowest.
   VlanId one_vlan(std::optional<PortId> port = std::nullopt) const;
 
   Console& console;

@@ -24,7 +24,8 @@ Reply describe_setting(const Setting& setting) {
                                  setting.help, scope_name(setting.scope), setting.syntax, setting.default_text()));
 }
 
-// The last word, if it is no command's, or is given as the key of set or unset.
+// The setting that a help command asks about, or null: the last word, if it starts no command or is the key of set or
+// unset.
 const Setting* setting_asked_about(const Call& call) {
   const std::string words = call.text("WORDS").value_or("");
   const std::string last = words.substr(words.find_last_of(" .") + 1);
@@ -129,7 +130,7 @@ Risk risk_of_detach(const Call& call) {
   return {"removes " + call.view.port_name(call.port("PORT").value_or(0)) + " and its settings"};
 }
 Risk risk_of_exit(const Call& call) { return call.session.owns_appliance ? risk_of_terminate(call) : Risk(); }
-// It is how testpmd is left, and so is meant.
+// quit asks for no confirmation: it is the usual way to end testpmd, so whoever types it means it.
 Risk risk_of_quit(const Call& call) { return {risk_of_exit(call).effect, true, false}; }
 
 constexpr auto kCommands = std::to_array<Command>({

@@ -1,15 +1,16 @@
-// The one table of commands, which drives parsing, help, completion and the reference page.
+// The table of commands, which drives parsing, help, completion and the reference page, and the function of each
+// command. The Console calls them, on the control thread.
 #pragma once
 
 #include "controlplane/console/call.h"
 
 namespace mldsnoop {
 
-// What a command would do that must not be done by a slip.
+// The harm that a command would do if it were run by mistake, and what guards against that.
 struct Risk {
-  std::string effect{};  // empty if nothing
+  std::string effect{};  // empty if the command is harmless
   bool needs_full_word = true;
-  bool needs_consent = true;  // at a prompt
+  bool needs_consent = true;  // asks for confirmation, at a prompt
 };
 
 struct Command {
@@ -18,7 +19,8 @@ struct Command {
   Reply (*run)(Call& call);
   Risk (*risk)(const Call& call) = nullptr;
 
-  // By its verb, so that a new command is closed to viewers unless it is a show.
+  // Whether a viewer may run the command. It goes by the verb, so that a new command is closed to viewers unless it is
+  // a show.
   bool is_read_only() const {
     const std::string_view verb = std::string_view(pattern).substr(0, std::string_view(pattern).find(' '));
     return verb == "show" || verb == "explain" || verb == "diagnose" || verb == "monitor" || verb == "help" ||

@@ -1,4 +1,4 @@
-// What may stand for each placeholder, taken from the running switch.
+// Tab completion: the values that each placeholder of a command may take, read from the running switch.
 #include <set>
 
 #include "common/errors.h"
@@ -25,7 +25,8 @@ Suggestions live_groups(const Records& records, const std::string& typed) {
   return offered;
 }
 
-// After "set port NAME" or "set vlan ID" only that scope's; and a key may be typed as port.NAME.KEY or vlan.ID.KEY.
+// The keys to offer. After "set port NAME" or "set vlan ID" they are only those of that scope. A key may also be typed
+// as port.NAME.KEY or vlan.ID.KEY.
 Suggestions setting_keys(const SwitchView& view, const Arguments& arguments, const std::string& typed) {
   const std::string prefix = typed.substr(0, typed.rfind('.') + 1);
   Suggestions offered;

@@ -9,7 +9,7 @@
 namespace mldsnoop {
 namespace {
 
-// Its last part may be shortened.
+// The keys that a set or unset command names. The setting's own name, after the last dot, may be shortened.
 std::vector<SettingKey> keys_of(const Call& call, std::string name) {
   if (const auto vlan = call.text("VLAN")) name = "vlan." + *vlan + "." + name;
   if (const auto port = call.text("PORT")) name = "port." + *port + "." + name;
@@ -22,7 +22,7 @@ std::vector<SettingKey> keys_of(const Call& call, std::string name) {
   return keys;
 }
 
-// Where a value may be any word, no keyword is guessed.
+// Expands a shortened keyword value. A setting that takes free text is left as it was typed.
 std::string in_full(const Setting& setting, std::string_view value) {
   if (setting.style != ValueStyle::fixed) return std::string(value);
   std::vector<std::string> matches = setting.keywords();
@@ -34,7 +34,7 @@ std::string in_full(const Setting& setting, std::string_view value) {
 
 Reply change_setting(Call& call, const std::vector<SettingKey>& keys, const std::optional<std::string>& value) {
   const bool is_one_vlan = keys.size() == 1 && keys.front().vlan;
-  // One VLAN's change costs no copy of the configuration, so its warnings come from a trial.
+  // To change one VLAN the configuration is not copied, so the warnings come from setting the key in an empty one.
   Config config = is_one_vlan ? Config() : call.view.config();
   for (const SettingKey& key : keys) value ? config.set(key, *value, "") : config.unset(key);
   std::string notes = override_notes(call.console.platform, config, keys);
@@ -52,7 +52,7 @@ Reply set_listening(Call& call, const SourceFilter& filter) {
   const Listener::SocketId socket =
       UpstreamListeners::kFirstOperatorSocket + call.number("socket", 0, 65535).value_or(0);
   if (!group.is_reportable()) throw UsageError(group.text() + " is never reported, so there is nothing to listen to");
-  // RFC 9777 section 5.2.13.
+  // A source-specific group cannot be joined in EXCLUDE mode (RFC 9777 section 5.2.13).
   if (filter.exclude && vlan.settings().is_ssm(group))
     throw UsageError(group.text() + " is source-specific; name its sources with include");
   if (!filter.listens() && !vlan.upstream().own_groups().contains({group, socket})) {
@@ -95,7 +95,7 @@ Reply unset_value(Call& call) {
   return change_setting(call, keys_of(call, call.text("KEY").value_or("")), std::nullopt);
 }
 
-// The settings come with it, so that it is never in the wrong VLAN.
+// The port's settings are part of the command, so that it never forwards in the wrong VLAN.
 Reply attach_port(Call& call) {
   const std::string name = call.text("NAME").value_or("");
   if (name == "all") throw UsageError("all means every port; choose another name");

@@ -82,7 +82,7 @@ Console::Outcome Console::run(std::string_view line, Session& session) {
 
 Console::Outcome Console::execute(std::string_view line, Session& session) {
   try {
-    // A value may hold a bar.
+    // Only commands that change nothing take an output filter, since the value of a setting may contain "|".
     const std::string_view verb = trim(line).substr(0, trim(line).find_first_of(" \t|"));
     const size_t bar = line.find('|');
     if (bar != std::string_view::npos && line.find('#') > bar &&
@@ -149,7 +149,7 @@ Reply Console::reply_to_change(const std::function<void(const Configurator::Fini
     unrecorded_failure_ = state->failure = failed;
     if (state->is_command_recorded) record_failure();
   });
-  // It is, by the time that the supervisor can answer.
+  // The caller journals the command as soon as this returns, before the supervisor's answer can be delivered.
   state->is_command_recorded = true;
   return [state, message = std::move(message)](Format format, std::string& out) {
     if (!state->is_finished) return Progress::waiting;
@@ -158,7 +158,7 @@ Reply Console::reply_to_change(const std::function<void(const Configurator::Fini
   };
 }
 
-// In the journal it follows its command, whose client may have gone by then.
+// Journals the failure of a change after its command, since the client may have gone before the change ended.
 void Console::record_failure() {
   if (const std::exception_ptr failed = std::exchange(unrecorded_failure_, nullptr))
     engine.note_command({latest_user_, "", printable(message_of(failed))});

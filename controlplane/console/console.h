@@ -1,4 +1,5 @@
-// Runs command lines against an engine: the same for the terminal, the socket and mldreplay's --at.
+// Parses command lines, checks permission and runs them. The terminal, the control socket, the status page and
+// mldreplay's --at all call it, on the control thread.
 #pragma once
 
 #include "controlplane/console/grammar.h"
@@ -8,7 +9,8 @@
 
 namespace mldsnoop {
 
-// What `show port stats` and `show workers` last saw, to give rates since then.
+// The counters as `show port stats` and `show workers` last read them, to give rates since then, and as `clear
+// counters` left them.
 struct RateBaselines {
   struct Port {
     Counts cleared;
@@ -25,19 +27,19 @@ struct RateBaselines {
   std::vector<Worker> workers;
 };
 
-// One operator's conversation.
+// The state of one operator's connection.
 struct Session {
   std::string directory;  // for relative file names; empty for the program's own
   bool ended = false;
   bool is_viewer = false;  // may look, but not change anything
   std::optional<RateBaselines> baselines{};
   std::string user = "the console";
-  bool owns_appliance = false;  // which ends with it
-  bool is_at_prompt = false;    // of a terminal, where it can be asked to confirm
-  bool has_confirmed = false;   // the next command
+  bool owns_appliance = false;  // the daemon ends when this session does
+  bool is_at_prompt = false;    // the operator is at a terminal, and can be asked to confirm
+  bool has_confirmed = false;   // the operator has confirmed the next command
 };
 
-// Takes them from the configuration, and adds a line for each.
+// Takes the configuration's warnings, and appends a line to `message` for each.
 std::string with_warnings(std::string message, Config& config);
 
 class Console {
@@ -58,7 +60,8 @@ class Console {
   // The next piece of a reply. If it fails now, the outcome becomes that failure.
   static Progress advance(Outcome& outcome, Format format, std::string& out);
 
-  // The configurator's, as replies. Each throws UsageError or Failure, or its reply does.
+  // Configurator::apply and roll_back, for commands. A failure is thrown as UsageError or Failure, at once or by the
+  // reply.
   Reply apply(Config config, std::string message, bool may_wait_for_devices = true);
   Reply roll_back();
 
@@ -66,7 +69,7 @@ class Console {
   void roll_back_if_due();
   Time next_deadline() const { return configurator.rollback_due(); }
 
-  // Since the port came, for monitoring, and since they were last cleared, for people.
+  // A port's counters since it was attached, for monitoring; and since `clear counters`, for the show commands.
   Counts lifetime_counts(PortId port) const { return mldsnoop::lifetime_counts(view, platform, port); }
   Counts counts(PortId port) const;
 
@@ -89,7 +92,7 @@ class Console {
   void record_failure();
 
   Grammar grammar_;
-  std::string latest_user_;  // to change anything
+  std::string latest_user_;  // who last ran a command that changes something
   std::exception_ptr unrecorded_failure_;
 };
 

@@ -13,14 +13,14 @@ namespace {
 
 constexpr size_t kNoticesPerPiece = 256;
 
-// A notice about no VLAN or port in particular concerns them all.
-// A port goes by its name, which outlasts its number.
+// The filter for a command's vlan, port and group options. A notice that names no VLAN or port matches any. Ports are
+// compared by name, since a number may have passed to another port.
 std::function<bool(const Notice&)> selector(const Call& call) {
   const Selection selection = call.selection();
   const bool is_one_port = call.has("port") && selection.ports.size() == 1;
   return [&view = call.view, selection,
           name = is_one_port ? call.view.port_name(*selection.ports.begin()) : ""](const Notice& notice) {
-    // A command concerns no port in particular, but would bury the few events of one.
+    // Commands name no VLAN or port, but would bury the few events of the one that was asked for.
     if (notice.kind == NoticeKind::command && (selection.vlan || !name.empty())) return false;
     return (notice.vlan == kNoVlan || selection.has(notice.vlan)) &&
            (!selection.group || *selection.group == notice.group) &&

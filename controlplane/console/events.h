@@ -1,4 +1,5 @@
-// Notices as the console shows them.
+// Formats the journal's notices as rows and lines. `show events`, `monitor` and the daemon's log call it, on the
+// control thread.
 #pragma once
 
 #include "controlplane/console/console.h"

@@ -1,4 +1,5 @@
-// The levels that stand beside the counters in `show counters`, the metrics and the telemetry.
+// The sizes of the switch's tables, with their names and help. `show counters`, the metrics and DPDK's telemetry list
+// them beside the counters, on the control thread.
 #pragma once
 
 #include "controlplane/engine/switch_view.h"

@@ -37,9 +37,9 @@ std::string Grammar::choose_keyword(const std::string& word, const std::vector<s
 
 struct Grammar::Walk {
   std::vector<size_t> candidates;
-  size_t position = 0;  // in their heads
+  size_t position = 0;  // how many words of the patterns' heads have been matched
   Arguments arguments{};
-  const Option* awaiting = nullptr;  // its keyword has come and its value has not
+  const Option* awaiting = nullptr;  // the option whose value must come next
   bool is_spelled_out = false;
   std::string* rest = nullptr;  // takes every further word
 };
@@ -92,7 +92,7 @@ std::optional<size_t> Grammar::finished_pattern(const Walk& walk) const {
 void Grammar::take_head_word(Walk& walk, const std::string& word) const {
   const std::vector<std::string> expected = next_head_words(walk);
   const auto placeholder = std::find_if(expected.begin(), expected.end(), is_placeholder);
-  // Beside a placeholder, a keyword counts from its second letter.
+  // Where a placeholder could stand too, a word needs two letters to be taken for a keyword.
   const auto fits = [&](const std::string& each) { return word.size() >= 2 && each.starts_with(lower_case(word)); };
   const bool is_keyword = placeholder == expected.end() || std::any_of(expected.begin(), expected.end(), fits);
   const std::string token = is_keyword ? choose_keyword(word, expected) : *placeholder;

@@ -1,4 +1,5 @@
-// Parses and completes command lines against patterns such as "explain GROUP [source ADDRESS] [detail]".
+// Parses and completes command lines against patterns such as "explain GROUP [source ADDRESS] [detail]". The Console
+// calls it, on the control thread.
 //
 // Lower-case words are keywords, which may be shortened while they stay unique. Upper-case words are placeholders; one
 // that ends in ... takes the rest of the line. Bracketed parts are optional and may come in any order.
@@ -20,7 +21,8 @@ struct Suggestion {
   bool is_placeholder() const { return word.starts_with('<'); }
 };
 
-// By the keyword of an option, or else by the placeholder's name. A keyword with no value maps to "".
+// A command's arguments, keyed by the option's keyword or else by the placeholder's name. A keyword with no value maps
+// to "".
 using Arguments = std::map<std::string, std::string, std::less<>>;
 
 class Grammar {
@@ -36,7 +38,7 @@ class Grammar {
   };
 
   void add(const std::string& pattern, const std::string& help);
-  // These never make a shortening ambiguous.
+  // Names keywords that lose to any other keyword with the same prefix, so that adding them breaks no abbreviation.
   void set_low_priority(std::set<std::string> words) { low_priority_ = std::move(words); }
 
   // Throws UsageError, naming a word that is close, or those that fit.

@@ -18,7 +18,7 @@ void LiveCapture::start(const std::string& path, uint64_t max_bytes, uint64_t ma
   if (!writer_->flush()) {
     const std::string cause = error_text();
     writer_.reset();
-    // A part of a header would pass for another kind of file at the next attempt.
+    // Empty the file: at the next attempt, part of a header would be taken for another kind of file.
     std::error_code ignored;
     std::filesystem::resize_file(path, 0, ignored);
     throw Failure("cannot write " + printable(path) + ": " + cause);
@@ -87,7 +87,7 @@ void LiveCapture::received(const CapturedFrame& captured) {
   const std::string to = captured.egress.empty() ? "" : " to " + Value(port_names(view_, captured.egress)).text();
   write(captured.port, true, frame, fmt::format("in on {}: {}{}", from, info(captured.outcome).name, to));
 
-  // The copies that left differ from it in their tags alone.
+  // Write the forwarded copies too, which differ from the received frame only in their VLAN tags.
   const Vlans::Membership& vlan = view_.vlan(captured.vlan);
   const auto tag = wire::read_tag(frame);
   const Buffer untagged = tag ? wire::without_tag(frame) : Buffer(frame.begin(), frame.end());

@@ -1,4 +1,5 @@
-// The capture command: MLD in and out, with port and verdict, to a bounded pcapng file.
+// The `capture` command: it writes the MLD and IGMP frames that come and go, with port and verdict, to a pcapng file of
+// bounded size. The Console owns it and the Engine feeds it, on the control thread.
 #pragma once
 
 #include "controlplane/capture/capture_writer.h"
@@ -17,7 +18,7 @@ class LiveCapture final : private CaptureTap {
 
   void start(const std::string& path, uint64_t max_bytes, uint64_t max_frames, PortSet ports);
   void stop();
-  // The same, but throws Failure, once, if the file lacks frames because a write has failed.
+  // Like `stop`, but throws Failure, once, if the file lacks frames because a write has failed.
   void stop_and_check();
   // Call it now and then: it makes the file readable so far, and ends a capture that has reached its bound.
   void flush();

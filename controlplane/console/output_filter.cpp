@@ -30,7 +30,7 @@ bool OutputFilter::matches(std::string_view line) const {
                      [&](const std::string& text) { return lowered.find(text) != std::string::npos; });
 }
 
-// Every piece of a reply is whole lines.
+// Each piece of a reply consists of whole lines, so it can be filtered alone.
 Reply OutputFilter::around(Reply reply) const {
   if (kind_ == Kind::none) return reply;
   return [filter = *this, reply = std::move(reply), lines = size_t{0}, has_begun = false](Format format,

@@ -1,4 +1,5 @@
-// The end of a line such as "show groups | include eth0".
+// Filters a command's text output, as in "show groups | include eth0". The Console wraps a reply in it, on the control
+// thread.
 #pragma once
 
 #include "controlplane/console/reply.h"
@@ -7,10 +8,10 @@ namespace mldsnoop {
 
 class OutputFilter {
  public:
-  // From what follows the bar. Throws UsageError.
+  // `words` is what follows the "|". Throws UsageError.
   explicit OutputFilter(std::string_view words);
 
-  // For text. In JSON the reply throws UsageError.
+  // The same reply with its lines filtered. If JSON is asked for, the reply throws UsageError.
   Reply around(Reply reply) const;
 
  private:
@@ -19,7 +20,7 @@ class OutputFilter {
   bool matches(std::string_view line) const;
 
   Kind kind_ = Kind::none;
-  std::vector<std::string> texts_;  // any of them, in any letter case
+  std::vector<std::string> texts_;  // a line matches if it holds any of them, in any letter case
 };
 
 }  // namespace mldsnoop

@@ -1,4 +1,5 @@
-// A command's answer, produced a piece at a time so that a long one never stalls the control thread.
+// A command's answer, produced a piece at a time so that a long one never stalls the control thread. Commands build
+// replies; the control socket, the HTTP server and mldreplay draw the pieces from them.
 #pragma once
 
 #include <functional>
@@ -16,7 +17,8 @@ enum class Progress : uint8_t {
   waiting,  // it has nothing to say just now
 };
 
-// Appends about a millisecond's work. One that waits for its command may throw as the command would have.
+// Appends the next piece to `out`, in about a millisecond. The reply of a command that finishes later may throw that
+// command's error.
 using Reply = std::function<Progress(Format format, std::string& out)>;
 
 struct Column {
@@ -40,13 +42,13 @@ Reply table_reply(Table table, RowSource source);
 Reply table_reply(Table table, List rows);
 // In text, each row is a block of "heading  value" lines.
 Reply blocks_reply(const Table& table, List rows);
-// One after another.
+// A reply that gives its parts one after another.
 Reply joined_reply(std::vector<Reply> parts);
 Reply fixed_reply(Value json, std::string text);
 // {"ok": true, "message": ...}
 Reply done_reply(const std::string& message);
 
-// One for each field, headed by its key.
+// A column for each field of the row, headed by its key.
 std::vector<Column> columns_of(const Object& row);
 std::string render_columns(const std::vector<Column>& columns, const List& rows);
 

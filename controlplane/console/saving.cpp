@@ -30,7 +30,7 @@ std::vector<Difference> unsaved(const Call& call) {
 
 Reply show_running_config(Call& call) {
   const Config& config = call.view.config();
-  // The names must outlive the fields that view them.
+  // A Field holds only a view of its key, so the names are kept here until the JSON is made.
   std::deque<std::string> names;
   Object settings;
   for (const auto& [key, value] : config.entries()) settings.push_back({names.emplace_back(key.text()), value});

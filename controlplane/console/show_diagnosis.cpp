@@ -1,4 +1,4 @@
-// diagnose and explain.
+// The commands `diagnose` and `explain`.
 #include "controlplane/console/show_diagnosis.h"
 
 #include "controlplane/console/commands.h"

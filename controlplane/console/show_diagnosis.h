@@ -1,4 +1,4 @@
-// The rows of `diagnose`, which the replay's summary shares.
+// The table of findings and its rows. The `diagnose` command and mldreplay's summary call it, on the control thread.
 #pragma once
 
 #include "controlplane/console/reply.h"

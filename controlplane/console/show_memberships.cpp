@@ -1,4 +1,4 @@
-// show groups and show hosts.
+// The commands `show groups` and `show hosts`.
 #include <fmt/core.h>
 
 #include "common/text.h"

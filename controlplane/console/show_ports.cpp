@@ -1,4 +1,4 @@
-// Ports, counters and workers.
+// The commands that show ports, counters and workers, and clear the counters.
 #include "controlplane/config/values.h"
 #include "controlplane/console/commands.h"
 #include "controlplane/console/gauges.h"
@@ -8,7 +8,7 @@ namespace {
 
 Value description_of(const PortSettings& port) { return port.description.empty() ? Value() : Value(port.description); }
 
-// Why a device of the port cannot be used.
+// Why a device of the port cannot be used, or null.
 Value reason_of(const Call& call, PortId port) {
   for (const Platform::Problem& each : call.console.platform.problems()) {
     if (each.port == port && std::string_view(each.kind) == "absent") return each.text;

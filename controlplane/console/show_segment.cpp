@@ -1,4 +1,4 @@
-// show routers, querier, vlans, mac and listening.
+// The commands `show routers`, `show querier`, `show vlans`, `show mac` and `show listening`.
 #include <fmt/core.h>
 
 #include "controlplane/console/commands.h"

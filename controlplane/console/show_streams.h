@@ -1,4 +1,4 @@
-// The rows of `show streams`, which `explain` and the replay's summary share.
+// The table of streams and its rows. `show streams`, `explain` and mldreplay's summary call it, on the control thread.
 #pragma once
 
 #include "controlplane/console/call.h"

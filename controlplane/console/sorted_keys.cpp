@@ -44,7 +44,7 @@ std::optional<EntryKey> SortedKeys::next() {
     } else {
       std::push_heap(runs_.begin(), runs_.end(), ends_later);
     }
-    // A key is there twice if it is static and learned too.
+    // Skip repeats: a key occurs twice if its group is both static and learned.
     if (std::exchange(previous_, key) != key) return key;
   }
   return std::nullopt;

@@ -1,4 +1,5 @@
-// Walks the keys of the records in order, a bounded step at a time, while the table goes on changing.
+// Lists the keys of the membership records in order, a bounded step at a time, while the table goes on changing. `show
+// groups` and `show hosts` use it, on the control thread.
 #pragma once
 
 #include "controlplane/console/call.h"
@@ -11,7 +12,7 @@ class SortedKeys {
 
   // Sorts one more run of keys. Returns true once all are gathered.
   bool gather();
-  // A record may have gone by the time its key comes up.
+  // The next key, once `gather` has returned true. Its record may have been removed in the meantime.
   std::optional<EntryKey> next();
 
  private:

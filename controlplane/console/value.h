@@ -1,4 +1,5 @@
-// What a command answers with, before it is rendered as text or JSON.
+// A JSON-like value: what a command answers with, before it is rendered as text or JSON. The commands and mldreplay's
+// summary build them, on the control thread.
 #pragma once
 
 #include <concepts>
@@ -41,10 +42,10 @@ class Value {
   Value(const std::optional<T>& maybe) : Value(maybe ? Value(*maybe) : Value()) {}
   // NOLINTEND(google-explicit-constructor)
 
-  // On one line. Numbers have at most three decimals.
+  // Appends the value as JSON on one line. Numbers have at most three decimals.
   void append_json(std::string& out) const;
   std::string json() const;
-  // Safe for a terminal.
+  // The value as text, with no control character that could upset a terminal.
   std::string text() const;
 
   bool is_null() const { return std::holds_alternative<std::monostate>(content_); }

@@ -8,11 +8,11 @@
 namespace mldsnoop {
 namespace {
 
-// Those commands name the protocol, where ours serve both.
+// Words to ignore: other vendors' commands name the protocol, while ours serve both MLD and IGMP.
 constexpr auto kIgnoredWords = std::to_array<std::string_view>(
     {"do", "run", "ip", "ipv6", "igmp", "mld", "snooping", "igmp-snooping", "mld-snooping", "multicast", "system"});
 
-// Their first words, and ours. The first that fits counts.
+// The first words of another vendor's command, and our command for it. The first match is used.
 constexpr auto kPhrases = std::to_array<std::pair<std::string_view, std::string_view>>({
     {"show interfaces counters", "show port stats all"},
     {"show interfaces statistics", "show port stats all"},
@@ -79,7 +79,8 @@ std::optional<std::string> our_command_for(std::string_view line) {
                               }) != 0;
   for (const auto& [theirs, ours] : kPhrases) {
     const std::vector<std::string_view> phrase = split(theirs, " ");
-    // From three letters, or two for a verb, so that our own words' slips are not taken for theirs.
+    // A word matches from three letters, or two for a verb, so that a typo in one of our commands is not taken for
+    // another vendor's.
     const auto fits = [&](std::string_view whole, std::string_view word) {
       return whole.starts_with(word) && word.size() >= (whole == "show" || whole == "write" || whole == "no" ? 2 : 3);
     };

@@ -1,4 +1,5 @@
-// What people type who come from Cisco's or Juniper's switches.
+// Recognises the commands of Cisco's and Juniper's switches, to suggest our own. The Console calls it for a line that
+// it cannot parse, on the control thread.
 #pragma once
 
 #include <optional>

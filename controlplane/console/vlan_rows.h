@@ -1,4 +1,5 @@
-// Makes a table's rows segment by segment, a few VLANs at a time.
+// Makes a table's rows segment by segment, a few VLANs at a time, so that 4,094 VLANs do not stall the control thread.
+// The commands in show_segment.cpp use it.
 #pragma once
 
 #include "controlplane/console/call.h"
@@ -13,7 +14,7 @@ inline RowSource rows_by_segment(const SwitchView& view, std::optional<VlanId> o
   };
 }
 
-// Puts the family after the VLAN, where there is more than one.
+// Adds a FAMILY column after the VLAN's, if IPv4 is snooped as well as IPv6.
 inline std::vector<Column> with_family(const SwitchView& view, std::vector<Column> columns) {
   if (view.snoops(Family::ipv4)) columns.insert(columns.begin() + 1, {"family", "FAMILY"});
   return columns;

@@ -12,7 +12,7 @@ constexpr size_t kMostSilentHosts = 32;
 
 void examine_problem(const Journal::RecurringProblem& problem, Findings& findings) {
   const Notice& notice = problem.latest;
-  // These have findings of their own.
+  // These causes are reported by the checks of queriers and of invalid senders.
   const bool covered =
       notice.cause == Cause::v1_querier || notice.cause == Cause::v2_querier || notice.cause == Cause::invalid_source;
   if (covered || !findings.is_recent(notice.time)) return;
@@ -111,7 +111,7 @@ FindingSource diagnosis(const SwitchView& view, const Platform& platform, Diagno
     examine_appliance(findings);
     return false;
   };
-  // Causes come before the streams that suffer from them.
+  // Findings about streams come last, after the findings that may explain them.
   return [parts = std::deque{segments, rest, stream_diagnosis(input)}](std::vector<Finding>& found) mutable {
     if (!parts.front()(found)) parts.pop_front();
     return !parts.empty();

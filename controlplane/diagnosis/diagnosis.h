@@ -1,4 +1,5 @@
-// Names what is wrong, from the evidence that the bridge has kept.
+// Finds what is wrong with the network and the switch, from the running state and the recorded evidence. `diagnose`,
+// the status page and mldreplay's summary call it, on the control thread, a bounded step at a time.
 #pragma once
 
 #include "controlplane/engine/platform.h"

@@ -51,7 +51,7 @@ class Explainer {
     return {port, forwarding_.egress().contains(port), reason(port)};
   }
 
-  // The one that was asked about, or else the group's fastest.
+  // The stream that was asked about, or else the group's fastest few.
   std::vector<StreamStats> streams() const {
     constexpr size_t kMost = 8;
     std::vector<StreamStats> found = view_.streams().of_group(id_.vlan, group_);
@@ -67,7 +67,7 @@ class Explainer {
     return source_.value_or(stream.key.source) == stream.key.source;
   }
 
-  // A line for each stream.
+  // Says in a line for each stream whether it is arriving.
   std::string arrival(const std::vector<StreamStats>& streams) const {
     if (!view_.streams().is_on()) return "Whether it arrives is not known, as streams = off.\n";
     std::string text;
@@ -195,7 +195,7 @@ class Explainer {
     return "no listener" + past;
   }
 
-  // The latest thing that the journal remembers of a listener who is not being served.
+  // The journal's latest reason why this port does not get the group, such as a leave or a refused join; or "".
   std::string history(PortId port) const {
     const auto is_its = [&](const Notice& notice) {
       return notice.port == port && notice.vlan == id_.vlan && notice.group == group_ &&

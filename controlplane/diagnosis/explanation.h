@@ -1,5 +1,6 @@
-// Why a frame would or would not leave by each port, and whether such frames arrive. The verdict comes from the
-// published tables, as a worker's would; the reason comes from the records.
+// Says why a multicast frame would or would not leave by each port, and whether such frames arrive. The verdict comes
+// from the published tables, as a worker's does; the reason comes from the records. The `explain` command calls it, on
+// the control thread.
 #pragma once
 
 #include "controlplane/engine/switch_view.h"
@@ -7,7 +8,7 @@
 namespace mldsnoop {
 
 struct ExplainRequest {
-  VlanId vlan;  // that some port carries
+  VlanId vlan;  // some port must carry it
   IpAddress group;
   std::optional<IpAddress> source;
   std::optional<PortId> from;
@@ -22,7 +23,7 @@ struct Explanation {
 
   std::vector<Port> ports;
   std::vector<StreamStats> streams;  // the fastest few of those asked about
-  std::string arrival;               // a line for each, and for those of other sources
+  std::string arrival;               // a line of text for each stream, other sources' too
 };
 
 Explanation explain(const SwitchView& view, const ExplainRequest& request);

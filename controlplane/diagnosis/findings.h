@@ -1,4 +1,5 @@
-// What the parts of the diagnosis share.
+// What the source files of the diagnosis share: their input, and the list that they add findings to. It is private to
+// this folder, and used on the control thread.
 #pragma once
 
 #include "common/text.h"
@@ -12,6 +13,7 @@ struct DiagnosisInput {
   DiagnosisMode mode;
 };
 
+// Collects the findings of one step of the diagnosis, and gives the checks their input.
 class Findings {
  public:
   // How long the appliance goes on mentioning something that has stopped happening.
@@ -44,13 +46,13 @@ class Findings {
 
 inline std::string times(uint64_t count) { return count == 1 ? "once" : std::to_string(count) + " times"; }
 
-// Links, loops, storms and spanning tree.
+// Checks the ports for links that are down, loops, storms and spanning-tree topology changes.
 void examine_ports(Findings& findings);
 
-// What listeners wait for in vain, and what reaches them damaged.
+// Checks for streams that listeners want and do not get, or get damaged.
 FindingSource stream_diagnosis(const DiagnosisInput& input);
 
-// The queriers and routers of one segment.
+// Checks the queriers and routers of one VLAN and family.
 void examine_segment(const Segment& vlan, Findings& findings);
 
 }  // namespace mldsnoop

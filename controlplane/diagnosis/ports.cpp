@@ -1,3 +1,4 @@
+// The findings about ports: links that are down, loops, storms and repeated spanning-tree topology changes.
 #include <fmt/core.h>
 
 #include "controlplane/diagnosis/findings.h"
@@ -44,7 +45,7 @@ void report_loop(PortId port, Findings& findings) {
                                : "it is tried again in " + seconds(std::max(block.retry_at - findings.now, 0ms))));
 }
 
-// The sender with the most samples, among those of the latest storm.
+// Names the sender of the port's latest storm: the MAC address with the most samples among the frames dropped.
 void report_storm_sender(PortId port, Findings& findings) {
   const auto& storm_senders = findings.view.evidence().storm_senders[port];
   Time latest{};

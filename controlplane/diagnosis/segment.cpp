@@ -1,3 +1,4 @@
+// The findings about one VLAN and family: its queriers, their versions and timers, and the way to its routers.
 #include <fmt/core.h>
 
 #include "controlplane/diagnosis/findings.h"
@@ -50,7 +51,7 @@ void compare(const Segment& segment, const Heard& heard, const std::string& othe
 void check_querier_presence(const Segment& segment, Findings& findings) {
   if (segment.querier().elected()) return;
   const ProtocolTraits& protocol = segment.protocol();
-  // The protocol is named where there are two.
+  // Say "MLD querier" or "IGMP querier" if both protocols are in use.
   const bool has_igmp = findings.live ? findings.view.segment({segment.id().vlan, Family::ipv4}) != nullptr
                                       : findings.view.total_counts().igmp_valid() != 0;
   const std::string querier =
@@ -70,7 +71,7 @@ void check_querier_presence(const Segment& segment, Findings& findings) {
   findings.add("no_querier", segment.id(), kNoPort, text);
 }
 
-// Null if the appliance reports no group of its hosts or its operator.
+// On whose behalf the appliance sends Reports, in words; null if it reports no group of its hosts or its operator.
 const char* why_it_reports(const Segment& segment, const Findings& findings) {
   if (segment.settings().proxy_reporting) return "its hosts (proxy-reporting)";
   if (!segment.settings().ssm_map.empty()) return "the groups in ssm-map";
@@ -110,7 +111,8 @@ void check_flapping(const Segment& segment, Findings& findings) {
                   changes.size() - 1, seconds(changes.back() - changes.front())));
 }
 
-// A router that has just started asks once before it hears of the winner, which is no fault.
+// Reports a querier that goes on sending after it has lost the election. A router that has just started sends one Query
+// before it hears the winner, which is no fault.
 void check_election_loser(const Segment& segment, const Heard& loser, Findings& findings) {
   const auto report = [&](const std::string& winner) {
     findings.add(
@@ -120,14 +122,14 @@ void check_election_loser(const Segment& segment, const Heard& loser, Findings& 
             "hear the other, or ignores the election.",
             loser.key.text(), winner));
   };
-  // Switches share 0.0.0.0, and ask from it beside the querier by design.
+  // Snooping switches send Queries from 0.0.0.0 by design, beside the elected querier.
   if (loser.key.is_unspecified()) return;
   if (findings.live && loser.key == segment.address()) {
     findings.add("own_address", segment.id(), loser.detail.port,
                  "Queries arrive from our own address: there is a loop, or another node uses it.");
     return;
   }
-  // Nor are the rounds of a switch that is relearning a port.
+  // Neither a single Query nor the quick Queries of a switch that is relearning a port make a second querier.
   if (loser.count < 2 || !loser.detail.is_periodic) return;
   if (segment.querier().is_querier() && election_rank(loser.key) > election_rank(segment.address())) {
     report("this appliance");
@@ -148,7 +150,7 @@ void check_querier_asks(const Segment& segment, Findings& findings) {
   if (!querier.other_present()) return;
   const Time asked = segment.evidence().last_query.value_or(querier.elected()->since);
   const Duration due = segment.timers().query_interval + segment.timers().query_response_interval;
-  // One that has fallen silent altogether is about to be replaced.
+  // A querier that sends nothing at all needs no finding, as it is about to time out and be replaced.
   const Time last_heard = querier.other_deadline() - segment.timers().other_querier_interval();
   if (last_heard <= asked || findings.now - asked <= due) return;
   findings.add(

@@ -1,4 +1,4 @@
-// Holds what listeners have asked for against what arrives.
+// The findings about streams: it compares what listeners have asked for with what arrives.
 #include <fmt/core.h>
 
 #include "common/text.h"
@@ -11,7 +11,7 @@ namespace {
 constexpr size_t kMostOfAKind = 32;
 constexpr size_t kWorkPerPiece = 4096;
 
-// Hosts and routers join these to be found, and hear nothing for hours.
+// Whether the group serves discovery. Hosts and routers join such groups and may hear nothing for hours.
 bool is_for_discovery(const IpAddress& group) {
   static const std::set<IpAddress> kGroups = [] {
     std::set<IpAddress> groups;
@@ -52,12 +52,12 @@ class StreamDiagnosis {
   // Listeners who get nothing, for one cause.
   struct UnservedListeners {
     PortSet ports;
-    SourceFilter filter;  // the first one's
+    SourceFilter filter;  // of the first such listener
     Time since;
     std::optional<StreamStats> stream;
   };
 
-  // What leaves by one port.
+  // The multicast that leaves by one port.
   struct Load {
     size_t streams = 0;
     uint64_t bits_per_second = 0;
@@ -72,14 +72,15 @@ class StreamDiagnosis {
 
   bool has_room(std::string_view kind) { return ++counts_[kind] <= kMostOfAKind; }
 
-  // Where nothing is snooped, and in a capture, a stream may be watched without our knowing.
+  // Whether the stream may have a listener. Where nothing is snooped, and in a capture, it may have one that we do not
+  // know of.
   bool may_be_watched(const StreamKey& key, const Findings& findings) const {
     const Segment* segment = findings.view.segment({key.vlan, key.group.family()});
     return !findings.live || segment == nullptr || !segment->settings().snooping ||
            any_contains(segment->settings().flood_groups, key.group) || !streams_.listeners(key).empty();
   }
 
-  // Each of these two returns true once it has seen them all.
+  // This and examine_records each do a bounded step, and return true once they have finished.
   bool examine_streams(Findings& findings) {
     if (has_seen_streams_) return true;
     auto each = streams_.index().upper_bound(last_stream_);
@@ -123,7 +124,7 @@ class StreamDiagnosis {
     return true;
   }
 
-  // Returns roughly how much work that was.
+  // Notes whether one port's wish for a group goes unserved. Returns roughly how much work that took.
   size_t examine(const EntryKey& key, const SourceFilter& filter, Time since, Time now) {
     if (now - since < streams_.timeout()) return 0;
     bool is_all = false;
@@ -143,7 +144,7 @@ class StreamDiagnosis {
       } else if (stream.is_running) {
         is_served = true;
       } else if (!filter.exclude) {
-        // It was asked for by name, so no other source stands in for it.
+        // The listener named this source, so its stop is a finding even if other sources still send.
         is_served = true;
         note(kStreamStopped, stream);
       } else if (!stopped || stream.last_seen > stopped->last_seen) {

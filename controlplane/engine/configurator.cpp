@@ -72,7 +72,8 @@ bool Configurator::begin(Config config, bool may_wait_for_devices, const Finish&
   return true;
 }
 
-// Whatever can fail comes first. Of that, only the host's part has an effect, so it is the last.
+// Every step that can fail comes before the engine's commit. Of those steps only the platform's has an effect, so it is
+// the last.
 void Configurator::commit(Config config, Settings settings, PortSet opening) {
   const PortSet attached = settings.existing_ports() - engine_.ports();
   Engine::Prepared prepared = refusing_without_memory([&] {

@@ -12,26 +12,30 @@ namespace mldsnoop {
 
 class Configurator {
  public:
-  // Called once, at once or later, with nothing or with a UsageError or Failure.
+  // Reports the end of a change. It is called exactly once, possibly later, with null or with a UsageError or Failure.
   using Finish = std::function<void(const std::exception_ptr& failure)>;
 
   // `on_attach` is told of each port number that a change has given to a new port.
   Configurator(Engine& engine, Platform& platform, std::function<void(PortId)> on_attach)
       : engine_(engine), platform_(platform), on_attach_(std::move(on_attach)) {}
 
-  // Whole or not at all. It throws what it can refuse at once, and then does not call `finish`.
+  // Makes `config` the running configuration, whole or not at all. A fault that is found at once is thrown, and then
+  // `finish` is not called.
   void apply(Config config, bool may_wait_for_devices, const Finish& finish);
   // No other change may begin while devices are opening or closing for one.
   bool is_busy() const { return is_changing_ports_; }
 
-  // Arming it again gives more time, and keeps the settings of the first time.
+  // Remembers the running settings, to return to them at `due`. A second call moves the deadline, but keeps the
+  // settings that the first call remembered.
   void arm_rollback(Time due);
   bool is_rollback_armed() const { return armed_.has_value(); }
   Time rollback_due() const { return armed_ ? armed_->due : kNever; }
   void cancel_rollback() { armed_.reset(); }
-  // Restores all that it can. The rest is its failure, and stays a finding until it has been put right.
+  // Returns to the remembered settings as far as possible. What cannot be restored is reported to `finish`, and by
+  // `diagnose` until it has been put right.
   void roll_back(Finish finish);
-  // The operator has chosen settings as a whole, by saving or reloading them.
+  // Ends the findings about an incomplete rollback, as the operator has since saved or reloaded the settings as a
+  // whole.
   void forget_unrestored();
 
  private:

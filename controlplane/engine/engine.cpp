@@ -51,7 +51,7 @@ void Engine::commit(Prepared prepared) {
 }
 
 void Engine::configure(StreamMonitor::Prepared streams) {
-  // They have been told by now.
+  // The caller has already shown the configuration's warnings to the operator, so discard them.
   config_.take_warnings();
   bridge_.configure(settings_);
   streams_.commit(std::move(streams));
@@ -121,11 +121,11 @@ bool Engine::drain_events() {
   for (const auto& rx_queue : rx_queues) {
     for (MessageRing& ring : rx_queue->reports) *reports++ = ring.fetch();
   }
-  // Before the events, so that a capture shows a frame ahead of what it provokes.
+  // Captured frames come before the events, so that a capture shows a frame ahead of the frames that it provokes.
   if (tap_ != nullptr) busy = drain_captures();
   for (const auto& rx_queue : rx_queues) {
     for (MessageRing& ring : rx_queue->queries) {
-      // Not beyond what is there now, or a flood of Queries would keep us here.
+      // Stop at what the ring holds now, or a flood of Queries would keep the control thread in this loop.
       const uint64_t end = ring.committed();
       do {
         busy |= handle(ring.fetch());
@@ -148,7 +148,7 @@ bool Engine::drain_captures() {
   return busy;
 }
 
-// What is still in the rings belongs to the tap that is going, or to none.
+// Frames that are still in the capture rings go to the old tap, or are discarded if there was none.
 void Engine::set_tap(CaptureTap* tap) {
   bridge_.set_capturing(false);
   while (drain_captures()) {

@@ -1,5 +1,6 @@
-// The control thread's side of the rings, joined to the bridge. The appliance, the replay and the benchmarks all run
-// it.
+// The control plane's main object: it takes the workers' events from their rings to the bridge, and queues the frames
+// that the bridge sends. The daemon, mldreplay and the benchmarks each poll one, on the control thread. Its methods
+// change the switch; code that only reports uses view().
 #pragma once
 
 #include "controlplane/bridge/bridge.h"
@@ -11,7 +12,7 @@
 
 namespace mldsnoop {
 
-// Sees the MLD and IGMP that come and go, while it is attached.
+// Is given each MLD and IGMP frame that is received, and each frame that the control plane makes. See Engine::set_tap.
 class CaptureTap {
  public:
   virtual ~CaptureTap() = default;
@@ -22,11 +23,11 @@ class CaptureTap {
 class Engine final : private OwnFrameQueues {
  public:
   struct Options {
-    MacAddress mac;                    // unless bridge-mac is set
+    MacAddress mac;                    // the switch's own, unless bridge-mac is set
     std::vector<PortLayout> layout{};  // by default, one queue for each port
     unsigned workers = 1;
     unsigned unset_mtu = kStandardMtu;
-    bool is_live = false;  // nobody can foretell its probes; a replay must repeat itself
+    bool is_live = false;  // makes loop probes unpredictable; false in a replay, which must be repeatable
   };
 
   Engine(Config config, const Options& options);
@@ -35,17 +36,18 @@ class Engine final : private OwnFrameQueues {
   bool poll(Time now);
   Time next_deadline() const { return std::min(bridge_.next_deadline(), streams_.next_deadline()); }
 
-  // New settings, with the tables that they need.
+  // New settings, with the memory that they need already allocated, so that `commit` cannot fail.
   struct Prepared {
     Config config;
     Settings settings;
     StreamMonitor::Prepared streams;
   };
-  // `settings` is `config` resolved, with its ports numbered like ours. Changes nothing, and may throw std::bad_alloc.
+  // The first half of a change of settings. `settings` is `config` resolved, with the running port numbers. It changes
+  // nothing, and may throw std::bad_alloc.
   Prepared prepare(Config config, Settings settings) const;
-  // A new port, or one with another device, is absent until it is plugged.
+  // Puts prepared settings in force. A new port, or one whose device has changed, is absent until `plug` is called.
   void commit(Prepared prepared);
-  // Its link is down at first. Workers use the device once the fabric has it attached.
+  // Gives a port its device's queues, with the link down. Workers use the device only once it is marked as attached.
   void plug(PortId port, const PortLayout& layout);
   void unplug(PortId port);
   // Changes one key of one VLAN, at a cost that does not grow with the configuration. No value unsets it.
@@ -89,7 +91,7 @@ class Engine final : private OwnFrameQueues {
 
   const SwitchView& view() const { return view_; }
 
-  // Since the port was attached, from the workers and the bridge.
+  // The sum of the workers' and the control plane's counters, since the port was attached.
   Counts counts(PortId port) const;
   Counts total_counts() const;
 

@@ -9,7 +9,7 @@ constexpr unsigned kChecksToReset = 5;
 
 }  // namespace
 
-// Zero unless this check found it dead.
+// Returns how many checks have found the queue stuck, or zero if this one did not.
 unsigned FaultDetector::StuckQueueCheck::check(uint64_t failed, uint64_t done) {
   const bool has_failed = std::exchange(failed_, failed) != failed;
   if (std::exchange(done_, done) != done) return dead_for_ = 0;

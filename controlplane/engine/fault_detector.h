@@ -1,4 +1,5 @@
-// Tells from the counters that a queue is dead, the card has errors or the packet pool is empty, and journals it.
+// Finds from a port's counters that a queue is stuck, the NIC has errors or the mbuf pool is empty, and writes that to
+// the journal. The daemon calls it once a second, on the control thread.
 #pragma once
 
 #include "controlplane/engine/engine.h"
@@ -11,11 +12,12 @@ class FaultDetector {
   // card says that it has sent. Returns true when a queue has been dead for so long that the card should be reset.
   bool check(Engine& engine, PortId id, const Counts& counts, std::optional<uint64_t> card_sent = std::nullopt);
 
-  // For a number that another port has taken.
+  // Starts again from `counts`, because a new port has been given this number.
   void forget(PortId id, const Counts& counts) { ports_[id].last = counts; }
 
  private:
-  // Counts the checks that found work offered and none done, since the last that found some done.
+  // Detects a stuck queue: it counts the checks at which more frames had failed and none had passed, since the last
+  // check at which some had passed.
   class StuckQueueCheck {
    public:
     unsigned check(uint64_t failed, uint64_t done);

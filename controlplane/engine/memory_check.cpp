@@ -13,10 +13,10 @@ namespace {
 constexpr size_t kMebibyte = size_t{1} << 20;
 // For the allocator's overhead, and for answering the operator afterwards.
 constexpr size_t kSpareMemory = 8 * kMebibyte;
-// The rings of a Lane with its classifier, and those of an Outlet.
+// The event rings and classifier of one receive queue, and the transmit rings of one port.
 constexpr size_t kBytesPerReceiveQueue = 4 * kMebibyte;
 constexpr size_t kBytesPerOutlet = 2 * kMebibyte;
-// A segment's lease, router port and generation.
+// What a segment keeps for each port: its lease, its router port state and its records' generation.
 constexpr size_t kSegmentBytesPerPort = 256;
 
 size_t memory_of_segments(const Settings& settings) {

@@ -1,4 +1,6 @@
-// What the console and the diagnosis need from the program that they run in. The defaults suit one without devices.
+// What the control plane needs from the program that it runs in: devices, mbuf pools, the wall clock and the
+// configuration file. The daemon and mldreplay implement it, and the defaults suit a program without devices. The
+// console, the diagnosis and the Configurator call it, on the control thread.
 #pragma once
 
 #include <exception>
@@ -24,14 +26,14 @@ class Platform {
     size_t in_use;
   };
 
-  // Something that is wrong for as long as the program runs.
+  // A lasting problem that only the program can know of, such as a missing device. `diagnose` lists these.
   struct Problem {
     const char* kind;
     PortId port;
     std::string text;
   };
 
-  // Settings that open or close devices, which may take a while.
+  // A change of settings that opens or closes devices, which may take a while.
   struct PortChange {
     PortSet leaving;
     PortSet coming;  // a port with another device is in both
@@ -53,7 +55,7 @@ class Platform {
   virtual bool is_stalled(unsigned /*worker*/) const { return false; }
   virtual std::chrono::microseconds unix_time(Time time) const { return time.time_since_epoch(); }
 
-  // The file that it was started with, and the command line's options.
+  // The configuration file that the program was started with, and the command line's options.
   virtual ConfigSources config_sources() const { return {}; }
   // The configuration as it would be at a start with this file.
   virtual Config load_config(const std::string& file) const {
@@ -61,16 +63,17 @@ class Platform {
     sources.file = file;
     return sources.load();
   }
-  // Takes on the program's own part of new settings, or throws and changes nothing.
+  // Applies the settings that belong to the program, such as the log level and HTTP, or throws and changes nothing.
   virtual void apply_settings(const Settings& /*settings*/) {}
-  // Returns false if the program has no devices, and so leaves it all to the caller.
+  // Starts closing and opening devices. Returns false if the program has none; the caller then commits the change
+  // itself.
   virtual bool begin_port_change(const Config& /*config*/, const Settings& /*settings*/, const PortChange& /*change*/) {
     return false;
   }
   virtual void shut_down() {}
 };
 
-// Since the port was attached, with its device's own.
+// A port's counters since it was attached, including those that its device keeps.
 inline Counts lifetime_counts(const SwitchView& view, const Platform& platform, PortId port) {
   Counts sum = view.counts(port);
   platform.add_device_counts(port, sum);

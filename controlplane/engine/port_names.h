@@ -1,4 +1,5 @@
-// The name of each port number, now and at the time of a notice. A detached port's number is used again.
+// The name of each port number, now and in the past. A detached port's number is used again, and an old journal entry
+// must still show the old name. The Engine keeps it, on the control thread.
 #pragma once
 
 #include <deque>
@@ -10,7 +11,7 @@ namespace mldsnoop {
 
 class PortNames {
  public:
-  // For the notices after `sequence`.
+  // Names the port in the notices whose sequence number is above `sequence`.
   void assign(PortId port, const std::string& name, uint64_t sequence) {
     std::deque<Naming>& namings = namings_[port];
     if (!namings.empty() && namings.back().name == name) return;
@@ -18,7 +19,7 @@ class PortNames {
     if (namings.size() > kMostNamings) namings.pop_front();
   }
 
-  // A vacant number keeps its last.
+  // The present name. A number that no port has now keeps the name of its last port.
   const std::string& latest(PortId port) const { return namings_.at(port).back().name; }
   std::string of(const Notice& notice) const {
     const std::deque<Naming>& namings = namings_.at(notice.port);

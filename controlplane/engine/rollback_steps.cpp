@@ -7,13 +7,14 @@ namespace {
 
 using Earlier = std::shared_ptr<const Config>;
 
-// Such a key needs a device, a socket or memory. The others can only contradict each other, so they go back together.
+// Whether restoring this setting needs a device, a socket or memory, and so gets a step of its own. The other settings
+// can fail only by contradicting each other, so they are restored together.
 bool can_fail_alone(const Setting& setting) {
   return setting.scope == Scope::appliance || setting.effects.has(Effect::reopen_device) ||
          setting.effects.has(Effect::restart_if_raised);
 }
 
-// Without those of ports that only one side has.
+// The keys whose values differ, leaving out the keys of ports that only one configuration has.
 std::vector<SettingKey> differing_keys(const Config& running, const Config& earlier) {
   std::vector<SettingKey> keys;
   for (const auto& [key, value] : earlier.entries()) {
@@ -63,7 +64,8 @@ RollbackStep attaching(const std::string& port, const Earlier& earlier) {
 
 }  // namespace
 
-// Ports leave first and come last, so that none forwards under a mixture of settings for longer than it must.
+// Ports are detached first and attached last, so that none forwards under a mixture of settings for longer than it
+// must.
 std::deque<RollbackStep> rollback_steps(const Config& running, const Earlier& earlier) {
   std::deque<RollbackStep> steps;
   for (const std::string& port : running.port_names()) {

@@ -1,4 +1,5 @@
-// The engine and one worker on one thread, with ports in memory and a clock that the caller moves.
+// A whole switch on the caller's thread: the engine and one worker, with ports in memory and a clock that the caller
+// moves. mldreplay, the benchmarks and the tests use it.
 #pragma once
 
 #include "controlplane/engine/engine.h"
@@ -14,7 +15,7 @@ class VirtualSwitch {
   // Nothing is sent before the first `run_until`.
   VirtualSwitch(Config config, MemoryIo::Wire wire, const MacAddress& mac = kMac, std::vector<PortLayout> layout = {});
 
-  // Fires each timer on its millisecond, then stands at `time`. It never goes back.
+  // Moves the clock to `time`, firing each timer at its own millisecond. The clock never goes back.
   void run_until(Time time);
   // Handles the frame, and everything that follows from it at this instant.
   void receive(PortId port, Bytes frame, const StreamClock::Replayed& replayed = {});

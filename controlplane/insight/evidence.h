@@ -1,4 +1,5 @@
-// Bounded observations that change no forwarding and exist for `diagnose`.
+// Observations that `diagnose` needs and forwarding does not: queriers heard, Report storms, invalid senders. Each list
+// is bounded. The bridge and the snooping code write them and the diagnosis reads them, on the control thread.
 #pragma once
 
 #include <algorithm>
@@ -45,21 +46,23 @@ class RecentObservations {
   std::vector<Observation> all_;
 };
 
+// The version and timers that another querier's General Query announced, and the port that it came in by.
 struct HeardQuerier {
   PortId port;
   unsigned version;
   unsigned robustness;
   Duration interval;
   Duration response_delay;
-  bool is_periodic = true;  // and not one of the quick rounds that an appliance sends after a fault
+  bool is_periodic = true;  // false for the quick Queries with which a switch relearns after a fault
 };
 
+// What has been seen of the queriers and routers of one VLAN and family.
 struct SegmentEvidence {
   static constexpr size_t kChangesKept = 4;
 
   RecentObservations<IpAddress, HeardQuerier, 8> queriers;  // by their General Queries
   std::vector<Time> querier_changes;
-  // When the latest General Query whose time is up was sent, and the one after it.
+  // When two General Queries were sent: the latest whose response time has run out, and the one after it.
   Time answered_query = kStopped;
   Time open_query = kStopped;
   Time open_query_ends = kStopped;
@@ -69,7 +72,7 @@ struct SegmentEvidence {
     Time time;
   };
   std::optional<RefusedRouter> refused_router;  // the latest on a port with router = never
-  std::optional<Time> last_query;               // of those that hosts could hear
+  std::optional<Time> last_query;               // the latest General Query that hosts could hear
   std::optional<Time> last_older_query;
 
   void note_general_query(const Query& query, Time now) {
@@ -79,7 +82,7 @@ struct SegmentEvidence {
     if (open_query_ends > now) return;
     answered_query = open_query;
     open_query = now;
-    // Hosts' timers are coarse.
+    // Allow an eighth more than the response time, as hosts' timers are coarse.
     open_query_ends = now + delay + delay / 8;
   }
   // Whether a host that has listened since then should have answered a Query by now.
@@ -98,6 +101,7 @@ struct SegmentEvidence {
   }
 };
 
+// A host or group address, with the VLAN and port where it was seen.
 struct AddressOnPort {
   VlanId vlan;
   PortId port;
@@ -118,7 +122,7 @@ struct InvalidSender {
 // Finds the host that sends most of a port's Reports, by majority vote within each second.
 class ReportStormDetector {
  public:
-  // Far more than answering Queries takes.
+  // Reports a second from one host that count as a storm: far more than it needs to answer Queries.
   static constexpr unsigned kStormRate = 1000;
 
   struct Storm {
@@ -137,7 +141,7 @@ class ReportStormDetector {
     const bool is_leader = vote.sender.word() == report.sender.word() && vote.source == report.source;
     vote.lead += is_leader ? 1 : -1;
     if (!is_leader || ++vote.sent <= std::min(kStormRate, port_limit)) return;
-    // At the start, and then now and again.
+    // Record the storm when it crosses the threshold, and again after every kStormRate Reports.
     if (vote.sent == std::min(kStormRate, port_limit) + 1 || vote.sent % kStormRate == 0)
       storms_.note({report.vlan, report.port, report.source}, {report.sender, vote.sent}, now);
   }
@@ -169,6 +173,7 @@ struct TopologyChangeHistory {
   MacAddress sender{};
 };
 
+// The observations that belong to the whole switch and not to one segment.
 struct Evidence {
   void note_topology_change(const Event& event, Time now) {
     TopologyChangeHistory& history = topology_changes[event.port];
@@ -193,12 +198,13 @@ struct Evidence {
   }
 
   ByFamily<ReportStormDetector> storms{};
-  std::array<RecentObservations<MacAddress, VlanId, 8>, kMaxPorts> storm_senders;  // samples of what storm-limit drops
+  std::array<RecentObservations<MacAddress, VlanId, 8>, kMaxPorts>
+      storm_senders;  // sampled from what storm-limit drops
   std::array<TopologyChangeHistory, kMaxPorts> topology_changes{};
   RecentObservations<InvalidSender, bool, 32> invalid_senders;
-  RecentObservations<AddressOnPort, IpAddress, 32> silent_hosts;     // with a group that timed out unanswered
-  RecentObservations<AddressOnPort, IpAddress, 32> unwanted_groups;  // with a source
-  RecentObservations<VlanId, AddressOnPort, 32> unsnooped_igmp;      // with its latest sender
+  RecentObservations<AddressOnPort, IpAddress, 32> silent_hosts;     // each with a group that timed out unanswered
+  RecentObservations<AddressOnPort, IpAddress, 32> unwanted_groups;  // groups with no listener, each with a source
+  RecentObservations<VlanId, AddressOnPort, 32> unsnooped_igmp;      // VLANs with igmp off, each with its latest sender
   std::vector<std::string> unrestored;                               // what the latest rollback could not do, and why
 };
 

@@ -1,4 +1,5 @@
-// What has lately happened, for the log, `monitor`, `show events` and `explain`. Readers follow at their own pace.
+// The recent events of the switch, in rings of fixed size. The control plane adds them; the log, `monitor`, `show
+// events` and `explain` read them, each at its own pace. Only the control thread uses it.
 #pragma once
 
 #include <deque>
@@ -79,6 +80,7 @@ constexpr NoticeTopic topic_of(NoticeKind kind) {
   return NoticeTopic::port;
 }
 
+// Why the event of a notice happened. It is for reporting only: see notice_text.cpp for each one's meaning.
 enum class Cause : uint8_t {
   none,
   include,
@@ -123,6 +125,7 @@ enum class Cause : uint8_t {
   transmit_errors,
 };
 
+// One event in the journal. Fields that do not apply to its kind keep their defaults.
 struct Notice {
   NoticeKind kind;
   Cause cause = Cause::none;
@@ -139,7 +142,7 @@ struct Notice {
   bool names_source() const {
     return kind == NoticeKind::source_join || kind == NoticeKind::source_leave || is_about_a_stream();
   }
-  // Nothing for what concerns the switch beneath both.
+  // The address family, or nothing for an event that concerns both, such as a link going down.
   std::optional<Family> family() const {
     if (group.is_ipv4() || address.is_ipv4()) return Family::ipv4;
     if (topic_of(kind) == NoticeTopic::port || topic_of(kind) == NoticeTopic::command) return std::nullopt;
@@ -151,19 +154,20 @@ struct Notice {
 
 class Journal {
  public:
+  // A reader's position in each ring.
   struct Cursor {
     std::array<uint64_t, 4> next{};
     uint64_t missed = 0;  // notices overwritten before they were read
   };
 
-  // The latest trouble of one cause and family on one port, and how often it has come up.
+  // The latest problem of one cause and family on one port, and how often it has occurred.
   struct RecurringProblem {
     Notice latest{};
     uint64_t count = 0;
     Time journalled{};
   };
 
-  // What goes with a notice of a command.
+  // Who ran which command. It goes with a notice of the kind `command`.
   struct AuditRecord {
     std::string user;
     std::string command;
@@ -176,7 +180,8 @@ class Journal {
   static constexpr size_t kOtherNotices = 1024;
   static constexpr size_t kStreamNotices = 4096;
   static constexpr size_t kCommandNotices = 1024;
-  // Of each ring, so that one port's flood does not erase another's past.
+  // How many overwritten notices each ring still keeps for each port, so that a flood of events on one port does not
+  // erase another port's history.
   static constexpr size_t kKeptForEachPort = 512;
 
   void add(Notice notice, Time now) {
@@ -186,18 +191,18 @@ class Journal {
     notice.sequence = ++sequence_;
     ring.at(ring.written++) = notice;
   }
-  // For what a sender can repeat at will. Unless it is about a record, one in ten seconds for each cause and port is
-  // added.
+  // Counts a problem that a sender on the network can repeat at will. Only one in ten seconds for each cause and port
+  // becomes a notice, unless it is about a record.
   void add_problem(Notice notice, Time now);
 
   void add_command(AuditRecord audit, Time now);
-  // Null once it is forgotten.
+  // Null if the notice is not of a command, or is so old that its audit record has been dropped.
   const AuditRecord* audit_record_of(const Notice& notice) const;
 
-  // The last `most` that match among all that are remembered, in order. They are good until the next is added.
+  // The last `most` notices that match, oldest first. The pointers are valid until the next notice is added.
   std::vector<const Notice*> history(const std::function<bool(const Notice&)>& matches, size_t most) const;
   Cursor end() const { return {{rings_[0].written, rings_[1].written, rings_[2].written, rings_[3].written}}; }
-  // Null when the reader has caught up.
+  // The next notice for this reader, or null when it has caught up.
   const Notice* next(Cursor& cursor) const;
 
   void forget_problems(PortId port) {

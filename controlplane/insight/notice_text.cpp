@@ -105,7 +105,7 @@ Wording wording(Cause cause) {
   return {};
 }
 
-// Where IPv4 needs other words.
+// The phrases for IPv4, where they differ from those for IPv6.
 std::string_view igmp_phrase(Cause cause) {
   switch (cause) {
     case Cause::ring_full: return "IGMP Reports came faster than they could be applied, so IPv4 is flooded to the port";

@@ -1,11 +1,12 @@
-// Notices in words.
+// Puts the journal's notices into words, and names their kinds and causes. The log, the console, the diagnosis and
+// mldreplay call it, on the control thread.
 #pragma once
 
 #include "controlplane/insight/journal.h"
 
 namespace mldsnoop {
 
-// The names in JSON.
+// The names that JSON output uses. They are fixed once released.
 std::string_view name_of(NoticeKind kind);
 std::string_view name_of(Cause cause);
 

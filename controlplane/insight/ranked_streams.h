@@ -1,4 +1,5 @@
-// Walks the streams in some order, a bounded step at a time, while they go on changing.
+// Lists the streams in an order that the caller chooses, a bounded step at a time, while they go on changing. `show
+// streams`, the metrics and mldreplay's summary use it, on the control thread.
 #pragma once
 
 #include <queue>
@@ -9,12 +10,12 @@ namespace mldsnoop {
 
 class RankedStreams {
  public:
-  // The lowest comes first, and equals in the order of their keys. Nothing leaves a stream out.
+  // A stream's place in the order: the lowest comes first, and ties go by key. A stream with no rank is left out.
   using Rank = std::function<std::optional<int64_t>(const StreamStats& stats)>;
 
   RankedStreams(const StreamMonitor& streams, Rank rank) : streams_(&streams), rank_(std::move(rank)) {}
 
-  // Ranks some more. Returns true once all are gathered.
+  // Ranks the next few streams. Returns true once all are ranked; only then call `next`.
   bool gather() {
     constexpr unsigned kStreamsPerStep = 2048;
     if (is_complete_) return true;

@@ -1,4 +1,5 @@
-// Where the control plane writes down what it sees and does. Nothing in it changes forwarding.
+// Where the control plane records what it sees and does: the journal, the evidence for `diagnose`, and its counters.
+// The bridge owns it, and only the control thread uses it. Nothing in it changes forwarding.
 #pragma once
 
 #include "controlplane/insight/evidence.h"

@@ -97,7 +97,7 @@ bool StreamMonitor::take_announcements(uint32_t worker) {
       owners[announcement.index] = find_or_add({entry.vlan(), entry.group, entry.source});
       streams_[owners[announcement.index]].worker_entries.push_back({worker, announcement.index});
     }
-    // It may have been woken just as it was forgotten.
+    // The worker may have reported new frames of a stream just as this thread forgot the stream.
     if (const Id id = owners[announcement.index]; id != kNoStreamId && !streams_[id].known.is_running) start(id);
   }
   return true;
@@ -144,11 +144,11 @@ void StreamMonitor::review(Id id) {
   for (const WorkerEntry& part : stream.worker_entries) tables_->of_worker[part.worker].mark_idle(part.entry);
   stopped_[known.port].emplace(known.last_seen, id);
   announce(NoticeKind::stream_stopped, known);
-  // A frame that was being counted just now wakes nothing.
+  // A frame that a worker was counting at this moment does not report a restart, so look again shortly.
   schedule(id, now_ + kTick);
 }
 
-// It is kept for a while, and then for as long as someone waits for it.
+// A stopped stream is kept for kKeptAfterStop, and after that for as long as a listener waits for it.
 void StreamMonitor::review_stopped(Id id) {
   const Stream& stream = streams_[id];
   uint64_t packets = 0;
@@ -187,7 +187,7 @@ void StreamMonitor::forget(Id id) {
   MLDSNOOP_ASSERT(index_.size() + free_.size() == streams_.size());
 }
 
-// A port gives up only its own streams, and only those that have stopped.
+// Frees entries for ports that found the table full. A port gives up only its own streams, and only stopped ones.
 void StreamMonitor::make_room(PortSet ports) {
   constexpr unsigned kAtOnce = 8;
   full_until_ = now_ + timeout_;
@@ -198,7 +198,8 @@ void StreamMonitor::make_room(PortSet ports) {
   }
 }
 
-// By this thread's count, as the room still holds the places that workers have yet to free.
+// How many entries over max-streams are in use or reserved. It goes by this thread's count, as the shared count still
+// includes entries that the workers have yet to free.
 size_t StreamMonitor::overbooked_entries() const {
   size_t booked = 0;
   for (const PortId port : PortSet::all()) booked += std::max(entries_in_use_[port], tables_->room.reserve(port));
@@ -233,7 +234,7 @@ bool StreamMonitor::may_evict(const Stream& stream) const {
 
 void StreamMonitor::announce(NoticeKind kind, const StreamStats& stats) {
   if (observer_) observer_(stats);
-  // Link scope is chatter, which would start and stop all day.
+  // Link-scope groups carry occasional control traffic, whose starts and stops would fill the journal.
   if (stats.key.group.scope() <= 2) return;
   recorder_.note({.kind = kind,
                   .port = stats.port,

@@ -1,4 +1,5 @@
-// The streams that the workers count: their sums, their rates, and when they start and stop.
+// Follows the (VLAN, group, source) streams that the workers count: it sums the workers' counters, works out rates, and
+// journals each start and stop. The Engine advances it and the reports read it, on the control thread.
 #pragma once
 
 #include <functional>
@@ -44,7 +45,7 @@ class StreamMonitor {
   struct Drops {
     uint64_t count = 0;
     Time last{};
-    uint64_t before = 0;  // by earlier ports of its number
+    uint64_t before = 0;  // dropped by earlier ports that had this port's number
   };
 
   // New settings, with the memory that they need.
@@ -58,15 +59,15 @@ class StreamMonitor {
   StreamMonitor(Dataplane& dataplane, Recorder& recorder)
       : dataplane_(dataplane), recorder_(recorder), owners_(dataplane.workers.size()) {}
 
-  // Changes nothing, and throws std::bad_alloc if memory is short. Another policy means new tables, which count from
-  // nothing.
+  // Allocates what new settings need and changes nothing; throws std::bad_alloc if memory is short. A change of policy
+  // means new tables, which count from zero.
   Prepared prepare(const StreamPolicy& policy, Duration timeout, PortSet ports) const;
-  // Takes what was prepared since the last commit.
+  // Puts in force what `prepare` has made since the last commit.
   void commit(Prepared prepared) noexcept;
   void configure(const StreamPolicy& policy, Duration timeout, PortSet ports) {
     commit(prepare(policy, timeout, ports));
   }
-  // It has been detached. Its streams go in the next steps.
+  // For a port that has been detached. Its streams are removed by the next calls of `advance`.
   void forget_port(PortId port);
   void observe(Observer observer) { observer_ = std::move(observer); }
 
@@ -75,23 +76,25 @@ class StreamMonitor {
   Time next_deadline() const { return deadlines_.next(); }
 
   bool is_on() const { return tables_ != nullptr; }
-  // Whether a stream that is not known cannot have been running.
+  // Whether every running stream is known: counting has been on for a whole timeout, and no table has overflowed in it.
   bool is_complete() const { return is_on() && now_ >= counting_since_ + timeout_ && !is_full(); }
   bool is_full() const { return now_ < full_until_; }
   Duration timeout() const { return timeout_; }
   const Index& index() const { return index_; }
   StreamStats stats(Id id) const;
-  // Of the first few sources only, as a sender can make up any number. `is_all` tells whether that was enough.
+  // The streams to one group. Only the first few are returned, as a sender can make up any number of sources; `is_all`
+  // tells whether there were no more.
   std::vector<StreamStats> of_group(VlanId vlan, const IpAddress& group, bool* is_all = nullptr) const;
   std::optional<StreamStats> find(const StreamKey& key) const;
-  // The ports that have asked for it.
+  // The ports whose listeners have asked for the stream.
   PortSet listeners(const StreamKey& key) const;
+  // The ports that the stream leaves by, which include router ports and flooded ports.
   PortSet egress(const StreamStats& stats) const;
-  // For tx_dropped or tx_oversize.
+  // How often and when the port last dropped frames. `counter` is tx_dropped or tx_oversize.
   Drops drops(PortId port, Counter counter) const;
 
  private:
-  // A worker counts apart what comes in by each port.
+  // One entry in one worker's table. A stream has an entry for each worker and ingress port that has seen it.
   struct WorkerEntry {
     uint32_t worker;
     uint32_t entry;

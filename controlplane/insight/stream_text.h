@@ -1,4 +1,4 @@
-// A stream's figures in words.
+// Puts a stream's rate and losses into words. The console, the diagnosis and mldreplay call it, on the control thread.
 #pragma once
 
 #include "controlplane/insight/stream_monitor.h"

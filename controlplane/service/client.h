@@ -1,4 +1,5 @@
-// The operator's end of the console socket.
+// The client's end of the control socket: it sends commands and prints their answers. It blocks, so it runs in mldctl
+// or on the daemon's terminal thread, and never on the control thread.
 #pragma once
 
 #include <functional>
@@ -11,11 +12,11 @@ namespace mldsnoop {
 
 class Client {
  public:
-  // Someone at a terminal.
+  // How the client deals with a person at a terminal: paging, Ctrl-C and confirmation.
   class Operator {
    public:
     virtual ~Operator() = default;
-    // These two return false to cancel the command. The first waits until the socket can be read.
+    // `wait` blocks until the socket can be read, and `show` prints. Each returns false to cancel the command.
     virtual bool wait() = 0;
     virtual bool show(std::string_view lines) = 0;
     virtual bool agrees(std::string_view question) = 0;

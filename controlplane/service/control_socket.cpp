@@ -112,7 +112,7 @@ Session session_of(const Descriptor& connection) {
   socklen_t size = sizeof peer;
   getsockopt(connection.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size);
   Session session{.directory = {}, .is_viewer = peer.uid != 0 && peer.uid != geteuid(), .user = user_name(peer.uid)};
-  // It tells who is behind sudo.
+  // The login UID tells who is behind sudo.
   uid_t login = UINT32_MAX;
   if (std::ifstream(fmt::format("/proc/{}/loginuid", peer.pid)) >> login && login != UINT32_MAX && login != peer.uid)
     session.user = user_name(login) + " as " + session.user;
@@ -151,7 +151,7 @@ bool ControlSocket::share(const std::string& path, const std::optional<std::stri
 }
 
 Descriptor ControlSocket::open(const std::optional<std::string>& viewer_group) {
-  // Whoever sees the path can connect: it listens under another name first, where that fits.
+  // Listen under a temporary name first, if it fits, so that a client who sees the real path can always connect.
   const std::string staged = path_.size() + 1 < sizeof(sockaddr_un::sun_path) ? path_ + "~" : path_;
   const sockaddr_un address = unix_address(staged);
   struct stat existing{};

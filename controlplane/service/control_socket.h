@@ -1,4 +1,5 @@
-// The appliance's end of the console socket.
+// The daemon's end of the control socket: the socket file, who is connected, and the requests of protocol.h. The daemon
+// hands these to the SocketServer, on the control thread.
 #pragma once
 
 #include "controlplane/console/console.h"
@@ -7,7 +8,7 @@
 namespace mldsnoop {
 
 ConnectionHandler console_handler(Console& console, Session session);
-// Everyone but root and the appliance's own user is a viewer.
+// The session for a new connection, by its peer's credentials. Everyone but root and the daemon's own user is a viewer.
 Session session_of(const Descriptor& connection);
 
 // Owns the socket's path. A lock beside it, which dies with the process, tells a live socket from a stale one.
@@ -19,7 +20,7 @@ class ControlSocket {
   ControlSocket& operator=(const ControlSocket&) = delete;
   ~ControlSocket();
 
-  // Makes the socket appear, for this user and for the group if there is one of that name.
+  // Creates the listening socket, open to this user and to the viewer group if that exists.
   Descriptor open(const std::optional<std::string>& viewer_group);
   void share_with(const std::optional<std::string>& viewer_group) { is_shared_ = share(path_, viewer_group); }
   bool is_shared() const { return is_shared_; }

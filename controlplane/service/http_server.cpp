@@ -12,7 +12,7 @@
 namespace mldsnoop {
 namespace {
 
-// Past this many, the oldest is dropped, so that idle connections cannot keep others out.
+// Past this many connections the oldest is dropped, so that idle ones cannot keep others out.
 constexpr unsigned kMostConnections = 128;
 constexpr unsigned kIdleSeconds = 30;
 
@@ -103,7 +103,7 @@ void HttpServer::set_listening(bool listens) const {
   listens ? ::listen(listener_, SOMAXCONN) : shutdown(listener_, SHUT_RD);
 }
 
-// It is called again for a connection that has been resumed.
+// Handles a request. libmicrohttpd calls it a second time when a connection that waited for its page is resumed.
 bool HttpServer::answer(MHD_Connection* connection, std::string_view method, std::string_view path) {
   if (const auto done = rendered_.extract(connection))
     return respond(connection, MHD_HTTP_OK, done.mapped()->page.format, done.mapped()->text, done.mapped());

@@ -1,4 +1,5 @@
-// Serves a few read-only pages on one address, from the control thread, which it never holds up.
+// Serves a few read-only pages on one address, with libmicrohttpd. WebService polls it on the control thread, which it
+// never blocks.
 #pragma once
 
 #include <list>
@@ -20,7 +21,7 @@ class HttpServer {
   };
   using Pages = std::map<std::string, Page, std::less<>>;  // by path
 
-  // Throws Failure, naming the setting.
+  // Throws Failure if it cannot listen; the message names `setting`.
   HttpServer(std::string_view setting, const Endpoint& endpoint);
   HttpServer(const HttpServer&) = delete;
   HttpServer& operator=(const HttpServer&) = delete;
@@ -28,8 +29,8 @@ class HttpServer {
 
   void serve(Pages pages) { pages_ = std::move(pages); }
   uint16_t tcp_port() const { return tcp_port_; }
-  // While it does not listen, another server can take its TCP port on an overlapping address. The socket stays bound,
-  // so listening again needs neither the address to exist nor any privilege.
+  // Stops or resumes listening. While this server does not listen, another can take its TCP port on an overlapping
+  // address. The socket stays bound, so resuming needs neither the address to exist nor any privilege.
   void set_listening(bool listens) const;
   // Does about a millisecond's work. Returns whether more is waiting.
   bool poll();
@@ -54,7 +55,7 @@ class HttpServer {
   std::map<MHD_Connection*, std::shared_ptr<const Rendering>> rendered_;
   std::list<MHD_Connection*> connections_;  // the oldest first
   uint16_t tcp_port_;
-  int listener_;  // the daemon closes it
+  int listener_;  // libmicrohttpd closes it
   MHD_Daemon* daemon_;
 };
 

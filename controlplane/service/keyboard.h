@@ -1,4 +1,5 @@
-// The keys of a terminal, read while other things happen.
+// Reads a terminal's keys while it also watches the control socket and prints the daemon's log. The prompt and the
+// pager call it, in mldctl or on the daemon's terminal thread.
 #pragma once
 
 #include <poll.h>
@@ -24,7 +25,7 @@ class Keyboard {
 
   static void print_plainly(std::string_view lines) { write_lines(stderr, lines); }
 
-  // Nothing at the end of input. `print_log` gets whole lines.
+  // The next key, or nothing at the end of input or when the socket becomes readable. `print_log` gets whole lines.
   std::optional<char> next_key(const std::function<void(std::string_view)>& print_log = print_plainly) {
     while (typed_.empty()) {
       if (ended_ || wait(print_log)) return std::nullopt;
@@ -34,7 +35,7 @@ class Keyboard {
     return key;
   }
 
-  // It does not mind the socket, where more of an answer may be waiting.
+  // Like `next_key`, but ignores the socket, where more of an answer may be waiting.
   std::optional<char> next_key_during_answer() {
     const int socket = std::exchange(socket_, -1);
     const auto key = next_key();
@@ -42,7 +43,7 @@ class Keyboard {
     return key;
   }
 
-  // While a command runs, Ctrl-C cancels it and other keys are kept for the next prompt.
+  // Waits until the socket can be read, or returns false on Ctrl-C. Other keys are kept for the next prompt.
   bool wait_for_answer() {
     while (true) {
       const auto interrupt = std::find(typed_.begin(), typed_.end(), kCtrlC);

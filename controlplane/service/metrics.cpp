@@ -29,7 +29,7 @@ class Page {
   std::string name_;
 };
 
-// For printable text.
+// Escapes a label's value. The text must have no control characters.
 std::string escaped(std::string_view text) {
   std::string safe;
   for (const char letter : text) safe.append(letter == '"' || letter == '\\' ? 1 : 0, '\\').push_back(letter);
@@ -68,7 +68,8 @@ void add_vlans(const SwitchView& view, Page& page) {
   const auto by_vlan = [&](std::string_view name, std::string_view help,
                            const std::function<uint64_t(const Segment&)>& value) {
     for (const Family family : kFamilies) {
-      // IPv4 has names of its own, so that a sum over the older ones stays what it was.
+      // IPv4 has metric names of its own and no family label, so that existing sums over the IPv6 metrics keep their
+      // meaning.
       const bool is_ipv4 = family == Family::ipv4;
       page.family(fmt::format("vlan_{}{}", is_ipv4 ? "igmp_" : "", name), "gauge",
                   fmt::format("{}, for {}", help, is_ipv4 ? "IPv4" : "IPv6"));
@@ -88,7 +89,7 @@ struct StreamSeries {
   std::string_view name;
   std::string_view type;
   std::string_view help;
-  uint8_t formats;  // it applies only to these, if any are named
+  uint8_t formats;  // the payload formats that have this series; 0 for all
   uint64_t (*value)(const StreamMonitor& streams, const StreamStats& stream);
 };
 
@@ -100,7 +101,7 @@ constexpr auto kStreamSeries = std::to_array<StreamSeries>({
      [](auto& streams, auto& stream) -> uint64_t { return streams.listeners(stream.key).size(); }},
     {"stream_packets", "counter", "Frames of the stream", 0, [](auto&, auto& stream) { return stream.packets; }},
     {"stream_bytes", "counter", "Bytes of those frames", 0, [](auto&, auto& stream) { return stream.bytes; }},
-    // Prometheus would take a counter's fall for a restart.
+    // A gauge, since the number can fall, and Prometheus would take a counter's fall for a restart.
     {"stream_lost", "gauge", "RTP packets or MoldUDP64 messages that never came; a late one lowers it", kNumbered,
      [](auto&, auto& stream) { return stream.health.losses.lost; }},
     {"stream_duplicates", "counter", "Packets that came twice", kNumbered,

@@ -1,4 +1,5 @@
-// Shows one command's answer a screen at a time, and asks its questions.
+// Shows one command's answer a screen at a time, and asks the operator to confirm dangerous commands. The prompt gives
+// one to the Client, in mldctl or on the daemon's terminal thread.
 #pragma once
 
 #include "controlplane/service/client.h"
@@ -8,7 +9,7 @@ namespace mldsnoop {
 
 class Pager final : public Client::Operator {
  public:
-  // The terminal must be in raw mode if it is to `pause`.
+  // If `pauses` is set, the terminal must be in raw mode.
   Pager(Keyboard& keyboard, bool pauses) : keyboard_(keyboard), pauses_(pauses) {}
 
   bool wait() override { return keyboard_.wait_for_answer(); }
@@ -18,7 +19,7 @@ class Pager final : public Client::Operator {
  private:
   Keyboard& keyboard_;
   bool pauses_;
-  size_t shown_ = 0;  // since the last pause
+  size_t shown_ = 0;  // lines since the last pause
 };
 
 }  // namespace mldsnoop

@@ -1,4 +1,5 @@
-// What mldctl and the appliance say over the socket. Scripts should use mldctl, as this may change.
+// The messages on the control socket, between the Client and the daemon's control thread. Scripts should use mldctl, as
+// this protocol may change.
 //
 // A request is a line: a letter, a space and text. An answer is a series of frames, each a letter, a space, a number
 // and a newline; output frames are followed by that many bytes.

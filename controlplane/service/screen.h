@@ -1,4 +1,5 @@
-// Writes text so that a terminal breaks no word.
+// Wraps output to the terminal's width without breaking words. The programs call it when they print for a person; in
+// the daemon that is on the terminal thread.
 #pragma once
 
 #include <cstdio>
@@ -17,7 +18,7 @@ ScreenSize screen_size(FILE* stream);
 // Whole lines as they would fill the stream's screen, each with its newline.
 std::vector<std::string> screen_lines(FILE* stream, std::string_view text);
 
-// Unchanged unless the stream is a terminal. Returns false if writing failed.
+// Writes the text, wrapped only if the stream is a terminal. Returns false if writing failed.
 bool write_lines(FILE* stream, std::string_view text);
 
 }  // namespace mldsnoop

@@ -12,7 +12,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// A conversation must consume or refuse its input before it grows to this.
+// A handler must consume or refuse its input before it grows to this size.
 constexpr size_t kMaxInput = size_t{1} << 18;
 
 bool would_block() { return errno == EAGAIN || errno == EINTR; }
@@ -32,7 +32,7 @@ void SocketServer::accept_client(const std::string& service_name, const Service&
   const bool out_of_descriptors = !connection && (errno == EMFILE || errno == ENFILE);
   Accepted accepted = connection ? service.on_accept(connection) : Accepted();
   const std::string name = service_name + (accepted.is_guest ? " guests" : "");
-  // A monitor is quiet for good reason, so it goes last.
+  // A client that runs `monitor` is quiet for good reason, so it is dropped last.
   const auto rank = [&](const Client& client) {
     return std::tuple(client.service != name, client.next_step == NextStep::check_later, client.last_active);
   };
@@ -70,7 +70,7 @@ void SocketServer::write_to(Client& client) {
   client.last_active = Clock::now();
 }
 
-// Whoever has had a turn goes to the back, so that a long listing does not keep others waiting.
+// A client that has been served goes to the back, so that a long listing does not keep the others waiting.
 void SocketServer::serve_clients() {
   const Clock::time_point deadline = Clock::now() + 500us;
   for (size_t left = clients_.size(); left > 0 && Clock::now() < deadline; --left) {

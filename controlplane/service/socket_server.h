@@ -1,4 +1,5 @@
-// Serves stream sockets from the control thread without ever blocking it.
+// Accepts and serves the connections of the control socket, without ever blocking. The daemon polls it on the control
+// thread, and a ConnectionHandler speaks the protocol.
 #pragma once
 
 #include <chrono>
@@ -11,6 +12,7 @@
 
 namespace mldsnoop {
 
+// What a ConnectionHandler wants the server to do next with its connection.
 enum class NextStep : uint8_t {
   read,         // call the handler again when more input has come
   write,        // call it again as soon as the output has been sent
@@ -29,14 +31,15 @@ class SocketServer {
   };
   using OnAccept = std::function<Accepted(const Descriptor& connection)>;
 
-  // For each service. Past it, the client that has been quiet for longest is dropped.
+  // The most clients of one service. Past it, the client that has been quiet for longest is dropped.
   static constexpr size_t kMaxClients = 128;
 
   // Replaces the service's listener. An empty descriptor ends the service.
   void serve(const std::string& service, Descriptor listener, OnAccept on_accept);
   void adopt(Descriptor connection, ConnectionHandler handler);
 
-  // Waits for up to `patience`, then takes turns for about a millisecond. Returns whether any client is still owed one.
+  // Waits for input for up to `timeout`, then serves the clients in turn for about a millisecond. Returns whether any
+  // still has output to produce.
   bool poll(std::chrono::microseconds timeout);
 
  private:

@@ -13,13 +13,13 @@
 namespace mldsnoop {
 namespace {
 
-// Empty if there is no home to keep it in.
+// The path of the command history, or "" if HOME is not set.
 std::string history_file() {
   const char* home = std::getenv("HOME");  // NOLINT(concurrency-mt-unsafe): nothing sets any
   return home != nullptr && *home != 0 ? std::string(home) + "/.mldsnoop_history" : "";
 }
 
-// Events go on for ever, and should not wait for a key.
+// Whether to page the command's output. That of `monitor` never ends, and should not wait for a key.
 bool wants_pauses(std::string_view line) {
   const std::string typed = lower_case(trim(line));
   const std::string_view filter =
@@ -73,7 +73,8 @@ class LineEditor {
     return *static_cast<LineEditor*>(self);
   }
 
-  // An exception must not pass through libedit. The names are wide because el_set leaks its copies of narrow ones.
+  // Binds a key to a method, whose exceptions must not pass through libedit. The names are wide strings because el_set
+  // leaks its copies of narrow ones.
   template <unsigned char (LineEditor::*Action)()>
   void bind(const wchar_t* name, const wchar_t* key) {
     el_wset(

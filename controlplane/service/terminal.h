@@ -1,4 +1,5 @@
-// The prompt: line editing, history, Tab and ?, on libedit.
+// The interactive prompt, on libedit: line editing, history, Tab and ?. It runs in mldctl, or on the terminal thread of
+// mldsnoopd -i.
 #pragma once
 
 #include "controlplane/service/client.h"

@@ -1,4 +1,5 @@
-// Addresses of Unix sockets, and connecting to them.
+// Makes the address of a Unix socket, and connects to one. mldctl and the daemon's ControlSocket call it; it keeps no
+// state, so any thread may.
 #pragma once
 
 #include <sys/socket.h>

@@ -6,7 +6,7 @@
 namespace mldsnoop {
 
 void WebService::configure(const ApplianceSettings& settings) {
-  // A server that is about to go may be in its successor's way, as 127.0.0.1:9777 is in that of [::]:9777.
+  // A server that is being replaced may hold its successor's TCP port, as 127.0.0.1:9777 does for [::]:9777.
   std::vector<std::shared_ptr<HttpServer>> in_the_way;
   for (const auto& [place, server] : servers_) {
     bool stays = false;

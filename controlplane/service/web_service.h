@@ -1,4 +1,5 @@
-// Serves the metrics and the status page, where the settings say.
+// Runs the HTTP servers for the metrics and the status page, on the addresses that the settings give. The daemon
+// configures and polls it, on the control thread.
 #pragma once
 
 #include "controlplane/console/console.h"
@@ -10,7 +11,7 @@ class WebService {
  public:
   explicit WebService(Console& console) : console_(console) {}
 
-  // Throws Failure, and then nothing has changed.
+  // Opens and closes servers to match the settings. If it throws Failure, nothing has changed.
   void configure(const ApplianceSettings& settings);
   // Returns whether more work is waiting.
   bool poll();
