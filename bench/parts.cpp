@@ -54,9 +54,9 @@ void state_machine(State& state) {
   RouterRecord record;
   const auto cycle = {RecordType::allow, RecordType::to_ex, RecordType::block, RecordType::to_in};
   while (state.KeepRunning()) {
-    const RouterRecord::Mark before = record.mark();
+    const RouterRecord::FilterSummary before = record.filter_summary();
     for (const RecordType type : cycle)
-      record.lower_timers(record.apply(type, listed, {Time(1s), Time(271s), 1024}).doubt, Time(1s));
+      record.lower_timers(record.apply(type, listed, {Time(1s), Time(271s), 1024}).to_query, Time(1s));
     record.expire(Time(1s));
     record.take_change(before);
   }
