@@ -13,8 +13,8 @@ RxQueue::RxQueue(Dataplane& dataplane, PortId its_port, unsigned its_queue, cons
 
 RxQueue::~RxQueue() = default;
 
-Dataplane::Dataplane(const std::vector<PortLayout>& layouts, unsigned worker_count)
-    : tables(worker_count), workers(worker_count), layouts_(kMaxPorts, PortLayout::absent()) {
+Dataplane::Dataplane(const std::vector<PortLayout>& layouts, unsigned worker_count, const StageFunctions& its_stages)
+    : stages(its_stages), tables(worker_count), workers(worker_count), layouts_(kMaxPorts, PortLayout::absent()) {
   queue_map_.replace(std::make_unique<QueueMap>(QueueMap{{}, std::vector<QueueMap::WorkerQueues>(worker_count)}),
                      tables.reclaimer);
   for (const PortId port : PortSet::first(layouts.size())) {

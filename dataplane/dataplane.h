@@ -12,6 +12,10 @@ namespace mldsnoop {
 
 class Classifier;
 class Dataplane;
+struct StageFunctions;
+
+// The widest version of the workers' stages that this processor can run.
+const StageFunctions& best_stages();
 
 struct PortLayout {
   // The worker that polls each receive queue. The first also sends the appliance's own frames. A port without a device
@@ -80,7 +84,8 @@ struct alignas(64) WorkerState {
 
 class Dataplane {
  public:
-  Dataplane(const std::vector<PortLayout>& layouts, unsigned worker_count);
+  Dataplane(const std::vector<PortLayout>& layouts, unsigned worker_count,
+            const StageFunctions& its_stages = best_stages());
 
   // The way out by a port's number. It outlasts devices, so frames on their way to one that has gone are still freed.
   struct TxPort {
@@ -127,6 +132,7 @@ class Dataplane {
   void note_lost_report(PortId port, Family family);
   PortSet take_ports_with_lost_reports(Family family);
 
+  const StageFunctions& stages;  // tests choose another version than the best
   Tables tables;
   Published<StreamTables> streams;  // null while streams is off
   StreamClock clock;

@@ -14,6 +14,7 @@ Classifier::Classifier(Dataplane& dataplane, RxQueue& rx_queue)
     : tables_(dataplane.tables),
       rx_queue_(rx_queue),
       counters_(dataplane.workers[rx_queue.worker].counters[rx_queue.port]),
+      stages_(dataplane.stages),
       punt_(dataplane, rx_queue),
       storms_(dataplane, rx_queue.port, punt_),
       inspector_(rx_queue.port, counters_, punt_, storms_) {}

@@ -30,7 +30,7 @@ class Classifier {
   const Tables& tables_;
   const RxQueue& rx_queue_;
   PortCounters& counters_;
-  const StageFunctions stages_ = best_stages();
+  const StageFunctions stages_;
   PuntPath punt_;
   StormControl storms_;
   Inspector inspector_;

@@ -27,6 +27,7 @@ Sender::Sender(Dataplane& dataplane, unsigned worker, PacketIo& io)
       state_(dataplane.workers[worker]),
       counters_(state_.counters.data()),
       retagger_(io, counters_),
+      stages_(dataplane.stages),
       queues_(kMaxPorts),
       own_frames_(kMaxPorts),
       worker_(worker) {}

@@ -46,7 +46,7 @@ class Sender {
   WorkerState& state_;
   PortCounters* counters_;
   Retagger retagger_;
-  const StageFunctions stages_ = best_stages();
+  const StageFunctions stages_;
   std::vector<PortQueue> queues_;
   std::vector<OwnFrames> own_frames_;
   unsigned worker_;

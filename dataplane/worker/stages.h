@@ -24,12 +24,4 @@ struct StageFunctions {
 std::optional<StageFunctions> avx512_stages();
 std::optional<StageFunctions> avx2_stages();
 
-inline StageFunctions best_stages() {
-#ifdef MLDSNOOP_PORTABLE_STAGES
-  return {};
-#else
-  return avx512_stages().value_or(avx2_stages().value_or(StageFunctions()));
-#endif
-}
-
 }  // namespace mldsnoop
