@@ -3,6 +3,7 @@
 
 #include "common/address.h"
 #include "common/counters.h"
+#include "common/disposition.h"
 #include "common/ports.h"
 
 namespace mldsnoop {
@@ -23,9 +24,10 @@ enum class EventKind : uint8_t {
   // No body.
   topology_change,  // with no VLAN if it is of the common tree
   station_seen,     // with a source only if the frame may be MLD or IGMP
-  invalid,
   igmp_while_off,
   storm,  // a sample of what storm-limit has dropped
+  // The body is the PacketFault of an invalid MLD or IGMP message.
+  invalid,
   // The body is a wire::LoopProbe.
   loop_probe,
   // The body is the IpAddress of a group whose data had neither a listener nor a router port to go to.
@@ -38,19 +40,20 @@ struct Event {
   PortId port;
   EventKind kind;
   MacAddress sender;
-  Counter outcome;  // what the worker did with the frame
+  Disposition disposition;  // what the worker did with a Query, Report or Leave
   Family family;
   alignas(8) IpAddress source;  // unspecified where the event is not about an IP packet
 
   Bytes body() const { return {reinterpret_cast<const uint8_t*>(this + 1), size - sizeof(Event)}; }
-  bool is_membership() const { return kind <= EventKind::report; }
-  bool is_report() const { return is_membership() && kind != EventKind::query; }
+  bool is_membership() const { return kind == EventKind::query || is_report(); }
+  // Counts a Leave or Done as a Report.
+  bool is_report() const { return kind == EventKind::report || kind == EventKind::leave || is_older_join(); }
   bool is_older_join() const { return kind == EventKind::igmp1_report || kind == EventKind::older_report; }
-  bool was_absorbed() const { return outcome == Counter::mld_absorbed || outcome == Counter::igmp_absorbed; }
-  bool was_refused() const { return outcome == Counter::query_refused; }
-  bool was_rate_limited() const {
-    return outcome == Counter::mld_rate_limited || outcome == Counter::igmp_rate_limited;
-  }
+  bool was_absorbed() const { return disposition == Disposition::absorbed; }
+  bool was_rate_limited() const { return disposition == Disposition::rate_limited; }
+  bool was_refused() const { return disposition == Disposition::refused; }
+  // Only for EventKind::invalid.
+  PacketFault fault() const { return load<PacketFault>(body().data()); }
 };
 static_assert(sizeof(Event) == 32);
 

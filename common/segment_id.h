@@ -17,7 +17,7 @@ struct SegmentId {
   static SegmentId from_index(uint32_t index) {
     return {static_cast<VlanId>(index / kFamilies.size()), static_cast<Family>(index % kFamilies.size())};
   }
-  uint32_t index() const { return vlan * kFamilies.size() + static_cast<uint32_t>(family); }
+  constexpr uint32_t index() const { return vlan * kFamilies.size() + static_cast<uint32_t>(family); }
   auto operator<=>(const SegmentId&) const = default;
 };
 

@@ -18,11 +18,11 @@ struct Inspection {
     malformed,  // the headers cannot be followed; see `fault`
   };
 
-  static Inspection invalid(Counter fault) { return {.what = Class::invalid, .fault = fault}; }
+  static Inspection invalid(PacketFault fault) { return {.what = Class::invalid, .fault = fault}; }
 
   Class what = Class::data;
   EventKind kind{};
-  Counter fault{};
+  PacketFault fault{};
   Bytes message{};
 };
 

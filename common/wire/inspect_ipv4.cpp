@@ -6,7 +6,7 @@ namespace {
 
 using Class = Inspection::Class;
 
-constexpr Inspection kMalformed{.what = Class::malformed, .fault = Counter::drop_malformed_ipv4};
+constexpr Inspection kMalformed{.what = Class::malformed, .fault = PacketFault::malformed_ipv4};
 
 bool has_router_alert(Bytes header) {
   constexpr uint8_t kEndOfOptions = 0;
@@ -32,22 +32,22 @@ Inspection inspect_ipv4(Bytes packet, bool require_router_alert) {
   const size_t header_size = size_t{4} * (packet[0] & 0xf);
   const size_t size = load_be16(&packet[kIpv4LengthOffset]);
   if (header_size < kIpv4Size || size < header_size || size > packet.size())
-    return protocol == kIgmpProtocol ? Inspection::invalid(Counter::igmp_invalid_length) : kMalformed;
+    return protocol == kIgmpProtocol ? Inspection::invalid(PacketFault::igmp_length) : kMalformed;
   if (protocol != kIgmpProtocol && protocol != kPim) return {};
 
   const IpPacket whole{Family::ipv4, packet};
   const Bytes header = packet.first(header_size);
   const Bytes message = packet.subspan(header_size, size - header_size);
   const uint16_t fragment = load_be16(&packet[kIpv4FragmentOffset]) & kIpv4FragmentMask;
-  std::optional<Counter> fault;
+  std::optional<PacketFault> fault;
   if (plain_checksum(header) != 0) {
-    fault = Counter::igmp_invalid_header_checksum;
+    fault = PacketFault::igmp_header_checksum;
   } else if (fragment != 0) {
-    fault = Counter::igmp_invalid_fragment;
+    fault = PacketFault::igmp_fragment;
   } else if (whole.source().is_multicast()) {
-    fault = Counter::igmp_invalid_source;
+    fault = PacketFault::igmp_source;
   } else if (message.empty()) {
-    fault = Counter::igmp_invalid_length;
+    fault = PacketFault::igmp_length;
   }
   if (fault) return protocol == kPim ? Inspection() : Inspection::invalid(*fault);
 
@@ -61,9 +61,9 @@ Inspection inspect_ipv4(Bytes packet, bool require_router_alert) {
   const bool is_igmp1 = kind == EventKind::igmp1_report ||
                         (kind == EventKind::query && message.size() == kIgmp.older_size() && message[1] == 0);
   if (require_router_alert && !is_igmp1 && !has_router_alert(header))
-    return Inspection::invalid(Counter::igmp_invalid_router_alert);
-  if (!lengths_add_up(*kind, message)) return Inspection::invalid(Counter::igmp_invalid_length);
-  if (plain_checksum(message) != 0) return Inspection::invalid(Counter::igmp_invalid_checksum);
+    return Inspection::invalid(PacketFault::igmp_router_alert);
+  if (!lengths_add_up(*kind, message)) return Inspection::invalid(PacketFault::igmp_length);
+  if (plain_checksum(message) != 0) return Inspection::invalid(PacketFault::igmp_checksum);
   return {.what = Class::membership, .kind = *kind, .message = message};
 }
 

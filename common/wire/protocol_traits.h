@@ -32,7 +32,7 @@ struct ProtocolTraits {
   IpAddress weakest_querier_address;  // it loses every election
 
   struct Counters {
-    Counter queries, older_reports, leaves, reports, passed_on, absorbed, rate_limited, lost, applied;
+    Counter queries, older_reports, leaves, reports, lost, applied;
   } counter;
 
   constexpr size_t older_size() const { return group_offset + address_size; }
@@ -62,8 +62,7 @@ inline constexpr ProtocolTraits kMld{
     .all_snoopers = kAllSnoopers,
     .weakest_querier_address = {{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff}},
     .counter = {Counter::mld_queries, Counter::mld_v1_reports, Counter::mld_dones, Counter::mld_v2_reports,
-                Counter::mld_passed_on, Counter::mld_absorbed, Counter::mld_rate_limited, Counter::mld_lost,
-                Counter::mld_applied}};
+                Counter::mld_lost, Counter::mld_applied}};
 
 inline constexpr ProtocolTraits kIgmp{
     .family = Family::ipv4,
@@ -83,8 +82,7 @@ inline constexpr ProtocolTraits kIgmp{
     .all_snoopers = IpAddress::ipv4(224, 0, 0, 106),
     .weakest_querier_address = IpAddress::ipv4(0, 0, 0, 0),
     .counter = {Counter::igmp_queries, Counter::igmp_v2_reports, Counter::igmp_leaves, Counter::igmp_v3_reports,
-                Counter::igmp_passed_on, Counter::igmp_absorbed, Counter::igmp_rate_limited, Counter::igmp_lost,
-                Counter::igmp_applied}};
+                Counter::igmp_lost, Counter::igmp_applied}};
 
 // The unit of IGMP's response times.
 inline constexpr Duration kIgmpTick = 100ms;

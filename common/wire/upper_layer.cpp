@@ -22,13 +22,13 @@ size_t extension_size(uint8_t protocol, uint8_t length_field) {
 
 }  // namespace
 
-std::optional<Counter> skip_extension_headers(UpperLayer& layer) {
+std::optional<PacketFault> skip_extension_headers(UpperLayer& layer) {
   for (unsigned seen = 0; layer.protocol != kIcmpv6 && is_extension(layer.protocol); ++seen) {
-    if (seen == kMaxExtensionHeaders) return Counter::drop_header_chain;
+    if (seen == kMaxExtensionHeaders) return PacketFault::header_chain;
     const Bytes rest = layer.message;
-    if (rest.size() < 8) return Counter::drop_malformed_ipv6;
+    if (rest.size() < 8) return PacketFault::malformed_ipv6;
     const size_t size = extension_size(layer.protocol, rest[1]);
-    if (size > rest.size()) return Counter::drop_malformed_ipv6;
+    if (size > rest.size()) return PacketFault::malformed_ipv6;
     // RFC 8200 section 4.1: Hop-by-Hop options count only straight after the IPv6 header.
     if (layer.protocol == kHopByHop && seen == 0) layer.router_alert = has_router_alert(rest.first(size));
     if (layer.protocol == kFragment) {

@@ -1,7 +1,7 @@
 // Finds what an IP packet carries, behind its options and extension headers.
 #pragma once
 
-#include "common/counters.h"
+#include "common/disposition.h"
 #include "common/wire/packet.h"
 
 namespace mldsnoop::wire {
@@ -16,7 +16,7 @@ struct UpperLayer {
 };
 
 // From an IPv6 header's Next Header and payload. Returns the fault if the headers cannot be followed.
-std::optional<Counter> skip_extension_headers(UpperLayer& layer);
+std::optional<PacketFault> skip_extension_headers(UpperLayer& layer);
 
 // For a packet that has its addresses. Nothing if its headers cannot be followed.
 inline std::optional<UpperLayer> find_upper_layer(const IpPacket& packet) {

@@ -77,10 +77,10 @@ void Snooping::note_evidence(const Event& event, const Segment& segment) {
       evidence.unwanted_groups.note({event.vlan, event.port, group}, event.source, context_.now);
     return;
   }
-  evidence.invalid_senders.note({{event.vlan, event.port, event.source}, event.sender, event.outcome}, true,
+  evidence.invalid_senders.note({{event.vlan, event.port, event.source}, event.sender, counter_of(event.fault())}, true,
                                 context_.now);
   // RFC 9777 section 5.1.14.
-  if (event.outcome == Counter::invalid_source) {
+  if (event.fault() == PacketFault::mld_source) {
     context_.recorder.note_problem(
         {NoticeKind::warning, Cause::invalid_source, event.port, event.vlan, 0, {}, event.source});
   }

@@ -79,17 +79,17 @@ void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookupConte
                                 const SwitchPolicy& policy) {
   for_each_frame(frames, [&](size_t i) {
     const uint64_t station = context.stations.find({burst.receiver[i]});
-    Verdict verdict{Counter::flooded, burst.masks[i]->up - PortSet::of(rx_queue_.port)};
+    Verdict verdict = Verdict::send(Disposition::flooded, burst.masks[i]->up - PortSet::of(rx_queue_.port));
     if (station != 0 && verdict.egress.contains(Station::port(station))) {
-      verdict = {Counter::unicast_forwarded, PortSet::of(Station::port(station))};
+      verdict = Verdict::send(Disposition::to_station, PortSet::of(Station::port(station)));
     } else if (station != 0 ? Station::port(station) == rx_queue_.port
                             : MacAddress::from_word(burst.receiver[i]) == policy.own_mac) {
-      verdict = {Counter::unicast_local};
+      verdict = {Disposition::local};
     } else {
       verdict = storms_.limit(burst, i, verdict, policy);
     }
     burst.egress[i] = verdict.egress;
-    counters_.add(verdict.outcome);
+    counters_.add(counter_of(verdict));
   });
 }
 

@@ -11,16 +11,7 @@ constexpr uint64_t kBridgeGroup = 0x0000'00c2'8001;
 constexpr uint64_t kBridgeGroupMask = 0xf0ff'ffff'ffff;
 constexpr uint64_t kBroadcast = 0xffff'ffff'ffff;
 
-constexpr Verdict kAskGroupTable{Counter::multicast_forwarded};
-constexpr Verdict kAskStationTable{Counter::unicast_forwarded};
-
 uint64_t receiver_of(Bytes frame) { return load<uint64_t>(frame.data()) & kBroadcast; }
-
-// A valid message teaches us its sender even where it goes no further.
-bool is_learned_from(Counter outcome) {
-  return info(outcome).kind == CounterKind::outcome || outcome == Counter::mld_rate_limited ||
-         outcome == Counter::igmp_rate_limited || outcome == Counter::query_refused;
-}
 
 }  // namespace
 
@@ -39,26 +30,27 @@ void Inspector::inspect(Burst& burst, FrameSet frames, FrameSet reports, const S
 
 inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy& policy, Sorted& sorted) {
   const VlanPolicy& vlan = burst.policy(index);
-  Verdict verdict{Counter::drop_oversize};
+  Decision decision = Verdict{Disposition::oversize};
   if (burst.frames[index]->data_len < header_size(burst, index) || !policy.takes_frames_from(port_) ||
       !vlan.members.contains(port_)) [[unlikely]] {
-    verdict = judge_outsider(burst, index, policy);
+    decision = judge_outsider(burst, index, policy);
     // A frame in several segments is longer than any buffer that the MTU called for.
   } else if (const RxFrame rx = rx_frame(burst, index);
              rx.payload.size() <= policy.ports[port_].mtu && rx.frame.size() == burst.length[index]) {
-    verdict = judge(rx, vlan, policy);
-    sorted.learned_from |= frame_bit(index, is_learned_from(verdict.outcome));
-    sorted.multicast |=
-        frame_bit(index, verdict.outcome == Counter::flooded || verdict.outcome == kAskGroupTable.outcome);
+    decision = judge(rx, vlan, policy);
+    const Disposition disposition = decision.verdict.disposition;
+    sorted.learned_from |= frame_bit(index, teaches_sender(disposition));
+    sorted.multicast |= frame_bit(index, disposition == Disposition::flooded || decision.lookup == Lookup::group_table);
   }
-  if (verdict.outcome == kAskGroupTable.outcome) {
+  Verdict verdict = decision.verdict;
+  if (decision.lookup == Lookup::group_table) {
     burst.entry[index] = 0;
     sorted.for_groups |= frame_bit(index);
-  } else if (verdict.outcome == kAskStationTable.outcome) {
+  } else if (decision.lookup == Lookup::station_table) {
     sorted.for_stations |= frame_bit(index);
   } else {
-    if (verdict.outcome == Counter::flooded) verdict = storms_.limit(burst, index, verdict, policy);
-    counters_.add(verdict.outcome);
+    if (verdict.disposition == Disposition::flooded) verdict = storms_.limit(burst, index, verdict, policy);
+    counters_.add(counter_of(verdict));
   }
   burst.egress[index] = verdict.egress;
 }
@@ -69,10 +61,10 @@ Verdict Inspector::judge_probe(const RxFrame& rx, const wire::LoopProbe& probe, 
                                const SwitchPolicy& policy) {
   const auto sender = load<MacAddress>(&rx.frame[wire::kMacSize]);
   const bool is_ours = sender == policy.own_mac;
-  Verdict verdict = judge_by_mac(rx, vlan);
+  Verdict verdict = flood(vlan);
   if (sender < policy.own_mac || (is_ours && probe.vlan != rx.vlan)) return verdict;
   punt_.note_probe(rx, probe, is_ours);
-  if (is_ours || policy.probing.contains(port_)) return {Counter::loop_probes};
+  if (is_ours || policy.probing.contains(port_)) return {Disposition::probe_ended};
   verdict.egress -= policy.probing;
   return verdict;
 }
@@ -81,28 +73,28 @@ Verdict Inspector::judge_probe(const RxFrame& rx, const wire::LoopProbe& probe, 
 Verdict Inspector::judge_outsider(Burst& burst, unsigned index, const SwitchPolicy& policy) {
   const Bytes frame = bytes_of(burst.frames[index]);
   const bool has_tag = has_frame(burst.has_tag, index);
-  if (frame.size() < header_size(burst, index)) return {Counter::drop_runt};
-  if (!policy.forwarding) return {Counter::drop_stopped};
+  if (frame.size() < header_size(burst, index)) return {Disposition::runt};
+  if (!policy.forwarding) return {Disposition::forwarding_stopped};
   if (policy.shut.contains(port_)) {
     const RxFrame rx = rx_frame(burst, index);
     const auto probe = wire::LoopProbe::read(frame, rx.payload);
     if (probe && probe->vlan == rx.vlan && load<MacAddress>(&frame[wire::kMacSize]) == policy.own_mac)
       punt_.note_probe(rx, *probe, true);
-    return {Counter::drop_shut};
+    return {Disposition::port_shut};
   }
   // Spanning tree runs untagged on trunks, whatever VLANs they carry.
   if (has_tag || burst.vlan[index] != kNoVlan || !wire::is_for_spanning_tree(frame) ||
       frame.size() != burst.length[index])
-    return {Counter::drop_vlan};
+    return {Disposition::wrong_vlan};
   punt_.note_bpdu(rx_frame(burst, index), false);
   burst.untagged[index] = policy.up_without_pvid;
-  return {Counter::flooded, policy.up_without_pvid - PortSet::of(port_)};
+  return Verdict::send(Disposition::flooded, policy.up_without_pvid - PortSet::of(port_));
 }
 
-Verdict Inspector::judge(const RxFrame& rx, const VlanPolicy& vlan, const SwitchPolicy& policy) {
+Inspector::Decision Inspector::judge(const RxFrame& rx, const VlanPolicy& vlan, const SwitchPolicy& policy) {
   const uint64_t receiver = receiver_of(rx.frame);
   if ((receiver & kBridgeGroupMask) == kBridgeGroup && receiver != kBridgeGroup)
-    return {Counter::drop_reserved_address};
+    return Verdict{Disposition::reserved_address};
   if (const auto probe = wire::LoopProbe::read(rx.frame, rx.payload)) return judge_probe(rx, *probe, vlan, policy);
   if (wire::is_for_spanning_tree(rx.frame)) punt_.note_bpdu(rx, rx.vlan != policy.ports[port_].pvid);
   const wire::IpPacket packet = rx.packet();
@@ -113,7 +105,7 @@ Verdict Inspector::judge(const RxFrame& rx, const VlanPolicy& vlan, const Switch
   return judge_by_mac(rx, vlan);
 }
 
-Verdict Inspector::judge_ip(const RxFrame& rx, const wire::IpPacket& packet, const VlanPolicy& vlan) {
+Inspector::Decision Inspector::judge_ip(const RxFrame& rx, const wire::IpPacket& packet, const VlanPolicy& vlan) {
   using Class = wire::Inspection::Class;
   const SegmentPolicy& segment = vlan.segments[packet.family];
   const uint64_t receiver = receiver_of(rx.frame);
@@ -121,10 +113,10 @@ Verdict Inspector::judge_ip(const RxFrame& rx, const wire::IpPacket& packet, con
   const wire::Inspection found = wire::inspect(packet, segment.require_router_alert);
   if (found.what == Class::invalid) {
     punt_.note_invalid(rx, found.fault);
-    return {found.fault};
+    return Verdict::of_fault(found.fault);
   }
   // Unicast is not a bridge's to judge.
-  if (found.what == Class::malformed && is_multicast) return {found.fault};
+  if (found.what == Class::malformed && is_multicast) return Verdict::of_fault(found.fault);
   if (found.what == Class::membership) return punt_.take_message(rx, found, vlan);
   if (found.what == Class::signal) {
     punt_.note_signal(rx, found, segment);
@@ -134,12 +126,17 @@ Verdict Inspector::judge_ip(const RxFrame& rx, const wire::IpPacket& packet, con
   if (!is_multicast || found.what == Class::other_igmp) return judge_by_mac(rx, vlan);
   const IpAddress group = packet.destination();
   if (!group.is_multicast()) return judge_by_mac(rx, vlan);
-  if (!segment.floods(group)) return kAskGroupTable;
-  return {Counter::flooded, forward_unsnooped(vlan.masks[packet.family], PortSet::of(port_)).egress()};
+  if (!segment.floods(group)) return Lookup::group_table;
+  return Verdict::send(Disposition::flooded, forward_unsnooped(vlan.masks[packet.family], PortSet::of(port_)).egress());
 }
 
-Verdict Inspector::judge_by_mac(const RxFrame& rx, const VlanPolicy& vlan) const {
-  return (rx.frame[0] & 1) == 0 ? kAskStationTable : Verdict{Counter::flooded, vlan.up - PortSet::of(port_)};
+Inspector::Decision Inspector::judge_by_mac(const RxFrame& rx, const VlanPolicy& vlan) const {
+  if ((rx.frame[0] & 1) == 0) return Lookup::station_table;
+  return flood(vlan);
+}
+
+Verdict Inspector::flood(const VlanPolicy& vlan) const {
+  return Verdict::send(Disposition::flooded, vlan.up - PortSet::of(port_));
 }
 
 }  // namespace mldsnoop

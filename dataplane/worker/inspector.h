@@ -23,13 +23,25 @@ class Inspector {
   void inspect(Burst& burst, FrameSet frames, FrameSet reports, const SwitchPolicy& policy, Sorted& sorted);
 
  private:
+  enum class Lookup : uint8_t { none, group_table, station_table };
+
+  // Either a frame's verdict, or the table that the classifier is to get it from.
+  struct Decision {
+    Decision(Verdict its_verdict) : verdict(its_verdict) {}  // NOLINT(google-explicit-constructor)
+    Decision(Lookup its_lookup) : lookup(its_lookup) {}      // NOLINT(google-explicit-constructor)
+
+    Verdict verdict{Disposition::undecided};
+    Lookup lookup = Lookup::none;
+  };
+
   void inspect(Burst& burst, unsigned index, const SwitchPolicy& policy, Sorted& sorted);
   Verdict judge_outsider(Burst& burst, unsigned index, const SwitchPolicy& policy);
-  Verdict judge(const RxFrame& rx, const VlanPolicy& vlan, const SwitchPolicy& policy);
-  Verdict judge_ip(const RxFrame& rx, const wire::IpPacket& packet, const VlanPolicy& vlan);
+  Decision judge(const RxFrame& rx, const VlanPolicy& vlan, const SwitchPolicy& policy);
+  Decision judge_ip(const RxFrame& rx, const wire::IpPacket& packet, const VlanPolicy& vlan);
   Verdict judge_probe(const RxFrame& rx, const wire::LoopProbe& probe, const VlanPolicy& vlan,
                       const SwitchPolicy& policy);
-  Verdict judge_by_mac(const RxFrame& rx, const VlanPolicy& vlan) const;
+  Decision judge_by_mac(const RxFrame& rx, const VlanPolicy& vlan) const;
+  Verdict flood(const VlanPolicy& vlan) const;
 
   PortId port_;
   PortCounters& counters_;

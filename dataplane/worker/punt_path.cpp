@@ -73,15 +73,15 @@ void PuntPath::end_burst() {
 
 template <class Header>
 [[gnu::always_inline]] inline Header* PuntPath::stage(MessageRing& ring, const RxFrame& rx,
-                                                      const wire::IpPacket& packet, EventKind kind, Counter outcome,
-                                                      Bytes body) const {
+                                                      const wire::IpPacket& packet, EventKind kind,
+                                                      Disposition disposition, Bytes body) const {
   auto* event = ring.stage<Header>(body);
   if (event == nullptr) return nullptr;
   event->vlan = rx.vlan;
   event->port = rx_queue_.port;
   event->kind = kind;
   std::memcpy(&event->sender, &rx.frame[wire::kMacSize], sizeof event->sender);
-  event->outcome = outcome;
+  event->disposition = disposition;
   event->family = packet.family;
   const bool has_source =
       kind == EventKind::station_seen
@@ -91,21 +91,21 @@ template <class Header>
   return event;
 }
 
-bool PuntPath::stage_note(MessageRing& ring, const RxFrame& rx, EventKind kind, Bytes body, Counter outcome) {
-  const bool staged = stage(ring, rx, rx.packet(), kind, outcome, body) != nullptr;
+bool PuntPath::stage_note(MessageRing& ring, const RxFrame& rx, EventKind kind, Bytes body) {
+  const bool staged = stage(ring, rx, rx.packet(), kind, Disposition::undecided, body) != nullptr;
   if (!staged) counters_.add(Counter::notes_lost);
   return staged;
 }
 
 // Each VLAN has one General Query in an epoch outside the allowance, so that no storm leaves its hosts unasked.
 Verdict PuntPath::judge_query(const ProtocolTraits& protocol, VlanId id, const VlanPolicy& vlan, bool asks_everyone) {
-  if (policy_->ports[rx_queue_.port].refuses_queries) return {Counter::query_refused};
+  if (policy_->ports[rx_queue_.port].refuses_queries) return {Disposition::refused};
   Allowance& allowance = allowances_[protocol.family];
   const bool is_first = asks_everyone && !allowance.asked_vlans[id];
   if (is_first) allowance.asked_vlans.set(id);
-  if (!spend(allowance.queries) && !is_first) return {protocol.counter.rate_limited};
+  if (!spend(allowance.queries) && !is_first) return Verdict::of_message(protocol.family, Disposition::rate_limited);
   const PortSet egress = vlan.up - PortSet::of(rx_queue_.port);
-  return {egress.empty() ? protocol.counter.absorbed : protocol.counter.passed_on, egress};
+  return Verdict::of_message(protocol.family, egress.empty() ? Disposition::absorbed : Disposition::passed_on, egress);
 }
 
 // RFC 4541 section 2.1.1: a Report that reached an older host would silence it.
@@ -113,9 +113,10 @@ inline Verdict PuntPath::judge_report(const ProtocolTraits& protocol, const Vlan
   const SegmentPolicy& segment = vlan.segments[protocol.family];
   const PortSet egress = segment.routers - PortSet::of(rx_queue_.port);
   if (egress.empty() || (proxy_may_absorb && segment.absorbing.contains(rx_queue_.port)))
-    return {protocol.counter.absorbed};
-  if (!spend(allowances_[protocol.family].reports)) return {protocol.counter.rate_limited};
-  return {protocol.counter.passed_on, egress};
+    return Verdict::of_message(protocol.family, Disposition::absorbed);
+  if (!spend(allowances_[protocol.family].reports))
+    return Verdict::of_message(protocol.family, Disposition::rate_limited);
+  return Verdict::of_message(protocol.family, Disposition::passed_on, egress);
 }
 
 Verdict PuntPath::take_query(const RxFrame& rx, Bytes message, const VlanPolicy& vlan) {
@@ -124,13 +125,13 @@ Verdict PuntPath::take_query(const RxFrame& rx, Bytes message, const VlanPolicy&
   const bool is_addressed = is_addressed_to_listeners(rx, group);
   const Verdict verdict = judge_query(protocol, rx.vlan, vlan, is_addressed && group.is_unspecified());
   auto* event = stage<QueryEvent>(rx_queue_.queries[protocol.family], rx, rx.packet(), EventKind::query,
-                                  verdict.outcome, message);
+                                  verdict.disposition, message);
   if (event == nullptr) {
     counters_.add(protocol.counter.lost);
     return verdict;
   }
   event->heard_on = {};
-  if (!is_addressed || info(verdict.outcome).kind == CounterKind::drop) return verdict;
+  if (!is_addressed || event->was_refused() || event->was_rate_limited()) return verdict;
   event->heard_on.set(rx_queue_.port);
   for (const PortId port : verdict.egress) event->heard_on.set(port, rx.payload.size() <= policy_->ports[port].mtu);
   return verdict;
@@ -139,8 +140,8 @@ Verdict PuntPath::take_query(const RxFrame& rx, Bytes message, const VlanPolicy&
 [[gnu::always_inline]] inline Verdict PuntPath::take_report(const ProtocolTraits& protocol, const RxFrame& rx,
                                                             EventKind kind, Bytes message, const VlanPolicy& vlan) {
   const Verdict verdict = judge_report(protocol, vlan, kind != EventKind::leave || !wire::solicits_query(message));
-  if (stage(rx_queue_.reports[protocol.family], rx, {protocol.family, rx.payload}, kind, verdict.outcome, message) ==
-      nullptr) [[unlikely]] {
+  if (stage(rx_queue_.reports[protocol.family], rx, {protocol.family, rx.payload}, kind, verdict.disposition,
+            message) == nullptr) [[unlikely]] {
     counters_.add(protocol.counter.lost);
     dataplane_.note_lost_report(rx_queue_.port, protocol.family);
   }
@@ -163,7 +164,7 @@ Verdict PuntPath::take_message(const RxFrame& rx, const wire::Inspection& found,
   if (message.empty()) return false;
   const Verdict verdict = take_report(protocol, rx, EventKind::report, message, burst.policy(index));
   burst.egress[index] = verdict.egress;
-  counters_.add(verdict.outcome);
+  counters_.add(counter_of(verdict));
   counters_.add(protocol.counter.reports);
   return true;
 }
@@ -181,10 +182,10 @@ Verdict PuntPath::take_message(const RxFrame& rx, const wire::Inspection& found,
   return run & ~left;
 }
 
-void PuntPath::note_invalid(const RxFrame& rx, Counter fault) {
+void PuntPath::note_invalid(const RxFrame& rx, PacketFault fault) {
   if (spend(allowances_[rx.packet().family].invalid_samples))
-    stage_note(rx_queue_.notes, rx, EventKind::invalid, {}, fault);
-  if (policy_->capturing) capture(rx, {fault});
+    stage_note(rx_queue_.notes, rx, EventKind::invalid, std::bit_cast<std::array<uint8_t, 1>>(fault));
+  if (policy_->capturing) capture(rx, Verdict::of_fault(fault));
 }
 
 void PuntPath::note_igmp_while_off(const RxFrame& rx) {
@@ -246,7 +247,7 @@ void PuntPath::note_storm(const RxFrame& rx, uint64_t excess) {
 
 void PuntPath::capture(const RxFrame& rx, Verdict verdict) {
   if (auto* copy = captured_.stage<CapturedFrame>(rx.frame)) {
-    *copy = {copy->size, rx.vlan, rx_queue_.port, verdict.outcome, verdict.egress};
+    *copy = {copy->size, rx.vlan, rx_queue_.port, counter_of(verdict), verdict.egress};
   } else {
     counters_.add(Counter::capture_lost);
   }

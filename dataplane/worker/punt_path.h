@@ -10,11 +10,6 @@
 
 namespace mldsnoop {
 
-struct Verdict {
-  Counter outcome;
-  PortSet egress{};
-};
-
 class PuntPath {
  public:
   PuntPath(Dataplane& dataplane, RxQueue& rx_queue);
@@ -27,7 +22,7 @@ class PuntPath {
   // The same, quickly, for as many of the first `frames` as are `reports` that `wire::usual_report` accepts. It sets
   // their egress, counts their outcomes too, and returns them.
   FrameSet take_usual_reports(Burst& burst, FrameSet frames, FrameSet reports);
-  void note_invalid(const RxFrame& rx, Counter fault);
+  void note_invalid(const RxFrame& rx, PacketFault fault);
   void note_signal(const RxFrame& rx, const wire::Inspection& signal, const SegmentPolicy& segment);
   void note_igmp_while_off(const RxFrame& rx);
   void note_bpdu(RxFrame rx, bool is_tagged);
@@ -56,9 +51,9 @@ class PuntPath {
   Verdict judge_query(const ProtocolTraits& protocol, VlanId id, const VlanPolicy& vlan, bool asks_everyone);
   Verdict judge_report(const ProtocolTraits& protocol, const VlanPolicy& vlan, bool proxy_may_absorb);
   template <class Header = Event>
-  Header* stage(MessageRing& ring, const RxFrame& rx, const wire::IpPacket& packet, EventKind kind, Counter outcome,
-                Bytes body) const;
-  bool stage_note(MessageRing& ring, const RxFrame& rx, EventKind kind, Bytes body = {}, Counter outcome = {});
+  Header* stage(MessageRing& ring, const RxFrame& rx, const wire::IpPacket& packet, EventKind kind,
+                Disposition disposition, Bytes body) const;
+  bool stage_note(MessageRing& ring, const RxFrame& rx, EventKind kind, Bytes body = {});
   void capture(const RxFrame& rx, Verdict verdict);
 
   Dataplane& dataplane_;

@@ -36,7 +36,7 @@ Verdict StormControl::judge(const RxFrame& rx, const VlanPolicy& vlan, Verdict f
   const auto listeners =
       is_for_group ? tables_.groups.find(rx.vlan, packet.destination(), packet.source()) : std::nullopt;
   const PortSet joined = listeners.value_or(PortSet()) & flooded.egress;
-  return {joined.empty() ? Counter::drop_storm : Counter::multicast_forwarded, joined};
+  return Verdict::send(joined.empty() ? Disposition::over_storm_limit : Disposition::to_listeners, joined);
 }
 
 }  // namespace mldsnoop

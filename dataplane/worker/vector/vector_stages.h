@@ -174,6 +174,7 @@ struct Places {
       group_end = choose(is_ipv4, address, group_end);
       source_end = choose(is_ipv4, source & each(0xffff'ffff'0000'0000), source_end);
       source = choose(is_ipv4, each(IpAddress::kIpv4Mark), source);
+      static_assert(SegmentId{1, Family::ipv6}.index() == 2 && SegmentId{1, Family::ipv4}.index() == 3);
       segment = choose(is_ipv4 & ~is_unicast, segment + each(1), segment);
     }
     sets[2].put(first, fits & is_group_data);
