@@ -19,7 +19,7 @@ class FlowAnalyzer {
       if (rtp_.take(*packet, microseconds)) ts_.forget_counters();
       ts_.take(packet->payload);
     } else {
-      rtp_.take_stranger();
+      rtp_.take_non_rtp();
       ts_.take(datagram);
     }
   }

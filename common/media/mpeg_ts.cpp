@@ -39,7 +39,7 @@ void TsTracker::take(const Payload& payload) {
     forget_counters();
     return;
   }
-  trust_ = std::min<size_t>(trust_ + cells, kMostTrust);
+  trust_ = std::min<size_t>(trust_ + cells, kMaxTrust);
   for (size_t i = 0; i < cells; ++i) {
     const uint8_t* cell = &payload.visible[i * kCellSize];
     if (!take_usual_cell(cell)) take_cell(cell);

@@ -22,7 +22,7 @@ class TsTracker {
  private:
   // A random byte passes for a cell's first once in 256 times.
   static constexpr unsigned kCellsToKnow = 4;
-  static constexpr unsigned kMostTrust = 64;
+  static constexpr unsigned kMaxTrust = 64;
 
   bool is_known() const { return trust_ >= kCellsToKnow; }
   bool take_usual_cell(const uint8_t* cell);

@@ -37,14 +37,14 @@ bool RtpTracker::take(const RtpPacket& packet, int64_t now) {
     if (is_confirmed_) settled_ += losses_;
     is_confirmed_ = false;
     begin(packet, now);
-    take_stranger();
+    take_non_rtp();
     return true;
   }
   const auto ahead = static_cast<uint16_t>(packet.number - highest_.number);
   const auto behind = static_cast<uint16_t>(-ahead);
   in_sequence_ = ahead == 1 ? in_sequence_ + 1 : 0;
   is_confirmed_ |= in_sequence_ >= kStepsToConfirm;
-  strangers_ = is_confirmed_ ? 0 : std::min(strangers_ + 1, kStrangersToForget);
+  non_rtp_run_ = is_confirmed_ ? 0 : std::min(non_rtp_run_ + 1, kNonRtpToForget);
   if (const auto step = ahead == 1 ? 1 : outage(packet, ahead, now)) {
     advance(packet, *step, now);
   } else if (ahead != 0 && ahead < kMaxDropout) {

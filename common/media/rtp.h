@@ -41,13 +41,13 @@ class RtpTracker {
  public:
   // Returns whether the sender has started afresh. Times are microseconds.
   bool take(const RtpPacket& packet, int64_t now);
-  void take_stranger() { strangers_ = std::min(strangers_ + 1, kStrangersToForget); }
+  void take_non_rtp() { non_rtp_run_ = std::min(non_rtp_run_ + 1, kNonRtpToForget); }
 
-  bool is_known() const { return strangers_ < kStrangersToForget; }
+  bool is_known() const { return non_rtp_run_ < kNonRtpToForget; }
   Health health() const;
 
  private:
-  static constexpr unsigned kStrangersToForget = 16;
+  static constexpr unsigned kNonRtpToForget = 16;
   static constexpr size_t kWindow = 2048;
 
   struct Point {
@@ -75,7 +75,7 @@ class RtpTracker {
   bool has_begun_ = false;
   bool is_confirmed_ = false;
   unsigned in_sequence_ = 0;
-  unsigned strangers_ = kStrangersToForget;
+  unsigned non_rtp_run_ = kNonRtpToForget;
   Losses settled_;  // of earlier SSRCs
   Losses losses_;
   int64_t lowest_ = 0;

@@ -31,7 +31,7 @@ inline FlowTable::Flow* FlowTable::find(uint32_t stream, uint16_t udp_port) {
   for (unsigned count = 1; flow->udp_port != udp_port; ++count) {
     uint32_t next = flow->next.load(std::memory_order_relaxed);
     if (next == 0) {
-      if (count == kMostFlowsPerStream || (free_ == 0 && fresh_ == end_)) return nullptr;
+      if (count == kMaxFlowsPerStream || (free_ == 0 && fresh_ == end_)) return nullptr;
       next = free_ != 0 ? std::exchange(free_, at(free_).next) : fresh_++;
       std::construct_at(&at(next), udp_port, flow->is_moldudp64);
       flow->next.store(next, std::memory_order_release);
@@ -41,12 +41,12 @@ inline FlowTable::Flow* FlowTable::find(uint32_t stream, uint16_t udp_port) {
   return flow;
 }
 
-[[gnu::flatten]] void FlowTable::judge(uint32_t stream, uint16_t udp_port, const Payload& payload,
-                                       int64_t microseconds) {
+[[gnu::flatten]] void FlowTable::measure_health(uint32_t stream, uint16_t udp_port, const Payload& payload,
+                                                int64_t microseconds) {
   Flow* flow = find(stream, udp_port);
   if (flow == nullptr) return;
-  flow->judge.take(payload, microseconds);
-  const Health health = flow->judge.health();
+  flow->analyzer.take(payload, microseconds);
+  const Health health = flow->analyzer.health();
   flow->known.set(health.known);
   flow->lost.set(health.losses.lost);
   flow->duplicates.set(health.losses.duplicates);

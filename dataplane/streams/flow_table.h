@@ -10,13 +10,13 @@ namespace mldsnoop {
 // Each stream has a place for its first flow, under its own number. Further flows share the rest.
 class FlowTable {
  public:
-  static constexpr unsigned kMostFlowsPerStream = 8;
+  static constexpr unsigned kMaxFlowsPerStream = 8;
 
   explicit FlowTable(size_t streams);
   static size_t bytes_for(size_t streams);
 
   // The worker's.
-  void judge(uint32_t stream, uint16_t udp_port, const Payload& payload, int64_t microseconds);
+  void measure_health(uint32_t stream, uint16_t udp_port, const Payload& payload, int64_t microseconds);
   void open(uint32_t stream, bool is_moldudp64);
   void close(uint32_t stream);
 
@@ -27,13 +27,13 @@ class FlowTable {
   static constexpr uint32_t kNoPortYet = UINT32_MAX;
 
   struct alignas(64) Flow {
-    Flow(uint32_t its_port, bool its_format) : udp_port(its_port), is_moldudp64(its_format), judge(its_format) {}
+    Flow(uint32_t its_port, bool its_format) : udp_port(its_port), is_moldudp64(its_format), analyzer(its_format) {}
 
     uint32_t udp_port;
     bool is_moldudp64;
     std::atomic<uint32_t> next{0};  // zero for none, as that is never a further flow
     SharedCount known, lost, duplicates, reordered, continuity_errors, jitter_us;
-    FlowAnalyzer judge;
+    FlowAnalyzer analyzer;
   };
 
   Flow& at(uint32_t index) const { return memory_.as<Flow>()[index]; }

@@ -7,7 +7,7 @@ namespace mldsnoop {
 
 // A stream as it comes in by one port.
 struct alignas(64) StreamEntry {
-  static constexpr uint32_t kAsleep = 1U << 31;
+  static constexpr uint32_t kIdle = 1U << 31;
 
   VlanId vlan() const { return static_cast<VlanId>(place.load(std::memory_order_relaxed)); }
   PortId port() const { return static_cast<PortId>(place.load(std::memory_order_relaxed) >> 16); }

@@ -44,17 +44,16 @@ size_t StreamTable::bytes_for(const StreamPolicy& policy) {
 
 StreamTable::StreamTable(const StreamPolicy& policy, StreamQuota& room, const StreamClock& clock)
     : policy_(policy),
-      room_(room),
+      quota_(room),
       clock_(clock),
-      finder_{
-          {TableHash::draw_secret(), std::bit_ceil(std::max<size_t>(kBucketsPerStream * policy.max_streams, 1024))}},
-      memory_(finder_.of_group.capacity * sizeof(StreamBucket) + (policy.max_streams + size_t{1}) * sizeof(StreamEntry),
+      hash_{{TableHash::draw_secret(), std::bit_ceil(std::max<size_t>(kBucketsPerStream * policy.max_streams, 1024))}},
+      memory_(hash_.of_group.capacity * sizeof(StreamBucket) + (policy.max_streams + size_t{1}) * sizeof(StreamEntry),
               PageBuffer::Use::by_workers),
       buckets_(memory_.as<StreamBucket>()),
-      entries_(reinterpret_cast<StreamEntry*>(buckets_ + finder_.of_group.capacity)),
+      entries_(reinterpret_cast<StreamEntry*>(buckets_ + hash_.of_group.capacity)),
       flows_(policy.mode == StreamMode::health ? std::make_unique<FlowTable>(policy.max_streams + 1) : nullptr),
-      news_(ring_size(policy)),
-      farewells_(ring_size(policy)) {
+      announcements_(ring_size(policy)),
+      releases_(ring_size(policy)) {
   MLDSNOOP_ASSERT(policy.max_streams < 1U << 24);  // StreamBucket::head
 }
 
@@ -66,22 +65,22 @@ inline uint32_t StreamTable::find_or_add(const Burst& burst, size_t frame, PortI
   for (uint32_t index = bucket.head; index != 0; index = entries_[index].next) {
     StreamEntry& entry = entries_[index];
     const uint32_t found = entry.place.load(std::memory_order_relaxed);
-    if ((found & ~StreamEntry::kAsleep) != place || entry.group != group || entry.source != source) continue;
+    if ((found & ~StreamEntry::kIdle) != place || entry.group != group || entry.source != source) continue;
     // With the ring full, the next frame tries again.
-    if (Announcement* news = found != place ? news_.stage<Announcement>({}) : nullptr) {
-      *news = {news->size, index, false};
+    if (Announcement* announcement = found != place ? announcements_.stage<Announcement>({}) : nullptr) {
+      *announcement = {announcement->size, index, false};
       entry.place.store(place, std::memory_order_relaxed);
     }
     return index;
   }
   // The room can be overbooked, just after a port was attached.
-  if (!has_free_entry() || !room_.take(port)) {
-    room_.note_overflow(port);
+  if (!has_free_entry() || !quota_.take(port)) {
+    quota_.note_overflow(port);
     return 0;
   }
-  Announcement* news = news_.stage<Announcement>({});
-  if (news == nullptr) {
-    room_.give_back(port);
+  Announcement* announcement = announcements_.stage<Announcement>({});
+  if (announcement == nullptr) {
+    quota_.give_back(port);
     return 0;
   }
   const uint32_t index = free_ != 0 ? std::exchange(free_, entries_[free_].next) : fresh_++;
@@ -89,22 +88,21 @@ inline uint32_t StreamTable::find_or_add(const Burst& burst, size_t frame, PortI
   bucket.head = index;
   bucket.marks |= marks_of(entries_[index]);
   if (flows_) flows_->open(index, any_contains(policy_.moldudp64_groups, group));
-  *news = {news->size, index, true};
+  *announcement = {announcement->size, index, true};
   return index;
 }
 
 FrameSet StreamTable::reject_new_streams(Burst& burst, FrameSet frames, PortId port) {
-  if (!room_.is_full_for(port)) return 0;
-  FrameSet strangers = 0;
+  if (!quota_.is_full_for(port)) return 0;
+  FrameSet rejected = 0;
   for_each_frame(frames, [&](size_t i) {
-    const bool is_stranger =
-        (marks_of(burst.group[1][i], burst.source[1][i]) & ~buckets_[burst.stream_slot[i]].marks) != 0;
-    strangers |= frame_bit(i, is_stranger);
+    const bool is_new = (marks_of(burst.group[1][i], burst.source[1][i]) & ~buckets_[burst.stream_slot[i]].marks) != 0;
+    rejected |= frame_bit(i, is_new);
     // They share the first slot, which stays in the cache.
-    burst.stream_slot[i] &= uint64_t{is_stranger} - 1;
+    burst.stream_slot[i] &= uint64_t{is_new} - 1;
   });
-  if (strangers != 0) room_.note_overflow(port);
-  return strangers;
+  if (rejected != 0) quota_.note_overflow(port);
+  return rejected;
 }
 
 unsigned StreamTable::count(Burst& burst, FrameSet frames, FrameSet matched, PortId port) {
@@ -121,12 +119,12 @@ unsigned StreamTable::count(Burst& burst, FrameSet frames, FrameSet matched, Por
     entry.packets.add();
     entry.bytes.add(burst.length[i]);
   });
-  if (flows_) judge(burst, frames & ~uncounted);
-  news_.commit();
+  if (flows_) measure_health(burst, frames & ~uncounted);
+  announcements_.commit();
   return std::popcount(uncounted);
 }
 
-[[gnu::flatten]] void StreamTable::judge(const Burst& burst, FrameSet frames) {
+[[gnu::flatten]] void StreamTable::measure_health(const Burst& burst, FrameSet frames) {
   const std::chrono::microseconds coarse = clock_.now.load(std::memory_order_relaxed).time_since_epoch();
   const int64_t now =
       clock_.microseconds_per_cycle != 0
@@ -141,27 +139,28 @@ unsigned StreamTable::count(Burst& burst, FrameSet frames, FrameSet matched, Por
     const size_t visible = std::min(udp->message.size(), captured - std::min(captured, start));
     const size_t size = visible >= kUdpHeaderSize ? load_be16(&udp->message[4]) : 0;
     if (size < kUdpHeaderSize) return;
-    flows_->judge(burst.stream[i] - entries_, load_be16(&udp->message[2]),
-                  {udp->message.first(std::min(visible, size)).subspan(kUdpHeaderSize), size - kUdpHeaderSize}, now);
+    flows_->measure_health(burst.stream[i] - entries_, load_be16(&udp->message[2]),
+                           {udp->message.first(std::min(visible, size)).subspan(kUdpHeaderSize), size - kUdpHeaderSize},
+                           now);
   });
 }
 
 void StreamTable::release(uint32_t index) {
   MLDSNOOP_ASSERT(index != 0 && index <= policy_.max_streams);
-  Farewell* farewell = farewells_.stage<Farewell>({});
-  MLDSNOOP_ASSERT(farewell != nullptr);
-  farewell->index = index;
-  farewells_.commit();
+  Release* message = releases_.stage<Release>({});
+  MLDSNOOP_ASSERT(message != nullptr);
+  message->index = index;
+  releases_.commit();
 }
 
 unsigned StreamTable::free_released() {
   constexpr size_t kBytesAtOnce = 1024;
   unsigned freed = 0;
-  for (Bytes farewells = farewells_.fetch(kBytesAtOnce); !farewells.empty(); ++freed) {
-    const uint32_t index = pop_message<Farewell>(farewells).index;
+  for (Bytes messages = releases_.fetch(kBytesAtOnce); !messages.empty(); ++freed) {
+    const uint32_t index = pop_message<Release>(messages).index;
     StreamEntry& entry = entries_[index];
     StreamBucket& bucket =
-        buckets_[finder_.slot_of(entry.group, entry.source, StreamHash::place_of(entry.vlan(), entry.port()))];
+        buckets_[hash_.slot_of(entry.group, entry.source, StreamHash::place_of(entry.vlan(), entry.port()))];
     uint32_t head = bucket.head;
     uint32_t* link = &head;
     for (; *link != index; link = &entries_[*link].next) MLDSNOOP_ASSERT(*link != 0);
@@ -169,7 +168,7 @@ unsigned StreamTable::free_released() {
     bucket = {head, 0};
     for (uint32_t other = head; other != 0; other = entries_[other].next) bucket.marks |= marks_of(entries_[other]);
     if (flows_) flows_->close(index);
-    room_.give_back(entry.port());
+    quota_.give_back(entry.port());
   }
   return freed;
 }

@@ -22,7 +22,7 @@ struct Burst;
 
 // What a worker's stages need to look for the streams that come in by a port.
 struct StreamContext {
-  const StreamHash& finder;
+  const StreamHash& hash;
   const StreamBucket* buckets;
   StreamEntry* entries;
   PortId port;
@@ -53,7 +53,7 @@ class StreamTable {
   static size_t bytes_for(const StreamPolicy& policy);
 
   // The worker's.
-  StreamContext context(PortId port) const { return {finder_, buckets_, entries_, port}; }
+  StreamContext context(PortId port) const { return {hash_, buckets_, entries_, port}; }
   // For a burst whose streams have been located. With no room left, returns most of the frames of new streams and
   // spares them the search, since a spray of those must not slow forwarding.
   uint64_t reject_new_streams(Burst& burst, uint64_t frames, PortId port);
@@ -63,17 +63,19 @@ class StreamTable {
   unsigned free_released();
 
   // The control thread's. No entry has the number zero.
-  Bytes fetch_announcements() { return news_.fetch(kNewsAtOnce * MessageRing::padded(sizeof(Announcement))); }
+  Bytes fetch_announcements() {
+    return announcements_.fetch(kAnnouncementsAtOnce * MessageRing::padded(sizeof(Announcement)));
+  }
   const StreamEntry& operator[](uint32_t index) const { return entries_[index]; }
   Health health(uint32_t index) const { return flows_ ? flows_->health(index) : Health(); }
   // Asks for news of its next frame.
-  void mark_idle(uint32_t index) { entries_[index].place |= StreamEntry::kAsleep; }
+  void mark_idle(uint32_t index) { entries_[index].place |= StreamEntry::kIdle; }
   void release(uint32_t index);
 
  private:
-  static constexpr size_t kNewsAtOnce = 256;
+  static constexpr size_t kAnnouncementsAtOnce = 256;
 
-  struct Farewell {
+  struct Release {
     uint32_t size;
     uint32_t index;
   };
@@ -81,20 +83,20 @@ class StreamTable {
   // Zero if there is no room.
   uint32_t find_or_add(const Burst& burst, size_t frame, PortId port);
   bool has_free_entry() const { return free_ != 0 || fresh_ <= policy_.max_streams; }
-  void judge(const Burst& burst, uint64_t frames);
+  void measure_health(const Burst& burst, uint64_t frames);
 
   const StreamPolicy& policy_;
-  StreamQuota& room_;
+  StreamQuota& quota_;
   const StreamClock& clock_;
-  const StreamHash finder_;
+  const StreamHash hash_;
   PageBuffer memory_;
   StreamBucket* buckets_;
   StreamEntry* entries_;
   std::unique_ptr<FlowTable> flows_;
   uint32_t fresh_ = 1;
   uint32_t free_ = 0;
-  MessageRing news_;
-  MessageRing farewells_;
+  MessageRing announcements_;
+  MessageRing releases_;
 };
 
 struct StreamTables {

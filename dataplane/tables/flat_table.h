@@ -34,7 +34,7 @@ class FlatTable {
   // A reader's handle, good until its next quiescent state.
   class View {
    public:
-    View(Slot* slots, size_t capacity, const TableHash::Secret& secret) : slots_(slots), finder_{secret, capacity} {}
+    View(Slot* slots, size_t capacity, const TableHash::Secret& secret) : slots_(slots), hash_{secret, capacity} {}
 
     // The key's value if it lies at home, and otherwise zero. It does not branch.
     uint64_t peek(const Key& key, uint64_t index) const {
@@ -48,16 +48,16 @@ class FlatTable {
       return value;
     }
 
-    const TableHash& finder() const { return finder_; }
+    const TableHash& hash() const { return hash_; }
     // The home of the keys that the finder gives this index.
     Slot* slot(uint64_t index) const { return slots_ + (index & -kSlotsAtHome); }
 
     // Where the search for a key starts: the place to prefetch.
     Slot* home(const Key& key) const {
       if constexpr (Words == 1) {
-        return slot(finder_.slot_of(key[0]));
+        return slot(hash_.slot_of(key[0]));
       } else {
-        return slot(finder_.slot_of(key[0], key[1], key[2]));
+        return slot(hash_.slot_of(key[0], key[1], key[2]));
       }
     }
     uint64_t find(const Key& key, Slot* home) const {
@@ -78,12 +78,12 @@ class FlatTable {
         for (size_t i = 0; i + 1 < Words; ++i) difference |= slot->key[i] ^ key[i];
         if (difference == 0) [[likely]]
           return {slot, true};
-        if (++slot == slots_ + finder_.capacity) slot = slots_;
+        if (++slot == slots_ + hash_.capacity) slot = slots_;
       }
     }
 
     Slot* slots_;
-    TableHash finder_;
+    TableHash hash_;
   };
 
   FlatTable(Reclaimer& reclaimer, size_t min_capacity)
@@ -116,7 +116,7 @@ class FlatTable {
   }
 
   size_t size() const { return live_; }
-  size_t capacity() const { return current_->view.finder_.capacity; }
+  size_t capacity() const { return current_->view.hash_.capacity; }
 
  private:
   static constexpr size_t kSlotsPerInsertion = 32;
@@ -138,13 +138,13 @@ class FlatTable {
         std::atomic_ref(slot->key.back()).store(key.back(), std::memory_order_release);
         ++used;
         // A search ends only at a free slot.
-        MLDSNOOP_ASSERT(used < view.finder_.capacity);
+        MLDSNOOP_ASSERT(used < view.hash_.capacity);
       }
       return {slot, previous};
     }
 
     size_t count_values() const {
-      return std::ranges::count_if(std::span(view.slots_, view.finder_.capacity),
+      return std::ranges::count_if(std::span(view.slots_, view.hash_.capacity),
                                    [](const Slot& slot) { return slot.value != 0; });
     }
 
@@ -156,8 +156,8 @@ class FlatTable {
   void rebuild(size_t slots) {
     if (!successor_) {
       const bool crowded = current_->used > capacity() * 2 / 5;
-      const bool deserted = capacity() > min_capacity_ && live_ < capacity() / 16;
-      if (!crowded && !deserted) return;
+      const bool sparse = capacity() > min_capacity_ && live_ < capacity() / 16;
+      if (!crowded && !sparse) return;
       const size_t arriving = capacity() / kSlotsPerInsertion + 1;
       successor_ =
           std::make_unique<Storage>(std::max(min_capacity_, (live_ + arriving) * 7 / 2 & -kSlotsAtHome), secret_);

@@ -22,7 +22,7 @@ Classifier::Classifier(Dataplane& dataplane, RxQueue& rx_queue)
 bool Classifier::prepare(Burst& burst, const SwitchPolicy& policy) const {
   burst.stations = &tables_.stations.view();
   burst.groups = &tables_.groups.view();
-  stages_.parse(burst, {policy.ports[rx_queue_.port], burst.stations->finder(), burst.groups->finder()});
+  stages_.parse(burst, {policy.ports[rx_queue_.port], burst.stations->hash(), burst.groups->hash()});
   if (!policy.takes_frames_from(rx_queue_.port)) burst.group_data = burst.plain_unicast = burst.may_be_report = 0;
   if (policy.capturing) burst.may_be_report = 0;
   // The inspector floods them.
@@ -30,7 +30,7 @@ bool Classifier::prepare(Burst& burst, const SwitchPolicy& policy) const {
     const SegmentPolicy& segment = tables_.masks(burst.segment[i]).whole().segments[burst.family(i)];
     burst.group_data &= ~frame_bit(i, any_contains(segment.flood_groups, burst.group_address(i)));
   });
-  if (burst.groups->finder().capacity < kSlotsWorthPrefetching) return false;
+  if (burst.groups->hash().capacity < kSlotsWorthPrefetching) return false;
   const GroupTable::Slots::View groups = *burst.groups;
   for_each_frame(burst.group_data, [&](size_t i) { prefetch(groups.slot(burst.group_slot[i])); });
   return burst.group_data != 0;
@@ -47,21 +47,21 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable*
 
   // Early, so that their memory arrives meanwhile.
   if (streams != nullptr && burst.group_data != 0) stages_.locate_streams(burst, streams->context(rx_queue_.port));
-  const FastLookup look = stages_.fast_lookup(burst, context);
-  counters_.add(Counter::multicast_forwarded, std::popcount(look.routed & burst.group_data));
-  counters_.add(Counter::unicast_forwarded, std::popcount(look.routed & burst.plain_unicast));
+  const FastLookup lookup = stages_.fast_lookup(burst, context);
+  counters_.add(Counter::multicast_forwarded, std::popcount(lookup.routed & burst.group_data));
+  counters_.add(Counter::unicast_forwarded, std::popcount(lookup.routed & burst.plain_unicast));
 
-  const FrameSet unsettled = look.admitted & ~look.routed;
-  Inspector::Sorted sorted{look.admitted, unsettled & burst.group_data, unsettled & burst.plain_unicast};
-  if (const FrameSet others = burst.all() & ~look.admitted; others != 0)
-    inspector_.inspect(burst, others, look.reports, policy, sorted);
-  learn_senders(burst, sorted.learned_from & ~look.known_senders, context);
-  switch_unicast(burst, sorted.for_stations, context, policy);
-  look_up_groups(burst, sorted.for_groups, context);
+  const FrameSet unsettled = lookup.admitted & ~lookup.routed;
+  Inspector::PendingWork pending{lookup.admitted, unsettled & burst.group_data, unsettled & burst.plain_unicast};
+  if (const FrameSet others = burst.all() & ~lookup.admitted; others != 0)
+    inspector_.inspect(burst, others, lookup.reports, policy, pending);
+  learn_senders(burst, pending.learned_from & ~lookup.known_senders, context);
+  switch_unicast(burst, pending.for_stations, context, policy);
+  look_up_groups(burst, pending.for_groups, context);
   if (tables_.vlan_changes() != vlan_changes)
-    add_newly_flooded(burst, sorted.for_groups | (look.routed & burst.group_data));
-  count_multicast(burst, sorted.for_groups);
-  if (streams != nullptr) count_streams(burst, look.admitted, sorted.multicast, *streams);
+    add_newly_flooded(burst, pending.for_groups | (lookup.routed & burst.group_data));
+  count_multicast(burst, pending.for_groups);
+  if (streams != nullptr) count_streams(burst, lookup.admitted, pending.multicast, *streams);
 
   counters_.add(Counter::rx_packets, burst.size);
   counters_.add(Counter::rx_bytes, burst.bytes);
@@ -96,11 +96,11 @@ void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookupConte
 // In three passes, so that their cache misses overlap.
 void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookupContext& context) const {
   const GroupTable::Slots::View& groups = context.groups;
-  const PortSet ours = PortSet::of(rx_queue_.port);
+  const PortSet ingress = PortSet::of(rx_queue_.port);
   const auto route = [&](size_t i, PortSet listeners) {
-    burst.egress[i] = forward_registered(*burst.masks[i], listeners, ours).egress();
+    burst.egress[i] = forward_registered(*burst.masks[i], listeners, ingress).egress();
   };
-  if (groups.finder().capacity >= kSlotsWorthPrefetching) {
+  if (groups.hash().capacity >= kSlotsWorthPrefetching) {
     for_each_frame(frames & burst.group_data, [&](size_t i) {
       for (const unsigned line : {1, 2})
         prefetch(groups.slot(burst.group_slot[i] + line * GroupTable::Slots::kSlotsAtHome));
@@ -116,7 +116,7 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookupConte
     } else if (entry.registered()) {
       route(i, entry.ports());
     } else {
-      burst.egress[i] = forward_unregistered(*burst.masks[i], ours).egress();
+      burst.egress[i] = forward_unregistered(*burst.masks[i], ingress).egress();
     }
   });
   for_each_frame(by_source, [&](size_t i) {
@@ -140,10 +140,10 @@ void Classifier::count_streams(Burst& burst, FrameSet admitted, FrameSet inspect
                  [&](size_t i) { frames |= frame_bit(i, is_stream_data(bytes_of(burst.frames[i]))); });
   if (frames == 0) return;
   if (burst.group_data == 0) stages_.locate_streams(burst, streams.context(rx_queue_.port));
-  const FrameSet turned_away = streams.reject_new_streams(burst, frames, rx_queue_.port);
+  const FrameSet rejected = streams.reject_new_streams(burst, frames, rx_queue_.port);
   const FrameSet matched = stages_.match_streams(burst, streams.context(rx_queue_.port));
   counters_.add(Counter::overflow_streams,
-                std::popcount(turned_away) + streams.count(burst, frames & ~turned_away, matched, rx_queue_.port));
+                std::popcount(rejected) + streams.count(burst, frames & ~rejected, matched, rx_queue_.port));
 }
 
 void Classifier::count_multicast(const Burst& burst, FrameSet frames) {

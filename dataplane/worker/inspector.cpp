@@ -15,39 +15,41 @@ uint64_t receiver_of(Bytes frame) { return load<uint64_t>(frame.data()) & kBroad
 
 }  // namespace
 
-void Inspector::inspect(Burst& burst, FrameSet frames, FrameSet reports, const SwitchPolicy& policy, Sorted& sorted) {
+void Inspector::inspect(Burst& burst, FrameSet frames, FrameSet reports, const SwitchPolicy& policy,
+                        PendingWork& pending) {
   // In order, as a host's messages must reach the control plane so.
   while (frames != 0) {
     if (has_frame(reports, std::countr_zero(frames))) {
       const FrameSet taken = punt_.take_usual_reports(burst, frames, reports);
-      sorted.learned_from |= taken;
+      pending.learned_from |= taken;
       if ((frames &= ~taken) == 0) return;
     }
-    inspect(burst, std::countr_zero(frames), policy, sorted);
+    inspect(burst, std::countr_zero(frames), policy, pending);
     frames &= frames - 1;
   }
 }
 
-inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy& policy, Sorted& sorted) {
+inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy& policy, PendingWork& pending) {
   const VlanPolicy& vlan = burst.policy(index);
   Decision decision = Verdict{Disposition::oversize};
   if (burst.frames[index]->data_len < header_size(burst, index) || !policy.takes_frames_from(port_) ||
       !vlan.members.contains(port_)) [[unlikely]] {
-    decision = judge_outsider(burst, index, policy);
+    decision = classify_unadmitted(burst, index, policy);
     // A frame in several segments is longer than any buffer that the MTU called for.
   } else if (const RxFrame rx = rx_frame(burst, index);
              rx.payload.size() <= policy.ports[port_].mtu && rx.frame.size() == burst.length[index]) {
-    decision = judge(rx, vlan, policy);
+    decision = classify(rx, vlan, policy);
     const Disposition disposition = decision.verdict.disposition;
-    sorted.learned_from |= frame_bit(index, teaches_sender(disposition));
-    sorted.multicast |= frame_bit(index, disposition == Disposition::flooded || decision.lookup == Lookup::group_table);
+    pending.learned_from |= frame_bit(index, teaches_sender(disposition));
+    pending.multicast |=
+        frame_bit(index, disposition == Disposition::flooded || decision.lookup == Lookup::group_table);
   }
   Verdict verdict = decision.verdict;
   if (decision.lookup == Lookup::group_table) {
     burst.entry[index] = 0;
-    sorted.for_groups |= frame_bit(index);
+    pending.for_groups |= frame_bit(index);
   } else if (decision.lookup == Lookup::station_table) {
-    sorted.for_stations |= frame_bit(index);
+    pending.for_stations |= frame_bit(index);
   } else {
     if (verdict.disposition == Disposition::flooded) verdict = storms_.limit(burst, index, verdict, policy);
     counters_.add(counter_of(verdict));
@@ -57,8 +59,8 @@ inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy&
 
 // Of two appliances in one loop only the one with the lower address must block a port, so the other's probes end here.
 // One of ours that has been led into another VLAN has found no loop yet.
-Verdict Inspector::judge_probe(const RxFrame& rx, const wire::LoopProbe& probe, const VlanPolicy& vlan,
-                               const SwitchPolicy& policy) {
+Verdict Inspector::classify_probe(const RxFrame& rx, const wire::LoopProbe& probe, const VlanPolicy& vlan,
+                                  const SwitchPolicy& policy) {
   const auto sender = load<MacAddress>(&rx.frame[wire::kMacSize]);
   const bool is_ours = sender == policy.own_mac;
   Verdict verdict = flood(vlan);
@@ -70,7 +72,7 @@ Verdict Inspector::judge_probe(const RxFrame& rx, const wire::LoopProbe& probe, 
 }
 
 // A frame that its port does not take, or that belongs to none of its VLANs.
-Verdict Inspector::judge_outsider(Burst& burst, unsigned index, const SwitchPolicy& policy) {
+Verdict Inspector::classify_unadmitted(Burst& burst, unsigned index, const SwitchPolicy& policy) {
   const Bytes frame = bytes_of(burst.frames[index]);
   const bool has_tag = has_frame(burst.has_tag, index);
   if (frame.size() < header_size(burst, index)) return {Disposition::runt};
@@ -91,21 +93,21 @@ Verdict Inspector::judge_outsider(Burst& burst, unsigned index, const SwitchPoli
   return Verdict::send(Disposition::flooded, policy.up_without_pvid - PortSet::of(port_));
 }
 
-Inspector::Decision Inspector::judge(const RxFrame& rx, const VlanPolicy& vlan, const SwitchPolicy& policy) {
+Inspector::Decision Inspector::classify(const RxFrame& rx, const VlanPolicy& vlan, const SwitchPolicy& policy) {
   const uint64_t receiver = receiver_of(rx.frame);
   if ((receiver & kBridgeGroupMask) == kBridgeGroup && receiver != kBridgeGroup)
     return Verdict{Disposition::reserved_address};
-  if (const auto probe = wire::LoopProbe::read(rx.frame, rx.payload)) return judge_probe(rx, *probe, vlan, policy);
+  if (const auto probe = wire::LoopProbe::read(rx.frame, rx.payload)) return classify_probe(rx, *probe, vlan, policy);
   if (wire::is_for_spanning_tree(rx.frame)) punt_.note_bpdu(rx, rx.vlan != policy.ports[port_].pvid);
   const wire::IpPacket packet = rx.packet();
   const SegmentPolicy& segment = vlan.segments[packet.family];
-  if (packet.bytes.data() != nullptr && segment.snooping) return judge_ip(rx, packet, vlan);
+  if (packet.bytes.data() != nullptr && segment.snooping) return classify_ip(rx, packet, vlan);
   if (!segment.is_on && packet.has_addresses() && packet.bytes[wire::kIpv4ProtocolOffset] == wire::kIgmpProtocol)
     punt_.note_igmp_while_off(rx);
-  return judge_by_mac(rx, vlan);
+  return classify_by_mac(rx, vlan);
 }
 
-Inspector::Decision Inspector::judge_ip(const RxFrame& rx, const wire::IpPacket& packet, const VlanPolicy& vlan) {
+Inspector::Decision Inspector::classify_ip(const RxFrame& rx, const wire::IpPacket& packet, const VlanPolicy& vlan) {
   using Class = wire::Inspection::Class;
   const SegmentPolicy& segment = vlan.segments[packet.family];
   const uint64_t receiver = receiver_of(rx.frame);
@@ -121,16 +123,16 @@ Inspector::Decision Inspector::judge_ip(const RxFrame& rx, const wire::IpPacket&
   if (found.what == Class::signal) {
     punt_.note_signal(rx, found, segment);
     // Other snooping switches find their routers by these, and never report their groups.
-    if (found.kind != EventKind::neighbor_solicitation) return judge_by_mac(rx, vlan);
+    if (found.kind != EventKind::neighbor_solicitation) return classify_by_mac(rx, vlan);
   }
-  if (!is_multicast || found.what == Class::other_igmp) return judge_by_mac(rx, vlan);
+  if (!is_multicast || found.what == Class::other_igmp) return classify_by_mac(rx, vlan);
   const IpAddress group = packet.destination();
-  if (!group.is_multicast()) return judge_by_mac(rx, vlan);
+  if (!group.is_multicast()) return classify_by_mac(rx, vlan);
   if (!segment.floods(group)) return Lookup::group_table;
   return Verdict::send(Disposition::flooded, forward_unsnooped(vlan.masks[packet.family], PortSet::of(port_)).egress());
 }
 
-Inspector::Decision Inspector::judge_by_mac(const RxFrame& rx, const VlanPolicy& vlan) const {
+Inspector::Decision Inspector::classify_by_mac(const RxFrame& rx, const VlanPolicy& vlan) const {
   if ((rx.frame[0] & 1) == 0) return Lookup::station_table;
   return flood(vlan);
 }

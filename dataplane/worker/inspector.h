@@ -9,7 +9,7 @@ namespace mldsnoop {
 class Inspector {
  public:
   // What the later stages are to do.
-  struct Sorted {
+  struct PendingWork {
     FrameSet learned_from;
     FrameSet for_groups;
     FrameSet for_stations;
@@ -20,7 +20,7 @@ class Inspector {
       : port_(port), counters_(counters), punt_(punt), storms_(storms) {}
 
   // Gives each frame its verdict, or adds it to those for a table. `reports` are FirstLook's.
-  void inspect(Burst& burst, FrameSet frames, FrameSet reports, const SwitchPolicy& policy, Sorted& sorted);
+  void inspect(Burst& burst, FrameSet frames, FrameSet reports, const SwitchPolicy& policy, PendingWork& pending);
 
  private:
   enum class Lookup : uint8_t { none, group_table, station_table };
@@ -34,13 +34,13 @@ class Inspector {
     Lookup lookup = Lookup::none;
   };
 
-  void inspect(Burst& burst, unsigned index, const SwitchPolicy& policy, Sorted& sorted);
-  Verdict judge_outsider(Burst& burst, unsigned index, const SwitchPolicy& policy);
-  Decision judge(const RxFrame& rx, const VlanPolicy& vlan, const SwitchPolicy& policy);
-  Decision judge_ip(const RxFrame& rx, const wire::IpPacket& packet, const VlanPolicy& vlan);
-  Verdict judge_probe(const RxFrame& rx, const wire::LoopProbe& probe, const VlanPolicy& vlan,
-                      const SwitchPolicy& policy);
-  Decision judge_by_mac(const RxFrame& rx, const VlanPolicy& vlan) const;
+  void inspect(Burst& burst, unsigned index, const SwitchPolicy& policy, PendingWork& pending);
+  Verdict classify_unadmitted(Burst& burst, unsigned index, const SwitchPolicy& policy);
+  Decision classify(const RxFrame& rx, const VlanPolicy& vlan, const SwitchPolicy& policy);
+  Decision classify_ip(const RxFrame& rx, const wire::IpPacket& packet, const VlanPolicy& vlan);
+  Verdict classify_probe(const RxFrame& rx, const wire::LoopProbe& probe, const VlanPolicy& vlan,
+                         const SwitchPolicy& policy);
+  Decision classify_by_mac(const RxFrame& rx, const VlanPolicy& vlan) const;
   Verdict flood(const VlanPolicy& vlan) const;
 
   PortId port_;

@@ -98,7 +98,7 @@ bool PuntPath::stage_note(MessageRing& ring, const RxFrame& rx, EventKind kind, 
 }
 
 // Each VLAN has one General Query in an epoch outside the allowance, so that no storm leaves its hosts unasked.
-Verdict PuntPath::judge_query(const ProtocolTraits& protocol, VlanId id, const VlanPolicy& vlan, bool asks_everyone) {
+Verdict PuntPath::decide_query(const ProtocolTraits& protocol, VlanId id, const VlanPolicy& vlan, bool asks_everyone) {
   if (policy_->ports[rx_queue_.port].refuses_queries) return {Disposition::refused};
   Allowance& allowance = allowances_[protocol.family];
   const bool is_first = asks_everyone && !allowance.asked_vlans[id];
@@ -109,7 +109,7 @@ Verdict PuntPath::judge_query(const ProtocolTraits& protocol, VlanId id, const V
 }
 
 // RFC 4541 section 2.1.1: a Report that reached an older host would silence it.
-inline Verdict PuntPath::judge_report(const ProtocolTraits& protocol, const VlanPolicy& vlan, bool proxy_may_absorb) {
+inline Verdict PuntPath::decide_report(const ProtocolTraits& protocol, const VlanPolicy& vlan, bool proxy_may_absorb) {
   const SegmentPolicy& segment = vlan.segments[protocol.family];
   const PortSet egress = segment.routers - PortSet::of(rx_queue_.port);
   if (egress.empty() || (proxy_may_absorb && segment.absorbing.contains(rx_queue_.port)))
@@ -123,7 +123,7 @@ Verdict PuntPath::take_query(const RxFrame& rx, Bytes message, const VlanPolicy&
   const ProtocolTraits& protocol = protocol_of(message);
   const IpAddress group = wire::read_query(message).group;
   const bool is_addressed = is_addressed_to_listeners(rx, group);
-  const Verdict verdict = judge_query(protocol, rx.vlan, vlan, is_addressed && group.is_unspecified());
+  const Verdict verdict = decide_query(protocol, rx.vlan, vlan, is_addressed && group.is_unspecified());
   auto* event = stage<QueryEvent>(rx_queue_.queries[protocol.family], rx, rx.packet(), EventKind::query,
                                   verdict.disposition, message);
   if (event == nullptr) {
@@ -139,7 +139,7 @@ Verdict PuntPath::take_query(const RxFrame& rx, Bytes message, const VlanPolicy&
 
 [[gnu::always_inline]] inline Verdict PuntPath::take_report(const ProtocolTraits& protocol, const RxFrame& rx,
                                                             EventKind kind, Bytes message, const VlanPolicy& vlan) {
-  const Verdict verdict = judge_report(protocol, vlan, kind != EventKind::leave || !wire::solicits_query(message));
+  const Verdict verdict = decide_report(protocol, vlan, kind != EventKind::leave || !wire::solicits_query(message));
   if (stage(rx_queue_.reports[protocol.family], rx, {protocol.family, rx.payload}, kind, verdict.disposition,
             message) == nullptr) [[unlikely]] {
     counters_.add(protocol.counter.lost);

@@ -48,8 +48,8 @@ class PuntPath {
   Verdict take_report(const ProtocolTraits& protocol, const RxFrame& rx, EventKind kind, Bytes message,
                       const VlanPolicy& vlan);
   bool take_usual_report(const ProtocolTraits& protocol, Burst& burst, unsigned index);
-  Verdict judge_query(const ProtocolTraits& protocol, VlanId id, const VlanPolicy& vlan, bool asks_everyone);
-  Verdict judge_report(const ProtocolTraits& protocol, const VlanPolicy& vlan, bool proxy_may_absorb);
+  Verdict decide_query(const ProtocolTraits& protocol, VlanId id, const VlanPolicy& vlan, bool asks_everyone);
+  Verdict decide_report(const ProtocolTraits& protocol, const VlanPolicy& vlan, bool proxy_may_absorb);
   template <class Header = Event>
   Header* stage(MessageRing& ring, const RxFrame& rx, const wire::IpPacket& packet, EventKind kind,
                 Disposition disposition, Bytes body) const;

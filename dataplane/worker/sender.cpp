@@ -6,7 +6,7 @@ namespace mldsnoop {
 namespace {
 
 // Past this many ports it is quicker to go frame by frame, unless frames have several ports each.
-constexpr unsigned kMostPortsByVector = 12;
+constexpr unsigned kMaxPortsByVector = 12;
 
 uint64_t total_bytes(const PortQueue& queue) {
   uint64_t bytes = 0;
@@ -62,7 +62,7 @@ void Sender::send_ahead(PortId port, rte_mbuf* frame, PortSet attached) {
 
 void Sender::enqueue(const TxBatch& batch, const EgressSummary& found) {
   if (stages_.distribute_by_port != nullptr &&
-      (found.ports.size() <= kMostPortsByVector || std::popcount(found.shared) > int{kBurst} / 4)) {
+      (found.ports.size() <= kMaxPortsByVector || std::popcount(found.shared) > int{kBurst} / 4)) {
     stages_.distribute_by_port(batch, found.ports, queues_.data());
   } else {
     distribute(batch, queues_.data());

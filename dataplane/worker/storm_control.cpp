@@ -25,14 +25,14 @@ uint64_t StormControl::count_one() {
   return static_cast<uint32_t>(std::max(seen, start) + 1);
 }
 
-Verdict StormControl::judge(const RxFrame& rx, const VlanPolicy& vlan, Verdict flooded, uint32_t most) {
+Verdict StormControl::apply_limit(const RxFrame& rx, const VlanPolicy& vlan, Verdict flooded, uint32_t per_second) {
   const wire::IpPacket packet = rx.packet();
   const bool is_for_group = (rx.frame[0] & 1) != 0 && packet.has_addresses();
   if (wire::is_for_spanning_tree(rx.frame) || (is_for_group && is_exempt(packet, vlan.segments[packet.family])))
     return flooded;
   const uint64_t count = count_one();
-  if (count <= most) return flooded;
-  punt_.note_storm(rx, count - most);
+  if (count <= per_second) return flooded;
+  punt_.note_storm(rx, count - per_second);
   const auto listeners =
       is_for_group ? tables_.groups.find(rx.vlan, packet.destination(), packet.source()) : std::nullopt;
   const PortSet joined = listeners.value_or(PortSet()) & flooded.egress;

@@ -12,12 +12,14 @@ class StormControl {
 
   // For a frame that is to be flooded.
   Verdict limit(const Burst& burst, unsigned index, Verdict flooded, const SwitchPolicy& policy) {
-    const uint32_t most = policy.ports[port_].storm_limit;
-    return most == PortPolicy::kUnlimited ? flooded : judge(rx_frame(burst, index), burst.policy(index), flooded, most);
+    const uint32_t per_second = policy.ports[port_].storm_limit;
+    return per_second == PortPolicy::kUnlimited
+               ? flooded
+               : apply_limit(rx_frame(burst, index), burst.policy(index), flooded, per_second);
   }
 
  private:
-  Verdict judge(const RxFrame& rx, const VlanPolicy& vlan, Verdict flooded, uint32_t most);
+  Verdict apply_limit(const RxFrame& rx, const VlanPolicy& vlan, Verdict flooded, uint32_t per_second);
   // Returns how many there have been in this epoch.
   uint64_t count_one();
 

@@ -4,8 +4,8 @@ namespace mldsnoop {
 
 void locate_streams(Burst& burst, const StreamContext& context) {
   for (size_t i = 0; i < burst.size; ++i) {
-    burst.stream_slot[i] = context.finder.slot_of(burst.group_address(i), burst.source_address(i),
-                                                  StreamHash::place_of(burst.vlan[i], context.port));
+    burst.stream_slot[i] = context.hash.slot_of(burst.group_address(i), burst.source_address(i),
+                                                StreamHash::place_of(burst.vlan[i], context.port));
     prefetch(&context.buckets[burst.stream_slot[i]]);
   }
 }

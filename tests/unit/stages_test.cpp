@@ -110,7 +110,7 @@ TEST_P(VectorStages, TheFirstLooksAgree) {
   for (unsigned round = 0; round < 300; ++round) {
     Burst wide{};
     fill(wide);
-    stages_.parse(wide, {port, context.stations.finder(), context.groups.finder()});
+    stages_.parse(wide, {port, context.stations.hash(), context.groups.hash()});
     Burst plain = wide;
     const FastLookup look = fast_lookup(plain, context);
     ASSERT_EQ(stages_.fast_lookup(wide, context), look) << "round " << round;

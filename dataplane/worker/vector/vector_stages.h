@@ -30,25 +30,25 @@ struct Records {
 // SlotFinder, for a key in each lane.
 class Slots {
  public:
-  [[MLDSNOOP_VECTOR]] explicit Slots(const TableHash& finder) : finder_(finder) {}
+  [[MLDSNOOP_VECTOR]] explicit Slots(const TableHash& hash) : hash_(hash) {}
 
   [[MLDSNOOP_VECTOR]] Words of(Words a) const { return finish(halves(a, 0)); }
   [[MLDSNOOP_VECTOR]] Words of(Words a, Words b, Words small, Words more = Words{}) const {
-    return finish(add(add(digest(a, b), more), multiply_low_halves(small, each(finder_.secret[2]))));
+    return finish(add(add(digest(a, b), more), multiply_low_halves(small, each(hash_.secret[2]))));
   }
   [[MLDSNOOP_VECTOR]] Words digest(Words a, Words b) const { return add(halves(a, 0), halves(b, 1)); }
 
  private:
   [[MLDSNOOP_VECTOR]] Words halves(Words word, size_t secret) const {
-    const Words keyed = add(word, each(finder_.secret[secret]));
+    const Words keyed = add(word, each(hash_.secret[secret]));
     return multiply_low_halves(keyed, down(keyed, 32));
   }
   [[MLDSNOOP_VECTOR]] Words finish(Words sum) const {
     const Words mixed = halves(sum, 3);
-    return down(multiply_low_halves(mixed ^ down(mixed, 32), each(finder_.capacity)), 32);
+    return down(multiply_low_halves(mixed ^ down(mixed, 32), each(hash_.capacity)), 32);
   }
 
-  TableHash finder_;
+  TableHash hash_;
 };
 
 // Of a slot of the group table.
@@ -200,7 +200,7 @@ struct Places {
   const Tables& tables = context.tables;
   const auto* stations = context.stations.slot(0);
   const auto* groups = context.groups.slot(0);
-  const Words ours = each(PortSet::of(context.port).bits());
+  const Words ingress = each(PortSet::of(context.port).bits());
   const Words seen_here_now = each(context.seen_here_now);
   const FrameSet group_data = burst.group_data;
   const FrameSet plain_unicast = burst.plain_unicast;
@@ -231,10 +231,10 @@ struct Places {
       const Words port = only(found, bit_at((slots.words[1] & each(0xff)) - each(1)));
       egress = choose(lanes_in(plain_unicast, first), port, egress);
     }
-    egress &= up & ~ours;
+    egress &= up & ~ingress;
     write(&burst.egress[first], egress);
     write(&burst.untagged[first], untagged);
-    sets[0].put(first, overlap(snooped, ours));
+    sets[0].put(first, overlap(snooped, ingress));
     sets[2].put(first, overlap(egress, egress));
   }
   const FrameSet admitted = sets[0].frames() & (group_data | plain_unicast);
@@ -243,8 +243,8 @@ struct Places {
 }
 
 [[MLDSNOOP_VECTOR, gnu::flatten]] void locate_streams(Burst& burst, const StreamContext& context) {
-  const Slots sources(context.finder.of_source);
-  const Slots groups(context.finder.of_group);
+  const Slots sources(context.hash.of_source);
+  const Slots groups(context.hash.of_group);
   const Words here = each(StreamHash::place_of(0, context.port));
   const size_t size = burst.size;
   const StreamBucket* buckets = context.buckets;
