@@ -1,4 +1,5 @@
-// IP and Ethernet addresses, kept in network byte order.
+// IP addresses, group prefixes and MAC addresses, kept in network byte order. One address type serves IPv4 and IPv6.
+// They are plain values, used by every layer on any thread.
 #pragma once
 
 #include <algorithm>
@@ -13,14 +14,15 @@
 
 namespace mldsnoop {
 
-// An IPv4 address lies in the last four bytes, behind a mark in IPv6's reserved 100::/8. Unlike ::ffff:0:0/96, that is
-// a prefix which no IPv6 packet or setting has a use for, so an address of one family never equals one of the other.
+// An IPv6 or IPv4 address. An IPv4 address lies in the last four bytes, behind a mark in IPv6's reserved 100::/8.
+// Unlike ::ffff:0:0/96, that is a prefix which no IPv6 packet or setting has a use for, so an address of one family
+// never equals one of the other.
 struct IpAddress {
   static constexpr uint64_t kIpv4Mark = 0x3476'5049'0001;
 
   std::array<uint8_t, 16> bytes{};
 
-  // Of either family.
+  // Parses an address of either family.
   static std::optional<IpAddress> parse(std::string_view text);
   static constexpr IpAddress ipv4(uint8_t a, uint8_t b, uint8_t c, uint8_t d) {
     return {{1, 0, 'I', 'P', 'v', '4', 0, 0, 0, 0, 0, 0, a, b, c, d}};
@@ -28,9 +30,9 @@ struct IpAddress {
   static constexpr IpAddress link_scope_group(uint8_t id) {
     return {{0xff, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, id}};
   }
-  // From a packet. The result is of that family whatever the bytes are.
+  // Reads an address from a packet. The result is of the given family even if an IPv6 address imitates the IPv4 mark.
   static IpAddress read(Family family, const uint8_t* from) {
-    // Joined in a register: two halves that are stored and then loaded as one stall the processor.
+    // The two halves are joined in a register: storing them and then loading them as one stalls the processor.
     using Words [[gnu::vector_size(16)]] = uint64_t;
     Words words{kIpv4Mark, uint64_t{load<uint32_t>(from)} << 32};
     if (family == Family::ipv6)
@@ -38,7 +40,7 @@ struct IpAddress {
     return std::bit_cast<IpAddress>(words);
   }
 
-  // RFC 5952 form, or dotted decimal.
+  // The address in RFC 5952 form, or in dotted decimal.
   std::string text() const;
   Bytes on_wire() const { return Bytes(bytes).last(is_ipv4() ? 4 : 16); }
 
@@ -49,7 +51,7 @@ struct IpAddress {
   bool is_unspecified() const { return word(1) == 0 && (word(0) == 0 || is_ipv4()); }
   bool is_multicast() const { return is_ipv4() ? bytes[12] >> 4 == 0xe : bytes[0] == 0xff; }
   bool is_link_local() const { return bytes[0] == 0xfe && (bytes[1] & 0xc0) == 0x80; }
-  // Of a group, by IPv6's numbers. 224.0.0.0/24 has link scope, and the rest of IPv4 is taken for global.
+  // A group's scope, in IPv6's numbers. 224.0.0.0/24 has link scope, and the rest of IPv4 counts as global.
   unsigned scope() const {
     if (!is_ipv4()) return bytes[1] & 0xf;
     return interface_id() >> 8 == 0xe0'0000 ? 2 : 14;
@@ -74,7 +76,7 @@ inline constexpr IpAddress kAllPimRouters = IpAddress::link_scope_group(0x0d);
 inline constexpr IpAddress kAllMldv2Routers = IpAddress::link_scope_group(0x16);
 inline constexpr IpAddress kAllSnoopers = IpAddress::link_scope_group(0x6a);
 
-// Addresses as a message lists them, or as they lie in memory.
+// A view of consecutive addresses: the source list of a message, or an array of IpAddress.
 class AddressList {
  public:
   AddressList() = default;
@@ -134,6 +136,7 @@ struct MacAddress {
 
   std::string text() const;
   uint64_t word() const { return load<uint32_t>(bytes.data()) | uint64_t{load<uint16_t>(&bytes[4])} << 32; }
+  // Whether a frame may come from this address: it is unicast and not zero.
   bool is_station() const { return (bytes[0] & 1) == 0 && word() != 0; }
   auto operator<=>(const MacAddress&) const = default;
 };

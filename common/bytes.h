@@ -1,4 +1,5 @@
-// Unaligned reads and writes of wire data. Bounds are the caller's to check.
+// Byte spans, and unaligned reads and writes of wire data. The caller checks the bounds. Parsers and builders in every
+// layer use them, on any thread.
 #pragma once
 
 #include <bit>

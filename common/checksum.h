@@ -1,4 +1,5 @@
-// The Internet checksum (RFC 1071) in portable and vector versions, chosen at run time.
+// The Internet checksum (RFC 1071) in portable and vector versions, chosen at run time. Workers use it to validate
+// messages, and the control thread to build them.
 #pragma once
 
 #include <string_view>
@@ -16,7 +17,7 @@ struct SumImplementation {
   bool supported;
 };
 
-// Widest first. The last is the portable one.
+// The versions, with the widest vectors first and the portable one last.
 std::span<const SumImplementation> sum_implementations();
 const SumImplementation& best_sum_implementation();
 
@@ -38,7 +39,8 @@ extern const SumFunction kLongSum;
   return rest + (sum & 0xffffffff) + (sum >> 32) + carries;
 }
 
-// Four words at a time, as one chain of additions takes longer than all else that a Report needs.
+// Sums a fixed size four words at a time, as one chain of additions would take longer than all the other work on a
+// Report.
 template <size_t Size>
 [[gnu::always_inline]] inline uint64_t add_fixed(const uint8_t* data) {
   using Lanes = uint64_t __attribute__((vector_size(16)));

@@ -1,4 +1,5 @@
 // A growing array that never moves or copies its elements, so that growing does not stall the control thread.
+// It holds the control plane's large tables, such as the timer heap, and is not thread-safe.
 #pragma once
 
 #include <memory>

@@ -1,4 +1,5 @@
-// Every per-port counter, declared once with its name and help text.
+// Every per-port counter, declared once with its name and help text. Workers and the control thread raise them, and the
+// console and the metrics list them from this table. They only report: common/disposition.h has the decisions.
 #pragma once
 
 #include <array>
@@ -118,6 +119,7 @@ inline constexpr std::array kCounters{
 
 constexpr const CounterInfo& info(Counter counter) { return kCounters[static_cast<size_t>(counter)]; }
 
+// A snapshot of every counter, of one port or summed over several.
 class Counts {
  public:
   uint64_t& operator[](Counter counter) { return values_[static_cast<size_t>(counter)]; }

@@ -6,7 +6,7 @@
 namespace mldsnoop {
 namespace {
 
-// Four children fill a cache line.
+// The heap has four children to a node, as they fill one cache line.
 constexpr size_t kChildren = 4;
 
 }  // namespace

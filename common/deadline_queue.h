@@ -1,4 +1,5 @@
-// Finds which of many numbered things is due next: a heap in which each has at most one deadline.
+// A timer queue: a heap of deadlines, with at most one for each numeric ID. The control thread uses it to find the
+// record, segment or other timer that is due next. It is not thread-safe.
 #pragma once
 
 #include <cstdint>
@@ -11,13 +12,14 @@ namespace mldsnoop {
 
 class DeadlineQueue {
  public:
-  // kNever cancels.
+  // Sets the ID's deadline. kNever cancels it.
   void schedule(uint32_t id, Time deadline);
-  // Leaves an earlier deadline standing. Its owner is then woken early, and schedules again.
+  // Like `schedule`, but keeps an earlier deadline. The ID then comes due early, and its owner schedules it again.
   void schedule_by(uint32_t id, Time deadline);
 
   Time next() const { return heap_.size() == 0 ? kNever : heap_[0].deadline; }
-  // What is due stays so until it is scheduled again or cancelled. Equal deadlines come in order of number.
+  // The ID that is due, if any. It stays due until it is scheduled again or cancelled. Of equal deadlines, the lowest
+  // ID comes first.
   std::optional<uint32_t> due(Time now) const { return next() <= now ? std::optional(heap_[0].id) : std::nullopt; }
 
  private:
@@ -34,7 +36,7 @@ class DeadlineQueue {
   void place(size_t at, Node node);
 
   ChunkedArray<Node> heap_;
-  ChunkedArray<uint32_t> positions_;  // by id; one more than the index, and zero for none
+  ChunkedArray<uint32_t> positions_;  // by ID: the index in the heap plus one, or zero if not scheduled
 };
 
 }  // namespace mldsnoop

@@ -1,4 +1,5 @@
-// Owns a file descriptor.
+// Owns a file descriptor, and closes it when destroyed. The control and device threads use it for sockets and files;
+// workers have none.
 #pragma once
 
 #include <unistd.h>
@@ -21,7 +22,7 @@ class Descriptor {
   }
 
   int get() const { return fd_; }
-  // Someone else closes it.
+  // Gives up the descriptor without closing it.
   void release() { fd_ = -1; }
   explicit operator bool() const { return fd_ >= 0; }
 

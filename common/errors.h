@@ -1,4 +1,5 @@
-// The two ways a program fails. Each message is one line that says what to do.
+// The two exceptions by which a program or a console command fails. Each message is one line that says what to do. Any
+// thread but a worker may throw them.
 #pragma once
 
 #include <cerrno>

@@ -1,4 +1,5 @@
-// What a worker tells the control plane: a compact copy, so that a slow reader cannot drain the packet pool.
+// The messages that workers send to the control thread over each receive queue's rings. PuntPath writes them and the
+// engine reads them. They are compact copies, so that a slow reader cannot drain the packet pool.
 #pragma once
 
 #include "common/address.h"
@@ -22,8 +23,8 @@ enum class EventKind : uint8_t {
   mrd_termination,
   neighbor_solicitation,
   // No body.
-  topology_change,  // with no VLAN if it is of the common tree
-  station_seen,     // with a source only if the frame may be MLD or IGMP
+  topology_change,  // its VLAN is kNoVlan if the BPDU is of the common spanning tree
+  station_seen,     // a source MAC address to learn; `source` is set only if the frame may be MLD or IGMP
   igmp_while_off,
   storm,  // a sample of what storm-limit has dropped
   // The body is the PacketFault of an invalid MLD or IGMP message.
@@ -34,6 +35,7 @@ enum class EventKind : uint8_t {
   unwanted_data,
 };
 
+// The header of every event. A body follows it, as EventKind says.
 struct Event {
   uint32_t size;  // of this header and the body that follows it
   VlanId vlan;
@@ -58,7 +60,7 @@ struct Event {
 static_assert(sizeof(Event) == 32);
 
 struct QueryEvent : Event {
-  PortSet heard_on;  // where hosts can hear it: it is addressed to them, was passed on, and fits
+  PortSet heard_on;  // the ports whose hosts get the Query: it is addressed to them, was passed on, and fits the MTU
 
   Bytes message() const { return body().subspan(sizeof heard_on); }
 };

@@ -1,4 +1,5 @@
-// The address families that are snooped.
+// The address families that are snooped, and an array with an element for each. They are plain values, used by every
+// layer on any thread.
 #pragma once
 
 #include <array>

@@ -1,4 +1,8 @@
-// Hosts choose the keys of our tables, so the hash is secret and not linear: a CRC collides under every seed alike.
+// A hash with a random secret, for tables whose keys come from the network. The control plane's tables and the
+// published source blocks use it, on any thread. It is not linear, because keys chosen to collide under a CRC do so
+// under every seed.
+// second round => The multiplier of a second round, since one round leaves the hashes of neighbouring keys in regular
+// steps.
 #pragma once
 
 #include <array>

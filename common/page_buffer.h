@@ -1,4 +1,5 @@
 // Zeroed memory straight from the kernel: resident only once touched, and returned at once when freed.
+// It backs the large tables and the rings. Workers use such memory, but never allocate or free it.
 #pragma once
 
 #include <cstddef>
@@ -19,8 +20,8 @@ class PageBuffer {
   PageBuffer& operator=(const PageBuffer&) = delete;
   ~PageBuffer();
 
-  // Buffers under a huge page are then made resident at once too, and so are all that workers write to, since a page
-  // fault holds up forwarding. A daemon wants that; a replay would only start slower.
+  // After this call, buffers under a huge page are made resident when they are created, and so are all that workers
+  // write to, since a page fault holds up forwarding. The daemon calls it; a replay would only start slower.
   static void prefault_from_now_on();
 
   template <class T>

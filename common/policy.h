@@ -1,4 +1,5 @@
-// What the control plane has decided for each VLAN and for the switch, in the form that workers act on.
+// What the control plane has decided for each VLAN and for the switch, in the form that workers act on. The control
+// thread builds these and publishes them through Tables; after that they are read-only.
 #pragma once
 
 #include "common/address.h"
@@ -9,12 +10,12 @@ namespace mldsnoop {
 inline constexpr unsigned kStandardMtu = 1500;
 inline constexpr unsigned kMaxMtu = 9000;
 
-// For one address family in one VLAN.
+// The snooping policy for one address family in one VLAN.
 struct SegmentPolicy {
   PortSet routers{};       // where Reports go
   PortSet every_group{};   // router ports and flooded ports
   PortSet unregistered{};  // added for a group that no port has a record of
-  PortSet absorbing{};     // ports whose Reports stop here, because the proxy speaks for them
+  PortSet absorbing{};     // ports whose Reports are not passed on, because the proxy reports for them
   uint8_t lowest_snooped_scope = 3;
   bool is_on = true;  // false for IPv4 without the igmp setting
   bool snooping = true;
@@ -23,6 +24,7 @@ struct SegmentPolicy {
   std::vector<GroupPrefix> flood_groups{};
 
   static SegmentPolicy off() { return {.is_on = false, .snooping = false}; }
+  // Whether the group goes to every port, whatever the records say.
   bool floods(const IpAddress& group) const {
     return !snooping || group.scope() < lowest_snooped_scope || group == kAllNodes || any_contains(flood_groups, group);
   }
@@ -30,14 +32,14 @@ struct SegmentPolicy {
 };
 
 struct alignas(64) VlanPolicy {
-  // All that most frames of one family need, for one load.
+  // The port sets that forward most frames of one family, packed for one vector load.
   struct alignas(32) PortMasks {
     PortSet snooped;  // the members, unless snooping is off
     PortSet untagged;
     PortSet up;
     PortSet every_group;
 
-    // The masks fill its first cache line.
+    // The VlanPolicy that holds these masks. They fill its first cache line, so rounding the address down finds it.
     const VlanPolicy& whole() const {
       return *std::bit_cast<const VlanPolicy*>(std::bit_cast<uintptr_t>(this) & -alignof(VlanPolicy));
     }
@@ -51,6 +53,7 @@ struct alignas(64) VlanPolicy {
   PortSet up;  // the members that frames may leave by
   ByFamily<SegmentPolicy> segments{{{SegmentPolicy(), SegmentPolicy::off()}}};
 
+  // Copies the other fields into `masks`. Tables::publish calls it.
   void update_masks() {
     for (const Family family : kFamilies)
       masks[family] = {segments[family].snooping ? members : PortSet(), untagged, up, segments[family].every_group};
@@ -74,7 +77,7 @@ struct PortPolicy {
   VlanId pvid = kNoVlan;
   bool refuses_queries = false;
   uint32_t mtu = kStandardMtu;
-  // Messages passed on in one second.
+  // How many Queries and Reports are passed on, and how many frames are flooded, in one second.
   uint32_t query_limit = 0;
   uint32_t report_limit = 0;
   uint32_t storm_limit = kUnlimited;
@@ -83,11 +86,11 @@ struct PortPolicy {
 struct SwitchPolicy {
   std::array<PortPolicy, kMaxPorts> ports{};
   uint32_t smallest_mtu = kStandardMtu;
-  PortSet up_without_pvid{};  // untagged BPDUs pass between these
+  PortSet up_without_pvid{};  // untagged BPDUs pass between these ports
   PortSet shut{};             // disabled or blocked
-  PortSet probing{};          // with loop-protection
+  PortSet probing{};          // the ports that send loop probes
   MacAddress own_mac;
-  bool has_flood_groups = false;  // in any VLAN
+  bool has_flood_groups = false;  // whether any VLAN has flood-groups
   bool forwarding = false;
   bool capturing = false;
 

@@ -1,4 +1,5 @@
-// Shares a capacity among ports: each has a reserve of its own, and the rest goes to whoever asks first.
+// Shares a table's capacity among ports, so that one port cannot fill it: each has a reserve of its own, and the rest
+// goes to whichever asks first. The records and the MAC table use it, on the control thread.
 #pragma once
 
 #include <algorithm>
@@ -31,7 +32,7 @@ class PortQuota {
     return std::min(mine, capacity_ - std::min(capacity_, total_));
   }
 
-  // Something of the port's has gone from one size to another.
+  // Accounts for an item of the port that has changed from one size to another.
   void change(PortId port, size_t before, size_t after) {
     MLDSNOOP_ASSERT(before <= used_[port]);
     shared_used_ -= beyond_reserve(used_[port]);

@@ -1,4 +1,4 @@
-// Port and VLAN numbers, and sets of ports.
+// Port and VLAN numbers, and sets of ports as bit masks. They are plain values, used by every layer on any thread.
 #pragma once
 
 #include <bit>

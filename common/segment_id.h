@@ -1,4 +1,5 @@
-// Snooping runs once for each VLAN and address family.
+// Names a segment, which is one address family in one VLAN. Snooping runs once for each. It is a plain value, and
+// workers and the control thread both index their tables by it.
 #pragma once
 
 #include <compare>

@@ -1,4 +1,5 @@
-// Sets of sources in RFC 9777's notation, and the filters made of them.
+// Sets of source addresses with RFC 9777's operators, and the INCLUDE and EXCLUDE filters made of them. They allocate,
+// so only the control thread uses them: in the state machines, and to update the group table.
 #pragma once
 
 #include <initializer_list>
@@ -7,19 +8,19 @@
 
 namespace mldsnoop {
 
-// Sorted and free of duplicates. A+B is the union, A*B the intersection and A-B the difference.
+// A sorted set of addresses. A+B is the union, A*B the intersection and A-B the difference.
 class SourceSet {
  public:
   SourceSet() = default;
   SourceSet(std::initializer_list<IpAddress> addresses);
 
-  // In any order.
+  // The set of these addresses, which may come in any order.
   static SourceSet of(std::vector<IpAddress> addresses);
 
   void assign(AddressList listed);
   // `address` must be greater than every member.
   void push_back(const IpAddress& address) { members_.push_back(address); }
-  // Adds it, or removes it if it is a member.
+  // Adds the address, or removes it if it is a member.
   void toggle(const IpAddress& address);
   void clear() { members_.clear(); }
 
@@ -30,7 +31,7 @@ class SourceSet {
   auto end() const { return members_.end(); }
   std::span<const IpAddress> span() const { return members_; }
   AddressList list() const { return AddressList(members_); }
-  // The first few, and how many more there are.
+  // The first few members as text, and how many more there are.
   std::string summary() const;
 
   friend SourceSet operator+(const SourceSet& a, const SourceSet& b);
@@ -64,7 +65,7 @@ struct FilterChange {
   bool exclude = false;
   bool had_sources = false;
   bool has_sources = false;
-  SourceSet toggled;  // listed by exactly one of the two
+  SourceSet toggled;  // the sources that exactly one of the two filters lists
 
   static FilterChange between(const SourceFilter& before, const SourceFilter& after) {
     return {before.exclude, after.exclude, !before.sources.empty(), !after.sources.empty(),

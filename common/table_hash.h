@@ -1,5 +1,6 @@
-// Where a key's search starts in a table that workers read. Like KeyedHash it is secret and not linear, but it needs
-// only 32-bit multiplications, which vector units have: a round of UMAC's NH, and a second to spread neighbouring keys.
+// The hash of the tables that workers read: it gives the slot where the search for a key starts. Like KeyedHash it is
+// secret and not linear, but it needs only 32-bit multiplications, which vector units have: a round of UMAC's NH, and a
+// second to spread neighbouring keys. Any thread may call it.
 #pragma once
 
 #include <array>
@@ -10,11 +11,11 @@ namespace mldsnoop {
 struct TableHash {
   using Secret = std::array<uint64_t, 4>;
 
-  // Nothing a user sees may depend on it.
+  // Draws a random secret. Nothing a user sees may depend on it.
   static Secret draw_secret();
 
   uint64_t slot_of(uint64_t a) const { return finish(halves(a, 0)); }
-  // `small` fits 32 bits. A longer key's other words come as the digest of another finder.
+  // `small` must fit 32 bits. For a longer key, `more` is another TableHash's digest of the remaining words.
   uint64_t slot_of(uint64_t a, uint64_t b, uint64_t small, uint64_t more = 0) const {
     return finish(digest(a, b) + more + small * static_cast<uint32_t>(secret[2]));
   }

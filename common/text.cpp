@@ -121,7 +121,7 @@ std::string wrapped(std::string_view line, size_t width) {
     if (line[at] != ' ' && line.substr(at - 2, 2) == "  ") indent = at;
   }
   std::string text;
-  // Counting bytes errs toward short lines.
+  // Widths are counted in bytes, so a line with multi-byte characters comes out short, never long.
   for (size_t room = width; line.size() > room; room = width - indent) {
     const size_t start = line.find_first_not_of(' ');
     size_t gap = line.rfind(' ', room);

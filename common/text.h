@@ -1,4 +1,5 @@
-// Small helpers for text that people typed, or will read.
+// Helpers to parse text that people typed, and to format text that they will read. The configuration, the console and
+// the logs use them. They allocate, so workers do not.
 #pragma once
 
 #include <cstdint>
@@ -13,29 +14,29 @@ namespace mldsnoop {
 
 std::string_view trim(std::string_view text);
 std::string lower_case(std::string_view text);
-// The trimmed parts, without the empty ones.
+// Splits at any of the separators, trims each part and drops the empty ones.
 std::vector<std::string_view> split(std::string_view text, std::string_view separators);
 std::string join(const std::vector<std::string>& parts, std::string_view separator);
 
-// Valid UTF-8 with no control characters, so that a name from outside stays text on a terminal.
+// The text as valid UTF-8 with no control characters, so that a name from outside cannot control a terminal.
 std::string printable(std::string_view text);
-// Printable, shortened, and in quotation marks: the way messages repeat what they were given.
+// The text made printable, shortened and put in quotation marks, for messages that repeat their input.
 std::string quote(std::string_view text);
 
-// The candidates that are a slip of the fingers away, or else those that hold the word.
+// The candidates that are a typing error away from the word, or else those that contain it.
 std::vector<std::string> close_to(std::string_view word, const std::vector<std::string>& candidates);
-// `did you mean "x"?` if any are close, and else `otherwise`, which by default lists them all.
+// Returns `did you mean "x"?` if a candidate is close, and else `otherwise`, which by default lists them all.
 std::string advice(std::string_view word, const std::vector<std::string>& candidates,
                    const std::string& otherwise = "");
 
 // Breaks a line at spaces, under the last column that starts in its left half. It ends in no newline.
 std::string wrapped(std::string_view line, size_t width);
-// With at most three decimals.
+// The number with at most three decimals.
 std::string decimal(double number);
-// As in "268.5 s".
+// The duration as in "268.5 s".
 inline std::string seconds(Duration duration) { return decimal(to_seconds(duration)) + " s"; }
 
-// Digits only.
+// Parses text that has only digits.
 std::optional<uint64_t> parse_whole_number(std::string_view text);
 // A decimal number times 10 to the power `places`, if that is whole and fits.
 std::optional<int64_t> parse_decimal(std::string_view text, unsigned places);

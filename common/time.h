@@ -1,4 +1,5 @@
-// Protocol time: 64-bit milliseconds since the appliance started. It is always passed in, never read.
+// Protocol time: 64-bit milliseconds since the appliance started. The control thread passes it to every state machine,
+// and none reads a clock, so replays and the simulation can run on a virtual one.
 #pragma once
 
 #include <chrono>

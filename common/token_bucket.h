@@ -1,4 +1,5 @@
-// A rate limit that allows one second's worth at once.
+// A token-bucket rate limit whose burst is one second's worth. The control thread limits its own work and messages with
+// it; workers count by epoch instead.
 #pragma once
 
 #include <algorithm>
@@ -16,7 +17,7 @@ class TokenBucket {
     settled_ = now;
     return owed_ + kToken <= kToken * per_second;
   }
-  // May overdraw, which later callers of `allows` pay for.
+  // Spends tokens even if there are too few. `allows` then refuses until the debt is repaid.
   void spend(unsigned tokens) { owed_ += kToken * tokens; }
 
  private:

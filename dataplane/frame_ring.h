@@ -1,4 +1,5 @@
-// Carries frames from any worker to the one that owns a port's only transmit queue. It needs no EAL.
+// A ring of mbufs from any worker to the one that owns a port's only transmit queue. Sender uses both ends. It is a
+// multi-producer, single-consumer rte_ring in plain memory, so it needs no EAL.
 #pragma once
 
 #include "common/page_buffer.h"

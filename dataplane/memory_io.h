@@ -1,4 +1,5 @@
-// Ports and packet buffers in plain memory, for one worker. They need no EAL, device or privilege.
+// A PacketIo whose ports and packet buffers are plain memory, so it needs no EAL, device or privilege. mldreplay, the
+// simulation and the tests run one worker on it, all on one thread.
 #pragma once
 
 #include <deque>

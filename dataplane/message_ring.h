@@ -1,5 +1,5 @@
-// A lock-free ring that carries messages of any length from one thread to another. Each starts with its size as 32
-// bits.
+// A lock-free ring of variable-length messages, with one producer and one consumer thread. It carries events from a
+// worker to the control thread, and the appliance's own frames back. Each message starts with its size as 32 bits.
 //
 // Messages are written and read in place. An rte_ring would copy each one in and out, which measurably slows Reports.
 // The message that reaches the ring's end runs on into spare memory behind it, and the next starts at the front.
@@ -31,7 +31,8 @@ class MessageRing {
     if (end - known_released_ > capacity_ && end - read_released() > capacity_) return nullptr;
     auto* header = reinterpret_cast<Header*>(at(staged_));
     staged_ = end;
-    // Claims cells ahead from the consumer's cache, which pays when the two cores share none.
+    // Prefetching for writing takes the lines ahead out of the consumer's cache, which pays when the two cores share
+    // none.
     asm("prefetchw %0" : : "m"(*at(end + kPrefetchDistance)));
     header->size = size;
     copy_short(reinterpret_cast<uint8_t*>(header + 1), body);
@@ -44,7 +45,7 @@ class MessageRing {
   size_t backlog() const { return staged_ - released_.load(std::memory_order_acquire); }
   bool is_half_full() { return staged_ - known_released_ > capacity_ / 2 && staged_ - read_released() > capacity_ / 2; }
 
-  // Consumer: takes whole messages, about `bytes` of them at most. They are good until the next call.
+  // Consumer: takes whole messages, about `bytes` of them at most. They stay valid until the next call.
   Bytes fetch(size_t bytes = 16384);
   // Positions, which count bytes since the start and never wrap.
   uint64_t committed() const { return committed_.load(std::memory_order_acquire); }

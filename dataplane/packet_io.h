@@ -1,4 +1,5 @@
-// One worker's access to ports and packet buffers: real devices in the appliance, memory in replays and tests.
+// The interface through which a worker receives, transmits and allocates frames. DPDK devices implement it in the
+// appliance, and plain memory in replays and tests. Each worker has its own, and calls it only on its own thread.
 #pragma once
 
 #include "common/ports.h"
@@ -8,7 +9,7 @@ struct rte_mbuf;
 namespace mldsnoop {
 
 inline constexpr unsigned kBurst = 64;
-// The ring by which workers hand frames to the one that has a port's only transmit queue.
+// The size of the ring by which workers hand frames to the one that has a port's only transmit queue.
 inline constexpr unsigned kHandoverFrames = 1024;
 
 class PacketIo {

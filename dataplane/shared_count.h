@@ -1,3 +1,5 @@
+// A counter that one thread writes and any thread may read. Workers keep their statistics in these for the control
+// thread.
 #pragma once
 
 #include <atomic>
@@ -5,7 +7,7 @@
 
 namespace mldsnoop {
 
-// Written by one thread and read by others, so it needs no locked instruction.
+// With a single writer, an addition needs no locked instruction.
 class SharedCount {
  public:
   void add(uint64_t amount = 1) { value_.store(get() + amount, std::memory_order_relaxed); }

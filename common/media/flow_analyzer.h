@@ -1,4 +1,5 @@
-// Tells the format of what one stream carries to one UDP port, and judges it.
+// Detects the format of one UDP flow (RTP, MPEG-TS or both) and measures its loss and jitter. With streams = health,
+// each worker's FlowTable has one for each stream and UDP destination port.
 #pragma once
 
 #include "common/media/moldudp64.h"
@@ -9,7 +10,7 @@ namespace mldsnoop {
 
 class FlowAnalyzer {
  public:
-  // MoldUDP64 has no mark to know it by.
+  // MoldUDP64 cannot be told from its payload, so the moldudp64 groups are configured.
   explicit FlowAnalyzer(bool is_moldudp64) : is_moldudp64_(is_moldudp64) {}
 
   void take(const Payload& datagram, int64_t microseconds) {

@@ -1,4 +1,5 @@
-// What the numbering inside a stream says of its way here.
+// The loss, reordering and jitter of a stream, as its sequence numbers and timestamps show them. Workers measure it
+// with the trackers of this folder, and the control thread sums and shows it.
 #pragma once
 
 #include <algorithm>
@@ -39,7 +40,7 @@ struct Health {
 
   bool has(uint8_t any) const { return (known & any) != 0; }
   uint64_t damage() const { return losses.lost + continuity_errors; }
-  // Null if no format is known.
+  // The name of the stream's format, or null if none is known.
   const char* format() const {
     if (has(kRtp)) return has(kTs) ? "rtp+ts" : "rtp";
     return has(kTs) ? "ts" : has(kMoldUdp64) ? "moldudp64" : nullptr;

@@ -1,3 +1,4 @@
+// packet without => A heartbeat or an end of session has no messages, and carries the next sequence number.
 #include "common/media/moldudp64.h"
 
 #include <utility>

@@ -1,4 +1,5 @@
-// Follows the message numbers of a MoldUDP64 feed.
+// Counts the lost, duplicated and reordered messages of a MoldUDP64 feed by their sequence numbers. FlowAnalyzer calls
+// it for each datagram, on a worker.
 #pragma once
 
 #include <array>
@@ -27,7 +28,7 @@ class MoldTracker {
   uint64_t expected_ = 0;
   Losses losses_;
   size_t next_gap_ = 0;
-  std::array<Gap, 16> gaps_{};  // the latest, which late packets may yet fill
+  std::array<Gap, 16> gaps_{};  // the latest gaps, which late packets may yet fill
 };
 
 }  // namespace mldsnoop

@@ -14,7 +14,7 @@ constexpr uint32_t kSyncAndPid = 0xff00'0000 | kPid;
 constexpr uint32_t kHasAdaptation = 0x20;
 constexpr uint32_t kHasPayload = 0x10;
 constexpr uint32_t kCounter = 0xf;
-// Ours, in a bit that the comparison takes from no header.
+// Our own flag for a PID whose last cell was a duplicate. It lies in a bit that is masked out of every header.
 constexpr uint32_t kWasRepeated = 0x80;
 
 bool is_padding(uint32_t header) { return (header & kPid) == kPid; }
@@ -51,7 +51,7 @@ void TsTracker::forget_counters() {
   if (std::exchange(pid_count_, 0) != 0) expected_ = {};
 }
 
-// With a payload, and the next of a PID that lies where its search starts.
+// The fast path: a cell with a payload and the expected counter, whose PID lies in its first hash slot.
 inline bool TsTracker::take_usual_cell(const uint8_t* cell) {
   const uint32_t header = load_be32(cell);
   uint32_t& expected = expected_[home_of(header)];

@@ -1,4 +1,6 @@
-// Follows the continuity counters of an MPEG transport stream.
+// Counts the continuity errors of an MPEG transport stream, whose 188-byte packets are called cells here. FlowAnalyzer
+// calls it for each datagram, on a worker.
+// random byte => A random byte equals the sync byte once in 256 times, so several cells are needed to know the format.
 #pragma once
 
 #include <array>
@@ -12,9 +14,9 @@ class TsTracker {
   static constexpr size_t kCellSize = 188;
   static constexpr unsigned kMaxPids = 192;
 
-  // Any payload: one that is not whole cells counts against the format.
+  // Takes any payload. One that is not made of whole cells is evidence that the flow is not MPEG-TS.
   void take(const Payload& payload);
-  // The next counter of each PID may be any.
+  // Accepts any value as the next continuity counter of each PID.
   void forget_counters();
 
   Health health() const { return is_known() ? Health{.known = Health::kTs, .continuity_errors = errors_} : Health(); }

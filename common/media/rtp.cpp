@@ -1,3 +1,5 @@
+// restart may => Returns whether the sender has restarted. A restart may reuse recent sequence numbers, so such packets
+// count as duplicates until enough have followed.
 #include "common/media/rtp.h"
 
 #include <cmath>
@@ -7,14 +9,15 @@ namespace {
 
 constexpr int64_t kNumbers = 65536;
 constexpr int64_t kSecond = 1'000'000;
-// RFC 3550 A.1.
+// The limits of RFC 3550 appendix A.1.
 constexpr uint16_t kMaxDropout = 3000;
 constexpr uint16_t kMaxMisorder = 100;
-// One more than the RFC asks, or random payloads behind a constant would pass once in 65,536 packets.
+// Packets in sequence that confirm RTP. It is one more than the RFC asks, or random payloads behind a constant header
+// would pass once in 65,536 packets.
 constexpr unsigned kStepsToConfirm = 2;
 constexpr unsigned kRepeatsToRestart = 8;
 
-// RFC 3551 section 6. Zero for a dynamic type.
+// The clock rate of a static payload type (RFC 3551 section 6), or zero for a dynamic one.
 double clock_rate(uint8_t type) {
   if (type == 10 || type == 11) return 44100;
   if (type == 14 || (type >= 25 && type <= 34)) return 90000;
@@ -65,7 +68,7 @@ void RtpTracker::begin(const RtpPacket& packet, int64_t now) {
   ssrc_ = packet.ssrc;
   in_sequence_ = 0;
   suspects_ = {};
-  // Room for late ones below it.
+  // Extended numbers start one cycle up, so that those of late packets stay positive.
   lowest_ = kNumbers + packet.number;
   anchors_.fill(previous_ = highest_ = {now, lowest_, packet.timestamp});
   seen_.reset().set(lowest_ % kWindow);
@@ -106,7 +109,7 @@ std::optional<int64_t> RtpTracker::outage(const RtpPacket& packet, uint16_t ahea
   return clock_agrees ? std::optional(step) : std::nullopt;
 }
 
-// Returns false if it has come before.
+// Accounts for a late packet. Returns false if it is a duplicate.
 bool RtpTracker::take_late(int64_t number) {
   if (number < lowest_) {
     losses_.lost += lowest_ - number;

@@ -1,4 +1,5 @@
-// Follows the sequence numbers and timestamps of one RTP flow (RFC 3550 appendices A.1 and A.8).
+// Measures the loss, reordering and jitter of one RTP flow (RFC 3550 appendices A.1 and A.8). FlowAnalyzer calls it for
+// each datagram, on a worker.
 #pragma once
 
 #include <array>
@@ -16,7 +17,7 @@ struct RtpPacket {
   uint32_t ssrc;
   Payload payload;
 
-  // Nothing if it cannot be RTP.
+  // Parses the RTP header. Returns nothing if the datagram cannot be RTP.
   static std::optional<RtpPacket> read(const Payload& datagram);
 };
 
@@ -41,6 +42,7 @@ class RtpTracker {
  public:
   // Returns whether the sender has started afresh. Times are microseconds.
   bool take(const RtpPacket& packet, int64_t now);
+  // Counts a datagram that is not RTP. After enough of them, the flow is no longer taken for RTP.
   void take_non_rtp() { non_rtp_run_ = std::min(non_rtp_run_ + 1, kNonRtpToForget); }
 
   bool is_known() const { return non_rtp_run_ < kNonRtpToForget; }
@@ -56,7 +58,7 @@ class RtpTracker {
     uint32_t timestamp = 0;
   };
 
-  // Packets that fit nowhere, and may be the first of a restart.
+  // A run of packets whose sequence numbers are far from the expected one, and which may begin a restart.
   struct Suspects {
     unsigned count = 0;
     unsigned duplicates = 0;
@@ -76,12 +78,12 @@ class RtpTracker {
   bool is_confirmed_ = false;
   unsigned in_sequence_ = 0;
   unsigned non_rtp_run_ = kNonRtpToForget;
-  Losses settled_;  // of earlier SSRCs
+  Losses settled_;  // the losses of earlier SSRCs
   Losses losses_;
   int64_t lowest_ = 0;
   Point highest_;
   Point previous_;
-  std::array<Point, 2> anchors_{};  // a second or two back, for the pace
+  std::array<Point, 2> anchors_{};  // packets of a second or two ago, to estimate the packet rate
   Suspects suspects_;
   double microseconds_per_tick_ = 0;  // zero while unknown
   double jitter_ = 0;

@@ -1,4 +1,5 @@
-// Builds messages, and the frames that carry them.
+// Builds MLD, IGMP, MRD and Neighbor Discovery messages, and the frames that carry them. The control thread calls it
+// for the appliance's own messages; tests and benchmarks make their traffic with it.
 #pragma once
 
 #include "common/ports.h"
@@ -9,7 +10,7 @@ namespace mldsnoop::wire {
 
 // The message builders leave the checksum at zero; `build_frame` fills it in.
 Buffer build_query(const Query& query);
-// As its receivers read it, with its times rounded to what the codes can say. It has no sources.
+// The Query as its receivers read it, with its times rounded to what the codes can say, and without its sources.
 Query as_received(const Query& query);
 Buffer build_older_message(uint8_t type, const IpAddress& group);
 Buffer build_empty_report(Family family);
@@ -17,7 +18,8 @@ void append_record(Buffer& report, RecordType type, const IpAddress& group, std:
 Buffer build_mrd_solicitation(Family family);
 Buffer build_neighbor_advertisement(const IpAddress& target, const MacAddress& mac, bool solicited);
 
-// The defaults are those of MLD or IGMP, by the destination's family.
+// The Ethernet and IP header fields of a frame to build. The defaults are those of MLD or IGMP, by the destination's
+// family.
 struct FrameHeaders {
   MacAddress sender{};
   IpAddress source{};

@@ -1,4 +1,8 @@
-// Tells what an IP packet is, and validates it if it is meant for a snooping switch.
+// Classifies an IP packet as data, MLD or IGMP, or a router's signal, and validates all but data. Workers call it for
+// each frame that is not plain data, and the control thread when it reads a capture.
+// valid MLDv2 Report => The fast path for Reports. Returns the message of a valid MLDv2 Report that comes the way
+// nearly every host sends one: from a link-local address, behind one header of 8 bytes that starts with the Router
+// Alert. Returns nothing for any other packet, which must go through `inspect`.
 #pragma once
 
 #include "common/checksum.h"
@@ -33,12 +37,12 @@ inline Inspection inspect(const IpPacket& packet, bool require_router_alert) {
   return (packet.family == Family::ipv4 ? inspect_ipv4 : inspect_ipv6)(packet.bytes, require_router_alert);
 }
 
-// What the two have in common. The message is not empty.
+// Helpers that `inspect_ipv6` and `inspect_ipv4` share. The message must not be empty.
 std::optional<EventKind> membership_kind(const ProtocolTraits& protocol, Bytes message);
 std::optional<EventKind> router_signal_kind(const IpPacket& packet, bool is_pim, Bytes message);
 bool lengths_add_up(EventKind kind, Bytes message);
 
-// True for the bulk of traffic, for which `inspect` would answer `data`.
+// Whether the packet is well-formed UDP or TCP without extension headers, for which `inspect` would answer `data`.
 inline bool is_plain_ipv6(Bytes packet) {
   return packet.size() >= kIpv6Size && (packet[kNextHeaderOffset] == kUdp || packet[kNextHeaderOffset] == kTcp) &&
          packet[0] >> 4 == 6 && kIpv6Size + load_be16(&packet[kPayloadLengthOffset]) <= packet.size();
@@ -49,6 +53,7 @@ inline bool is_plain_ipv4(Bytes packet) {
          packet[0] == 0x45 && load_be16(&packet[kIpv4LengthOffset]) - kIpv4Size <= packet.size() - kIpv4Size;
 }
 
+// Whether all the records that a Report announces lie within it.
 inline bool report_fits(const ProtocolTraits& protocol, Bytes message) {
   if (message.size() < kReportHeaderSize) return false;
   size_t at = kReportHeaderSize;
@@ -80,7 +85,7 @@ inline bool report_fits(const ProtocolTraits& protocol, Bytes message) {
   return checksum_parts::fold(sum) == 0xffff && report_fits(kMld, message) ? message : Bytes();
 }
 
-// The same for IGMPv3: its one IP option is the Router Alert.
+// The same fast path for an IGMPv3 Report whose only IP option is the Router Alert.
 [[gnu::always_inline]] inline Bytes usual_igmp_report(Bytes packet) {
   using namespace checksum_parts;
   constexpr size_t kStart = kIgmp.header_size;

@@ -1,4 +1,5 @@
-// Sizes, offsets and numbers of the headers that mldsnoop reads and writes.
+// Sizes, offsets and type numbers of the Ethernet, IP, ICMPv6 and IGMP headers. The parsers and builders use them, on
+// workers and on the control thread.
 #pragma once
 
 #include <cstddef>

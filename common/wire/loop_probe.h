@@ -1,4 +1,5 @@
-// The frame that a port sends to find out whether it comes back.
+// The loop probe: a frame that a port sends, and that comes back only if the port is part of a loop. The control thread
+// sends probes and acts on those that return; workers recognise and repeat them.
 #pragma once
 
 #include <optional>
@@ -9,7 +10,7 @@
 
 namespace mldsnoop::wire {
 
-// Only its sender reads it, so it lies in the frame as it does in memory.
+// The probe's payload. Only its sender reads it, so it lies in the frame as it does in memory.
 struct LoopProbe {
   // A locally administered group, which switches flood and hosts ignore, and IEEE 802's first experimental type.
   static constexpr MacAddress kReceiver{{0x03, 'm', 'l', 'd', 's', 'n'}};
@@ -20,7 +21,7 @@ struct LoopProbe {
   VlanId vlan;
   uint16_t port;
 
-  // `payload` follows the EtherType.
+  // Returns nothing if the frame is not a probe. `payload` follows the EtherType.
   static std::optional<LoopProbe> read(Bytes frame, Bytes payload) {
     if (payload.size() < sizeof(LoopProbe) || load<MacAddress>(frame.data()) != kReceiver ||
         load_be16(payload.data() - 2) != kEtherType)
@@ -28,7 +29,7 @@ struct LoopProbe {
     return load<LoopProbe>(payload.data());
   }
 
-  // Into a zeroed frame of at least the shortest size.
+  // Writes the probe into a zeroed frame of at least Ethernet's minimum size.
   void write(uint8_t* frame, const MacAddress& sender, bool is_tagged) const {
     store(frame, kReceiver);
     store(frame + kMacSize, sender);

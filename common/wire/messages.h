@@ -1,11 +1,12 @@
-// Reads messages that `inspect` has validated.
+// Reads the fields of Queries, Reports, PIM Hellos and MRD Advertisements. Workers and the control thread call it, only
+// for messages that `inspect` has validated: it checks no lengths.
 #pragma once
 
 #include "common/wire/protocol_traits.h"
 
 namespace mldsnoop {
 
-// RFC 9777 section 5.2.13.
+// The type of a Report's record (RFC 9777 section 5.2.13).
 enum class RecordType : uint8_t { is_in = 1, is_ex, to_in, to_ex, allow, block };
 
 constexpr bool is_known(RecordType type) { return type >= RecordType::is_in && type <= RecordType::block; }
@@ -17,11 +18,11 @@ struct Query {
   Duration response_delay{};
   bool suppress = false;    // the S flag
   unsigned robustness = 0;  // 0 where the Query does not say
-  Duration interval{};      // likewise
+  Duration interval{};      // 0 where the Query does not say
   AddressList sources{};
 
   bool is_general() const { return group.is_unspecified(); }
-  // Of a version that knows no sources.
+  // Whether the Query is MLDv1, IGMPv1 or IGMPv2, which have no sources.
   bool is_older() const { return version < protocol_of(group).newest_version; }
   bool is_igmp1() const { return version == 1 && group.is_ipv4(); }
 };
@@ -46,7 +47,7 @@ uint8_t encode_igmp_code(Duration delay, unsigned version);
 
 Query read_query(Bytes message);
 
-// Of an older message, or the target of a Neighbor Solicitation.
+// The group of a Query or of an older Report or Leave, or the target of a Neighbor Solicitation.
 inline IpAddress read_group(Bytes message) {
   const ProtocolTraits& protocol = protocol_of(message);
   return IpAddress::read(protocol.family, &message[protocol.group_offset]);
@@ -59,7 +60,8 @@ inline size_t record_size(const ProtocolTraits& protocol, const uint8_t* record)
   return protocol.record_size(load_be16(record + 2)) + size_t{4} * record[1];
 }
 
-// Auxiliary data and whatever follows the last record, such as RFC 9279 extensions, are passed over.
+// Visits each record of an MLDv2 or IGMPv3 Report. Auxiliary data and whatever follows the last record, such as RFC
+// 9279 extensions, are skipped.
 template <class Visit>
 void for_each_record(Bytes report, Visit visit) {
   const ProtocolTraits& protocol = protocol_of(report);

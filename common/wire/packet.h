@@ -1,4 +1,5 @@
-// Finds the tag and the IP packet in a frame.
+// Finds the 802.1Q tag and the IP packet in an Ethernet frame, without copying. Workers call it, and so does the
+// control thread when it reads a capture.
 #pragma once
 
 #include "common/wire/protocol_traits.h"
@@ -11,7 +12,7 @@ inline std::optional<uint16_t> read_tag(Bytes frame) {
   return load_be16(&frame[kEthernetSize]);
 }
 
-// From the IP header to the end of the frame.
+// A view from the IP header to the end of the frame. Check `has_addresses` before reading any field.
 struct IpPacket {
   Family family = Family::ipv6;
   Bytes bytes{};
@@ -28,13 +29,13 @@ struct IpPacket {
   }
 };
 
-// What follows this EtherType; empty if that is not IP.
+// The packet that follows this EtherType. It is empty if the type is not IP.
 inline IpPacket ip_packet(uint16_t ether_type, Bytes payload) {
   if (ether_type == kEtherTypeIpv4) return {Family::ipv4, payload};
   return {Family::ipv6, ether_type == kEtherTypeIpv6 ? payload : Bytes()};
 }
 
-// Of a tagged or untagged frame.
+// The packet in a tagged or untagged frame.
 inline IpPacket ip_packet(Bytes frame) {
   const size_t header = kEthernetSize + (read_tag(frame) ? kTagSize : 0);
   return frame.size() > header ? ip_packet(load_be16(&frame[header - 2]), frame.subspan(header)) : IpPacket();

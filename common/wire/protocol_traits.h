@@ -1,4 +1,5 @@
-// MLD and IGMP say the same things with different numbers, sizes, addresses and words. These are all of them.
+// All that differs between MLD and IGMP: message types, sizes, well-known addresses, names and counters. With these
+// constants one body of code serves both protocols, on workers and on the control thread.
 #pragma once
 
 #include "common/address.h"
@@ -11,7 +12,7 @@ namespace mldsnoop {
 struct ProtocolTraits {
   Family family;
   std::string_view name;
-  std::string_view key_prefix;  // of its own settings
+  std::string_view key_prefix;  // of the names of this protocol's settings
   unsigned newest_version;
 
   size_t address_size;
@@ -29,7 +30,7 @@ struct ProtocolTraits {
   IpAddress report_routers;
   IpAddress pim_routers;
   IpAddress all_snoopers;
-  IpAddress weakest_querier_address;  // it loses every election
+  IpAddress weakest_querier_address;  // a querier with this address loses every election
 
   struct Counters {
     Counter queries, older_reports, leaves, reports, lost, applied;
@@ -91,7 +92,7 @@ inline constexpr Duration kIgmp1ResponseTime = 10s;
 
 constexpr const ProtocolTraits& protocol_of(Family family) { return family == Family::ipv4 ? kIgmp : kMld; }
 inline const ProtocolTraits& protocol_of(const IpAddress& address) { return protocol_of(address.family()); }
-// Of a valid message: ICMPv6 numbers its informational messages from 128, and IGMP stays below.
+// The protocol of a valid message: ICMPv6 numbers its informational messages from 128, and IGMP stays below.
 inline const ProtocolTraits& protocol_of(Bytes message) { return message[0] < 128 ? kIgmp : kMld; }
 
 }  // namespace mldsnoop

@@ -1,4 +1,5 @@
-// Finds what an IP packet carries, behind its options and extension headers.
+// Finds the upper-layer message of an IP packet, behind its options and extension headers. Workers call it to validate
+// messages and to find a stream's UDP header.
 #pragma once
 
 #include "common/disposition.h"
@@ -15,15 +16,16 @@ struct UpperLayer {
   bool fragmented = false;
 };
 
-// From an IPv6 header's Next Header and payload. Returns the fault if the headers cannot be followed.
+// Advances `layer`, which starts as an IPv6 header's Next Header and payload, past the extension headers. Returns the
+// fault if they cannot be followed.
 std::optional<PacketFault> skip_extension_headers(UpperLayer& layer);
 
-// For a packet that has its addresses. Nothing if its headers cannot be followed.
+// The packet must have its addresses. Returns nothing if its headers cannot be followed.
 inline std::optional<UpperLayer> find_upper_layer(const IpPacket& packet) {
   const Bytes bytes = packet.bytes.first(std::min(packet.bytes.size(), packet.stated_size()));
   if (packet.family == Family::ipv6) {
     if (bytes[0] >> 4 != 6) return std::nullopt;
-    // Apart, so that the usual answer need not go through memory.
+    // UDP returns early, so that the usual answer stays in registers.
     if (bytes[kNextHeaderOffset] == kUdp) return UpperLayer{kUdp, bytes.subspan(kIpv6Size)};
     UpperLayer layer{bytes[kNextHeaderOffset], bytes.subspan(kIpv6Size)};
     if (skip_extension_headers(layer)) return std::nullopt;

@@ -1,4 +1,5 @@
-// The health of one worker's streams, judged for each UDP destination port.
+// The health of one worker's streams, measured for each flow: a stream's datagrams to one UDP destination port. It
+// exists only with streams = health. The worker writes it through its StreamTable, and the control thread reads it.
 #pragma once
 
 #include "common/media/flow_analyzer.h"
@@ -7,7 +8,8 @@
 
 namespace mldsnoop {
 
-// Each stream has a place for its first flow, under its own number. Further flows share the rest.
+// A stream's first flow has the stream's own index. Further flows are chained to it, from a pool that all streams
+// share.
 class FlowTable {
  public:
   static constexpr unsigned kMaxFlowsPerStream = 8;
@@ -15,12 +17,12 @@ class FlowTable {
   explicit FlowTable(size_t streams);
   static size_t bytes_for(size_t streams);
 
-  // The worker's.
+  // Only the worker calls these three.
   void measure_health(uint32_t stream, uint16_t udp_port, const Payload& payload, int64_t microseconds);
   void open(uint32_t stream, bool is_moldudp64);
   void close(uint32_t stream);
 
-  // The control thread's, for a stream that is open.
+  // The sum over the flows of an open stream. The control thread calls it.
   Health health(uint32_t stream) const;
 
  private:
@@ -31,7 +33,7 @@ class FlowTable {
 
     uint32_t udp_port;
     bool is_moldudp64;
-    std::atomic<uint32_t> next{0};  // zero for none, as that is never a further flow
+    std::atomic<uint32_t> next{0};  // the stream's next flow, or zero for none
     SharedCount known, lost, duplicates, reordered, continuity_errors, jitter_us;
     FlowAnalyzer analyzer;
   };

@@ -1,3 +1,6 @@
+// The entries and hash buckets of a StreamTable. The table's worker writes them, and the control thread reads an
+// entry's key and counters.
+// stream as it => The counters of one stream (VLAN, group and source) on one ingress port.
 #pragma once
 
 #include "common/policy.h"
@@ -7,6 +10,7 @@ namespace mldsnoop {
 
 // A stream as it comes in by one port.
 struct alignas(64) StreamEntry {
+  // A flag in `place`, which otherwise holds the VLAN and the port. See StreamTable::mark_idle.
   static constexpr uint32_t kIdle = 1U << 31;
 
   VlanId vlan() const { return static_cast<VlanId>(place.load(std::memory_order_relaxed)); }
@@ -18,13 +22,13 @@ struct alignas(64) StreamEntry {
   std::atomic<uint32_t> last_seen;  // the low bits of a Time
   SharedCount packets;
   SharedCount bytes;
-  uint32_t next;  // in its bucket, or among the free ones
+  uint32_t next;  // the next entry in its bucket, or in the free list
 };
 
-// The streams whose search starts at one slot.
+// The chain of the streams that hash to one slot.
 struct StreamBucket {
-  uint32_t head : 24;  // of their entries; max-streams needs 21 bits
-  uint32_t marks : 8;  // the union of theirs, so that most strangers are known without reading an entry
+  uint32_t head : 24;  // the index of the first entry; max-streams needs 21 bits
+  uint32_t marks : 8;  // a Bloom filter of the entries, which rules out most new streams without reading one
 };
 
 }  // namespace mldsnoop

@@ -1,4 +1,5 @@
-// Where the search for a stream starts. Senders choose the keys, so it is secret and not linear.
+// The hash of a stream's key: its group, source, VLAN and ingress port. Workers use it to find the stream's bucket.
+// Senders choose the keys, so it is secret and not linear.
 #pragma once
 
 #include "common/policy.h"

@@ -1,5 +1,5 @@
-// Shares max-streams among ports as a Room does, but without a lock. Workers take and return places, and the control
-// thread sets the reserves whenever ports come or go.
+// Shares max-streams among ports as PortQuota does, but across threads and without a lock. Workers take and return
+// entries, and the control thread sets the reserves whenever ports come or go.
 #pragma once
 
 #include <atomic>
@@ -13,7 +13,7 @@ class StreamQuota {
  public:
   explicit StreamQuota(size_t capacity) : capacity_(capacity) {}
 
-  // The control thread's. Each of these ports gets its reserve at once, even if that overbooks the capacity.
+  // Gives each of these ports its reserve at once, even if that overbooks the capacity. The control thread calls it.
   void share_among(PortSet ports) {
     const auto each = static_cast<uint32_t>(PortQuota::reserve_of(capacity_, ports.size()));
     MLDSNOOP_ASSERT(each * ports.size() <= capacity_);
@@ -26,7 +26,7 @@ class StreamQuota {
     }
   }
   size_t reserve(PortId port) const { return shares_[port].load().reserve; }
-  // While it is, no port gets a place beyond its reserve.
+  // While the quota is overbooked, no port gets an entry beyond its reserve.
   bool is_overbooked() const { return booked_.load(std::memory_order_relaxed) > capacity_; }
 
   bool take(PortId port) {

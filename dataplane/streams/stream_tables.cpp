@@ -10,12 +10,13 @@ namespace {
 constexpr size_t kBucketsPerStream = 2;
 constexpr size_t kUdpHeaderSize = 8;
 
-// Room for a message about every entry, and for those that the reader has taken but not yet released.
+// A ring has room for a message about every entry, and for those that the reader has fetched but not yet finished with.
 size_t ring_size(const StreamPolicy& policy) {
   return std::bit_ceil(MessageRing::padded(1) * policy.max_streams + 32768);
 }
 
-// Up to two of a bucket's eight marks, from the ends of the addresses. The keyed slot guards against chosen ones.
+// A stream's bits in its bucket's Bloom filter: up to two of eight, from the low halves of its addresses. This hash
+// needs no secret, as the choice of bucket has one.
 uint8_t marks_of(uint64_t group_end, uint64_t source_end) {
   constexpr uint64_t kOdd = 0x9e37'79b9'7f4a'7c15;
   const uint64_t mixed = __builtin_bswap64(group_end) * kOdd + __builtin_bswap64(source_end) * (kOdd * kOdd);
@@ -66,14 +67,14 @@ inline uint32_t StreamTable::find_or_add(const Burst& burst, size_t frame, PortI
     StreamEntry& entry = entries_[index];
     const uint32_t found = entry.place.load(std::memory_order_relaxed);
     if ((found & ~StreamEntry::kIdle) != place || entry.group != group || entry.source != source) continue;
-    // With the ring full, the next frame tries again.
+    // An idle stream is announced again. If the ring is full, its next frame tries again.
     if (Announcement* announcement = found != place ? announcements_.stage<Announcement>({}) : nullptr) {
       *announcement = {announcement->size, index, false};
       entry.place.store(place, std::memory_order_relaxed);
     }
     return index;
   }
-  // The room can be overbooked, just after a port was attached.
+  // The quota can be overbooked just after a port was attached, so a free entry is checked for as well.
   if (!has_free_entry() || !quota_.take(port)) {
     quota_.note_overflow(port);
     return 0;
@@ -98,7 +99,7 @@ FrameSet StreamTable::reject_new_streams(Burst& burst, FrameSet frames, PortId p
   for_each_frame(frames, [&](size_t i) {
     const bool is_new = (marks_of(burst.group[1][i], burst.source[1][i]) & ~buckets_[burst.stream_slot[i]].marks) != 0;
     rejected |= frame_bit(i, is_new);
-    // They share the first slot, which stays in the cache.
+    // Rejected frames all look at the first bucket, which stays in the cache.
     burst.stream_slot[i] &= uint64_t{is_new} - 1;
   });
   if (rejected != 0) quota_.note_overflow(port);

@@ -1,7 +1,8 @@
-// Where workers count streams. Each writes a table of its own, made in advance, and the control thread reads them all.
+// The tables in which workers count the packets and bytes of each multicast stream. Each worker writes a table of its
+// own, allocated in advance, and the control thread reads them all.
 //
-// A worker announces a stream when it first sees it. From then on its place and key stay as they are, until the control
-// thread lets go of it.
+// A worker announces a stream when it first sees it. From then on the entry's index and key stay as they are, until the
+// control thread releases it.
 #pragma once
 
 #include <deque>
@@ -28,12 +29,13 @@ struct StreamContext {
   PortId port;
 };
 
+// The time that workers stamp streams with.
 struct alignas(64) StreamClock {
-  std::atomic<Time> now{};  // the control thread's
-  // For RTP's jitter. Zero on a virtual clock.
+  std::atomic<Time> now{};  // set by the control thread
+  // The length of a TSC cycle, to measure RTP's jitter. It is zero on a virtual clock.
   double microseconds_per_cycle = 0;
 
-  // What a replay knows of the frame in hand.
+  // What mldreplay knows of the frame being replayed, beyond its bytes and the millisecond.
   struct Replayed {
     std::chrono::microseconds past_the_millisecond{};
     size_t bytes_not_captured = 0;
@@ -42,34 +44,37 @@ struct alignas(64) StreamClock {
 
 class StreamTable {
  public:
+  // Tells the control thread of a new stream, or of an idle one that has had a frame.
   struct Announcement {
     uint32_t size;
     uint32_t index;
-    bool is_new;  // or else woken
+    bool is_new;  // false for a stream that was idle
   };
 
   StreamTable(const StreamPolicy& policy, StreamQuota& room, const StreamClock& clock);
   // About how much memory one takes.
   static size_t bytes_for(const StreamPolicy& policy);
 
-  // The worker's.
+  // Only the table's worker calls this and the next three.
   StreamContext context(PortId port) const { return {hash_, buckets_, entries_, port}; }
-  // For a burst whose streams have been located. With no room left, returns most of the frames of new streams and
-  // spares them the search, since a spray of those must not slow forwarding.
+  // If the port's quota is full, returns most of the frames of new streams and spares them the search, since a flood of
+  // new streams must not slow forwarding. Call it after `locate_streams`.
   uint64_t reject_new_streams(Burst& burst, uint64_t frames, PortId port);
-  // For a burst whose streams have been located and matched. Returns how many of the frames found no room.
+  // Counts the frames, and adds the streams that are new. Returns how many frames found no room. Call it after
+  // `match_streams`.
   unsigned count(Burst& burst, uint64_t frames, uint64_t matched, PortId port);
-  // Frees what has been let go of. Returns how many.
+  // Frees the entries that the control thread has released. Returns how many.
   unsigned free_released();
 
-  // The control thread's. No entry has the number zero.
+  // Only the control thread calls this and the functions below. No entry has the index zero.
   Bytes fetch_announcements() {
     return announcements_.fetch(kAnnouncementsAtOnce * MessageRing::padded(sizeof(Announcement)));
   }
   const StreamEntry& operator[](uint32_t index) const { return entries_[index]; }
   Health health(uint32_t index) const { return flows_ ? flows_->health(index) : Health(); }
-  // Asks for news of its next frame.
+  // Has the worker announce the stream again at its next frame.
   void mark_idle(uint32_t index) { entries_[index].place |= StreamEntry::kIdle; }
+  // Hands an entry back to the worker to be freed. The control thread must not read it again.
   void release(uint32_t index);
 
  private:
@@ -80,7 +85,7 @@ class StreamTable {
     uint32_t index;
   };
 
-  // Zero if there is no room.
+  // Returns the index of the frame's stream, or zero if there is no room for it.
   uint32_t find_or_add(const Burst& burst, size_t frame, PortId port);
   bool has_free_entry() const { return free_ != 0 || fresh_ <= policy_.max_streams; }
   void measure_health(const Burst& burst, uint64_t frames);
@@ -99,6 +104,7 @@ class StreamTable {
   MessageRing releases_;
 };
 
+// Every worker's table, and the quota that they share. A change of the policy replaces them all.
 struct StreamTables {
   StreamTables(StreamPolicy its_policy, size_t workers, const StreamClock& clock)
       : policy(std::move(its_policy)), room(policy.max_streams) {
@@ -110,7 +116,8 @@ struct StreamTables {
   std::deque<StreamTable> of_worker;
 };
 
-// Whether a frame to a multicast MAC address belongs to a stream, and is not the chatter of MLD, IGMP or neighbours.
+// Whether a frame to a multicast MAC address belongs to a stream, and is not control traffic such as MLD, IGMP or
+// Neighbor Discovery.
 bool is_stream_data(Bytes frame);
 
 }  // namespace mldsnoop

@@ -1,8 +1,11 @@
-// An open-addressed hash table with one writer and any number of lock-free readers.
+// An open-addressed hash table that the control thread writes and workers read without a lock. The group table and the
+// station table are made of it.
 //
 // A slot's key is written once, last word last, and never changes, so a reader needs no retry. Erasing stores the value
 // zero. When two slots in five are used, the writer fills a successor a few slots at a time, mirroring changes into it,
 // while readers stay on the complete table. Then it swaps the pointer and retires the old table.
+// search starts => How many slots make a key's home, where its search starts. If a cache line holds just two slots the
+// home is both, so that one load covers them.
 #pragma once
 
 #include <algorithm>
@@ -20,7 +23,7 @@ namespace mldsnoop {
 template <size_t Words>
 class FlatTable {
  public:
-  // The last word is never zero.
+  // A key's last word must not be zero, which marks a free slot.
   using Key = std::array<uint64_t, Words>;
 
   struct Slot {
@@ -36,7 +39,7 @@ class FlatTable {
    public:
     View(Slot* slots, size_t capacity, const TableHash::Secret& secret) : slots_(slots), hash_{secret, capacity} {}
 
-    // The key's value if it lies at home, and otherwise zero. It does not branch.
+    // The key's value if the key lies in its home slots, and otherwise zero. It does not branch.
     uint64_t peek(const Key& key, uint64_t index) const {
       uint64_t value = 0;
       for (Slot& at : std::span(slot(index), kSlotsAtHome)) {
@@ -49,7 +52,7 @@ class FlatTable {
     }
 
     const TableHash& hash() const { return hash_; }
-    // The home of the keys that the finder gives this index.
+    // The first home slot of the keys that hash to this index.
     Slot* slot(uint64_t index) const { return slots_ + (index & -kSlotsAtHome); }
 
     // Where the search for a key starts: the place to prefetch.
@@ -93,7 +96,7 @@ class FlatTable {
 
   const View& view() const { return *published_.load(std::memory_order_acquire); }
 
-  // The rest is the writer's. A value of zero erases.
+  // Only the writer calls this and the functions below. A value of zero erases.
   void set(const Key& key, uint64_t value) {
     MLDSNOOP_ASSERT(key.back() != 0);
     const auto [slot, previous] = current_->set(key, value);
@@ -150,7 +153,7 @@ class FlatTable {
 
     PageBuffer memory;
     View view;
-    alignas(64) size_t used = 0;  // off the readers' cache line
+    alignas(64) size_t used = 0;  // aligned to stay off the cache line that readers load
   };
 
   void rebuild(size_t slots) {

@@ -5,7 +5,8 @@
 namespace mldsnoop {
 namespace {
 
-// Sparse enough to find most groups of a usual line-up at home, and small enough to stay in the TLB.
+// The smallest table is sparse enough to find most groups of a usual channel line-up in their home slots, and small
+// enough to stay in the TLB.
 constexpr size_t kMinSlots = 8192;
 
 }  // namespace

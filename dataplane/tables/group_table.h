@@ -1,4 +1,5 @@
-// The merged forwarding table: (VLAN, group) gives the egress ports, by way of a SourceBlock where sources differ.
+// The multicast forwarding table: a VLAN and a group give the ports that listen, by way of a SourceBlock where that
+// depends on the source. The control thread updates it from the records, and workers read it without a lock.
 #pragma once
 
 #include "common/source_filter.h"
@@ -19,6 +20,7 @@ class GroupTable {
 
     uint64_t word() const { return word_; }
     bool registered() const { return word_ != 0; }
+    // Whether the entry is a set of ports, the same for every source.
     bool is_plain() const { return static_cast<int64_t>(word_) > 0; }
     bool depends_on_source() const { return (word_ & kPointer) != 0; }
     PortSet ports() const { return PortSet(word_); }
@@ -42,7 +44,7 @@ class GroupTable {
   // The ports that listen, or nothing if no port has a record of the group.
   std::optional<PortSet> find(VlanId vlan, const IpAddress& group, const IpAddress& source) const;
 
-  // Changes one port's filter. Meanwhile each frame gets the old verdict or the new.
+  // Changes one port's filter for the group. A frame that is looked up meanwhile gets the old ports or the new.
   void update(VlanId vlan, const IpAddress& group, PortId port, const FilterChange& change);
   void update(VlanId vlan, const IpAddress& group, PortId port, const SourceFilter& before, const SourceFilter& after) {
     update(vlan, group, port, FilterChange::between(before, after));

@@ -1,5 +1,5 @@
-// The numbers in this round's loop probes. The control thread writes them, and workers read them to repeat a probe
-// where a full receive ring would lose it.
+// The nonces in the current round of loop probes, one for each port. The control thread writes them, and workers read
+// them to repeat a probe where a full receive ring would lose it.
 #pragma once
 
 #include <array>
@@ -12,7 +12,7 @@ namespace mldsnoop {
 class ProbeNonces {
  public:
   void set(PortId port, uint64_t nonce) { nonces_[port].store(nonce, std::memory_order_relaxed); }
-  // After setting the round's nonces.
+  // Call this after setting the round's nonces.
   void announce_round() { round_.fetch_add(1, std::memory_order_release); }
 
   uint64_t round() const { return round_.load(std::memory_order_acquire); }

@@ -1,4 +1,5 @@
-// Frees what the control thread has unpublished once no worker can still be reading it (RCU, by rte_rcu_qsbr).
+// Frees what the control thread has unpublished, once no worker can still be reading it (RCU, by rte_rcu_qsbr). Workers
+// are the readers, and report a quiescent state after each round of polls.
 #pragma once
 
 #include <cstdint>
@@ -16,7 +17,8 @@ class Reclaimer {
  public:
   explicit Reclaimer(unsigned readers);
 
-  // Control thread.
+  // For the control thread: `retire` takes an unpublished object, and `collect` frees those whose grace period has
+  // passed.
   template <class T, class Deleter>
   void retire(std::unique_ptr<T, Deleter> object) {
     unstamped_.emplace_back(std::move(object));
@@ -24,11 +26,11 @@ class Reclaimer {
   void collect();
   bool idle() const { return unstamped_.empty() && waiting_.empty(); }
 
-  // Any thread but a reader. A grace period has passed once every reader has been quiescent or offline.
+  // For any thread but a reader. A grace period has passed once every reader has been quiescent or offline.
   uint64_t start_grace_period();
   bool has_passed(uint64_t grace_period);
 
-  // Readers. One that is offline, or calls `quiescent`, holds no pointer into the tables.
+  // For readers. One that is offline, or calls `quiescent`, must hold no pointer into the tables.
   void go_online(unsigned reader);
   void go_offline(unsigned reader);
   void quiescent(unsigned reader);

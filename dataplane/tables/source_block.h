@@ -1,4 +1,5 @@
-// The published verdicts of one group whose ports differ by source.
+// The listening ports of one group, for each source. GroupTable has one for each group whose ports differ by source;
+// the control thread writes it, and workers read it without a lock.
 //
 // A source leaves by `any_source XOR its exceptions`: the ports in EXCLUDE mode, less those that block it, plus the
 // ports in INCLUDE mode that list it. So a port in EXCLUDE mode belongs to every source without being written to each,
@@ -29,7 +30,7 @@ class SourceBlock {
   }
   PortSet any_source() const { return PortSet(any_source_.load(std::memory_order_acquire)); }
 
-  // The rest is the writer's.
+  // Only the control thread calls this and the functions below.
   void set_any_source(PortSet ports) { any_source_.store(ports.bits(), std::memory_order_release); }
   void toggle_exceptions(const IpAddress& source, PortSet ports, const KeyedHash& hash);
   bool has_room(size_t extra) const { return used_ + extra <= room(capacity()); }

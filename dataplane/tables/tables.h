@@ -1,4 +1,5 @@
-// Everything that the control thread publishes and the workers read.
+// Everything that the control thread publishes and the workers read without a lock: the policies, the group table and
+// the station (MAC address) table. A worker may keep a pointer into them until its next quiescent state.
 #pragma once
 
 #include "common/forwarding_rule.h"
@@ -9,7 +10,7 @@
 
 namespace mldsnoop {
 
-// Where a MAC address was last seen, and in which epoch.
+// The keys and values of the station table, which says on which port and in which epoch a MAC address was last seen.
 struct Station {
   using Slots = FlatTable<1>;
 
@@ -18,7 +19,7 @@ struct Station {
   static PortId port(uint64_t value) { return static_cast<PortId>(value - 1); }
 };
 
-// An object that is replaced whole. Most are const.
+// A pointer to an object that the control thread replaces whole, by RCU, while workers read it.
 template <class T>
 class Published {
  public:
@@ -47,7 +48,7 @@ class Tables {
   const SwitchPolicy& policy() const { return *policy_.get(); }
   // Null for a VLAN that no port carries. Takes any 12-bit ID.
   const VlanPolicy* vlan(VlanId id) const { return vlans_[id].get(); }
-  // By SegmentId::index. That of a VLAN without ports stands in for the missing ones.
+  // The port masks of the segment with this SegmentId::index. They are empty for a VLAN that no port carries.
   const VlanPolicy::PortMasks& masks(size_t segment) const { return *masks_[segment].load(std::memory_order_acquire); }
   // The forwarding rule's answer from the published tables, for a VLAN that some port carries.
   Forwarding forwarding(VlanId id, const IpAddress& group, const IpAddress& source, PortSet ingress) const {
@@ -57,8 +58,10 @@ class Tables {
   PortSet data_egress(VlanId id, const IpAddress& group, const IpAddress& source) const {
     return vlan(id) != nullptr && policy().forwarding ? forwarding(id, group, source, {}).egress() : PortSet();
   }
+  // Counts the VLAN policies published, so that a worker can tell that one changed during a burst.
   uint64_t vlan_changes() const { return vlan_changes_.load(std::memory_order_acquire); }
-  // Counts seconds. It is all that workers know of time: it renews rate limits and has stations reported again.
+  // The epoch counts seconds, and is all that workers know of time. A new one renews the rate limits, and has each
+  // station reported again.
   uint64_t epoch() const { return epoch_.load(std::memory_order_relaxed); }
   // Counts the times that stations were flushed or moved, after which workers report them again at once.
   uint64_t station_flushes() const { return station_flushes_.load(std::memory_order_relaxed); }

@@ -1,8 +1,9 @@
-// One burst of frames from one receive queue, as it goes through the stages: parse, first look, second
-// looks, retag, queue.
+// One burst of frames from one receive queue, as it goes through a worker's stages: parse, fast look-up, slow path,
+// retag and queue. Only that worker's thread touches it.
 //
 // It is laid out as an array for each field, and a stage is a short loop over the frames of a FrameSet. No stage gains
 // from neighbours being alike, and none branches on what differs between ordinary frames.
+// frame that has been => A view of one received frame and its VLAN, for the slow path.
 #pragma once
 
 #include <rte_mbuf.h>
@@ -52,14 +53,14 @@ struct Burst {
   Column<rte_mbuf*> frames;
   unsigned size;
 
-  // The tables as they were when its keys were hashed.
+  // The station and group tables as they were when the burst's keys were hashed.
   const Station::Slots::View* stations;
   const GroupTable::Slots::View* groups;
 
-  // From the parser. A field that the frame is too short to have holds rubbish.
+  // The parser fills in these. A field that the frame is too short to have holds rubbish.
   Column<uint64_t> length;
   Column<uint64_t> vlan;
-  Column<uint64_t> segment;  // its index; IPv4's only for IPv4 to a multicast MAC address
+  Column<uint64_t> segment;  // a SegmentId::index; the family is IPv4 only for IPv4 to a multicast MAC address
   Column<uint64_t> sender;   // this and the next are keys of the station table
   Column<uint64_t> receiver;
   std::array<Column<uint64_t>, 2> group;
@@ -68,21 +69,22 @@ struct Burst {
   Column<uint64_t> receiver_slot;
   Column<uint64_t> group_slot;
   FrameSet has_tag;
-  FrameSet priority_only;  // its tag names no VLAN
-  // Whole frames within the MTU that nothing but their addresses can matter in.
+  FrameSet priority_only;  // the tag has VLAN ID 0
+  // Frames that can take a fast path. Each lies in one mbuf and fits the MTU. The first two kinds need nothing read but
+  // their addresses.
   FrameSet group_data;  // UDP to a group beyond link scope
   FrameSet plain_unicast;
   FrameSet may_be_report;  // to a group, and IGMP or with Hop-by-Hop options
   uint64_t bytes;
   uint64_t longest;
 
-  // From the look-ups.
+  // The look-ups fill in these.
   Column<const VlanPolicy::PortMasks*> masks;
   Column<uint64_t> entry;  // of the group table; zero if it has not been found yet
   Column<PortSet> egress;
   Column<PortSet> untagged;  // the ports that send the frame's VLAN without a tag
   Column<uint64_t> stream_slot;
-  Column<StreamEntry*> stream;  // the first in that slot, until the frame has been counted
+  Column<StreamEntry*> stream;  // the head of that slot's chain, and after counting the frame's own entry
 };
 
 inline size_t header_size(const Burst& burst, unsigned index) {
@@ -98,7 +100,7 @@ struct RxFrame {
   wire::IpPacket packet() const { return wire::ip_packet(load_be16(payload.data() - 2), payload); }
 };
 
-// For a frame that is no runt.
+// The frame must have a whole Ethernet header.
 inline RxFrame rx_frame(const Burst& burst, unsigned index) {
   const Bytes frame = bytes_of(burst.frames[index]);
   return {frame, frame.subspan(header_size(burst, index)), static_cast<VlanId>(burst.vlan[index])};

@@ -25,7 +25,7 @@ bool Classifier::prepare(Burst& burst, const SwitchPolicy& policy) const {
   stages_.parse(burst, {policy.ports[rx_queue_.port], burst.stations->hash(), burst.groups->hash()});
   if (!policy.takes_frames_from(rx_queue_.port)) burst.group_data = burst.plain_unicast = burst.may_be_report = 0;
   if (policy.capturing) burst.may_be_report = 0;
-  // The inspector floods them.
+  // Data for a group in flood-groups leaves the fast path, and the inspector floods it.
   for_each_frame(policy.has_flood_groups ? burst.group_data : 0, [&](size_t i) {
     const SegmentPolicy& segment = tables_.masks(burst.segment[i]).whole().segments[burst.family(i)];
     burst.group_data &= ~frame_bit(i, any_contains(segment.flood_groups, burst.group_address(i)));
@@ -45,7 +45,7 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable*
                               Station::value(rx_queue_.port, epoch)};
   punt_.begin_burst(policy, epoch);
 
-  // Early, so that their memory arrives meanwhile.
+  // Streams are located early, so that their buckets are in the cache by the time that they are counted.
   if (streams != nullptr && burst.group_data != 0) stages_.locate_streams(burst, streams->context(rx_queue_.port));
   const FastLookup lookup = stages_.fast_lookup(burst, context);
   counters_.add(Counter::multicast_forwarded, std::popcount(lookup.routed & burst.group_data));
@@ -93,7 +93,7 @@ void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookupConte
   });
 }
 
-// In three passes, so that their cache misses overlap.
+// Looks groups up in three passes, so that the cache misses of different frames overlap.
 void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookupContext& context) const {
   const GroupTable::Slots::View& groups = context.groups;
   const PortSet ingress = PortSet::of(rx_queue_.port);
@@ -124,8 +124,9 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookupConte
   });
 }
 
-// The control plane starts flooding before it forgets and learns before it stops, so the flooded ports of both before
-// and after the look-up cover whatever it found.
+// For a burst during which a VLAN's policy changed. The control plane starts flooding a port before it drops its
+// records, and learns them before it stops. So the ports that were flooded before the look-up and those flooded after
+// it together cover any record that it missed.
 void Classifier::add_newly_flooded(Burst& burst, FrameSet frames) const {
   for_each_frame(frames, [&](size_t i) {
     Forwarding forwarding = forward_registered(*burst.masks[i], {}, PortSet::of(rx_queue_.port));

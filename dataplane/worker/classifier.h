@@ -1,4 +1,6 @@
-// Decides where each frame of a burst goes.
+// Decides the egress ports of each frame of a burst, and counts the outcomes and streams. It runs the parser and the
+// fast look-up, and then the slow path for the frames that those leave. Each receive queue has one, which Worker::poll
+// calls.
 #pragma once
 
 #include "dataplane/worker/fast_lookup.h"
@@ -15,11 +17,11 @@ class Classifier {
 
   // Parses the burst. Returns true if its look-ups now wait for memory, so that other work had better come first.
   bool prepare(Burst& burst, const SwitchPolicy& policy) const;
-  // Fills in the rest of a prepared burst, and counts its streams unless that is null.
+  // Sets the egress ports of a prepared burst, and counts its frames in `streams` unless that is null.
   void classify(Burst& burst, const SwitchPolicy& policy, StreamTable* streams);
 
  private:
-  // The second looks, for what the first has not settled.
+  // The slow path, for the frames that the fast look-up has not settled.
   void learn_senders(const Burst& burst, FrameSet frames, const LookupContext& context);
   void switch_unicast(Burst& burst, FrameSet frames, const LookupContext& context, const SwitchPolicy& policy);
   void look_up_groups(Burst& burst, FrameSet frames, const LookupContext& context) const;

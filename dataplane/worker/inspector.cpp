@@ -1,3 +1,4 @@
+// frame that its port => Decides on a frame that its port does not take, or that belongs to none of the port's VLANs.
 #include "dataplane/worker/inspector.h"
 
 #include "common/forwarding_rule.h"
@@ -6,7 +7,7 @@
 namespace mldsnoop {
 namespace {
 
-// As they lie in memory: 01:80:c2:00:00:00 with the 15 addresses after it.
+// MAC addresses as little-endian words. The mask matches 01:80:c2:00:00:00 and the 15 addresses after it.
 constexpr uint64_t kBridgeGroup = 0x0000'00c2'8001;
 constexpr uint64_t kBridgeGroupMask = 0xf0ff'ffff'ffff;
 constexpr uint64_t kBroadcast = 0xffff'ffff'ffff;
@@ -17,7 +18,7 @@ uint64_t receiver_of(Bytes frame) { return load<uint64_t>(frame.data()) & kBroad
 
 void Inspector::inspect(Burst& burst, FrameSet frames, FrameSet reports, const SwitchPolicy& policy,
                         PendingWork& pending) {
-  // In order, as a host's messages must reach the control plane so.
+  // Frames are taken in order, since a host's messages must reach the control plane in the order sent.
   while (frames != 0) {
     if (has_frame(reports, std::countr_zero(frames))) {
       const FrameSet taken = punt_.take_usual_reports(burst, frames, reports);
@@ -57,8 +58,8 @@ inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy&
   burst.egress[index] = verdict.egress;
 }
 
-// Of two appliances in one loop only the one with the lower address must block a port, so the other's probes end here.
-// One of ours that has been led into another VLAN has found no loop yet.
+// Of two appliances in one loop, only the one with the lower MAC address must block a port, so it ends the other's
+// probes. A probe of our own that comes back in another VLAN has found no loop yet, and is flooded on.
 Verdict Inspector::classify_probe(const RxFrame& rx, const wire::LoopProbe& probe, const VlanPolicy& vlan,
                                   const SwitchPolicy& policy) {
   const auto sender = load<MacAddress>(&rx.frame[wire::kMacSize]);
@@ -117,12 +118,12 @@ Inspector::Decision Inspector::classify_ip(const RxFrame& rx, const wire::IpPack
     punt_.note_invalid(rx, found.fault);
     return Verdict::of_fault(found.fault);
   }
-  // Unicast is not a bridge's to judge.
+  // A bridge forwards unicast whatever its IP header holds, so only malformed multicast is dropped.
   if (found.what == Class::malformed && is_multicast) return Verdict::of_fault(found.fault);
   if (found.what == Class::membership) return punt_.take_message(rx, found, vlan);
   if (found.what == Class::signal) {
     punt_.note_signal(rx, found, segment);
-    // Other snooping switches find their routers by these, and never report their groups.
+    // Routers' signals are flooded: other snooping switches find their routers by them, and never join their groups.
     if (found.kind != EventKind::neighbor_solicitation) return classify_by_mac(rx, vlan);
   }
   if (!is_multicast || found.what == Class::other_igmp) return classify_by_mac(rx, vlan);

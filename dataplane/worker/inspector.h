@@ -1,5 +1,5 @@
-// Judges the frames that need more than their addresses read: MLD, IGMP, other control traffic, and whatever is
-// dropped.
+// The slow path for frames that need more than their addresses read: MLD, IGMP, other control traffic, flooded frames
+// and whatever is dropped. Classifier calls it on the worker's thread, and it passes control messages to PuntPath.
 #pragma once
 
 #include "dataplane/worker/storm_control.h"
@@ -8,7 +8,7 @@ namespace mldsnoop {
 
 class Inspector {
  public:
-  // What the later stages are to do.
+  // The frames on which the classifier has more to do: to learn the sender, or to look up a group or a station.
   struct PendingWork {
     FrameSet learned_from;
     FrameSet for_groups;
@@ -19,7 +19,7 @@ class Inspector {
   Inspector(PortId port, PortCounters& counters, PuntPath& punt, StormControl& storms)
       : port_(port), counters_(counters), punt_(punt), storms_(storms) {}
 
-  // Gives each frame its verdict, or adds it to those for a table. `reports` are FirstLook's.
+  // Sets each frame's egress ports, or adds it to the frames for a table look-up. `reports` is FastLookup::reports.
   void inspect(Burst& burst, FrameSet frames, FrameSet reports, const SwitchPolicy& policy, PendingWork& pending);
 
  private:

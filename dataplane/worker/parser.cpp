@@ -13,7 +13,7 @@ using namespace wire;
 constexpr uint64_t kMacMask = 0xffff'ffff'ffff;
 constexpr unsigned kLowestDataScope = 3;
 
-// The source and the destination.
+// Returns the packet's source and destination.
 std::pair<IpAddress, IpAddress> addresses_of(const uint8_t* packet, bool is_ipv4) {
   if (!is_ipv4) return {load<IpAddress>(packet + kSourceOffset), load<IpAddress>(packet + kDestinationOffset)};
   return {IpAddress::read(Family::ipv4, packet + kIpv4SourceOffset),

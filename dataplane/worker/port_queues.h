@@ -1,4 +1,5 @@
-// The frames that wait to be transmitted, sorted by port.
+// The last stage: sorts a burst's frames into a software queue for each egress port, where they wait to be transmitted.
+// Sender owns the queues and calls these functions, on the worker's thread.
 #pragma once
 
 #include "dataplane/worker/burst.h"
@@ -6,7 +7,7 @@
 namespace mldsnoop {
 
 struct PortQueue {
-  // It is sent once it holds a burst, so another always fits. Vector code writes a little past the end.
+  // A queue is sent once it holds a burst, so another burst always fits. Vector code writes a little past the end.
   std::array<rte_mbuf*, 2 * kBurst + 8> frames;
   unsigned size = 0;
   uint64_t bytes = 0;
@@ -20,17 +21,17 @@ struct TxBatch {
   unsigned count;
 };
 
-// What a classified burst needs before it can be queued.
+// The egress ports of a classified burst, and the frames that must be freed, shared or retagged before it is queued.
 struct EgressSummary {
   PortSet ports{};
   FrameSet unwanted = 0;
-  FrameSet shared = 0;  // by several ports
+  FrameSet shared = 0;  // frames with several egress ports
   FrameSet to_retag = 0;
 
   bool operator==(const EgressSummary&) const = default;
 };
 
-// The ports for which the frame is not in the right form.
+// The egress ports for which the frame's tag must be added, removed or filled in.
 inline PortSet needing_another_form(const Burst& burst, unsigned index) {
   const PortSet egress = burst.egress[index];
   if (has_frame(burst.priority_only, index)) return egress;

@@ -1,6 +1,7 @@
 // Gets loop probes through a loop that keeps its receive rings full. Such a ring has room only just after it was read,
 // and the frames that were read then take that room. So once in each round of probes, the worker that reads a long
 // burst sends probes ahead of it. No frame is dropped for this, and only a probe that comes back blocks a port.
+// Worker::poll calls it, on the worker's thread.
 #pragma once
 
 #include "dataplane/worker/sender.h"
@@ -9,12 +10,13 @@ namespace mldsnoop {
 
 class ProbeRepeater {
  public:
-  // Some drivers give no more than this, however much is waiting.
+  // A burst of this size suggests a full ring: some drivers return no more, however much is waiting.
   static constexpr unsigned kLongBurst = kBurst / 2;
 
   ProbeRepeater(const Tables& tables, PacketIo& io, Sender& sender) : tables_(tables), io_(io), sender_(sender) {}
 
-  // For a classified burst from `port`, before it is queued.
+  // Sends this round's probes ahead of a classified burst from `port`, unless that has been done. Call it before the
+  // burst is queued.
   void precede(const Burst& burst, PortId port, const SwitchPolicy& policy, PortSet attached);
 
  private:

@@ -1,3 +1,6 @@
+// mere fingerprint => Only a fingerprint of the station is kept. A chance match delays learning until the next epoch.
+// loop behind => A loop behind the port returns each probe many times, and old ones for ever. So each is noted once,
+// and stale ones not at all.
 #include "dataplane/worker/punt_path.h"
 
 #include "common/wire/bpdu.h"
@@ -16,7 +19,7 @@ bool spend(uint32_t& allowance) {
   return true;
 }
 
-// Hosts take in only frames and packets for groups that they listen to.
+// Whether hosts will receive a Query: they take in only frames and packets addressed to groups that they listen to.
 bool is_addressed_to_listeners(const RxFrame& rx, const IpAddress& group) {
   const IpAddress destination = rx.packet().destination();
   return (destination == protocol_of(group).all_nodes || (destination == group && group.is_multicast())) &&
@@ -108,7 +111,8 @@ Verdict PuntPath::decide_query(const ProtocolTraits& protocol, VlanId id, const 
   return Verdict::of_message(protocol.family, egress.empty() ? Disposition::absorbed : Disposition::passed_on, egress);
 }
 
-// RFC 4541 section 2.1.1: a Report that reached an older host would silence it.
+// Reports go only to router ports, since one that reached an older host would suppress its own (RFC 4541 section
+// 2.1.1).
 inline Verdict PuntPath::decide_report(const ProtocolTraits& protocol, const VlanPolicy& vlan, bool proxy_may_absorb) {
   const SegmentPolicy& segment = vlan.segments[protocol.family];
   const PortSet egress = segment.routers - PortSet::of(rx_queue_.port);
@@ -175,7 +179,7 @@ Verdict PuntPath::take_message(const RxFrame& rx, const wire::Inspection& found,
   FrameSet left = run;
   for (; left != 0; left &= left - 1) {
     const unsigned i = std::countr_zero(left);
-    // Each call is compiled with its dialect's numbers in place.
+    // Each of the two calls is inlined with its protocol's constants in place.
     if (!(burst.family(i) == Family::ipv4 ? take_usual_report(kIgmp, burst, i) : take_usual_report(kMld, burst, i)))
       break;
   }
@@ -240,7 +244,7 @@ void PuntPath::note_probe(const RxFrame& rx, const wire::LoopProbe& probe, bool 
     reported = fingerprint;
 }
 
-// Ever more rarely within an epoch, and at steps that no pattern of senders follows.
+// Samples get rarer as the excess grows, and are picked by a hash, so that they follow no pattern of senders.
 void PuntPath::note_storm(const RxFrame& rx, uint64_t excess) {
   if ((excess * kMix >> 32) % excess < 4) stage_note(rx_queue_.notes, rx, EventKind::storm);
 }

@@ -1,4 +1,6 @@
-// A receive queue's side of its lane: tells the control plane what it must know, within the port's rate limits.
+// The path from one receive queue to the control thread: copies MLD, IGMP, routers' signals and new MAC addresses into
+// the queue's rings as events. It also decides where each Query and Report is passed on, within the port's rate limits.
+// Classifier and Inspector call it, on the worker's thread.
 #pragma once
 
 #include <bitset>
@@ -15,32 +17,36 @@ class PuntPath {
   PuntPath(Dataplane& dataplane, RxQueue& rx_queue);
 
   void begin_burst(const SwitchPolicy& policy, uint64_t epoch);
-  // Must come before the burst is transmitted, so that a Query is queued ahead of any answer to it.
+  // Commits the burst's events. It must come before the burst is transmitted, so that a Query reaches the control
+  // thread ahead of any answer to it.
   void end_burst();
 
+  // Punts a valid MLD or IGMP message, and returns where its frame goes.
   Verdict take_message(const RxFrame& rx, const wire::Inspection& found, const VlanPolicy& vlan);
-  // The same, quickly, for as many of the first `frames` as are `reports` that `wire::usual_report` accepts. It sets
-  // their egress, counts their outcomes too, and returns them.
+  // The fast path of `take_message`. It takes frames from the start of `frames` for as long as they are in `reports`
+  // and `wire::usual_report` accepts them. It sets their egress ports, counts their outcomes, and returns them.
   FrameSet take_usual_reports(Burst& burst, FrameSet frames, FrameSet reports);
+  // Each of these tells the control thread of something in a frame. Those that a sender could repeat without end are
+  // sampled.
   void note_invalid(const RxFrame& rx, PacketFault fault);
   void note_signal(const RxFrame& rx, const wire::Inspection& signal, const SegmentPolicy& segment);
   void note_igmp_while_off(const RxFrame& rx);
   void note_bpdu(RxFrame rx, bool is_tagged);
   void note_unwanted(const RxFrame& rx);
   void note_probe(const RxFrame& rx, const wire::LoopProbe& probe, bool is_ours);
-  // For the frame that is this far over the limit in its epoch.
+  // Samples a frame that is `excess` frames over storm-limit in this epoch.
   void note_storm(const RxFrame& rx, uint64_t excess);
   // `known` is what the station table holds for the sender.
   void note_station(const RxFrame& rx, Station::Slots::Key key, uint64_t known);
 
  private:
-  // What may still be done for one family in this epoch.
+  // How many more messages of one family may be passed on or sampled in this epoch.
   struct Allowance {
     uint32_t queries;
     uint32_t reports;
     uint32_t solicitations;
     uint32_t invalid_samples;
-    uint32_t samples;  // of other evidence
+    uint32_t samples;  // of unwanted data, and of IGMP while it is off
     std::bitset<kVlanIdCount> asked_vlans;
   };
 

@@ -1,3 +1,4 @@
+// loop for each => Adding and removing a tag each have a loop of their own, so that neither branches on which it is.
 #include "dataplane/worker/retagger.h"
 
 #include "common/wire/layout.h"
@@ -12,7 +13,7 @@ bool is_writable(const rte_mbuf* frame) {
   return RTE_MBUF_DIRECT(frame) && rte_mbuf_refcnt_read(frame) == 1 && rte_pktmbuf_headroom(frame) >= kTagSize;
 }
 
-// By hand, because rte_vlan_insert and rte_vlan_strip also set offload flags.
+// The tag is changed by hand, because rte_vlan_insert and rte_vlan_strip also set offload flags.
 [[gnu::always_inline]] inline void retag(rte_mbuf* frame, bool has_tag, bool wants_tag, VlanId vlan) {
   auto* start = rte_pktmbuf_mtod(frame, uint8_t*);
   if (has_tag && wants_tag) {

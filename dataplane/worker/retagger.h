@@ -1,4 +1,7 @@
-// Gives each frame of a burst the form that its ports send: at most two, tagged and untagged.
+// Adds, removes or fills in the 802.1Q tag of each frame, as its egress ports need. A frame has at most two forms,
+// tagged and untagged, and is copied only if it needs both or its buffer is shared. Sender calls it, on the worker's
+// thread.
+// buffer of our own => Copies the bytes into a new mbuf. Returns null if the pool is empty.
 #pragma once
 
 #include "dataplane/dataplane.h"
@@ -13,7 +16,8 @@ class Retagger {
   // Changes in place the frames that need only one form. Returns the others.
   static FrameSet retag_in_place(Burst& burst, FrameSet frames);
 
-  // The burst with a parcel for each form of each frame, in order. Parts of it are good until the next call.
+  // Returns the whole burst in order, with an entry for each form of each of `frames`. The batches are valid until the
+  // next call.
   std::array<TxBatch, 2> split(const Burst& burst, FrameSet frames);
 
  private:

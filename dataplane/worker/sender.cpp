@@ -104,7 +104,7 @@ void Sender::flush(PortSet ports, PortSet attached) {
   }
 }
 
-// Leaves in the queue what the port did not take.
+// Transmits once, and leaves in the queue what the port did not take.
 inline unsigned Sender::transmit(PortId port, PortQueue& queue) {
   const unsigned taken =
       io_.transmit(port, own_tx_queue_.contains(port) ? worker_ : 0, queue.frames.data(), queue.size);
@@ -124,7 +124,8 @@ inline void Sender::drop(PortId port, PortQueue& queue) {
   io_.release(queue.frames.data(), std::exchange(queue.size, 0));
 }
 
-// Own frames wait for a full queue or an empty pool, because a lost Query could starve a listener.
+// The appliance's own frames are kept while the transmit queue is full or the pool is empty, because a lost Query could
+// starve a listener.
 unsigned Sender::send_own_frames(PortId port, bool attached) {
   auto& [unsent, queue] = own_frames_[port];
   if (unsent.empty()) unsent = dataplane_.tx_port(port)->own_frames.fetch();

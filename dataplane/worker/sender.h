@@ -1,4 +1,5 @@
-// Replicates classified bursts by reference count, and transmits them in as few calls as it can.
+// The transmit side of a worker: replicates classified bursts by reference count, and transmits them in as few calls as
+// it can. It also sends the appliance's own frames. Each worker has one, which Worker::poll calls.
 #pragma once
 
 #include "dataplane/worker/retagger.h"
@@ -14,7 +15,8 @@ class Sender {
     handed_over_ = assigned.handed_over;
     own_tx_queue_ = assigned.own_tx_queue;
   }
-  // Holds the frames back, except for ports that now have a whole burst.
+  // Queues the burst's frames by port, and transmits only on the ports that now have a whole burst. `flush` sends the
+  // rest.
   void queue(Burst& burst, const SwitchPolicy& policy, PortSet attached);
   // Sends a frame now, ahead of those that are held.
   void send_ahead(PortId port, rte_mbuf* frame, PortSet attached);
@@ -53,7 +55,7 @@ class Sender {
   PortSet handed_over_;
   PortSet own_tx_queue_;
   PortSet holding_;
-  PortSet unfinished_;  // own ports whose rings may hold more
+  PortSet unfinished_;  // the ports of this worker whose rings may hold more frames
 };
 
 }  // namespace mldsnoop

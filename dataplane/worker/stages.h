@@ -1,4 +1,5 @@
-// The stages that have vector versions, which are chosen at run time.
+// The table of the stages that have vector versions. It defaults to the portable ones, and `best_stages` picks the
+// widest that the processor runs. Classifier and Sender call through it, on the worker's thread.
 #pragma once
 
 #include <optional>
@@ -16,11 +17,12 @@ struct StageFunctions {
   void (*locate_streams)(Burst& burst, const StreamContext& context) = mldsnoop::locate_streams;
   FrameSet (*match_streams)(Burst& burst, const StreamContext& context) = mldsnoop::match_streams;
   EgressSummary (*summarize_egress)(const Burst& burst) = mldsnoop::summarize_egress;
-  // Port by port, so that no branch depends on where a frame goes. Null where that is no gain.
+  // Like `distribute`, but port by port, so that no branch depends on where a frame goes. It is null where that is no
+  // gain.
   void (*distribute_by_port)(const TxBatch& batch, PortSet ports, PortQueue* queues) = nullptr;
 };
 
-// Nothing if the processor lacks the instructions.
+// Each returns nothing if the processor lacks the instructions.
 std::optional<StageFunctions> avx512_stages();
 std::optional<StageFunctions> avx2_stages();
 

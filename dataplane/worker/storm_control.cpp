@@ -5,7 +5,8 @@
 namespace mldsnoop {
 namespace {
 
-// Where a family is not snooped its messages are flooded too, and any of its streams may have been joined.
+// Whether a multicast packet is exempt from storm-limit. Where a family is not snooped its messages are flooded too,
+// and any of its streams may have been joined, so both are exempt.
 bool is_exempt(const wire::IpPacket& packet, const SegmentPolicy& segment) {
   using Class = wire::Inspection::Class;
   const wire::Inspection found = wire::inspect(packet, false);

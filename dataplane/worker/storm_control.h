@@ -1,4 +1,5 @@
-// Holds what one receive queue floods to its port's storm-limit.
+// Enforces a port's storm-limit on the frames that it floods. Control messages are exempt, and multicast over the limit
+// still reaches its listeners. Each receive queue has one, which Classifier and Inspector call on the worker's thread.
 #pragma once
 
 #include "dataplane/worker/punt_path.h"
@@ -10,7 +11,7 @@ class StormControl {
   StormControl(Dataplane& dataplane, PortId port, PuntPath& punt)
       : tables_(dataplane.tables), flooded_(dataplane.tx_port(port)->flooded_in_epoch), port_(port), punt_(punt) {}
 
-  // For a frame that is to be flooded.
+  // Takes the verdict of a frame that is to be flooded, and returns it unchanged unless the port is over its limit.
   Verdict limit(const Burst& burst, unsigned index, Verdict flooded, const SwitchPolicy& policy) {
     const uint32_t per_second = policy.ports[port_].storm_limit;
     return per_second == PortPolicy::kUnlimited
@@ -20,7 +21,7 @@ class StormControl {
 
  private:
   Verdict apply_limit(const RxFrame& rx, const VlanPolicy& vlan, Verdict flooded, uint32_t per_second);
-  // Returns how many there have been in this epoch.
+  // Counts a flooded frame, and returns how many the port has had in this epoch.
   uint64_t count_one();
 
   const Tables& tables_;

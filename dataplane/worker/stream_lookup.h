@@ -1,4 +1,5 @@
-// The first look for each frame's stream: at the head of its slot's chain, where nearly all lie.
+// The fast look-up of each frame's stream: it reads only the head of the bucket's chain, where nearly all streams lie.
+// Classifier calls it on the worker's thread, and StreamTable::count searches for the rest.
 #pragma once
 
 #include "dataplane/streams/stream_tables.h"
@@ -6,8 +7,8 @@
 
 namespace mldsnoop {
 
-// The portable versions. The first fills in `stream_slot`. The second, best called a little later, fills in `stream`
-// and gives the frames for which that is their own, and awake.
+// The portable versions. `locate_streams` fills in `stream_slot` and prefetches the buckets. `match_streams`, best
+// called a little later, fills in `stream`, and returns the frames for which that entry is their own and is not idle.
 void locate_streams(Burst& burst, const StreamContext& context);
 FrameSet match_streams(Burst& burst, const StreamContext& context);
 

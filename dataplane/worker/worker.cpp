@@ -1,3 +1,5 @@
+// queue that keeps => A queue that keeps giving full bursts is read this often in a round, so that transmit batches
+// fill up.
 #include "dataplane/worker/worker.h"
 
 #include "dataplane/worker/classifier.h"
@@ -10,10 +12,11 @@ namespace {
 
 // A queue that keeps giving full bursts is read this often in a round, so that frames find company.
 constexpr unsigned kBurstsPerTurn = 4;
-// No frame waits over 20 µs for company. The rest of that is left for sending the frames ahead of it.
+// No frame waits over 20 µs for its transmit batch to fill. What this leaves of the 20 is for sending the frames ahead
+// of it.
 constexpr double kLongestHoldMicroseconds = 16;
 
-// Without DPDK the counter's rate is unknown, but no processor's is below 1 GHz.
+// Without DPDK the TSC's rate is unknown, but no processor's is below 1 GHz.
 uint64_t longest_hold_cycles(const StreamClock& clock) {
   return static_cast<uint64_t>(kLongestHoldMicroseconds /
                                (clock.microseconds_per_cycle != 0 ? clock.microseconds_per_cycle : 1e-3));
@@ -75,11 +78,11 @@ unsigned Worker::poll() {
       if (sender.holds_frames()) {
         const uint64_t now = read_cycles();
         if (!was_holding) holding_since = last_reading;
-        // The next burst may take as long again.
+        // Flush now if one more burst as slow as the last would hold the frames too long.
         if (now - holding_since + (now - std::exchange(last_reading, now)) > longest_hold_) sender.flush(attached);
       }
       if (!has_more) break;
-      // Otherwise one burst serves throughout, as two would crowd the first-level cache.
+      // Unless the worker reads ahead it reuses one Burst, as two would crowd the first-level cache.
       if (reads_ahead) {
         std::swap(burst, next);
       } else {

@@ -1,4 +1,6 @@
-// The burst loop. It takes no lock, allocates nothing, makes no system call and writes no log line.
+// One forwarding thread's burst loop: it receives from each of its queues, classifies and transmits. It takes no lock,
+// allocates nothing, makes no system call and writes no log line. worker_loop.h runs it in the daemon; replays and
+// tests call `poll` themselves.
 #pragma once
 
 #include <memory>
@@ -22,7 +24,7 @@ class Worker {
   // Serves each of the worker's queues, transmits, and returns how many frames it handled. Call it while online.
   unsigned poll();
 
-  // An offline worker does not hold back the freeing of old tables.
+  // These mark the worker online or offline for RCU. An offline worker does not hold back the freeing of old tables.
   void go_online();
   void go_offline();
 

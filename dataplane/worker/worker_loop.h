@@ -1,4 +1,5 @@
-// Runs a worker on a thread: flat out while frames come, in short naps when they do not.
+// The main loop of a worker's thread: it polls flat out while frames come, and naps when they do not. WorkerPool runs
+// it on each worker core. On a single core, the control thread calls `run_worker_briefly` instead.
 #pragma once
 
 #include <chrono>
@@ -10,6 +11,7 @@ namespace mldsnoop {
 // A receive queue of 4,096 frames covers a nap at 10 GbE's full frame rate.
 inline constexpr std::chrono::microseconds kWorkerNap{200};
 
+// Flags by which the control thread steers the workers' loops.
 struct WorkerControl {
   std::atomic<bool> stop{false};
   std::atomic<bool> busy_poll{false};
@@ -18,7 +20,8 @@ struct WorkerControl {
 // Keeps the kernel from stretching this thread's naps.
 void request_exact_naps();
 
-// Polls until there is nothing, `polls` times at most, and accounts for the time. Returns how many frames were handled.
+// Polls until a poll finds no work, `polls` times at most, and adds the time to `busy_cycles`. Returns how many frames
+// were handled.
 unsigned run_worker_briefly(Worker& worker, WorkerState& state, unsigned polls);
 
 void run_worker(Worker& worker, WorkerState& state, const WorkerControl& control);

@@ -26,7 +26,7 @@ constexpr unsigned kLanes = 4;
 [[MLDSNOOP_VECTOR]] inline Words read_only(Mask where, const void* words) { return where & read(words); }
 [[MLDSNOOP_VECTOR]] inline Words add(Words a, Words b) { return _mm256_add_epi64(a, b); }
 [[MLDSNOOP_VECTOR]] inline Words multiply_low_halves(Words a, Words b) { return _mm256_mul_epu32(a, b); }
-// Of numbers that fit 32 bits.
+// The greater of each pair of numbers, which must fit 32 bits.
 [[MLDSNOOP_VECTOR]] inline Words greater(Words a, Words b) { return _mm256_max_epu32(a, b); }
 [[MLDSNOOP_VECTOR]] inline Words bit_at(Words places) { return _mm256_sllv_epi64(each(1), places); }
 [[MLDSNOOP_VECTOR]] inline Mask equal(Words a, Words b) { return a == b; }
@@ -52,7 +52,7 @@ constexpr unsigned kLanes = 4;
   return _mm256_shuffle_epi8(words, each(picks) + Words{0, 0x0808, 0, 0x0808});
 }
 
-// The first words at each of four places, turned so that each vector holds the same word of all of them.
+// Loads the first words at each of four addresses, transposed so that each vector holds the same word of all four.
 template <class Place, size_t Count>
 [[MLDSNOOP_VECTOR]] inline void read_turned(Place place, Words (&words)[Count]) {
   const auto start = [&](size_t lane) { return reinterpret_cast<const __m128i*>(place(lane)); };

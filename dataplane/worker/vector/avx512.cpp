@@ -4,7 +4,7 @@
 #include "dataplane/worker/stages.h"
 
 #define MLDSNOOP_VECTOR gnu::target("avx512f,avx512dq,avx512bw,avx512vl,bmi,bmi2")
-// GCC 12 sees these in its own intrinsics.
+// GCC 12 raises these warnings inside its own intrinsics.
 #pragma GCC diagnostic ignored "-Wuninitialized"
 
 namespace mldsnoop {
@@ -48,7 +48,7 @@ constexpr unsigned kLanes = 8;
   return _mm512_shuffle_epi8(words, _mm512_set4_epi64(picks + 0x0808, picks, picks + 0x0808, picks));
 }
 
-// The first words at each of eight places, turned so that each vector holds the same word of all of them.
+// Loads the first words at each of eight addresses, transposed so that each vector holds the same word of all eight.
 template <class Place>
 [[MLDSNOOP_VECTOR]] inline void read_turned(Place place, Words (&words)[8]) {
   Words rows[kLanes];

@@ -1,5 +1,9 @@
-// The stages, for several frames at a time. It is compiled once for each instruction set, by a file that first defines
-// MLDSNOOP_VECTOR, Words (a 64-bit word of each of kLanes frames), Mask (a truth value of each) and their operations.
+// The vector versions of the stages in stages.h, which a worker runs on several frames at a time. avx2.cpp and
+// avx512.cpp each include this file, after defining MLDSNOOP_VECTOR, Words (a 64-bit word of each of kLanes frames),
+// Mask (a truth value for each) and their operations.
+// runt's is => For a frame shorter than its header the subtraction wraps, so its payload length fails the MTU check.
+// network of one => Each family is parsed only if some lane has it, so a network of one family does not pay for the
+// other.
 #pragma once
 
 #include "common/wire/layout.h"
@@ -15,8 +19,9 @@ using namespace wire;
   return equal(words & each(mask), each(wanted));
 }
 
-// The first words at each lane's place. A record that a write tears does no harm: a key that is only partly there
-// matches nothing, and a value of zero settles nothing.
+// Loads the first `Count` words at each lane's address, as one vector for each word. A load that a concurrent write
+// tears does no harm: a key that is only partly there matches nothing, and a value of zero leaves the frame to the slow
+// path.
 template <size_t Count>
 struct Records {
   template <class Place>
@@ -27,7 +32,7 @@ struct Records {
   Words words[Count];
 };
 
-// SlotFinder, for a key in each lane.
+// TableHash, for a key in each lane.
 class Slots {
  public:
   [[MLDSNOOP_VECTOR]] explicit Slots(const TableHash& hash) : hash_(hash) {}
@@ -51,14 +56,14 @@ class Slots {
   TableHash hash_;
 };
 
-// Of a slot of the group table.
+// The value of a group table slot in the lanes whose key it holds, and zero in the others.
 [[MLDSNOOP_VECTOR]] inline Words value_if_found(const Words* slot, const Burst& burst, size_t first) {
   const Words differences = (slot[0] ^ read(&burst.group[0][first])) | (slot[1] ^ read(&burst.group[1][first])) |
                             (slot[2] ^ read(&burst.vlan[first]));
   return only(is_zero(differences), slot[3]);
 }
 
-// Short loops, so that the processor overlaps their long chains of multiplications.
+// Hashes the burst's keys. The loops are short, so that the processor overlaps their long chains of multiplications.
 [[MLDSNOOP_VECTOR]] inline void hash(Burst& burst, const ParseContext& context) {
   const Slots stations(context.stations);
   const Slots groups(context.groups);
@@ -258,7 +263,8 @@ struct Places {
 }
 
 [[MLDSNOOP_VECTOR, gnu::flatten]] FrameSet match_streams(Burst& burst, const StreamContext& context) {
-  // The control thread may set kAsleep meanwhile. A frame that misses it is found by the stream's next review.
+  // The control thread may set kIdle meanwhile. A frame that misses the flag is still counted, and the stream's next
+  // review finds it.
   static_assert(offsetof(StreamEntry, source) == 16 && offsetof(StreamEntry, place) == 32);
   const Words here = each(StreamHash::place_of(0, context.port));
   const StreamBucket* buckets = context.buckets;
