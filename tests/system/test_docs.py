@@ -17,3 +17,12 @@ def test_the_conformance_page_names_tests_that_exist():
     }
     named = re.findall(r"`([A-Z]\w+\.[A-Z]\w+|test_\w+)`", (ROOT / "docs/conformance.md").read_text())
     assert len(named) > 60 and set(named) - existing == set()
+
+
+def test_the_architecture_page_names_files_that_exist():
+    """It gives every path from the top of the checkout, so a bare file name fails too."""
+    quoted = re.findall(r"`([^`\n]+)`", (ROOT / "docs/architecture.md").read_text())
+    words = {word for text in quoted for word in text.split()}
+    named = {word for word in words if "/" in word or word.endswith((".h", ".cpp", ".py", ".sh"))}
+    assert len(named) > 60
+    assert sorted(path for path in named if not (ROOT / path).exists()) == []
