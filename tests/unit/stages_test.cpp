@@ -10,7 +10,7 @@
 namespace mldsnoop {
 namespace {
 
-// Of every kind, often tagged, cut short or with a byte of its headers changed.
+// A random frame of any kind, often tagged, truncated or with a byte of its headers changed.
 Buffer random_frame(std::mt19937& random) {
   const MacAddress sender{{2, 0, 0, 0, 0, static_cast<uint8_t>(random() % 4)}};
   Buffer unicast = data();
@@ -45,7 +45,7 @@ class VectorStages : public testing::TestWithParam<std::string> {
     burst.size = 1 + random_() % kBurst;
     for (unsigned i = 0; i < burst.size; ++i) {
       burst.frames[i] = pool_.allocate(random_frame(random_));
-      // As if it were a chain.
+      // A pkt_len above data_len makes the mbuf look like the first of a chain.
       if (random_() % 50 == 0) burst.frames[i]->pkt_len += 100;
     }
   }
@@ -186,7 +186,7 @@ TEST_P(VectorStages, TheSortersAgree) {
   }
 }
 
-// By the number of other groups: with a large table the worker reads ahead.
+// The parameter is the number of other groups in the table, since the worker prefetches only in a large one.
 class Bursts : public testing::TestWithParam<uint32_t> {};
 INSTANTIATE_TEST_SUITE_P(Beside, Bursts, testing::Values(0, 20000));
 
@@ -239,7 +239,7 @@ TEST(TableHash, SpreadsNeighbouringKeys) {
     by_group.insert(finder.slot_of(group.word(0), group.word(1), 1));
     by_vlan.insert(finder.slot_of(kGroup.word(0), kGroup.word(1), i));
   }
-  // Random ones would fill 963 slots.
+  // A truly random hash would fill 963 slots.
   EXPECT_GT(std::min(by_group.size(), by_vlan.size()), 930U);
 }
 
