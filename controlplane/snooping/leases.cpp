@@ -53,6 +53,11 @@ void Leases::end_suspensions(PortSet ports) {
   }
 }
 
+void Leases::end_by(Time latest) {
+  segment_.until = std::min(segment_.until, latest);
+  for (Lease& lease : ports_) lease.validity.until = std::min(lease.validity.until, latest);
+}
+
 void Leases::end_all() {
   segment_ = {};
   for (Lease& lease : ports_) lease.validity = {};

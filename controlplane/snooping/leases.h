@@ -55,6 +55,8 @@ class Leases {
   void suspend(PortSet ports, FloodReason why, Time until);
   // For ports whose records start again from nothing.
   void end_suspensions(PortSet ports);
+  // No lease lasts beyond that time without another periodic Query.
+  void end_by(Time latest);
   // There is no querier any more.
   void end_all();
 

@@ -360,6 +360,7 @@ void Faults::change_timers() {
   }
   Timers& timers = network_.timers;
   timers = timers == network_.longest_timers ? network_.shortest_timers : network_.longest_timers;
+  for (Router* router : site_.routers) router->follow_timers();
   for (Appliance* appliance : site_.appliances) {
     if (!appliance->alive) continue;
     if (claimed_[appliance] <= network_.now() && network_.percent(30)) {

@@ -7,6 +7,9 @@
 namespace mldsnoop::simulation {
 namespace {
 
+// By the robustness, or by last-listener-query-count.
+constexpr unsigned kMostLastListenerQueries = 3;
+
 // Whether any node that lies behind `node`, seen from `from`, matches. If so, `path` holds the way to it.
 bool find_behind(Node* node, const Node* from, const std::function<bool(Node&)>& matches,
                  std::vector<const Node*>& path) {
@@ -60,7 +63,8 @@ void Judge::check_deliveries() {
 bool Judge::is_excused(const Host& host, const Stream& stream) const {
   const Time now = network_.now();
   const Time since = host.wanted_since(stream.group, stream.source);
-  const Duration leaving = host.has_one_group ? network_.longest_timers.last_listener_query_time() : 0ms;
+  const Duration leaving =
+      host.has_one_group ? kMostLastListenerQueries * network_.longest_timers.last_listener_query_interval : 0ms;
   const bool join_was_lost = last_loss_ >= since - leaving - join_bound();
   if (now <= since + leaving + (join_was_lost ? join_bound() : 0ms)) return true;
 

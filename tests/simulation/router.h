@@ -11,6 +11,10 @@ class Router final : public Host {
 
   // Forgets everything, and starts as the querier.
   void boot();
+  // The querier asks no later than its new interval says.
+  void follow_timers() {
+    if (is_querier_) general_query_due_ = std::min(general_query_due_, network.now() + network.timers.query_interval);
+  }
 
   bool send_data(unsigned group, unsigned source) override;
   void receive(PortId port, Bytes frame) override;

@@ -70,6 +70,8 @@ const std::vector<SettingChange>& setting_changes() {
       {"allow-no-iommu", not_simulated},
       {"device", not_simulated},
       {"bond-mode", not_simulated},
+      {"socket-group", not_simulated},
+      {"socket-mode", not_simulated},
       {"queues", not_simulated},
   };
   return kChanges;

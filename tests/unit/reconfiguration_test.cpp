@@ -169,5 +169,19 @@ TEST(LongerTimers, AreBridgedAtATakeoverThatFollowsThem) {
   EXPECT_EQ(device.own_mld(1), (Lines{"36500 Query ::", "44500 Query ::"}));
 }
 
+TEST(ShorterTimers, EndALeaseBeforeTheRecordsThatAreRefreshedUnderThem) {
+  TestSwitch device("querier = off");
+  // An MLDv1 Query announces no interval, so our own applies.
+  device.send(3, query({.version = 1, .response_delay = 10s}));
+  device.at(20s);
+  device.run("set query-response-interval 1s");
+  device.run("set query-interval 5s");
+  device.send(1, v1_report());
+  for (unsigned seconds = 0; seconds < 60; ++seconds) {
+    device.wait(1s);
+    EXPECT_MENTIONS(device.reach(), "1") << seconds;
+  }
+}
+
 }  // namespace
 }  // namespace mldsnoop
