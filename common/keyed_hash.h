@@ -1,8 +1,6 @@
 // A hash with a random secret, for tables whose keys come from the network. The control plane's tables and the
 // published source blocks use it, on any thread. It is not linear, because keys chosen to collide under a CRC do so
 // under every seed.
-// second round => The multiplier of a second round, since one round leaves the hashes of neighbouring keys in regular
-// steps.
 #pragma once
 
 #include <array>
@@ -27,7 +25,7 @@ class KeyedHash {
   }
 
  private:
-  // A second round, since one leaves neighbouring keys in regular steps.
+  // The multiplier of a second round, since one round leaves the hashes of neighbouring keys in regular steps.
   static constexpr uint64_t kSpread = 0x9e3779b97f4a7c15;
 
   std::array<uint64_t, 3> secret_{};

@@ -1,4 +1,3 @@
-// packet without => A heartbeat or an end of session has no messages, and carries the next sequence number.
 #include "common/media/moldudp64.h"
 
 #include <utility>
@@ -13,7 +12,7 @@ void MoldTracker::take(const Payload& payload) {
   const auto session = load<decltype(session_)>(header);
   const uint64_t first = __builtin_bswap64(load<uint64_t>(header + 10));
   const uint16_t count = load_be16(header + 18);
-  // A packet without messages tells the next number.
+  // A heartbeat or an end of session has no messages, and carries the next sequence number.
   const uint64_t end = first + (count == kEndOfSession ? 0 : count);
   if (end < first) return;
   if (!std::exchange(has_begun_, true) || session != session_) {

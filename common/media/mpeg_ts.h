@@ -1,6 +1,5 @@
 // Counts the continuity errors of an MPEG transport stream, whose 188-byte packets are called cells here. FlowAnalyzer
 // calls it for each datagram, on a worker.
-// random byte => A random byte equals the sync byte once in 256 times, so several cells are needed to know the format.
 #pragma once
 
 #include <array>
@@ -22,7 +21,7 @@ class TsTracker {
   Health health() const { return is_known() ? Health{.known = Health::kTs, .continuity_errors = errors_} : Health(); }
 
  private:
-  // A random byte passes for a cell's first once in 256 times.
+  // A random byte equals the sync byte once in 256 times, so several cells are needed to know the format.
   static constexpr unsigned kCellsToKnow = 4;
   static constexpr unsigned kMaxTrust = 64;
 

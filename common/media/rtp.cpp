@@ -1,5 +1,3 @@
-// restart may => Returns whether the sender has restarted. A restart may reuse recent sequence numbers, so such packets
-// count as duplicates until enough have followed.
 #include "common/media/rtp.h"
 
 #include <cmath>
@@ -123,7 +121,8 @@ bool RtpTracker::take_late(int64_t number) {
   return true;
 }
 
-// A restart may use numbers again that came a moment ago, so those count as duplicates until enough have followed.
+// Returns whether the sender has restarted. A restart may reuse recent sequence numbers, so such packets count as
+// duplicates until enough have followed.
 bool RtpTracker::take_suspect(const RtpPacket& packet, bool was_seen, int64_t now) {
   const auto step = static_cast<uint16_t>(packet.number - suspects_.last);
   if (suspects_.count == 0 || step == 0 || step > kMaxMisorder) suspects_ = {.first = packet.number};

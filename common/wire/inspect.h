@@ -1,8 +1,5 @@
 // Classifies an IP packet as data, MLD or IGMP, or a router's signal, and validates all but data. Workers call it for
 // each frame that is not plain data, and the control thread when it reads a capture.
-// valid MLDv2 Report => The fast path for Reports. Returns the message of a valid MLDv2 Report that comes the way
-// nearly every host sends one: from a link-local address, behind one header of 8 bytes that starts with the Router
-// Alert. Returns nothing for any other packet, which must go through `inspect`.
 #pragma once
 
 #include "common/checksum.h"
@@ -64,8 +61,9 @@ inline bool report_fits(const ProtocolTraits& protocol, Bytes message) {
   return at <= message.size();
 }
 
-// A valid MLDv2 Report that comes the way nearly every host sends one: from a link-local address, behind one header
-// of 8 bytes that starts with the Router Alert. Empty for anything else, which is for `inspect` to judge.
+// The fast path for Reports. Returns the message of a valid MLDv2 Report that comes the way nearly every host sends
+// one: from a link-local address, behind one header of 8 bytes that starts with the Router Alert. Returns nothing for
+// any other packet, which must go through `inspect`.
 [[gnu::always_inline]] inline Bytes usual_mld_report(Bytes packet) {
   constexpr size_t kStart = kIpv6Size + kRouterAlertHeaderSize;
   constexpr size_t kShortest = kReportHeaderSize + kMld.record_size(0);

@@ -1,6 +1,5 @@
 // The entries and hash buckets of a StreamTable. The table's worker writes them, and the control thread reads an
 // entry's key and counters.
-// stream as it => The counters of one stream (VLAN, group and source) on one ingress port.
 #pragma once
 
 #include "common/policy.h"
@@ -8,7 +7,7 @@
 
 namespace mldsnoop {
 
-// A stream as it comes in by one port.
+// The counters of one stream (VLAN, group and source) on one ingress port.
 struct alignas(64) StreamEntry {
   // A flag in `place`, which otherwise holds the VLAN and the port. See StreamTable::mark_idle.
   static constexpr uint32_t kIdle = 1U << 31;

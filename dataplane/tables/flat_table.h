@@ -4,8 +4,6 @@
 // A slot's key is written once, last word last, and never changes, so a reader needs no retry. Erasing stores the value
 // zero. When two slots in five are used, the writer fills a successor a few slots at a time, mirroring changes into it,
 // while readers stay on the complete table. Then it swaps the pointer and retires the old table.
-// search starts => How many slots make a key's home, where its search starts. If a cache line holds just two slots the
-// home is both, so that one load covers them.
 #pragma once
 
 #include <algorithm>
@@ -31,7 +29,8 @@ class FlatTable {
     uint64_t value;
   };
 
-  // A search starts at the head of a cache line if that holds just two slots, so that one look covers both.
+  // How many slots make a key's home, where its search starts. If a cache line holds just two slots the home is both,
+  // so that one load covers them.
   static constexpr uint64_t kSlotsAtHome = sizeof(Slot) == 32 ? 2 : 1;
 
   // A reader's handle, good until its next quiescent state.

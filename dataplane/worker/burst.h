@@ -3,7 +3,6 @@
 //
 // It is laid out as an array for each field, and a stage is a short loop over the frames of a FrameSet. No stage gains
 // from neighbours being alike, and none branches on what differs between ordinary frames.
-// frame that has been => A view of one received frame and its VLAN, for the slow path.
 #pragma once
 
 #include <rte_mbuf.h>
@@ -91,7 +90,7 @@ inline size_t header_size(const Burst& burst, unsigned index) {
   return wire::kEthernetSize + wire::kTagSize * (burst.has_tag >> index & 1);
 }
 
-// A frame that has been admitted to a VLAN.
+// A view of one received frame and its VLAN, for the slow path.
 struct RxFrame {
   Bytes frame;
   Bytes payload;  // after the Ethernet header and the tag

@@ -1,4 +1,3 @@
-// frame that its port => Decides on a frame that its port does not take, or that belongs to none of the port's VLANs.
 #include "dataplane/worker/inspector.h"
 
 #include "common/forwarding_rule.h"
@@ -72,7 +71,7 @@ Verdict Inspector::classify_probe(const RxFrame& rx, const wire::LoopProbe& prob
   return verdict;
 }
 
-// A frame that its port does not take, or that belongs to none of its VLANs.
+// Decides on a frame that its port does not take, or that belongs to none of the port's VLANs.
 Verdict Inspector::classify_unadmitted(Burst& burst, unsigned index, const SwitchPolicy& policy) {
   const Bytes frame = bytes_of(burst.frames[index]);
   const bool has_tag = has_frame(burst.has_tag, index);

@@ -1,6 +1,3 @@
-// mere fingerprint => Only a fingerprint of the station is kept. A chance match delays learning until the next epoch.
-// loop behind => A loop behind the port returns each probe many times, and old ones for ever. So each is noted once,
-// and stale ones not at all.
 #include "dataplane/worker/punt_path.h"
 
 #include "common/wire/bpdu.h"
@@ -222,7 +219,7 @@ void PuntPath::note_unwanted(const RxFrame& rx) {
 
 void PuntPath::note_station(const RxFrame& rx, Station::Slots::Key key, uint64_t known) {
   if (!MacAddress::from_word(key[0]).is_station()) return;
-  // A mere fingerprint: a chance match delays learning until the next epoch.
+  // Only a fingerprint of the station is kept. A chance match delays learning until the next epoch.
   const uint64_t fingerprint =
       ((key[0] * kMix + known) * kMix + (epoch_ << 32) + dataplane_.tables.station_flushes()) * kMix;
   uint64_t& reported = reported_stations_[fingerprint >> 56];
@@ -235,7 +232,8 @@ void PuntPath::note_station(const RxFrame& rx, Station::Slots::Key key, uint64_t
   }
 }
 
-// A loop behind the port returns each probe many times, and old ones for ever.
+// A loop behind the port returns each probe many times, and old ones for ever. So each is noted once, and stale ones
+// not at all.
 void PuntPath::note_probe(const RxFrame& rx, const wire::LoopProbe& probe, bool is_ours) {
   if (is_ours && static_cast<uint32_t>(epoch_) - probe.second > 1) return;
   const uint64_t fingerprint = (is_ours ? probe.nonce : epoch_) * kMix + 1;

@@ -1,4 +1,3 @@
-// loop for each => Adding and removing a tag each have a loop of their own, so that neither branches on which it is.
 #include "dataplane/worker/retagger.h"
 
 #include "common/wire/layout.h"
@@ -46,7 +45,7 @@ rte_mbuf* copy_frame(PacketIo& io, Bytes frame) {
 }
 
 FrameSet Retagger::retag_in_place(Burst& burst, FrameSet frames) {
-  // A loop for each change, so that none asks which it is.
+  // Adding and removing a tag each have a loop of their own, so that neither branches on which it is.
   const auto change = [&burst](FrameSet alike, auto has_tag) {
     FrameSet others = 0;
     for_each_frame(alike, [&](size_t i) {

@@ -1,7 +1,6 @@
 // Adds, removes or fills in the 802.1Q tag of each frame, as its egress ports need. A frame has at most two forms,
 // tagged and untagged, and is copied only if it needs both or its buffer is shared. Sender calls it, on the worker's
 // thread.
-// buffer of our own => Copies the bytes into a new mbuf. Returns null if the pool is empty.
 #pragma once
 
 #include "dataplane/dataplane.h"
@@ -32,7 +31,7 @@ class Retagger {
   unsigned count_ = 0;
 };
 
-// A buffer of our own with these bytes, or null.
+// Copies the bytes into a new mbuf. Returns null if the pool is empty.
 rte_mbuf* copy_frame(PacketIo& io, Bytes frame);
 
 }  // namespace mldsnoop

@@ -1,5 +1,3 @@
-// queue that keeps => A queue that keeps giving full bursts is read this often in a round, so that transmit batches
-// fill up.
 #include "dataplane/worker/worker.h"
 
 #include "dataplane/worker/classifier.h"
@@ -10,7 +8,7 @@ namespace mldsnoop {
 
 namespace {
 
-// A queue that keeps giving full bursts is read this often in a round, so that frames find company.
+// A queue that keeps giving full bursts is read this often in a round, so that transmit batches fill up.
 constexpr unsigned kBurstsPerTurn = 4;
 // No frame waits over 20 µs for its transmit batch to fill. What this leaves of the 20 is for sending the frames ahead
 // of it.

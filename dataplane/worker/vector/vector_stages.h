@@ -1,9 +1,6 @@
 // The vector versions of the stages in stages.h, which a worker runs on several frames at a time. avx2.cpp and
 // avx512.cpp each include this file, after defining MLDSNOOP_VECTOR, Words (a 64-bit word of each of kLanes frames),
 // Mask (a truth value for each) and their operations.
-// runt's is => For a frame shorter than its header the subtraction wraps, so its payload length fails the MTU check.
-// network of one => Each family is parsed only if some lane has it, so a network of one family does not pay for the
-// other.
 #pragma once
 
 #include "common/wire/layout.h"
@@ -120,7 +117,7 @@ struct Places {
     const Words named = only(has_tag, be16_at(tag, 6) & each(kVlanIdMask));
     const Mask names_none = is_zero(named);
     const Words vlan = named | only(names_none, pvid);
-    // A runt's is huge.
+    // For a frame shorter than its header the subtraction wraps, so its payload length fails the MTU check.
     const Words payload = (length - each(kEthernetSize) - only(has_tag, each(kTagSize))) & each(UINT32_MAX);
     const Mask fits = less(payload, too_long) & equal(length, down(lengths, 32) & each(UINT16_MAX));
     const Words mac_mask = each(0xffff'ffff'ffff);
@@ -150,7 +147,7 @@ struct Places {
     Mask is_group_data{};
     Mask may_be_report{};
     Mask is_more_than_unicast{};
-    // A network of one family does not pay for the other.
+    // Each family is parsed only if some lane has it, so a network of one family does not pay for the other.
     if (any(is_ipv6)) {
       const Mask is_plain = matches(ip, 0xf0'ffff, 0x60'dd86) &
                             (matches(ip_rest, 0xff, kUdp) | matches(ip_rest, 0xff, kTcp)) &
