@@ -14,6 +14,7 @@ inline constexpr unsigned kMaxMtu = 9000;
 struct SegmentPolicy {
   PortSet routers{};       // where Reports go
   PortSet every_group{};   // router ports and flooded ports
+  PortSet flooded{};       // those of every_group that get data only because their listeners are unknown
   PortSet unregistered{};  // added for a group that no port has a record of
   PortSet absorbing{};     // ports whose Reports are not passed on, because the proxy reports for them
   uint8_t lowest_snooped_scope = 3;

@@ -9,6 +9,7 @@
 #include "common/policy.h"
 #include "common/ports.h"
 #include "common/source_filter.h"
+#include "common/traffic_class.h"
 #include "common/wire/protocol_traits.h"
 #include "controlplane/protocol/timers.h"
 
@@ -40,6 +41,8 @@ struct ApplianceSettings {
   std::optional<Endpoint> status_page;
   std::vector<GroupPrefix> metrics_groups;
   unsigned metrics_max_streams = 256;
+  PriorityDscp priority_dscp;
+  unsigned control_priority = 0;
 };
 
 enum class LinkScope : uint8_t { flood, snoop };
@@ -97,7 +100,7 @@ struct VlanSettings {
   SegmentSettings of(Family family) const;
 };
 
-enum class RouterMode : uint8_t { automatic, always, never };
+enum class RouterMode : uint8_t { automatic, always, never, peer };
 enum class FastLeave : uint8_t { off, immediate, tracked };
 
 struct StaticGroup {
@@ -126,6 +129,7 @@ struct PortSettings {
   VlanSet tagged;
   RouterMode router = RouterMode::automatic;
   FastLeave fast_leave = FastLeave::off;
+  bool flooding = true;
   bool flood_unregistered = false;
   std::optional<unsigned> max_groups;
   unsigned max_sources = 1024;
@@ -134,6 +138,9 @@ struct PortSettings {
   std::vector<StaticGroup> static_groups;
   std::optional<unsigned> mtu;
   std::optional<unsigned> queues;
+  std::optional<uint64_t> rate;  // in bits a second; empty for the link's own speed
+  Duration queue_time = 20ms;
+  Trust trust = Trust::none;
   unsigned query_rate_limit = 10000;
   unsigned report_rate_limit = 50000;
   bool ignore_topology_changes = false;

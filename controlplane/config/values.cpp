@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 
 #include "common/errors.h"
 #include "common/text.h"
@@ -16,7 +17,7 @@ constexpr size_t kMaxMappings = 4096;
 
 // Splits a list at commas and spaces, but not at spaces beside the marks that join the parts of one item.
 std::vector<std::string_view> split_items(std::string_view text) {
-  constexpr std::string_view kJoining = "-@%";
+  constexpr std::string_view kJoining = "-@%+";
   std::vector<std::string_view> items;
   for (const std::string_view part : split(text, ",")) {
     for (const std::string_view word : split(part, " \t")) {
@@ -79,6 +80,21 @@ StaticGroup read_static_group(std::string_view text) {
   return entry;
 }
 
+// The names are those of RFC 2474 (CS), RFC 2597 (AF), RFC 3246 (EF) and RFC 5865 (VA).
+unsigned read_dscp(std::string_view text) {
+  constexpr unsigned kHighest = 63;
+  const std::string name = lower_case(text);
+  const auto digit = [&](size_t at) { return static_cast<unsigned>(name[at] - '0'); };
+  if (name == "ef") return 46;
+  if (name == "va") return 44;
+  if (name.size() == 3 && name.starts_with("cs") && digit(2) <= 7) return 8 * digit(2);
+  if (name.size() == 4 && name.starts_with("af") && digit(2) - 1 < 4 && digit(3) - 1 < 3)
+    return 8 * digit(2) + 2 * digit(3);
+  const auto number = parse_whole_number(text);
+  if (!number || *number > kHighest) refuse(text, "a DSCP value from 0 to 63, or a name such as EF, CS7 or AF41");
+  return *number;
+}
+
 }  // namespace
 
 void refuse(std::string_view text, const std::string& expected) {
@@ -124,6 +140,62 @@ Duration Interval::read(std::string_view text) const {
 
 std::string Interval::write(Duration duration) {
   return duration % 1s == 0ms ? std::to_string(duration / 1s) + "s" : std::to_string(duration.count()) + "ms";
+}
+
+uint64_t BitRate::read(std::string_view text) {
+  if (is_word(text, "unlimited")) return kUnlimitedRate;
+  const size_t digits = std::min(text.size(), text.find_first_not_of("0123456789."));
+  std::string_view unit = trim(text.substr(digits));
+  const size_t prefix = unit.empty() ? std::string_view::npos : std::string_view("kKmMgG").find(unit.front());
+  const unsigned places = prefix == std::string_view::npos ? 0 : 3 * (prefix / 2 + 1);
+  if (places != 0) unit.remove_prefix(1);
+  // A capital B alone means bytes, so those spellings are compared as typed.
+  const std::string word = lower_case(unit);
+  const bool is_bits = unit.empty() || unit == "b" || unit == "bps" || unit == "b/s" || word == "bit" ||
+                       word == "bits" || word == "bit/s" || word == "bits/s";
+  const auto rate = static_cast<uint64_t>(parse_decimal(text.substr(0, digits), places).value_or(0));
+  if (!is_bits || rate < kMin || rate > kMax)
+    refuse(text,
+           fmt::format("a rate from {} to {} bits a second, such as 5M, 2.5G or 100 Mbit/s", write(kMin), write(kMax)));
+  return rate;
+}
+
+std::string BitRate::write(uint64_t rate) {
+  if (rate == kUnlimitedRate) return "unlimited";
+  const unsigned places = rate >= 1'000'000'000 ? 9 : rate >= 1'000'000 ? 6 : 3;
+  std::string text = fmt::format("{:0{}}", rate, places + 1);
+  text.insert(text.size() - places, ".");
+  text.erase(text.find_last_not_of('0') + 1);
+  if (text.back() == '.') text.pop_back();
+  return text + "kMG"[places / 3 - 1];
+}
+
+PriorityDscp DscpClasses::read(std::string_view text) {
+  PriorityDscp classes{{}};
+  const std::vector<std::string_view> items = read_list(text);
+  if (items.size() > classes.values.size())
+    throw UsageError("there are only three marked classes; join the values of one class with +, as in 56+48,46,34");
+  uint64_t seen = 0;
+  for (size_t index = 0; index < items.size(); ++index) {
+    for (const std::string_view value : split(items[index], "+")) {
+      const unsigned dscp = read_dscp(trim(value));
+      if ((seen >> dscp & 1) != 0) throw UsageError(fmt::format("DSCP {} is listed twice", dscp));
+      seen |= uint64_t{1} << dscp;
+      classes.values[index] |= uint64_t{1} << dscp;
+    }
+    if (classes.values[index] == 0) refuse(items[index], "a DSCP value");
+  }
+  return classes;
+}
+
+std::string DscpClasses::write(const PriorityDscp& classes) {
+  std::vector<std::string> items;
+  for (uint64_t values : classes.values) {
+    std::vector<std::string> numbers;
+    for (; values != 0; values &= values - 1) numbers.push_back(std::to_string(std::countr_zero(values)));
+    if (!numbers.empty()) items.push_back(join(numbers, "+"));
+  }
+  return write_list(items);
 }
 
 size_t read_keyword(std::string_view text, const std::vector<std::string>& words) {

@@ -33,6 +33,23 @@ struct Interval {
   std::string syntax() const { return write(min) + " to " + write(max); }
 };
 
+// Bits a second, such as 5M, 2.5G or 100 Mbit/s, or kUnlimitedRate.
+struct BitRate {
+  static constexpr uint64_t kMin = 64'000;
+  static constexpr uint64_t kMax = 800'000'000'000;
+
+  static uint64_t read(std::string_view text);
+  static std::string write(uint64_t rate);
+  static std::string syntax() { return write(kMin) + " to " + write(kMax) + ", unlimited"; }
+};
+
+// Up to three classes. Each is a number or a name such as EF, or several joined by +.
+struct DscpClasses {
+  static PriorityDscp read(std::string_view text);
+  static std::string write(const PriorityDscp& classes);
+  static std::string syntax() { return "up to three DSCP[+DSCP...] entries, none"; }
+};
+
 size_t read_keyword(std::string_view text, const std::vector<std::string>& words);
 std::string list_keywords(const std::vector<std::string>& words);
 

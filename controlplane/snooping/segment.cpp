@@ -420,6 +420,7 @@ SegmentPolicy Segment::policy() const {
   const uint8_t lowest_snooped = wanted.link_scope == LinkScope::snoop ? 2 : 3;
   return {.routers = routers_,
           .every_group = routers_ | flooded(),
+          .flooded = flooded() - routers_,
           .unregistered = config_.wants_unregistered,
           .absorbing = wanted.proxy_reporting ? members() - relearning_.incomplete() : PortSet(),
           .lowest_snooped_scope = wanted.snooping ? lowest_snooped : kAboveEveryScope,

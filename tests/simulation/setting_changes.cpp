@@ -73,6 +73,12 @@ const std::vector<SettingChange>& setting_changes() {
       {"socket-group", not_simulated},
       {"socket-mode", not_simulated},
       {"queues", not_simulated},
+      {"rate", not_simulated},
+      {"queue-time", not_simulated},
+      {"trust", not_simulated},
+      {"priority-dscp", not_simulated},
+      {"control-priority", not_simulated},
+      {"flooding", not_simulated},
   };
   return kChanges;
 }

@@ -64,6 +64,25 @@ TEST(ConfigFile, AValueWithCommentCharactersSurvivesSaving) {
   EXPECT_EQ(parse_config(config.text(), "f").resolve().ports[0].device, "net_pcap0,rx_pcap=it's #1;.pcap");
 }
 
+TEST(ConfigFile, RatesAndMarksAreReadInTheirUsualSpellings) {
+  for (const auto& [key, typed, saved] :
+       std::vector<std::array<std::string, 3>>{{"rate", "5M", "5M"},
+                                               {"rate", "2.5g", "2.5G"},
+                                               {"rate", "100 Mbit/s", "100M"},
+                                               {"rate", "1000Mbps", "1G"},
+                                               {"rate", "1544000", "1.544M"},
+                                               {"rate", "64 kb/s", "64k"},
+                                               {"rate", "Unlimited", "unlimited"},
+                                               {"priority-dscp", "CS7 + cs6, EF af41", "48+56,46,34"},
+                                               {"priority-dscp", "46", "46"},
+                                               {"priority-dscp", "none", "none"}}) {
+    SettingValues values;
+    find_setting(key).parse(typed)(values);
+    EXPECT_EQ(find_setting(key).write(values), saved);
+  }
+  EXPECT_EQ(parse_config("[port.a]\nrate = 2.5G", "f").resolve().ports[0].rate, 2'500'000'000U);
+}
+
 std::string error_of(const std::string& text) {
   try {
     parse_config(text, "f").resolve();
@@ -93,6 +112,14 @@ TEST(ConfigFile, ErrorsNameTheLineAndTheCause) {
       {"querier-address = 2001:db8::1", "fe80::/64"},
       {"allow-groups = none", "or all"},
       {"tagged = 20-10", "from a lower ID"},
+      {"rate = 100", "is not a rate from 64k to 800G bits a second"},
+      {"rate = 5 MB/s", "is not a rate"},
+      {"rate = -5M", "is not a rate"},
+      {"rate = 99999999999999G", "is not a rate"},
+      {"priority-dscp = 64", "from 0 to 63"},
+      {"priority-dscp = af44", "from 0 to 63"},
+      {"priority-dscp = 46,ef", "DSCP 46 is listed twice"},
+      {"priority-dscp = 1,2,3,4", "only three marked classes"},
       {"[vlan.4095]", "from 1 to 4094"},
       {"[bridge]", "unknown section"},
       {"[port.../x]", "cannot name a port"},
