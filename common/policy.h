@@ -12,7 +12,8 @@ inline constexpr unsigned kMaxMtu = 9000;
 
 // The snooping policy for one address family in one VLAN.
 struct SegmentPolicy {
-  PortSet routers{};       // where Reports go
+  PortSet routers{};       // these get Reports and every group
+  PortSet peers{};         // these get Reports as router ports do, and data as host ports do
   PortSet every_group{};   // router ports and flooded ports
   PortSet flooded{};       // those of every_group that get data only because their listeners are unknown
   PortSet unregistered{};  // added for a group that no port has a record of
@@ -26,6 +27,7 @@ struct SegmentPolicy {
 
   static SegmentPolicy off() { return {.is_on = false, .snooping = false}; }
   // Whether the group goes to every port, whatever the records say.
+  PortSet report_ports() const { return routers | peers; }
   bool floods(const IpAddress& group) const {
     return !snooping || group.scope() < lowest_snooped_scope || group == kAllNodes || any_contains(flood_groups, group);
   }

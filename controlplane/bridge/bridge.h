@@ -37,6 +37,8 @@ class Bridge {
   void set_link(PortId port, bool up);
   // A bond has other members in use. `to_another_neighbor` if they may lead elsewhere.
   void fail_over(PortId port, bool to_another_neighbor);
+  // The port has dropped frames that it got only by flooding.
+  void note_spare_drops(PortId port) { snooping_.note_spare_drops(port); }
   void unblock(PortSet ports);
   // Starts the rounds of Queries. The daemon calls it at its start; a replay does not, as its links were already up.
   void links_have_just_come_up();

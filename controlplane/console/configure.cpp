@@ -59,8 +59,8 @@ Reply set_listening(Call& call, const SourceFilter& filter) {
     throw UsageError("that socket is not listening to " + group.text() + "; see show listening");
   }
   call.engine.listen(vlan.id().vlan, socket, group, filter);
-  return done_reply(filter.listens() && vlan.routers().empty() ? "Listening; there is no router port to tell yet."
-                                                               : "");
+  return done_reply(filter.listens() && vlan.report_ports().empty() ? "Listening; there is no router port to tell yet."
+                                                                    : "");
 }
 
 }  // namespace

@@ -120,6 +120,7 @@ Reply show_vlans(Call& call) {
                {"untagged", port_names(view, view.vlan(segment.id().vlan).untagged)},
                {"tagged", port_names(view, segment.members() - view.vlan(segment.id().vlan).untagged)},
                {"routers", port_names(view, segment.routers())},
+               {"peers", port_names(view, segment.peers())},
                {"flooded", port_names(view, segment.flooded() & segment.up())},
                {"igmp", ipv4 != nullptr},
                {"igmp_routers", port_names(view, ipv4 != nullptr ? ipv4->routers() : PortSet())},
@@ -128,6 +129,9 @@ Reply show_vlans(Call& call) {
   std::vector<Column> columns{{"vlan", "VLAN"},         {"snooping", "SNOOPING"}, {"proxy_reporting", "PROXY"},
                               {"untagged", "UNTAGGED"}, {"tagged", "TAGGED"},     {"routers", "ROUTERS"},
                               {"flooded", "FLOODED"}};
+  const std::vector<PortSettings>& ports = call.view.settings().ports;
+  if (std::any_of(ports.begin(), ports.end(), [](const PortSettings& port) { return port.router == RouterMode::peer; }))
+    columns.push_back({"peers", "PEERS"});
   if (call.view.snoops(Family::ipv4))
     columns.insert(columns.end(),
                    {{"igmp", "IGMP"}, {"igmp_routers", "IPV4 ROUTERS"}, {"igmp_flooded", "IPV4 FLOODED"}});

@@ -43,7 +43,7 @@ void examine_appliance(Findings& findings) {
   }
   for (const auto& seen : evidence.unwanted_groups) {
     const Segment* vlan = findings.view.segment(seen.key.segment());
-    if (!findings.is_recent(seen.last, 1min) || vlan == nullptr || !vlan->routers().empty()) continue;
+    if (!findings.is_recent(seen.last, 1min) || vlan == nullptr || !vlan->report_ports().empty()) continue;
     findings.add(
         "no_router_port", seen.key.segment(), seen.key.port,
         fmt::format(

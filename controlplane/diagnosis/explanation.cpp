@@ -126,7 +126,12 @@ class Explainer {
                                : "the port has flood-unregistered = on");
       case ForwardingReason::no_listener: break;
     }
-    return why_not_listening(port);
+    if (segment_ == nullptr) return why_not_listening(port);
+    // A port without a lease gets here only with flooding = off.
+    const std::string unleased =
+        segment_->unleased().contains(port) ? "; flooding = off, or it would be flooded: " + why_flooded(port) : "";
+    const char* peer = segment_->peers().contains(port) ? "a peer gets only what is reported from its side: " : "";
+    return peer + why_not_listening(port) + unleased;
   }
 
   const char* why_not_snooped() const {

@@ -91,7 +91,8 @@ void check_own_address(const Segment& segment, Findings& findings) {
   };
   if (segment.querier().is_querier()) {
     report("This appliance is the IGMP querier and asks from 0.0.0.0, which some hosts and switches ignore.");
-  } else if (const char* reason = why_it_reports(segment, findings); reason != nullptr && !segment.routers().empty()) {
+  } else if (const char* reason = why_it_reports(segment, findings);
+             reason != nullptr && !segment.report_ports().empty()) {
     report(fmt::format(
         "This appliance sends IGMP Reports for {} from 0.0.0.0, which some routers ignore, FRR before 8.5 among them.",
         reason));
@@ -169,7 +170,7 @@ void check_way_to_router(const Segment& segment, Findings& findings) {
   };
   const PortId querier_port = segment.querier_port();
   const PortSet cut_off = segment.router_ports().cut_off() & (segment.members() - segment.up());
-  if (!segment.routers().empty()) return;
+  if (!segment.report_ports().empty()) return;
   if (!cut_off.empty()) {
     report(*cut_off.begin(), "The link to the only router port is down");
   } else if (querier_port != kNoPort) {

@@ -39,6 +39,13 @@ void Leases::revoke(PortSet ports, FloodReason why, unsigned rounds, Time now) {
   }
 }
 
+void Leases::restart_rounds(PortId port, unsigned rounds, Time now) {
+  Lease& lease = ports_[port];
+  if (lease.rounds_owed == 0 && lease.round_ends <= now) lease.revoked_for = FloodReason::not_asked;
+  lease.rounds_owed = rounds;
+  lease.round_ends = lease.next_round_from = now;
+}
+
 void Leases::suspend(PortSet ports, FloodReason why, Time until) {
   for (const PortId port : ports) {
     if (until < ports_[port].suspended_until) continue;

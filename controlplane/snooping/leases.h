@@ -51,6 +51,8 @@ class Leases {
 
   // The ports are flooded until they have had `rounds` more Queries, and the time to answer the last.
   void revoke(PortSet ports, FloodReason why, unsigned rounds, Time now);
+  // Has the port's next round sent now, even if one is under way, and `rounds` in all. The port is flooded already.
+  void restart_rounds(PortId port, unsigned rounds, Time now);
   // The ports are flooded until that time.
   void suspend(PortSet ports, FloodReason why, Time until);
   // For ports whose records start again from nothing.

@@ -1,5 +1,4 @@
-// One timer for each port of a segment. Relearning uses it for ports whose records are incomplete, on the control
-// thread.
+// One timer for each port of a segment. Relearning uses it, on the control thread.
 #pragma once
 
 #include <algorithm>
@@ -17,6 +16,7 @@ class PortTimers {
     deadlines_[port] = deadline;
     running_.set(port);
   }
+  void stop(PortSet ports) { running_ -= ports; }
   void expire(Time now) {
     for (const PortId port : running_) running_.set(port, deadlines_[port] > now);
   }

@@ -26,11 +26,13 @@ QueryScheduler::Due QueryScheduler::take_due(PortSet up, PortSet backlogged) {
   pacer_.wait_for_ports(id_, backlogged);
   const auto take = [&](PortSet& waiting) { return (std::exchange(waiting, waiting & backlogged) & up) - backlogged; };
 
-  Due due{take(periodic_query_owed_), {}, {}};
-  if (!(extra_queries_ - backlogged).empty() && next_extra_query_ <= now_) {
-    due.extra_query = take(extra_queries_);
-    next_extra_query_ = now_ + 1s;
-  }
+  const auto take_limited = [&](Limited& queries) {
+    if (queries.due(backlogged) > now_) return PortSet();
+    queries.allowed_from = now_ + 1s;
+    return take(queries.ports);
+  };
+
+  Due due{take(periodic_query_owed_), take_limited(extra_queries_), take_limited(peer_queries_), {}};
   if (next_solicitation_ <= now_) {
     late_solicitations_ |= solicitations_[0];
     solicitations_ = {solicitations_[1], solicitations_[2], {}};
@@ -41,9 +43,8 @@ QueryScheduler::Due QueryScheduler::take_due(PortSet up, PortSet backlogged) {
 }
 
 Time QueryScheduler::plan(Time next_round) {
-  const Time due =
-      std::min({periodic_query_is_due_ ? now_ : kNever,
-                (extra_queries_ - backlogged_).empty() ? kNever : next_extra_query_, next_solicitation_, next_round});
+  const Time due = std::min({periodic_query_is_due_ ? now_ : kNever, extra_queries_.due(backlogged_),
+                             peer_queries_.due(backlogged_), next_solicitation_, next_round});
   if (due <= now_ && !std::exchange(waits_for_turn_, true)) pacer_.wait_for_turn(id_);
   return waits_for_turn_ ? kNever : due;
 }

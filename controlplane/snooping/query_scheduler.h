@@ -14,6 +14,7 @@ class QueryScheduler {
   struct Due {
     PortSet periodic_query;
     PortSet extra_query;
+    PortSet peer_query;
     PortSet solicitation;
   };
 
@@ -23,7 +24,9 @@ class QueryScheduler {
   // The querier's interval has run out.
   void request_periodic_query() { periodic_query_is_due_ = true; }
   // A General Query out of turn. The segment sends one a second at most.
-  void request_extra_query(PortSet ports) { extra_queries_ |= ports; }
+  void request_extra_query(PortSet ports) { extra_queries_.ports |= ports; }
+  // See Segment::make_peer_query. These too leave once a second at most.
+  void request_peer_query(PortSet ports) { peer_queries_.ports |= ports; }
   // RFC 4286 section 4.3: up to three, each after a random delay of under a second, and no more than three a second.
   void request_solicitations(PortSet ports, unsigned times);
 
@@ -39,6 +42,14 @@ class QueryScheduler {
   Time plan(Time next_round);
 
  private:
+  // Queries that are sent once a second at most.
+  struct Limited {
+    PortSet ports;
+    Time allowed_from{};
+
+    Time due(PortSet backlogged) const { return (ports - backlogged).empty() ? kNever : allowed_from; }
+  };
+
   void plan_solicitation();
 
   SegmentId id_;
@@ -49,8 +60,8 @@ class QueryScheduler {
   PortSet backlogged_;
   bool periodic_query_is_due_ = false;
   PortSet periodic_query_owed_;
-  PortSet extra_queries_;
-  Time next_extra_query_{};
+  Limited extra_queries_;
+  Limited peer_queries_;
   std::array<PortSet, 3> solicitations_;  // the ports of the next, and of the two after it
   PortSet late_solicitations_;
   Time next_solicitation_ = kNever;

@@ -36,6 +36,26 @@ void Relearning::note_older_report_to(PortSet routers) {
   unheard_ |= routers & (older_host_ports_ | config_.static_routers | router_ports_.learned_by_more_than_queries());
 }
 
+bool Relearning::note_spare_drops(PortId port) {
+  if (!config_.settings.snooping || (pruned_ | quick_).contains(port)) return false;
+  dropping_spare_.set(port);
+  return true;
+}
+
+void Relearning::update_pruned(PortSet up, PortSet routers) {
+  pruned_ = leases_.held(up, now_);
+  const PortSet flooded = config_.settings.snooping ? up - routers - pruned_ : PortSet();
+  dropping_spare_ = dropping_spare_ & flooded;
+  quick_ = dropping_spare_ | (config_.never_flooded & flooded);
+  quick_rounds_begun_.expire(now_);
+  quick_rounds_begun_.stop(PortSet::all() - quick_);
+  for (const PortId port : quick_ - quick_rounds_begun_.running()) {
+    leases_.restart_rounds(port, timers().robustness, now_);
+    quick_rounds_begun_.set(port,
+                            now_ + std::max(timers().query_interval, 2 * timers().robustness * kQuickResponseTime));
+  }
+}
+
 void Relearning::revoke_incomplete_ports(PortSet new_routers) {
   for (const PortId router : new_routers) revoke(incomplete() - PortSet::of(router), FloodReason::router_found);
 }
@@ -69,7 +89,8 @@ void Relearning::follow_routers(PortSet routers, PortId querier_port) {
 // Our Query makes the neighbouring switch take us for a router and send us every group. So the querier's port is
 // queried only if a listener has moved there, or if a second router on our side must hear from the listeners there.
 PortSet Relearning::ports_to_query(PortSet up, PortSet routers, PortId querier_port) const {
-  if (!config_.may_query()) return {};
+  // These depend on our own Queries, whatever the settings say.
+  if (!config_.may_query()) return config_.settings.snooping ? (config_.peers & up) | quick_ : PortSet();
   if (querier_port == kNoPort || !routers.contains(querier_port)) return up;
   const PortSet querier_side = PortSet::of(querier_port);
   const auto was = [&](FloodReason why) { return !leases_.last_revoked_for(why, querier_side).empty(); };
@@ -78,7 +99,8 @@ PortSet Relearning::ports_to_query(PortSet up, PortSet routers, PortId querier_p
 }
 
 Time Relearning::next_deadline(PortSet up) const {
-  return std::min(leases_.next_change(up, pruned_, now_), incomplete_.next_deadline());
+  return std::min(
+      {leases_.next_change(up, pruned_, now_), incomplete_.next_deadline(), quick_rounds_begun_.next_deadline()});
 }
 
 }  // namespace mldsnoop

@@ -14,6 +14,8 @@ namespace mldsnoop {
 
 class Relearning {
  public:
+  static constexpr Duration kQuickResponseTime = 1s;
+
   Relearning(const Time& now, const SegmentConfig& config, const Querier& querier, const RouterPorts& router_ports)
       : now_(now), config_(config), querier_(querier), router_ports_(router_ports) {}
 
@@ -33,6 +35,8 @@ class Relearning {
   // An MLDv1, IGMPv1 or IGMPv2 Report has arrived, or has been sent to these ports.
   void note_older_report_from(const Event& event);
   void note_older_report_to(PortSet routers);
+  // The port is flooded and has had to drop some of that. Returns whether this changes its rounds.
+  bool note_spare_drops(PortId port);
   // Routers can be told only of records that we hold, so hosts on ports with incomplete records must tell them.
   void revoke_incomplete_ports(PortSet new_routers);
 
@@ -46,10 +50,13 @@ class Relearning {
   // Brings the leases up to date with the time, the election and the router ports. `querier_port` is kNoPort unless
   // another node is the querier.
   void follow_routers(PortSet routers, PortId querier_port);
-  void update_pruned(PortSet up) { pruned_ = leases_.held(up, now_); }
+  void update_pruned(PortSet up, PortSet routers);
 
   // Those of the `up` ports to which we may send a General Query out of turn.
   PortSet ports_to_query(PortSet up, PortSet routers, PortId querier_port) const;
+  // The ports for which flooding is no way to serve a listener, as they have flooding = off or drop what is flooded.
+  // Their rounds allow kQuickResponseTime, and are repeated every query interval for as long as they hold no lease.
+  PortSet quick_ports() const { return quick_; }
   Time next_deadline(PortSet up) const;
 
   PortSet pruned() const { return pruned_; }
@@ -65,6 +72,9 @@ class Relearning {
   const RouterPorts& router_ports_;
   Leases leases_;
   PortSet pruned_;
+  PortSet dropping_spare_;
+  PortSet quick_;
+  PortTimers quick_rounds_begun_;  // each runs until the port's rounds are to be repeated
   PortTimers incomplete_;
   PortSet unheard_;        // router ports whose hosts may not be reporting to us
   PortSet querier_sides_;  // router ports behind which a switch sends Reports only toward the other querier

@@ -58,6 +58,17 @@ void RouterPorts::forget(PortSet ports) {
   std::erase_if(switches_, [&](const auto& each) { return ports.contains(each.first); });
 }
 
+void RouterPorts::keep_only_routing_signs(PortSet ports) {
+  cut_off_ -= ports;
+  for (const PortId port : ports& learned_) {
+    std::erase_if(neighbors_[port], [](const Neighbor& each) {
+      return each.sign == RouterSign::query || each.sign == RouterSign::report ||
+             each.sign == RouterSign::link_returned;
+    });
+    learned_.set(port, !neighbors_[port].empty());
+  }
+}
+
 void RouterPorts::hear_switch(PortId port, const IpAddress& address) {
   std::erase(switches_, std::pair(port, address));
   if (switches_.size() == kSwitches) switches_.erase(switches_.begin());

@@ -43,6 +43,8 @@ class RouterPorts {
   // A snooping switch with a querier reports ff02::16 as a router does, but has no use for every stream.
   void hear_switch(PortId port, const IpAddress& address);
   void forget(PortSet ports);
+  // Keeps only the signs that no snooping switch gives: PIM, DVMRP and Router Advertisements.
+  void keep_only_routing_signs(PortSet ports);
   // A router sends nothing when its link returns, so a port that had one is presumed to have it still, until
   // `deadline`. The same goes for a port that leaves the VLAN and returns. Nothing is presumed after `at_most_until`.
   void lose_link(PortId port, Time at_most_until = kNever);

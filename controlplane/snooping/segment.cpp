@@ -52,7 +52,10 @@ void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
   upstream_.reconfigure(now);
   drop_records(changed, Cause::reconfigured);
   solicit(changed);
-  if (!old.members.empty()) follow_changed_settings(old.settings, changed, !had_querier && querier_.elected());
+  if (!old.members.empty()) {
+    follow_changed_settings(old.settings, changed, !had_querier && querier_.elected());
+    follow_changed_peers(old.peers);
+  }
   update_and_publish();
 }
 
@@ -76,6 +79,18 @@ void Segment::follow_changed_settings(const SegmentSettings& old, PortSet change
     tasks_.report_static_groups(id_);
     tasks_.review_records();
   }
+}
+
+void Segment::follow_changed_peers(PortSet old_peers) {
+  const Time now = context_.now;
+  const PortSet changed = (old_peers ^ config_.peers) & members();
+  if (changed.empty()) return;
+  router_ports_.keep_only_routing_signs(changed & config_.peers);
+  // A former peer's Queries made no router port. It goes on getting Reports until it has had time to query again.
+  for (const PortId port : (changed & up_) - config_.peers - config_.never_routers)
+    router_ports_.hear(port, {RouterSign::link_returned, {}, now + timers().other_querier_interval()}, now);
+  solicit(changed);
+  relearning_.revoke(changed, FloodReason::reconfigured);
 }
 
 void Segment::configure_querier() {
@@ -124,7 +139,7 @@ void Segment::set_link(PortId port, bool up) {
 // A segment that may not query would flood for minutes while it waited for `robustness` Queries of another node. So it
 // prunes after the first.
 void Segment::start() {
-  if (config_.may_query()) relearn(up_, FloodReason::link_up);
+  if (const PortSet ports = config_.may_query() ? up_ : peers(); !ports.empty()) relearn(ports, FloodReason::link_up);
 }
 
 void Segment::query_ports(PortSet ports) {
@@ -144,7 +159,7 @@ void Segment::reach_new_neighbor(PortSet ports) {
   solicit(ports);
   send_current_state(ports);
   // A proxy that has been without a querier has no records to report to its router, so it queries every port.
-  const bool has_no_records = config_.may_query() && !querier_.elected() && !(routers() & ports).empty();
+  const bool has_no_records = config_.may_query() && !querier_.elected() && !(report_ports() & ports).empty();
   relearn(has_no_records ? up_ : ports, FloodReason::link_up);
 }
 
@@ -156,6 +171,10 @@ void Segment::relearn(PortSet ports, FloodReason why) {
 void Segment::clear(PortSet ports) {
   drop_records(ports & members(), Cause::cleared);
   relearn(ports, FloodReason::cleared);
+}
+
+void Segment::note_spare_drops(PortId port) {
+  if (!routers_.contains(port) && relearning_.note_spare_drops(port)) update_and_publish();
 }
 
 void Segment::note_incomplete(PortId port, FloodReason why) {
@@ -172,11 +191,11 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
 
   const Timers before = timers();
   // The first Query after a time without a querier may not reach every host, so a proxy adds its own rounds.
-  if (config_.may_query() && !querier_.elected()) relearning_.revoke(up_, FloodReason::not_asked);
+  if (!querier_.elected()) relearning_.revoke(config_.may_query() ? up_ : peers(), FloodReason::not_asked);
   if (querier_.hear(event.source, query, now) && querier_.elected()->address == event.source)
     querier_port_ = event.port;
   if (timers() != before) upstream_.reconfigure(now);
-  if (!config_.never_routers.contains(event.port))
+  if (learns_routers_from_queries(event.port))
     router_ports_.hear(event.port, {RouterSign::query, event.source, now + timers().other_querier_interval()}, now);
 
   const PortSet reached = event.heard_on & up_;
@@ -193,6 +212,7 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
     // It is no round on its own port, where a snooping switch sends the answers only toward the querier. Nor is it one
     // on the ports that get our own rounds, which are quicker.
     relearning_.count_round(reached - PortSet::of(event.port) - ports_to_query(), query.response_delay);
+    if (!querier_.is_querier()) queries_.request_peer_query(peers() & PortSet::of(event.port));
     // Hosts now answer in the Query's version (RFC 9777 section 8.2.1).
     if (query.is_older() && !settings().v1_compatibility)
       relearning_.note_answers_ignored(reached, now + OlderQuerier::interval(timers()) + timers().query_interval);
@@ -240,7 +260,8 @@ void Segment::hear_infrastructure_report(const Event& event, bool is_from_switch
   if (is_from_switch) {
     router_ports_.hear_switch(event.port, event.source);
   } else if (!config_.never_routers.contains(event.port) && !router_ports_.is_switch(event.port, event.source)) {
-    router_ports_.hear(event.port, {RouterSign::report, event.source, now + timers().listening_interval()}, now);
+    if (learns_routers_from_queries(event.port))
+      router_ports_.hear(event.port, {RouterSign::report, event.source, now + timers().listening_interval()}, now);
     // The switches upstream must find this router too.
     Buffer message = wire::build_empty_report(id_.family);
     wire::append_record(message, RecordType::is_ex, protocol().report_routers, {});
@@ -260,10 +281,11 @@ PortSet Segment::routers() const {
 }
 
 // A non-querier checks too where the querier's check would not do. Behind a proxy the querier never hears of one host's
-// leave, and a querier with fast leave sends no Query, so that no place under max-groups would be freed.
+// leave, and a querier with fast leave sends no Query, so that no place under max-groups would be freed. Between
+// peers every check has the S flag, and so lowers no other switch's timers.
 bool Segment::checks_leaves(PortId port, const IpAddress& group) const {
   if (!can_query_group(group)) return false;
-  return querier_.is_querier() || context_.ports[port].max_groups ||
+  return querier_.is_querier() || context_.ports[port].max_groups || !config_.peers.empty() ||
          (settings().is_proxy_for(group) && port != querier_port());
 }
 
@@ -271,9 +293,9 @@ unsigned Segment::send_specific_query(PortId port, const IpAddress& group, bool 
   Query query = querier_.make_query(group);
   // An older Query has neither an S flag nor sources. It asks about the whole group, and stops once it is answered.
   if (query.is_older() && suppress) return 0;
-  // A router that hears the Query must not drop what our other ports want. The S flag prevents that; an older Query has
-  // none, so it goes to the other ports too.
-  const bool reaches_router = routers().contains(port);
+  // A router or peer that hears the Query must not drop what our other ports want. The S flag prevents that; an older
+  // Query has none, so it goes to the other ports too.
+  const bool reaches_router = report_ports().contains(port);
   query.suppress = suppress || reaches_router;
   const PortSet ports = reaches_router && query.is_older() ? up_ : PortSet::of(port);
   unsigned frames = 0;
@@ -287,7 +309,7 @@ unsigned Segment::send_specific_query(PortId port, const IpAddress& group, bool 
 
 void Segment::pass_on(const Event& event, const IpAddress& destination, Bytes message) {
   if (!event.was_absorbed() || !settings().proxy_reporting) return;
-  sender_.send_report(routers() - PortSet::of(event.port), event.source, destination, message);
+  sender_.send_report(report_ports() - PortSet::of(event.port), event.source, destination, message);
 }
 
 void Segment::report_upstream(const UpstreamUpdates& updates) {
@@ -312,9 +334,26 @@ void Segment::send_query(PortSet ports, const Query& query) {
 }
 
 // The General Query of a round of relearning allows a shorter time than a periodic one.
-Query Segment::make_round_query() const {
+Query Segment::make_round_query(Duration longest_response_time) const {
   Query query = querier_.make_general_query();
-  query.response_delay = query.is_igmp1() ? kIgmp1ResponseTime : timers().round_time();
+  query.response_delay = query.is_igmp1() ? kIgmp1ResponseTime : std::min(timers().round_time(), longest_response_time);
+  return query;
+}
+
+void Segment::send_round(PortSet ports, Duration longest_response_time) {
+  if (ports.empty()) return;
+  const Query query = make_round_query(longest_response_time);
+  send_query(ports, query);
+  relearning_.count_round(ports, query.response_delay);
+}
+
+// A switch sends Reports only where it hears Queries from, unless that port is a peer on its side too. So each General
+// Query that comes from a peer is answered with a Query of our own. It names the group that only snooping switches join
+// (RFC 4286), so no host answers it.
+Query Segment::make_peer_query() const {
+  Query query = querier_.make_query(protocol().all_snoopers);
+  if (query.is_igmp1()) query.version = 2;
+  query.suppress = !query.is_older();
   return query;
 }
 
@@ -331,21 +370,21 @@ void Segment::take_turn() {
 void Segment::send_due_frames() {
   const QueryScheduler::Due due = queries_.take_due(up_, context_.bridge.backlogged(up_));
   const PortSet allowed = ports_to_query() - queries_.backlogged();
+  const PortSet quick = relearning_.quick_ports();
   PortSet round = leases().due(allowed, context_.now) | (due.extra_query & allowed);
   if (querier_.is_querier() && !due.periodic_query.empty()) {
     const Query query = querier_.make_general_query();
     send_query(due.periodic_query, query);
     relearning_.note_periodic_query(due.periodic_query, query.response_delay);
     // At a takeover this Query is the first round. Other rounds keep their quicker pace beside it.
-    const PortSet taken_over = leases().last_revoked_for(FloodReason::router_gone, round & due.periodic_query);
+    const PortSet taken_over =
+        leases().last_revoked_for(FloodReason::router_gone, (round - quick) & due.periodic_query);
     relearning_.count_round(taken_over, query.response_delay);
     round -= taken_over;
   }
-  if (!round.empty()) {
-    const Query query = make_round_query();
-    send_query(round, query);
-    relearning_.count_round(round, query.response_delay);
-  }
+  send_round(round & quick, Relearning::kQuickResponseTime);
+  send_round(round - quick, Duration::max());
+  if (const PortSet ports = due.peer_query & peers(); !ports.empty()) send_query(ports, make_peer_query());
   if (settings().snooping) sender_.send_solicitation(due.solicitation - config_.never_routers, address());
   update_and_publish();
 }
@@ -358,7 +397,7 @@ void Segment::advance(Time silent_until) {
   for (const UpstreamListeners::Report& report : upstream_.take_due_reports(now)) {
     sender_.send_report(PortSet::of(report.port), address(), report.destination, report.message);
     // Only an older Report goes to a group beyond link scope.
-    if (report.destination.scope() > 2) relearning_.note_older_report_to(PortSet::of(report.port));
+    if (report.destination.scope() > 2) relearning_.note_older_report_to(routers_ & PortSet::of(report.port));
   }
   update_and_publish();
 }
@@ -381,7 +420,7 @@ void Segment::update_and_publish(PortSet just_queried) {
   recorder_.note_router_ports(before, routers_, router_ports_);
   relearning_.follow_routers(routers_, querier_port());
   follow_new_router_ports(just_queried);
-  relearning_.update_pruned(up_);
+  relearning_.update_pruned(up_, routers_);
   MLDSNOOP_ASSERT((up_ - members()).empty() && ((relearning_.pruned() | routers_) - up_).empty());
   MLDSNOOP_ASSERT(!pruning() || (settings().snooping && querier_.elected()));
   context_.bridge.publish(id_, policy());
@@ -389,7 +428,7 @@ void Segment::update_and_publish(PortSet just_queried) {
 }
 
 void Segment::follow_new_router_ports(PortSet just_queried) {
-  const PortSet added = upstream_.set_ports(routers_, context_.now);
+  const PortSet added = upstream_.set_ports(routers_ | peers(), context_.now);
   if (added.empty()) return;
   const PortSet uninformed = added - just_queried;
   tasks_.report_static_groups(id_);
@@ -419,9 +458,10 @@ SegmentPolicy Segment::policy() const {
   const SegmentSettings& wanted = settings();
   const uint8_t lowest_snooped = wanted.link_scope == LinkScope::snoop ? 2 : 3;
   return {.routers = routers_,
+          .peers = peers(),
           .every_group = routers_ | flooded(),
           .flooded = flooded() - routers_,
-          .unregistered = config_.wants_unregistered,
+          .unregistered = config_.wants_unregistered - config_.never_flooded,
           .absorbing = wanted.proxy_reporting ? members() - relearning_.incomplete() : PortSet(),
           .lowest_snooped_scope = wanted.snooping ? lowest_snooped : kAboveEveryScope,
           .snooping = wanted.snooping,

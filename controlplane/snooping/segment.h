@@ -51,6 +51,8 @@ class Segment {
   void relearn(PortSet ports, FloodReason why);
   // Drops the ports' records, and relearns them.
   void clear(PortSet ports);
+  // The port has dropped frames that it got only by flooding, so we must soon learn what it wants.
+  void note_spare_drops(PortId port);
   // See Relearning::note_incomplete.
   void note_incomplete(PortId port, FloodReason why);
 
@@ -95,7 +97,13 @@ class Segment {
   PortSet members() const { return config_.members; }
   PortSet up() const { return up_; }
   PortSet routers() const;
-  PortSet flooded() const { return members() - relearning_.pruned(); }
+  // The ports with router = peer that are up. One is a router port too while a router shows itself there.
+  PortSet peers() const { return settings().snooping ? config_.peers & up_ : PortSet(); }
+  // Where Reports go.
+  PortSet report_ports() const { return routers() | peers(); }
+  // The ports whose listeners may be unknown, and those of them that get every group for that reason.
+  PortSet unleased() const { return members() - relearning_.pruned(); }
+  PortSet flooded() const { return settings().snooping ? unleased() - config_.never_flooded : members(); }
   bool pruning() const { return !relearning_.pruned().empty(); }
   // kNoPort unless another node is the querier.
   PortId querier_port() const { return querier_.other_present() ? querier_port_ : kNoPort; }
@@ -114,11 +122,17 @@ class Segment {
  private:
   void configure_querier();
   void follow_changed_settings(const SegmentSettings& old, PortSet changed_ports, bool starts_querying);
+  void follow_changed_peers(PortSet old_peers);
   void drop_records(PortSet ports, Cause cause);
   void solicit(PortSet ports) { queries_.request_solicitations(ports & members(), timers().robustness); }
   void send_current_state(PortSet ports);
   void send_query(PortSet ports, const Query& query);
-  Query make_round_query() const;
+  void send_round(PortSet ports, Duration longest_response_time);
+  Query make_round_query(Duration longest_response_time = Duration::max()) const;
+  Query make_peer_query() const;
+  bool learns_routers_from_queries(PortId port) const {
+    return !(config_.never_routers | config_.peers).contains(port);
+  }
   PortSet ports_to_query() const { return relearning_.ports_to_query(up_, routers_, querier_port()); }
   // Brings all that depends on the querier, the router ports and the leases up to date, and publishes it. The routers
   // on `just_queried` ports are about to get the hosts' own Reports.

@@ -13,6 +13,8 @@ struct SegmentConfig {
     for (const PortId port : members) {
       static_routers.set(port, ports[port].router == RouterMode::always);
       never_routers.set(port, ports[port].router == RouterMode::never);
+      peers.set(port, ports[port].router == RouterMode::peer);
+      never_flooded.set(port, !ports[port].flooding);
       wants_unregistered.set(port, ports[port].flood_unregistered || settings.unregistered == Unregistered::flood);
     }
   }
@@ -24,6 +26,8 @@ struct SegmentConfig {
   PortSet members;
   PortSet static_routers;      // router = always
   PortSet never_routers;       // router = never
+  PortSet peers;               // router = peer
+  PortSet never_flooded;       // flooding = off
   PortSet wants_unregistered;  // these get the groups that no port has a record of
 };
 

@@ -21,6 +21,11 @@ class Snooping {
   // Floods the ports for a listening interval, because a Report or Query of theirs was lost.
   void note_loss(Family family, PortSet ports, Cause cause);
 
+  // Queries the port at once in each segment that floods it.
+  void note_spare_drops(PortId port) const {
+    for_segments_on(PortSet::of(port), [&](Segment& segment) { segment.note_spare_drops(port); });
+  }
+
   // A bounded step: call it again while `next_deadline` is not after now.
   void advance();
   Time next_deadline() const;

@@ -154,7 +154,7 @@ void Classifier::count_multicast(const Burst& burst, FrameSet frames) {
   if (unwanted == 0) return;
   counters_.add(Counter::multicast_unwanted, std::popcount(unwanted));
   const unsigned sample = std::countr_zero(unwanted);
-  if (burst.segment_policy(sample).routers.empty()) punt_.note_unwanted(rx_frame(burst, sample));
+  if (burst.segment_policy(sample).report_ports().empty()) punt_.note_unwanted(rx_frame(burst, sample));
 }
 
 }  // namespace mldsnoop

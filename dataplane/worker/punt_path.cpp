@@ -112,7 +112,7 @@ Verdict PuntPath::decide_query(const ProtocolTraits& protocol, VlanId id, const 
 // 2.1.1).
 inline Verdict PuntPath::decide_report(const ProtocolTraits& protocol, const VlanPolicy& vlan, bool proxy_may_absorb) {
   const SegmentPolicy& segment = vlan.segments[protocol.family];
-  const PortSet egress = segment.routers - PortSet::of(rx_queue_.port);
+  const PortSet egress = segment.report_ports() - PortSet::of(rx_queue_.port);
   if (egress.empty() || (proxy_may_absorb && segment.absorbing.contains(rx_queue_.port)))
     return Verdict::of_message(protocol.family, Disposition::absorbed);
   if (!spend(allowances_[protocol.family].reports))
