@@ -30,6 +30,7 @@ class Appliance final : public Node {
   std::string settings;
   bool is_short_of_room = false;
   bool lacks_a_port = false;
+  PortSet peers;
   PortSet looped;  // their probes come back
 
  private:

@@ -289,6 +289,12 @@ void Faults::send_stray_queries() {
   }
   over_at_ = std::max(over_at_, time);
   excuse_foreign_switch(time + network_.longest_timers.other_querier_interval() + judge_.long_bound());
+  // The host's port is now a router port, so other hosts' Reports suppress its own, and the peers do not hear of it.
+  if (site_.has_peers) {
+    judge_.excuse({.until = time + network_.longest_timers.other_querier_interval() + judge_.long_bound(),
+                   .node = &host,
+                   .older_only = true});
+  }
   // The election silences every router, and they go on pruning.
   if (wins) note_silence(time);
   if (wins) judge_.excuse({.until = silence_matters_until_, .foreign_only = true, .family = host.family});
@@ -297,6 +303,10 @@ void Faults::send_stray_queries() {
 void Faults::command(Appliance& appliance, const std::string& line) {
   network_.tell(appliance.name + "> " + line);
   appliance.run(line);
+  // These drop records, which a port with flooding = off is without until it has answered a quick Query.
+  if (line.starts_with("clear groups") || line.starts_with("reload") || line.starts_with("set snooping")) {
+    judge_.excuse({.until = network_.now() + judge_.join_bound() + 1s, .node = &appliance, .never_flooded_only = true});
+  }
 }
 
 void Faults::run_command() {
@@ -336,6 +346,8 @@ void Faults::change_setting() {
   const bool for_one_port = find_setting(key).scope == Scope::port && network_.percent(70);
   const std::string owner = for_one_port ? fmt::format("port p{} ", network_.below(appliance.links.size())) : "";
   command(appliance, fmt::format("set {}{} {}", owner, key, network_.one_of(change.values)));
+  // A port with flooding = off is not flooded even when its join finds no room.
+  if (key == "max-entries") judge_.excuse({.until = kNever, .node = &appliance, .never_flooded_only = true});
   // Another address may win or lose the election.
   if (key.ends_with("querier-address")) note_silence(network_.now());
   if (change.cost != outage) return;

@@ -42,7 +42,8 @@ class Host : public Node {
   Family family;
   VlanId tag = kNoVlan;
   Speaks speaks;
-  bool has_one_group = false;  // its port has max-groups = 1
+  bool has_one_group = false;     // its port has max-groups = 1
+  bool is_never_flooded = false;  // its port has flooding = off
   bool got_data = false;
 
  private:

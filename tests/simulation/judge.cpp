@@ -77,27 +77,54 @@ bool Judge::is_excused(const Host& host, const Stream& stream) const {
         excuse.link == nullptr || (holds(excuse.link->ends[0].node) && holds(excuse.link->ends[1].node));
     return crosses && (excuse.node == nullptr || holds(excuse.node)) && (is_foreign || !excuse.foreign_only) &&
            (host.is_unasked() || !excuse.unasked_only) && (host.speaks == Host::Speaks::older || !excuse.older_only) &&
-           excuse.family.value_or(host.family) == host.family;
+           (host.is_never_flooded || !excuse.never_flooded_only) && excuse.family.value_or(host.family) == host.family;
   });
 }
 
+bool Judge::is_peer(const Node& from, const End& to) {
+  return static_cast<const Appliance&>(from).peers.contains(to.node->links[to.port]->far_from(to.node).port);
+}
+
+// A port that is no peer is a router port if the querier, a router or a peer's Queries are behind it.
 bool Judge::has_reason_to_send(const Node& from, const End& to, const Stream& stream) {
   const Host& sender = stream.sender;
+  const bool to_peer = is_peer(from, to);
   const auto needs_it = [&](Node& node) {
     if (auto* appliance = dynamic_cast<Appliance*>(&node)) {
-      return appliance->is_short_of_room ||
+      if (appliance->is_short_of_room || to_peer) return appliance->is_short_of_room;
+      return !appliance->peers.empty() ||
              mentions(appliance->run(fmt::format("show querier vlan {}", sender.vlan)),
                       fmt::format(R"("family": "{}", "is_querier": true)", name_of(sender.family)));
     }
     const auto* host = dynamic_cast<const Host*>(&node);
+    const auto* router = dynamic_cast<const Router*>(&node);
     return host != nullptr && host->shares_segment(sender) && host->alive &&
-           (host->is_foreign() || stream.is_wanted_by(*host));
+           ((router != nullptr && (!to_peer || router->speaks_pim())) || stream.is_wanted_by(*host));
   };
   Path path;
   return find_behind(to.node, &from, needs_it, path);
 }
 
-void Judge::check_silences() {
+void Judge::check_silences() { check_crossings(false); }
+
+// Each proxy on the way adds a check of its own, and the foreign switch never checks a leave.
+void Judge::check_leaves() {
+  const auto is_slower = [](const Appliance* each) {
+    return each->is_short_of_room || mentions(each->settings, "proxy-reporting=true");
+  };
+  if (!verdict.empty() || !site_.has_peers || site_.foreign_switch != nullptr ||
+      std::any_of(site_.appliances.begin(), site_.appliances.end(), is_slower))
+    return;
+  for (Host* host : site_.listeners) {
+    for (unsigned group = 0; group < kDataGroups && host->speaks != Host::Speaks::nothing; ++group)
+      host->listen(group, {});
+  }
+  network_.run_until(network_.now() + 5s);
+  check_crossings(true);
+  ++leaves_checked;
+}
+
+void Judge::check_crossings(bool peers_only) {
   std::vector<std::pair<const Node*, End>> crossings;
   size_t ports = 0;
   for (const Appliance* appliance : site_.appliances)
@@ -110,9 +137,9 @@ void Judge::check_silences() {
     if (!verdict.empty()) break;
     crossings.clear();
     probe(stream);
-    silences += ports - crossings.size();
+    if (!peers_only) silences += ports - crossings.size();
     for (const auto& [from, to] : crossings) {
-      if (has_reason_to_send(*from, to, stream)) continue;
+      if ((peers_only && !is_peer(*from, to)) || has_reason_to_send(*from, to, stream)) continue;
       verdict = fmt::format("UNWANTED: {} sends {} to {}", from->name, stream.text(), to.node->name);
     }
   }

@@ -10,11 +10,12 @@ class Judge {
   // What a fault may keep from a listener, for a while.
   struct Excuse {
     Time until;
-    const Link* link = nullptr;  // only paths over this link
-    const Node* node = nullptr;  // only paths that hold this node
-    bool unasked_only = false;   // only listeners whose querier is late
-    bool foreign_only = false;   // only paths that hold a router or a foreign switch
-    bool older_only = false;     // only listeners that others can silence
+    const Link* link = nullptr;       // only paths over this link
+    const Node* node = nullptr;       // only paths that hold this node
+    bool unasked_only = false;        // only listeners whose querier is late
+    bool foreign_only = false;        // only paths that hold a router or a foreign switch
+    bool older_only = false;          // only listeners that others can silence
+    bool never_flooded_only = false;  // only listeners whose port has flooding = off
     std::optional<Family> family{};
   };
 
@@ -33,11 +34,14 @@ class Judge {
   // These send a frame of each stream. A broken invariant sets `verdict`.
   void check_deliveries();
   void check_silences();
+  // Has every host leave, and checks the peer ports 5 s later.
+  void check_leaves();
 
   std::string verdict;
   unsigned deliveries = 0;
   unsigned excused = 0;
   unsigned silences = 0;
+  unsigned leaves_checked = 0;
 
  private:
   using Path = std::vector<const Node*>;
@@ -54,6 +58,8 @@ class Judge {
   std::vector<Stream> streams() const;
   void probe(const Stream& stream);
   bool is_excused(const Host& host, const Stream& stream) const;
+  static bool is_peer(const Node& from, const End& to);
+  void check_crossings(bool peers_only);
   static bool has_reason_to_send(const Node& from, const End& to, const Stream& stream);
 
   Site& site_;

@@ -11,6 +11,7 @@ class Router final : public Host {
 
   // Forgets everything, and starts as the querier.
   void boot();
+  bool speaks_pim() const { return speaks_pim_; }
   // The querier asks no later than its new interval says.
   void follow_timers() {
     if (is_querier_) general_query_due_ = std::min(general_query_due_, network.now() + network.timers.query_interval);

@@ -78,7 +78,7 @@ const std::vector<SettingChange>& setting_changes() {
       {"trust", not_simulated},
       {"priority-dscp", not_simulated},
       {"control-priority", not_simulated},
-      {"flooding", not_simulated},
+      {"flooding", outage, {"off"}},
   };
   return kChanges;
 }

@@ -41,6 +41,7 @@ struct Totals {
   uint64_t deliveries = 0;
   uint64_t excused = 0;
   uint64_t silences = 0;
+  uint64_t leaves_checked = 0;
 };
 
 // Returns the story if an invariant broke.
@@ -68,8 +69,10 @@ std::optional<std::string> run(unsigned seed, bool tells_frames, Totals& totals)
   if (judge.verdict.empty()) faults.calm_down();
   watch(network.now() + judge.quiet_bound(), 6s);
   judge.check_silences();
+  judge.check_leaves();
 
-  totals = {totals.deliveries + judge.deliveries, totals.excused + judge.excused, totals.silences + judge.silences};
+  totals = {totals.deliveries + judge.deliveries, totals.excused + judge.excused, totals.silences + judge.silences,
+            totals.leaves_checked + judge.leaves_checked};
   if (judge.verdict.empty()) return std::nullopt;
   network.tell(fmt::format("seed {}: {}", seed, judge.verdict));
   return network.story();
@@ -101,6 +104,7 @@ TEST_P(Simulation, NoListenerIsStarvedAndUnwantedDataStops) {
   if (count < 100) return;
   EXPECT_GT(totals.deliveries, 5 * totals.excused);
   EXPECT_GT(totals.silences, count);
+  EXPECT_GT(totals.leaves_checked, 0U);
 }
 
 INSTANTIATE_TEST_SUITE_P(Part, Simulation, testing::Range(0U, kParts));

@@ -14,7 +14,8 @@ std::string name_in(SegmentId segment, const std::string& name) {
 
 }  // namespace
 
-Site::Site(Network& its_network) : network(its_network), all_may_ask(network.percent(75)) {
+Site::Site(Network& its_network)
+    : network(its_network), all_may_ask(network.percent(75)), has_peers(network.percent(35)) {
   choose_timers();
   if (network.percent(30)) {
     vlans.push_back(10);
@@ -79,8 +80,24 @@ void Site::add_switches() {
   if (network.percent(25)) switches_.push_back(foreign_switch = &network.add<ForeignSwitch>("foreign"));
   for (size_t next = 1; next < switches_.size(); ++next) {
     std::swap(switches_[next], switches_[next + network.below(switches_.size() - next)]);
-    network.connect(new_port(*switches_[network.below(next)]), new_port(*switches_[next]));
+    const Link& link = network.connect(new_port(*switches_[network.below(next)]), new_port(*switches_[next]));
+    if (has_peers) choose_peers(link);
   }
+}
+
+// A hub is no peer: the Reports that we send there would suppress those of its older hosts.
+void Site::choose_peers(const Link& link) {
+  const bool at_both_ends = network.percent(60);
+  for (const End& end : link.ends) {
+    const bool leads_to_hub = dynamic_cast<Hub*>(link.far_from(end.node).node) != nullptr;
+    if (dynamic_cast<Appliance*>(end.node) != nullptr && !leads_to_hub && (at_both_ends || network.percent(50)))
+      make_peer(end);
+  }
+}
+
+void Site::make_peer(const End& end) {
+  set(end, "router=peer");
+  static_cast<Appliance*>(end.node)->peers.set(end.port);
 }
 
 End Site::new_port(Node& node) { return {&node, node.add_port()}; }
@@ -90,9 +107,12 @@ void Site::set(const End& end, const std::string& line) {
 }
 
 bool Site::attach(Host& host) {
-  const End end = new_port(*network.one_of(switches_));
+  // Behind a hub or a foreign switch, an older host may share a router port, where other hosts' Reports suppress its
+  // own. No peer would then learn of it (docs/peers.md).
+  const bool needs_own_port = has_peers && host.speaks == Host::Speaks::older;
+  const End end = new_port(needs_own_port ? *network.one_of(appliances) : *network.one_of(switches_));
   network.connect(end, {&host, 0});
-  const bool is_access_port = dynamic_cast<Appliance*>(end.node) != nullptr && network.percent(60);
+  const bool is_access_port = dynamic_cast<Appliance*>(end.node) != nullptr && (needs_own_port || network.percent(60));
   if (is_access_port) {
     set(end, fmt::format("pvid={}", host.vlan));
     set(end, "tagged=none");
@@ -117,7 +137,8 @@ void Site::add_senders(Family family) {
       senders.push_back(
           &network.add<Host>(name_in(segment, fmt::format("sender{}", source)), source, segment, Host::Speaks::newest));
     }
-    attach(*senders.back());
+    if (attach(*senders.back()) && has_peers && senders.back()->is_foreign() && network.percent(40))
+      make_peer(senders.back()->links[0]->far_from(senders.back()));
   }
 }
 
@@ -131,6 +152,10 @@ void Site::add_listener(Family family) {
   if (!attach(host)) return;
   const End& end = host.links[0]->far_from(&host);
   if (network.percent(25)) set(end, "fast-leave=immediate");
+  if (!static_cast<Appliance*>(end.node)->is_short_of_room && network.percent(15)) {
+    set(end, "flooding=off");
+    host.is_never_flooded = true;
+  }
   if (network.percent(15)) {
     const unsigned group = network.below(kDataGroups);
     const unsigned source = network.below(kSources);

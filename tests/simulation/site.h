@@ -18,6 +18,8 @@ struct Site {
   bool trunks_have_pvid = true;
   // Each appliance has its querier or its proxy on, so it may send Queries.
   bool all_may_ask;
+  // Some links between switches, or to a router, have router = peer at one end or both.
+  bool has_peers;
   std::vector<Appliance*> appliances;
   Node* foreign_switch = nullptr;
   std::vector<Host*> listeners;
@@ -35,6 +37,8 @@ struct Site {
   static End new_port(Node& node);
   // Returns whether it got an access port of an appliance.
   bool attach(Host& host);
+  void choose_peers(const Link& link);
+  static void make_peer(const End& end);
   static void set(const End& end, const std::string& line);
 
   std::vector<Node*> switches_;
