@@ -15,7 +15,7 @@ constexpr size_t kMostEvents = 5000;
 
 enum Section : uint8_t { kQueries, kInvalid, kRecords };
 
-constexpr std::string_view kStyle = R"(<style>
+constexpr std::string_view kReportStyle = R"(<style>
 .timeline td { font-size: 13px; vertical-align: middle; } .timeline td:last-child { width: 60%; padding-right: 2rem; }
 .timeline small { display: block; color: gray; white-space: normal; }
 .track { position: relative; height: 1rem; } .track > * { position: absolute; bottom: 0; height: 100%; min-width: 3px; }
@@ -167,7 +167,7 @@ std::string HtmlReport::render(const Totals& totals) const {
   }
   return fmt::format(
       "{}<p>{}</p>\n<h2>Findings</h2>\n{}<h2>Timeline</h2>\n{}<h2>Events</h2>\n{}</html>\n",
-      page_start("Multicast in " + totals.title, kStyle),
+      page_start("Multicast in " + totals.title, kReportStyle),
       escape_html(totals.overview + (totals.warnings.empty() ? "" : " " + join(totals.warnings, ". ") + ".")),
       findings.empty() ? "<p>Nothing wrong was found.</p>\n" : "<ul>\n" + findings + "</ul>\n", timeline(totals.length),
       event_table());

@@ -9,7 +9,7 @@
 namespace mldsnoop {
 namespace {
 
-constexpr size_t kMostStreams = 200;
+constexpr size_t kMostStreamRows = 200;
 
 constexpr std::string_view kHead = R"(<meta http-equiv=refresh content=2>
 <style>
@@ -35,8 +35,8 @@ Reply status_page(Console& console) {
                                                                 clock_text(console.platform.unix_time(now))));
   add_table("Findings", "diagnose");
   const size_t streams = console.view.streams().index().size();
-  add_table(streams > kMostStreams ? fmt::format("The fastest {} of {} streams", kMostStreams, streams) : "Streams",
-            fmt::format("show streams sort rate first {}", kMostStreams));
+  add_table(streams > kMostStreamRows ? fmt::format("The fastest {} of {} streams", kMostStreams, streams) : "Streams",
+            fmt::format("show streams sort rate first {}", kMostStreamRows));
   add_table("Ports", "show ports");
   add_table("Querier", "show querier");
   add_markup("</html>\n");

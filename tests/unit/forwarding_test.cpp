@@ -9,7 +9,7 @@ namespace {
 
 constexpr MacAddress kAlice{{2, 0, 0, 0, 0, 0xa}};
 constexpr MacAddress kBob{{2, 0, 0, 0, 0, 0xb}};
-constexpr MacAddress kBroadcast{{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
+constexpr MacAddress kAllStations{{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
 
 TEST(Bridging, LearnsFollowsMovesAndAges) {
   TestSwitch device;
@@ -17,7 +17,7 @@ TEST(Bridging, LearnsFollowsMovesAndAges) {
   EXPECT_EQ(device.send(1, ethernet(kAlice, kBob)), "0");
   EXPECT_EQ(device.send(0, ethernet(kAlice, kSender)), "");
   for (const PortId port : {2, 1, 2, 1, 2}) {
-    device.send(port, ethernet(kBroadcast, kBob));
+    device.send(port, ethernet(kAllStations, kBob));
     EXPECT_EQ(device.send(0, ethernet(kBob, kAlice)), std::to_string(port));
   }
   device.at(300s);
@@ -29,7 +29,7 @@ TEST(Bridging, LearnsFollowsMovesAndAges) {
 
 TEST(Bridging, NobodyCanClaimTheAppliancesOwnAddress) {
   TestSwitch device;
-  device.send(1, ethernet(kBroadcast, VirtualSwitch::kMac));
+  device.send(1, ethernet(kAllStations, VirtualSwitch::kMac));
   EXPECT_EQ(device.send(0, ethernet(VirtualSwitch::kMac, kAlice)), "");
 }
 
@@ -171,7 +171,7 @@ TEST(Bursts, AMixedBurstIsForwardedAsItsFramesWouldBeAlone) {
                                   data(kGroup, kSource, 1500),
                                   corrupt,
                                   report(RecordType::is_in, kSsmGroup, sources("1")),
-                                  ethernet(kBroadcast, kAlice),
+                                  ethernet(kAllStations, kAlice),
                                   from(kBob, data())};
   PruningSwitch alone(settings);
   PruningSwitch together(settings);
@@ -211,12 +211,12 @@ TEST(Bursts, AMixedBurstIsForwardedAsItsFramesWouldBeAlone) {
 
 TEST(Mtu, AFrameThatDoesNotFitIsCountedAndNeverCut) {
   TestSwitch device("mtu = 9000\nport.p3.mtu = 1500");
-  EXPECT_EQ(device.send(0, ethernet(kBroadcast, kAlice, 1500)), "1 2 3");
-  EXPECT_EQ(device.send(0, ethernet(kBroadcast, kAlice, 9000)), "1 2");
-  EXPECT_EQ(device.forwarded.at(0).frame, ethernet(kBroadcast, kAlice, 9000));
+  EXPECT_EQ(device.send(0, ethernet(kAllStations, kAlice, 1500)), "1 2 3");
+  EXPECT_EQ(device.send(0, ethernet(kAllStations, kAlice, 9000)), "1 2");
+  EXPECT_EQ(device.forwarded.at(0).frame, ethernet(kAllStations, kAlice, 9000));
   EXPECT_EQ(device.count(Counter::tx_oversize), 1U);
-  EXPECT_EQ(device.send(0, ethernet(kBroadcast, kAlice, 9001)), "");
-  EXPECT_EQ(device.send(3, ethernet(kBroadcast, kAlice, 1501)), "");
+  EXPECT_EQ(device.send(0, ethernet(kAllStations, kAlice, 9001)), "");
+  EXPECT_EQ(device.send(3, ethernet(kAllStations, kAlice, 1501)), "");
   EXPECT_EQ(device.count(Counter::drop_oversize), 2U);
 }
 
