@@ -6,9 +6,7 @@
 namespace mldsnoop {
 namespace {
 
-using Heard = decltype(SegmentEvidence::queriers)::Observation;
-
-HeardQuerier own_parameters(const Segment& segment) {
+QuerierParameters own_parameters(const Segment& segment) {
   const Timers& own = segment.settings().timers;
   const Query query{.version = segment.settings().version,
                     .group = segment.protocol().unspecified,
@@ -23,27 +21,39 @@ std::string older_querier_effect(const Segment& segment, unsigned version) {
                      segment.protocol().version_name(version));
 }
 
-void compare(const Segment& segment, const Heard& heard, const std::string& other_name, const HeardQuerier& other,
-             Findings& findings) {
-  const HeardQuerier& parameters = heard.detail;
+// Whether a Query that the node sent at that time still says what it does.
+bool is_current(const Segment& segment, const HeardQuerier& heard, Time sent, const Findings& findings) {
+  const Duration interval =
+      heard.parameters.interval != 0ms ? heard.parameters.interval : segment.timers().query_interval;
+  return findings.is_recent(sent, interval + segment.timers().query_response_interval);
+}
+
+// A switch that only relearns a port is no querier: it allows a short response time, and repeats the querier's timers.
+bool is_querying(const Segment& segment, const HeardQuerier& heard, const Findings& findings) {
+  return heard.last_periodic && is_current(segment, heard, *heard.last_periodic, findings);
+}
+
+void compare(const Segment& segment, const HeardQuerier& heard, const std::string& other_name,
+             const QuerierParameters& other, Findings& findings) {
+  const QuerierParameters& parameters = heard.parameters;
   if (parameters.version != other.version) {
     const unsigned lowest = std::min(parameters.version, other.version);
     findings.add(
         "querier_version", segment.id(), parameters.port,
         fmt::format("{} queries in {}, against version {} of {}. Every querier on a link must use the lowest "
                     "version present. Under an {} querier {}",
-                    heard.key.text(), segment.protocol().version_name(parameters.version), other.version, other_name,
-                    segment.protocol().version_name(lowest), older_querier_effect(segment, lowest)));
+                    heard.address.text(), segment.protocol().version_name(parameters.version), other.version,
+                    other_name, segment.protocol().version_name(lowest), older_querier_effect(segment, lowest)));
     return;
   }
   const bool differs = (parameters.robustness != 0 && parameters.robustness != other.robustness) ||
                        (parameters.interval != 0ms && parameters.interval != other.interval) ||
-                       (parameters.response_delay != other.response_delay && parameters.is_periodic);
-  if (!differs) return;
+                       parameters.response_delay != other.response_delay;
+  if (!differs || !is_querying(segment, heard, findings)) return;
   findings.add(
       "querier_timers", segment.id(), parameters.port,
       fmt::format("{} uses other timers: robustness {}, interval {} and response time {}, against {}, {} and {} of {}.",
-                  heard.key.text(), parameters.robustness, seconds(parameters.interval),
+                  heard.address.text(), parameters.robustness, seconds(parameters.interval),
                   seconds(parameters.response_delay), other.robustness, seconds(other.interval),
                   seconds(other.response_delay), other_name));
 }
@@ -112,36 +122,34 @@ void check_flapping(const Segment& segment, Findings& findings) {
                   changes.size() - 1, seconds(changes.back() - changes.front())));
 }
 
-// Reports a querier that goes on sending after it has lost the election. A router that has just started sends one Query
-// before it hears the winner, which is no fault.
-void check_election_loser(const Segment& segment, const Heard& loser, Findings& findings) {
+// Reports a querier that goes on sending after it has lost the election.
+void check_election_loser(const Segment& segment, const HeardQuerier& loser, Findings& findings) {
   const auto report = [&](const std::string& winner) {
     findings.add(
-        "two_queriers", segment.id(), loser.detail.port,
+        "two_queriers", segment.id(), loser.parameters.port,
         fmt::format(
             "There are two queriers: {} keeps sending General Queries although {} has the lower address. It does not "
             "hear the other, or ignores the election.",
-            loser.key.text(), winner));
+            loser.address.text(), winner));
   };
   // Snooping switches send Queries from 0.0.0.0 by design, beside the elected querier.
-  if (loser.key.is_unspecified()) return;
-  if (findings.live && loser.key == segment.address()) {
-    findings.add("own_address", segment.id(), loser.detail.port,
+  if (loser.address.is_unspecified()) return;
+  if (findings.live && loser.address == segment.address()) {
+    findings.add("own_address", segment.id(), loser.parameters.port,
                  "Queries arrive from our own address: there is a loop, or another node uses it.");
     return;
   }
-  // Neither a single Query nor the quick Queries of a switch that is relearning a port make a second querier.
-  if (loser.count < 2 || !loser.detail.is_periodic) return;
-  if (segment.querier().is_querier() && election_rank(loser.key) > election_rank(segment.address())) {
+  if (!loser.ignores_election || !is_querying(segment, loser, findings)) return;
+  if (segment.querier().is_querier() && election_rank(loser.address) > election_rank(segment.address())) {
     report("this appliance");
     return;
   }
-  for (const Heard& winner : segment.evidence().queriers) {
+  for (const HeardQuerier& winner : segment.evidence().queriers) {
     const bool overlapped = loser.last > winner.first && loser.first < winner.last &&
                             loser.last < winner.last + segment.timers().query_interval;
-    if (election_rank(winner.key) >= election_rank(loser.key) || !overlapped) continue;
-    report(winner.key.text());
-    if (!findings.live) compare(segment, loser, winner.key.text(), winner.detail, findings);
+    if (election_rank(winner.address) >= election_rank(loser.address) || !overlapped) continue;
+    report(winner.address.text());
+    if (!findings.live) compare(segment, loser, winner.address.text(), winner.parameters, findings);
     return;
   }
 }
@@ -193,15 +201,14 @@ void examine_segment(const Segment& segment, Findings& findings) {
   if (findings.live) check_way_to_router(segment, findings);
   check_flapping(segment, findings);
   for (const auto& heard : segment.evidence().queriers) {
-    const Duration interval = heard.detail.interval != 0ms ? heard.detail.interval : segment.timers().query_interval;
-    if (!findings.is_recent(heard.last, interval + segment.timers().query_response_interval)) continue;
+    if (!is_current(segment, heard, heard.last, findings)) continue;
     check_election_loser(segment, heard, findings);
     if (findings.live) compare(segment, heard, "our settings", own_parameters(segment), findings);
-    if (!findings.live && heard.detail.version < segment.protocol().newest_version) {
-      findings.add("querier_version", segment.id(), heard.detail.port,
-                   fmt::format("{} is an {} querier: {}", heard.key.text(),
-                               segment.protocol().version_name(heard.detail.version),
-                               older_querier_effect(segment, heard.detail.version)));
+    if (!findings.live && heard.parameters.version < segment.protocol().newest_version) {
+      findings.add("querier_version", segment.id(), heard.parameters.port,
+                   fmt::format("{} is an {} querier: {}", heard.address.text(),
+                               segment.protocol().version_name(heard.parameters.version),
+                               older_querier_effect(segment, heard.parameters.version)));
     }
   }
 }

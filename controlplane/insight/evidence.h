@@ -8,6 +8,7 @@
 #include "common/event.h"
 #include "common/segment_id.h"
 #include "common/wire/messages.h"
+#include "controlplane/insight/heard_queriers.h"
 #include "controlplane/protocol/timers.h"
 
 namespace mldsnoop {
@@ -46,21 +47,11 @@ class RecentObservations {
   std::vector<Observation> all_;
 };
 
-// The version and timers that another querier's General Query announced, and the port that it came in by.
-struct HeardQuerier {
-  PortId port;
-  unsigned version;
-  unsigned robustness;
-  Duration interval;
-  Duration response_delay;
-  bool is_periodic = true;  // false for the quick Queries with which a switch relearns after a fault
-};
-
 // What has been seen of the queriers and routers of one VLAN and family.
 struct SegmentEvidence {
   static constexpr size_t kChangesKept = 4;
 
-  RecentObservations<IpAddress, HeardQuerier, 8> queriers;  // by their General Queries
+  HeardQueriers queriers;
   std::vector<Time> querier_changes;
   // When two General Queries were sent: the latest whose response time has run out, and the one after it.
   Time answered_query = kStopped;

@@ -140,10 +140,10 @@ class Summary {
     List rows;
     for (const SegmentId id : heard_) {
       for (const auto& heard : view_.segment(id)->evidence().queriers) {
-        const HeardQuerier& terms = heard.detail;
+        const QuerierParameters& terms = heard.parameters;
         rows.emplace_back(Object{{"vlan", id.vlan},
                                  {"family", id.family},
-                                 {"address", heard.key},
+                                 {"address", heard.address},
                                  {"port", view_.port_name(terms.port)},
                                  {"version", terms.version},
                                  {"general_queries", heard.count},

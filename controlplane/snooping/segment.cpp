@@ -200,12 +200,7 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
 
   const PortSet reached = event.heard_on & up_;
   const bool queries_hosts = query.is_general() && !reached.empty();
-  if (query.is_general()) {
-    const bool is_from_switch =
-        router_ports_.is_switch(event.port, event.source) || event.source == protocol().weakest_querier_address;
-    recorder_.note_querier(
-        event, query, is_from_switch && query.response_delay == wire::as_received(make_round_query()).response_delay);
-  }
+  if (query.is_general()) note_querier(event, query);
   if (queries_hosts) {
     recorder_.note_hosts_queried(query);
     relearning_.note_periodic_query(reached, query.response_delay);
@@ -222,6 +217,20 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
   upstream_.hear_query(query, reached, timers(), now);
   reschedule();
   return reached;
+}
+
+void Segment::note_querier(const Event& event, const Query& query) {
+  const auto is_like_round = [&](Duration longest_response_time) {
+    return query.response_delay == wire::as_received(make_round_query(longest_response_time)).response_delay;
+  };
+  const auto& elected = querier_.elected();
+  recorder_.note_querier({.address = event.source,
+                          .port = event.port,
+                          .is_switch = router_ports_.is_switch(event.port, event.source) ||
+                                       event.source == protocol().weakest_querier_address,
+                          .is_elected = elected && elected->address == event.source},
+                         query, is_like_round(Duration::max()) || is_like_round(Relearning::kQuickResponseTime),
+                         timers());
 }
 
 void Segment::answer_query(const QueryEvent& event) {
@@ -241,6 +250,7 @@ void Segment::hear_router_signal(const Event& event) {
   if (event.kind == EventKind::mrd_solicitation) {
     // A switch that solicits has been out of touch, whether or not we saw its link go down.
     router_ports_.hear_switch(event.port, event.source);
+    recorder_.note_neighbor_restart(event.source);
     send_current_state(port);
     relearning_.revoke(port, FloodReason::neighbor_restarted);
   } else if (config_.never_routers.contains(event.port)) {
@@ -361,6 +371,7 @@ void Segment::take_turn() {
   if (queries_.begin_turn(up_, querier_.is_querier())) {
     const Query query = querier_.make_general_query();
     recorder_.note_hosts_queried(query);
+    recorder_.note_own_periodic_query(address());
     relearning_.note_periodic_query({}, query.response_delay);
   }
   send_due_frames();

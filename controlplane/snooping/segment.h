@@ -125,6 +125,7 @@ class Segment {
   void follow_changed_peers(PortSet old_peers);
   void drop_records(PortSet ports, Cause cause);
   void solicit(PortSet ports) { queries_.request_solicitations(ports & members(), timers().robustness); }
+  void note_querier(const Event& event, const Query& query);
   void send_current_state(PortSet ports);
   void send_query(PortSet ports, const Query& query);
   void send_round(PortSet ports, Duration longest_response_time);

@@ -39,16 +39,16 @@ void SegmentRecorder::check_version(const Event& event, const Query& query, cons
   }
 }
 
-void SegmentRecorder::note_querier(const Event& event, const Query& query, bool is_round) {
-  evidence_.queriers.note(
-      event.source, {event.port, query.version, query.robustness, query.interval, query.response_delay, !is_round},
-      context_.now);
-}
-
 void SegmentRecorder::note_election(const Querier& querier, PortId querier_port) {
   const auto elected = querier.elected() ? std::optional(querier.elected()->address) : std::nullopt;
-  if (elected == std::exchange(elected_, elected)) return;
-  evidence_.note_querier_change(context_.now);
+  const std::optional<IpAddress> before = std::exchange(elected_, elected);
+  if (elected == before) return;
+  // When several nodes start together, the election passes down their addresses. That is one change, and no flapping.
+  const bool other_was_elected = std::exchange(other_is_elected_, querier.other_present());
+  const bool settles = other_was_elected && other_is_elected_ && before && elected &&
+                       election_rank(*elected) < election_rank(*before) &&
+                       context_.now - evidence_.querier_changes.back() <= querier.timers().query_response_interval;
+  if (!settles) evidence_.note_querier_change(context_.now);
   if (!elected) {
     context_.recorder.note(notice(NoticeKind::querier_lost));
     return;

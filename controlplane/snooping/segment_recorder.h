@@ -19,8 +19,14 @@ class SegmentRecorder {
   void note_refused_query(const Event& event, const Query& query);
   // Warns of a querier whose version does not suit the settings (RFC 9777 sections 8.2.1 and 8.3.1).
   void check_version(const Event& event, const Query& query, const SegmentSettings& settings) const;
-  // Another node's General Query. `is_round` if it is an appliance's Query for relearning, and not a periodic one.
-  void note_querier(const Event& event, const Query& query, bool is_round);
+  // See HeardQueriers.
+  void note_querier(const HeardQueriers::Sender& sender, const Query& query, bool may_be_round, const Timers& timers) {
+    evidence_.queriers.note_query(sender, query, may_be_round, timers, context_.now);
+  }
+  void note_own_periodic_query(const IpAddress& address) {
+    evidence_.queriers.note_own_periodic_query(address, context_.now);
+  }
+  void note_neighbor_restart(const IpAddress& address) { evidence_.queriers.note_restart(address); }
   // A General Query, from any node, that hosts could hear.
   void note_hosts_queried(const Query& query) { evidence_.note_general_query(query, context_.now); }
   // These write only what differs from before.
@@ -37,6 +43,7 @@ class SegmentRecorder {
   const SwitchContext& context_;
   SegmentEvidence evidence_;
   std::optional<IpAddress> elected_;
+  bool other_is_elected_ = false;
 };
 
 }  // namespace mldsnoop
