@@ -67,6 +67,19 @@ std::string GroupPrefix::text() const {
   return spelled + "/" + std::to_string(length_);
 }
 
+std::vector<AddressRange> GroupPrefix::ranges() const {
+  constexpr unsigned kBitsBeforeScope = 12;
+  AddressRange range{base_, base_};
+  for (size_t i = 0; i < range.last.bytes.size(); ++i) range.last.bytes[i] |= static_cast<uint8_t>(~mask_.bytes[i]);
+  if (!any_scope_ || length_ <= kBitsBeforeScope) return {range};
+  std::vector<AddressRange> all;
+  for (unsigned scope = 0; scope <= 0xf; ++scope) {
+    range.first.bytes[1] = range.last.bytes[1] = (base_.bytes[1] & 0xf0) | scope;
+    all.push_back(range);
+  }
+  return all;
+}
+
 std::optional<MacAddress> MacAddress::parse(std::string_view text) {
   // In six, three or two groups, or one.
   const size_t group = std::min(text.size(), text.find_first_of(":-."));

@@ -8,6 +8,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "common/bytes.h"
 #include "common/family.h"
@@ -98,6 +99,12 @@ class AddressList {
   uint32_t width_ = sizeof(IpAddress);
 };
 
+// The addresses from `first` to `last`, both included.
+struct AddressRange {
+  IpAddress first;
+  IpAddress last;
+};
+
 // A range of groups, such as ff15::/16 or 239.0.0.0/8. An x for the scope digit, as in ff3x::/32, matches every scope.
 class GroupPrefix {
  public:
@@ -106,6 +113,9 @@ class GroupPrefix {
 
   std::string text() const;
   Family family() const { return base_.family(); }
+  unsigned length() const { return length_; }
+  // Its groups, in rising order. That is one range, or one for each scope.
+  std::vector<AddressRange> ranges() const;
   bool contains(const IpAddress& group) const {
     return (group.word(0) & mask_.word(0)) == base_.word(0) && (group.word(1) & mask_.word(1)) == base_.word(1);
   }

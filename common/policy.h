@@ -74,6 +74,14 @@ struct StreamPolicy {
   bool operator==(const StreamPolicy&) const = default;
 };
 
+// One entry of a port's send-groups.
+struct SendRule {
+  std::optional<IpAddress> source;  // empty for any source
+  GroupPrefix groups;
+
+  bool operator==(const SendRule&) const = default;
+};
+
 struct PortPolicy {
   static constexpr uint32_t kUnlimited = UINT32_MAX;
 

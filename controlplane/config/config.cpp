@@ -60,7 +60,7 @@ std::vector<SettingKey> SettingKey::parse(std::string_view text) {
     throw UsageError(
         fmt::format("unknown key {}; expected {}, vlan.ID.KEY or port.NAME.KEY", quote(text), setting.name));
   }
-  if (setting.scope != (kind == "vlan" ? Scope::vlan : Scope::port)) {
+  if (!setting.belongs_to(kind == "vlan" ? Scope::vlan : Scope::port)) {
     throw UsageError(fmt::format("{} is a setting of the {}, not of a {}; put it at the top level{}", setting.name,
                                  scope_name(setting.scope), kind == "vlan" ? "VLAN" : "port",
                                  setting.scope == Scope::appliance ? ""
@@ -261,6 +261,9 @@ VlanSettings Config::resolve_vlan(VlanId id, const VlanSettings& defaults) const
   if (section == vlans_.end()) return defaults;
   SettingValues values{{}, defaults, {}};
   read_section(section->second, values);
+  const PortSettings& each_port = values.port;
+  values.vlan.ipv4.limits = values.vlan.ipv6.limits = {each_port.max_groups, each_port.max_bandwidth,
+                                                       each_port.allow_groups, each_port.deny_groups};
   check_vlan(values.vlan, section->second, fmt::format("in VLAN {}, ", id));
   return std::move(values.vlan);
 }

@@ -70,6 +70,12 @@ Setting with_effects(Effects effects, Setting key,
   return key;
 }
 
+Setting also_of_vlan(Setting key) {
+  key.is_also_of_vlan = true;
+  key.help += "; under [vlan.ID] it holds for each port in that VLAN";
+  return key;
+}
+
 bool is_a_bond(const PortSettings& old, const PortSettings& /*wanted*/) {
   return lower_case(old.device).starts_with("bond:");
 }
@@ -229,6 +235,8 @@ std::vector<Setting> make_table() {
           "A join of these groups by an MLDv1, IGMPv1 or IGMPv2 host counts as a join of the named sources"),
       shared.without_twin("flood-groups", &V::flood_groups, Prefixes{"none"},
                           "Groups that are always flooded, for devices that listen without joining"),
+      shared.without_twin("multicast-vlans", &V::multicast_vlans, MulticastVlans(),
+                          "Listeners get these groups from the named VLANs, and from there only"),
 
       setting("igmp", &VlanSettings::igmp, Switch(), "Snoop IPv4 as well; off floods it"),
       setting("igmp-querier-address", &V::querier_address, Or{"auto", Ipv4Address()},
@@ -272,17 +280,29 @@ std::vector<Setting> make_table() {
                            "Off sends the port only what it has joined, even while its listeners are unknown")),
       with_effects({reconfigure_segments}, setting("flood-unregistered", &P::flood_unregistered, Switch(),
                                                    "Send this port the groups that no port has a record of")),
-      with_effects({ask_hosts},
-                   setting("max-groups", &P::max_groups, Or{"unlimited", Number{0, kMostEntries}},
-                           "Joins past this many groups, over all of the port's VLANs and both families, are refused"),
-                   admits_more_groups),
+      also_of_vlan(with_effects(
+          {ask_hosts},
+          setting("max-groups", &P::max_groups, Or{"unlimited", Number{0, kMostEntries}},
+                  "Joins past this many groups, over all of the port's VLANs and both families, are refused"),
+          admits_more_groups)),
+      also_of_vlan(
+          with_effects({review_records, ask_hosts},
+                       setting("max-bandwidth", &P::max_bandwidth, Or{"unlimited", Bandwidth()},
+                               "Joins that would take the port's streams past this many bits a second are refused"))),
       setting("max-sources", &P::max_sources, Number{1, 16384},
               "Sources in one record; past it the record admits every source"),
-      with_effects({review_records, ask_hosts},
-                   setting("allow-groups", &P::allow_groups, Prefixes{"all"}, "Only these groups may be joined")),
-      with_effects({review_records, ask_hosts}, setting("deny-groups", &P::deny_groups, Prefixes{"none"},
-                                                        "These groups may not be joined, whatever allow-groups says")),
+      also_of_vlan(with_effects({review_records, ask_hosts}, setting("allow-groups", &P::allow_groups, Prefixes{"all"},
+                                                                     "Only these groups may be joined"))),
+      also_of_vlan(with_effects({review_records, ask_hosts},
+                                setting("deny-groups", &P::deny_groups, Prefixes{"none"},
+                                        "These groups may not be joined, whatever allow-groups says"))),
       setting("static-groups", &P::static_groups, values::StaticGroups(), "Groups that the port gets without asking"),
+      setting("send-groups", &P::send_groups, Or{"all", SendRules()},
+              "Data from this port to any other group beyond link scope is dropped"),
+      setting("isolated", &P::isolated, Switch(), "No frame passes between two isolated ports"),
+      with_effects({review_records, ask_hosts},
+                   setting("to-unicast", &P::to_unicast, Switch(),
+                           "Each listening host gets a copy of its own, sent to its MAC address")),
       with_effects({reconfigure_segments, restart_if_raised},
                    setting("mtu", &P::mtu, Or{"auto", Number{1280, kMaxMtu}},
                            "Longest payload of a frame; auto is 1500, and any length in a replay")),
@@ -351,7 +371,7 @@ const Setting& find_shortened_setting(std::string_view name, std::optional<Scope
   std::vector<std::string> matches;
   for (const Setting& setting : setting_table()) {
     if (setting.name == clean) return setting;
-    if (!clean.empty() && setting.name.starts_with(clean) && scope.value_or(setting.scope) == setting.scope)
+    if (!clean.empty() && setting.name.starts_with(clean) && setting.belongs_to(scope.value_or(setting.scope)))
       matches.push_back(setting.name);
   }
   if (matches.size() > 1) throw UsageError(quote(name) + " is ambiguous: " + join(matches, ", "));

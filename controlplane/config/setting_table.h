@@ -63,7 +63,10 @@ struct Setting {
   // Whether a change from the first argument to the second triggers `effects`. Only the one for the key's scope is set.
   std::function<bool(const ApplianceSettings&, const ApplianceSettings&)> changes_appliance{};
   std::function<bool(const PortSettings&, const PortSettings&)> changes_port{};
+  // Whether a port's key may also stand in a VLAN's section, where it limits each port in that VLAN.
+  bool is_also_of_vlan = false;
 
+  bool belongs_to(Scope owner) const { return scope == owner || (owner == Scope::vlan && is_also_of_vlan); }
   std::string default_text() const {
     SettingValues defaults;
     return write(defaults);

@@ -11,6 +11,7 @@
 #include "common/source_filter.h"
 #include "common/traffic_class.h"
 #include "common/wire/protocol_traits.h"
+#include "controlplane/config/channels.h"
 #include "controlplane/protocol/timers.h"
 
 namespace mldsnoop {
@@ -56,6 +57,27 @@ struct SsmMapping {
   bool operator==(const SsmMapping&) const = default;
 };
 
+// Listeners get these groups from another VLAN, and from there only.
+struct MulticastVlan {
+  GroupPrefix groups;
+  VlanId vlan;
+
+  bool operator==(const MulticastVlan&) const = default;
+};
+
+// What each port may join in one VLAN. The port's own limits hold as well.
+struct GroupLimits {
+  std::optional<unsigned> max_groups{};
+  std::optional<uint64_t> max_bandwidth{};  // in bits a second
+  std::vector<GroupPrefix> allow_groups{};  // empty for all
+  std::vector<GroupPrefix> deny_groups{};
+
+  bool permits(const IpAddress& group) const {
+    return !any_contains(deny_groups, group) && (allow_groups.empty() || any_contains(allow_groups, group));
+  }
+  bool operator==(const GroupLimits&) const = default;
+};
+
 // The settings of one address family in one VLAN. The defaults here are IPv6's.
 struct SegmentSettings {
   bool snooping = true;
@@ -72,7 +94,11 @@ struct SegmentSettings {
   TakeoverFlooding takeover_flooding = TakeoverFlooding::always;
   std::vector<SsmMapping> ssm_map{};
   std::vector<GroupPrefix> flood_groups{};
+  std::vector<MulticastVlan> multicast_vlans{};
+  GroupLimits limits{};  // the same in both families
 
+  // The VLAN that listeners get the group from, if not their own. The longest prefix decides.
+  std::optional<VlanId> multicast_vlan_of(const IpAddress& group) const;
   bool is_ssm(const IpAddress& group) const { return any_contains(ssm_range, group); }
   bool is_mapped(const IpAddress& group) const {
     return std::any_of(ssm_map.begin(), ssm_map.end(),
@@ -132,10 +158,14 @@ struct PortSettings {
   bool flooding = true;
   bool flood_unregistered = false;
   std::optional<unsigned> max_groups;
+  std::optional<uint64_t> max_bandwidth;  // in bits a second
   unsigned max_sources = 1024;
   std::vector<GroupPrefix> allow_groups;
   std::vector<GroupPrefix> deny_groups;
   std::vector<StaticGroup> static_groups;
+  std::optional<std::vector<SendRule>> send_groups;  // no list at all lets the port send to every group
+  bool isolated = false;
+  bool to_unicast = false;
   std::optional<unsigned> mtu;
   std::optional<unsigned> queues;
   std::optional<uint64_t> rate;  // in bits a second; empty for the link's own speed
@@ -159,6 +189,7 @@ struct Settings {
   VlanSettings every_vlan;
   std::map<VlanId, VlanSettings> vlans;  // only the VLANs with settings of their own
   std::vector<PortSettings> ports;       // by PortId
+  Channels channels{};
 
   PortSet existing_ports() const {
     PortSet existing;

@@ -80,6 +80,22 @@ StaticGroup read_static_group(std::string_view text) {
   return entry;
 }
 
+void check_prefix_count(size_t count) {
+  if (count > kMaxPrefixes) throw UsageError("a list holds at most " + std::to_string(kMaxPrefixes) + " prefixes");
+}
+
+// Reads PREFIX or SOURCE@PREFIX.
+std::optional<SendRule> read_source_and_prefix(std::string_view item) {
+  const size_t at = item.find('@');
+  const auto groups = GroupPrefix::parse(trim(item.substr(at + 1)));
+  if (!groups) return std::nullopt;
+  if (at == std::string_view::npos) return SendRule{std::nullopt, *groups};
+  const auto source = IpAddress::parse(trim(item.substr(0, at)));
+  if (!source || source->is_multicast() || source->is_unspecified() || source->family() != groups->family())
+    return std::nullopt;
+  return SendRule{source, *groups};
+}
+
 // The names are those of RFC 2474 (CS), RFC 2597 (AF), RFC 3246 (EF) and RFC 5865 (VA).
 unsigned read_dscp(std::string_view text) {
   constexpr unsigned kHighest = 63;
@@ -143,7 +159,10 @@ std::string Interval::write(Duration duration) {
 }
 
 uint64_t BitRate::read(std::string_view text) {
-  if (is_word(text, "unlimited")) return kUnlimitedRate;
+  return is_word(text, "unlimited") ? kUnlimitedRate : Bandwidth::read(text);
+}
+
+uint64_t Bandwidth::read(std::string_view text) {
   const size_t digits = std::min(text.size(), text.find_first_not_of("0123456789."));
   std::string_view unit = trim(text.substr(digits));
   const size_t prefix = unit.empty() ? std::string_view::npos : std::string_view("kKmMgG").find(unit.front());
@@ -154,9 +173,8 @@ uint64_t BitRate::read(std::string_view text) {
   const bool is_bits = unit.empty() || unit == "b" || unit == "bps" || unit == "b/s" || word == "bit" ||
                        word == "bits" || word == "bit/s" || word == "bits/s";
   const auto rate = static_cast<uint64_t>(parse_decimal(text.substr(0, digits), places).value_or(0));
-  if (!is_bits || rate < kMin || rate > kMax)
-    refuse(text,
-           fmt::format("a rate from {} to {} bits a second, such as 5M, 2.5G or 100 Mbit/s", write(kMin), write(kMax)));
+  if (!is_bits || rate < BitRate::kMin || rate > BitRate::kMax)
+    refuse(text, "a rate from " + syntax() + " bits a second, such as 5M, 2.5G or 100 Mbit/s");
   return rate;
 }
 
@@ -289,8 +307,7 @@ std::vector<GroupPrefix> Prefixes::read(std::string_view text) const {
     }
     prefixes.push_back(*prefix);
   }
-  if (prefixes.size() > kMaxPrefixes)
-    throw UsageError("a list holds at most " + std::to_string(kMaxPrefixes) + " prefixes");
+  check_prefix_count(prefixes.size());
   return prefixes;
 }
 
@@ -304,13 +321,10 @@ std::string Prefixes::write(const std::vector<GroupPrefix>& prefixes) const {
 std::vector<SsmMapping> SsmMap::read(std::string_view text) {
   std::vector<SsmMapping> mappings;
   for (const std::string_view item : read_list(text)) {
-    const size_t at = std::min(item.find('@'), item.size() - 1);
-    const auto source = IpAddress::parse(trim(item.substr(0, at)));
-    const auto groups = GroupPrefix::parse(trim(item.substr(at + 1)));
-    if (!source || !groups || source->is_multicast() || source->is_unspecified() ||
-        source->family() != groups->family())
+    const auto entry = read_source_and_prefix(item);
+    if (!entry || !entry->source)
       refuse(item, "a unicast source and a group prefix of its family, such as 192.0.2.1@232.1.0.0/16");
-    mappings.push_back({*source, *groups});
+    mappings.push_back({*entry->source, entry->groups});
   }
   if (mappings.size() > kMaxMappings) throw UsageError("it holds at most " + std::to_string(kMaxMappings) + " entries");
   return mappings;
@@ -320,6 +334,52 @@ std::string SsmMap::write(const std::vector<SsmMapping>& mappings) {
   std::vector<std::string> items;
   items.reserve(mappings.size());
   for (const SsmMapping& each : mappings) items.push_back(each.source.text() + "@" + each.groups.text());
+  return write_list(items);
+}
+
+std::vector<MulticastVlan> MulticastVlans::read(std::string_view text) {
+  std::vector<MulticastVlan> entries;
+  for (const std::string_view item : read_list(text)) {
+    const size_t percent = item.find('%');
+    const auto groups = GroupPrefix::parse(trim(item.substr(0, percent)));
+    if (!groups || percent == std::string_view::npos)
+      refuse(item, "a group prefix and the VLAN that it comes from, such as 239.1.0.0/16%100");
+    const MulticastVlan entry{*groups, static_cast<VlanId>(kVlanNumber.read(trim(item.substr(percent + 1))))};
+    for (const MulticastVlan& earlier : entries) {
+      if (earlier.groups == entry.groups && earlier.vlan != entry.vlan)
+        throw UsageError(
+            fmt::format("{} cannot come from both VLAN {} and VLAN {}", groups->text(), earlier.vlan, entry.vlan));
+    }
+    entries.push_back(entry);
+    check_prefix_count(entries.size());
+  }
+  return entries;
+}
+
+std::string MulticastVlans::write(const std::vector<MulticastVlan>& entries) {
+  std::vector<std::string> items;
+  items.reserve(entries.size());
+  for (const MulticastVlan& each : entries) items.push_back(fmt::format("{}%{}", each.groups.text(), each.vlan));
+  return write_list(items);
+}
+
+std::vector<SendRule> SendRules::read(std::string_view text) {
+  std::vector<SendRule> rules;
+  for (const std::string_view item : read_list(text)) {
+    const auto rule = read_source_and_prefix(item);
+    if (!rule)
+      refuse(item, "a group prefix, or a unicast source and one of its family, such as 192.0.2.1@239.1.0.0/16");
+    rules.push_back(*rule);
+  }
+  check_prefix_count(rules.size());
+  return rules;
+}
+
+std::string SendRules::write(const std::vector<SendRule>& rules) {
+  std::vector<std::string> items;
+  items.reserve(rules.size());
+  for (const SendRule& each : rules)
+    items.push_back((each.source ? each.source->text() + "@" : "") + each.groups.text());
   return write_list(items);
 }
 

@@ -43,6 +43,13 @@ struct BitRate {
   static std::string syntax() { return write(kMin) + " to " + write(kMax) + ", unlimited"; }
 };
 
+// A BitRate that is a number.
+struct Bandwidth {
+  static uint64_t read(std::string_view text);
+  static std::string write(uint64_t rate) { return BitRate::write(rate); }
+  static std::string syntax() { return write(BitRate::kMin) + " to " + write(BitRate::kMax); }
+};
+
 // Up to three classes. Each is a number or a name such as EF, or several joined by +.
 struct DscpClasses {
   static PriorityDscp read(std::string_view text);
@@ -153,6 +160,18 @@ struct SsmMap {
   static std::vector<SsmMapping> read(std::string_view text);
   static std::string write(const std::vector<SsmMapping>& mappings);
   static std::string syntax() { return "SOURCE@PREFIX entries, none"; }
+};
+
+struct MulticastVlans {
+  static std::vector<MulticastVlan> read(std::string_view text);
+  static std::string write(const std::vector<MulticastVlan>& entries);
+  static std::string syntax() { return "PREFIX%VLAN entries, none"; }
+};
+
+struct SendRules {
+  static std::vector<SendRule> read(std::string_view text);
+  static std::string write(const std::vector<SendRule>& rules);
+  static std::string syntax() { return "[SOURCE@]PREFIX entries, none"; }
 };
 
 struct VlanList {

@@ -78,6 +78,11 @@ const std::vector<SettingChange>& setting_changes() {
       {"trust", not_simulated},
       {"priority-dscp", not_simulated},
       {"control-priority", not_simulated},
+      {"multicast-vlans", not_simulated},
+      {"max-bandwidth", not_simulated},
+      {"send-groups", not_simulated},
+      {"isolated", not_simulated},
+      {"to-unicast", not_simulated},
       {"flooding", outage, {"off"}},
   };
   return kChanges;
