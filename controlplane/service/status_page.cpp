@@ -35,8 +35,9 @@ Reply status_page(Console& console) {
                                                                 clock_text(console.platform.unix_time(now))));
   add_table("Findings", "diagnose");
   const size_t streams = console.view.streams().index().size();
-  add_table(streams > kMostStreamRows ? fmt::format("The fastest {} of {} streams", kMostStreams, streams) : "Streams",
-            fmt::format("show streams sort rate first {}", kMostStreamRows));
+  add_table(
+      streams > kMostStreamRows ? fmt::format("The fastest {} of {} streams", kMostStreamRows, streams) : "Streams",
+      fmt::format("show streams sort rate first {}", kMostStreamRows));
   add_table("Ports", "show ports");
   add_table("Querier", "show querier");
   add_markup("</html>\n");
