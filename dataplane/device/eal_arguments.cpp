@@ -3,6 +3,8 @@
 #include <fmt/core.h>
 #include <sched.h>
 
+#include <algorithm>
+
 #include "common/errors.h"
 #include "dataplane/device/huge_pages.h"
 #include "dataplane/device/pci_card.h"
@@ -36,6 +38,13 @@ std::string lcore_map(unsigned workers) {
   return map;
 }
 
+bool has_virtio_user(const DeviceSpec& port) {
+  const auto devices = port.devices();
+  return std::any_of(devices.begin(), devices.end(), [](const DeviceSpec& device) {
+    return device.name.starts_with("virtio_user") || device.name.starts_with("net_virtio_user");
+  });
+}
+
 }  // namespace
 
 size_t spare_buffers(unsigned workers) { return 4096 + size_t{1024} * workers; }
@@ -65,6 +74,9 @@ std::vector<std::string> default_eal_arguments(const std::vector<DeviceSpec>& po
   // Allowing an address that cannot exist keeps the EAL from probing other cards. --no-pci would do so too, but would
   // rule out attaching a card later.
   if (has_huge_pages) arguments.insert(arguments.end(), {"--in-memory", "-a", "ffff:ff:1f.7"});
+  // vhost-user can share at most eight files of memory, and by default each huge page is a file of its own.
+  if (has_huge_pages && std::any_of(ports.begin(), ports.end(), has_virtio_user))
+    arguments.emplace_back("--single-file-segments");
   for (const DeviceSpec& port : ports) {
     for (const DeviceSpec& device : port.devices()) {
       if (device.kind != DeviceSpec::Kind::pci || is_missing_card(device)) continue;
