@@ -220,12 +220,14 @@ class Host(Namespace):
             udp.setsockopt(socket.IPPROTO_IPV6, MCAST_JOIN_SOURCE_GROUP, struct.pack("I4x", self.index) + storages)
         return Receiver(udp)
 
-    def send(self, group: str, count: int = 1, source: str | None = None, payload: bytes = b"data") -> None:
+    def send(
+        self, group: str, count: int = 1, source: str | None = None, payload: bytes = b"data", source_port: int = 0
+    ) -> None:
         with self._udp_socket(group) as udp:
             # An IPv4 socket sends by the interface of its address.
             if not frames.is_ipv4(group):
                 udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, self.index)
-            udp.bind((source or self.address_for(group), 0))
+            udp.bind((source or self.address_for(group), source_port))
             for _ in range(count):
                 udp.sendto(payload, (group, UDP_PORT))
 

@@ -55,7 +55,8 @@ def assert_delivers(sender, receiver, group, count=20, size=100):
     payloads = [str(number).encode().ljust(size, b".") for number in range(count)]
     receiver.take()
     for payload in payloads:
-        sender.host.send(group, payload=payload)
+        # A tap spreads flows over its queues, and QEMU keeps no order between those.
+        sender.host.send(group, payload=payload, source_port=6000)
         time.sleep(0.005)
     arrived = []
     wait_for(lambda: arrived.extend(each for _, each in receiver.take()) or len(arrived) >= count, f"{group}", 20)

@@ -42,7 +42,7 @@ def test_a_linux_guest_is_served_and_outlasts_the_appliance(cleanup, lab, kind, 
     answers = host.join("ff15::2")
 
     def assert_echoes():
-        appliance.wait_for_listeners("ff15::1", "vm")
+        wait_for(lambda: appliance.listeners("ff15::1") == {"vm"}, "the guest's Report", PATIENCE)
         wait_for(lambda: host.send("ff15::1") or answers.take(), "the first answer", PATIENCE)
         echoed, payloads = set(), {b"%d" % number for number in range(20)}
         for payload in payloads:
@@ -69,6 +69,8 @@ def test_the_service_serves_a_guest_that_is_not_root(installed, cleanup, kind, p
         assert installed.run(f"stat -c '%G %a' {path}") == "kvm 660\n"
 
     cleanup.callback(installed.attempt, "systemctl stop guest echo; systemctl reset-failed; ip link delete vm0")
+    # The guest uses huge pages if enough are free, which must not depend on the tests before.
+    installed.run("echo 400 > /proc/sys/vm/nr_hugepages")
     installed.run("ip link add vm0 up type veth peer name inside; ip link set inside up; ethtool -K vm0 tx off")
     installed.run("ip address add 2001:db8::99/64 dev vm0 nodad")
     installed.run("cat > /tmp/echo.py; systemd-run -u echo python3 /tmp/echo.py", GUEST_ECHO.encode())
