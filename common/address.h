@@ -110,6 +110,8 @@ class GroupPrefix {
  public:
   static std::optional<GroupPrefix> parse(std::string_view text);
   static GroupPrefix ssm(Family family);
+  // The prefix that holds only this group.
+  static GroupPrefix of(const IpAddress& group) { return {group, group.is_ipv4() ? 32U : 128U, false}; }
 
   std::string text() const;
   Family family() const { return base_.family(); }

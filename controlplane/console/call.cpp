@@ -5,6 +5,7 @@
 #include "common/errors.h"
 #include "common/text.h"
 #include "controlplane/config/values.h"
+#include "controlplane/console/channel_names.h"
 
 namespace mldsnoop {
 namespace {
@@ -58,7 +59,22 @@ std::optional<IpAddress> Call::address(std::string_view name) const {
   return given ? std::optional(read_address(*given)) : std::nullopt;
 }
 
+const Channel* Call::channel(std::string_view name) const {
+  const Channels& channels = view.settings().channels;
+  const auto given = text(name);
+  if (!given || channels.empty() || given->find_first_of(".:") != std::string::npos) return nullptr;
+  if (const Channel* found = channels.find(*given)) return found;
+  std::vector<std::string> names;
+  for (const Channel& each : channels.all()) names.push_back(each.name);
+  throw UsageError(fmt::format("{} is neither an address nor a channel; {}", quote(*given),
+                               advice(*given, names, "show running-config lists the channels")));
+}
+
 std::optional<IpAddress> Call::group(std::string_view name) const {
+  if (const Channel* named = channel(name)) {
+    if (const auto only = only_group(*named)) return only;
+    throw UsageError("channel " + named->name + " has several groups; give the address of one");
+  }
   const auto given = address(name);
   if (given && !given->is_multicast()) values::refuse(given->text(), "a multicast address");
   return given;
@@ -92,7 +108,13 @@ RateBaselines& Call::baselines() const {
 }
 
 Selection Call::selection() const {
-  return {number("vlan", 1, kMaxVlan), ports("port"), group("group"), address("source")};
+  Selection chosen{number("vlan", 1, kMaxVlan), ports("port"), {}, address("source")};
+  if (const Channel* named = channel("group")) {
+    chosen.groups = named->groups;
+  } else if (const auto one = group("group")) {
+    chosen.groups = {GroupPrefix::of(*one)};
+  }
+  return chosen;
 }
 
 VlanId Call::one_vlan(std::optional<PortId> port) const {

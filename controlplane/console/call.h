@@ -10,13 +10,12 @@ namespace mldsnoop {
 struct Selection {
   std::optional<VlanId> vlan;
   PortSet ports;
-  std::optional<IpAddress> group;
+  std::vector<GroupPrefix> groups;  // one group, or those of a channel
   std::optional<IpAddress> source;
 
   bool has(VlanId id) const { return vlan.value_or(id) == id; }
-  bool has(const EntryKey& key) const {
-    return has(key.segment.vlan) && ports.contains(key.port) && (!group || *group == key.group);
-  }
+  bool has(const IpAddress& group) const { return groups.empty() || any_contains(groups, group); }
+  bool has(const EntryKey& key) const { return has(key.segment.vlan) && ports.contains(key.port) && has(key.group); }
 };
 
 class Call {
@@ -33,7 +32,10 @@ class Call {
   std::optional<unsigned> number(std::string_view name, unsigned min, unsigned max) const;
   std::optional<std::string> file(std::string_view name) const;
   std::optional<IpAddress> address(std::string_view name) const;
+  // A group, given by its address or by the name of a channel that has no other.
   std::optional<IpAddress> group(std::string_view name) const;
+  // The channel that was named in place of a group, or null.
+  const Channel* channel(std::string_view name) const;
   SourceSet sources(std::string_view name) const;
   // A port, given by name or, as in testpmd, by number.
   std::optional<PortId> port(std::string_view name) const;

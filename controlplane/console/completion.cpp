@@ -3,6 +3,7 @@
 
 #include "common/errors.h"
 #include "common/text.h"
+#include "controlplane/config/values.h"
 #include "controlplane/console/console.h"
 
 namespace mldsnoop {
@@ -10,7 +11,13 @@ namespace {
 
 using Suggestions = std::vector<Suggestion>;
 
-Suggestions live_groups(const Records& records, const std::string& typed) {
+void add_channels(const Channels& channels, Suggestions& offered) {
+  for (const Channel& channel : channels.all())
+    offered.push_back({channel.name, values::Prefixes{}.write(channel.groups)});
+}
+
+Suggestions live_groups(const SwitchView& view, const std::string& typed) {
+  const Records& records = view.records();
   constexpr size_t kMostExamined = 8192;
   constexpr size_t kMostOffered = 200;
   std::set<IpAddress> groups;
@@ -22,6 +29,7 @@ Suggestions live_groups(const Records& records, const std::string& typed) {
   for (auto group = groups.begin(); group != groups.end() && offered.size() < kMostOffered; ++group) {
     if (group->text().starts_with(lower_case(typed))) offered.push_back({group->text(), ""});
   }
+  add_channels(view.settings().channels, offered);
   return offered;
 }
 
@@ -56,7 +64,7 @@ Suggestions setting_values(const std::string& key) {
 
 std::vector<Suggestion> Console::suggest(const std::string& placeholder, const Arguments& arguments,
                                          const std::string& typed) const {
-  if (placeholder == "GROUP") return live_groups(view.records(), typed);
+  if (placeholder == "GROUP") return live_groups(view, typed);
   if (placeholder == "KEY") return setting_keys(view, arguments, typed);
   if (placeholder == "VALUE") return setting_values(arguments.at("KEY"));
   if (placeholder == "WORDS") return complete(typed);

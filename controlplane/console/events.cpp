@@ -5,6 +5,7 @@
 #include <cmath>
 #include <ctime>
 
+#include "controlplane/console/channel_names.h"
 #include "controlplane/console/commands.h"
 #include "controlplane/insight/notice_text.h"
 
@@ -22,15 +23,14 @@ std::function<bool(const Notice&)> selector(const Call& call) {
           name = is_one_port ? call.view.port_name(*selection.ports.begin()) : ""](const Notice& notice) {
     // Commands name no VLAN or port, but would bury the few events of the one that was asked for.
     if (notice.kind == NoticeKind::command && (selection.vlan || !name.empty())) return false;
-    return (notice.vlan == kNoVlan || selection.has(notice.vlan)) &&
-           (!selection.group || *selection.group == notice.group) &&
+    return (notice.vlan == kNoVlan || selection.has(notice.vlan)) && selection.has(notice.group) &&
            (notice.port == kNoPort || name.empty() || view.port_name(notice) == name);
   };
 }
 
 std::string text_of(const SwitchView& view, const Notice& notice) {
   const Journal::AuditRecord* audit = view.journal().audit_record_of(notice);
-  if (audit == nullptr) return describe(notice);
+  if (audit == nullptr) return with_channel_names(view, describe(notice));
   return audit->failure.empty() ? fmt::format("{} ran: {}", audit->user, audit->command)
                                 : fmt::format("what {} ran has failed: {}", audit->user, audit->failure);
 }
@@ -54,7 +54,7 @@ std::string clock_text(std::chrono::microseconds unix_time) {
 
 std::string event_text(const SwitchView& view, const Notice& notice) {
   if (notice.kind == NoticeKind::command) return text_of(view, notice);
-  return describe_in_full(notice, notice.port != kNoPort ? view.port_name(notice) : "");
+  return with_channel_names(view, describe_in_full(notice, notice.port != kNoPort ? view.port_name(notice) : ""));
 }
 
 Object event_row(const Console& console, const Notice& notice) {
@@ -69,6 +69,7 @@ Object event_row(const Console& console, const Notice& notice) {
           {"port", notice.port != kNoPort ? Value(console.view.port_name(notice)) : Value()},
           {"family", notice.family()},
           {"group", notice.group.is_unspecified() ? Value() : Value(notice.group)},
+          {"channel", channel_of(console.view, notice.group)},
           {"source", names_source ? Value(notice.address) : Value()},
           {"address", names_node ? Value(notice.address) : Value()},
           {"user", audit != nullptr ? Value(audit->user) : Value()},

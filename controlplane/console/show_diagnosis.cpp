@@ -1,11 +1,24 @@
 // The commands `diagnose` and `explain`.
 #include "controlplane/console/show_diagnosis.h"
 
+#include "controlplane/console/channel_names.h"
 #include "controlplane/console/commands.h"
 #include "controlplane/console/show_streams.h"
 #include "controlplane/diagnosis/explanation.h"
 
 namespace mldsnoop {
+namespace {
+
+// Says which channel an explanation is about, and which of its groups was chosen if `typed` has several.
+std::string channel_note(const SwitchView& view, const IpAddress& group, const Channel* typed) {
+  const Channel* channel = view.settings().channels.find(group);
+  if (channel == nullptr) return "";
+  const bool was_chosen = typed != nullptr && !only_group(*typed);
+  return "This is " + group.text() + " of channel " + channel->name +
+         (was_chosen ? "; for another of its groups, give the address.\n" : ".\n");
+}
+
+}  // namespace
 
 Table findings_table() {
   return {"findings",
@@ -20,8 +33,9 @@ Object finding_row(const SwitchView& view, const Finding& finding) {
           {"port", finding.port != kNoPort ? Value(view.port_name(finding.port)) : Value()},
           {"family", finding.family},
           {"group", finding.group},
+          {"channel", channel_of(view, finding.group)},
           {"source", finding.source},
-          {"text", finding.text}};
+          {"text", with_channel_names(view, finding.text)}};
 }
 
 Reply show_diagnosis(Call& call) {
@@ -36,26 +50,33 @@ Reply show_diagnosis(Call& call) {
 
 Reply show_explanation(Call& call) {
   const auto from = call.port("from");
-  const IpAddress group = call.group("GROUP").value_or(IpAddress());
+  const Channel* channel = call.channel("GROUP");
+  const IpAddress group = channel != nullptr ? likeliest_group(call.view, *channel, call.one_vlan(from))
+                                             : call.group("GROUP").value_or(IpAddress());
   const auto source = call.address("source");
   if (source) check_family(*source, group);
   const Explanation explanation = explain(call.view, {call.one_vlan(from), group, source, from});
   List ports;
   for (const Explanation::Port& each : explanation.ports)
-    ports.emplace_back(
-        Object{{"port", call.view.port_name(each.port)}, {"forward", each.forwards}, {"reason", each.reason}});
+    ports.emplace_back(Object{{"port", call.view.port_name(each.port)},
+                              {"forward", each.forwards},
+                              {"reason", with_channel_names(call.view, each.reason)}});
   List streams;
   bool is_arriving = false;
   for (const StreamStats& each : explanation.streams) {
     streams.emplace_back(stream_row(call.view, each));
     is_arriving |= each.is_running;
   }
-  return fixed_reply(Object{{"ports", ports},
-                            {"arriving", call.view.streams().is_on() ? Value(is_arriving) : Value()},
-                            {"streams", streams},
-                            {"text", trim(explanation.arrival)}},
-                     render_columns({{"port", "PORT"}, {"forward", "FORWARD"}, {"reason", "REASON"}}, ports) + "\n" +
-                         explanation.arrival);
+  const std::string arrival =
+      channel_note(call.view, group, channel) + with_channel_names(call.view, explanation.arrival);
+  return fixed_reply(
+      Object{{"group", group},
+             {"channel", channel_of(call.view, group)},
+             {"ports", ports},
+             {"arriving", call.view.streams().is_on() ? Value(is_arriving) : Value()},
+             {"streams", streams},
+             {"text", trim(arrival)}},
+      render_columns({{"port", "PORT"}, {"forward", "FORWARD"}, {"reason", "REASON"}}, ports) + "\n" + arrival);
 }
 
 }  // namespace mldsnoop

@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include "common/text.h"
+#include "controlplane/console/channel_names.h"
 #include "controlplane/console/commands.h"
 #include "controlplane/console/sorted_keys.h"
 
@@ -54,6 +55,7 @@ size_t add_group_row(const SwitchView& view, const Selection& selection, const E
   rows.emplace_back(Object{{"vlan", key.segment.vlan},
                            {"port", view.port_name(key.port)},
                            {"group", key.group},
+                           {"channel", channel_of(view, key.group)},
                            {"mode", mode_name(record.is_exclude_mode() || fixed.exclude)},
                            {"family", key.segment.family},
                            {"version", record.version(protocol_of(key.segment.family), now)},
@@ -76,6 +78,7 @@ size_t add_host_rows(const SwitchView& view, const Selection& selection, const E
     rows.emplace_back(Object{{"vlan", key.segment.vlan},
                              {"port", view.port_name(key.port)},
                              {"group", key.group},
+                             {"channel", channel_of(view, key.group)},
                              {"family", key.segment.family},
                              {"host", host},
                              {"mode", mode_name(record.is_exclude_mode())},
@@ -119,7 +122,7 @@ std::string expiry_text(const Value& row) {
 Reply show_groups(Call& call) {
   std::vector<Column> columns{{"vlan", "VLAN"},
                               {"port", "PORT"},
-                              {"group", "GROUP"},
+                              {"group", "GROUP", group_cell},
                               {"version", "VERSION"},
                               {"expires", "EXPIRES", expiry_text}};
   if (call.has("detail"))
@@ -132,7 +135,7 @@ Reply show_hosts(Call& call) {
   return table_reply({"hosts",
                       {{"vlan", "VLAN"},
                        {"port", "PORT"},
-                       {"group", "GROUP"},
+                       {"group", "GROUP", group_cell},
                        {"host", "HOST"},
                        {"tracked", "TRACKED"},
                        {"expires", "EXPIRES"},

@@ -1,6 +1,7 @@
 // The commands `show routers`, `show querier`, `show vlans`, `show mac` and `show listening`.
 #include <fmt/core.h>
 
+#include "controlplane/console/channel_names.h"
 #include "controlplane/console/commands.h"
 #include "controlplane/console/vlan_rows.h"
 #include "controlplane/insight/notice_text.h"
@@ -160,11 +161,12 @@ Reply show_mac(Call& call) {
 }
 
 Reply show_listening(Call& call) {
-  const auto add_rows = [](const Segment& segment, List& rows) {
+  const auto add_rows = [&view = call.view](const Segment& segment, List& rows) {
     for (const auto& [key, filter] : segment.upstream().own_groups()) {
       const auto& [group, socket] = key;
       rows.emplace_back(Object{{"vlan", segment.id().vlan},
                                {"group", group},
+                               {"channel", channel_of(view, group)},
                                {"family", group.family()},
                                {"socket", socket >= UpstreamListeners::kFirstOperatorSocket
                                               ? Value(socket - UpstreamListeners::kFirstOperatorSocket)
@@ -173,11 +175,14 @@ Reply show_listening(Call& call) {
                                {"sources", List(filter.sources.begin(), filter.sources.end())}});
     }
   };
-  return table_reply(
-      {"listening",
-       {{"vlan", "VLAN"}, {"group", "GROUP"}, {"socket", "SOCKET"}, {"mode", "MODE"}, {"sources", "SOURCES"}},
-       "The appliance listens to no group."},
-      rows_by_segment(call.view, call.selection().vlan, add_rows));
+  return table_reply({"listening",
+                      {{"vlan", "VLAN"},
+                       {"group", "GROUP", group_cell},
+                       {"socket", "SOCKET"},
+                       {"mode", "MODE"},
+                       {"sources", "SOURCES"}},
+                      "The appliance listens to no group."},
+                     rows_by_segment(call.view, call.selection().vlan, add_rows));
 }
 
 }  // namespace mldsnoop

@@ -1,6 +1,7 @@
 #include "controlplane/console/show_streams.h"
 
 #include "controlplane/config/values.h"
+#include "controlplane/console/channel_names.h"
 #include "controlplane/console/commands.h"
 #include "controlplane/insight/ranked_streams.h"
 #include "controlplane/insight/stream_text.h"
@@ -17,7 +18,7 @@ std::string rate_cell(const Value& row) {
 Table streams_table(const SwitchView& view) {
   Table table{"streams",
               {{"vlan", "VLAN"},
-               {"group", "GROUP"},
+               {"group", "GROUP", group_cell},
                {"source", "SOURCE"},
                {"port", "FROM"},
                {"bits_per_second", "RATE", rate_cell},
@@ -46,6 +47,7 @@ Object stream_row(const SwitchView& view, const StreamStats& stats) {
           {"family", stats.key.group.family()},
           {"source", stats.key.source},
           {"group", stats.key.group},
+          {"channel", channel_of(view, stats.key.group)},
           {"egress", port_names(view, view.streams().egress(stats))},
           {"listeners", port_names(view, view.streams().listeners(stats.key))},
           {"running", stats.is_running},
@@ -66,8 +68,7 @@ Object stream_row(const SwitchView& view, const StreamStats& stats) {
 RowSource stream_rows(const SwitchView& view, const Selection& selection, bool by_rate, size_t most) {
   constexpr size_t kRowsPerPiece = 128;
   const auto rank = [selection, by_rate](const StreamStats& each) -> std::optional<int64_t> {
-    if (!selection.has(each.key.vlan) || !selection.ports.contains(each.port) ||
-        selection.group.value_or(each.key.group) != each.key.group ||
+    if (!selection.has(each.key.vlan) || !selection.ports.contains(each.port) || !selection.has(each.key.group) ||
         selection.source.value_or(each.key.source) != each.key.source)
       return std::nullopt;
     return by_rate ? -static_cast<int64_t>(each.bits_per_second) : 0;

@@ -4,6 +4,7 @@
 
 #include "common/text.h"
 #include "controlplane/config/text_file.h"
+#include "controlplane/console/channel_names.h"
 #include "controlplane/console/events.h"
 #include "controlplane/console/show_diagnosis.h"
 #include "controlplane/console/show_streams.h"
@@ -126,13 +127,14 @@ class Summary {
                          {"port", port},
                          {"address", event.node},
                          {"group", event.group},
+                         {"channel", channel_of(view_, event.group)},
                          {"ignored", event.is_ignored},
-                         {"text", event.text}})
+                         {"text", with_channel_names(view_, event.text)}})
                 .json());
     } else if (prints_text_) {
       if (is_first) print(fmt::format("{:>12}  VLAN  {:<{}}  EVENT\n", "SECONDS", "PORT", port_width_));
       print(fmt::format("{:>12.3f}  {:<4}  {:<{}}  {}\n", to_seconds(time), event.vlan, port.value_or("-"), port_width_,
-                        event.text));
+                        with_channel_names(view_, event.text)));
     }
   }
 
