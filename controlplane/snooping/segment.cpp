@@ -353,8 +353,18 @@ Query Segment::make_round_query(Duration longest_response_time) const {
 void Segment::send_round(PortSet ports, Duration longest_response_time) {
   if (ports.empty()) return;
   const Query query = make_round_query(longest_response_time);
-  send_query(ports, query);
+  send_query(ports | ports_to_query_beside(ports), query);
   relearning_.count_round(ports, query.response_delay);
+}
+
+// A switch whose port toward us is a peer takes our General Query to mean that the hosts on our side have been queried.
+// Where there may be no querier to do that, a round that goes to a switch goes to our other ports too.
+PortSet Segment::ports_to_query_beside(PortSet round) const {
+  const auto& elected = querier_.elected();
+  const bool has_querier = settings().querier || (elected && elected->address != protocol().weakest_querier_address);
+  if (has_querier || (round & (peers() | router_ports_.with_switches())).empty()) return {};
+  const PortSet querier_side = querier_port() != kNoPort ? routers_ & PortSet::of(querier_port()) : PortSet();
+  return up_ - querier_side - queries_.backlogged();
 }
 
 // A switch sends Reports only where it hears Queries from, unless that port is a peer on its side too. So each General

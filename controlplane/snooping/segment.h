@@ -129,6 +129,7 @@ class Segment {
   void send_current_state(PortSet ports);
   void send_query(PortSet ports, const Query& query);
   void send_round(PortSet ports, Duration longest_response_time);
+  PortSet ports_to_query_beside(PortSet round) const;
   Query make_round_query(Duration longest_response_time = Duration::max()) const;
   Query make_peer_query() const;
   bool learns_routers_from_queries(PortId port) const {

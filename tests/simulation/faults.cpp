@@ -303,6 +303,9 @@ void Faults::send_stray_queries() {
 void Faults::command(Appliance& appliance, const std::string& line) {
   network_.tell(appliance.name + "> " + line);
   appliance.run(line);
+  // Without snooping it is a hub, behind which the peers do not hear of older hosts whose Reports are suppressed.
+  if (site_.has_peers && line == "set snooping off")
+    judge_.excuse({.until = kNever, .node = &appliance, .older_only = true});
   // These drop records, which a port with flooding = off is without until it has answered a quick Query.
   if (line.starts_with("clear groups") || line.starts_with("reload") || line.starts_with("set snooping")) {
     judge_.excuse({.until = network_.now() + judge_.join_bound() + 1s, .node = &appliance, .never_flooded_only = true});

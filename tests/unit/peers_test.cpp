@@ -80,6 +80,13 @@ TEST(Peer, TowardTheQuerierIsSentAQueryForEachOfTheQueriersOwn) {
   EXPECT_EQ(device.own_mld(2, "Query"), Lines());
 }
 
+TEST(Peer, IsNotQueriedAloneWhereThereIsNoQuerier) {
+  TestSwitch device("querier = off\nport.p3.router = peer");
+  device.send(3, mrd(wire::kMrdSolicitation));
+  device.at(20s);
+  EXPECT_EQ(take_general_queries(device, 1), (GeneralQueries{{0s, 5s}, {5s, 5s}}));
+}
+
 TEST(Peer, CanBeSetAndUnsetWithoutLosingAListenerOrTheWayToTheRouter) {
   PruningSwitch device;
   device.send(3, query());
