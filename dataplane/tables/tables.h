@@ -1,10 +1,12 @@
-// Everything that the control thread publishes and the workers read without a lock: the policies, the group table and
-// the station (MAC address) table. A worker may keep a pointer into them until its next quiescent state.
+// Everything that the control thread publishes and the workers read without a lock: the policies, the tables of groups
+// and copies, and the station (MAC address) table. A worker may keep a pointer into them until its next quiescent
+// state.
 #pragma once
 
 #include "common/forwarding_rule.h"
 #include "common/invariant.h"
 #include "common/policy.h"
+#include "dataplane/tables/copy_table.h"
 #include "dataplane/tables/group_table.h"
 #include "dataplane/tables/probe_nonces.h"
 
@@ -40,7 +42,8 @@ class Published {
 
 class Tables {
  public:
-  explicit Tables(unsigned readers) : reclaimer(readers), groups(reclaimer), stations(reclaimer, 16384) {
+  explicit Tables(unsigned readers)
+      : reclaimer(readers), groups(reclaimer), copies(reclaimer), stations(reclaimer, 16384) {
     publish({});
     for (auto& masks : masks_) masks = no_vlan_.masks.data();
   }
@@ -85,13 +88,15 @@ class Tables {
   // A bounded step of rebuilding and freeing. Returns whether a rebuild is under way.
   bool maintain() {
     const bool groups_busy = groups.maintain();
+    const bool copies_busy = copies.maintain();
     const bool stations_busy = stations.maintain();
     reclaimer.collect();
-    return groups_busy || stations_busy;
+    return groups_busy || copies_busy || stations_busy;
   }
 
   Reclaimer reclaimer;
   GroupTable groups;
+  CopyTable copies;
   Station::Slots stations;
   ProbeNonces probe_nonces;
 
