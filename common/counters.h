@@ -22,7 +22,9 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, invalid_igmp
   X(traffic, tx_packets, "Frames sent") \
   X(traffic, tx_bytes, "Bytes sent") \
   X(traffic, tx_calls, "Calls to transmit, each of which costs a card a doorbell") \
-  X(traffic, tx_dropped, "Frames that the transmit queue did not take") \
+  X(traffic, tx_dropped, "Frames that found no turn within queue-time, or no room to wait; the sum of the drops in show queues") \
+  X(traffic, tx_dropped_wanted, "Those of tx_dropped that were not spare frames") \
+  X(traffic, tx_refused, "Those of tx_dropped that waited for the device, and not for the port's rate") \
   X(traffic, tx_oversize, "Frames not sent because they exceed this port's MTU") \
   X(traffic, tx_no_buffer, "Frames not sent because the packet pool was empty") \
   X(traffic, tx_errors, "Frames that the device failed to send") \

@@ -32,11 +32,15 @@ struct Forwarding {
   PortSet up;
   PortSet every_group;     // router ports and flooded ports
   PortSet routers;         // the router ports among those
+  PortSet flooded;         // the flooded ports among those
   PortSet listeners{};     // ports with a record that admits the frame's source
   PortSet unregistered{};  // ports that get the frame because no port has a record of its group
   PortSet unsnooped{};     // ports that get the frame because its group is not snooped
 
   PortSet egress() const { return ((listeners | every_group | unregistered | unsnooped) & up) - ingress; }
+  // The egress ports on which the frame is spare: it leaves there only because the port is flooded or the group is
+  // unregistered.
+  PortSet spare() const { return egress() - listeners - unsnooped - (every_group - flooded); }
 
   // Of several reasons that hold for the port, this gives the first that it tests.
   ForwardingReason reason(PortId port) const {
@@ -57,7 +61,12 @@ struct Forwarding {
 
 // Some port has a record of the group. `listeners` may still be empty, if no record admits the source.
 inline Forwarding forward_registered(const VlanPolicy::PortMasks& vlan, PortSet listeners, PortSet ingress) {
-  return {ingress,  vlan.whole().members, vlan.up, vlan.every_group, vlan.segment().routers & vlan.every_group,
+  return {ingress,
+          vlan.whole().members,
+          vlan.up,
+          vlan.every_group,
+          vlan.segment().routers & vlan.every_group,
+          vlan.segment().flooded,
           listeners};
 }
 

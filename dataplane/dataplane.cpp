@@ -15,6 +15,7 @@ RxQueue::~RxQueue() = default;
 
 Dataplane::Dataplane(const std::vector<PortLayout>& layouts, unsigned worker_count, const StageFunctions& its_stages)
     : stages(its_stages), tables(worker_count), workers(worker_count), layouts_(kMaxPorts, PortLayout::absent()) {
+  publish({});
   queue_map_.replace(std::make_unique<QueueMap>(QueueMap{{}, std::vector<QueueMap::WorkerQueues>(worker_count)}),
                      tables.reclaimer);
   for (const PortId port : PortSet::first(layouts.size())) {
@@ -56,6 +57,27 @@ Counts Dataplane::counts(PortId port) const {
   return sum;
 }
 
+QueueStats Dataplane::queue_stats(PortId port) const {
+  QueueStats sum{};
+  for (const WorkerState& worker : workers) {
+    for (const TrafficClass each : kTrafficClasses) {
+      const ClassCounters& counters = worker.queues[port][each];
+      sum[each].sent += counters.sent.get();
+      sum[each].dropped += counters.dropped.get();
+      sum[each].waiting += counters.waiting.get();
+      sum[each].total_wait += Nanoseconds(counters.total_wait.get());
+      sum[each].longest_wait = std::max(sum[each].longest_wait, Nanoseconds(counters.longest_wait.get()));
+    }
+  }
+  return sum;
+}
+
+void Dataplane::clear_longest_waits(PortId port) {
+  for (WorkerState& worker : workers) {
+    for (ClassCounters& counters : worker.queues[port]) counters.longest_wait.set(0);
+  }
+}
+
 void Dataplane::set_attached(PortId port, bool attached) {
   if (attached) {
     attached_.fetch_or(PortSet::of(port).bits());
@@ -72,6 +94,15 @@ void Dataplane::note_lost_report(PortId port, Family family) {
 
 PortSet Dataplane::take_ports_with_lost_reports(Family family) {
   return PortSet(lost_reports_[family].load(std::memory_order_relaxed) != 0 ? lost_reports_[family].exchange(0) : 0);
+}
+
+void Dataplane::note_spare_drop(PortId port) {
+  if (!PortSet(spare_drops_.load(std::memory_order_relaxed)).contains(port))
+    spare_drops_.fetch_or(PortSet::of(port).bits(), std::memory_order_relaxed);
+}
+
+PortSet Dataplane::take_ports_with_spare_drops() {
+  return PortSet(spare_drops_.load(std::memory_order_relaxed) != 0 ? spare_drops_.exchange(0) : 0);
 }
 
 }  // namespace mldsnoop

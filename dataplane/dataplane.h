@@ -4,6 +4,9 @@
 #pragma once
 
 #include "common/event.h"
+#include "dataplane/egress/egress_clock.h"
+#include "dataplane/egress/queue_counters.h"
+#include "dataplane/egress/rate_limiter.h"
 #include "dataplane/frame_ring.h"
 #include "dataplane/message_ring.h"
 #include "dataplane/packet_io.h"
@@ -70,6 +73,7 @@ class alignas(64) PortCounters {
  public:
   void add(Counter counter, uint64_t amount = 1) { values_[static_cast<size_t>(counter)].add(amount); }
   uint64_t get(Counter counter) const { return values_[static_cast<size_t>(counter)].get(); }
+  const SharedCount& operator[](Counter counter) const { return values_[static_cast<size_t>(counter)]; }
 
  private:
   std::array<SharedCount, kCounters.size()> values_;
@@ -81,6 +85,7 @@ struct alignas(64) WorkerState {
   PortSet take_woken_ports() { return PortSet(woken.load(std::memory_order_relaxed) != 0 ? woken.exchange(0) : 0); }
 
   std::array<PortCounters, kMaxPorts> counters;
+  std::array<ByClass<ClassCounters>, kMaxPorts> queues{};
   SharedCount polls;
   SharedCount busy_cycles;
   MessageRing captured{size_t{1} << 20};
@@ -103,6 +108,7 @@ class Dataplane {
     // The count for storm-limit, which a port's queues share: the epoch in the high 32 bits, and the frames flooded in
     // it in the low 32.
     alignas(64) std::atomic<uint64_t> flooded_in_epoch{0};
+    RateLimiter limiter;
   };
 
   // Which worker polls each receive queue, and how each worker transmits. It is replaced whole, by RCU.
@@ -123,11 +129,17 @@ class Dataplane {
   const PortLayout& layout(PortId port) const { return layouts_[port]; }
   // A worker must read `attached` before the map, which then covers every attached port.
   const QueueMap& queue_map() const { return *queue_map_.get(); }
+  const EgressPolicy& egress_policy() const { return *egress_policy_.get(); }
+  void publish(const EgressPolicy& policy) {
+    egress_policy_.replace(std::make_unique<EgressPolicy>(policy), tables.reclaimer);
+  }
   // Null until the port number has had a device.
   TxPort* tx_port(PortId port) const { return tx_ports_[port].get(); }
 
   // The sum of every worker's counters.
   Counts counts(PortId port) const;
+  QueueStats queue_stats(PortId port) const;
+  void clear_longest_waits(PortId port);
 
   // Workers leave a detached port's device alone, from the next grace period on.
   void set_attached(PortId port, bool attached);
@@ -139,19 +151,25 @@ class Dataplane {
   // A worker notes a Report that found its ring full. The control thread takes the ports noted since it last asked.
   void note_lost_report(PortId port, Family family);
   PortSet take_ports_with_lost_reports(Family family);
+  // The same for a spare frame that was dropped.
+  void note_spare_drop(PortId port);
+  PortSet take_ports_with_spare_drops();
 
   const StageFunctions& stages;  // tests choose another version than the best
   Tables tables;
   Published<StreamTables> streams;  // null while streams is off
   StreamClock clock;
+  EgressClock egress_clock;
   std::deque<WorkerState> workers;
 
  private:
   std::vector<PortLayout> layouts_;
   std::array<Published<TxPort>, kMaxPorts> tx_ports_;
   Published<const QueueMap> queue_map_;
+  Published<const EgressPolicy> egress_policy_;
   alignas(64) std::atomic<uint64_t> attached_{0};
   alignas(64) ByFamily<std::atomic<uint64_t>> lost_reports_{};
+  std::atomic<uint64_t> spare_drops_{0};
 };
 
 }  // namespace mldsnoop

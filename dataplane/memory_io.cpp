@@ -8,7 +8,7 @@ namespace mldsnoop {
 namespace {
 
 constexpr std::align_val_t kAlignment{alignof(rte_mbuf)};
-constexpr size_t kMemoryIoBuffers = 8192;
+constexpr size_t kMemoryIoBuffers = 8192 + kQueuedFrames;
 
 }  // namespace
 

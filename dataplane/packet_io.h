@@ -11,6 +11,8 @@ namespace mldsnoop {
 inline constexpr unsigned kBurst = 64;
 // The size of the ring by which workers hand frames to the one that has a port's only transmit queue.
 inline constexpr unsigned kHandoverFrames = 1024;
+// How many frames may wait for their ports on one worker. One port may have half of them.
+inline constexpr unsigned kQueuedFrames = 4096;
 
 class PacketIo {
  public:
@@ -21,7 +23,7 @@ class PacketIo {
 
   // Fills up to kBurst frames.
   virtual unsigned receive(PortId port, unsigned queue, rte_mbuf** frames) = 0;
-  // Returns how many frames the port took. The rest are still the caller's.
+  // Returns how many frames the port took. The rest are still the caller's, and are at the end of `frames`.
   virtual unsigned transmit(PortId port, unsigned queue, rte_mbuf** frames, unsigned count) = 0;
   // An empty buffer with headroom, or null.
   virtual rte_mbuf* allocate() = 0;

@@ -12,6 +12,14 @@ inline std::optional<uint16_t> read_tag(Bytes frame) {
   return load_be16(&frame[kEthernetSize]);
 }
 
+// Where the 802.1p priority lies in the tag control field.
+inline constexpr unsigned kPriorityShift = 13;
+
+// The frame must be tagged, with priority 0.
+inline void set_priority(uint8_t* frame, unsigned priority) {
+  store_be16(frame + kEthernetSize, load_be16(frame + kEthernetSize) | priority << kPriorityShift);
+}
+
 // A view from the IP header to the end of the frame. Check `has_addresses` before reading any field.
 struct IpPacket {
   Family family = Family::ipv6;

@@ -1,5 +1,7 @@
 #include "controlplane/engine/engine.h"
 
+#include "common/wire/packet.h"
+
 namespace mldsnoop {
 namespace {
 
@@ -42,6 +44,8 @@ void Engine::commit(Prepared prepared) {
   for (const PortId port : wanted - before) {
     names_.assign(port, settings.ports[port].name, bridge_.journal().sequence());
     counts_of_earlier_ports_[port] = counts_of_number(port);
+    queue_stats_of_earlier_ports_[port] = dataplane_.queue_stats(port);
+    dataplane_.clear_longest_waits(port);
     bridge_.recorder().note({.kind = NoticeKind::port_attached, .port = port});
   }
   config_ = std::move(prepared.config);
@@ -53,8 +57,44 @@ void Engine::commit(Prepared prepared) {
 void Engine::configure(StreamMonitor::Prepared streams) {
   // The caller has already shown the configuration's warnings to the operator, so discard them.
   config_.take_warnings();
+  publish_egress_policy();
   bridge_.configure(settings_);
   streams_.commit(std::move(streams));
+}
+
+uint64_t Engine::rate(PortId port) const {
+  const auto speed = link_speeds_.find(port);
+  return settings_.ports[port].rate.value_or(speed != link_speeds_.end() ? speed->second : kUnlimitedRate);
+}
+
+void Engine::set_link_speed(PortId port, uint64_t speed) {
+  link_speeds_[port] = speed;
+  publish_egress_policy();
+}
+
+void Engine::publish_egress_policy() {
+  // Two Ethernet clocks may differ by 200 ppm. Sending that much slower than a card's link keeps its ring from filling.
+  constexpr uint64_t kClockTolerance = 5000;
+  EgressPolicy policy{.priority_dscp = settings_.appliance.priority_dscp,
+                      .control_priority = static_cast<uint8_t>(settings_.appliance.control_priority)};
+  for (const PortId port : ports_) {
+    const PortSettings& wanted = settings_.ports[port];
+    const uint64_t in_force = rate(port);
+    policy.limited.set(port, in_force != kUnlimitedRate);
+    policy.ports[port] = {.queue_time = wanted.queue_time, .trust = wanted.trust};
+    if (in_force != kUnlimitedRate)
+      policy.ports[port].set_rate(wanted.rate ? in_force : in_force - in_force / kClockTolerance);
+  }
+  dataplane_.publish(policy);
+}
+
+void Engine::follow_spare_drops(Time now) {
+  constexpr Duration kInterval = 200ms;
+  for (const PortId port : dataplane_.take_ports_with_spare_drops() & ports_) {
+    if (now < next_spare_drop_note_[port]) continue;
+    next_spare_drop_note_[port] = now + kInterval;
+    bridge_.note_spare_drops(port);
+  }
 }
 
 void Engine::forget(PortId port) {
@@ -78,6 +118,7 @@ void Engine::plug_virtual(PortId port) {
 }
 
 void Engine::unplug(PortId port) {
+  link_speeds_.erase(port);
   bridge_.set_device(port, std::nullopt);
   dataplane_.set_attached(port, false);
   dataplane_.set_layout(port, PortLayout::absent());
@@ -95,6 +136,7 @@ bool Engine::poll(Time now) {
   bool busy = drain_events();
   for (const Family family : kFamilies)
     bridge_.snooping().note_loss(family, dataplane_.take_ports_with_lost_reports(family), Cause::ring_full);
+  follow_spare_drops(now);
   for (const PortId port : std::exchange(ports_with_frames_, {})) {
     dataplane_.tx_port(port)->own_frames.commit();
     dataplane_.wake_home_worker(port);
@@ -159,9 +201,12 @@ void Engine::set_tap(CaptureTap* tap) {
 
 bool Engine::send(PortId port, Bytes frame) {
   if (!bridge_.forwarding() || dataplane_.tx_port(port) == nullptr) return true;
-  if (dataplane_.tx_port(port)->own_frames.stage<OwnFrame>(frame) == nullptr) return false;
+  OwnFrame* copy = dataplane_.tx_port(port)->own_frames.stage<OwnFrame>(frame);
+  if (copy == nullptr) return false;
+  if (wire::read_tag(frame))
+    wire::set_priority(reinterpret_cast<uint8_t*>(copy + 1), settings_.appliance.control_priority);
   ports_with_frames_.set(port);
-  if (tap_ != nullptr) tap_->sent(port, frame);
+  if (tap_ != nullptr) tap_->sent(port, copy->frame());
   return true;
 }
 
@@ -183,6 +228,13 @@ Counts Engine::counts_of_number(PortId port) const {
   Counts sum = dataplane_.counts(port);
   sum += bridge_.recorder().counts[port];
   return sum;
+}
+
+QueueStats Engine::queue_stats(PortId port) const {
+  QueueStats stats = dataplane_.queue_stats(port);
+  if (const auto earlier = queue_stats_of_earlier_ports_.find(port); earlier != queue_stats_of_earlier_ports_.end())
+    subtract(stats, earlier->second);
+  return stats;
 }
 
 Counts Engine::total_counts() const {

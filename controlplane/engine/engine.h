@@ -57,6 +57,9 @@ class Engine final : private OwnFrameQueues {
 
   // What the program has seen of its devices.
   void set_link(PortId port, bool up) { bridge_.set_link(port, up); }
+  // The speed of a physical card's link, or the sum of a bond's members in use, in bits a second. Other devices have
+  // kUnlimitedRate.
+  void set_link_speed(PortId port, uint64_t speed);
   // A bond now uses other members.
   void fail_over(PortId port) { bridge_.fail_over(port, settings_.ports[port].bond_mode == BondMode::active_backup); }
   // The daemon calls it at its start. A replay does not, as a capture's links were up before it began.
@@ -66,6 +69,7 @@ class Engine final : private OwnFrameQueues {
   void set_forwarding(bool forwarding) { bridge_.set_forwarding(forwarding); }
   void clear_groups(std::optional<VlanId> vlan, PortSet ports) { bridge_.clear_groups(vlan, ports); }
   void clear_macs(std::optional<VlanId> vlan, PortSet ports) { bridge_.clear_macs(vlan, ports); }
+  void clear_longest_waits(PortId port) { dataplane_.clear_longest_waits(port); }
   // Lets ports that loop protection has blocked forward again.
   void unblock(PortSet ports) { bridge_.unblock(ports); }
   // Sets what one of the switch's own sockets listens to (RFC 9777 section 3).
@@ -85,6 +89,8 @@ class Engine final : private OwnFrameQueues {
 
   // For a virtual clock: periodic frames before `time` may be left out, as nothing will answer them.
   void expect_silence_until(Time time) { bridge_.expect_silence_until(time); }
+  // For a virtual clock: moves the time by which the workers keep to the ports' rates.
+  void advance_egress_clock(Nanoseconds step) { dataplane_.egress_clock.advance_virtual_time(step); }
   // For a replay: what the capture file says of the frame that is injected next.
   void set_replayed(const StreamClock::Replayed& replayed) { dataplane_.clock.replayed = replayed; }
   void observe_streams(StreamMonitor::Observer observer) { streams_.observe(std::move(observer)); }
@@ -94,6 +100,10 @@ class Engine final : private OwnFrameQueues {
   // The sum of the workers' and the control plane's counters, since the port was attached.
   Counts counts(PortId port) const;
   Counts total_counts() const;
+  // Each class's figures, since the port was attached.
+  QueueStats queue_stats(PortId port) const;
+  // The rate in force, in bits a second, or kUnlimitedRate.
+  uint64_t rate(PortId port) const;
 
   PortSet ports() const { return ports_; }
   const std::string& port_name(PortId port) const { return names_.latest(port); }
@@ -115,6 +125,8 @@ class Engine final : private OwnFrameQueues {
  private:
   void configure(StreamMonitor::Prepared streams);
   void forget(PortId port);
+  void publish_egress_policy();
+  void follow_spare_drops(Time now);
   Counts counts_of_number(PortId port) const;
   bool send(PortId port, Bytes frame) override;
   bool is_backlogged(PortId port) const override;
@@ -130,6 +142,9 @@ class Engine final : private OwnFrameQueues {
   PortSet ports_;
   PortNames names_;
   std::map<PortId, Counts> counts_of_earlier_ports_;
+  std::map<PortId, QueueStats> queue_stats_of_earlier_ports_;
+  std::map<PortId, uint64_t> link_speeds_;
+  std::array<Time, kMaxPorts> next_spare_drop_note_{};
   CaptureTap* tap_ = nullptr;
   std::vector<Bytes> fetched_reports_;
   PortSet ports_with_frames_;

@@ -39,7 +39,7 @@ bool FaultDetector::check(Engine& engine, PortId id, const Counts& counts, std::
   for (unsigned worker = 0; worker < view.worker_count(); ++worker) {
     if (!layout.tx_queue_per_worker && worker != layout.home_worker()) continue;
     const auto own = [&](Counter counter) { return view.count_of_worker(worker, id, counter); };
-    judge(port.tx_queues[worker].check(own(Counter::tx_dropped), own(Counter::tx_packets)), 1, Cause::transmit_stuck,
+    judge(port.tx_queues[worker].check(own(Counter::tx_refused), own(Counter::tx_packets)), 1, Cause::transmit_stuck,
           worker);
   }
   if (card_sent)

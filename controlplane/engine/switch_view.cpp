@@ -30,6 +30,10 @@ Counts SwitchView::counts(PortId port) const { return engine_.counts(port); }
 
 Counts SwitchView::total_counts() const { return engine_.total_counts(); }
 
+QueueStats SwitchView::queue_stats(PortId port) const { return engine_.queue_stats(port); }
+
+uint64_t SwitchView::rate(PortId port) const { return engine_.rate(port); }
+
 const StreamMonitor& SwitchView::streams() const { return engine_.streams(); }
 
 SwitchView::WorkerLoad SwitchView::worker_load(unsigned worker) const {

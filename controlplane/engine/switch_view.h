@@ -51,6 +51,10 @@ class SwitchView {
   // Since the port was attached. For those of its device too, see lifetime_counts in platform.h.
   Counts counts(PortId port) const;
   Counts total_counts() const;
+  // What each class has sent and dropped since the port was attached, and how long its frames waited.
+  QueueStats queue_stats(PortId port) const;
+  // The rate in force, in bits a second: the port's setting, or else its link's speed. It may be kUnlimitedRate.
+  uint64_t rate(PortId port) const;
 
   // VLANs and snooping.
   const std::vector<VlanId>& vlan_ids() const { return bridge_.vlan_ids(); }

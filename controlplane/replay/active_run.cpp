@@ -62,7 +62,6 @@ class ActiveRun {
       run_commands([&](const auto& command) { return command.at && replay_.unix_time(Time(*command.at)) < time; });
       if (session_.ended) return false;
       run_until(replay_.time_of(time));
-      stamp_ = std::max(stamp_, time);
       // The frame's port is found by name, as a command may have detached it or attached it under another number.
       if (const auto number = switch_.engine().config().find_port(inputs_[port]))
         replay_.deliver(frame, *number, switch_);
@@ -71,7 +70,9 @@ class ActiveRun {
     });
     run_commands([](const auto& command) { return command.at.has_value(); });
     if (!session_.ended) run_until(Time(replay_.options().until));
+    switch_.drain_queues();
     run_commands([](const auto&) { return true; });
+    switch_.drain_queues();
     for (auto& [port, writer] : writers_) writer.flush();
     console_.capture.stop_and_check();
     return status_;
@@ -79,11 +80,10 @@ class ActiveRun {
 
  private:
   bool write(PortId port, Bytes frame) {
-    stamp_ = std::max(stamp_, replay_.unix_time(switch_.now()));
     if (writers_.empty()) return true;
     const std::string& name = switch_.engine().port_name(port);
     if (!writers_.contains(name)) writers_.emplace(name, output_file(replay_.options(), name));
-    writers_.at(name).write(stamp_, frame);
+    writers_.at(name).write(replay_.unix_time(switch_.now()) + switch_.past_the_millisecond(), frame);
     return true;
   }
 
@@ -136,7 +136,6 @@ class ActiveRun {
   size_t next_command_ = 0;
   std::vector<std::string> inputs_ = replay_.config().port_names();
   Writers writers_;
-  Microseconds stamp_{};
   VirtualSwitch switch_;
   Console console_;
   Session session_{.directory = {}, .user = "--at"};

@@ -52,8 +52,8 @@ size_t spare_buffers(unsigned workers) { return 4096 + size_t{1024} * workers; }
 size_t spare_transmit_buffers(unsigned workers) { return size_t{4} * workers * kTxDescriptors; }
 
 size_t megabytes_needed(const std::vector<DeviceSpec>& ports, unsigned workers) {
-  size_t buffers = spare_buffers(workers) + spare_transmit_buffers(workers);
-  size_t in_transmit_queues = spare_transmit_buffers(workers);
+  size_t in_transmit_queues = spare_transmit_buffers(workers) + size_t{workers} * kQueuedFrames;
+  size_t buffers = spare_buffers(workers) + in_transmit_queues;
   size_t own_pools = 0;
   for (const DeviceSpec& port : ports) {
     for (const DeviceSpec& device : port.devices()) {

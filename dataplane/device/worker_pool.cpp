@@ -9,6 +9,7 @@ namespace mldsnoop {
 
 WorkerPool::WorkerPool(Dataplane& dataplane, const DeviceSet& devices, const Eal& eal) : lcores_(eal.worker_lcores()) {
   dataplane.clock.microseconds_per_cycle = 1e6 / static_cast<double>(rte_get_tsc_hz());
+  dataplane.egress_clock.follow_real_time();
   for (unsigned index = 0; index < devices.worker_count(); ++index)
     workers_.emplace_back(dataplane, index, devices, control_);
   if (is_inline()) workers_[0].thread = pthread_self();

@@ -11,6 +11,7 @@
 
 #include "common/bytes.h"
 #include "common/policy.h"
+#include "common/traffic_class.h"
 #include "common/wire/packet.h"
 #include "dataplane/packet_io.h"
 #include "dataplane/tables/tables.h"
@@ -84,6 +85,14 @@ struct Burst {
   Column<PortSet> untagged;  // the ports that send the frame's VLAN without a tag
   Column<uint64_t> stream_slot;
   Column<StreamEntry*> stream;  // the head of that slot's chain, and after counting the frame's own entry
+
+  // The frames that are not of the class `normal` on every port. A frame that is spare on a port has no other class
+  // there.
+  FrameSet control;
+  FrameSet marked;
+  FrameSet has_spare;
+  std::array<TrafficClass, kBurst> marked_class;  // only of `marked`
+  Column<PortSet> spare;                          // only of `has_spare`
 };
 
 inline size_t header_size(const Burst& burst, unsigned index) {

@@ -1,6 +1,7 @@
 #include "dataplane/worker/classifier.h"
 
 #include "common/forwarding_rule.h"
+#include "dataplane/worker/marks.h"
 
 namespace mldsnoop {
 namespace {
@@ -8,10 +9,17 @@ namespace {
 // A smaller table stays in the processor's cache.
 constexpr size_t kSlotsWorthPrefetching = 32768;
 
+void set_forwarding(Burst& burst, size_t index, const Forwarding& forwarding) {
+  burst.egress[index] = forwarding.egress();
+  burst.spare[index] = forwarding.spare();
+  burst.has_spare |= frame_bit(index, !forwarding.spare().empty());
+}
+
 }  // namespace
 
 Classifier::Classifier(Dataplane& dataplane, RxQueue& rx_queue)
-    : tables_(dataplane.tables),
+    : dataplane_(dataplane),
+      tables_(dataplane.tables),
       rx_queue_(rx_queue),
       counters_(dataplane.workers[rx_queue.worker].counters[rx_queue.port]),
       stages_(dataplane.stages),
@@ -44,6 +52,7 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable*
   const LookupContext context{tables_, *burst.stations, *burst.groups, rx_queue_.port,
                               Station::value(rx_queue_.port, epoch)};
   punt_.begin_burst(policy, epoch);
+  burst.control = burst.marked = burst.has_spare = 0;
 
   // Streams are located early, so that their buckets are in the cache by the time that they are counted.
   if (streams != nullptr && burst.group_data != 0) stages_.locate_streams(burst, streams->context(rx_queue_.port));
@@ -58,10 +67,14 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable*
   learn_senders(burst, pending.learned_from & ~lookup.known_senders, context);
   switch_unicast(burst, pending.for_stations, context, policy);
   look_up_groups(burst, pending.for_groups, context);
+  find_spare_ports(burst, lookup.routed & burst.group_data);
   if (tables_.vlan_changes() != vlan_changes)
     add_newly_flooded(burst, pending.for_groups | (lookup.routed & burst.group_data));
   count_multicast(burst, pending.for_groups);
   if (streams != nullptr) count_streams(burst, lookup.admitted, pending.multicast, *streams);
+  const EgressPolicy& egress = dataplane_.egress_policy();
+  if (const Trust trust = egress.ports[rx_queue_.port].trust; trust != Trust::none)
+    read_marks(burst, trust, egress.priority_dscp);
 
   counters_.add(Counter::rx_packets, burst.size);
   counters_.add(Counter::rx_bytes, burst.bytes);
@@ -98,7 +111,7 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookupConte
   const GroupTable::Slots::View& groups = context.groups;
   const PortSet ingress = PortSet::of(rx_queue_.port);
   const auto route = [&](size_t i, PortSet listeners) {
-    burst.egress[i] = forward_registered(*burst.masks[i], listeners, ingress).egress();
+    set_forwarding(burst, i, forward_registered(*burst.masks[i], listeners, ingress));
   };
   if (groups.hash().capacity >= kSlotsWorthPrefetching) {
     for_each_frame(frames & burst.group_data, [&](size_t i) {
@@ -116,11 +129,19 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookupConte
     } else if (entry.registered()) {
       route(i, entry.ports());
     } else {
-      burst.egress[i] = forward_unregistered(*burst.masks[i], ingress).egress();
+      set_forwarding(burst, i, forward_unregistered(*burst.masks[i], ingress));
     }
   });
   for_each_frame(by_source, [&](size_t i) {
     route(i, tables_.groups.egress(GroupTable::Entry(burst.entry[i]), burst.source_address(i)));
+  });
+}
+
+// For frames that the fast look-up has routed, which works out only their egress ports.
+void Classifier::find_spare_ports(Burst& burst, FrameSet frames) const {
+  const PortSet ingress = PortSet::of(rx_queue_.port);
+  for_each_frame(frames, [&](size_t i) {
+    set_forwarding(burst, i, forward_registered(*burst.masks[i], GroupTable::Entry(burst.entry[i]).ports(), ingress));
   });
 }
 
@@ -130,7 +151,12 @@ void Classifier::look_up_groups(Burst& burst, FrameSet frames, const LookupConte
 void Classifier::add_newly_flooded(Burst& burst, FrameSet frames) const {
   for_each_frame(frames, [&](size_t i) {
     Forwarding forwarding = forward_registered(*burst.masks[i], {}, PortSet::of(rx_queue_.port));
-    forwarding.every_group = tables_.masks(burst.segment[i]).every_group;
+    const VlanPolicy::PortMasks& latest = tables_.masks(burst.segment[i]);
+    forwarding.every_group = latest.every_group;
+    forwarding.flooded = latest.segment().flooded;
+    burst.spare[i] =
+        (has_frame(burst.has_spare, i) ? burst.spare[i] : PortSet()) | (forwarding.spare() - burst.egress[i]);
+    burst.has_spare |= frame_bit(i, !burst.spare[i].empty());
     burst.egress[i] |= forwarding.egress();
   });
 }

@@ -17,7 +17,7 @@ class Classifier {
 
   // Parses the burst. Returns true if its look-ups now wait for memory, so that other work had better come first.
   bool prepare(Burst& burst, const SwitchPolicy& policy) const;
-  // Sets the egress ports of a prepared burst, and counts its frames in `streams` unless that is null.
+  // Sets the egress ports and classes of a prepared burst, and counts its frames in `streams` unless that is null.
   void classify(Burst& burst, const SwitchPolicy& policy, StreamTable* streams);
 
  private:
@@ -25,10 +25,12 @@ class Classifier {
   void learn_senders(const Burst& burst, FrameSet frames, const LookupContext& context);
   void switch_unicast(Burst& burst, FrameSet frames, const LookupContext& context, const SwitchPolicy& policy);
   void look_up_groups(Burst& burst, FrameSet frames, const LookupContext& context) const;
+  void find_spare_ports(Burst& burst, FrameSet frames) const;
   void add_newly_flooded(Burst& burst, FrameSet frames) const;
   void count_streams(Burst& burst, FrameSet admitted, FrameSet inspected, StreamTable& streams);
   void count_multicast(const Burst& burst, FrameSet frames);
 
+  const Dataplane& dataplane_;
   const Tables& tables_;
   const RxQueue& rx_queue_;
   PortCounters& counters_;

@@ -13,6 +13,18 @@ constexpr uint64_t kBroadcast = 0xffff'ffff'ffff;
 
 uint64_t receiver_of(Bytes frame) { return load<uint64_t>(frame.data()) & kBroadcast; }
 
+// Whether a flooded frame is of the control class. MLD and IGMP are flooded too where their family is not snooped.
+bool is_flooded_control(const RxFrame& rx) {
+  using Class = wire::Inspection::Class;
+  const wire::IpPacket packet = rx.packet();
+  if (packet.bytes.empty()) return wire::is_for_spanning_tree(rx.frame) || wire::LoopProbe::read(rx.frame, rx.payload);
+  if (packet.family == Family::ipv4 ? wire::is_plain_ipv4(packet.bytes) : wire::is_plain_ipv6(packet.bytes))
+    return false;
+  const wire::Inspection found = wire::inspect(packet, false);
+  return found.what == Class::membership || found.what == Class::other_igmp ||
+         (found.what == Class::signal && found.kind != EventKind::neighbor_solicitation);
+}
+
 }  // namespace
 
 void Inspector::inspect(Burst& burst, FrameSet frames, FrameSet reports, const SwitchPolicy& policy,
@@ -22,6 +34,7 @@ void Inspector::inspect(Burst& burst, FrameSet frames, FrameSet reports, const S
     if (has_frame(reports, std::countr_zero(frames))) {
       const FrameSet taken = punt_.take_usual_reports(burst, frames, reports);
       pending.learned_from |= taken;
+      burst.control |= taken;
       if ((frames &= ~taken) == 0) return;
     }
     inspect(burst, std::countr_zero(frames), policy, pending);
@@ -53,6 +66,9 @@ inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy&
   } else {
     if (verdict.disposition == Disposition::flooded) verdict = storms_.limit(burst, index, verdict, policy);
     counters_.add(counter_of(verdict));
+    burst.control |= frame_bit(
+        index, verdict.disposition == Disposition::passed_on ||
+                   (verdict.disposition == Disposition::flooded && is_flooded_control(rx_frame(burst, index))));
   }
   burst.egress[index] = verdict.egress;
 }

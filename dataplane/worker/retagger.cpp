@@ -72,7 +72,7 @@ void Retagger::add(rte_mbuf* frame, PortSet egress) {
 }
 
 // The last form that is made reuses the received buffer if it can.
-void Retagger::add_forms(const Burst& burst, unsigned index) {
+void Retagger::add_forms(Burst& burst, unsigned index) {
   rte_mbuf* frame = burst.frames[index];
   const PortSet changed = needing_another_form(burst, index);
   PortSet waiting = burst.egress[index];
@@ -83,6 +83,7 @@ void Retagger::add_forms(const Burst& burst, unsigned index) {
     rte_mbuf* form = waiting.empty() && is_writable(frame) ? frame : copy_frame(io_, bytes_of(frame));
     if (form == nullptr) {
       for (const PortId port : ports) counters_[port].add(Counter::tx_no_buffer);
+      burst.egress[index] -= ports;
       continue;
     }
     retag(form, has_frame(burst.has_tag, index), tagged, burst.vlan[index]);
@@ -96,7 +97,7 @@ void Retagger::add_forms(const Burst& burst, unsigned index) {
   }
 }
 
-std::array<TxBatch, 2> Retagger::split(const Burst& burst, FrameSet frames) {
+std::array<TxBatch, 2> Retagger::split(Burst& burst, FrameSet frames) {
   count_ = 0;
   for (unsigned i = 0; i < burst.size; ++i) {
     if (has_frame(frames, i)) {

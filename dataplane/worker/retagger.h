@@ -16,12 +16,12 @@ class Retagger {
   static FrameSet retag_in_place(Burst& burst, FrameSet frames);
 
   // Returns the whole burst in order, with an entry for each form of each of `frames`. The batches are valid until the
-  // next call.
-  std::array<TxBatch, 2> split(const Burst& burst, FrameSet frames);
+  // next call. A port whose form found no buffer is taken out of the frame's egress ports.
+  std::array<TxBatch, 2> split(Burst& burst, FrameSet frames);
 
  private:
   void add(rte_mbuf* frame, PortSet egress);
-  void add_forms(const Burst& burst, unsigned index);
+  void add_forms(Burst& burst, unsigned index);
 
   PacketIo& io_;
   PortCounters* counters_;

@@ -8,15 +8,8 @@ namespace {
 // Past this many ports it is quicker to go frame by frame, unless frames have several ports each.
 constexpr unsigned kMaxPortsByVector = 12;
 
-uint64_t total_bytes(const PortQueue& queue) {
-  uint64_t bytes = 0;
-  for (const rte_mbuf* frame : std::span(queue.frames).first(queue.size)) bytes += frame->pkt_len;
-  return bytes;
-}
-
-void remove_first(PortQueue& queue, unsigned count) {
-  queue.size -= count;
-  if (queue.size != 0 && count != 0) std::copy_n(queue.frames.begin() + count, queue.size, queue.frames.begin());
+FrameLabel label_in(const Scheduler::Batch& batch, unsigned index) {
+  return batch.labels != nullptr ? batch.labels[index] : kNormalLabel;
 }
 
 }  // namespace
@@ -29,12 +22,16 @@ Sender::Sender(Dataplane& dataplane, unsigned worker, PacketIo& io)
       retagger_(io, counters_),
       stages_(dataplane.stages),
       queues_(kMaxPorts),
-      own_frames_(kMaxPorts),
-      worker_(worker) {}
+      labels_(kMaxPorts),
+      unsent_own_frames_(kMaxPorts),
+      worker_(worker),
+      scheduler_(dataplane, worker, io) {}
 
-void Sender::queue(Burst& burst, const SwitchPolicy& policy, PortSet attached) {
+void Sender::queue(Burst& burst, PortId ingress, const SwitchPolicy& policy, PortSet attached) {
   if (burst.longest > wire::kEthernetSize + policy.smallest_mtu) keep_within_mtus(burst, policy);
   const EgressSummary found = stages_.summarize_egress(burst);
+  const PortSet to_label =
+      (burst.control | burst.marked | burst.has_spare) != 0 ? begin_labels(burst, found) : PortSet();
   if (const FrameSet to_copy = Retagger::retag_in_place(burst, found.to_retag); to_copy != 0) {
     for (const TxBatch& batch : retagger_.split(burst, to_copy)) enqueue(batch, found);
   } else {
@@ -43,6 +40,7 @@ void Sender::queue(Burst& burst, const SwitchPolicy& policy, PortSet attached) {
     });
     enqueue({burst.frames.data(), burst.egress.data(), burst.length.data(), burst.size}, found);
   }
+  if (!to_label.empty()) label(burst, ingress, to_label);
   if (found.unwanted != 0) release(burst, found.unwanted);
 
   holding_ |= found.ports;
@@ -52,12 +50,48 @@ void Sender::queue(Burst& burst, const SwitchPolicy& policy, PortSet attached) {
 }
 
 void Sender::send_ahead(PortId port, rte_mbuf* frame, PortSet attached) {
-  PortQueue& queue = queues_[port];
-  std::copy_backward(queue.frames.begin(), queue.frames.begin() + queue.size, queue.frames.begin() + queue.size + 1);
-  queue.frames[0] = frame;
-  ++queue.size;
-  queue.bytes += frame->pkt_len;
-  flush(PortSet::of(port), attached);
+  if (wire::read_tag(bytes_of(frame)))
+    wire::set_priority(rte_pktmbuf_mtod(frame, uint8_t*), dataplane_.egress_policy().control_priority);
+  FrameLabel label{TrafficClass::control, kOwnIngress};
+  send(port, {&frame, &label, 1, frame->pkt_len}, attached);
+}
+
+// Returns the ports for which the burst has frames that are not normal, and labels the frames that they already hold.
+PortSet Sender::begin_labels(const Burst& burst, const EgressSummary& found) {
+  PortSet ports;
+  if ((burst.control | found.unwanted) == burst.all()) {
+    ports = found.ports;
+  } else {
+    for_each_frame(burst.control | burst.marked, [&](size_t i) { ports |= burst.egress[i]; });
+    for_each_frame(burst.has_spare, [&](size_t i) { ports |= burst.egress[i] & burst.spare[i]; });
+  }
+  for (const PortId port : ports) labels_[port].extend_to(queues_[port].size);
+  labelled_ |= ports;
+  return ports;
+}
+
+// Labels the burst's frames, which have just been added to the ports' queues.
+void Sender::label(const Burst& burst, PortId ingress, PortSet ports) {
+  std::array<TrafficClass, kBurst> classes;
+  const bool is_all_control = burst.control == burst.all();
+  if (!is_all_control) {
+    classes.fill(TrafficClass::normal);
+    for_each_frame(burst.marked, [&](size_t i) { classes[i] = burst.marked_class[i]; });
+    for_each_frame(burst.control, [&](size_t i) { classes[i] = TrafficClass::control; });
+  }
+  for (const PortId port : ports) {
+    Labels& labels = labels_[port];
+    FrameLabel* next = &labels.of_frame[std::exchange(labels.size, queues_[port].size)];
+    if (is_all_control) {
+      std::fill(next, &labels.of_frame[labels.size], FrameLabel{TrafficClass::control, ingress});
+      continue;
+    }
+    for (unsigned i = 0, size = burst.size; i < size; ++i) {
+      const bool is_spare = has_frame(burst.has_spare, i) && burst.spare[i].contains(port);
+      *next = {is_spare ? TrafficClass::spare : classes[i], ingress};
+      next += burst.egress[i].contains(port) ? 1 : 0;
+    }
+  }
 }
 
 void Sender::enqueue(const TxBatch& batch, const EgressSummary& found) {
@@ -92,82 +126,94 @@ void Sender::flush(PortSet ports, PortSet attached) {
   holding_ -= ports;
   for (const PortId port : ports) {
     PortQueue& queue = queues_[port];
-    if ((handed_over_ & attached).contains(port)) {
-      remove_first(queue, dataplane_.tx_port(port)->handover.push(queue.frames.data(), queue.size));
-      dataplane_.wake_home_worker(port);
-    } else if (attached.contains(port)) {
-      // Some drivers take only so many in a call.
-      while (queue.size != 0 && transmit(port, queue) >= kBurst / 2) {
-      }
+    FrameLabel* labels = nullptr;
+    if (labelled_.contains(port)) {
+      labels_[port].extend_to(queue.size);
+      labels_[port].size = 0;
+      labels = labels_[port].of_frame.data();
     }
-    drop(port, queue);
+    send(port, {queue.frames.data(), labels, std::exchange(queue.size, 0), std::exchange(queue.bytes, 0)}, attached);
+  }
+  labelled_ -= ports;
+}
+
+inline void Sender::send(PortId port, const Scheduler::Batch& batch, PortSet attached) {
+  if ((attached - handed_over_).contains(port)) [[likely]] {
+    scheduler_.send(port, batch);
+  } else if (attached.contains(port)) {
+    hand_over(port, batch);
+  } else {
+    for (unsigned i = 0; i < batch.size; ++i) scheduler_.drop(port, batch.frames[i], label_in(batch, i).traffic_class);
   }
 }
 
-// Transmits once, and leaves in the queue what the port did not take.
-inline unsigned Sender::transmit(PortId port, PortQueue& queue) {
-  const unsigned taken =
-      io_.transmit(port, own_tx_queue_.contains(port) ? worker_ : 0, queue.frames.data(), queue.size);
-  remove_first(queue, taken);
-  // The port may have padded frames that it then did not take.
-  const uint64_t bytes_left = std::min(queue.bytes, total_bytes(queue));
-  counters_[port].add(Counter::tx_calls);
-  counters_[port].add(Counter::tx_packets, taken);
-  counters_[port].add(Counter::tx_bytes, std::exchange(queue.bytes, bytes_left) - bytes_left);
-  return taken;
+// If the port's home worker falls behind, spare frames get only half of the ring and normal ones leave some of it free,
+// so that neither takes the place of a higher class.
+void Sender::hand_over(PortId port, const Scheduler::Batch& batch) {
+  FrameRing& ring = dataplane_.tx_port(port)->handover;
+  const unsigned used = ring.size();
+  std::array<FrameRing::Item, Backlog::kMostAdded> items;
+  unsigned count = 0;
+  for (unsigned i = 0; i < batch.size; ++i) {
+    const FrameLabel label = label_in(batch, i);
+    const unsigned limit = label.traffic_class == TrafficClass::spare    ? kHandoverFrames / 2
+                           : label.traffic_class == TrafficClass::normal ? kHandoverFrames - kBurst
+                                                                         : kHandoverFrames;
+    if (used + count < limit) {
+      items[count++] = {batch.frames[i], label};
+    } else {
+      scheduler_.drop(port, batch.frames[i], label.traffic_class);
+    }
+  }
+  for (unsigned i = ring.push(items.data(), count); i < count; ++i)
+    scheduler_.drop(port, items[i].frame, items[i].label.traffic_class);
+  dataplane_.wake_home_worker(port);
 }
 
-inline void Sender::drop(PortId port, PortQueue& queue) {
-  queue.bytes = 0;
-  if (queue.size == 0) return;
-  counters_[port].add(Counter::tx_dropped, queue.size);
-  io_.release(queue.frames.data(), std::exchange(queue.size, 0));
-}
-
-// The appliance's own frames are kept while the transmit queue is full or the pool is empty, because a lost Query could
+// The appliance's own frames stay in their ring while the port is busy or the pool is empty, because a lost Query could
 // starve a listener.
-unsigned Sender::send_own_frames(PortId port, bool attached) {
-  auto& [unsent, queue] = own_frames_[port];
+void Sender::fetch_own_frames(PortId port) {
+  Bytes& unsent = unsent_own_frames_[port];
   if (unsent.empty()) unsent = dataplane_.tx_port(port)->own_frames.fetch();
-  if (unsent.empty() && queue.size == 0) return 0;
-  unfinished_.set(port);
-  while (!unsent.empty() && queue.size < kBurst) {
+  if (!unsent.empty()) unfinished_.set(port);
+  while (!unsent.empty() && scheduler_.has_room_for_own(port)) {
     Bytes rest = unsent;
     rte_mbuf* frame = copy_frame(io_, pop_message<OwnFrame>(rest).frame());
     if (frame == nullptr) break;
-    queue.frames[queue.size++] = frame;
-    queue.bytes += frame->pkt_len;
+    scheduler_.add_own(port, frame);
     unsent = rest;
   }
-  if (queue.size == 0) return 0;
-  if (attached) return transmit(port, queue);
-  drop(port, queue);
-  return 0;
 }
 
 unsigned Sender::send_handed_over(PortId port, PortSet attached) {
-  PortQueue& queue = queues_[port];
-  const unsigned count = queue.size = dataplane_.tx_port(port)->handover.pop(queue.frames.data(), kBurst);
+  std::array<FrameRing::Item, 2 * kBurst> items;
+  const unsigned count = dataplane_.tx_port(port)->handover.pop(items.data(), items.size());
   if (count == 0) return 0;
   unfinished_.set(port);
-  queue.bytes = total_bytes(queue);
+  PortQueue& queue = queues_[port];
+  for (const auto& [frame, label] : std::span(items).first(count)) {
+    if (label.traffic_class != TrafficClass::normal) labelled_.set(port);
+    labels_[port].of_frame[queue.size] = label;
+    queue.frames[queue.size++] = frame;
+    queue.bytes += frame->pkt_len;
+  }
+  if (labelled_.contains(port)) labels_[port].size = count;
   flush(PortSet::of(port), attached);
   return count;
 }
 
-unsigned Sender::serve_own_ports(PortSet attached) {
-  unsigned sent = 0;
-  for (const PortId port : std::exchange(unfinished_, {}) | state_.take_woken_ports()) {
-    sent += send_own_frames(port, attached.contains(port));
-    sent += send_handed_over(port, attached);
-  }
+unsigned Sender::serve_ports(PortSet attached, PortSet shut) {
+  const PortSet woken = std::exchange(unfinished_, {}) | state_.take_woken_ports();
+  for (const PortId port : woken) fetch_own_frames(port);
+  unsigned sent = scheduler_.has_waiting() ? scheduler_.serve(attached, shut) : 0;
+  for (const PortId port : woken) sent += send_handed_over(port, attached);
   return sent;
 }
 
 void Sender::drain() {
   for (const PortId port : PortSet::all())
     unfinished_.set(port, dataplane_.tx_port(port) != nullptr && dataplane_.tx_port(port)->home_worker == worker_);
-  while (serve_own_ports({}) != 0) {
+  while (serve_ports({}, {}) != 0) {
   }
 }
 

@@ -47,7 +47,7 @@ unsigned Worker::poll() {
   Sender& sender = stages_->sender;
   const Dataplane::QueueMap::WorkerQueues& assigned = dataplane_.queue_map().of_worker[index_];
   sender.begin_round(assigned);
-  unsigned handled = sender.serve_own_ports(attached);
+  unsigned handled = sender.serve_ports(attached, policy.shut);
   StreamTables* all_streams = dataplane_.streams.get();
   StreamTable* streams = all_streams != nullptr ? &all_streams->of_worker[index_] : nullptr;
   if (streams != nullptr) handled += streams->free_released();
@@ -72,7 +72,7 @@ unsigned Worker::poll() {
       classifier.classify(*burst, policy, streams);
       if (!policy.probing.empty() && burst->size >= ProbeRepeater::kLongBurst) [[unlikely]]
         stages_->probes.precede(*burst, rx_queue->port, policy, attached);
-      sender.queue(*burst, policy, attached);
+      sender.queue(*burst, rx_queue->port, policy, attached);
       if (sender.holds_frames()) {
         const uint64_t now = read_cycles();
         if (!was_holding) holding_since = last_reading;
@@ -92,6 +92,11 @@ unsigned Worker::poll() {
   dataplane_.tables.reclaimer.quiescent(index_);
   state_.polls.add();
   return handled;
+}
+
+std::optional<Nanoseconds> Worker::time_to_next_turn() const {
+  const std::optional<Nanoseconds> turn = stages_->sender.next_turn();
+  return turn ? std::optional(std::max(*turn - dataplane_.egress_clock.now(), Nanoseconds())) : std::nullopt;
 }
 
 void Worker::go_online() { dataplane_.tables.reclaimer.go_online(index_); }

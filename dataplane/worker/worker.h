@@ -4,6 +4,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "dataplane/dataplane.h"
 #include "dataplane/packet_io.h"
@@ -23,6 +24,8 @@ class Worker {
 
   // Serves each of the worker's queues, transmits, and returns how many frames it handled. Call it while online.
   unsigned poll();
+  // How soon a frame that waits for its port needs the next poll. Empty if none does.
+  std::optional<Nanoseconds> time_to_next_turn() const;
 
   // These mark the worker online or offline for RCU. An offline worker does not hold back the freeing of old tables.
   void go_online();

@@ -30,6 +30,12 @@ unsigned run_worker_briefly(Worker& worker, WorkerState& state, unsigned polls) 
   return total;
 }
 
+std::chrono::microseconds longest_nap(const Worker& worker) {
+  constexpr std::chrono::microseconds kShortestNap{30};
+  const auto nap = std::chrono::ceil<std::chrono::microseconds>(worker.time_to_next_turn().value_or(kWorkerNap));
+  return nap < kShortestNap ? 0us : std::min(nap, kWorkerNap);
+}
+
 void run_worker(Worker& worker, WorkerState& state, const WorkerControl& control) {
   request_exact_naps();
   worker.go_online();
@@ -41,8 +47,10 @@ void run_worker(Worker& worker, WorkerState& state, const WorkerControl& control
       const uint64_t earned = kSpinPerBusyCycle * (state.busy_cycles.get() - busy_before);
       spin_until = std::min(std::max(spin_until, now) + earned, now + kMaxSpinCycles);
     } else if (!control.busy_poll.load(std::memory_order_relaxed) && read_cycles() > spin_until) {
+      const std::chrono::microseconds nap = longest_nap(worker);
+      if (nap == 0us) continue;
       worker.go_offline();
-      std::this_thread::sleep_for(kWorkerNap);
+      std::this_thread::sleep_for(nap);
       worker.go_online();
     }
   }

@@ -24,6 +24,10 @@ void request_exact_naps();
 // were handled.
 unsigned run_worker_briefly(Worker& worker, WorkerState& state, unsigned polls);
 
+// How long an idle worker may nap: less than kWorkerNap if a waiting frame's turn comes sooner, and zero if it is too
+// near.
+std::chrono::microseconds longest_nap(const Worker& worker);
+
 void run_worker(Worker& worker, WorkerState& state, const WorkerControl& control);
 
 }  // namespace mldsnoop

@@ -95,11 +95,12 @@ TEST_F(Faults, AStuckTransmitQueueHarmsNoOtherPortAndLosesNoQuery) {
   blocked.set(1);
   at(40s);
   for (unsigned i = 0; i < 100; ++i) EXPECT_EQ(reach(kAllNodes), "2 3");
+  wait(21ms);
   EXPECT_EQ(count(Counter::tx_dropped), 100U);
   EXPECT_MENTIONS(findings(), "the transmit queue takes no frames");
   blocked = {};
   device.settle();
-  EXPECT_EQ(own_mld(1), Lines{"40000 Query ::"});
+  EXPECT_EQ(own_mld(1), Lines{"40021 Query ::"});
 }
 
 TEST(FaultDetector, FindsOneDeadQueueAmongLiveOnesAndACardThatSendsNothing) {
@@ -108,7 +109,7 @@ TEST(FaultDetector, FindsOneDeadQueueAmongLiveOnesAndACardThatSendsNothing) {
   std::vector<bool> resets;
   for (unsigned second = 1; second <= 5; ++second) {
     for (const PortId port : {0, 1}) engine.dataplane().workers[0].counters[port].add(Counter::tx_packets);
-    engine.dataplane().workers[1].counters[0].add(Counter::tx_dropped);
+    engine.dataplane().workers[1].counters[0].add(Counter::tx_refused);
     resets.push_back(watch.check(engine, 0, engine.counts(0), second));
     Counts damaged = engine.counts(1);
     damaged[Counter::rx_errors] = second;
