@@ -49,6 +49,8 @@ class Tables {
   }
 
   const SwitchPolicy& policy() const { return *policy_.get(); }
+  // Whether any VLAN has a flooded port. While none has, no frame of a registered group is spare.
+  bool has_flooded_ports() const { return vlans_with_flooded_ports_.load(std::memory_order_relaxed) != 0; }
   // Null for a VLAN that no port carries. Takes any 12-bit ID.
   const VlanPolicy* vlan(VlanId id) const { return vlans_[id].get(); }
   // The port masks of the segment with this SegmentId::index. They are empty for a VLAN that no port carries.
@@ -74,12 +76,16 @@ class Tables {
     MLDSNOOP_ASSERT(id != kNoVlan && id <= kMaxVlan);
     policy.update_masks();
     if (vlan(id) != nullptr && *vlan(id) == policy) return;
+    const unsigned flooded_before = count_if_flooding(vlan(id));
+    vlans_with_flooded_ports_ += count_if_flooding(&policy);
     vlans_[id].replace(std::make_unique<VlanPolicy>(policy), reclaimer);
     publish_masks(id, *vlan(id));
+    vlans_with_flooded_ports_ -= flooded_before;
     vlan_changes_.store(vlan_changes() + 1, std::memory_order_release);
   }
   void withdraw(VlanId id) {
     publish_masks(id, no_vlan_);
+    vlans_with_flooded_ports_ -= count_if_flooding(vlan(id));
     vlans_[id].replace(nullptr, reclaimer);
   }
   void note_stations_flushed() { station_flushes_.store(station_flushes() + 1, std::memory_order_relaxed); }
@@ -101,6 +107,11 @@ class Tables {
   ProbeNonces probe_nonces;
 
  private:
+  static unsigned count_if_flooding(const VlanPolicy* policy) {
+    if (policy == nullptr) return 0;
+    return ((policy->segments[Family::ipv6].flooded | policy->segments[Family::ipv4].flooded) & policy->up).empty() ? 0
+                                                                                                                    : 1;
+  }
   void publish_masks(VlanId id, const VlanPolicy& policy) {
     for (const Family family : kFamilies)
       masks_[SegmentId{id, family}.index()].store(&policy.masks[family], std::memory_order_release);
@@ -109,6 +120,7 @@ class Tables {
   alignas(64) std::atomic<uint64_t> epoch_{1};
   std::atomic<uint64_t> station_flushes_{0};
   std::atomic<uint64_t> vlan_changes_{0};
+  std::atomic<unsigned> vlans_with_flooded_ports_{0};
   const VlanPolicy no_vlan_{};
   Published<const SwitchPolicy> policy_;
   std::array<Published<const VlanPolicy>, kVlanIdCount> vlans_;

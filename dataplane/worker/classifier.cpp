@@ -51,6 +51,7 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable*
   if (burst.groups != &tables_.groups.view()) prepare(burst, policy);
   const LookupContext context{tables_, *burst.stations, *burst.groups, rx_queue_.port,
                               Station::value(rx_queue_.port, epoch)};
+  const bool had_flooded_ports = tables_.has_flooded_ports();
   punt_.begin_burst(policy, epoch);
   burst.control = burst.marked = burst.has_spare = 0;
 
@@ -67,7 +68,7 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable*
   learn_senders(burst, pending.learned_from & ~lookup.known_senders, context);
   switch_unicast(burst, pending.for_stations, context, policy);
   look_up_groups(burst, pending.for_groups, context);
-  find_spare_ports(burst, lookup.routed & burst.group_data);
+  if (had_flooded_ports || tables_.has_flooded_ports()) find_spare_ports(burst, lookup.routed & burst.group_data);
   if (tables_.vlan_changes() != vlan_changes)
     add_newly_flooded(burst, pending.for_groups | (lookup.routed & burst.group_data));
   count_multicast(burst, pending.for_groups);
