@@ -158,7 +158,7 @@ void Appliance::loop() {
     supervisor_->deliver();
     notices_.catch_up();
     if (now >= next_housekeeping_) do_housekeeping(now);
-    const std::chrono::microseconds nap = workers_->is_inline() ? kWorkerNap : 1ms;
+    const std::chrono::microseconds nap = workers_->is_inline() ? workers_->longest_inline_nap() : 1ms;
     clients_waiting = web_.poll();
     clients_waiting |= server_.poll(naps && !clients_waiting ? nap : 0us);
   }

@@ -57,6 +57,7 @@ class Appliance final : private Platform, private Supervisor::Listener {
   void plug(PortId port, const PortLayout& layout) override { engine_.plug(port, layout); }
   void unplug(PortId port) override { engine_.unplug(port); }
   void set_link(PortId port, bool up) override { engine_.set_link(port, up); }
+  void set_link_speed(PortId port, uint64_t speed) override { engine_.set_link_speed(port, speed); }
   void fail_over(PortId port) override;
   void set_stalled(unsigned worker, bool is_stalled) override;
   void warn(const std::string& line) override { log_.write(LogLevel::warning, line); }

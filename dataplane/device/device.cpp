@@ -156,7 +156,7 @@ void Device::learn_facts(unsigned workers) {
   facts_.mac = load<MacAddress>(mac.addr_bytes);
   if (const int node = rte_eth_dev_socket_id(dpdk_port_); node >= 0) facts_.node = node;
   plan_ = plan_port({facts_.driver, spec_.kind == Kind::pci, info.max_rx_queues, info.max_tx_queues,
-                     info.flow_type_rss_offloads, max_mtu_of(info)},
+                     info.flow_type_rss_offloads, max_mtu_of(info), info.speed_capa},
                     spec_, workers);
 }
 
@@ -181,7 +181,7 @@ void Device::configure() {
   if (plan_.sets_mtu_apart) check(rte_eth_dev_set_mtu(dpdk_port_, plan_.mtu), "set the MTU");
 
   uint16_t rx_size = plan_.rx_descriptors;
-  uint16_t tx_size = kTxDescriptors;
+  uint16_t tx_size = plan_.tx_descriptors;
   check(rte_eth_dev_adjust_nb_rx_tx_desc(dpdk_port_, &rx_size, &tx_size), "size the queues");
   const unsigned node = rte_eth_dev_socket_id(dpdk_port_);
   for (unsigned queue = 0; queue < plan_.device_rx_queues; ++queue) {
@@ -334,6 +334,13 @@ bool Device::driver_reports_link() const {
   rte_eth_link link{};
   // If the driver cannot report its link, the link counts as up.
   return rte_eth_link_get_nowait(dpdk_port_, &link) != 0 || link.link_status == RTE_ETH_LINK_UP;
+}
+
+uint64_t Device::link_speed() const {
+  rte_eth_link link{};
+  const bool is_known = plan_.has_real_speed && rte_eth_link_get_nowait(dpdk_port_, &link) == 0 &&
+                        link.link_speed != RTE_ETH_SPEED_NUM_NONE && link.link_speed != RTE_ETH_SPEED_NUM_UNKNOWN;
+  return is_known ? uint64_t{link.link_speed} * 1'000'000 : kUnlimitedRate;
 }
 
 std::string Device::guest_problem() const { return relay_ ? relay_->problem() : ""; }

@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "common/address.h"
+#include "common/traffic_class.h"
 #include "dataplane/device/eal.h"
 #include "dataplane/device/linux_interface.h"
 #include "dataplane/device/packet_pool.h"
@@ -74,6 +75,8 @@ class Device {
   // The AF_XDP driver leaks its buffers when it closes, and they can be reclaimed only from a pool of their own.
   bool needs_own_pool() const { return uses_xdp(); }
   bool driver_reports_link() const;
+  // In bits a second. It is kUnlimitedRate unless the device is a physical card that knows its speed.
+  uint64_t link_speed() const;
   // Why a vhost port has no guest. Empty if it has one, or if none has tried to connect.
   std::string guest_problem() const;
 

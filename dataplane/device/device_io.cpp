@@ -85,11 +85,20 @@ unsigned DeviceIo::receive_from(const DeviceSlot& slot, unsigned queue, PollStat
 // Runs on the bond's home worker, which owns the members' transmit queues.
 void DeviceIo::exchange_lacpdus(const Bond& bond, unsigned usable) {
   bond.lacp->turn();
-  for (size_t member = 0; member < bond.size; ++member) {
-    while (rte_mbuf* frame = bond.lacp->next_to_send(member, pool_)) {
-      if ((usable >> member & 1) == 0 || transmit_on(*bond.members[member], 0, &frame, 1) == 0) rte_pktmbuf_free(frame);
-    }
+  for (size_t member = 0; member < bond.size; ++member) send_lacpdus(bond, member, usable);
+}
+
+// Returns false if the member has no room. Its LACPDU then goes ahead of its next data, or a member that is always full
+// would lose its partner.
+bool DeviceIo::send_lacpdus(const Bond& bond, size_t member, unsigned usable) {
+  const bool is_usable = (usable >> member & 1) != 0;
+  while (rte_mbuf* frame = bond.lacp->next_to_send(member, pool_)) {
+    if (is_usable && transmit_on(*bond.members[member], 0, &frame, 1) != 0) continue;
+    if (is_usable) bond.lacp->put_back(member, bytes_of(frame));
+    rte_pktmbuf_free(frame);
+    if (is_usable) return false;
   }
+  return true;
 }
 
 // Spreads the frames over the members. Returns how many were taken, and moves the refused ones to the end of `frames`.
@@ -106,8 +115,9 @@ unsigned DeviceIo::transmit_on(const Bond& bond, rte_mbuf** frames, unsigned cou
   }
   unsigned end = count;
   for (size_t member = 0; member < bond.size; ++member) {
-    const unsigned taken =
-        sizes[member] != 0 ? transmit_on(*bond.members[member], 0, shares[member].data(), sizes[member]) : 0;
+    if (sizes[member] == 0) continue;
+    const bool has_room = bond.lacp == nullptr || !bond.lacp->has_unsent(member) || send_lacpdus(bond, member, active);
+    const unsigned taken = has_room ? transmit_on(*bond.members[member], 0, shares[member].data(), sizes[member]) : 0;
     end -= sizes[member] - taken;
     std::copy(shares[member].data() + taken, shares[member].data() + sizes[member], frames + end);
   }

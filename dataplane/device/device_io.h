@@ -41,6 +41,7 @@ class DeviceIo final : public PacketIo {
                                rte_mbuf** frames);
   unsigned receive_from(const DeviceSlot& slot, unsigned queue, PollState& polling, rte_mbuf** frames);
   void exchange_lacpdus(const Bond& bond, unsigned usable);
+  bool send_lacpdus(const Bond& bond, size_t member, unsigned usable);
   unsigned transmit_on(const Device& device, unsigned queue, rte_mbuf** frames, unsigned count);
   unsigned transmit_on(const Bond& bond, rte_mbuf** frames, unsigned count);
   bool pad(rte_mbuf*& frame);

@@ -173,6 +173,7 @@ void Lacp::turn() {  // NOLINT(readability-make-member-function-const): it chang
 // driver's small pool.
 rte_mbuf* Lacp::next_to_send(size_t member, rte_mempool* pool) {
   RingPort& ring_port = ring_ports_[member];
+  if (const auto unsent = std::exchange(ring_port.unsent, std::nullopt)) return make_frame(*unsent, pool);
   const bool is_unselected = (unselected_.load(std::memory_order_relaxed) >> member & 1) != 0;
   std::array<uint8_t, kFrameSize> content;
   if (rte_mbuf* frame = dequeue(ring_port.to_send)) {

@@ -43,13 +43,19 @@ class Lacp {
   void turn();
   // The next frame to send on the member, allocated from `pool`, or null. Only the home worker calls it.
   rte_mbuf* next_to_send(size_t member, rte_mempool* pool);
+  // Keeps a copy of a frame from `next_to_send` that the member had no room for. It is then the next to send.
+  void put_back(size_t member, Bytes frame) {
+    ring_ports_[member].unsent = load<std::array<uint8_t, kFrameSize>>(frame.data());
+  }
+  bool has_unsent(size_t member) const { return ring_ports_[member].unsent.has_value(); }
 
  private:
   struct RingPort {
     rte_ring* received = nullptr;
     rte_ring* to_send = nullptr;
     int port = -1;
-    // Only the home worker uses these two.
+    // Only the home worker uses these three.
+    std::optional<std::array<uint8_t, kFrameSize>> unsent;
     std::optional<std::array<uint8_t, kFrameSize>> latest_lacpdu;
     bool was_sent_unselected = false;
   };

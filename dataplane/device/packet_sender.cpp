@@ -6,12 +6,20 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include "common/errors.h"
 #include "dataplane/packet_io.h"
 
 namespace mldsnoop {
 namespace {
+
+using namespace std::chrono_literals;
+
+// The least that the kernel allows, which holds two or three frames.
+constexpr int kLeastBytesInKernel = 4608;
+// About what the kernel charges for a frame beside its bytes.
+constexpr int kKernelBytesPerFrame = 900;
 
 // The memory held by the socket's frames that the interface has not yet sent.
 uint32_t bytes_in_kernel(int socket) {
@@ -32,7 +40,7 @@ void set_send_buffer(int socket, int bytes) {
 
 // With protocol 0 the socket receives nothing.
 PacketSender::PacketSender(int interface_index, bool bypasses_qdisc)
-    : socket_(socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)) {
+    : socket_(socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)), buffer_size_(kLeastBytesInKernel) {
   sockaddr_ll address{};
   address.sll_family = AF_PACKET;
   address.sll_ifindex = interface_index;
@@ -40,7 +48,24 @@ PacketSender::PacketSender(int interface_index, bool bypasses_qdisc)
   if (!socket_ || bind(socket_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 ||
       setsockopt(socket_.get(), SOL_PACKET, PACKET_QDISC_BYPASS, &bypass, sizeof bypass) != 0)
     throw Failure("cannot open a socket to send by: " + error_text());
-  set_send_buffer(socket_.get(), kMostBytesInKernel);
+  set_send_buffer(socket_.get(), buffer_size_);
+}
+
+// Frames in the kernel have no priority, so a congested interface is given only what it sends in a millisecond. If the
+// buffer is what holds a fast interface back, it empties more often than that, and so it grows.
+void PacketSender::fit_send_buffer() {
+  constexpr auto kShortestWindow = 2ms;
+  constexpr auto kLongestWindow = 20ms;
+  const auto now = std::chrono::steady_clock::now();
+  const auto window = now - window_start_;
+  if (window < kShortestWindow) return;
+  const int64_t per_millisecond = std::exchange(sent_in_window_, 0) * 1000 / (window / 1us);
+  window_start_ = now;
+  // After a long time without congestion, the figure tells what was offered and not what the interface can send.
+  if (window > kLongestWindow) return;
+  const auto wanted = static_cast<int>(
+      std::clamp<int64_t>(per_millisecond, std::max(buffer_size_ / 2, kLeastBytesInKernel), kMostBytesInKernel));
+  if (std::exchange(buffer_size_, wanted) != wanted) set_send_buffer(socket_.get(), wanted);
 }
 
 // ENOBUFS can mean a full queue, or a filter or veth peer that will never take the frame. It counts as congestion only
@@ -70,6 +95,8 @@ unsigned PacketSender::send(rte_mbuf** frames, unsigned count) {
     errors_.fetch_add(1, std::memory_order_relaxed);
     ++taken;
   }
+  for (unsigned i = 0; i < taken; ++i) sent_in_window_ += frames[i]->data_len + kKernelBytesPerFrame;
+  if (taken < count) fit_send_buffer();
   rte_pktmbuf_free_bulk(frames, taken);
   return taken;
 }

@@ -5,12 +5,14 @@
 #include <rte_mbuf.h>
 
 #include <atomic>
+#include <chrono>
 
 #include "common/descriptor.h"
 
 namespace mldsnoop {
 
-// How much of the kernel's memory one queue's unsent frames may hold: a burst of full-sized frames, and little more.
+// How much of the kernel's memory one queue's unsent frames may ever hold: a burst of full-sized frames, and little
+// more.
 inline constexpr int kMostBytesInKernel = 160 << 10;
 
 class PacketSender {
@@ -26,8 +28,13 @@ class PacketSender {
 
  private:
   bool is_congested(int error) const;
+  void fit_send_buffer();
 
   Descriptor socket_;
+  int buffer_size_;
+  // How much of the kernel's memory the frames took that were sent since `window_start_`.
+  int64_t sent_in_window_ = 0;
+  std::chrono::steady_clock::time_point window_start_;
   std::atomic<uint64_t> errors_{0};
 };
 

@@ -128,6 +128,17 @@ const Device* PortBackend::any_device() const {
   return found != devices_.end() ? found->device() : nullptr;
 }
 
+uint64_t PortBackend::link_speed() const {
+  uint64_t sum = 0;
+  for (size_t member = 0; member < devices_.size(); ++member) {
+    if (!devices_[member].is_up() || (is_bond() && (bond_.distributing >> member & 1) == 0)) continue;
+    const uint64_t speed = devices_[member].device()->link_speed();
+    if (speed == kUnlimitedRate) return kUnlimitedRate;
+    sum += speed;
+  }
+  return sum != 0 ? sum : kUnlimitedRate;
+}
+
 PortStatus::Member PortBackend::status_of(size_t member) const {
   const std::string& name = devices_[member].spec().request.device;
   if (devices_[member].device() == nullptr) return {name, "absent", ""};

@@ -63,6 +63,8 @@ class PortBackend {
   const Device* any_device() const;
   bool is_usable() const { return is_bond() ? any_device() != nullptr : devices_.front().is_usable(); }
   bool is_up() const { return is_bond() ? bond_.distributing != 0 : devices_.front().is_up(); }
+  // As Device::link_speed. A bond's is the sum of its members in use.
+  uint64_t link_speed() const;
   const Bond& bond() const { return bond_; }
   PortStatus status() const;
   // Warnings to log when the port is opened.

@@ -62,6 +62,13 @@ PortPlan plan_port(const DriverCapabilities& capabilities, const DeviceSpec& spe
   plan.pads = capabilities.is_pci;
   plan.is_virtual_function =
       is_one_of(capabilities.driver, {"net_ixgbe_vf", "net_e1000_igb_vf", "net_iavf", "net_ena"});
+  plan.has_real_speed = capabilities.is_pci && !capabilities.driver.starts_with("net_virtio") &&
+                        !is_one_of(capabilities.driver, {"net_vmxnet3", "net_ena", "net_gve"});
+  // Keeping to the link's rate leaves a card's ring nearly empty. If the link is slower than it says, as under pause
+  // frames, the ring fills after all, and 1,024 frames would be 12 ms at 1 Gbit/s.
+  constexpr unsigned kGigabitTxDescriptors = 128;
+  if (plan.has_real_speed && capabilities.link_speeds != 0 && capabilities.link_speeds < RTE_ETH_LINK_SPEED_2_5G)
+    plan.tx_descriptors = kGigabitTxDescriptors;
 
   plan.mtu = spec.request.mtu;
   const bool is_too_long = plan.mtu > std::max(capabilities.max_mtu, kStandardMtu);

@@ -15,6 +15,7 @@ struct DriverCapabilities {
   unsigned max_tx_queues = 1;
   uint64_t rss_types = 0;
   unsigned max_mtu = UINT16_MAX;
+  uint32_t link_speeds = 0;  // RTE_ETH_LINK_SPEED_ bits
 };
 
 struct PortPlan {
@@ -26,12 +27,14 @@ struct PortPlan {
   bool sets_mtu = false;
   bool sets_mtu_apart = false;  // the driver heeds only rte_eth_dev_set_mtu
   unsigned rx_descriptors = kRxDescriptors;
+  unsigned tx_descriptors = kTxDescriptors;
   size_t rx_buffers = 0;  // the most that its queues hold at once
   size_t tx_buffers = 0;
   bool does_dma = false;
   bool pads = false;       // the driver needs short frames padded to Ethernet's minimum
   bool may_chain = false;  // a long frame may arrive in several buffers, though one would hold it
   bool is_virtual_function = false;
+  bool has_real_speed = false;  // other devices make their link's speed up
 };
 
 // Throws UsageError if the driver cannot do what the port's settings demand.

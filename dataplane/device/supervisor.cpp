@@ -35,6 +35,7 @@ Supervisor::Supervisor(DeviceSet& devices, Dataplane& dataplane, std::vector<pth
     const bool is_present = !dataplane.layout(port).is_absent();
     backend->poll_link();
     reported_[port] = {is_present, is_present, backend->bond().distributing};
+    report_speed(port);
     report_link(port, backend->is_up());
     report_problems(port);
   }
@@ -70,8 +71,16 @@ void Supervisor::check_worker(unsigned worker) {
 }
 
 void Supervisor::report_link(PortId port, bool up) {
-  if (std::exchange(reported_[port].is_up, up) != up)
-    control_tasks_.post([this, port, up] { listener_.set_link(port, up); });
+  if (std::exchange(reported_[port].is_up, up) == up) return;
+  // The engine forgets the speed of a device that is unplugged.
+  if (!up) reported_[port].speed.reset();
+  control_tasks_.post([this, port, up] { listener_.set_link(port, up); });
+}
+
+void Supervisor::report_speed(PortId port) {
+  const uint64_t speed = devices_.of(port)->link_speed();
+  if (std::exchange(reported_[port].speed, speed) != speed)
+    control_tasks_.post([this, port, speed] { listener_.set_link_speed(port, speed); });
 }
 
 void Supervisor::report_problems(PortId port) {
@@ -110,6 +119,7 @@ void Supervisor::check_port(PortId port) {
   if (std::exchange(reported.members, members) != members && reported.is_up && members != 0)
     control_tasks_.post([this, port] { listener_.fail_over(port); });
   report_problems(port);
+  report_speed(port);
   report_link(port, backend.is_up());
 }
 

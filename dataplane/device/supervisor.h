@@ -21,6 +21,7 @@ class Supervisor {
     virtual void plug(PortId port, const PortLayout& layout) = 0;
     virtual void unplug(PortId port) = 0;
     virtual void set_link(PortId port, bool up) = 0;
+    virtual void set_link_speed(PortId port, uint64_t speed) = 0;
     virtual void fail_over(PortId port) = 0;
     virtual void set_stalled(unsigned worker, bool is_stalled) = 0;
     virtual void warn(const std::string& line) = 0;
@@ -56,11 +57,13 @@ class Supervisor {
     bool is_up = false;
     unsigned members = 0;
     std::vector<std::string> problems{};
+    std::optional<uint64_t> speed{};
   };
 
   void run();
   void check_port(PortId port);
   void report_link(PortId port, bool up);
+  void report_speed(PortId port);
   void report_problems(PortId port);
   void check_worker(unsigned worker);
   bool await_workers();

@@ -19,6 +19,7 @@ class WorkerPool {
   // On a machine with one core there is no worker lcore, and the control thread calls `poll_inline`.
   bool is_inline() const { return lcores_.empty(); }
   unsigned poll_inline();
+  std::chrono::microseconds longest_inline_nap() const { return longest_nap(workers_[0].worker); }
 
   void set_busy_poll(bool busy_poll) { control_.busy_poll = busy_poll; }
   std::vector<pthread_t> threads() const;

@@ -71,6 +71,17 @@ TEST(PortPlan, BudgetsBothOfVmxnet3sRings) {
   EXPECT_EQ(plan.rx_buffers, size_t{2} * 2 * plan.rx_descriptors);
 }
 
+TEST(PortPlan, BelievesOnlyACardsSpeedAndKeepsAGigabitCardsRingShort) {
+  const auto plan_of = [](const char* driver, bool is_pci, uint32_t speeds) {
+    const PortPlan plan = plan_port({.driver = driver, .is_pci = is_pci, .link_speeds = speeds}, port_with(), 1);
+    return std::pair(plan.has_real_speed, plan.tx_descriptors);
+  };
+  EXPECT_EQ(plan_of("net_e1000_igb", true, RTE_ETH_LINK_SPEED_100M | RTE_ETH_LINK_SPEED_1G), std::pair(true, 128U));
+  EXPECT_EQ(plan_of("net_ixgbe", true, RTE_ETH_LINK_SPEED_1G | RTE_ETH_LINK_SPEED_10G), std::pair(true, 1024U));
+  EXPECT_EQ(plan_of("net_virtio", true, RTE_ETH_LINK_SPEED_1G), std::pair(false, 1024U));
+  EXPECT_EQ(plan_of("net_tap", false, RTE_ETH_LINK_SPEED_1G), std::pair(false, 1024U));
+}
+
 TEST(PortPlan, KeepsToWhatTheDriverCanDo) {
   const DriverCapabilities card{"net_e1000_em", true, 2, 2, 0, 4074};
   EXPECT_THROW(plan_port(card, port_with(1500, 3), 1), UsageError);
