@@ -41,6 +41,7 @@ class Run {
         worker_(engine_.dataplane(), 0, io_),
         probe_in_(recording.sender_ports()),
         probe_out_(probe_in_ + 1) {
+    engine_.dataplane().egress_clock.follow_real_time();
     for (const RecordType type : {RecordType::to_ex, RecordType::to_in}) {
       for (uint32_t i = 0; i < kChurnGroups && options.churn != 0; ++i) {
         churn_.push_back(traffic::report(kProbeHost, type, traffic::any_source_group(kProbeGroups + 1 + i)));

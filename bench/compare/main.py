@@ -45,6 +45,7 @@ TRIALS: dict[str, Trial] = {
     **{f"mixes/{name}": partial(mixes.beside_peers, name=name) for name in MIXES},
     "video": mixes.video,
     "families": mixes.families,
+    "egress": mixes.egress,
     "workers/one": partial(mixes.with_workers, workers=1),
     "workers/two": partial(mixes.with_workers, workers=2),
     "data/mldsnoop": partial(mldsnoop, traffic="data"),
@@ -75,6 +76,9 @@ ROWS: list[tuple[str, str, str | None]] = [
     ("video, judged (Mpps), against streams = off", "video.health.frames", "video.off.frames"),
     ("IPv4 data (Mpps), against IPv6", "families.ipv4.frames", "families.ipv6.frames"),
     ("half and half (Mpps), against IPv6", "families.both.frames", "families.ipv6.frames"),
+    ("no rate and no marks (Mpps), against testpmd io", "egress.plain.frames", "egress.testpmd.frames"),
+    ("a rate on every port, not reached (Mpps), against none", "egress.rated.frames", "egress.plain.frames"),
+    ("every frame marked (Mpps), against none", "egress.marked.frames", "egress.plain.frames"),
     ("source-specific entries (Mpps), against any-source", "data/ssm.sent", "data/mldsnoop.sent"),
     ("one frame to 8 ports (M copies/s), against OVS-DPDK", "fanout/mldsnoop.sent", "fanout/ovs.sent"),
     (

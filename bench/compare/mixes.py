@@ -93,14 +93,19 @@ def testpmd(cleanup: contextlib.ExitStack, name: str, burst: int) -> Contender:
 
 
 def mldsnoop(
-    cleanup: contextlib.ExitStack, name: str, streams: str = "count", workers: int = 1, busy_poll: bool = True
+    cleanup: contextlib.ExitStack,
+    name: str,
+    streams: str = "count",
+    workers: int = 1,
+    busy_poll: bool = True,
+    settings: str = "",
 ) -> Contender:
     """Each worker has its own input, in its own VLAN if there are two. The second shares the control thread's core."""
     mix = load(name)
     ports = {f"in{number}": mix.input(cleanup, 100 + number) for number in range(workers)}
     tags = sorted({str(tag) for tag in map(tag_of, mix.data) if tag})
     text = f"query-response-interval = 100ms\nbusy-poll = {busy_poll}\ntagged = {','.join(tags) or 'none'}\nigmp = on\n"
-    text += f"streams = {streams}\n"
+    text += f"streams = {streams}\n{settings}\n"
     for number in range(workers):
         text += f"[port.in{number}]\npvid = {number + 1}\n"
     for number in range(workers):
@@ -160,6 +165,16 @@ def video(cleanup: contextlib.ExitStack, seconds: float) -> Figures:
 def families(cleanup: contextlib.ExitStack, seconds: float) -> Figures:
     mixes = {"ipv6": "mix-8-ports", "ipv4": "mix-ipv4", "both": "mix-dual-stack"}
     return race({family: mldsnoop(cleanup, name) for family, name in mixes.items()}, seconds)
+
+
+def egress(cleanup: contextlib.ExitStack, seconds: float) -> Figures:
+    """No port comes near the rate, so this measures only what keeping to it costs."""
+    settings = {"plain": "", "rated": "rate = 400G", "marked": "trust = dscp\npriority-dscp = 0"}
+    name = "mix-8-ports"
+    ours = {kind: mldsnoop(cleanup, name, settings=text) for kind, text in settings.items()}
+    peers = {f"testpmd-{burst}": testpmd(cleanup, name, burst) for burst in TESTPMD_BURSTS}
+    measured = race({**ours, **peers}, seconds)
+    return {**measured, "testpmd.frames": max(measured[f"testpmd-{burst}.frames"] for burst in TESTPMD_BURSTS)}
 
 
 def with_workers(cleanup: contextlib.ExitStack, seconds: float, workers: int) -> Figures:
