@@ -17,7 +17,7 @@ groups:
         annotations:
           summary: "The stream from {{ $labels.source }} to {{ $labels.group }} arrives damaged"
       - alert: MldsnoopEgressDrops
-        expr: increase(mldsnoop_tx_dropped_total[5m]) > 0
+        expr: increase(mldsnoop_tx_dropped_wanted_total[5m]) > 0
         for: 1m
         labels: {severity: warning}
         annotations:

@@ -21,7 +21,11 @@ CASES = [
         {f"stream_continuity_errors_total{STREAM}": "0+1x20", **WATCHED},
         {f"stream_listeners{STREAM}": "0x20"},
     ),
-    ("EgressDrops", {'tx_dropped_total{port="a"}': "0+5x20"}, {'tx_dropped_total{port="a"}': "5x20"}),
+    (
+        "EgressDrops",
+        {'tx_dropped_wanted_total{port="a"}': "0+5x20"},
+        {'tx_dropped_wanted_total{port="a"}': "5x20", 'tx_dropped_total{port="a"}': "0+5x20"},
+    ),
     ("IngressDrops", {'rx_missed_total{port="a"}': "0+5x20"}, {'rx_missed_total{port="a"}': "5x20"}),
     ("LinkLost", {'port_up{port="a"}': "1 0x20"}, {'port_up{port="a"}': "0x20"}),
     ("Flooding", {'vlan_pruning{vlan="1"}': "1 0x20"}, {'vlan_pruning{vlan="1"}': "1x10 0x10"}),
