@@ -121,6 +121,12 @@ class GroupPrefix {
   bool contains(const IpAddress& group) const {
     return (group.word(0) & mask_.word(0)) == base_.word(0) && (group.word(1) & mask_.word(1)) == base_.word(1);
   }
+  bool overlaps(const GroupPrefix& other) const {
+    const auto differs = [&](size_t i) {
+      return (base_.word(i) ^ other.base_.word(i)) & mask_.word(i) & other.mask_.word(i);
+    };
+    return (differs(0) | differs(1)) == 0;
+  }
   bool operator==(const GroupPrefix&) const = default;
 
  private:

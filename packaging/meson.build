@@ -14,5 +14,5 @@ endforeach
 # The example goes with the docs, so that installing never replaces a configuration in use.
 documents = get_option('datadir') / 'doc/mldsnoop'
 install_data('../README.md', install_dir: documents)
-install_data('../conf/mldsnoopd.conf', '../conf/alerts.yml', install_dir: documents / 'examples')
+install_data('../conf/mldsnoopd.conf', '../conf/iptv.conf', '../conf/alerts.yml', install_dir: documents / 'examples')
 install_subdir('../docs', install_dir: documents)

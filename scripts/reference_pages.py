@@ -39,7 +39,7 @@ def tables() -> dict[str, str]:
                     if row["scope"] == scope
                 ),
             )
-            for scope in ("appliance", "VLAN", "port")
+            for scope in ("appliance", "VLAN", "port", "channel")
         },
     }
 

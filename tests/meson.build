@@ -14,6 +14,7 @@ test_switch = declare_dependency(
 
 executable('unit_tests',
   'unit/benchmark_check_test.cpp',
+  'unit/channels_test.cpp',
   'unit/config_test.cpp',
   'unit/configurator_test.cpp',
   'unit/copy_table_test.cpp',

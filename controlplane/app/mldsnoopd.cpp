@@ -36,6 +36,7 @@ int run(const CommandLine& line, const std::vector<std::string>& eal_arguments) 
   // The file is remembered before it is parsed, so that `save` also notices an edit made between the two reads.
   options.file_at_start = read_if_regular(options.config.file.value_or("-"));
   Config config = options.config.load();
+  config.review();
   for (const std::string& warning : config.take_warnings()) {
     if (!line.has("prepare")) write_lines(stderr, "mldsnoopd: warning: " + printable(warning) + "\n");
   }

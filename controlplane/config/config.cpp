@@ -3,9 +3,12 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <set>
 
 #include "common/errors.h"
 #include "common/text.h"
+#include "controlplane/config/channel_lists.h"
+#include "controlplane/config/resolver.h"
 #include "controlplane/config/text_file.h"
 #include "controlplane/config/values.h"
 
@@ -13,11 +16,6 @@ namespace mldsnoop {
 namespace {
 
 constexpr size_t kLongestPortName = 32;
-
-std::string section_of(const SettingKey& key) {
-  if (key.vlan) return fmt::format("vlan.{}", *key.vlan);
-  return key.port ? "port." + *key.port : "";
-}
 
 // The bare number from which a time is probably in the wrong unit: ten times its default. Other switches count these
 // times in milliseconds, hundredths or tenths of a second.
@@ -28,7 +26,73 @@ uint64_t least_doubtful_seconds(const Setting& setting) {
   return 10 * parse_whole_number(usual.substr(0, usual.size() - 1)).value_or(100);
 }
 
+void check_top_level_key(const Setting& setting) {
+  if (setting.name == "device")
+    throw UsageError("device belongs to one port: put it under [port.NAME], or use port.NAME.device");
+  if (&setting == &profile_setting()) {
+    throw UsageError(
+        "profile belongs to a port or a VLAN: put it under [port.NAME] or [vlan.ID]; a profile's own keys are "
+        "written profile.NAME.KEY");
+  }
+}
+
+void check_section_key(const Setting& setting, SectionKind kind) {
+  if (kind == SectionKind::profile) {
+    if (setting.name == "device") check_top_level_key(setting);
+    if (setting.scope != Scope::appliance) return;
+    throw UsageError(setting.name + " is a setting of the appliance, not of a profile; put it at the top level");
+  }
+  const Scope scope = kind == SectionKind::vlan ? Scope::vlan : Scope::port;
+  if (setting.belongs_to(scope)) return;
+  const char* other = scope == Scope::vlan ? " or under [port.NAME]" : " or under [vlan.ID]";
+  throw UsageError(fmt::format("{} is a setting of the {}, not of a {}; put it at the top level{}", setting.name,
+                               scope_name(setting.scope), scope_name(scope),
+                               setting.scope == Scope::appliance ? "" : other));
+}
+
+std::vector<SettingKey> keys_in_vlans(const Setting& setting, std::string_view list) {
+  // Fast path for a single VLAN ID, the usual case.
+  if (parse_whole_number(list)) return {{&setting, values::Number{1, kMaxVlan}.read(list)}};
+  const VlanSet vlans = values::VlanList::read(list);
+  if (vlans.none()) values::refuse(list, "a VLAN ID, or a list of them");
+  std::vector<SettingKey> keys;
+  for (VlanId id = 1; id <= kMaxVlan; ++id) {
+    if (vlans[id]) keys.push_back({&setting, id});
+  }
+  return keys;
+}
+
+template <class Map>
+std::vector<std::string> names_in(const Map& sections) {
+  std::vector<std::string> names;
+  names.reserve(sections.size());
+  for (const auto& each : sections) names.push_back(each.first);
+  return names;
+}
+
 }  // namespace
+
+std::optional<SectionKind> section_kind(std::string_view word) {
+  const std::string kind = lower_case(word);
+  if (kind == "vlan") return SectionKind::vlan;
+  if (kind == "port") return SectionKind::port;
+  if (kind == "channels" || kind == "channel") return SectionKind::channel;
+  if (kind == "profile" || kind == "profiles") return SectionKind::profile;
+  return std::nullopt;
+}
+
+std::optional<Scope> scope_of_key(std::string_view text) {
+  const size_t dot = text.find('.');
+  const auto kind = dot != std::string_view::npos ? section_kind(text.substr(0, dot)) : std::nullopt;
+  if (!kind || kind == SectionKind::profile) return std::nullopt;
+  if (kind == SectionKind::channel) return Scope::channel;
+  return kind == SectionKind::vlan ? Scope::vlan : Scope::port;
+}
+
+std::vector<std::string> names_for(const Setting& setting, const Config& config) {
+  if (&setting == &profile_setting()) return config.profile_names();
+  return setting.group_list ? config.channel_names() : std::vector<std::string>();
+}
 
 std::string file_name_of(const std::string& port) {
   std::string name;
@@ -48,39 +112,43 @@ std::vector<SettingKey> SettingKey::parse(std::string_view text) {
   // A port's name may hold dots, as eth0.10 does; a key's never does.
   const size_t first_dot = text.find('.');
   const size_t last_dot = text.rfind('.');
-  SettingKey key{&find_setting(text.substr(last_dot + 1))};
-  const Setting& setting = *key.setting;
+  const auto kind = first_dot != last_dot ? section_kind(text.substr(0, first_dot)) : std::nullopt;
+  const Setting& setting =
+      (kind == SectionKind::channel ? find_channel_setting : find_setting)(text.substr(last_dot + 1));
   if (last_dot == std::string_view::npos) {
-    if (setting.name == "device")
-      throw UsageError("device belongs to one port: put it under [port.NAME], or use port.NAME.device");
-    return {key};
+    check_top_level_key(setting);
+    return {{&setting}};
   }
-  const std::string kind = lower_case(text.substr(0, first_dot));
-  if (first_dot == last_dot || (kind != "vlan" && kind != "port")) {
+  if (!kind) {
     throw UsageError(
-        fmt::format("unknown key {}; expected {}, vlan.ID.KEY or port.NAME.KEY", quote(text), setting.name));
-  }
-  if (!setting.belongs_to(kind == "vlan" ? Scope::vlan : Scope::port)) {
-    throw UsageError(fmt::format("{} is a setting of the {}, not of a {}; put it at the top level{}", setting.name,
-                                 scope_name(setting.scope), kind == "vlan" ? "VLAN" : "port",
-                                 setting.scope == Scope::appliance ? ""
-                                 : kind == "vlan"                  ? " or under [port.NAME]"
-                                                                   : " or under [vlan.ID]"));
+        fmt::format("unknown key {}; expected {}, vlan.ID.KEY, port.NAME.KEY, channels.NAME.KEY or profile.NAME.KEY",
+                    quote(text), setting.name));
   }
   const std::string_view owner = text.substr(first_dot + 1, last_dot - first_dot - 1);
-  if (kind == "port") return {{&setting, {}, std::string(owner)}};
-  // Fast path for a single VLAN ID, the usual case.
-  if (parse_whole_number(owner)) return {{&setting, values::Number{1, kMaxVlan}.read(owner)}};
-  const VlanSet vlans = values::VlanList::read(owner);
-  if (vlans.none()) values::refuse(owner, "a VLAN ID, or a list of them");
-  std::vector<SettingKey> keys;
-  for (VlanId id = 1; id <= kMaxVlan; ++id) {
-    if (vlans[id]) keys.push_back({&setting, id});
-  }
-  return keys;
+  if (kind == SectionKind::channel) return {{.setting = &setting, .channel = values::SectionName::read(owner)}};
+  check_section_key(setting, *kind);
+  if (kind == SectionKind::profile) return {{.setting = &setting, .profile = values::SectionName::read(owner)}};
+  if (kind == SectionKind::port) return {{&setting, {}, std::string(owner)}};
+  return keys_in_vlans(setting, owner);
 }
 
-std::string SettingKey::text() const { return vlan || port ? section_of(*this) + "." + setting->name : setting->name; }
+std::string SettingKey::prefix() const {
+  if (vlan) return fmt::format("vlan.{}.", *vlan);
+  if (channel) return "channels." + *channel + ".";
+  if (profile) return "profile." + *profile + ".";
+  return port ? "port." + *port + "." : "";
+}
+
+template <class Visit>
+void Config::for_each_section(Visit visit) const {
+  visit(SettingKey{nullptr}, top_);
+  for (const auto& [name, each] : channels_) visit(SettingKey{.setting = nullptr, .channel = name}, each.section);
+  for (const auto& [name, each] : profiles_) visit(SettingKey{.setting = nullptr, .profile = name}, each.section);
+  for (const auto& [id, section] : vlans_) visit(SettingKey{nullptr, id}, section);
+  for (const auto& [name, section] : ports_) {
+    if (!name.empty()) visit(SettingKey{nullptr, {}, name}, section);
+  }
+}
 
 bool Config::is_valid_port_name(std::string_view name) {
   const auto is_allowed = [](unsigned char c) {
@@ -133,21 +201,85 @@ void Config::order_ports_like(const Config& other) {
   ports_ = std::move(numbered);
 }
 
-void Config::set(const SettingKey& key, std::string_view value, const std::string& origin) {
-  Setting::Assignment assign;
+void Config::add_channel(const std::string& name, const std::string& origin) {
+  channels_.try_emplace(values::SectionName::read(name), NamedSection{origin});
+}
+
+void Config::add_profile(const std::string& name, const std::string& origin) {
+  profiles_.try_emplace(values::SectionName::read(name), NamedSection{origin});
+}
+
+std::vector<std::string> Config::channel_names() const { return names_in(channels_); }
+
+std::vector<std::string> Config::profile_names() const { return names_in(profiles_); }
+
+std::vector<std::string> Config::named_sections() const {
+  std::vector<std::string> prefixes;
+  for_each_section([&](const SettingKey& key, const Section& /*section*/) {
+    if (key.port || key.channel || key.profile) prefixes.push_back(key.prefix());
+  });
+  return prefixes;
+}
+
+std::optional<SettingKey> Config::user_of_channel(std::string_view name) const {
+  for (const auto& [key, value] : entries()) {
+    const std::vector<std::string_view> named = channels_named(*key.setting, value);
+    if (std::find(named.begin(), named.end(), name) != named.end()) return key;
+  }
+  return std::nullopt;
+}
+
+std::optional<SettingKey> Config::user_of_profile(std::string_view name) const {
+  for (const auto& [key, value] : entries()) {
+    if (key.setting == &profile_setting() && value == name) return key;
+  }
+  return std::nullopt;
+}
+
+std::vector<const Config::Section*> Config::profiles_of(const Section& section, const std::string& owner) const {
+  constexpr size_t kLongestChain = 16;
+  std::vector<const Section*> chain;
+  for (const Section* user = &section; user->contains(&profile_setting()); user = chain.back()) {
+    const Value& value = *user->at(&profile_setting());
+    if (value.text == "none") break;
+    const auto fail = [&](const std::string& cause) {
+      return UsageError(fmt::format("{}{}{}profile: {}", value.origin, value.origin.empty() ? "" : ": ", owner, cause));
+    };
+    const auto found = profiles_.find(value.text);
+    if (found == profiles_.end()) {
+      throw fail(fmt::format("there is no profile {}; {}", quote(value.text),
+                             advice(value.text, profile_names(), "a [profile.NAME] section defines one")));
+    }
+    const Section* next = &found->second.section;
+    if (next == &section || std::find(chain.begin(), chain.end(), next) != chain.end())
+      throw fail("profile " + value.text + (next == user ? " names itself" : " names itself through other profiles"));
+    if (chain.size() == kLongestChain)
+      throw fail(fmt::format("more than {} profiles build on each other", kLongestChain));
+    chain.push_back(next);
+  }
+  return chain;
+}
+
+void Config::set_all(std::span<const SettingKey> keys, std::string_view value, const std::string& origin) {
+  const SettingKey& key = keys.front();
+  const auto made = std::make_shared<Value>(Value{"", origin, nullptr});
   try {
-    assign = key.setting->parse(trim(value));
+    if (channels_named(*key.setting, value).empty()) {
+      SettingValues parsed;
+      (made->assign = key.setting->parse(trim(value)))(parsed);
+      made->text = key.setting->write(parsed);
+    } else {
+      made->text = canonical_list(*key.setting, value);
+    }
   } catch (const UsageError& error) {
     throw UsageError(key.text() + ": " + error.what());
   }
-  SettingValues parsed;
-  assign(parsed);
   if (key.port) add_port(*key.port, origin);
   if (const auto number = parse_whole_number(trim(value));
       number && key.setting->is_duration && *number >= least_doubtful_seconds(*key.setting))
     warn(origin, fmt::format("{0} = {1} means {1} seconds; write {1}ms for milliseconds, or {1}s if that is right",
                              key.setting->name, *number));
-  put(key, std::make_shared<Value>(Value{key.setting->write(parsed), origin, std::move(assign)}));
+  for (const SettingKey& each : keys) put(each, made);
 }
 
 void Config::warn(const std::string& origin, const std::string& text) {
@@ -157,22 +289,42 @@ void Config::warn(const std::string& origin, const std::string& text) {
     warnings_.push_back(std::move(line));
 }
 
+void Config::review(const Config* earlier) {
+  std::vector<std::string> found;
+  try {
+    found = Resolver(*this).warnings();
+  } catch (const UsageError&) {
+    return;
+  }
+  if (earlier != nullptr && !found.empty()) {
+    for (const std::string& known : Resolver(*earlier).warnings()) std::erase(found, known);
+  }
+  for (const std::string& warning : found) warn("", warning);
+}
+
 void Config::put(const SettingKey& key, std::shared_ptr<const Value> value) {
-  Section& section = key.vlan ? vlans_[*key.vlan] : key.port ? ports_[add_port(*key.port)].second : top_;
-  section[key.setting] = std::move(value);
+  if (key.vlan) vlans_.try_emplace(*key.vlan);
+  if (key.port) add_port(*key.port);
+  if (key.channel) add_channel(*key.channel, value->origin);
+  if (key.profile) add_profile(*key.profile, value->origin);
+  (*const_cast<Section*>(find_section(key)))[key.setting] = std::move(value);
 }
 
 const Config::Section* Config::find_section(const SettingKey& key) const {
   if (key.vlan) return vlans_.contains(*key.vlan) ? &vlans_.at(*key.vlan) : nullptr;
+  if (key.channel) return channels_.contains(*key.channel) ? &channels_.at(*key.channel).section : nullptr;
+  if (key.profile) return profiles_.contains(*key.profile) ? &profiles_.at(*key.profile).section : nullptr;
   if (!key.port) return &top_;
   const auto port = find_port(*key.port);
   return port ? &ports_[*port].second : nullptr;
 }
 
 void Config::unset(const SettingKey& key) {
-  if (auto* section = const_cast<Section*>(find_section(key))) section->erase(key.setting);
-  if (const Section* section = find_section(key); key.vlan && section != nullptr && section->empty())
-    vlans_.erase(*key.vlan);
+  auto* section = const_cast<Section*>(find_section(key));
+  if (section == nullptr || section->erase(key.setting) == 0 || !section->empty()) return;
+  if (key.vlan) vlans_.erase(*key.vlan);
+  if (key.channel) remove_channel(*key.channel);
+  if (key.profile && !user_of_profile(*key.profile)) remove_profile(*key.profile);
 }
 
 std::shared_ptr<const Config::Value> Config::find_value(const SettingKey& key) const {
@@ -190,29 +342,168 @@ std::optional<std::string> Config::origin_of(const SettingKey& key) const {
   return value ? std::optional(value->origin) : std::nullopt;
 }
 
-bool Config::mentions_vlans() const {
-  const auto all = entries();
-  return std::any_of(all.begin(), all.end(), [](const auto& entry) {
-    return entry.first.setting->name == "pvid" || entry.first.setting->name == "tagged";
+std::shared_ptr<const Config::Value> Config::value_in_force(const SettingKey& key) const {
+  if (const Section* own = find_section(key)) {
+    if (own->contains(key.setting)) return own->at(key.setting);
+    for (const Section* profile : profiles_of(*own, "")) {
+      if (profile->contains(key.setting)) return profile->at(key.setting);
+    }
+  }
+  return find_value({key.setting});
+}
+
+bool Config::mentions(const Setting& setting) const {
+  bool is_set = false;
+  for_each_section([&](const SettingKey& /*key*/, const Section& section) { is_set |= section.contains(&setting); });
+  return is_set;
+}
+
+bool Config::mentions_vlans() const { return mentions(find_setting("pvid")) || mentions(find_setting("tagged")); }
+
+VlanSettings Config::resolve_vlan(VlanId id, const VlanSettings& defaults) const {
+  return Resolver(*this).vlan(id, defaults);
+}
+
+Settings Config::resolve() const { return Resolver(*this).settings(); }
+
+std::vector<std::pair<SettingKey, std::string>> Config::entries() const {
+  std::vector<std::pair<SettingKey, std::string>> all;
+  for_each_section([&](const SettingKey& owner, const Section& section) {
+    for (const auto& [setting, value] : section) all.emplace_back(owner, value->text).first.setting = setting;
   });
+  return all;
 }
 
-void Config::read_section(const Section& section, SettingValues& values) {
-  for (const auto& [setting, value] : section) value->assign(values);
+// VLANs with the same settings share one section, which stands where the first of them would.
+std::string Config::text() const {
+  std::vector<std::pair<SettingKey, std::string>> sections;
+  std::map<std::string, VlanSet> vlans_by_lines;
+  for_each_section([&](const SettingKey& owner, const Section& section) {
+    std::string lines;
+    for (const auto& [setting, value] : section)
+      lines += fmt::format("{} = {}\n", setting->name, quoted_for_file(*setting, value->text));
+    if (!owner.vlan || vlans_by_lines[lines].set(*owner.vlan).count() == 1)
+      sections.emplace_back(owner, std::move(lines));
+  });
+  std::string file;
+  for (const auto& [owner, lines] : sections) {
+    const std::string prefix =
+        owner.vlan ? "vlan." + values::VlanList::write(vlans_by_lines[lines]) + "." : owner.prefix();
+    if (!prefix.empty()) file += fmt::format("{}[{}]\n", file.empty() ? "" : "\n", prefix.substr(0, prefix.size() - 1));
+    file += lines;
+  }
+  return file;
 }
 
-void Config::contradiction(const Section& section, std::initializer_list<std::string> keys,
-                           const std::string& cause) const {
+namespace {
+
+// Puts the lines concerned before a message. A value that was set at the console has none.
+std::string at_origins(std::vector<std::string> origins, const std::string& text) {
+  std::erase(origins, "");
+  return origins.empty() ? text : join(origins, " and ") + ": " + text;
+}
+
+std::string vlan_prefix(VlanId id) { return fmt::format("vlan.{}.", id); }
+
+const Setting& multicast_vlans_setting() {
+  static const Setting& kSetting = find_setting("multicast-vlans");
+  return kSetting;
+}
+
+// Both families' settings hold the whole list.
+const std::vector<MulticastVlan>& multicast_vlans_of(const VlanSettings& vlan) { return vlan.ipv6.multicast_vlans; }
+
+bool takes_groups_from(const VlanSettings& vlan, VlanId source) {
+  const std::vector<MulticastVlan>& entries = multicast_vlans_of(vlan);
+  return std::any_of(entries.begin(), entries.end(), [&](const MulticastVlan& each) { return each.vlan == source; });
+}
+
+// An entry by which the multicast VLAN of `entry` gets some of those groups from yet another VLAN, or null.
+const MulticastVlan* next_in_chain(const Settings& settings, const MulticastVlan& entry) {
+  for (const MulticastVlan& next : multicast_vlans_of(settings.vlan(entry.vlan))) {
+    if (next.groups.overlaps(entry.groups)) return &next;
+  }
+  return nullptr;
+}
+
+// What keeps the family from being snooped in the VLAN, if anything does, worded to stand before "VLAN 10".
+std::string_view why_not_snooped(const VlanSettings& vlan, Family family) {
+  if (!vlan.is_on(family)) return "igmp is off in";
+  return (family == Family::ipv4 ? vlan.ipv4 : vlan.ipv6).snooping ? "" : "snooping is off in";
+}
+
+}  // namespace
+
+Resolver::Section Resolver::with_profiles(const Section& own, Scope scope, const std::string& owner) const {
+  Section merged = own;
+  for (const Section* profile : config_.profiles_of(own, owner)) {
+    for (const auto& entry : *profile) {
+      if (entry.first->belongs_to(scope)) merged.insert(entry);
+    }
+  }
+  return merged;
+}
+
+std::vector<GroupPrefix> Resolver::groups_of(std::string_view channel) const {
+  const auto found = config_.channels_.find(channel);
+  if (found == config_.channels_.end()) {
+    throw UsageError(fmt::format("{} is not a multicast prefix, nor a channel; {}", quote(channel),
+                                 advice(channel, config_.channel_names(), "a [channels.NAME] section defines one")));
+  }
+  SettingValues values;
+  for (const auto& [setting, value] : found->second.section) value->assign(values);
+  if (values.channel.groups.empty()) throw UsageError(fmt::format("channel {} has no groups", channel));
+  return std::move(values.channel.groups);
+}
+
+const Setting::Assignment& Resolver::assignment_of(const Setting& setting, const Value& value,
+                                                   const std::string& owner) {
+  if (value.assign) return value.assign;
+  Setting::Assignment& assign = expanded_[{&setting, value.text}];
+  try {
+    if (!assign)
+      assign = setting.parse(expanded_list(setting, value.text, [this](auto name) { return groups_of(name); }));
+  } catch (const UsageError& error) {
+    throw UsageError(at_origins({value.origin}, owner + setting.name + ": " + error.what()));
+  }
+  return assign;
+}
+
+void Resolver::read(const Section& section, const std::string& owner, SettingValues& values) {
+  for (const auto& [setting, value] : section) assignment_of(*setting, *value, owner)(values);
+}
+
+Channels Resolver::channels() {
+  std::vector<Channel> all;
+  for (const auto& [name, given] : config_.channels_) {
+    SettingValues values;
+    values.channel.name = name;
+    read(given.section, "", values);
+    if (!values.channel.groups.empty()) all.push_back(std::move(values.channel));
+  }
+  Channels indexed(std::move(all));
+  const auto overlap = indexed.overlap();
+  if (!overlap) return indexed;
+  const auto origin = [&](const Channel* channel) {
+    return config_.origin_of({.setting = &find_channel_setting("groups"), .channel = channel->name}).value_or("");
+  };
+  throw UsageError(at_origins({origin(overlap->first), origin(overlap->second)},
+                              fmt::format("channels {} and {} overlap at {}; a group can belong to only one channel",
+                                          overlap->first->name, overlap->second->name, overlap->group.text())));
+}
+
+void Resolver::contradiction(const Section& section, std::initializer_list<std::string> keys,
+                             const std::string& cause) const {
   std::vector<std::string> origins;
   for (const std::string& key : keys) {
     const Setting* setting = &find_setting(key);
-    const Section& giver = section.contains(setting) ? section : top_;
-    if (giver.contains(setting) && !giver.at(setting)->origin.empty()) origins.push_back(giver.at(setting)->origin);
+    const Section& giver = section.contains(setting) ? section : config_.top_;
+    if (giver.contains(setting)) origins.push_back(giver.at(setting)->origin);
   }
-  throw UsageError(origins.empty() ? cause : join(origins, " and ") + ": " + cause);
+  throw UsageError(at_origins(std::move(origins), cause));
 }
 
-void Config::check_vlan(const VlanSettings& vlan, const Section& section, const std::string& subject) const {
+void Resolver::check_vlan(const VlanSettings& vlan, const Section& section, const std::string& subject) const {
   for (const Family family : kFamilies) {
     if (!vlan.is_on(family)) continue;
     const ProtocolTraits& protocol = protocol_of(family);
@@ -221,7 +512,7 @@ void Config::check_vlan(const VlanSettings& vlan, const Section& section, const 
     const auto key = [&](const std::string& name) {
       std::string twin = std::string(protocol.key_prefix) + name;
       const Setting* setting = &find_setting(twin);
-      return section.contains(setting) || top_.contains(setting) ? twin : name;
+      return section.contains(setting) || config_.top_.contains(setting) ? twin : name;
     };
     const Timers& timers = given.timers;
     // RFC 9777 section 9.3.
@@ -246,7 +537,7 @@ void Config::check_vlan(const VlanSettings& vlan, const Section& section, const 
   }
 }
 
-void Config::check_port(const PortSettings& port, const Section& section) const {
+void Resolver::check_port(const PortSettings& port, const Section& section) const {
   for (const StaticGroup& entry : port.static_groups) {
     if (port.carries(entry.vlan.value_or(port.untagged_vlan()))) continue;
     contradiction(
@@ -256,61 +547,141 @@ void Config::check_port(const PortSettings& port, const Section& section) const 
   }
 }
 
-VlanSettings Config::resolve_vlan(VlanId id, const VlanSettings& defaults) const {
-  const auto section = vlans_.find(id);
-  if (section == vlans_.end()) return defaults;
+const Resolver::Value* Resolver::multicast_vlans_in(VlanId id) const {
+  return config_.value_in_force({&multicast_vlans_setting(), id}).get();
+}
+
+void Resolver::check_chains(const Settings& settings) const {
+  std::set<const Value*> checked;
+  for (const auto& [id, vlan] : settings.vlans) {
+    if (multicast_vlans_of(vlan).empty() || !checked.insert(multicast_vlans_in(id)).second) continue;
+    check_chain(settings, vlan, *multicast_vlans_in(id), fmt::format("VLAN {} gets", id));
+  }
+  if (const auto top = config_.find_value({&multicast_vlans_setting()}))
+    check_chain(settings, settings.every_vlan, *top, "listeners get");
+}
+
+void Resolver::check_chain(const Settings& settings, const VlanSettings& vlan, const Value& given,
+                           const std::string& subject) const {
+  for (const MulticastVlan& entry : multicast_vlans_of(vlan)) {
+    const MulticastVlan* next = next_in_chain(settings, entry);
+    if (next == nullptr) continue;
+    throw UsageError(at_origins(
+        {given.origin, multicast_vlans_in(entry.vlan)->origin},
+        fmt::format("multicast-vlans: {} {} from VLAN {}, which itself gets {} from VLAN {}; multicast VLANs cannot "
+                    "form a chain",
+                    subject, entry.groups.text(), entry.vlan, next->groups.text(), next->vlan)));
+  }
+}
+
+VlanSettings Resolver::vlan(VlanId id, const VlanSettings& defaults) {
   SettingValues values{{}, defaults, {}};
-  read_section(section->second, values);
-  const PortSettings& each_port = values.port;
-  values.vlan.ipv4.limits = values.vlan.ipv6.limits = {each_port.max_groups, each_port.max_bandwidth,
-                                                       each_port.allow_groups, each_port.deny_groups};
-  check_vlan(values.vlan, section->second, fmt::format("in VLAN {}, ", id));
+  // A top-level multicast-vlans is for the subscribers' VLANs, not for the multicast VLANs that it names.
+  if (takes_groups_from(defaults, id)) values.vlan.ipv4.multicast_vlans = values.vlan.ipv6.multicast_vlans = {};
+  const auto own = config_.vlans_.find(id);
+  if (own == config_.vlans_.end()) return std::move(values.vlan);
+  const std::string owner = vlan_prefix(id);
+  const Section section = with_profiles(own->second, Scope::vlan, owner);
+  read(section, owner, values);
+  PortSettings& each_port = values.port;
+  values.vlan.ipv4.limits =
+      values.vlan.ipv6.limits = {each_port.max_groups, each_port.max_bandwidth, std::move(each_port.allow_groups),
+                                 std::move(each_port.deny_groups)};
+  check_vlan(values.vlan, section, fmt::format("in VLAN {}, ", id));
+  if (takes_groups_from(values.vlan, id)) {
+    contradiction(section, {"multicast-vlans"},
+                  fmt::format("multicast-vlans: VLAN {} cannot be its own multicast VLAN", id));
+  }
   return std::move(values.vlan);
 }
 
-Settings Config::resolve() const {
-  SettingValues defaults;
-  read_section(top_, defaults);
-  Settings settings{defaults.appliance, defaults.vlan, {}, {}};
-  check_vlan(defaults.vlan, top_, "");
-  for (const auto& vlan : vlans_)
-    settings.vlans.emplace_hint(settings.vlans.end(), vlan.first, resolve_vlan(vlan.first, defaults.vlan));
-  for (const auto& [name, section] : ports_) {
-    SettingValues values = name.empty() ? SettingValues() : defaults;
-    if (name.empty()) values.port.pvid.reset();
-    values.port.name = name;
-    read_section(section, values);
-    check_port(values.port, section);
-    settings.ports.push_back(std::move(values.port));
-  }
-  return settings;
+PortSettings Resolver::port(const std::string& name, const Section& own, const SettingValues& defaults) {
+  SettingValues values = name.empty() ? SettingValues() : defaults;
+  if (name.empty()) values.port.pvid.reset();
+  values.port.name = name;
+  const std::string owner = "port." + name + ".";
+  const Section section = with_profiles(own, Scope::port, owner);
+  read(section, owner, values);
+  check_port(values.port, section);
+  return std::move(values.port);
 }
 
-std::vector<std::pair<SettingKey, std::string>> Config::entries() const {
-  std::vector<std::pair<SettingKey, std::string>> all;
-  const auto add = [&](const Section& section, std::optional<VlanId> vlan, const std::optional<std::string>& port) {
-    for (const auto& [setting, value] : section) all.emplace_back(SettingKey{setting, vlan, port}, value->text);
-  };
-  add(top_, {}, {});
-  for (const auto& [id, section] : vlans_) add(section, id, {});
-  for (const auto& [name, section] : ports_) add(section, {}, name);
+Settings Resolver::settings() {
+  Channels named = channels();
+  // Profiles are checked first and on their own, so that an error names the profile, whether or not it is in use.
+  for (const auto& [name, profile] : config_.profiles_) {
+    const std::string owner = "profile." + name + ".";
+    config_.profiles_of(profile.section, owner);
+    for (const auto& [setting, value] : profile.section) assignment_of(*setting, *value, owner);
+  }
+  SettingValues defaults;
+  read(config_.top_, "", defaults);
+  Settings all{defaults.appliance, defaults.vlan, {}, {}, std::move(named)};
+  check_vlan(defaults.vlan, config_.top_, "");
+  for (const auto& [id, section] : config_.vlans_) all.vlans.emplace_hint(all.vlans.end(), id, vlan(id, defaults.vlan));
+  for (const MulticastVlan& entry : multicast_vlans_of(defaults.vlan)) {
+    if (!all.vlans.contains(entry.vlan)) all.vlans.emplace(entry.vlan, vlan(entry.vlan, defaults.vlan));
+  }
+  check_chains(all);
+  for (const auto& [name, section] : config_.ports_) all.ports.push_back(port(name, section, defaults));
   return all;
 }
 
-std::string Config::text() const {
-  std::string file;
-  const auto add = [&](const std::string& heading, const Section& section) {
-    if (!heading.empty()) file += fmt::format("{}[{}]\n", file.empty() ? "" : "\n", heading);
-    for (const auto& [setting, value] : section) {
-      file += fmt::format("{} = {}\n", setting->name, quoted_for_file(*setting, value->text));
+void Resolver::warn_of_multicast_vlans(std::vector<std::string>& found) {
+  const Settings all = settings();
+  VlanSet carried;
+  for (const PortSettings& each : all.ports) (carried |= each.tagged).set(each.untagged_vlan());
+  // One warning names all the VLANs that have the same problem from the same line.
+  std::map<std::pair<std::string_view, std::string_view>, VlanSet> problems;
+  for (VlanId id = 1; id <= kMaxVlan; ++id) {
+    const VlanSettings& own = all.vlan(id);
+    if (multicast_vlans_of(own).empty() || (!carried[id] && !all.vlans.contains(id))) continue;
+    const std::string& origin = multicast_vlans_in(id)->origin;
+    for (const MulticastVlan& entry : multicast_vlans_of(own)) {
+      if (!carried[entry.vlan]) problems[{origin, "no port carries"}].set(entry.vlan);
+      for (const VlanId end : {id, entry.vlan}) {
+        const std::string_view why = why_not_snooped(all.vlan(end), entry.groups.family());
+        if (!why.empty()) problems[{origin, why}].set(end);
+      }
     }
-  };
-  add("", top_);
-  for (const auto& [id, section] : vlans_) add(fmt::format("vlan.{}", id), section);
-  for (const auto& [name, section] : ports_) {
-    if (!name.empty()) add("port." + name, section);
   }
-  return file;
+  for (const auto& [problem, vlans] : problems) {
+    found.push_back(at_origins({std::string(problem.first)},
+                               fmt::format("multicast-vlans cannot deliver its groups while {} VLAN {}", problem.second,
+                                           values::VlanList::write(vlans))));
+  }
+}
+
+// A key such as send-groups in a profile that only VLANs use would silently protect nothing.
+void Resolver::warn_of_unused_keys(std::vector<std::string>& found) const {
+  std::set<const Section*> of_vlans;
+  std::set<const Section*> of_ports;
+  const auto add_profiles = [&](const Section& own, std::set<const Section*>& used) {
+    for (const Section* profile : config_.profiles_of(own, "")) used.insert(profile);
+  };
+  for (const auto& [id, section] : config_.vlans_) add_profiles(section, of_vlans);
+  for (const auto& [name, section] : config_.ports_) add_profiles(section, of_ports);
+  for (const auto& [name, profile] : config_.profiles_) {
+    if (of_vlans.contains(&profile.section) == of_ports.contains(&profile.section)) continue;
+    const Scope user = of_vlans.contains(&profile.section) ? Scope::vlan : Scope::port;
+    for (const auto& [setting, value] : profile.section) {
+      if (setting->belongs_to(user)) continue;
+      found.push_back(at_origins(
+          {value->origin}, fmt::format("{0} has no effect, as it is a setting of a {1} and no {1} uses profile {2}",
+                                       setting->name, scope_name(setting->scope), name)));
+    }
+  }
+}
+
+std::vector<std::string> Resolver::warnings() {
+  std::vector<std::string> found;
+  for (const auto& [name, channel] : config_.channels_) {
+    if (!channel.section.contains(&find_channel_setting("groups")))
+      found.push_back(at_origins({channel.origin}, "channel " + name + " has no groups, so it is ignored"));
+  }
+  if (!config_.profiles_.empty()) warn_of_unused_keys(found);
+  if (config_.mentions(multicast_vlans_setting())) warn_of_multicast_vlans(found);
+  return found;
 }
 
 }  // namespace mldsnoop

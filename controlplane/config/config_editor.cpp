@@ -7,6 +7,7 @@
 #include "common/errors.h"
 #include "common/text.h"
 #include "controlplane/config/text_file.h"
+#include "controlplane/config/values.h"
 
 namespace mldsnoop {
 namespace {
@@ -17,20 +18,34 @@ std::map<std::string, std::string> flattened(const Config& config) {
   for (const std::string& name : config.port_names()) {
     if (!values.contains("port." + name + ".device")) values["port." + name] = "attached";
   }
+  for (const std::string& prefix : config.named_sections()) {
+    const auto next = values.lower_bound(prefix);
+    if (!prefix.starts_with("port.") && (next == values.end() || !next->first.starts_with(prefix)))
+      values[prefix.substr(0, prefix.size() - 1)] = "empty";
+  }
   return values;
 }
 
-std::string prefix_of(const SettingKey& key) {
-  return key.text().substr(0, key.text().size() - key.setting->name.size());
+// Up to this many VLANs get a line each, and more share a section for their list.
+constexpr size_t kMostSingleVlans = 8;
+
+std::set<std::string> sections_in(const Config& config) {
+  const std::vector<std::string> prefixes = config.named_sections();
+  return {prefixes.begin(), prefixes.end()};
 }
 
 class Editor {
  public:
-  Editor(std::string_view bytes, const Config& wanted) : wanted_(wanted), lines_(raw_lines(bytes)) {
+  Editor(std::string_view bytes, const Config& wanted)
+      : wanted_(wanted), wanted_sections_(sections_in(wanted)), lines_(raw_lines(bytes)) {
     parse_config(bytes, "", &parsed_lines_);
     // A last line that holds only a byte-order mark has no parsed entry, so add one.
     parsed_lines_.resize(lines_.size(), {parsed_lines_.empty() ? "" : parsed_lines_.back().section});
     if (!lines_.empty() && lines_.front().ends_with("\r\n")) line_end_ = "\r\n";
+    for (const ConfigLine& line : parsed_lines_) {
+      if (line.is_heading) headings_.insert(line.section);
+      if (line.keys.size() == 1 && line.keys.front().vlan) single_keys_.insert(line.keys.front().text());
+    }
   }
 
   std::string run() {
@@ -42,38 +57,71 @@ class Editor {
       if (!additions.contains(section)) order.push_back(section);
       additions[section] += line;
     };
-    for (const auto& [key, value] : wanted_.entries()) {
-      if (revised.value_of(key) != value)
-        add(prefix_of(key),
-            fmt::format("{} = {}{}", key.setting->name, quoted_for_file(*key.setting, value), line_end_));
-    }
-    for (const std::string& port : wanted_.port_names()) {
-      if (!revised.find_port(port)) add("port." + port + ".", "");
+    for (const auto& [section, line] : missing_lines(revised)) add(section, line);
+    const std::set<std::string> present = sections_in(revised);
+    for (const std::string& section : wanted_.named_sections()) {
+      if (!present.contains(section)) add(section, "");
     }
     return with(additions, order);
   }
 
  private:
-  void revise(std::string& line, ConfigLine& parsed) const {
-    const bool is_of_a_port = parsed.section.starts_with("port.");
-    if (parsed.is_heading && is_of_a_port && !wanted_.find_port(parsed.section.substr(5, parsed.section.size() - 6))) {
-      const size_t comment = line.find_first_of("#;");
-      line.erase(0, comment);
+  // The lines that `revised` lacks, each with its section.
+  std::vector<std::pair<std::string, std::string>> missing_lines(const Config& revised) const {
+    std::vector<std::pair<SettingKey, std::string>> missing;
+    std::map<std::string, VlanSet> vlans_by_line;
+    for (const auto& [key, value] : wanted_.entries()) {
+      const auto old = revised.value_of(key);
+      if (old == value) continue;
+      missing.emplace_back(
+          key, fmt::format("{} = {}{}", key.setting->name, quoted_for_file(*key.setting, value), line_end_));
+      // Only a VLAN's own section can override a list's value.
+      if (key.vlan && !old) vlans_by_line[missing.back().second].set(*key.vlan);
     }
+    std::vector<std::pair<std::string, std::string>> lines;
+    for (const auto& [line, vlans] : vlans_by_line) {
+      const std::string list = "vlan." + values::VlanList::write(vlans) + ".";
+      if (vlans.count() <= kMostSingleVlans && (vlans.count() == 1 || !headings_.contains(list))) continue;
+      lines.emplace_back(list, line);
+      std::erase_if(missing, [&each = line, &listed = vlans](const auto& entry) {
+        return entry.first.vlan && listed[*entry.first.vlan] && entry.second == each;
+      });
+    }
+    for (const auto& [key, line] : missing) lines.emplace_back(key.prefix(), line);
+    return lines;
+  }
+
+  // The value that a line should have, or none if it should go. A line for a list of VLANs stays if only a few of them
+  // now differ, and `run` adds lines for those.
+  std::optional<std::string> value_for(const ConfigLine& parsed) const {
+    if (parsed.keys.size() == 1) return wanted_.value_of(parsed.keys.front());
+    std::set<std::string> found;
+    size_t exceptions = 0;
+    for (const SettingKey& key : parsed.keys) {
+      const auto value = wanted_.value_of(key);
+      if (!value) return std::nullopt;
+      if (single_keys_.contains(key.text())) continue;
+      found.insert(*value);
+      exceptions += *value != parsed.value ? 1 : 0;
+    }
+    if (found.size() == 1) return *found.begin();
+    return exceptions <= kMostSingleVlans ? std::optional(parsed.value) : std::nullopt;
+  }
+
+  void revise(std::string& line, ConfigLine& parsed) const {
+    if (parsed.is_heading && !parsed.section.starts_with("vlan.") && !wanted_sections_.contains(parsed.section))
+      line.erase(0, line.find_first_of("#;"));
     if (parsed.keys.empty()) return;
-    std::set<std::optional<std::string>> values;
-    for (const SettingKey& key : parsed.keys) values.insert(wanted_.value_of(key));
-    const std::optional<std::string>& first = *values.begin();
-    // A line for a list of VLANs stays if their values now differ; `run` adds lines for the exceptions.
-    if (first && (values.size() > 1 || first == parsed.value)) return;
-    if (!first) {
+    const std::optional<std::string> value = value_for(parsed);
+    if (value == parsed.value) return;
+    if (!value) {
       line = parsed.comment.empty() ? "" : std::string(trim(parsed.comment)) + line_end_;
       return;
     }
     const size_t equals = line.find('=');
     const size_t start = std::max(std::min(line.find_first_not_of(" \t", equals + 1), line.size()), equals + 1);
     const bool needs_space = parsed.comment.find_first_of("#;") == 0;
-    line = line.substr(0, start) + quoted_for_file(*parsed.keys.front().setting, *first) + (needs_space ? " " : "") +
+    line = line.substr(0, start) + quoted_for_file(*parsed.keys.front().setting, *value) + (needs_space ? " " : "") +
            parsed.comment + line_end_;
   }
 
@@ -108,8 +156,11 @@ class Editor {
   }
 
   const Config& wanted_;
+  std::set<std::string> wanted_sections_;
   std::vector<std::string> lines_;  // with their ends
   std::vector<ConfigLine> parsed_lines_;
+  std::set<std::string> headings_;
+  std::set<std::string> single_keys_;  // of VLANs that have a line of their own
   std::string line_end_ = "\n";
 };
 

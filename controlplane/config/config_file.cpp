@@ -53,19 +53,21 @@ std::string read_value(std::string_view& text) {
 std::string read_heading(std::string_view line, Config& config, const std::string& origin) {
   const std::string_view inner = line.ends_with(']') ? trim(line.substr(1, line.size() - 2)) : "";
   const size_t gap = std::min(inner.size(), inner.find_first_of(". \t"));
-  const std::string kind = lower_case(inner.substr(0, gap));
+  const auto kind = section_kind(inner.substr(0, gap));
   const std::string owner(trim(inner.substr(std::min(inner.size(), gap + 1))));
-  if (kind == "vlan") {
-    const VlanSet vlans = values::VlanList::read(owner);
-    if (vlans.none()) values::refuse(owner, "a VLAN ID, or a list of them");
-    return "vlan." + values::VlanList::write(vlans) + ".";
+  if (!kind) {
+    throw UsageError("unknown section " + quote(line) +
+                     "; sections are [vlan.ID], [port.NAME], [channels.NAME] and [profile.NAME]");
   }
-  if (kind == "port") {
-    config.add_port(owner, origin);
-  } else {
-    throw UsageError("unknown section " + quote(line) + "; sections are [vlan.ID] and [port.NAME]");
+  switch (*kind) {
+    case SectionKind::port: config.add_port(owner, origin); return "port." + owner + ".";
+    case SectionKind::channel: config.add_channel(owner, origin); return "channels." + owner + ".";
+    case SectionKind::profile: config.add_profile(owner, origin); return "profile." + owner + ".";
+    case SectionKind::vlan: break;
   }
-  return kind + "." + owner + ".";
+  const VlanSet vlans = values::VlanList::read(owner);
+  if (vlans.none()) values::refuse(owner, "a VLAN ID, or a list of them");
+  return "vlan." + values::VlanList::write(vlans) + ".";
 }
 
 std::pair<std::string_view, std::string_view> split_assignment(std::string_view text, const std::string& form) {
@@ -108,7 +110,7 @@ class FileReader {
     if (content.empty()) return {section_};
     const std::string_view name = split_assignment(content, "KEY = VALUE").first;
     if (!section_.empty() && name.find('.') != std::string_view::npos)
-      throw UsageError(quote(name) + " names its own VLAN or port, so it belongs before the first section");
+      throw UsageError(quote(name) + " names its own section, so it belongs before the first heading");
     ConfigLine found{section_, false, SettingKey::parse(section_ + std::string(name))};
     const SettingKey& first = found.keys.front();
     if (first.setting->style != ValueStyle::fixed) line = plain = plain_outside_quotes(typed);
@@ -142,11 +144,13 @@ class FileReader {
     const bool is_list = keys.size() > 1;
     if (is_list && (listed_bytes_ += keys.size() * (value.size() + 64)) > kMostBytesFromLists)
       throw UsageError("the lists of VLANs set too much; put what they share at the top level");
+    std::vector<SettingKey> winning;
     for (const SettingKey& key : keys) {
       const auto [earlier, is_first] = origins_[is_list ? 1 : 0].try_emplace(key.text(), origin);
       if (!is_first) throw UsageError(key.text() + " is repeated; it is already set at " + earlier->second);
-      if (!is_list || !origins_[0].contains(key.text())) config.set(key, value, origin);
+      if (!is_list || !origins_[0].contains(key.text())) winning.push_back(key);
     }
+    if (!winning.empty()) config.set_all(winning, value, origin);
   }
 
   std::string section_;
@@ -190,7 +194,8 @@ void ConfigSources::assign_to(Config& config) const {
   for (const std::string& assignment : assignments) {
     at_origin("--set", [&] {
       const auto [name, value] = split_assignment(assignment, "KEY=VALUE");
-      for (const SettingKey& key : SettingKey::parse(name)) config.set(key, value, "--set " + key.text());
+      const std::vector<SettingKey> keys = SettingKey::parse(name);
+      config.set_all(keys, value, "--set " + (keys.size() == 1 ? keys.front().text() : printable(name)));
     });
   }
 }

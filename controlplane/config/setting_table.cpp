@@ -21,6 +21,7 @@ Owner& part(SettingValues& all, Family family = Family::ipv6) {
   if constexpr (std::is_same_v<Owner, SegmentSettings>) return family == Family::ipv4 ? all.vlan.ipv4 : all.vlan.ipv6;
   if constexpr (std::is_same_v<Owner, Timers>) return part<SegmentSettings>(all, family).timers;
   if constexpr (std::is_same_v<Owner, PortSettings>) return all.port;
+  if constexpr (std::is_same_v<Owner, Channel>) return all.channel;
 }
 
 template <class Kind>
@@ -29,13 +30,27 @@ constexpr ValueStyle kStyleOf =
     : std::is_same_v<Kind, DeviceName> || std::is_same_v<Kind, Or<GroupName>> ? ValueStyle::name
                                                                               : ValueStyle::fixed;
 
+template <class Owner>
+constexpr Scope kScopeOf =
+    std::is_same_v<Owner, ApplianceSettings> || std::is_same_v<Owner, StreamPolicy> ? Scope::appliance
+    : std::is_same_v<Owner, PortSettings>                                           ? Scope::port
+    : std::is_same_v<Owner, Channel>                                                ? Scope::channel
+                                                                                    : Scope::vlan;
+
+template <class Kind>
+std::optional<GroupList> group_list_of([[maybe_unused]] const Kind& kind) {
+  if constexpr (std::is_same_v<Kind, Prefixes>) return GroupList{kind.only};
+  if constexpr (std::is_same_v<Kind, StaticGroups>) return GroupList{.takes_prefixes = false};
+  if constexpr (std::is_same_v<Kind, SsmMap> || std::is_same_v<Kind, MulticastVlans> ||
+                std::is_same_v<Kind, Or<SendRules>>)
+    return GroupList();
+  return std::nullopt;
+}
+
 template <class Owner, class Field, class Kind>
 Setting setting(const char* name, Field Owner::* field, const Kind& kind, const char* help,
                 Family family = Family::ipv6) {
-  const Scope scope = std::is_same_v<Owner, ApplianceSettings> || std::is_same_v<Owner, StreamPolicy> ? Scope::appliance
-                      : std::is_same_v<Owner, PortSettings>                                           ? Scope::port
-                                                                                                      : Scope::vlan;
-  Setting made{scope,
+  Setting made{kScopeOf<Owner>,
                name,
                help,
                kind.syntax(),
@@ -45,7 +60,10 @@ Setting setting(const char* name, Field Owner::* field, const Kind& kind, const 
                [=](SettingValues& all) { return kind.write(part<Owner>(all, family).*field); },
                std::is_same_v<Kind, Interval> || std::is_same_v<Kind, Or<Interval>>,
                kStyleOf<Kind>};
-  const auto differs = [=](const Owner& old, const Owner& wanted) { return !(old.*field == wanted.*field); };
+  made.group_list = group_list_of(kind);
+  [[maybe_unused]] const auto differs = [=](const Owner& old, const Owner& wanted) {
+    return !(old.*field == wanted.*field);
+  };
   if constexpr (std::is_same_v<Owner, ApplianceSettings>) made.changes_appliance = differs;
   if constexpr (std::is_same_v<Owner, StreamPolicy>)
     made.changes_appliance = [=](const ApplianceSettings& old, const ApplianceSettings& wanted) {
@@ -70,9 +88,9 @@ Setting with_effects(Effects effects, Setting key,
   return key;
 }
 
-Setting also_of_vlan(Setting key) {
+Setting also_of_vlan(Setting key, const char* meaning = "it holds for each port in that VLAN") {
   key.is_also_of_vlan = true;
-  key.help += "; under [vlan.ID] it holds for each port in that VLAN";
+  key.help += std::string("; under [vlan.ID] ") + meaning;
   return key;
 }
 
@@ -250,6 +268,9 @@ std::vector<Setting> make_table() {
               "IGMPv2 and IGMPv3 without a Router Alert option are invalid", Family::ipv4),
 
       with_effects({reopen_device}, setting("device", &P::device, DeviceName(), "The port's device")),
+      also_of_vlan(setting("profile", &P::profile, Or{"none", SectionName()},
+                           "The [profile.NAME] section that gives the keys which are not set here"),
+                   "it does the same for the VLAN"),
       setting("enabled", &P::enabled, Switch(), "Off shuts the port: it neither takes nor sends frames"),
       setting("optional", &P::optional, Switch(), "The device may be missing; the port joins in when it appears"),
       setting("description", &P::description, FreeText(), "Your own words, shown beside the port"),
@@ -332,11 +353,35 @@ std::vector<Setting> make_table() {
   return table;
 }
 
+const Setting& find_in_table(const std::vector<Setting>& table, std::string_view name, const char* hint) {
+  const std::string clean = as_key(name);
+  const auto found = std::find_if(table.begin(), table.end(), [&](const Setting& each) { return each.name == clean; });
+  if (found != table.end()) return *found;
+  std::vector<std::string> names;
+  names.reserve(table.size());
+  for (const Setting& each : table) names.push_back(each.name);
+  throw UsageError("unknown key " + quote(name) + "; " + advice(clean, names, hint));
+}
+
 }  // namespace
 
 const std::vector<Setting>& setting_table() {
   static const std::vector<Setting> kTable = make_table();
   return kTable;
+}
+
+const std::vector<Setting>& channel_setting_table() {
+  static const std::vector<Setting> kTable{
+      setting("groups", &Channel::groups, ChannelGroups(), "The groups that the channel's name stands for"),
+      setting("rate", &Channel::rate, Or{"auto", Bandwidth()},
+              "Bits a second that each of its streams counts towards max-bandwidth; auto is the stream's peak of the "
+              "last minute")};
+  return kTable;
+}
+
+const Setting& profile_setting() {
+  static const Setting& kSetting = find_setting("profile");
+  return kSetting;
 }
 
 Effects effects_of_change(const PortSettings& old, const PortSettings& wanted) {
@@ -357,25 +402,25 @@ const Setting* key_needing_restart(const ApplianceSettings& old, const Appliance
 }
 
 const Setting& find_setting(std::string_view name) {
-  const std::string clean = as_key(name);
-  std::vector<std::string> names;
-  for (const Setting& setting : setting_table()) {
-    if (setting.name == clean) return setting;
-    names.push_back(setting.name);
-  }
-  throw UsageError("unknown key " + quote(name) + "; " + advice(clean, names, "show settings lists the keys"));
+  return find_in_table(setting_table(), name, "show settings lists the keys");
+}
+
+const Setting& find_channel_setting(std::string_view name) {
+  return find_in_table(channel_setting_table(), name, "a channel has groups and rate");
 }
 
 const Setting& find_shortened_setting(std::string_view name, std::optional<Scope> scope) {
   const std::string clean = as_key(name);
   std::vector<std::string> matches;
-  for (const Setting& setting : setting_table()) {
+  for (const Setting& setting : scope == Scope::channel ? channel_setting_table() : setting_table()) {
     if (setting.name == clean) return setting;
     if (!clean.empty() && setting.name.starts_with(clean) && setting.belongs_to(scope.value_or(setting.scope)))
       matches.push_back(setting.name);
   }
+  // Abbreviations of proxy-reporting and pvid that were unique before there were profiles stay so.
+  if (matches.size() == 2) std::erase(matches, profile_setting().name);
   if (matches.size() > 1) throw UsageError(quote(name) + " is ambiguous: " + join(matches, ", "));
-  return find_setting(matches.empty() ? name : matches[0]);
+  return (scope == Scope::channel ? find_channel_setting : find_setting)(matches.empty() ? name : matches[0]);
 }
 
 std::vector<std::string> Setting::keywords() const {
@@ -388,6 +433,7 @@ std::vector<std::string> Setting::keywords() const {
 
 std::string_view scope_name(Scope scope) {
   if (scope == Scope::appliance) return "appliance";
+  if (scope == Scope::channel) return "channel";
   return scope == Scope::vlan ? "VLAN" : "port";
 }
 

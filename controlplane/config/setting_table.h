@@ -8,13 +8,14 @@
 
 namespace mldsnoop {
 
-enum class Scope : uint8_t { appliance, vlan, port };
+enum class Scope : uint8_t { appliance, vlan, port, channel };
 
 // One value of each scope, for a Setting to read from or assign to.
 struct SettingValues {
   ApplianceSettings appliance;
   VlanSettings vlan;
   PortSettings port;
+  Channel channel{};
 };
 
 // What must happen when a value changes, beyond the new value being used from then on.
@@ -47,6 +48,12 @@ class Effects {
 // Whether a value has a fixed syntax, is a name, or is free text. Only fixed values may be abbreviated.
 enum class ValueStyle : uint8_t { fixed, name, prose };
 
+// How a channel's name stands for its groups in a list.
+struct GroupList {
+  std::optional<Family> only{};  // the list takes only this family's
+  bool takes_prefixes = true;    // or else only single groups
+};
+
 struct Setting {
   using Assignment = std::function<void(SettingValues&)>;
 
@@ -63,8 +70,9 @@ struct Setting {
   // Whether a change from the first argument to the second triggers `effects`. Only the one for the key's scope is set.
   std::function<bool(const ApplianceSettings&, const ApplianceSettings&)> changes_appliance{};
   std::function<bool(const PortSettings&, const PortSettings&)> changes_port{};
-  // Whether a port's key may also stand in a VLAN's section, where it limits each port in that VLAN.
+  // Whether a port's key may also stand in a VLAN's section.
   bool is_also_of_vlan = false;
+  std::optional<GroupList> group_list{};  // empty if the value cannot name channels
 
   bool belongs_to(Scope owner) const { return scope == owner || (owner == Scope::vlan && is_also_of_vlan); }
   std::string default_text() const {
@@ -75,7 +83,12 @@ struct Setting {
   std::vector<std::string> keywords() const;
 };
 
+// The keys of the appliance, of VLANs and of ports.
 const std::vector<Setting>& setting_table();
+// The keys of a [channels.NAME] section. They are kept apart, since a port has a `rate` too.
+const std::vector<Setting>& channel_setting_table();
+// The key by which a port, a VLAN or a profile names a profile.
+const Setting& profile_setting();
 
 // The effects of changing a port's settings. A different port under the same number counts as a change of device.
 Effects effects_of_change(const PortSettings& old, const PortSettings& wanted);
@@ -84,6 +97,7 @@ const Setting* key_needing_restart(const ApplianceSettings& old, const Appliance
 
 // Accepts any letter case, and underscores for hyphens. Throws UsageError, which suggests a similar name.
 const Setting& find_setting(std::string_view name);
+const Setting& find_channel_setting(std::string_view name);
 // Like find_setting, but also accepts a prefix that is unique in the scope.
 const Setting& find_shortened_setting(std::string_view name, std::optional<Scope> scope);
 

@@ -142,6 +142,7 @@ using VlanSet = std::bitset<kVlanIdCount>;
 struct PortSettings {
   std::string name;  // empty for a number that no port has
   std::string device;
+  std::optional<std::string> profile;  // its values are already in the other fields
   bool enabled = true;
   bool optional = false;
   std::string description;

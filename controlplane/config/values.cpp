@@ -15,25 +15,6 @@ constexpr Number kVlanNumber{1, kMaxVlan};
 constexpr size_t kMaxPrefixes = 256;
 constexpr size_t kMaxMappings = 4096;
 
-// Splits a list at commas and spaces, but not at spaces beside the marks that join the parts of one item.
-std::vector<std::string_view> split_items(std::string_view text) {
-  constexpr std::string_view kJoining = "-@%+";
-  std::vector<std::string_view> items;
-  for (const std::string_view part : split(text, ",")) {
-    for (const std::string_view word : split(part, " \t")) {
-      const bool continues =
-          word.data() != part.data() && (kJoining.find(word.front()) != std::string_view::npos ||
-                                         kJoining.find(items.back().back()) != std::string_view::npos);
-      if (continues) {
-        items.back() = {items.back().begin(), word.end()};
-      } else {
-        items.push_back(word);
-      }
-    }
-  }
-  return items;
-}
-
 std::vector<std::string_view> read_list(std::string_view text) {
   return is_word(text, "none") ? std::vector<std::string_view>() : split_items(text);
 }
@@ -81,7 +62,9 @@ StaticGroup read_static_group(std::string_view text) {
 }
 
 void check_prefix_count(size_t count) {
-  if (count > kMaxPrefixes) throw UsageError("a list holds at most " + std::to_string(kMaxPrefixes) + " prefixes");
+  if (count > kMaxPrefixes)
+    throw UsageError("a list holds at most " + std::to_string(kMaxPrefixes) +
+                     " prefixes, counting those of its channels");
 }
 
 // Reads PREFIX or SOURCE@PREFIX.
@@ -121,6 +104,24 @@ bool is_word(std::string_view text, std::string_view word) {
   const std::string typed = lower_case(text);
   if (word == "off" && (typed == "disabled" || typed == "disable" || typed == "no")) return true;
   return typed == word || (word == "on" && (typed == "enabled" || typed == "enable" || typed == "yes"));
+}
+
+std::vector<std::string_view> split_items(std::string_view text) {
+  constexpr std::string_view kJoining = "-@%+";
+  std::vector<std::string_view> items;
+  for (const std::string_view part : split(text, ",")) {
+    for (const std::string_view word : split(part, " \t")) {
+      const bool continues =
+          word.data() != part.data() && (kJoining.find(word.front()) != std::string_view::npos ||
+                                         kJoining.find(items.back().back()) != std::string_view::npos);
+      if (continues) {
+        items.back() = {items.back().begin(), word.end()};
+      } else {
+        items.push_back(word);
+      }
+    }
+  }
+  return items;
 }
 
 bool Switch::read(std::string_view text) {
@@ -270,6 +271,34 @@ std::string GroupName::read(std::string_view text) {
   };
   if (text.empty() || !std::all_of(text.begin(), text.end(), is_allowed)) refuse(text, "the name of a Unix group");
   return std::string(text);
+}
+
+bool SectionName::is_valid(std::string_view text) {
+  const auto is_alphanumeric = [](unsigned char c) { return c < 0x80 && std::isalnum(c) != 0; };
+  const auto is_allowed = [&](char c) { return is_alphanumeric(c) || c == '-' || c == '_'; };
+  return !text.empty() && text.size() <= kLongest && std::all_of(text.begin(), text.end(), is_allowed) &&
+         is_alphanumeric(text.front()) && is_alphanumeric(text.back()) && !is_word(text, "all") &&
+         !is_word(text, "none");
+}
+
+std::string SectionName::read(std::string_view text) {
+  if (!is_valid(text))
+    refuse(text, fmt::format("a name: up to {} letters and digits, with - or _ between them, other than all and none",
+                             kLongest));
+  return std::string(text);
+}
+
+std::vector<GroupPrefix> ChannelGroups::read(std::string_view text) {
+  const std::string expected = "a multicast address or prefix, such as 239.1.2.1 or ff15::/112";
+  std::vector<GroupPrefix> prefixes;
+  for (const std::string_view item : split_items(text)) {
+    const auto prefix = GroupPrefix::parse(item);
+    if (!prefix) refuse(item, expected);
+    prefixes.push_back(*prefix);
+  }
+  if (prefixes.empty()) refuse(text, expected);
+  check_prefix_count(prefixes.size());
+  return prefixes;
 }
 
 unsigned FileMode::read(std::string_view text) {

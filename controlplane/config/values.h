@@ -8,6 +8,8 @@ namespace mldsnoop::values {
 
 [[noreturn]] void refuse(std::string_view text, const std::string& expected);
 bool is_word(std::string_view text, std::string_view word);
+// Splits a list at commas and spaces, but not at spaces beside the marks that join the parts of one item.
+std::vector<std::string_view> split_items(std::string_view text);
 
 struct Switch {
   static bool read(std::string_view text);
@@ -140,6 +142,16 @@ struct GroupName {
   static std::string syntax() { return "a Unix group"; }
 };
 
+// The name of a channel or a profile. It has no dot or colon, so it is never taken for an address.
+struct SectionName {
+  static constexpr size_t kLongest = 64;
+
+  static bool is_valid(std::string_view text);
+  static std::string read(std::string_view text);
+  static std::string write(const std::string& name) { return name; }
+  static std::string syntax() { return "a profile's name"; }
+};
+
 // A file's permissions, in octal.
 struct FileMode {
   static unsigned read(std::string_view text);
@@ -154,6 +166,12 @@ struct Prefixes {
   std::vector<GroupPrefix> read(std::string_view text) const;
   std::string write(const std::vector<GroupPrefix>& prefixes) const;
   std::string syntax() const { return std::string("group prefixes, ").append(when_empty); }
+};
+
+struct ChannelGroups {
+  static std::vector<GroupPrefix> read(std::string_view text);
+  static std::string write(const std::vector<GroupPrefix>& prefixes) { return Prefixes{""}.write(prefixes); }
+  static std::string syntax() { return "group prefixes"; }
 };
 
 struct SsmMap {

@@ -33,30 +33,49 @@ Suggestions live_groups(const SwitchView& view, const std::string& typed) {
   return offered;
 }
 
+// The sections of the kind that `prefix` names, as in "port.". There are none for any other prefix.
+std::optional<std::vector<std::string>> section_names(const SwitchView& view, const std::string& prefix) {
+  const auto kind = prefix.empty() ? std::nullopt : section_kind(prefix.substr(0, prefix.size() - 1));
+  if (!kind) return std::nullopt;
+  if (kind == SectionKind::port) return view.config().port_names();
+  if (kind == SectionKind::channel) return view.config().channel_names();
+  if (kind == SectionKind::profile) return view.config().profile_names();
+  std::vector<std::string> ids;
+  for (const VlanId id : view.vlan_ids()) ids.push_back(std::to_string(id));
+  return ids;
+}
+
+bool fits_profile(const Setting& setting) { return setting.scope != Scope::appliance && setting.name != "device"; }
+
 // The keys to offer. After "set port NAME" or "set vlan ID" they are only those of that scope. A key may also be typed
-// as port.NAME.KEY or vlan.ID.KEY.
+// with its section, as in port.NAME.KEY.
 Suggestions setting_keys(const SwitchView& view, const Arguments& arguments, const std::string& typed) {
   const std::string prefix = typed.substr(0, typed.rfind('.') + 1);
   Suggestions offered;
-  if (prefix == "port.") {
-    for (const PortId port : view.ports()) offered.push_back({prefix + view.port_name(port) + ".", ""});
-  } else if (prefix == "vlan.") {
-    for (const VlanId id : view.vlan_ids()) offered.push_back({prefix + std::to_string(id) + ".", ""});
-  } else {
-    const bool of_port = arguments.contains("PORT") || prefix.starts_with("port.");
-    const bool of_vlan = arguments.contains("VLAN") || prefix.starts_with("vlan.");
-    for (const Setting& setting : setting_table()) {
-      if ((!of_port && !of_vlan) || setting.scope == (of_port ? Scope::port : Scope::vlan))
-        offered.push_back({prefix + setting.name, setting.help});
-    }
+  if (const auto names = section_names(view, prefix)) {
+    for (const std::string& name : *names) offered.push_back({prefix + name + ".", ""});
+    return offered;
   }
+  std::optional<Scope> scope = scope_of_key(prefix);
+  if (arguments.contains("PORT")) scope = Scope::port;
+  if (arguments.contains("VLAN")) scope = Scope::vlan;
+  const bool is_top_level = !scope && prefix.empty();
+  for (const Setting& setting : scope == Scope::channel ? channel_setting_table() : setting_table()) {
+    const bool fits = scope ? setting.belongs_to(*scope) : fits_profile(setting);
+    if (is_top_level ? &setting != &profile_setting() : fits) offered.push_back({prefix + setting.name, setting.help});
+  }
+  if (is_top_level)
+    offered.insert(offered.end(), {{"channels.", "A key of one channel"}, {"profile.", "A key of one profile"}});
   return offered;
 }
 
-Suggestions setting_values(const std::string& key) {
-  const Setting& setting = find_shortened_setting(key.substr(key.rfind('.') + 1), {});
+// In a list, a name is completed after the last comma or @.
+Suggestions setting_values(const Config& config, const std::string& key, const std::string& typed) {
+  const Setting& setting = find_shortened_setting(key.substr(key.rfind('.') + 1), scope_of_key(key));
   Suggestions offered{{"<VALUE>", setting.syntax}};
   for (std::string& word : setting.keywords()) offered.push_back({std::move(word), ""});
+  const std::string before = typed.substr(0, typed.find_last_of(",@") + 1);
+  for (const std::string& name : names_for(setting, config)) offered.push_back({before + name, ""});
   return offered;
 }
 
@@ -66,7 +85,7 @@ std::vector<Suggestion> Console::suggest(const std::string& placeholder, const A
                                          const std::string& typed) const {
   if (placeholder == "GROUP") return live_groups(view, typed);
   if (placeholder == "KEY") return setting_keys(view, arguments, typed);
-  if (placeholder == "VALUE") return setting_values(arguments.at("KEY"));
+  if (placeholder == "VALUE") return setting_values(view.config(), arguments.at("KEY"), typed);
   if (placeholder == "WORDS") return complete(typed);
   if (placeholder == "ORDER") return {{"group", "by VLAN, group and source"}, {"rate", "the fastest first"}};
   Suggestions offered;

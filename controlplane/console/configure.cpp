@@ -14,17 +14,18 @@ std::vector<SettingKey> keys_of(const Call& call, std::string name) {
   if (const auto vlan = call.text("VLAN")) name = "vlan." + *vlan + "." + name;
   if (const auto port = call.text("PORT")) name = "port." + *port + "." + name;
   const std::string owner = name.substr(0, name.rfind('.') + 1);
-  const auto scope =
-      owner.empty() ? std::nullopt : std::optional(lower_case(owner).starts_with("vlan.") ? Scope::vlan : Scope::port);
   std::vector<SettingKey> keys =
-      SettingKey::parse(owner + find_shortened_setting(name.substr(owner.size()), scope).name);
+      SettingKey::parse(owner + find_shortened_setting(name.substr(owner.size()), scope_of_key(name)).name);
   if (auto& port = keys.front().port) port = call.view.port_name(find_port(call.view, *port));
   return keys;
 }
 
-// Expands a shortened keyword value. A setting that takes free text is left as it was typed.
-std::string in_full(const Setting& setting, std::string_view value) {
+// Expands a shortened keyword value. A setting that takes free text is left as it was typed, and so is the name
+// of a channel or a profile.
+std::string in_full(const Config& config, const Setting& setting, std::string_view value) {
   if (setting.style != ValueStyle::fixed) return std::string(value);
+  const std::vector<std::string> names = names_for(setting, config);
+  if (std::find(names.begin(), names.end(), value) != names.end()) return std::string(value);
   std::vector<std::string> matches = setting.keywords();
   std::erase_if(matches,
                 [&](const std::string& word) { return value.empty() || !word.starts_with(lower_case(value)); });
@@ -32,11 +33,43 @@ std::string in_full(const Setting& setting, std::string_view value) {
   return matches.size() == 1 && !is_whole ? matches.front() : std::string(value);
 }
 
+// Whether a change of the key in one VLAN must be checked against the other VLANs and the profiles.
+bool concerns_other_vlans(const Config& config, const Setting& setting) {
+  const Setting& multicast_vlans = find_setting("multicast-vlans");
+  if (&setting == &profile_setting() || &setting == &multicast_vlans) return true;
+  return (setting.name == "igmp" || setting.name.ends_with("snooping")) && config.mentions(multicast_vlans);
+}
+
+void refuse_if_used(const Config& config, const std::string& what, const std::optional<SettingKey>& user) {
+  if (!user) return;
+  const std::string origin = config.origin_of(*user).value_or("");
+  throw UsageError(fmt::format("{} is in use by {}{}; change that first", what, user->text(),
+                               origin.empty() ? "" : " (" + origin + ")"));
+}
+
+// Removes a whole channel or profile.
+Reply remove_section(Call& call, SectionKind kind, const std::string& name) {
+  Config config = call.view.config();
+  const bool is_channel = kind == SectionKind::channel;
+  const std::string what = is_channel ? "channel " : "profile ";
+  const std::vector<std::string> names = is_channel ? config.channel_names() : config.profile_names();
+  if (std::find(names.begin(), names.end(), name) == names.end())
+    throw UsageError("there is no " + what + quote(name) + "; " + advice(name, names, "see show running-config"));
+  refuse_if_used(config, what + name, is_channel ? config.user_of_channel(name) : config.user_of_profile(name));
+  is_channel ? config.remove_channel(name) : config.remove_profile(name);
+  return call.console.apply(std::move(config), "", false);
+}
+
 Reply change_setting(Call& call, const std::vector<SettingKey>& keys, const std::optional<std::string>& value) {
-  const bool is_one_vlan = keys.size() == 1 && keys.front().vlan;
+  const bool is_one_vlan =
+      keys.size() == 1 && keys.front().vlan && !concerns_other_vlans(call.view.config(), *keys.front().setting);
   // To change one VLAN the configuration is not copied, so the warnings come from setting the key in an empty one.
   Config config = is_one_vlan ? Config() : call.view.config();
-  for (const SettingKey& key : keys) value ? config.set(key, *value, "") : config.unset(key);
+  if (value) {
+    config.set_all(keys, *value, "");
+  } else {
+    for (const SettingKey& key : keys) config.unset(key);
+  }
   std::string notes = override_notes(call.console.platform, config, keys);
   if (!is_one_vlan) return call.console.apply(std::move(config), std::move(notes), false);
   call.engine.set_in_vlan(keys.front(), value);
@@ -88,11 +121,21 @@ Reply set_value(Call& call) {
   std::string_view value = trim(std::string_view(line).substr(gap));
   if (value.empty() && !call.has("VALUE")) throw UsageError(key.text() + " needs a value: " + key.setting->syntax);
   if (value.starts_with('=')) value.remove_prefix(1);
-  return change_setting(call, keys, in_full(*key.setting, trim(value)));
+  return change_setting(call, keys, in_full(call.view.config(), *key.setting, trim(value)));
 }
 
 Reply unset_value(Call& call) {
-  return change_setting(call, keys_of(call, call.text("KEY").value_or("")), std::nullopt);
+  const std::string name = call.text("KEY").value_or("");
+  const size_t dot = name.find('.');
+  const auto kind =
+      dot != std::string::npos && dot == name.rfind('.') ? section_kind(name.substr(0, dot)) : std::nullopt;
+  if ((kind == SectionKind::channel || kind == SectionKind::profile) && !call.has("VLAN") && !call.has("PORT"))
+    return remove_section(call, *kind, name.substr(dot + 1));
+  const std::vector<SettingKey> keys = keys_of(call, name);
+  const Config& config = call.view.config();
+  if (const auto& channel = keys.front().channel; channel && keys.front().setting->name == "groups")
+    refuse_if_used(config, "channel " + *channel, config.user_of_channel(*channel));
+  return change_setting(call, keys, std::nullopt);
 }
 
 // The port's settings are part of the command, so that it never forwards in the wrong VLAN.
@@ -109,7 +152,7 @@ Reply attach_port(Call& call) {
     if (equals == std::string_view::npos) values::refuse(each, "KEY=VALUE");
     const Setting& setting = find_shortened_setting(each.substr(0, equals), Scope::port);
     config.set(SettingKey::parse("port." + name + "." + setting.name).front(),
-               in_full(setting, each.substr(equals + 1)), "");
+               in_full(config, setting, each.substr(equals + 1)), "");
   }
   return call.console.apply(std::move(config), "Attached " + name + ".", false);
 }

@@ -34,7 +34,7 @@ const char* origin_of(const SwitchView& view, const Segment& segment, const std:
   if (adopted) return "querier";
   for (const std::string& name : {key, std::string(segment.protocol().key_prefix) + key}) {
     const Setting* setting = &find_setting(name);
-    if (view.config().origin_of({setting, segment.id().vlan}) || view.config().origin_of({setting})) return "setting";
+    if (view.config().is_given({setting, segment.id().vlan})) return "setting";
   }
   return "default";
 }

@@ -32,6 +32,8 @@ size_t memory_of_segments(const Settings& settings) {
       if (each == &vlan.ipv4 && !vlan.igmp) continue;
       bytes += each->ssm_map.size() * sizeof(SsmMapping) +
                2 * (each->flood_groups.size() + each->ssm_range.size()) * sizeof(GroupPrefix);
+      bytes += each->multicast_vlans.size() * sizeof(MulticastVlan) +
+               2 * (each->limits.allow_groups.size() + each->limits.deny_groups.size()) * sizeof(GroupPrefix);
     }
   }
   return bytes;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "controlplane/config/channel_lists.h"
+
 namespace mldsnoop {
 namespace {
 
@@ -46,6 +48,21 @@ RollbackStep restoring_keys(std::string action, const std::vector<SettingKey>& k
           }};
 }
 
+// A key that names a channel can be restored only together with that channel.
+bool names_a_channel(const SettingKey& key, const Config& config) {
+  return !channels_named(*key.setting, config.value_of(key).value_or("")).empty();
+}
+
+// Also restores the profiles that have no keys, since a key that is restored may name one.
+RollbackStep restoring_together(const std::vector<SettingKey>& keys, const Earlier& earlier) {
+  RollbackStep step = restoring_keys("restore the settings of VLANs and ports", keys, earlier);
+  step.edit = [earlier, restore_keys = step.edit](Config& config) {
+    restore_keys(config);
+    for (const std::string& name : earlier->profile_names()) config.add_profile(name, "");
+  };
+  return step;
+}
+
 RollbackStep detaching(const std::string& port) {
   return {"detach port " + port, [=](Config& config) { config.remove_port(config.find_port(port).value()); },
           [=](const Config& config) { return !config.find_port(port); }};
@@ -73,9 +90,12 @@ std::deque<RollbackStep> rollback_steps(const Config& running, const Earlier& ea
   }
   std::vector<SettingKey> together;
   std::vector<SettingKey> alone;
-  for (const SettingKey& key : differing_keys(running, *earlier))
-    (can_fail_alone(*key.setting) ? alone : together).push_back(key);
-  if (!together.empty()) steps.push_back(restoring_keys("restore the settings of VLANs and ports", together, earlier));
+  for (const SettingKey& key : differing_keys(running, *earlier)) {
+    const bool is_alone =
+        can_fail_alone(*key.setting) && !names_a_channel(key, running) && !names_a_channel(key, *earlier);
+    (is_alone ? alone : together).push_back(key);
+  }
+  if (!together.empty()) steps.push_back(restoring_together(together, earlier));
   for (const SettingKey& key : alone) {
     const auto value = earlier->value_of(key);
     steps.push_back(

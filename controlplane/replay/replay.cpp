@@ -44,6 +44,7 @@ Replay::Replay(ReplayOptions options, CaptureSet::ShowProgress show_progress)
     // If VLAN 1 is only seen tagged, its frames must also leave tagged.
     if (captures_->vlans()[1] && !captures_->has_untagged_frames()) config_.set({&find_setting("pvid")}, "none", "");
   }
+  config_.review();
   warnings_ = config_.take_warnings();
   warnings_.insert(warnings_.end(), captures_->warnings().begin(), captures_->warnings().end());
   start_ = options_.start.value_or(captures_->first_time().value_or(Microseconds{}));

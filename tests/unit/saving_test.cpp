@@ -37,6 +37,10 @@ const std::vector<std::string> kUsualValues{"1",
                                             "net_pcap0, iface=a",
                                             "bond:a+b",
                                             "wheel",
+                                            "sport, 239.1.1.0/24",
+                                            "192.0.2.1 @ sport",
+                                            "sport % 10,ff15::/16%11",
+                                            "8 Mbit/s",
                                             ""};
 const std::vector<std::string> kAwkwardPieces{
     "\"",     "'",        "\u201c", "\u201d", "\u2018", "\u2019", "\u00ab", "`",  "#",    ";",    "=",
@@ -47,6 +51,16 @@ const std::vector<std::string> kOddPortNames{"a",       "A",      "eth0.10", "Gi
                                              "a.",      "a..b",   ":",       "_",       "all",
                                              "vlan.10", "port.a", "a.pvid",  "10",      std::string(32, 'x')};
 
+const std::vector<std::string> kOddSectionNames{"sport", "Sport", "10", "a-b_c", "profile", "vlan"};
+
+std::vector<const Setting*> every_setting() {
+  std::vector<const Setting*> all;
+  for (const auto* table : {&setting_table(), &channel_setting_table()}) {
+    for (const Setting& setting : *table) all.push_back(&setting);
+  }
+  return all;
+}
+
 class RandomOperator {
  public:
   explicit RandomOperator(unsigned seed) : random_(seed) {}
@@ -54,7 +68,7 @@ class RandomOperator {
   // Returns whether the key took the value.
   bool set(Config& config, const Setting& setting) {
     try {
-      config.set(key_of(setting), value_for(setting), "");
+      config.set_all(keys_of(setting), value_for(setting), "");
       return true;
     } catch (const UsageError&) {
       return false;
@@ -64,6 +78,9 @@ class RandomOperator {
   void unset_or_detach(Config& config) {
     if (const auto entries = config.entries(); !entries.empty()) config.unset(pick(entries).first);
     if (const auto port = config.find_port(pick(kOddPortNames))) config.remove_port(*port);
+    config.remove_channel(pick(kOddSectionNames));
+    config.remove_profile(pick(kOddSectionNames));
+    config.add_profile(pick(kOddSectionNames), "");
   }
 
  private:
@@ -72,11 +89,18 @@ class RandomOperator {
     return choices[random_() % choices.size()];
   }
 
-  SettingKey key_of(const Setting& setting) {
-    const bool is_at_top = setting.scope == Scope::appliance || (setting.name != "device" && random_() % 3 == 0);
-    if (is_at_top) return {&setting};
-    if (setting.scope == Scope::vlan) return {&setting, pick<VlanId>({1, 10, 11, kMaxVlan})};
-    return {&setting, {}, pick(kOddPortNames)};
+  std::vector<SettingKey> keys_of(const Setting& setting) {
+    std::vector<std::string> owners;
+    if (setting.scope == Scope::channel)
+      return SettingKey::parse("channels." + pick(kOddSectionNames) + "." + setting.name);
+    if (setting.name != "device" && setting.name != "profile") owners.emplace_back();
+    if (setting.name != "device" && setting.scope != Scope::appliance)
+      owners.push_back("profile." + pick(kOddSectionNames) + ".");
+    if (setting.belongs_to(Scope::port)) owners.insert(owners.end(), 2, "port." + pick(kOddPortNames) + ".");
+    if (setting.belongs_to(Scope::vlan))
+      owners.insert(owners.end(), 2,
+                    "vlan." + pick<std::string>({"1", "10", "11", "4094", "10-11", "10-30", "20-40"}) + ".");
+    return SettingKey::parse(pick(owners) + setting.name);
   }
 
   std::string value_for(const Setting& setting) {
@@ -93,15 +117,19 @@ class RandomOperator {
 };
 
 TEST(Saving, EveryKeyLoadsAgainAsItWasSet) {
-  std::set<std::string> tried;
+  std::set<const Setting*> tried;
   for (unsigned seed = 0; seed < 12; ++seed) {
     RandomOperator someone(seed);
     Config config;
-    std::string file =
-        seed % 2 == 0 ? "" : "# Rack 4\r\n[vlan.10-11]\r\nquerier = off ; ours\r\n[port.a]\r\ndescription = x#y\r\n";
-    for (unsigned round = 0; round < 2; ++round) {
-      for (const Setting& setting : setting_table()) {
-        if (someone.set(config, setting)) tried.insert(setting.name);
+    std::string file = seed % 2 == 0
+                           ? ""
+                           : "# Rack 4\r\n[vlan.10-11]\r\nquerier = off ; ours\r\n[port.a]\r\ndescription = x#y\r\n"
+                             "[channels.sport]\r\ngroups = ff15::1\r\n[profile.10]\r\n[vlan.20-40]\r\nprofile = 10\r\n";
+    for (unsigned round = 0; round < 3; ++round) {
+      for (const Setting* setting : every_setting()) {
+        for (unsigned again = setting->scope == Scope::channel ? 4 : 1; again > 0; --again) {
+          if (someone.set(config, *setting)) tried.insert(setting);
+        }
       }
       someone.unset_or_detach(config);
       file = edit_config_text(file, config);
@@ -111,7 +139,7 @@ TEST(Saving, EveryKeyLoadsAgainAsItWasSet) {
       }
     }
   }
-  for (const Setting& setting : setting_table()) EXPECT_TRUE(tried.contains(setting.name)) << setting.name;
+  for (const Setting* setting : every_setting()) EXPECT_TRUE(tried.contains(setting)) << setting->name;
 }
 
 TEST(Saving, AwkwardTextLoadsAgainAsItWasSet) {
