@@ -19,9 +19,10 @@ Config Appliance::Program::load_config(const std::string& /*file*/) const {
 std::string Appliance::configuration() const {
   const Timers& timers = network.timers;
   return fmt::format(
-      "robustness={}\nquery-interval={}ms\nquery-response-interval={}ms\nlast-listener-query-interval={}ms\n{}",
+      "robustness={}\nquery-interval={}ms\nquery-response-interval={}ms\nlast-listener-query-interval={}ms\n"
+      "rate={}\n{}",
       timers.robustness, timers.query_interval.count(), timers.query_response_interval.count(),
-      timers.last_listener_query_interval.count(), settings);
+      timers.last_listener_query_interval.count(), rate_, settings);
 }
 
 template <class Action>
@@ -29,7 +30,7 @@ void Appliance::act(Action action) {
   VirtualSwitch& device = program_->device;
   device.run_until(Time(network.now() - booted_));
   action(device);
-  const Time next = device.engine().next_deadline();
+  const Time next = device.next_deadline();
   next_deadline_ = next == kNever ? kNever : booted_ + next.time_since_epoch();
 }
 
@@ -61,6 +62,7 @@ void Appliance::crash() {
 
 void Appliance::see_link(PortId port, bool up) {
   links_down_.set(port, !up);
+  link_changed_at_[port] = network.now();
   if (!alive) return;
   act([&](VirtualSwitch& device) {
     device.engine().bridge().set_link(port, up);
@@ -69,6 +71,7 @@ void Appliance::see_link(PortId port, bool up) {
 }
 
 void Appliance::fail_over(PortId port) {
+  link_changed_at_[port] = network.now();
   act([&](VirtualSwitch& device) {
     device.engine().bridge().fail_over(port, true);
     device.settle();
@@ -76,6 +79,16 @@ void Appliance::fail_over(PortId port) {
 }
 
 std::string Appliance::run(const std::string& command) {
+  if (!command.starts_with("show ")) commanded_at_ = network.now();
+  return execute(command);
+}
+
+void Appliance::set_rate(const std::string& rate) {
+  rate_ = rate;
+  if (alive) execute("set rate " + rate);
+}
+
+std::string Appliance::execute(const std::string& command) {
   std::string answer;
   act([&](VirtualSwitch& device) {
     Session session;

@@ -19,7 +19,15 @@ class Appliance final : public Node {
   void fail_over(PortId port);
   // Returns the answer in JSON. Throws if the command fails.
   std::string run(const std::string& command);
+  // Sets every port's rate, which outlasts a restart or a reload.
+  void set_rate(const std::string& rate);
 
+  // Only while it is alive.
+  const SwitchView& view() const { return program_->device.engine().view(); }
+  // When it last started, ran a command that may change it, or saw the port's link change.
+  Time disturbed_at(PortId port) const { return std::max({booted_, commanded_at_, link_changed_at_[port]}); }
+
+  const Appliance* appliance() const override { return this; }
   void receive(PortId port, Bytes frame) override;
   Time next_deadline() const override { return next_deadline_; }
   void advance() override;
@@ -45,11 +53,15 @@ class Appliance final : public Node {
 
   template <class Action>
   void act(Action action);
+  std::string execute(const std::string& command);
 
   uint8_t number_;
+  std::string rate_ = "auto";
   std::unique_ptr<Program> program_;
   PortSet links_down_;
   Time booted_{};
+  Time commanded_at_{};
+  std::array<Time, kMaxPorts> link_changed_at_{};
   Time next_deadline_ = kNever;
 };
 

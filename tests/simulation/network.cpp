@@ -19,21 +19,22 @@ void Network::replug(Link& link, const Node* staying, End to) {
   to.node->links[to.port] = &link;
 }
 
-void Network::send(const Node& from, PortId port, Bytes frame) {
+void Network::send(Node& from, PortId port, Bytes frame) {
   const Link* link = from.links[port];
-  if (link == nullptr || !link->carries) return;
-  const End& to = link->far_from(&from);
   const Packet packet(frame);
+  if (link == nullptr || !link->carries) return on_frame(from, port, packet, Fate::no_link);
+  const End& to = link->far_from(&from);
   if (packet.is_data()) on_data(from, to);
+  bool lost = !from.lines[port].take(frame.size(), now_);
   if (packet.is_membership()) {
-    const bool lost = loses();
+    lost = lost || loses();
     if (lost || tells_frames_) {
       tell(fmt::format("{}{} > {}, tag {}, from {}: {}", lost ? "LOST " : "  ", from.name, to.node->name, packet.tag,
                        packet.source.text(), shorthand(packet.message)));
     }
-    if (lost) return;
   }
-  in_flight_.push_back({to, {frame.begin(), frame.end()}});
+  on_frame(from, port, packet, lost ? Fate::lost : Fate::arrived);
+  if (!lost) in_flight_.push_back({to, {frame.begin(), frame.end()}});
 }
 
 void Network::land_frames() {

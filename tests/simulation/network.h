@@ -11,11 +11,17 @@
 #include "common/bytes.h"
 #include "common/ports.h"
 #include "controlplane/protocol/timers.h"
+#include "tests/simulation/line.h"
 
 namespace mldsnoop::simulation {
 
+class Appliance;
 class Network;
 class Node;
+struct Packet;
+
+// What became of a frame that a node sent.
+enum class Fate : uint8_t { arrived, lost, no_link };
 
 struct End {
   Node* node = nullptr;
@@ -39,8 +45,10 @@ class Node {
   virtual void advance() {}
   // Whether it keeps listening state of its own, which the appliances can only help to keep right.
   virtual bool is_foreign() const { return false; }
+  virtual const Appliance* appliance() const { return nullptr; }
 
   PortId add_port() {
+    lines.emplace_back();
     links.push_back(nullptr);
     return links.size() - 1;
   }
@@ -48,6 +56,7 @@ class Node {
   Network& network;
   std::string name;
   std::vector<Link*> links;  // by port; null where nothing is plugged in
+  std::vector<Line> lines;   // by port
   bool alive = true;
 };
 
@@ -63,7 +72,7 @@ class Network {
   Link& connect(End a, End b);
   static void replug(Link& link, const Node* staying, End to);
 
-  void send(const Node& from, PortId port, Bytes frame);
+  void send(Node& from, PortId port, Bytes frame);
   void land_frames();
   void at(Time time, std::function<void()> action) { actions_.emplace(time, std::move(action)); }
   void run_until(Time end);
@@ -90,6 +99,8 @@ class Network {
   std::function<bool()> loses = [] { return false; };
   // Told of each data frame that leaves a node.
   std::function<void(const Node& from, const End& to)> on_data = [](const Node&, const End&) {};
+  // Told of every frame that a node sends.
+  std::function<void(const Node& from, PortId port, const Packet& packet, Fate fate)> on_frame = [](auto&&...) {};
 
  private:
   struct Flight {

@@ -55,6 +55,7 @@ const std::vector<SettingChange>& setting_changes() {
       {"tagged", tried_apart},
       {"loop-protection", tried_apart},
       {"loop-recovery", tried_apart},
+      {"rate", tried_apart},
 
       {"version", outage, {"1"}},
       {"igmp-version", outage, {"2"}},
@@ -73,7 +74,6 @@ const std::vector<SettingChange>& setting_changes() {
       {"socket-group", not_simulated},
       {"socket-mode", not_simulated},
       {"queues", not_simulated},
-      {"rate", not_simulated},
       {"queue-time", not_simulated},
       {"trust", not_simulated},
       {"priority-dscp", not_simulated},

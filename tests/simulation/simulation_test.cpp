@@ -1,4 +1,5 @@
-// Whole networks, with faults, against the promise that no listener is starved.
+// Whole networks, with faults, against the promises that no listener is starved, and that what was asked for is never
+// lost to what was not.
 //
 // SIMULATION_SEEDS=FIRST,COUNT chooses the seeds. With a count of 1, the story holds every MLD and IGMP message too.
 #include <fmt/core.h>
@@ -7,6 +8,7 @@
 #include "controlplane/config/setting_table.h"
 #include "tests/deadline.h"
 #include "tests/simulation/faults.h"
+#include "tests/simulation/full_links.h"
 #include "tests/simulation/setting_changes.h"
 
 namespace mldsnoop::simulation {
@@ -41,20 +43,23 @@ struct Totals {
   uint64_t deliveries = 0;
   uint64_t excused = 0;
   uint64_t silences = 0;
+  uint64_t protected_frames = 0;
   uint64_t leaves_checked = 0;
 };
 
 // Returns the story if an invariant broke.
-std::optional<std::string> run(unsigned seed, bool tells_frames, Totals& totals) {
+std::optional<std::string> run(unsigned seed, bool tells_frames, Totals& totals, bool tells_rate = true) {
   restart_deadline();
   Network network(seed, tells_frames);
   Site site(network);
   Judge judge(site);
   Faults faults(site, judge);
+  FullLinks full_links(site, judge, tells_rate);
   const auto watch = [&](Time end, Duration longest_gap) {
     while (network.now() < end && judge.verdict.empty()) {
       network.run_until(std::min(end, network.now() + network.up_to(longest_gap)));
       judge.check_deliveries();
+      full_links.check();
     }
   };
 
@@ -71,8 +76,11 @@ std::optional<std::string> run(unsigned seed, bool tells_frames, Totals& totals)
   judge.check_silences();
   judge.check_leaves();
 
-  totals = {totals.deliveries + judge.deliveries, totals.excused + judge.excused, totals.silences + judge.silences,
-            totals.leaves_checked + judge.leaves_checked};
+  totals.deliveries += judge.deliveries;
+  totals.excused += judge.excused;
+  totals.silences += judge.silences;
+  totals.leaves_checked += judge.leaves_checked;
+  totals.protected_frames += full_links.protected_frames;
   if (judge.verdict.empty()) return std::nullopt;
   network.tell(fmt::format("seed {}: {}", seed, judge.verdict));
   return network.story();
@@ -87,6 +95,15 @@ TEST(SettingChanges, NameEveryKey) {
   }
 }
 
+TEST(FullLinks, LoseWantedFramesIfTheAppliancesAreNotToldTheRate) {
+  constexpr unsigned kSeeds = 20;
+  Totals totals;
+  unsigned crowded_out = 0;
+  for (unsigned seed = 0; seed < kSeeds; ++seed)
+    crowded_out += run(seed, false, totals, false).value_or("").find("CROWDED OUT") != std::string::npos ? 1 : 0;
+  EXPECT_GT(crowded_out, kSeeds / 2);
+}
+
 class Simulation : public testing::TestWithParam<unsigned> {};
 
 TEST_P(Simulation, NoListenerIsStarvedAndUnwantedDataStops) {
@@ -99,11 +116,13 @@ TEST_P(Simulation, NoListenerIsStarvedAndUnwantedDataStops) {
   for (unsigned seed = first + GetParam(); seed < first + count; seed += kParts) {
     if (const auto story = run(seed, count == 1, totals)) ADD_FAILURE() << *story;
   }
-  fmt::print("simulation: {} frames delivered, {} missed within a bound, {} ports silent\n", totals.deliveries,
-             totals.excused, totals.silences);
+  fmt::print(
+      "simulation: {} frames delivered, {} missed within a bound, {} ports silent, {} frames kept on full links\n",
+      totals.deliveries, totals.excused, totals.silences, totals.protected_frames);
   if (count < 100) return;
   EXPECT_GT(totals.deliveries, 5 * totals.excused);
   EXPECT_GT(totals.silences, count);
+  EXPECT_GT(totals.protected_frames, 5 * count);
   EXPECT_GT(totals.leaves_checked, 0U);
 }
 
