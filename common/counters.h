@@ -88,6 +88,7 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, invalid_igmp
   X(control, leaves, "Port-and-group records removed") \
   X(control, refused_by_policy, "Joins refused by allow-groups or deny-groups") \
   X(control, refused_max_groups, "Joins refused by max-groups") \
+  X(control, refused_max_bandwidth, "Joins refused by max-bandwidth") \
   X(control, overflow_entries, "Joins that found no room under max-entries, so that the port is flooded") \
   X(control, overflow_sources, "Records that found no room for their sources, so that they admit every source") \
   X(control, overflow_hosts, "Hosts that could not be tracked, so that leaves are checked by Queries") \

@@ -29,7 +29,7 @@ Bridge::Bridge(Tables& tables, OwnFrameQueues& own_frames, const MacAddress& mac
       vlans_(tables, own_frames, recorder_, mac),
       macs_(tables, recorder_, now_),
       loops_(ports_, std::move(draw_nonce)),
-      snooping_({now_, ports_, vlans_, recorder_, random_, default_address(mac), reordering_}, tables.groups) {
+      snooping_({now_, ports_, vlans_, recorder_, random_, default_address(mac), reordering_}, tables) {
   policy_.own_mac = mac;
   policy_.forwarding = true;
 }
@@ -53,6 +53,7 @@ void Bridge::configure(const Settings& settings) {
     admit_more.set(id, is_running_ && effects_of_change(ports_[id], port).has(Effect::ask_hosts));
     ports_changed |= configure_port(id, port);
   }
+  snooping_.records().set_channels(settings.channels);
   snooping_.records().set_capacity(settings.appliance.max_entries);
   macs_.configure(ports_.size());
   configure_vlans(settings, ports_changed);

@@ -39,6 +39,8 @@ class Bridge {
   void fail_over(PortId port, bool to_another_neighbor);
   // The port has dropped frames that it got only by flooding.
   void note_spare_drops(PortId port) { snooping_.note_spare_drops(port); }
+  // For the rates of streams, which max-bandwidth needs.
+  void watch_streams(const StreamMonitor& monitor) { snooping_.records().admission().rates().set_monitor(monitor); }
   void unblock(PortSet ports);
   // Starts the rounds of Queries. The daemon calls it at its start; a replay does not, as its links were already up.
   void links_have_just_come_up();

@@ -25,6 +25,7 @@ Engine::Engine(Config config, const Options& options)
     if (const PortLayout& layout = dataplane_.layout(port); !layout.is_absent())
       bridge_.set_device(port, {{layout.max_mtu, layout.reorders()}});
   }
+  bridge_.watch_streams(streams_);
   configure(streams_.prepare(settings_.appliance.streams, settings_.appliance.stream_timeout, ports_));
 }
 

@@ -92,6 +92,7 @@ enum class Cause : uint8_t {
   reconfigured,
   policy,
   max_groups,
+  max_bandwidth,
   max_entries,
   max_sources,
   max_streams,

@@ -54,6 +54,7 @@ Wording wording(Cause cause) {
     case Cause::reconfigured: return {"reconfigured", "the VLAN's or port's settings changed"};
     case Cause::policy: return {"policy", "allow-groups or deny-groups forbids it"};
     case Cause::max_groups: return {"max_groups", "the port has reached max-groups"};
+    case Cause::max_bandwidth: return {"max_bandwidth", "it would take the port past max-bandwidth"};
     case Cause::max_entries: return {"max_entries", "no room under max-entries for {0}, so the port is flooded"};
     case Cause::max_sources:
       return {"max_sources", "no room under max-sources for {0}, so every source of it is forwarded"};

@@ -3,9 +3,11 @@
 namespace mldsnoop {
 namespace {
 
-// ff02::16 and 224.0.0.22 are left out, since to report them is to claim to be a router.
+// ff02::16 and 224.0.0.22 are left out, since to report them is to claim to be a router. A group from a multicast
+// VLAN is reported there, by Subscribers.
 bool is_reported_upstream(const Segment& segment, const IpAddress& group) {
-  return !segment.upstream().ports().empty() && group != segment.protocol().report_routers;
+  return !segment.upstream().ports().empty() && group != segment.protocol().report_routers &&
+         !segment.settings().multicast_vlan_of(group);
 }
 
 }  // namespace

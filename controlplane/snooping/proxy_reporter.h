@@ -19,6 +19,11 @@ class ProxyReporter {
   // For a record that has not changed, in case a router lacks it.
   UpstreamUpdates report_current_state(const Segment& segment, const Entry& entry) const;
 
+  // What one port wants of the group, learned and static, less what routers would ignore.
+  SourceFilter reportable_filter(const Segment& segment, const EntryKey& key) const {
+    return merge(learned_filter(segment, key), static_filter(segment, key));
+  }
+
  private:
   const RouterRecord* record(const EntryKey& key) const;
   SourceFilter learned_filter(const Segment& segment, const EntryKey& key) const;

@@ -1,15 +1,17 @@
 // Schedules the checking of a port's records after a join there found no room: their listener may have gone without a
 // leave, as when a set-top box loses power. Records calls it, on the control thread.
 //
-// Records are not indexed by port, so one pass over all of them serves every port that is due.
+// Records are not indexed by port, so one pass over all of them serves every port that is due. Under a VLAN's limit,
+// Admission knows the port's records in that VLAN.
 #pragma once
 
 #include <algorithm>
 #include <array>
+#include <map>
 #include <optional>
+#include <set>
 
-#include "common/ports.h"
-#include "common/time.h"
+#include "controlplane/snooping/admission.h"
 
 namespace mldsnoop {
 
@@ -20,11 +22,26 @@ class RecordChecks {
   static constexpr unsigned kRecordsPerCheck = 64;
 
   // A request that comes too soon is put off, not dropped.
-  void request(PortId port) { requested_.set(port); }
+  void request(LimitScope scope, Time now) {
+    if (scope.vlan == kNoVlan) {
+      requested_.set(scope.port);
+      return;
+    }
+    VlanCheck& check = vlan_checks_[scope];
+    if (!std::exchange(check.is_requested, true)) vlans_due_.emplace(std::max(now, check.allowed_from), scope);
+  }
+
+  // The next port and VLAN whose records are to be checked.
+  std::optional<LimitScope> take_due_vlan(Time now) {
+    if (vlans_due_.empty() || vlans_due_.begin()->first > now) return std::nullopt;
+    const LimitScope scope = vlans_due_.extract(vlans_due_.begin()).value().second;
+    vlan_checks_[scope] = {now + kInterval, false};
+    return scope;
+  }
 
   Time next_deadline() const {
     if (left_in_pass_ > 0) return kStopped;
-    Time next = kNever;
+    Time next = vlans_due_.empty() ? kNever : vlans_due_.begin()->first;
     for (const PortId port : requested_) next = std::min(next, allowed_from_[port]);
     return next;
   }
@@ -47,6 +64,11 @@ class RecordChecks {
   }
 
  private:
+  struct VlanCheck {
+    Time allowed_from{};
+    bool is_requested = false;
+  };
+
   void begin_pass(uint32_t records, Time now) {
     in_pass_ = {};
     for (const PortId port : requested_) in_pass_.set(port, allowed_from_[port] <= now);
@@ -58,6 +80,8 @@ class RecordChecks {
     if (!in_pass_.empty()) left_in_pass_ = records;
   }
 
+  std::map<LimitScope, VlanCheck> vlan_checks_;
+  std::set<std::pair<Time, LimitScope>> vlans_due_;
   PortSet requested_;
   PortSet in_pass_;
   std::array<Time, kMaxPorts> allowed_from_{};

@@ -16,12 +16,14 @@ size_t work_for(const Entry& entry) { return 1 + entry.record.source_count() / 4
 
 }  // namespace
 
-Records::Records(const SwitchContext& context, const Segments& segments, RecordTasks& tasks, GroupTable& table)
+Records::Records(const SwitchContext& context, const Segments& segments, RecordTasks& tasks, Tables& tables)
     : context_(context),
       segments_(segments),
       tasks_(tasks),
-      publisher_(table, context.recorder, statics_),
-      proxy_(entries_, statics_) {}
+      publisher_(tables.groups, context.recorder, statics_),
+      proxy_(entries_, statics_),
+      subscribers_(context, segments, entries_, statics_, tables.copies),
+      admission_(context, segments, entries_, statics_) {}
 
 void Records::set_capacity(size_t max_entries) {
   const size_t ports = context_.ports.size();
@@ -32,14 +34,30 @@ void Records::set_capacity(size_t max_entries) {
   }
 }
 
+void Records::set_channels(const Channels& channels) {
+  admission_.rates().set_channels(channels);
+  admission_.forget_rates();
+}
+
+void Records::follow_segment(SegmentId id) {
+  if (statics_.has_any_in(id)) tasks_.report_static_groups(id);
+  if (segments_.find(id) != nullptr) subscribers_.join_groups_in(id);
+}
+
 void Records::configure_port(PortId port, const PortSettings& old) {
   const PortSettings& settings = context_.ports[port];
   if (effects_of_change(old, settings).has(Effect::review_records)) tasks_.review_records();
+  if (old.max_groups != settings.max_groups || old.max_bandwidth != settings.max_bandwidth) {
+    // Admission counts only the records of ports that have a limit.
+    tasks_.review_records();
+    admission_.note_freed({port, kNoVlan});
+  }
   if (old.static_groups == settings.static_groups && old.pvid == settings.pvid) return;
   statics_.configure(port, settings, [&](const EntryKey& key, const SourceFilter& before) {
     const Id id = entries_.find(key);
     publisher_.publish_static(key, before, id != EntryTable::kNone ? entries_[id].record.filter() : SourceFilter());
     tasks_.report_group(key.segment, key.group);
+    subscribers_.follow(key);
   });
 }
 
@@ -85,6 +103,7 @@ void Records::finish_edit(Id id, const Before& before, Cause cause) {
     if (segment != nullptr && segment->settings().is_proxy_for(entry.key.group))
       segment->report_upstream(proxy_.report_change(*segment, entry, change));
   }
+  if (!change.empty() || entry.hosts || entry.record.overflowed() || entry.record.empty()) follow_record(id);
   if (!entry.record.empty()) {
     deadlines_.schedule_by(id, entry.record.next_deadline());
     return;
@@ -92,6 +111,12 @@ void Records::finish_edit(Id id, const Before& before, Cause cause) {
   deadlines_.schedule(id, kNever);
   limits(entry.key).entries.change(port, 1, 0);
   entries_.erase(id);
+}
+
+inline void Records::follow_record(Id id) {
+  const EntryKey& key = entries_[id].key;
+  if (subscribers_.concerns(key)) subscribers_.follow(key);
+  if (admission_.concerns(key)) admission_.follow(id);
 }
 
 void Records::remove(Id id, Cause cause) {
@@ -183,6 +208,7 @@ void Records::report_some_groups() {
     auto each = all.lower_bound(*std::exchange(next_static_, std::nullopt));
     if (each == all.end() || each->first.segment != segment) continue;
     report_group(segment, each->first.group);
+    subscribers_.follow(each->first);
     if (++each != all.end() && each->first.segment == segment) next_static_ = each->first;
   }
 }
@@ -198,6 +224,14 @@ void Records::review_some() {
 }
 
 void Records::check_ports() {
+  for (size_t work = 0; work < kWorkPerStep; ++work) {
+    const auto scope = record_checks_.take_due_vlan(context_.now);
+    if (!scope) break;
+    for (const Id id : admission_.records_in(*scope, RecordChecks::kRecordsPerCheck)) {
+      if (is_current(entries_[id]) && !entries_[id].leaving) check_record(id);
+      ++work;
+    }
+  }
   constexpr size_t kRecordsPerStep = 16 * kWorkPerStep;
   for (size_t work = 0; work < kRecordsPerStep; ++work) {
     const auto id = record_checks_.next_record(entries_.end(), context_.now);
@@ -224,14 +258,16 @@ void Records::review(Id id) {
   const PortId port = entry.key.port;
   if (!is_current(entry)) {
     remove(id, segments_.find(entry.key.segment) != nullptr ? tasks_.drop_cause(port) : Cause::reconfigured);
-  } else if (!context_.ports[port].permits(entry.key.group)) {
+  } else if (!segments_.find(entry.key.segment)->permits(port, entry.key.group)) {
     remove(id, Cause::policy);
   } else {
     Segment& segment = *segments_.find(entry.key.segment);
     segment.report_upstream(proxy_.report_current_state(segment, entry));
-    if (!entry.hosts || context_.ports[port].fast_leave == FastLeave::tracked) return;
-    limits(entry.key).hosts.change(port, entry.hosts->size(), 0);
-    entry.hosts.reset();
+    if (entry.hosts && !tracks_hosts(context_.ports[port])) {
+      limits(entry.key).hosts.change(port, entry.hosts->size(), 0);
+      entry.hosts.reset();
+    }
+    follow_record(id);
   }
 }
 

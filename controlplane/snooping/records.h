@@ -8,18 +8,27 @@
 #include "controlplane/snooping/group_publisher.h"
 #include "controlplane/snooping/proxy_reporter.h"
 #include "controlplane/snooping/record_checks.h"
+#include "controlplane/snooping/subscribers.h"
+#include "dataplane/tables/tables.h"
 
 namespace mldsnoop {
+
+// Whether the port's records keep each host apart.
+inline bool tracks_hosts(const PortSettings& port) { return port.fast_leave == FastLeave::tracked || port.to_unicast; }
 
 class Records {
  public:
   using Id = EntryTable::Id;
 
-  Records(const SwitchContext& context, const Segments& segments, RecordTasks& tasks, GroupTable& table);
+  Records(const SwitchContext& context, const Segments& segments, RecordTasks& tasks, Tables& tables);
 
   void set_capacity(size_t max_entries);
   // The port's settings have changed from `old`.
   void configure_port(PortId port, const PortSettings& old);
+
+  void set_channels(const Channels& channels);
+  // The segment has just been made, or removed.
+  void follow_segment(SegmentId id);
 
   // The entry must have room. It is removed again unless an `edit` gives it something.
   Id insert(const EntryKey& key, uint64_t hash, const Segment& segment);
@@ -32,8 +41,8 @@ class Records {
   // if the port's query-rate-limit forbids it.
   bool check_leave(Entry& entry, Segment& segment, const QueryAction& to_query);
 
-  // Asks whether the port's groups are still wanted, since a join there has found no room. `advance` does it.
-  void check_port(PortId port) { record_checks_.request(port); }
+  // Asks whether the groups under a limit are still wanted, since a join there has found no room. `advance` does it.
+  void check_groups(LimitScope scope) { record_checks_.request(scope, context_.now); }
   // Removes the entry if it has been dropped or is now forbidden, and otherwise reports it to routers that lack it.
   void review(Id id);
 
@@ -41,6 +50,7 @@ class Records {
   void advance();
   Time next_deadline() const;
 
+  Admission& admission() { return admission_; }
   EntryTable& entries() { return entries_; }
   const EntryTable& entries() const { return entries_; }
   void prefetch_published(const EntryKey& key) const { publisher_.prefetch_slot(key); }
@@ -85,6 +95,7 @@ class Records {
   void fire_timers(Id id);
   void send_due_queries(Entry& entry, Segment& segment);
   void remove(Id id, Cause cause);
+  void follow_record(Id id);
   void check_ports();
   void check_record(Id id);
   void review_some();
@@ -98,6 +109,8 @@ class Records {
   StaticGroups statics_;
   GroupPublisher publisher_;
   ProxyReporter proxy_;
+  Subscribers subscribers_;
+  Admission admission_;
   DeadlineQueue deadlines_;
   ByFamily<FamilyLimits> limits_{};
   Id review_at_ = 0;

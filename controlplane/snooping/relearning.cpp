@@ -46,7 +46,8 @@ void Relearning::update_pruned(PortSet up, PortSet routers) {
   pruned_ = leases_.held(up, now_);
   const PortSet flooded = config_.settings.snooping ? up - routers - pruned_ : PortSet();
   dropping_spare_ = dropping_spare_ & flooded;
-  quick_ = dropping_spare_ | (config_.never_flooded & flooded);
+  // Nothing is flooded from a multicast VLAN.
+  quick_ = config_.settings.multicast_vlans.empty() ? dropping_spare_ | (config_.never_flooded & flooded) : flooded;
   quick_rounds_begun_.expire(now_);
   quick_rounds_begun_.stop(PortSet::all() - quick_);
   for (const PortId port : quick_ - quick_rounds_begun_.running()) {

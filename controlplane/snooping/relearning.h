@@ -54,7 +54,8 @@ class Relearning {
 
   // Those of the `up` ports to which we may send a General Query out of turn.
   PortSet ports_to_query(PortSet up, PortSet routers, PortId querier_port) const;
-  // The ports for which flooding is no way to serve a listener, as they have flooding = off or drop what is flooded.
+  // The ports for which flooding is no way to serve a listener, as they have flooding = off, drop what is flooded, or
+  // take groups from a multicast VLAN.
   // Their rounds allow kQuickResponseTime, and are repeated every query interval for as long as they hold no lease.
   PortSet quick_ports() const { return quick_; }
   Time next_deadline(PortSet up) const;

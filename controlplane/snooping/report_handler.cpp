@@ -5,6 +5,13 @@ namespace {
 
 bool is_answer(RecordType type) { return type == RecordType::is_in || type == RecordType::is_ex; }
 
+bool joins(RecordType type, const SourceSet& listed) {
+  return is_exclude(type) || (type != RecordType::block && !listed.empty());
+}
+
+// Of all ports and VLANs together. A join that finds no place is repeated at the next General Query.
+constexpr size_t kMostWaitingLists = 16384;
+
 }  // namespace
 
 void ReportHandler::take(const Event& event, Segment& segment) {
@@ -121,8 +128,7 @@ void ReportHandler::note_older_listener(const Request& request, Entry& entry) co
 // Most Reports only say again what is known. They store a deadline and publish nothing.
 inline bool ReportHandler::refresh(const Request& request, Entry& entry) {
   const Timers& timers = request.segment->timers();
-  if (context_.ports[entry.key.port].fast_leave == FastLeave::tracked ||
-      request.event->kind == EventKind::igmp1_report ||
+  if (tracks_hosts(context_.ports[entry.key.port]) || request.event->kind == EventKind::igmp1_report ||
       !entry.record.refresh(request.record.type, listed_, context_.now + timers.listening_interval())) {
     return false;
   }
@@ -138,8 +144,12 @@ inline void ReportHandler::apply(const Request& request) {
   if (id != EntryTable::kNone && !records_.is_current(entries_[id]))
     records_.review(std::exchange(id, EntryTable::kNone));
   if (id != EntryTable::kNone && refresh(request, entries_[id])) return;
-  if (id == EntryTable::kNone) id = admit(request);
-  if (id != EntryTable::kNone) change(request, id);
+  if (!waiting_.empty()) follow_leave_of_waiting_join(request);
+  if (id != EntryTable::kNone) {
+    change(request, keep_within_bandwidth(request, id), id);
+  } else if (id = admit(request); id != EntryTable::kNone) {
+    change(request, request.record.type, id);
+  }
 }
 
 // From now on the workers pass the port's Reports to the routers. They kept this one back for the proxy, so it is sent
@@ -161,63 +171,108 @@ void ReportHandler::note_no_room(const Request& request, FloodReason floods_for)
   request.segment->pass_on(*request.event, protocol.report_routers, message);
 }
 
-bool ReportHandler::is_full(PortId port) const {
-  const auto& most = context_.ports[port].max_groups;
-  return most && records_.learned(port) >= *most;
+WaitingJoins::Join ReportHandler::as_waiting_join(const Request& request) const {
+  const Segment& segment = *request.segment;
+  return {*request.event,
+          request.record.group,
+          {is_exclude(request.record.type), listed_},
+          segment.generation(request.event->port),
+          context_.now + segment.timers().listening_interval()};
+}
+
+void ReportHandler::keep_waiting(LimitScope scope, const std::function<void(WaitingJoins&)>& add) {
+  if (waiting_.size() < kMostWaitingLists || waiting_.contains(scope))
+    add(waiting_.try_emplace(scope, scope.vlan != kNoVlan).first->second);
+}
+
+void ReportHandler::refuse(const Request& request, const Refusal& refusal) {
+  if (refusal.limit == Refusal::Limit::max_groups) {
+    note_limit(request, NoticeKind::refused, Cause::max_groups, Counter::refused_max_groups);
+  } else {
+    note_limit(request, NoticeKind::refused, Cause::max_bandwidth, Counter::refused_max_bandwidth);
+  }
+  keep_waiting(refusal.scope,
+               [&](WaitingJoins& waiting) { waiting.note(as_waiting_join(request), request.record.type); });
+  records_.check_groups(refusal.scope);
+}
+
+void ReportHandler::follow_leave_of_waiting_join(const Request& request) {
+  const RecordType type = request.record.type;
+  if (type != RecordType::to_in && type != RecordType::block) return;
+  for (const VlanId vlan : {request.event->vlan, kNoVlan}) {
+    const auto found = waiting_.find({request.event->port, vlan});
+    if (found == waiting_.end() || !found->second.has_join_of(*request.event, request.record.group)) continue;
+    found->second.note(as_waiting_join(request), type);
+    if (found->second.empty()) waiting_.erase(found);
+  }
 }
 
 ReportHandler::Id ReportHandler::admit(const Request& request) {
-  const RecordType type = request.record.type;
   const EntryKey key = request.key();
   Segment& segment = *request.segment;
-  const bool joins = is_exclude(type) || (type != RecordType::block && !listed_.empty());
-  const bool is_permitted = context_.ports[key.port].permits(key.group);
-  if (is_permitted && is_full(key.port)) {
-    const Time expires = context_.now + segment.timers().listening_interval();
-    waiting_[key.port].note(
-        {*request.event, key.group, {is_exclude(type), listed_}, segment.generation(key.port), expires}, type);
-  }
-  if (!joins) return EntryTable::kNone;
-  if (!is_permitted) {
+  if (!joins(request.record.type, listed_)) return EntryTable::kNone;
+  if (!segment.permits(key.port, key.group)) {
     note_limit(request, NoticeKind::refused, Cause::policy, Counter::refused_by_policy);
-  } else if (is_full(key.port)) {
-    note_limit(request, NoticeKind::refused, Cause::max_groups, Counter::refused_max_groups);
-    records_.check_port(key.port);
-  } else if (records_.entry_room(key) == 0) {
-    note_limit(request, NoticeKind::limit, Cause::max_entries, Counter::overflow_entries);
-    note_no_room(request, FloodReason::no_room);
-    records_.check_port(key.port);
-  } else {
-    return records_.insert(key, request.hash, segment);
+    return EntryTable::kNone;
   }
+  if (segment.limits_joins(key.port)) {
+    const SourceFilter wanted{is_exclude(request.record.type), listed_};
+    if (const auto refusal = records_.admission().check(key, EntryTable::kNone, wanted, records_.learned(key.port))) {
+      refuse(request, *refusal);
+      return EntryTable::kNone;
+    }
+  }
+  if (records_.entry_room(key) != 0) return records_.insert(key, request.hash, segment);
+  note_limit(request, NoticeKind::limit, Cause::max_entries, Counter::overflow_entries);
+  note_no_room(request, FloodReason::no_room);
+  records_.check_groups({key.port, kNoVlan});
   return EntryTable::kNone;
 }
 
-PortSet ReportHandler::ports_with_room() const {
-  PortSet ports;
-  for (const auto& entry : waiting_) ports.set(entry.first, !is_full(entry.first));
-  return ports;
+// If the Report's further sources do not fit, it is cut down to one that renews only those that the record has. Returns
+// the type of record to apply, whose sources are in `listed_`.
+RecordType ReportHandler::keep_within_bandwidth(const Request& request, Id id) {
+  const RecordType type = request.record.type;
+  if (!request.segment->limits_bandwidth(request.event->port) || !joins(type, listed_)) return type;
+  const SourceFilter has = entries_[id].record.filter();
+  const SourceFilter wanted = merge(has, {is_exclude(type), listed_});
+  const auto refusal = wanted != has ? records_.admission().check(request.key(), id, wanted, 0) : std::nullopt;
+  if (!refusal) return type;
+  refuse(request, *refusal);
+  if (!is_exclude(type)) {
+    listed_ = has.exclude ? listed_ - has.sources : listed_ * has.sources;
+    return type;
+  }
+  listed_ = has.exclude ? listed_ + has.sources : has.sources - listed_;
+  return has.exclude ? type : RecordType::allow;
 }
 
 void ReportHandler::admit_waiting_joins() {
-  for (const PortId port : ports_with_room()) {
-    for (WaitingJoins::Join& join : waiting_.extract(port).mapped().take()) {
-      Segment* segment = segments_.find({join.event.vlan, join.event.family});
-      if (segment == nullptr || segment->generation(port) != join.generation || join.expires <= context_.now) continue;
-      const EntryKey key{segment->id(), port, join.group};
-      if (is_full(port) && records_.find(key) == nullptr) {
-        waiting_[port].put_back(std::move(join));
-        continue;
-      }
-      const RecordType type = join.filter.exclude ? RecordType::is_ex : RecordType::is_in;
-      apply({&join.event, segment, {type, join.group, join.filter.sources.list()}, entries_.hash(key)});
-    }
+  for (const LimitScope scope : records_.admission().take_freed()) {
+    auto waiting = waiting_.extract(scope);
+    if (!waiting) continue;
+    for (WaitingJoins::Join& join : waiting.mapped().take()) retry(std::move(join));
   }
 }
 
-void ReportHandler::change(const Request& request, Id id) {
+void ReportHandler::retry(WaitingJoins::Join join) {
+  const PortId port = join.event.port;
+  Segment* segment = segments_.find({join.event.vlan, join.event.family});
+  if (segment == nullptr || segment->generation(port) != join.generation || join.expires <= context_.now) return;
+  const EntryKey key{segment->id(), port, join.group};
+  const Entry* entry = records_.find(key);
+  const SourceFilter wanted = entry != nullptr ? merge(entry->record.filter(), join.filter) : join.filter;
+  if (const auto refusal = records_.admission().check(key, entry != nullptr ? entries_.find(key) : EntryTable::kNone,
+                                                      wanted, records_.learned(port))) {
+    keep_waiting(refusal->scope, [&](WaitingJoins& waiting) { waiting.put_back(std::move(join)); });
+    return;
+  }
+  const RecordType type = join.filter.exclude ? RecordType::is_ex : RecordType::is_in;
+  apply({&join.event, segment, {type, join.group, join.filter.sources.list()}, entries_.hash(key)});
+}
+
+void ReportHandler::change(const Request& request, RecordType type, Id id) {
   const Time now = context_.now;
-  const RecordType type = request.record.type;
   // RFC 9777 section 8.3.2.
   if (request.event->kind == EventKind::leave && !entries_[id].record.is_older(now)) return;
   records_.edit(id, [&](Entry& entry) {
@@ -226,8 +281,10 @@ void ReportHandler::change(const Request& request, Id id) {
     const size_t room =
         std::min<size_t>(settings.max_sources, entry.record.source_count() + records_.source_room(entry.key));
     const RouterRecord::Parameters parameters{now, now + timers_for(request).listening_interval(), room};
-    const auto host =
-        settings.fast_leave == FastLeave::tracked ? track(request, entry, parameters) : HostTracker::Outcome();
+    HostTracker::Outcome host =
+        tracks_hosts(settings) ? track(request, type, entry, parameters) : HostTracker::Outcome();
+    // Hosts that are tracked only for their unicast copies have their leaves checked as usual.
+    host.fits &= settings.fast_leave == FastLeave::tracked;
 
     const RouterRecord::Outcome outcome = entry.record.apply(type, listed_, parameters);
     if (request.is_older()) note_older_listener(request, entry);
@@ -247,7 +304,7 @@ void ReportHandler::change(const Request& request, Id id) {
   });
 }
 
-HostTracker::Outcome ReportHandler::track(const Request& request, Entry& entry,
+HostTracker::Outcome ReportHandler::track(const Request& request, RecordType type, Entry& entry,
                                           const RouterRecord::Parameters& parameters) {
   if (!entry.hosts) {
     entry.hosts = std::make_unique<HostTracker>();
@@ -259,9 +316,8 @@ HostTracker::Outcome ReportHandler::track(const Request& request, Entry& entry,
     entry.hosts->mark_incomplete(parameters.mali);
     return {};
   }
-  const HostTracker::Outcome outcome =
-      entry.hosts->apply({event.source, event.sender}, request.record.type, listed_,
-                         {parameters.now, parameters.mali, records_.host_room(entry.key)});
+  const HostTracker::Outcome outcome = entry.hosts->apply(
+      {event.source, event.sender}, type, listed_, {parameters.now, parameters.mali, records_.host_room(entry.key)});
   if (!outcome.fits) note_limit(request, NoticeKind::limit, Cause::host_limit, Counter::overflow_hosts);
   return outcome;
 }

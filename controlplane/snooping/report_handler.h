@@ -2,6 +2,8 @@
 // Snooping calls it, on the control thread.
 #pragma once
 
+#include <functional>
+
 #include "controlplane/snooping/records.h"
 #include "controlplane/snooping/waiting_joins.h"
 
@@ -16,8 +18,8 @@ class ReportHandler {
   void take(const Event& event, Segment& segment);
   void flush();
 
-  // Joins that max-groups refused are admitted as soon as their port has room.
-  bool can_admit_waiting_joins() const { return !ports_with_room().empty(); }
+  // Joins that a limit has refused are admitted as soon as it has room.
+  bool can_admit_waiting_joins() const { return records_.admission().has_freed(); }
   void admit_waiting_joins();
 
  private:
@@ -43,10 +45,15 @@ class ReportHandler {
   void apply(const Request& request);
   Id admit(const Request& request);
   void note_no_room(const Request& request, FloodReason floods_for) const;
-  bool is_full(PortId port) const;
-  PortSet ports_with_room() const;
-  void change(const Request& request, Id id);
-  HostTracker::Outcome track(const Request& request, Entry& entry, const RouterRecord::Parameters& parameters);
+  WaitingJoins::Join as_waiting_join(const Request& request) const;
+  void refuse(const Request& request, const Refusal& refusal);
+  void follow_leave_of_waiting_join(const Request& request);
+  RecordType keep_within_bandwidth(const Request& request, Id id);
+  void retry(WaitingJoins::Join join);
+  void keep_waiting(LimitScope scope, const std::function<void(WaitingJoins&)>& add);
+  void change(const Request& request, RecordType type, Id id);
+  HostTracker::Outcome track(const Request& request, RecordType type, Entry& entry,
+                             const RouterRecord::Parameters& parameters);
   bool may_be_overtaken(const Request& request, const Entry& entry) const;
   void resolve(const Request& request, Entry& entry, const QueryAction& to_query, HostTracker::Outcome host);
   void note_limit(const Request& request, NoticeKind kind, Cause cause, std::optional<Counter> counter);
@@ -60,7 +67,7 @@ class ReportHandler {
   std::array<Request, 64> batch_{};
   size_t batch_size_ = 0;
   SourceSet listed_;  // the sources of the request that is being applied
-  std::map<PortId, WaitingJoins> waiting_;
+  std::map<LimitScope, WaitingJoins> waiting_;
 };
 
 }  // namespace mldsnoop

@@ -72,13 +72,17 @@ void Segment::follow_changed_settings(const SegmentSettings& old, PortSet change
 
   // The upstream listeners start afresh without leaving their groups, which the routers then time out. A leave would
   // make a router with fast leave drop hosts that it has yet to hear.
-  if (old.proxy_reporting != wanted.proxy_reporting || (!wanted.proxy_reporting && old.ssm_map != wanted.ssm_map))
+  if (old.proxy_reporting != wanted.proxy_reporting || old.multicast_vlans != wanted.multicast_vlans ||
+      (!wanted.proxy_reporting && old.ssm_map != wanted.ssm_map))
     upstream_.set_ports({}, context_.now);
-  // Any-source joins are reported only outside the SSM range.
-  if (old.ssm_range != wanted.ssm_range) {
+  // These decide which records may stay, and where each is reported.
+  if (old.ssm_range != wanted.ssm_range || old.multicast_vlans != wanted.multicast_vlans ||
+      old.limits != wanted.limits || old.snooping != wanted.snooping) {
     tasks_.report_static_groups(id_);
     tasks_.review_records();
   }
+  // Joins that were refused may now be admitted.
+  if (old.limits != wanted.limits && config_.may_query()) queries_.request_extra_query(members());
 }
 
 void Segment::follow_changed_peers(PortSet old_peers) {
@@ -149,9 +153,8 @@ void Segment::query_ports(PortSet ports) {
 }
 
 void Segment::reconnect(PortSet ports) {
-  // Under max-groups, the groups that were left meanwhile would keep out the ones that were joined.
-  for (const PortId port : ports)
-    drop_records(context_.ports[port].max_groups ? PortSet::of(port) : PortSet(), Cause::link_down);
+  // Under a limit, the groups that were left meanwhile would keep out the ones that were joined.
+  for (const PortId port : ports) drop_records(limits_joins(port) ? PortSet::of(port) : PortSet(), Cause::link_down);
   reach_new_neighbor(ports);
 }
 
@@ -242,7 +245,8 @@ void Segment::hear_older_report(const Event& event, const IpAddress& group) {
   relearning_.note_older_report_from(event);
   relearning_.note_older_report_to(routers_ - PortSet::of(event.port));
   // A proxy's Report is never suppressed: the host that suppressed it may leave without the router hearing.
-  if (!settings().proxy_reporting) upstream_.hear_older_report(group);
+  const bool has_subscribers = upstream_.own_groups().contains({group, UpstreamListeners::kSubscribersSocket});
+  if (!settings().proxy_reporting && !has_subscribers) upstream_.hear_older_report(group);
 }
 
 void Segment::hear_router_signal(const Event& event) {
@@ -292,10 +296,11 @@ PortSet Segment::routers() const {
 
 // A non-querier checks too where the querier's check would not do. Behind a proxy the querier never hears of one host's
 // leave, and a querier with fast leave sends no Query, so that no place under max-groups would be freed. Between
-// peers every check has the S flag, and so lowers no other switch's timers.
+// peers every check has the S flag, and so lowers no other switch's timers. A multicast VLAN's
+// querier never hears its subscribers.
 bool Segment::checks_leaves(PortId port, const IpAddress& group) const {
   if (!can_query_group(group)) return false;
-  return querier_.is_querier() || context_.ports[port].max_groups || !config_.peers.empty() ||
+  return querier_.is_querier() || limits_joins(port) || !config_.peers.empty() || settings().multicast_vlan_of(group) ||
          (settings().is_proxy_for(group) && port != querier_port());
 }
 

@@ -113,6 +113,17 @@ class Segment {
   bool can_query_group(const IpAddress& group) const { return !querier_.make_query(group).is_igmp1(); }
   // Whether we send the specific Queries after a leave, or leave that to the querier.
   bool checks_leaves(PortId port, const IpAddress& group) const;
+  // Whether the port's or the VLAN's allow-groups and deny-groups let the port have the group.
+  bool permits(PortId port, const IpAddress& group) const {
+    return context_.ports[port].permits(group) && settings().limits.permits(group);
+  }
+  // Whether the port or the VLAN has a max-bandwidth; and whether either has that or a max-groups.
+  bool limits_bandwidth(PortId port) const {
+    return context_.ports[port].max_bandwidth || settings().limits.max_bandwidth;
+  }
+  bool limits_joins(PortId port) const {
+    return limits_bandwidth(port) || context_.ports[port].max_groups || settings().limits.max_groups;
+  }
   const Querier& querier() const { return querier_; }
   const RouterPorts& router_ports() const { return router_ports_; }
   const Leases& leases() const { return relearning_.leases(); }

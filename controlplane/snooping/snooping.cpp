@@ -21,6 +21,7 @@ void Snooping::configure_vlan(VlanId vlan, const VlanSettings& settings, const S
       segment = std::make_unique<Segment>(id, context_, schedule_, tasks_);
       ids_.insert(id);
       segment->configure(settings.of(family), {ports.members, ports.up, ports.members});
+      records_.follow_segment(id);
       if (is_running) segment->start();
     }
   }
@@ -39,6 +40,7 @@ void Snooping::remove(SegmentId id) {
   ids_.erase(id);
   schedule_.deadlines.schedule(id.index(), kNever);
   tasks_.review_records();
+  records_.follow_segment(id);
 }
 
 void Snooping::handle(const Event& event, Segment& segment) {

@@ -8,8 +8,8 @@ namespace mldsnoop {
 
 class Snooping {
  public:
-  Snooping(const SwitchContext& context, GroupTable& table)
-      : context_(context), table_(table), records_(context_, segments_, tasks_, table) {}
+  Snooping(const SwitchContext& context, Tables& tables)
+      : context_(context), table_(tables.groups), records_(context_, segments_, tasks_, tables) {}
 
   // A VLAN with no members has no segments. If `is_running`, a new segment's hosts may be listening already.
   void configure_vlan(VlanId vlan, const VlanSettings& settings, const Segment::Ports& ports, bool is_running);

@@ -50,7 +50,8 @@ class UpstreamListeners {
   // Sockets as in RFC 9777 section 4.1. The `listen` command numbers its own from kFirstOperatorSocket.
   static constexpr Listener::SocketId kProxySocket = 0;
   static constexpr Listener::SocketId kApplianceSocket = 1;
-  static constexpr Listener::SocketId kFirstOperatorSocket = 2;
+  static constexpr Listener::SocketId kSubscribersSocket = 2;  // for the VLANs that this is the multicast VLAN of
+  static constexpr Listener::SocketId kFirstOperatorSocket = 3;
 
   UpstreamListeners(ConfigFor config_for, std::minstd_rand& random)
       : config_for_(std::move(config_for)), random_(random) {}
