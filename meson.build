@@ -1,8 +1,9 @@
 project('mldsnoop', 'cpp',
   version: '0.2.0',
   meson_version: '>= 1.0',
+  # Compiling fifteen files as one parses the shared headers far less often.
   default_options: ['cpp_std=gnu++20', 'optimization=2', 'debug=false', 'b_staticpic=false', 'b_ndebug=true',
-    'warning_level=2', 'werror=true', 'unity_size=15'],
+    'warning_level=2', 'werror=true', 'unity=on', 'unity_size=15'],
 )
 
 cpp = meson.get_compiler('cpp')

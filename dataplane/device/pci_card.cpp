@@ -11,6 +11,7 @@
 #include <array>
 #include <fstream>
 
+#include "common/descriptor.h"
 #include "common/errors.h"
 #include "dataplane/device/linux_interface.h"
 

@@ -138,9 +138,9 @@ def test_a_storm_on_one_port_harms_no_other(switch, tmp_path, storm):
     before = keeps_delivering()
     wait_for(lambda: keeps_delivering() >= before + 2, "two more of our Queries")
     wait_for(lambda: count_storm()["rx_packets"] > 10 * FRAMES, "the storm to repeat ten times", 60)
+    wait_for(lambda: count_storm()[counter] > FRAMES, f"the storm to be counted as {counter}", 60)
     storm_counts = count_storm()
     seconds = appliance.ask("show version")["up_time"] + 2
-    assert storm_counts[counter] > FRAMES
     assert storm_counts["mld_passed_on"] <= LIMIT * seconds
     # Each VLAN of a trunk has its own General Query every second, and a few more after a topology change.
     assert storm_counts["queries_sent"] <= (3 * 1000 if storm == "BPDU" else 2 * LIMIT) * seconds

@@ -57,6 +57,8 @@ def test_the_linux_bridge_wins_and_loses_the_election(switch):
     appliance = Appliance(switch.cleanup, {"uplink": "uplink", "host": "host"}, FAST_TIMERS, space=switch)
     wait_for(lambda: appliance.querier()["querier"] == "fe80::50", "the bridge to win")
     assert [row["port"] for row in appliance.ask("show routers")["routers"]] == ["uplink"]
+    # Until then the appliance sends its own rounds of Queries too.
+    wait_for(lambda: "host" not in appliance.ask("show vlans")["vlans"][0]["flooded"], "the host's port to be pruned")
     assert general_queries_among_next(host.wire, 2) == {"fe80::50"}
 
     appliance.ask("set querier-address fe80::1")
