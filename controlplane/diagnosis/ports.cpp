@@ -1,10 +1,31 @@
-// The findings about ports: links that are down, loops, storms and repeated spanning-tree topology changes.
+// The findings about ports: links that are down, loops, storms, repeated spanning-tree topology changes, and more
+// traffic than a port can or need carry.
 #include <fmt/core.h>
 
 #include "controlplane/diagnosis/findings.h"
+#include "controlplane/diagnosis/port_loads.h"
+#include "controlplane/insight/stream_text.h"
 
 namespace mldsnoop {
 namespace {
+
+constexpr size_t kMostStreamsListed = 8;
+// Less than this, or than a tenth of the port's rate, is not worth a change of settings.
+constexpr uint64_t kLeastUnaskedRate = 1'000'000;
+// Spare frames are dropped only while a port is flooded, so the finding ends soon after the last.
+constexpr Duration kSpareDropsMemory = 2s;
+
+std::string bits_text(uint64_t bits_per_second) { return rate_text(static_cast<double>(bits_per_second)); }
+
+// Whether nothing but Queries has made it a router port. A router also shows itself by PIM, DVMRP, an Advertisement,
+// or a Report of the routers' group alone.
+bool may_lead_to_switch(const SwitchView& view, SegmentId id, PortId port) {
+  const Segment* segment = view.segment(id);
+  if (segment == nullptr || view.settings().ports[port].router != RouterMode::automatic) return false;
+  const auto& neighbors = segment->router_ports().neighbors(port);
+  return !neighbors.empty() &&
+         std::ranges::all_of(neighbors, [](const auto& each) { return each.sign == RouterSign::query; });
+}
 
 void examine_topology_changes_and_storms(Findings& findings) {
   // One change is announced for 35 s under classic spanning tree.
@@ -72,6 +93,111 @@ void examine_ports(Findings& findings) {
     report_storm_sender(port, findings);
   }
   examine_topology_changes_and_storms(findings);
+}
+
+void PortLoads::Load::add(const StreamStats& stream) {
+  ++streams;
+  bits_per_second += stream.bits_per_second;
+  packets_per_second += stream.packets_per_second;
+  const auto is_smaller = [&](const StreamStats& each) {
+    return std::pair(each.bits_per_second, each.bytes) < std::pair(stream.bits_per_second, stream.bytes);
+  };
+  largest.insert(std::ranges::find_if(largest, is_smaller), stream);
+  if (largest.size() > kMostStreamsListed) largest.pop_back();
+}
+
+std::string PortLoads::Load::list() const {
+  std::vector<std::string> parts;
+  uint64_t rest = bits_per_second;
+  for (const StreamStats& each : largest) {
+    parts.push_back(fmt::format("{} from {} at {}", each.key.group.text(), each.key.source.text(),
+                                bits_text(each.bits_per_second)));
+    rest -= each.bits_per_second;
+  }
+  if (streams > largest.size())
+    parts.push_back(fmt::format("and {} more at {} together", streams - largest.size(), bits_text(rest)));
+  return join(parts, ", ");
+}
+
+void PortLoads::add(const StreamStats& stream, const SwitchView& view) {
+  const StreamKey& key = stream.key;
+  const PortSet egress = view.streams().egress(stream);
+  if (egress.empty()) return;
+  const Forwarding forwarding = view.tables().forwarding(key.vlan, key.group, key.source, PortSet::of(stream.port));
+  for (const PortId port : egress) {
+    Port& loads = ports_[port];
+    loads.all.add(stream);
+    if (stream.bits_per_second == 0 || forwarding.spare().contains(port)) continue;
+    loads.wanted.add(stream);
+    if (forwarding.reason(port) == ForwardingReason::router_port &&
+        may_lead_to_switch(view, {key.vlan, key.group.family()}, port))
+      loads.unasked.add(stream);
+  }
+}
+
+// Nobody knows the ports of a captured network, or what was sent on them.
+void PortLoads::report(Findings& findings) const {
+  if (!findings.live) return;
+  for (const auto& [port, loads] : ports_) {
+    if (!findings.view.ports().contains(port)) continue;
+    report_over_rate(port, loads.wanted, findings);
+    report_drops(port, loads.all, findings);
+    suggest_peer(port, loads, findings);
+  }
+  for (const PortId port : findings.view.ports()) report_spare_drops(port, findings);
+}
+
+void PortLoads::report_over_rate(PortId port, const Load& wanted, Findings& findings) {
+  const uint64_t rate = findings.view.rate(port);
+  const uint64_t needed = wanted.bits_per_second + wanted.packets_per_second * kFrameOverhead * 8;
+  if (needed <= rate) return;
+  const StreamKey& key = wanted.largest.front().key;
+  findings.add("over_rate", key.vlan, port,
+               fmt::format("The streams that are wanted on this port need {} on the wire, and its rate is {}: {}. Give "
+                           "the port fewer streams or a faster link.",
+                           bits_text(needed), bits_text(rate), wanted.list()),
+               key.group.family(), key.group, key.source);
+}
+
+void PortLoads::report_drops(PortId port, const Load& all, Findings& findings) {
+  const StreamKey& key = all.largest.front().key;
+  for (const auto& [kind, cause] : {std::pair(DropKind::queue_full, "its transmit queue was full"),
+                                    std::pair(DropKind::oversize, "they were longer than its mtu")}) {
+    const StreamMonitor::Drops drops = findings.view.streams().drops(port, kind);
+    if (drops.count == 0 || !findings.is_recent(drops.last)) continue;
+    findings.add("egress_drops", key.vlan, port,
+                 fmt::format("We dropped {} frames for this port, last {} ago, because {}. It is sent {} of "
+                             "multicast, in {} from {} to {}.",
+                             drops.count, seconds(findings.now - drops.last), cause, bits_text(all.bits_per_second),
+                             all.streams == 1 ? "the stream" : fmt::format("{} streams, the largest", all.streams),
+                             key.source.text(), key.group.text()),
+                 key.group.family(), key.group, key.source);
+  }
+}
+
+void PortLoads::report_spare_drops(PortId port, Findings& findings) {
+  const StreamMonitor::Drops drops = findings.view.streams().drops(port, DropKind::spare);
+  if (drops.count == 0 || !findings.is_recent(drops.last, kSpareDropsMemory)) return;
+  findings.add("spare_drops", kNoVlan, port,
+               fmt::format("The port has no room for all that is flooded to it, and has dropped {} spare frames, last "
+                           "{} ago. That is harmless: no known listener asked for them, and wanted streams go first.",
+                           drops.count, seconds(findings.now - drops.last)));
+}
+
+void PortLoads::suggest_peer(PortId port, const Port& loads, Findings& findings) {
+  const Load& unasked = loads.unasked;
+  if (unasked.streams == 0 || unasked.bits_per_second < std::min(kLeastUnaskedRate, findings.view.rate(port) / 10) ||
+      2 * unasked.bits_per_second <= loads.all.bits_per_second)
+    return;
+  const StreamKey& key = unasked.largest.front().key;
+  findings.add(
+      "unpruned_link", key.vlan, port,
+      fmt::format("This router port is sent {} of multicast, of which no Report from there has asked for {}: {}. Only "
+                  "Queries come from there, so our guess is that it leads to another snooping switch. If so, set "
+                  "router = peer at both ends. It may instead lead to a router that needs every stream, or to "
+                  "listeners whose Reports do not come this way; router = always keeps it as it is.",
+                  bits_text(loads.all.bits_per_second), bits_text(unasked.bits_per_second), unasked.list()),
+      key.group.family(), key.group, key.source);
 }
 
 }  // namespace mldsnoop

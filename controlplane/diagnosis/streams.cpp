@@ -3,6 +3,7 @@
 
 #include "common/text.h"
 #include "controlplane/diagnosis/findings.h"
+#include "controlplane/diagnosis/port_loads.h"
 #include "controlplane/insight/stream_text.h"
 
 namespace mldsnoop {
@@ -34,7 +35,7 @@ class StreamDiagnosis {
     if (!streams_.is_on() || !findings.view.forwarding()) return false;
     if (!examine_streams(findings) || !examine_records(findings)) return true;
     for (const auto& [key, unserved] : unserved_) report(std::get<0>(key), std::get<1>(key), unserved, findings);
-    for (const PortId port : input_.view.ports()) report_drops(port, findings);
+    loads_.report(findings);
     for (const auto& [kind, count] : counts_) {
       if (count > kMostOfAKind)
         findings.add(kind, kNoVlan, kNoPort,
@@ -55,13 +56,6 @@ class StreamDiagnosis {
     SourceFilter filter;  // of the first such listener
     Time since;
     std::optional<StreamStats> stream;
-  };
-
-  // The multicast that leaves by one port.
-  struct Load {
-    size_t streams = 0;
-    uint64_t bits_per_second = 0;
-    StreamStats largest{};
   };
 
   std::string names(PortSet ports) const {
@@ -89,13 +83,7 @@ class StreamDiagnosis {
       const StreamStats stream = streams_.stats(each->second);
       last_stream_ = stream.key;
       has_data_ |= !is_for_discovery(stream.key.group);
-      for (const PortId port : streams_.egress(stream)) {
-        Load& load = loads_[port];
-        load.bits_per_second += stream.bits_per_second;
-        if (load.streams++ == 0 || std::pair(stream.bits_per_second, stream.bytes) >
-                                       std::pair(load.largest.bits_per_second, load.largest.bytes))
-          load.largest = stream;
-      }
+      loads_.add(stream, findings.view);
       if (stream.health.damage() != 0 && findings.is_recent(stream.last_damaged) &&
           may_be_watched(stream.key, findings) && has_room(kStreamLoss))
         report_loss(stream, findings);
@@ -203,26 +191,6 @@ class StreamDiagnosis {
         key.group.family(), key.group, key.source);
   }
 
-  void report_drops(PortId port, Findings& findings) const {
-    const auto found = loads_.find(port);
-    if (found == loads_.end() || !findings.live) return;
-    const Load& load = found->second;
-    const StreamKey& key = load.largest.key;
-    for (const auto& [counter, cause] : {std::pair(Counter::tx_dropped, "its transmit queue was full"),
-                                         std::pair(Counter::tx_oversize, "they were longer than its mtu")}) {
-      const StreamMonitor::Drops drops = streams_.drops(port, counter);
-      if (drops.count == 0 || !findings.is_recent(drops.last)) continue;
-      findings.add("egress_drops", key.vlan, port,
-                   fmt::format("We dropped {} frames for this port, last {} ago, because {}. It is sent {} of "
-                               "multicast, in {} from {} to {}.",
-                               drops.count, seconds(findings.now - drops.last), cause,
-                               rate_text(static_cast<double>(load.bits_per_second)),
-                               load.streams == 1 ? "the stream" : fmt::format("{} streams, the largest", load.streams),
-                               key.source.text(), key.group.text()),
-                   key.group.family(), key.group, key.source);
-    }
-  }
-
   DiagnosisInput input_;
   const StreamMonitor& streams_;
   const Records& records_;
@@ -232,7 +200,7 @@ class StreamDiagnosis {
   EntryTable::Id next_record_ = 0;
   EntryKey last_static_;
   std::map<std::tuple<std::string_view, StreamKey, std::string>, UnservedListeners> unserved_;
-  std::map<PortId, Load> loads_;
+  PortLoads loads_;
   std::map<std::string_view, size_t> counts_;
 };
 

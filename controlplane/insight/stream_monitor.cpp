@@ -11,7 +11,7 @@ constexpr Duration kTick = 500ms;
 constexpr Duration kKeptAfterStop = 10min;
 constexpr unsigned kReviewsPerStep = 128;
 constexpr size_t kMostSourcesOfAGroup = 64;
-constexpr std::array kDropCounters{Counter::tx_dropped, Counter::tx_oversize};
+constexpr std::array kDropKinds{DropKind::queue_full, DropKind::oversize, DropKind::spare};
 
 Time next_tick(Time now) { return now - now.time_since_epoch() % kTick + kTick; }
 
@@ -40,8 +40,8 @@ void StreamMonitor::commit(Prepared prepared) noexcept {
 }
 
 void StreamMonitor::forget_port(PortId port) {
-  for (const Counter counter : kDropCounters)
-    drops_[{port, counter}] = {.before = drops(port, counter).before + drops(port, counter).count};
+  for (const DropKind kind : kDropKinds)
+    drops_[{port, kind}] = {.before = drops(port, kind).before + drops(port, kind).count};
   for (const auto& [key, id] : index_) {
     if (streams_[id].known.port != port) continue;
     streams_[id].is_orphaned = true;
@@ -296,10 +296,15 @@ PortSet StreamMonitor::egress(const StreamStats& stats) const {
   return dataplane_.tables.data_egress(stats.key.vlan, stats.key.group, stats.key.source) - PortSet::of(stats.port);
 }
 
-StreamMonitor::Drops StreamMonitor::drops(PortId port, Counter counter) const {
+StreamMonitor::Drops StreamMonitor::drops(PortId port, DropKind kind) const {
   uint64_t count = 0;
-  for (const WorkerState& worker : dataplane_.workers) count += worker.counters[port].get(counter);
-  const auto sampled = drops_.find({port, counter});
+  for (const WorkerState& worker : dataplane_.workers) {
+    count +=
+        kind == DropKind::spare
+            ? worker.queues[port][TrafficClass::spare].dropped.get()
+            : worker.counters[port].get(kind == DropKind::oversize ? Counter::tx_oversize : Counter::tx_dropped_wanted);
+  }
+  const auto sampled = drops_.find({port, kind});
   const Drops known = sampled != drops_.end() ? sampled->second : Drops();
   return known.before + known.count == count
              ? known
@@ -308,8 +313,8 @@ StreamMonitor::Drops StreamMonitor::drops(PortId port, Counter counter) const {
 
 void StreamMonitor::sample_drops() {
   for (const PortId port : ports_) {
-    for (const Counter counter : kDropCounters) {
-      if (const Drops seen = drops(port, counter); seen.count != 0) drops_[{port, counter}] = seen;
+    for (const DropKind kind : kDropKinds) {
+      if (const Drops seen = drops(port, kind); seen.count != 0) drops_[{port, kind}] = seen;
     }
   }
   next_drops_sample_ = next_tick(now_);

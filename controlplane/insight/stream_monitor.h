@@ -34,6 +34,13 @@ struct StreamStats {
   Time last_damaged{};
 };
 
+// Why a port did not send frames.
+enum class DropKind : uint8_t {
+  queue_full,  // of any class but the spare one
+  oversize,
+  spare,
+};
+
 class StreamMonitor {
  public:
   using Id = uint32_t;
@@ -90,8 +97,8 @@ class StreamMonitor {
   PortSet listeners(const StreamKey& key) const;
   // The ports that the stream leaves by, which include router ports and flooded ports.
   PortSet egress(const StreamStats& stats) const;
-  // How often and when the port last dropped frames. `counter` is tx_dropped or tx_oversize.
-  Drops drops(PortId port, Counter counter) const;
+  // How often and when the port last dropped frames.
+  Drops drops(PortId port, DropKind kind) const;
 
  private:
   // One entry in one worker's table. A stream has an entry for each worker and ingress port that has seen it.
@@ -153,7 +160,7 @@ class StreamMonitor {
   Evicting evicting_ = Evicting::stopped;
   Id next_to_evict_ = 0;
   DeadlineQueue deadlines_;
-  std::map<std::pair<PortId, Counter>, Drops> drops_;
+  std::map<std::pair<PortId, DropKind>, Drops> drops_;
   Time next_drops_sample_{};
 };
 
