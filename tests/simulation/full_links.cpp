@@ -89,9 +89,10 @@ void FullLinks::observe(const Node& from, PortId port, const Packet& packet, Fat
 void FullLinks::note_arrival(const Appliance& appliance, PortId port, Stream& stream, size_t number) const {
   const SegmentId segment = stream.id.segment;
   const SwitchView& view = appliance.view();
-  if (!view.forwarding() || !(view.vlan(segment.vlan).members & view.ports_up()).contains(port)) return;
+  if (!view.forwarding() || !view.vlan(segment.vlan).members.contains(port)) return;
   Passage& passage = stream.passages[&appliance];
-  passage.received.set(number);
+  // A frame from a port that is thought to be down may be forwarded, and so load a link, but it need not be.
+  passage.received.set(number, view.ports_up().contains(port));
   passage.received_at[number] = network_.now();
   passage.ingress.set(port);
   const Forwarding forwarding =
