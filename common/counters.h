@@ -25,6 +25,8 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, invalid_igmp
   X(traffic, tx_dropped, "Frames that found no turn within queue-time, or no room to wait; the sum of the drops in show queues") \
   X(traffic, tx_dropped_wanted, "Those of tx_dropped that were not spare frames") \
   X(traffic, tx_refused, "Those of tx_dropped that waited for the device, and not for the port's rate") \
+  X(traffic, tx_dropped_copies, "Those of tx_dropped_wanted that were copies not made, as the port or the worker was behind") \
+  X(traffic, tx_copies, "Copies made for another VLAN or for a listener's MAC address") \
   X(traffic, tx_oversize, "Frames not sent because they exceed this port's MTU") \
   X(traffic, tx_no_buffer, "Frames not sent because the packet pool was empty") \
   X(traffic, tx_errors, "Frames that the device failed to send") \
@@ -50,6 +52,9 @@ enum class CounterKind : uint8_t { traffic, outcome, drop, invalid, invalid_igmp
   X(drop, drop_header_chain, "Multicast frames with more than 8 extension headers") \
   X(drop, drop_shut, "Frames received while the port was disabled or blocked") \
   X(drop, drop_storm, "Frames that would have been flooded, but were over the port's storm-limit") \
+  X(drop, drop_sender, "Multicast data that the port's send-groups does not list") \
+  X(drop, drop_multicast_vlan, "Multicast data of a group that its VLAN takes only from a multicast VLAN") \
+  X(drop, drop_isolated, "Unicast frames from one isolated port for a station on another") \
   X(drop, drop_stopped, "Frames received while forwarding was stopped") \
   X(invalid, invalid_checksum, "MLD with a wrong checksum") \
   X(invalid, invalid_hop_limit, "MLD with a Hop Limit other than 1") \

@@ -47,6 +47,7 @@ enum class Disposition : uint8_t {
   reserved_address,
   port_shut,
   over_storm_limit,
+  isolated,  // unicast from one isolated port for a station on another
   forwarding_stopped,
   faulty,  // see PacketFault
 };
@@ -79,6 +80,7 @@ constexpr bool teaches_sender(Disposition disposition) {
     case Disposition::passed_on:
     case Disposition::absorbed:
     case Disposition::rate_limited:
+    case Disposition::isolated:
     case Disposition::refused: return true;
     case Disposition::runt:
     case Disposition::oversize:
@@ -136,6 +138,7 @@ constexpr Counter counter_of(const Verdict& verdict) {
     case Disposition::reserved_address: return Counter::drop_reserved_address;
     case Disposition::port_shut: return Counter::drop_shut;
     case Disposition::over_storm_limit: return Counter::drop_storm;
+    case Disposition::isolated: return Counter::drop_isolated;
     case Disposition::forwarding_stopped: return Counter::drop_stopped;
     case Disposition::faulty: return counter_of(verdict.fault);
   }

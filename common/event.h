@@ -33,6 +33,8 @@ enum class EventKind : uint8_t {
   loop_probe,
   // The body is the IpAddress of a group whose data had neither a listener nor a router port to go to.
   unwanted_data,
+  // The body is the IpAddress of a group whose data send-groups has dropped. It is a sample.
+  refused_sender,
 };
 
 // The header of every event. A body follows it, as EventKind says.
@@ -60,7 +62,8 @@ struct Event {
 static_assert(sizeof(Event) == 32);
 
 struct QueryEvent : Event {
-  PortSet heard_on;  // the ports whose hosts get the Query: it is addressed to them, was passed on, and fits the MTU
+  PortSet heard_on;  // the ports whose hosts get the Query: it is addressed to them, was passed on to them, and fits
+                     // the MTU
 
   Bytes message() const { return body().subspan(sizeof heard_on); }
 };

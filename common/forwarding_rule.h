@@ -15,6 +15,8 @@ enum class ForwardingReason : uint8_t {
   ingress_port,
   not_in_vlan,
   port_not_up,  // down, disabled, blocked or absent
+  isolated,     // both this port and the ingress port are
+  forbidden,    // the frame would be spare here, and a list of groups forbids it
   no_listener,
   // The frame is sent.
   group_not_snooped,  // see SegmentPolicy::floods
@@ -36,8 +38,12 @@ struct Forwarding {
   PortSet listeners{};     // ports with a record that admits the frame's source
   PortSet unregistered{};  // ports that get the frame because no port has a record of its group
   PortSet unsnooped{};     // ports that get the frame because its group is not snooped
+  PortSet isolated{};      // these two are filled in by `apply_subscriber_rules`
+  PortSet forbidden{};
 
-  PortSet egress() const { return ((listeners | every_group | unregistered | unsnooped) & up) - ingress; }
+  PortSet egress() const {
+    return ((listeners | every_group | unregistered | unsnooped) & up) - ingress - isolated - forbidden;
+  }
   // The egress ports on which the frame is spare: it leaves there only because the port is flooded or the group is
   // unregistered.
   PortSet spare() const { return egress() - listeners - unsnooped - (every_group - flooded); }
@@ -47,6 +53,8 @@ struct Forwarding {
     if (ingress.contains(port)) return ForwardingReason::ingress_port;
     if (!members.contains(port)) return ForwardingReason::not_in_vlan;
     if (!up.contains(port)) return ForwardingReason::port_not_up;
+    if (isolated.contains(port)) return ForwardingReason::isolated;
+    if (forbidden.contains(port)) return ForwardingReason::forbidden;
     if (unsnooped.contains(port)) return ForwardingReason::group_not_snooped;
     if (listeners.contains(port)) return ForwardingReason::listener;
     if (routers.contains(port)) return ForwardingReason::router_port;
@@ -84,13 +92,31 @@ inline Forwarding forward_unsnooped(const VlanPolicy::PortMasks& vlan, PortSet i
   return forwarding;
 }
 
-// The whole rule, for a frame that its port has admitted to the VLAN. `listeners` is what GroupTable::find gives for
-// the frame's group and source.
+// The three cases together, for a frame that its port has admitted to the VLAN. `listeners` is what GroupTable::find
+// gives for the frame's group and source.
 inline Forwarding forward_data(const VlanPolicy& vlan, const IpAddress& group, std::optional<PortSet> listeners,
                                PortSet ingress) {
   const VlanPolicy::PortMasks& masks = vlan.masks[group.family()];
   if (masks.segment().floods(group)) return forward_unsnooped(masks, ingress);
   return listeners ? forward_registered(masks, *listeners, ingress) : forward_unregistered(masks, ingress);
+}
+
+// Those of a frame's `spare` ports on which the port's or the VLAN's allow-groups or deny-groups forbid the group. A
+// listener's port needs no check, since the lists decided whether its record was made.
+inline PortSet forbidden_ports(const SwitchPolicy& policy, const SegmentPolicy& segment, const IpAddress& group,
+                               PortSet spare) {
+  if (!segment.lists.permits(group)) return spare;
+  PortSet forbidden;
+  for (const PortId port : spare& policy.with_lists) forbidden.set(port, !policy.lists[port].permits(group));
+  return forbidden;
+}
+
+// The rule's last step, which a worker skips on a switch without lists or isolated ports.
+inline Forwarding apply_subscriber_rules(Forwarding forwarding, const SwitchPolicy& policy,
+                                         const SegmentPolicy& segment, const IpAddress& group) {
+  forwarding.isolated = policy.isolated_from(forwarding.ingress);
+  forwarding.forbidden = forbidden_ports(policy, segment, group, forwarding.spare());
+  return forwarding;
 }
 
 }  // namespace mldsnoop

@@ -9,6 +9,19 @@ namespace mldsnoop {
 
 inline constexpr unsigned kStandardMtu = 1500;
 inline constexpr unsigned kMaxMtu = 9000;
+inline constexpr unsigned kLinkScope = 2;  // see IpAddress::scope
+
+// The allow-groups and deny-groups of a port or a VLAN.
+struct GroupLists {
+  std::vector<GroupPrefix> allow{};  // empty for all
+  std::vector<GroupPrefix> deny{};
+
+  bool empty() const { return allow.empty() && deny.empty(); }
+  bool permits(const IpAddress& group) const {
+    return !any_contains(deny, group) && (allow.empty() || any_contains(allow, group));
+  }
+  bool operator==(const GroupLists&) const = default;
+};
 
 // The snooping policy for one address family in one VLAN.
 struct SegmentPolicy {
@@ -18,16 +31,24 @@ struct SegmentPolicy {
   PortSet flooded{};       // those of every_group that get data only because their listeners are unknown
   PortSet unregistered{};  // added for a group that no port has a record of
   PortSet absorbing{};     // ports whose Reports are not passed on, because the proxy reports for them
+  PortSet unleased{};      // ports whose listeners may be unknown, whether or not they are flooded
   uint8_t lowest_snooped_scope = 3;
   bool is_on = true;  // false for IPv4 without the igmp setting
   bool snooping = true;
   bool require_router_alert = true;
   IpAddress own_address{};
   std::vector<GroupPrefix> flood_groups{};
+  GroupLists lists{};
+  std::vector<GroupPrefix> mapped_groups{};  // those of multicast-vlans
 
   static SegmentPolicy off() { return {.is_on = false, .snooping = false}; }
-  // Whether the group goes to every port, whatever the records say.
   PortSet report_ports() const { return routers | peers; }
+  bool has_subscriber_rules() const { return !lists.empty() || !mapped_groups.empty(); }
+  // Whether listeners get the group from a multicast VLAN, so that its data is dropped if it arrives in this one.
+  bool takes_from_other_vlan(const IpAddress& group) const {
+    return snooping && group.scope() > kLinkScope && any_contains(mapped_groups, group);
+  }
+  // Whether the group goes to every port, whatever the records say.
   bool floods(const IpAddress& group) const {
     return !snooping || group.scope() < lowest_snooped_scope || group == kAllNodes || any_contains(flood_groups, group);
   }
@@ -79,6 +100,9 @@ struct SendRule {
   std::optional<IpAddress> source;  // empty for any source
   GroupPrefix groups;
 
+  bool matches(const IpAddress& group, const IpAddress& sender) const {
+    return groups.contains(group) && (!source || *source == sender);
+  }
   bool operator==(const SendRule&) const = default;
 };
 
@@ -105,6 +129,21 @@ struct SwitchPolicy {
   bool forwarding = false;
   bool capturing = false;
 
+  PortSet isolated{};
+  PortSet with_lists{};
+  PortSet with_send_groups{};
+  std::array<GroupLists, kMaxPorts> lists{};
+  std::array<std::vector<SendRule>, kMaxPorts> send_groups{};
+
+  bool has_subscriber_rules() const { return !(isolated | with_lists | with_send_groups).empty(); }
+  // The ports that isolation closes to a frame from `ingress`, which holds one port or none.
+  PortSet isolated_from(PortSet ingress) const { return (isolated & ingress).empty() ? PortSet() : isolated; }
+  // Whether send-groups lets the port send this data. It does not cover link scope.
+  bool may_send(PortId port, const IpAddress& group, const IpAddress& source) const {
+    return !with_send_groups.contains(port) || group.scope() <= kLinkScope ||
+           std::any_of(send_groups[port].begin(), send_groups[port].end(),
+                       [&](const SendRule& rule) { return rule.matches(group, source); });
+  }
   bool takes_frames_from(PortId port) const { return forwarding && !shut.contains(port); }
 };
 

@@ -13,6 +13,8 @@ inline constexpr unsigned kBurst = 64;
 inline constexpr unsigned kHandoverFrames = 1024;
 // How many frames may wait for their ports on one worker. One port may have half of them.
 inline constexpr unsigned kQueuedFrames = 4096;
+// How many received frames may wait on one worker for their copies to be made.
+inline constexpr unsigned kFramesHeldForCopies = 1024;
 
 class PacketIo {
  public:

@@ -15,6 +15,17 @@ IpAddress default_address(const MacAddress& mac) {
   return address;
 }
 
+void set_subscriber_rules(SwitchPolicy& policy, const std::vector<PortSettings>& ports) {
+  for (const PortId id : PortSet::first(ports.size())) {
+    const PortSettings& port = ports[id];
+    policy.isolated.set(id, port.isolated);
+    policy.lists[id] = {port.allow_groups, port.deny_groups};
+    policy.with_lists.set(id, !policy.lists[id].empty());
+    policy.send_groups[id] = port.send_groups.value_or(std::vector<SendRule>());
+    policy.with_send_groups.set(id, port.send_groups.has_value());
+  }
+}
+
 }  // namespace
 
 std::string_view name_of(PortState state) {
@@ -56,6 +67,9 @@ void Bridge::configure(const Settings& settings) {
   snooping_.records().set_channels(settings.channels);
   snooping_.records().set_capacity(settings.appliance.max_entries);
   macs_.configure(ports_.size());
+  // A port's lists and isolation must hold before it is flooded in a new VLAN.
+  set_subscriber_rules(policy_, ports_);
+  tables_.publish(policy_);
   configure_vlans(settings, ports_changed);
   snooping_.for_segments_on(admit_more, [&](Segment& segment) { segment.query_ports(admit_more); });
   enabled_ = enabled;
@@ -243,6 +257,11 @@ void Bridge::handle(const Event& event) {
   }
   if (event.kind == EventKind::storm) {
     recorder_.evidence.storm_senders[event.port].note(event.sender, event.vlan, now_);
+    return;
+  }
+  if (event.kind == EventKind::refused_sender) {
+    recorder_.evidence.refused_senders.note({event.vlan, event.port, load<IpAddress>(event.body().data())},
+                                            event.source, now_);
     return;
   }
   if (is_up && event.kind == EventKind::station_seen) learn_station(event);

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "common/text.h"
+#include "controlplane/diagnosis/copy_text.h"
 #include "controlplane/insight/notice_text.h"
 #include "controlplane/insight/stream_text.h"
 
@@ -44,18 +45,33 @@ class Explainer {
         policy_(*view.tables().vlan(id_.vlan)),
         snooping_(policy_.segments[id_.family]),
         forwarding_(view.tables().forwarding(id_.vlan, group_, source_.value_or(IpAddress()),
-                                             from_ ? PortSet::of(*from_) : PortSet())) {}
+                                             from_ ? PortSet::of(*from_) : PortSet())),
+        is_mapped_(snooping_.takes_from_other_vlan(group_)),
+        arrival_vlan_(is_mapped_ ? segment_->settings().multicast_vlan_of(group_).value_or(id_.vlan) : id_.vlan),
+        copies_(view.tables(), arrival_vlan_, group_, source_.value_or(IpAddress())),
+        copy_ports_(copies_.ports_in_other_vlans(forwarding_.ingress | forwarding_.isolated)) {}
 
   Explanation::Port verdict(PortId port) const {
     if (const auto dropped = why_dropped_at_ingress()) return {port, false, *dropped};
-    return {port, forwarding_.egress().contains(port), reason(port)};
+    if (is_mapped_) return subscriber_verdict(port);
+    const bool forwards = forwarding_.egress().contains(port);
+    std::string text = reason(port);
+    if (const Subscription* hosts = forwards ? copies_.replacement(port) : nullptr)
+      text += "; " + unicast_text(*hosts, source_.value_or(IpAddress()));
+    else if (forwards)
+      text += why_not_unicast(port);
+    if (!copy_ports_.contains(port)) return {port, forwards, text};
+    return {port, true,
+            subscriber_vlans_text(copies_, port, id_.vlan) +
+                (forwards ? fmt::format("; in VLAN {} too: {}", id_.vlan, text) : "")};
   }
 
   // The stream that was asked about, or else the group's fastest few.
   std::vector<StreamStats> streams() const {
     constexpr size_t kMost = 8;
-    std::vector<StreamStats> found = view_.streams().of_group(id_.vlan, group_);
-    if (const auto named = source_ ? view_.streams().find({id_.vlan, group_, *source_}) : std::nullopt) return {*named};
+    std::vector<StreamStats> found = view_.streams().of_group(arrival_vlan_, group_);
+    if (const auto named = source_ ? view_.streams().find({arrival_vlan_, group_, *source_}) : std::nullopt)
+      return {*named};
     std::sort(found.begin(), found.end(), [](const auto& a, const auto& b) {
       return std::tuple(a.bits_per_second, a.last_seen, b.key) > std::tuple(b.bits_per_second, b.last_seen, a.key);
     });
@@ -69,12 +85,13 @@ class Explainer {
 
   // Says in a line for each stream whether it is arriving.
   std::string arrival(const std::vector<StreamStats>& streams) const {
-    if (!view_.streams().is_on()) return "Whether it arrives is not known, as streams = off.\n";
-    std::string text;
+    std::string text =
+        is_mapped_ ? fmt::format("VLAN {} gets the group from multicast VLAN {}.\n", id_.vlan, arrival_vlan_) : "";
+    if (!view_.streams().is_on()) return text + "Whether it arrives is not known, as streams = off.\n";
     if (streams.empty() || !is_asked_about(streams.front())) {
-      text = fmt::format("Nothing is arriving for {}{} in VLAN {}{}.\n", group_.text(),
-                         source_ ? " from " + source_->text() : "", id_.vlan,
-                         view_.streams().is_full() ? ", unless it found no room under max-streams" : "");
+      text += fmt::format("Nothing is arriving for {}{} in VLAN {}{}.\n", group_.text(),
+                          source_ ? " from " + source_->text() : "", arrival_vlan_,
+                          view_.streams().is_full() ? ", unless it found no room under max-streams" : "");
     }
     for (const StreamStats& each : streams) {
       const std::string& port = view_.port_name(each.port);
@@ -92,13 +109,61 @@ class Explainer {
  private:
   std::optional<std::string> why_dropped_at_ingress() const {
     if (!view_.forwarding()) return "forwarding is stopped; run start";
-    if (from_ && !policy_.members.contains(*from_)) {
-      return fmt::format("the frame is dropped, as {} does not carry VLAN {}", view_.port_name(*from_), id_.vlan);
+    const VlanPolicy* arrival = view_.tables().vlan(arrival_vlan_);
+    if (arrival == nullptr)
+      return fmt::format("the group comes from multicast VLAN {}, which no port carries", arrival_vlan_);
+    if (from_ && !arrival->members.contains(*from_)) {
+      if (policy_.members.contains(*from_))
+        return fmt::format("the frame is dropped, as VLAN {} takes the group only from multicast VLAN {}", id_.vlan,
+                           arrival_vlan_);
+      return fmt::format("the frame is dropped, as {} does not carry VLAN {}", view_.port_name(*from_), arrival_vlan_);
     }
     if (from_ && view_.tables().policy().shut.contains(*from_))
       return fmt::format("the frame is dropped, as {} is {}", view_.port_name(*from_),
                          name_of(view_.port_state(*from_)));
-    return std::nullopt;
+    return why_sender_is_refused();
+  }
+
+  std::optional<std::string> why_sender_is_refused() const {
+    const SwitchPolicy& policy = view_.tables().policy();
+    if (!from_ || policy.may_send(*from_, group_, source_.value_or(IpAddress()))) return std::nullopt;
+    const auto lists_group = [&](const SendRule& rule) { return rule.groups.contains(group_); };
+    const bool is_listed =
+        std::any_of(policy.send_groups[*from_].begin(), policy.send_groups[*from_].end(), lists_group);
+    return fmt::format("the frame is dropped, as send-groups of {} {}{}", view_.port_name(*from_),
+                       is_listed ? "lists the group only for other sources" : "does not list the group",
+                       is_listed && !source_ ? "; ask again with source ADDRESS" : "");
+  }
+
+  // The verdict in a VLAN that gets the group from a multicast VLAN. Nothing is flooded there, even to a router port.
+  Explanation::Port subscriber_verdict(PortId port) const {
+    if (!(policy_.up - forwarding_.ingress - forwarding_.isolated).contains(port)) return {port, false, reason(port)};
+    const CopyList::Subscriber* subscriber = copies_.list() != nullptr ? copies_.list()->find(port, id_.vlan) : nullptr;
+    const CopyForm form = subscriber != nullptr ? copies_.form(port, *subscriber) : CopyForm::none;
+    if (form == CopyForm::none) return {port, false, why_not_listening(port)};
+    return {port, true,
+            fmt::format("a copy from multicast VLAN {}: {}{}", arrival_vlan_, why_listening(port),
+                        form == CopyForm::unicast
+                            ? "; " + unicast_text(*subscriber->subscription, source_.value_or(IpAddress()))
+                            : why_not_unicast(port))};
+  }
+
+  // For a port that gets the frame as multicast. It is empty unless the port has to-unicast and a listener.
+  std::string why_not_unicast(PortId port) const {
+    if (!view_.settings().ports[port].to_unicast || !forwarding_.listeners.contains(port) || snooping_.floods(group_))
+      return "";
+    const char* why = snooping_.routers.contains(port) ? "it is a router port"
+                      : snooping_.unleased.contains(port)
+                          ? "its hosts have yet to be asked"
+                          : "not every listener is known (a static group, an older host, or over 32 hosts)";
+    return fmt::format("; as multicast despite to-unicast, since {}", why);
+  }
+
+  // Empty if the lists let the port have the group.
+  std::string why_forbidden(PortId port) const {
+    if (!view_.settings().ports[port].permits(group_)) return "allow-groups or deny-groups forbids the group here";
+    if (snooping_.lists.permits(group_)) return "";
+    return fmt::format("allow-groups or deny-groups of VLAN {} forbids the group", id_.vlan);
   }
 
   const char* why_not_up(PortId port) const {
@@ -115,6 +180,11 @@ class Explainer {
       case ForwardingReason::ingress_port: return "the frame came in by this port";
       case ForwardingReason::not_in_vlan: return fmt::format("the port does not carry VLAN {}", id_.vlan);
       case ForwardingReason::port_not_up: return why_not_up(port);
+      case ForwardingReason::isolated:
+        return fmt::format("both this port and {} are isolated", view_.port_name(from_.value_or(port)));
+      case ForwardingReason::forbidden:
+        return why_forbidden(port) + (forwarding_.flooded.contains(port) ? ", although the port is flooded"
+                                                                         : ", although it is unregistered");
       case ForwardingReason::group_not_snooped: return why_not_snooped();
       case ForwardingReason::listener: return why_listening(port);
       case ForwardingReason::router_port: return "a router port gets every group";
@@ -195,8 +265,8 @@ class Explainer {
                          source_ ? "" : "; ask again with source ADDRESS", history(port));
     }
     const std::string past = history(port);
-    if (past.empty() && !view_.settings().ports[port].permits(group_))
-      return "no listener; allow-groups or deny-groups forbids the group here";
+    if (const std::string forbidden = why_forbidden(port); past.empty() && !forbidden.empty())
+      return "no listener; " + forbidden;
     return "no listener" + past;
   }
 
@@ -229,6 +299,10 @@ class Explainer {
   const VlanPolicy& policy_;
   const SegmentPolicy& snooping_;
   Forwarding forwarding_;
+  bool is_mapped_;       // the VLAN gets the group from a multicast VLAN
+  VlanId arrival_vlan_;  // that one, or else the VLAN itself
+  CopyRule copies_;
+  PortSet copy_ports_;
 };
 
 }  // namespace

@@ -185,6 +185,7 @@ struct Evidence {
     invalid_senders.forget([&](const auto& seen) { return seen.key.place.port == port; });
     silent_hosts.forget(is_its);
     unwanted_groups.forget(is_its);
+    refused_senders.forget(is_its);
     unsnooped_igmp.forget([&](const auto& seen) { return seen.detail.port == port; });
   }
 
@@ -195,8 +196,10 @@ struct Evidence {
   RecentObservations<InvalidSender, bool, 32> invalid_senders;
   RecentObservations<AddressOnPort, IpAddress, 32> silent_hosts;     // each with a group that timed out unanswered
   RecentObservations<AddressOnPort, IpAddress, 32> unwanted_groups;  // groups with no listener, each with a source
-  RecentObservations<VlanId, AddressOnPort, 32> unsnooped_igmp;      // VLANs with igmp off, each with its latest sender
-  std::vector<std::string> unrestored;                               // what the latest rollback could not do, and why
+  RecentObservations<AddressOnPort, IpAddress, 32>
+      refused_senders;                                           // groups that send-groups drops, each with a source
+  RecentObservations<VlanId, AddressOnPort, 32> unsnooped_igmp;  // VLANs with igmp off, each with its latest sender
+  std::vector<std::string> unrestored;                           // what the latest rollback could not do, and why
 };
 
 }  // namespace mldsnoop

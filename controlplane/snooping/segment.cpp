@@ -483,17 +483,22 @@ SegmentPolicy Segment::policy() const {
   constexpr uint8_t kAboveEveryScope = 16;
   const SegmentSettings& wanted = settings();
   const uint8_t lowest_snooped = wanted.link_scope == LinkScope::snoop ? 2 : 3;
+  std::vector<GroupPrefix> mapped;
+  for (const MulticastVlan& each : wanted.multicast_vlans) mapped.push_back(each.groups);
   return {.routers = routers_,
           .peers = peers(),
           .every_group = routers_ | flooded(),
           .flooded = flooded() - routers_,
           .unregistered = config_.wants_unregistered - config_.never_flooded,
           .absorbing = wanted.proxy_reporting ? members() - relearning_.incomplete() : PortSet(),
+          .unleased = unleased(),
           .lowest_snooped_scope = wanted.snooping ? lowest_snooped : kAboveEveryScope,
           .snooping = wanted.snooping,
           .require_router_alert = wanted.require_router_alert,
           .own_address = address(),
-          .flood_groups = wanted.flood_groups};
+          .flood_groups = wanted.flood_groups,
+          .lists = {wanted.limits.allow_groups, wanted.limits.deny_groups},
+          .mapped_groups = std::move(mapped)};
 }
 
 }  // namespace mldsnoop

@@ -34,8 +34,8 @@ PoolSet::PoolSet(const std::vector<DeviceSpec>& ports, const std::vector<std::pa
   }
   transmit_budget_ +=
       cards_to_come * workers_ * kTxDescriptors + (rte_eal_has_hugepages() != 0 ? spare_transmit_buffers(workers_) : 0);
-  // The frames that wait for their ports may all come from one pool.
-  transmit_budget_ += size_t{workers_} * kQueuedFrames;
+  // The frames that wait for their ports or to be copied may all come from one pool.
+  transmit_budget_ += size_t{workers_} * (kQueuedFrames + kFramesHeldForCopies);
   for (const auto& [node, count] : receiving)
     node_pools_[node] = &add({node, count + spare_buffers(workers_) + transmit_budget_, buffer_size_, any_dma_});
 }

@@ -51,13 +51,17 @@ class Tables {
   const SwitchPolicy& policy() const { return *policy_.get(); }
   // Whether any VLAN has a flooded port. While none has, no frame of a registered group is spare.
   bool has_flooded_ports() const { return vlans_with_flooded_ports_.load(std::memory_order_relaxed) != 0; }
+  // Whether any VLAN has lists of groups or multicast-vlans.
+  bool has_subscriber_vlans() const { return subscriber_vlans_.load(std::memory_order_relaxed) != 0; }
   // Null for a VLAN that no port carries. Takes any 12-bit ID.
   const VlanPolicy* vlan(VlanId id) const { return vlans_[id].get(); }
   // The port masks of the segment with this SegmentId::index. They are empty for a VLAN that no port carries.
   const VlanPolicy::PortMasks& masks(size_t segment) const { return *masks_[segment].load(std::memory_order_acquire); }
   // The forwarding rule's answer from the published tables, for a VLAN that some port carries.
   Forwarding forwarding(VlanId id, const IpAddress& group, const IpAddress& source, PortSet ingress) const {
-    return forward_data(*vlan(id), group, groups.find(id, group, source), ingress);
+    const VlanPolicy& its = *vlan(id);
+    return apply_subscriber_rules(forward_data(its, group, groups.find(id, group, source), ingress), policy(),
+                                  its.segments[group.family()], group);
   }
   // Where a worker would send data now, without leaving out its ingress port.
   PortSet data_egress(VlanId id, const IpAddress& group, const IpAddress& source) const {
@@ -78,14 +82,18 @@ class Tables {
     if (vlan(id) != nullptr && *vlan(id) == policy) return;
     const unsigned flooded_before = count_if_flooding(vlan(id));
     vlans_with_flooded_ports_ += count_if_flooding(&policy);
+    const unsigned rules_before = count_if_subscribers(vlan(id));
+    subscriber_vlans_ += count_if_subscribers(&policy);
     vlans_[id].replace(std::make_unique<VlanPolicy>(policy), reclaimer);
     publish_masks(id, *vlan(id));
     vlans_with_flooded_ports_ -= flooded_before;
+    subscriber_vlans_ -= rules_before;
     vlan_changes_.store(vlan_changes() + 1, std::memory_order_release);
   }
   void withdraw(VlanId id) {
     publish_masks(id, no_vlan_);
     vlans_with_flooded_ports_ -= count_if_flooding(vlan(id));
+    subscriber_vlans_ -= count_if_subscribers(vlan(id));
     vlans_[id].replace(nullptr, reclaimer);
   }
   void note_stations_flushed() { station_flushes_.store(station_flushes() + 1, std::memory_order_relaxed); }
@@ -112,6 +120,13 @@ class Tables {
     return ((policy->segments[Family::ipv6].flooded | policy->segments[Family::ipv4].flooded) & policy->up).empty() ? 0
                                                                                                                     : 1;
   }
+  static unsigned count_if_subscribers(const VlanPolicy* policy) {
+    if (policy == nullptr) return 0;
+    return policy->segments[Family::ipv6].has_subscriber_rules() ||
+                   policy->segments[Family::ipv4].has_subscriber_rules()
+               ? 1
+               : 0;
+  }
   void publish_masks(VlanId id, const VlanPolicy& policy) {
     for (const Family family : kFamilies)
       masks_[SegmentId{id, family}.index()].store(&policy.masks[family], std::memory_order_release);
@@ -121,6 +136,7 @@ class Tables {
   std::atomic<uint64_t> station_flushes_{0};
   std::atomic<uint64_t> vlan_changes_{0};
   std::atomic<unsigned> vlans_with_flooded_ports_{0};
+  std::atomic<unsigned> subscriber_vlans_{0};
   const VlanPolicy no_vlan_{};
   Published<const SwitchPolicy> policy_;
   std::array<Published<const VlanPolicy>, kVlanIdCount> vlans_;

@@ -93,6 +93,11 @@ struct Burst {
   FrameSet has_spare;
   std::array<TrafficClass, kBurst> marked_class;  // only of `marked`
   Column<PortSet> spare;                          // only of `has_spare`
+
+  FrameSet by_group_table;     // the frames that the group table has routed
+  FrameSet copied;             // the frames of which rewritten copies are made; the next two hold only for those
+  Column<PortSet> copy_ports;  // the ports that get copies in other VLANs
+  Column<PortSet> replaced;    // the egress ports that get unicast copies in the frame's place
 };
 
 inline size_t header_size(const Burst& burst, unsigned index) {

@@ -25,7 +25,8 @@ Classifier::Classifier(Dataplane& dataplane, RxQueue& rx_queue)
       stages_(dataplane.stages),
       punt_(dataplane, rx_queue),
       storms_(dataplane, rx_queue.port, punt_),
-      inspector_(rx_queue.port, counters_, punt_, storms_) {}
+      inspector_(rx_queue.port, counters_, punt_, storms_),
+      subscribers_(tables_, rx_queue.port, counters_, punt_) {}
 
 bool Classifier::prepare(Burst& burst, const SwitchPolicy& policy) const {
   burst.stations = &tables_.stations.view();
@@ -53,25 +54,36 @@ void Classifier::classify(Burst& burst, const SwitchPolicy& policy, StreamTable*
                               Station::value(rx_queue_.port, epoch)};
   const bool had_flooded_ports = tables_.has_flooded_ports();
   punt_.begin_burst(policy, epoch);
-  burst.control = burst.marked = burst.has_spare = 0;
+  burst.control = burst.marked = burst.has_spare = burst.copied = 0;
+  const FrameSet refused = subscribers_.are_in_use(policy) ? subscribers_.refuse(burst, policy) : 0;
 
   // Streams are located early, so that their buckets are in the cache by the time that they are counted.
   if (streams != nullptr && burst.group_data != 0) stages_.locate_streams(burst, streams->context(rx_queue_.port));
-  const FastLookup lookup = stages_.fast_lookup(burst, context);
-  counters_.add(Counter::multicast_forwarded, std::popcount(lookup.routed & burst.group_data));
+  FastLookup lookup = stages_.fast_lookup(burst, context);
+  for_each_frame(refused, [&](size_t i) { burst.egress[i] = {}; });
+  if (policy.isolated.contains(rx_queue_.port))
+    lookup.routed &= ~subscribers_.isolated_unicast(burst, lookup.routed, policy);
   counters_.add(Counter::unicast_forwarded, std::popcount(lookup.routed & burst.plain_unicast));
 
   const FrameSet unsettled = lookup.admitted & ~lookup.routed;
   Inspector::PendingWork pending{lookup.admitted, unsettled & burst.group_data, unsettled & burst.plain_unicast};
-  if (const FrameSet others = burst.all() & ~lookup.admitted; others != 0)
+  if (const FrameSet others = burst.all() & ~lookup.admitted & ~refused; others != 0)
     inspector_.inspect(burst, others, lookup.reports, policy, pending);
   learn_senders(burst, pending.learned_from & ~lookup.known_senders, context);
   switch_unicast(burst, pending.for_stations, context, policy);
   look_up_groups(burst, pending.for_groups, context);
   if (had_flooded_ports || tables_.has_flooded_ports()) find_spare_ports(burst, lookup.routed & burst.group_data);
-  if (tables_.vlan_changes() != vlan_changes)
-    add_newly_flooded(burst, pending.for_groups | (lookup.routed & burst.group_data));
-  count_multicast(burst, pending.for_groups);
+  burst.by_group_table = pending.for_groups | (lookup.routed & burst.group_data);
+  if (tables_.vlan_changes() != vlan_changes) add_newly_flooded(burst, burst.by_group_table);
+  // A port's lists are published before it is flooded, so they are read after the VLANs' policies.
+  if (const SwitchPolicy& latest = tables_.policy(); subscribers_.are_in_use(latest)) {
+    subscribers_.restrict_egress(burst, burst.by_group_table, latest);
+    subscribers_.find_copies(burst, burst.by_group_table, pending.multicast, latest);
+    count_multicast(burst, burst.by_group_table);
+  } else {
+    counters_.add(Counter::multicast_forwarded, std::popcount(lookup.routed & burst.group_data));
+    count_multicast(burst, pending.for_groups);
+  }
   if (streams != nullptr) count_streams(burst, lookup.admitted, pending.multicast, *streams);
   const EgressPolicy& egress = dataplane_.egress_policy();
   if (const Trust trust = egress.ports[rx_queue_.port].trust; trust != Trust::none)
@@ -91,18 +103,21 @@ void Classifier::learn_senders(const Burst& burst, FrameSet frames, const Lookup
 
 void Classifier::switch_unicast(Burst& burst, FrameSet frames, const LookupContext& context,
                                 const SwitchPolicy& policy) {
+  const PortSet isolated = policy.isolated_from(PortSet::of(rx_queue_.port));
   for_each_frame(frames, [&](size_t i) {
     const uint64_t station = context.stations.find({burst.receiver[i]});
     Verdict verdict = Verdict::send(Disposition::flooded, burst.masks[i]->up - PortSet::of(rx_queue_.port));
     if (station != 0 && verdict.egress.contains(Station::port(station))) {
-      verdict = Verdict::send(Disposition::to_station, PortSet::of(Station::port(station)));
+      verdict =
+          Verdict::send(isolated.contains(Station::port(station)) ? Disposition::isolated : Disposition::to_station,
+                        PortSet::of(Station::port(station)));
     } else if (station != 0 ? Station::port(station) == rx_queue_.port
                             : MacAddress::from_word(burst.receiver[i]) == policy.own_mac) {
       verdict = {Disposition::local};
     } else {
       verdict = storms_.limit(burst, i, verdict, policy);
     }
-    burst.egress[i] = verdict.egress;
+    burst.egress[i] = verdict.egress - isolated;
     counters_.add(counter_of(verdict));
   });
 }
@@ -176,7 +191,7 @@ void Classifier::count_streams(Burst& burst, FrameSet admitted, FrameSet inspect
 
 void Classifier::count_multicast(const Burst& burst, FrameSet frames) {
   FrameSet unwanted = 0;
-  for_each_frame(frames, [&](size_t i) { unwanted |= frame_bit(i, burst.egress[i].empty()); });
+  for_each_frame(frames & ~burst.copied, [&](size_t i) { unwanted |= frame_bit(i, burst.egress[i].empty()); });
   counters_.add(Counter::multicast_forwarded, std::popcount(frames & ~unwanted));
   if (unwanted == 0) return;
   counters_.add(Counter::multicast_unwanted, std::popcount(unwanted));

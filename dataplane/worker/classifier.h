@@ -6,6 +6,7 @@
 #include "dataplane/worker/fast_lookup.h"
 #include "dataplane/worker/inspector.h"
 #include "dataplane/worker/stages.h"
+#include "dataplane/worker/subscriber_rules.h"
 
 namespace mldsnoop {
 
@@ -38,6 +39,7 @@ class Classifier {
   PuntPath punt_;
   StormControl storms_;
   Inspector inspector_;
+  SubscriberRules subscribers_;
 };
 
 }  // namespace mldsnoop

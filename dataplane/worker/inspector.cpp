@@ -58,6 +58,7 @@ inline void Inspector::inspect(Burst& burst, unsigned index, const SwitchPolicy&
         frame_bit(index, disposition == Disposition::flooded || decision.lookup == Lookup::group_table);
   }
   Verdict verdict = decision.verdict;
+  verdict.egress -= policy.isolated_from(PortSet::of(port_));
   if (decision.lookup == Lookup::group_table) {
     burst.entry[index] = 0;
     pending.for_groups |= frame_bit(index);

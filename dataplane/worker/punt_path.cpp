@@ -52,6 +52,7 @@ PuntPath::PuntPath(Dataplane& dataplane, RxQueue& rx_queue)
 
 void PuntPath::begin_burst(const SwitchPolicy& policy, uint64_t epoch) {
   policy_ = &policy;
+  closed_ = PortSet::of(rx_queue_.port) | policy.isolated_from(PortSet::of(rx_queue_.port));
   if (epoch == epoch_) return;
   epoch_ = epoch;
   const PortPolicy& port = policy.ports[rx_queue_.port];
@@ -60,6 +61,7 @@ void PuntPath::begin_burst(const SwitchPolicy& policy, uint64_t epoch) {
                     (port.report_limit + queues - 1) / queues,
                     kSolicitationsPerEpoch,
                     kInvalidSamplesPerEpoch,
+                    kSamplesPerEpoch,
                     kSamplesPerEpoch,
                     {}});
 }
@@ -104,7 +106,7 @@ Verdict PuntPath::decide_query(const ProtocolTraits& protocol, VlanId id, const 
   const bool is_first = asks_everyone && !allowance.asked_vlans[id];
   if (is_first) allowance.asked_vlans.set(id);
   if (!spend(allowance.queries) && !is_first) return Verdict::of_message(protocol.family, Disposition::rate_limited);
-  const PortSet egress = vlan.up - PortSet::of(rx_queue_.port);
+  const PortSet egress = vlan.up - closed_;
   return Verdict::of_message(protocol.family, egress.empty() ? Disposition::absorbed : Disposition::passed_on, egress);
 }
 
@@ -112,7 +114,7 @@ Verdict PuntPath::decide_query(const ProtocolTraits& protocol, VlanId id, const 
 // 2.1.1).
 inline Verdict PuntPath::decide_report(const ProtocolTraits& protocol, const VlanPolicy& vlan, bool proxy_may_absorb) {
   const SegmentPolicy& segment = vlan.segments[protocol.family];
-  const PortSet egress = segment.report_ports() - PortSet::of(rx_queue_.port);
+  const PortSet egress = segment.report_ports() - closed_;
   if (egress.empty() || (proxy_may_absorb && segment.absorbing.contains(rx_queue_.port)))
     return Verdict::of_message(protocol.family, Disposition::absorbed);
   if (!spend(allowances_[protocol.family].reports))
@@ -215,6 +217,12 @@ void PuntPath::note_unwanted(const RxFrame& rx) {
   const wire::IpPacket packet = rx.packet();
   if (spend(allowances_[packet.family].samples))
     stage_note(rx_queue_.notes, rx, EventKind::unwanted_data, packet.destination().bytes);
+}
+
+void PuntPath::note_refused_sender(const RxFrame& rx) {
+  const wire::IpPacket packet = rx.packet();
+  if (spend(allowances_[packet.family].refused_samples))
+    stage_note(rx_queue_.notes, rx, EventKind::refused_sender, packet.destination().bytes);
 }
 
 void PuntPath::note_station(const RxFrame& rx, Station::Slots::Key key, uint64_t known) {

@@ -33,6 +33,7 @@ class PuntPath {
   void note_igmp_while_off(const RxFrame& rx);
   void note_bpdu(RxFrame rx, bool is_tagged);
   void note_unwanted(const RxFrame& rx);
+  void note_refused_sender(const RxFrame& rx);
   void note_probe(const RxFrame& rx, const wire::LoopProbe& probe, bool is_ours);
   // Samples a frame that is `excess` frames over storm-limit in this epoch.
   void note_storm(const RxFrame& rx, uint64_t excess);
@@ -47,6 +48,7 @@ class PuntPath {
     uint32_t solicitations;
     uint32_t invalid_samples;
     uint32_t samples;  // of unwanted data, and of IGMP while it is off
+    uint32_t refused_samples;
     std::bitset<kVlanIdCount> asked_vlans;
   };
 
@@ -67,6 +69,7 @@ class PuntPath {
   PortCounters& counters_;
   MessageRing& captured_;
   const SwitchPolicy* policy_ = nullptr;
+  PortSet closed_;  // the ingress port, and those that are isolated from it
   uint64_t epoch_ = 0;
   ByFamily<Allowance> allowances_{};
   // Stations reported but not yet published, so that each is reported once and not once a frame.

@@ -94,6 +94,28 @@ void Sender::label(const Burst& burst, PortId ingress, PortSet ports) {
   }
 }
 
+void Sender::label_next(PortId port, TrafficClass traffic_class) {
+  Labels& labels = labels_[port];
+  labels.extend_to(queues_[port].size);
+  labels.of_frame[labels.size++] = {traffic_class, kOwnIngress};
+  labelled_.set(port);
+}
+
+// The port's home worker publishes how many frames wait there. Their lengths are taken to be like the copies'.
+unsigned Sender::room_for_copies(PortId port, TrafficClass traffic_class, uint32_t length, PortSet attached) const {
+  constexpr Nanoseconds kMostWaiting = 250us;
+  if (!attached.contains(port)) return kBurst;
+  uint64_t waiting = state_.queues[port][traffic_class].waiting.get();
+  if (handed_over_.contains(port)) {
+    const Dataplane::TxPort& tx_port = *dataplane_.tx_port(port);
+    waiting =
+        tx_port.handover.size() + dataplane_.workers[tx_port.home_worker].queues[port][traffic_class].waiting.get();
+  }
+  const Nanoseconds link_time = dataplane_.egress_policy().ports[port].time_of(length);
+  const uint64_t most = link_time == 0ns ? 2 * kBurst : std::clamp<int64_t>(kMostWaiting / link_time, 1, 4 * kBurst);
+  return std::min<uint64_t>(most - std::min(most, waiting), kBurst);
+}
+
 void Sender::enqueue(const TxBatch& batch, const EgressSummary& found) {
   if (stages_.distribute_by_port != nullptr &&
       (found.ports.size() <= kMaxPortsByVector || std::popcount(found.shared) > int{kBurst} / 4)) {

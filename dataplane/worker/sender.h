@@ -22,6 +22,18 @@ class Sender {
   void queue(Burst& burst, PortId ingress, const SwitchPolicy& policy, PortSet attached);
   // Sends a control frame of the appliance's own now, ahead of those that are held.
   void send_ahead(PortId port, rte_mbuf* frame, PortSet attached);
+  // Adds a rewritten copy behind the port's other frames.
+  void add_copy(PortId port, rte_mbuf* frame, TrafficClass traffic_class, PortSet attached) {
+    PortQueue& queue = queues_[port];
+    if (traffic_class != TrafficClass::normal) label_next(port, traffic_class);
+    queue.frames[queue.size++] = frame;
+    queue.bytes += frame->pkt_len;
+    holding_.set(port);
+    if (queue.size >= kBurst) flush_port(port, attached);
+  }
+  // How many copies of this length the port can take now, without keeping the frames behind them waiting for long.
+  unsigned room_for_copies(PortId port, TrafficClass traffic_class, uint32_t length, PortSet attached) const;
+  void flush_port(PortId port, PortSet attached) { flush(holding_ & PortSet::of(port), attached); }
   void flush(PortSet attached) { flush(holding_, attached); }
   bool holds_frames() const { return !holding_.empty(); }
 
@@ -49,6 +61,7 @@ class Sender {
   void enqueue(const TxBatch& batch, const EgressSummary& found);
   PortSet begin_labels(const Burst& burst, const EgressSummary& found);
   void label(const Burst& burst, PortId ingress, PortSet ports);
+  void label_next(PortId port, TrafficClass traffic_class);
   void flush(PortSet ports, PortSet attached);
   void send(PortId port, const Scheduler::Batch& batch, PortSet attached);
   void hand_over(PortId port, const Scheduler::Batch& batch);

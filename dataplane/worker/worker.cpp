@@ -1,6 +1,7 @@
 #include "dataplane/worker/worker.h"
 
 #include "dataplane/worker/classifier.h"
+#include "dataplane/worker/copier.h"
 #include "dataplane/worker/probe_repeater.h"
 #include "dataplane/worker/sender.h"
 
@@ -14,6 +15,8 @@ constexpr unsigned kBurstsPerTurn = 4;
 // of it.
 constexpr double kLongestHoldMicroseconds = 16;
 
+constexpr Nanoseconds kCopyRetryInterval = 50us;
+
 // Without DPDK the TSC's rate is unknown, but no processor's is below 1 GHz.
 uint64_t longest_hold_cycles(const StreamClock& clock) {
   return static_cast<uint64_t>(kLongestHoldMicroseconds /
@@ -24,11 +27,12 @@ uint64_t longest_hold_cycles(const StreamClock& clock) {
 
 struct Worker::Stages {
   Stages(Dataplane& dataplane, unsigned index, PacketIo& io)
-      : sender(dataplane, index, io), probes(dataplane.tables, io, sender) {}
+      : sender(dataplane, index, io), probes(dataplane.tables, io, sender), copier(dataplane, index, io, sender) {}
 
   std::array<Burst, 2> bursts{};
   Sender sender;
   ProbeRepeater probes;
+  Copier copier;
 };
 
 Worker::Worker(Dataplane& dataplane, unsigned index, PacketIo& io)
@@ -39,12 +43,16 @@ Worker::Worker(Dataplane& dataplane, unsigned index, PacketIo& io)
       longest_hold_(longest_hold_cycles(dataplane.clock)),
       stages_(std::make_unique<Stages>(dataplane, index, io)) {}
 
-Worker::~Worker() { stages_->sender.drain(); }
+Worker::~Worker() {
+  stages_->copier.drain();
+  stages_->sender.drain();
+}
 
 unsigned Worker::poll() {
   const PortSet attached = dataplane_.attached();
   const SwitchPolicy& policy = dataplane_.tables.policy();
   Sender& sender = stages_->sender;
+  Copier& copier = stages_->copier;
   const Dataplane::QueueMap::WorkerQueues& assigned = dataplane_.queue_map().of_worker[index_];
   sender.begin_round(assigned);
   unsigned handled = sender.serve_ports(attached, policy.shut);
@@ -72,6 +80,7 @@ unsigned Worker::poll() {
       classifier.classify(*burst, policy, streams);
       if (!policy.probing.empty() && burst->size >= ProbeRepeater::kLongBurst) [[unlikely]]
         stages_->probes.precede(*burst, rx_queue->port, policy, attached);
+      if (copier.has_work_in(*burst)) copier.take(*burst, policy, attached);
       sender.queue(*burst, rx_queue->port, policy, attached);
       if (sender.holds_frames()) {
         const uint64_t now = read_cycles();
@@ -89,6 +98,7 @@ unsigned Worker::poll() {
     }
   }
   sender.flush(attached);
+  if (copier.has_waiting()) handled += copier.serve(attached);
   dataplane_.tables.reclaimer.quiescent(index_);
   state_.polls.add();
   return handled;
@@ -96,7 +106,11 @@ unsigned Worker::poll() {
 
 std::optional<Nanoseconds> Worker::time_to_next_turn() const {
   const std::optional<Nanoseconds> turn = stages_->sender.next_turn();
-  return turn ? std::optional(std::max(*turn - dataplane_.egress_clock.now(), Nanoseconds())) : std::nullopt;
+  std::optional<Nanoseconds> wait;
+  if (turn) wait = std::max(*turn - dataplane_.egress_clock.now(), Nanoseconds());
+  // Copies can also wait for another worker's queue, which does not wake this one.
+  if (stages_->copier.has_waiting()) wait = std::min(wait.value_or(kCopyRetryInterval), kCopyRetryInterval);
+  return wait;
 }
 
 void Worker::go_online() { dataplane_.tables.reclaimer.go_online(index_); }

@@ -7,6 +7,7 @@
 #include <random>
 
 #include "dataplane/memory_io.h"
+#include "dataplane/tables/copy_rule.h"
 #include "dataplane/worker/stages.h"
 #include "dataplane/worker/worker.h"
 #include "tests/unit/frames.h"
@@ -65,6 +66,27 @@ TEST(ForwardingRule, AGroupThatIsNotSnoopedGoesToEveryPortThatIsUp) {
   }
 }
 
+TEST(ForwardingRule, ListsBindOnlyThePortsThatWouldGetASpareFrame) {
+  VlanPolicy vlan = example_vlan();
+  vlan.segments[Family::ipv6].flooded = PortSet::of(4);
+  const GroupLists denying{.deny = {*GroupPrefix::parse("ff00::/8")}};
+  const auto forward = [&](const SwitchPolicy& policy, const IpAddress& group, std::optional<PortSet> listeners) {
+    return apply_subscriber_rules(forward_data(vlan, group, listeners, PortSet::of(0)), policy,
+                                  vlan.segments[Family::ipv6], group);
+  };
+  SwitchPolicy by_port;
+  by_port.with_lists = PortSet::all();
+  by_port.lists.fill(denying);
+  for (const SwitchPolicy& policy : {by_port, SwitchPolicy()}) {
+    EXPECT_EQ(reasons_from_port_3(forward(policy, kGroup, std::nullopt)),
+              (std::vector{Reason::router_port, Reason::forbidden, Reason::forbidden, Reason::no_listener}));
+    EXPECT_EQ(forward(policy, kGroup, std::nullopt).egress().bits(), 0b1000U);
+    EXPECT_EQ(forward(policy, kGroup, PortSet::of(4)).egress().bits(), 0b1'1000U);
+    EXPECT_EQ(forward(policy, kAllNodes, std::nullopt).egress().bits(), 0b1111'1000U);
+    vlan.segments[Family::ipv6].lists = denying;
+  }
+}
+
 // A worker without a control plane, on random tables.
 class RandomSwitch {
  public:
@@ -77,6 +99,8 @@ class RandomSwitch {
     policy.forwarding = true;
     policy.has_flood_groups = seed % 2 == 0;
     for (PortPolicy& port : policy.ports) port.pvid = kVlans[0];
+    has_subscribers_ = seed % 4 >= 2;
+    if (has_subscribers_) add_port_rules(policy);
     dataplane_.tables.publish(policy);
     for (const VlanId id : kVlans) {
       dataplane_.tables.publish(id, random_vlan(policy.has_flood_groups));
@@ -103,9 +127,11 @@ class RandomSwitch {
       ASSERT_TRUE(io_.inject(ingress, frame));
       const VlanPolicy& vlan = *dataplane_.tables.vlan(id);
       if (!vlan.members.contains(ingress)) continue;
-      const Forwarding forwarding = forward_data(vlan, group, listeners(id, group, source), PortSet::of(ingress));
+      const Forwarding forwarding =
+          apply_subscriber_rules(forward_data(vlan, group, listeners(id, group, source), PortSet::of(ingress)),
+                                 dataplane_.tables.policy(), vlan.segments[group.family()], group);
       expected[number] = forwarding.egress();
-      ASSERT_EQ((dataplane_.tables.data_egress(id, group, source) - PortSet::of(ingress)).bits(),
+      ASSERT_EQ(stream_egress(dataplane_.tables, id, group, source, PortSet::of(ingress)).bits(),
                 forwarding.egress().bits());
       for (const PortId port : PortSet::first(kPortCount)) ++met[forwarding.reason(port)];
     }
@@ -119,6 +145,17 @@ class RandomSwitch {
   PortSet half_of(PortSet ports) { return ports & PortSet(random_()); }
   PortSet quarter_of(PortSet ports) { return half_of(half_of(ports)); }
 
+  GroupLists random_lists() {
+    const std::vector prefixes{*GroupPrefix::parse("ff15::4/126"), *GroupPrefix::parse("239.1.1.4/30")};
+    return random_() % 2 == 0 ? GroupLists{.allow = prefixes} : GroupLists{.deny = prefixes};
+  }
+
+  void add_port_rules(SwitchPolicy& policy) {
+    policy.isolated = half_of(PortSet::first(kPortCount));
+    policy.with_lists = half_of(PortSet::first(kPortCount));
+    for (const PortId port : policy.with_lists) policy.lists[port] = random_lists();
+  }
+
   VlanPolicy random_vlan(bool has_flood_groups) {
     VlanPolicy vlan;
     vlan.members = PortSet::first(kPortCount) - quarter_of(PortSet::all());
@@ -127,6 +164,8 @@ class RandomSwitch {
     for (SegmentPolicy& segment : vlan.segments) {
       segment = {.routers = quarter_of(vlan.members), .unregistered = half_of(vlan.members)};
       segment.every_group = segment.routers | quarter_of(vlan.members);
+      segment.flooded = segment.every_group - segment.routers;
+      if (has_subscribers_ && random_() % 2 == 0) segment.lists = random_lists();
       segment.snooping = random_() % 8 != 0;
       if (has_flood_groups)
         segment.flood_groups = {*GroupPrefix::parse("ff15::2/128"), *GroupPrefix::parse("239.1.1.2/32")};
@@ -163,6 +202,7 @@ class RandomSwitch {
   }
 
   std::mt19937 random_;
+  bool has_subscribers_ = false;
   std::map<std::pair<VlanId, IpAddress>, std::map<PortId, SourceFilter>> records_;
   std::vector<PortSet> sent_;  // by the number in the frame's last byte
   Dataplane dataplane_;
@@ -187,9 +227,9 @@ TEST_P(WorkerAndRule, AgreeOnRandomTablesAndFrames) {
     const auto device = std::make_unique<RandomSwitch>(*stages, seed);
     for (unsigned round = 0; round < 12; ++round) ASSERT_NO_FATAL_FAILURE(device->check_bursts(met));
   }
-  // The tables were varied enough to meet each of the nine reasons.
-  EXPECT_EQ(met.size(), 9U);
-  for (const auto& [reason, count] : met) EXPECT_GT(count, 500U) << static_cast<int>(reason);
+  // The tables were varied enough to meet each of the eleven reasons.
+  EXPECT_EQ(met.size(), 11U);
+  for (const auto& [reason, count] : met) EXPECT_GT(count, 200U) << static_cast<int>(reason);
 }
 
 }  // namespace
