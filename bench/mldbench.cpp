@@ -4,6 +4,7 @@
 
 #include "bench/changes.h"
 #include "bench/parts.h"
+#include "bench/replication.h"
 #include "bench/scale.h"
 #include "bench/whole_path.h"
 #include "bench/workloads.h"
@@ -142,6 +143,13 @@ void print_scale(const CommandLine& line) {
              render_columns(columns_of(changes[0].object()), changes));
 }
 
+int run_replication(const CommandLine& line) {
+  const Value row(measure_replication(option(line, "replicate", values::Number{1, kMaxVlan - 1}, 0U),
+                                      option(line, "time", values::Interval{1ms, 600s}, Duration(1s))));
+  print_table(line, {"results", columns_of(row.object()), ""}, List{row});
+  return row["correct"].is_true() ? 0 : 1;
+}
+
 int run(const CommandLine& line, const std::vector<std::string>& benchmark_flags) {
   List known;
   std::vector<std::string> names;
@@ -155,6 +163,8 @@ int run(const CommandLine& line, const std::vector<std::string>& benchmark_flags
     write_workload(line, *path);
   } else if (line.has("scale")) {
     print_scale(line);
+  } else if (line.has("replicate")) {
+    return run_replication(line);
   } else if (line.has("parts") || !benchmark_flags.empty()) {
     std::vector<std::string> flags = benchmark_flags;
     if (line.has("json")) flags.emplace_back("--benchmark_format=json");
@@ -188,6 +198,7 @@ int main(int argc, char** argv) {
        {"overload", nullptr, "never wait for the control thread, and count the Reports lost"},
        {"scale", "RECORDS",
         "measure memory and the longest steps with a table this large, and how the cost of changes grows"},
+       {"replicate", "VLANS", "copy 1,378-byte video from a multicast VLAN into this many VLANs on a trunk"},
        {"parts", nullptr, "time the parts with Google Benchmark; any --benchmark_ flag implies it"},
        {"json", nullptr, "print one line of JSON"}},
       true};

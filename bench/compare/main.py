@@ -15,7 +15,7 @@ from typing import Callable
 
 from lab.appliance import PROGRAMS
 
-from . import chart, mixes, veth, virtual_ports
+from . import chart, mixes, replication, veth, virtual_ports
 from .peers import huge_pages
 from .virtual_ports import Figures, mldsnoop, open_vswitch, testpmd
 
@@ -46,6 +46,7 @@ TRIALS: dict[str, Trial] = {
     "video": mixes.video,
     "families": mixes.families,
     "egress": mixes.egress,
+    "replication": replication.trial,
     "workers/one": partial(mixes.with_workers, workers=1),
     "workers/two": partial(mixes.with_workers, workers=2),
     "data/mldsnoop": partial(mldsnoop, traffic="data"),
@@ -79,6 +80,11 @@ ROWS: list[tuple[str, str, str | None]] = [
     ("no rate and no marks (Mpps), against testpmd io", "egress.plain.frames", "egress.testpmd.frames"),
     ("a rate on every port, not reached (Mpps), against none", "egress.rated.frames", "egress.plain.frames"),
     ("every frame marked (Mpps), against none", "egress.marked.frames", "egress.plain.frames"),
+    (
+        "video copied into 1,000 VLANs (M copies/s), against testpmd io",
+        "replication.mldsnoop.frames",
+        "replication.testpmd.frames",
+    ),
     ("source-specific entries (Mpps), against any-source", "data/ssm.sent", "data/mldsnoop.sent"),
     ("one frame to 8 ports (M copies/s), against OVS-DPDK", "fanout/mldsnoop.sent", "fanout/ovs.sent"),
     (

@@ -43,6 +43,10 @@ gets no rate, and the exit status is 1.
 	Measure memory and the control thread's longest steps with a table this
 	large.
 
+*--replicate* _VLANS_
+	Copy 1,378-byte video from a multicast VLAN into this many VLANs on a trunk,
+	and check that each gets every frame in order.
+
 *--parts*
 	Time the parts with Google Benchmark. Any of its *--benchmark\_* flags
 	implies this.

@@ -19,6 +19,11 @@ def test_a_workload_is_written_the_same_for_the_same_seed_and_replays(run, tmp_p
     assert run("mldbench", "--time=1ms", "--churn=1000", "a").stdout.splitlines()[1].split()[:2] == ["a", "yes"]
 
 
+def test_video_is_copied_into_every_vlan_in_order(run):
+    (row,) = json.loads(run("mldbench", "--json", "--time=10ms", "--replicate=1000").stdout)["results"]
+    assert row["correct"] and row["copies_per_second"] > 0
+
+
 def test_the_parts_are_all_timed(run):
     rows = json.loads(run("mldbench", "--json", "--benchmark_min_time=0.001", "--benchmark_filter=-1048576").stdout)[
         "benchmarks"
