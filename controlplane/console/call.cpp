@@ -107,8 +107,19 @@ RateBaselines& Call::baselines() const {
   return *session.baselines;
 }
 
+HostFilter Call::host() const {
+  HostFilter named{address("host")};
+  if (named.address && named.address->is_multicast()) values::refuse(named.address->text(), "the address of a host");
+  if (const auto given = text("mac")) {
+    named.mac = MacAddress::parse(*given);
+    if (!named.mac || !named.mac->is_station())
+      values::refuse(*given, "a host's MAC address, such as 02:00:5e:10:00:01");
+  }
+  return named;
+}
+
 Selection Call::selection() const {
-  Selection chosen{number("vlan", 1, kMaxVlan), ports("port"), {}, address("source")};
+  Selection chosen{number("vlan", 1, kMaxVlan), ports("port"), {}, address("source"), host()};
   if (const Channel* named = channel("group")) {
     chosen.groups = named->groups;
   } else if (const auto one = group("group")) {

@@ -3,15 +3,17 @@
 #pragma once
 
 #include "controlplane/console/console.h"
+#include "controlplane/diagnosis/host_search.h"
 
 namespace mldsnoop {
 
-// The vlan, port, group and source options that many commands share. What is not given matches everything.
+// The vlan, port, group, source, host and mac options that many commands share. What is not given matches everything.
 struct Selection {
   std::optional<VlanId> vlan;
   PortSet ports;
   std::vector<GroupPrefix> groups;  // one group, or those of a channel
   std::optional<IpAddress> source;
+  HostFilter host{};
 
   bool has(VlanId id) const { return vlan.value_or(id) == id; }
   bool has(const IpAddress& group) const { return groups.empty() || any_contains(groups, group); }
@@ -41,6 +43,7 @@ class Call {
   std::optional<PortId> port(std::string_view name) const;
   // Every port, for the word all or no argument.
   PortSet ports(std::string_view name) const;
+  HostFilter host() const;
   Selection selection() const;
   // The baselines for rates. A viewer gets a copy of its own, so that it does not disturb anyone else's rates.
   RateBaselines& baselines() const;

@@ -34,6 +34,8 @@ Reply list_suggestions(const std::vector<Suggestion>& suggestions);
 // show_memberships.cpp
 Reply show_groups(Call& call);
 Reply show_hosts(Call& call);
+// show_joins.cpp
+Reply show_joins(Call& call);
 // show_streams.cpp
 Reply show_streams(Call& call);
 // show_segment.cpp

@@ -4,6 +4,7 @@
 #include "common/errors.h"
 #include "common/text.h"
 #include "controlplane/config/values.h"
+#include "controlplane/console/bare_values.h"
 #include "controlplane/console/console.h"
 
 namespace mldsnoop {
@@ -84,6 +85,7 @@ Suggestions setting_values(const Config& config, const std::string& key, const s
 std::vector<Suggestion> Console::suggest(const std::string& placeholder, const Arguments& arguments,
                                          const std::string& typed) const {
   if (placeholder == "GROUP") return live_groups(view, typed);
+  if (placeholder == "HOST" || placeholder == "MAC") return known_hosts(view, placeholder == "MAC", typed);
   if (placeholder == "KEY") return setting_keys(view, arguments, typed);
   if (placeholder == "VALUE") return setting_values(view.config(), arguments.at("KEY"), typed);
   if (placeholder == "WORDS") return complete(typed);

@@ -4,6 +4,7 @@
 
 #include "common/errors.h"
 #include "common/text.h"
+#include "controlplane/console/bare_values.h"
 #include "controlplane/console/commands.h"
 #include "controlplane/console/output_filter.h"
 #include "controlplane/console/vendor_commands.h"
@@ -36,7 +37,8 @@ Console::Console(Engine& running, Platform& program)
       capture(running, program) {
   baselines.ports.resize(kMaxPorts);
   baselines.workers.resize(view.worker_count());
-  for (const Command& command : command_table()) grammar_.add(command.pattern, command.help);
+  for (const Command& command : command_table()) grammar_.add(command.pattern, command.help, command.is_read_only());
+  grammar_.set_implied_keywords([this](const std::string& word) { return implied_keywords(view, word); });
   // Scripts that shorten older words must keep working.
   grammar_.set_low_priority({"exit", "rollback", "streams"});
 }

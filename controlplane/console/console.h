@@ -16,6 +16,7 @@ struct RateBaselines {
     Counts cleared;
     Counts last;
     Time last_read{};
+    MembershipCounts::Tallies cleared_joins{};
   };
   struct Worker {
     uint64_t cycles = 0;

@@ -14,8 +14,8 @@ namespace {
 
 constexpr size_t kNoticesPerPiece = 256;
 
-// The filter for a command's vlan, port and group options. A notice that names no VLAN or port matches any. Ports are
-// compared by name, since a number may have passed to another port.
+// The filter for a command's options. A notice that names no VLAN or port matches any, but a host must be named. Ports
+// are compared by name, since a number may have passed to another port.
 std::function<bool(const Notice&)> selector(const Call& call) {
   const Selection selection = call.selection();
   const bool is_one_port = call.has("port") && selection.ports.size() == 1;
@@ -23,6 +23,7 @@ std::function<bool(const Notice&)> selector(const Call& call) {
           name = is_one_port ? call.view.port_name(*selection.ports.begin()) : ""](const Notice& notice) {
     // Commands name no VLAN or port, but would bury the few events of the one that was asked for.
     if (notice.kind == NoticeKind::command && (selection.vlan || !name.empty())) return false;
+    if (!selection.host.matches(notice.address, notice.mac)) return false;
     return (notice.vlan == kNoVlan || selection.has(notice.vlan)) && selection.has(notice.group) &&
            (notice.port == kNoPort || name.empty() || view.port_name(notice) == name);
   };
@@ -72,6 +73,7 @@ Object event_row(const Console& console, const Notice& notice) {
           {"channel", channel_of(console.view, notice.group)},
           {"source", names_source ? Value(notice.address) : Value()},
           {"address", names_node ? Value(notice.address) : Value()},
+          {"mac", notice.mac.is_station() ? Value(notice.mac.text()) : Value()},
           {"user", audit != nullptr ? Value(audit->user) : Value()},
           {"command", audit != nullptr ? Value(audit->command) : Value()},
           {"text", text_of(console.view, notice)}};

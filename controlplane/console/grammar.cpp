@@ -60,8 +60,8 @@ std::vector<std::string> split_words(std::string_view line) {
   return words;
 }
 
-void Grammar::add(const std::string& pattern, const std::string& help) {
-  Pattern& parsed = patterns_.emplace_back(Pattern{pattern, help, {}, {}});
+void Grammar::add(const std::string& pattern, const std::string& help, bool takes_bare_values) {
+  Pattern& parsed = patterns_.emplace_back(Pattern{pattern, help, {}, {}, takes_bare_values});
   const size_t bracket = std::min(pattern.size(), pattern.find('['));
   for (const std::string_view token : split(std::string_view(pattern).substr(0, bracket), " "))
     parsed.head.emplace_back(token);
@@ -108,6 +108,30 @@ void Grammar::take_head_word(Walk& walk, const std::string& word) const {
   if (takes_the_rest(token)) walk.rest = &value;
 }
 
+// A word that starts a keyword is that keyword, so that a port's name changes the meaning of no abbreviation.
+bool Grammar::take_bare_value(Walk& walk, const std::string& word, const std::vector<std::string>& keywords) const {
+  const auto is_abbreviated = [&](const std::string& keyword) { return keyword.starts_with(lower_case(word)); };
+  if (!imply_ || std::any_of(keywords.begin(), keywords.end(), is_abbreviated)) return false;
+  std::vector<std::string> implied = imply_(word);
+  std::erase_if(implied,
+                [&](const std::string& each) { return std::count(keywords.begin(), keywords.end(), each) == 0; });
+  if (implied.size() > 1)
+    throw UsageError(fmt::format("{} is ambiguous; put {} before it", quote(word), join(implied, " or ")));
+  if (!implied.empty()) walk.arguments[implied.front()] = word;
+  return !implied.empty();
+}
+
+// The placeholders whose values completion offers without their keywords.
+std::vector<std::string> Grammar::bare_placeholders(const Walk& walk, const Pattern& pattern) const {
+  std::vector<std::string> placeholders;
+  if (!imply_ || !pattern.takes_bare_values) return placeholders;
+  for (const Option& option : pattern.options) {
+    const bool is_named = option.keyword == "port" || option.keyword == "host" || option.keyword == "mac";
+    if (is_named && !walk.arguments.contains(option.keyword)) placeholders.push_back(option.placeholder);
+  }
+  return placeholders;
+}
+
 void Grammar::take_option_word(Walk& walk, const std::string& word) const {
   const Pattern& pattern = patterns_[walk.candidates.front()];
   const bool is_a_keyword = std::any_of(pattern.options.begin(), pattern.options.end(),
@@ -125,6 +149,7 @@ void Grammar::take_option_word(Walk& walk, const std::string& word) const {
   if (keywords.empty() || walk.arguments.contains(lower_case(word))) {
     throw UsageError(fmt::format("unexpected {}; the form is: {}", quote(word), pattern.text));
   }
+  if (pattern.takes_bare_values && take_bare_value(walk, word, keywords)) return;
   const std::string keyword = choose_keyword(word, keywords);
   walk.arguments[keyword] = "";
   for (const Option& option : pattern.options) {
@@ -186,12 +211,15 @@ std::vector<Suggestion> Grammar::complete(std::string_view line, const Suggest& 
     offer(token,
           ahead.candidates.size() == 1 ? patterns_[ahead.candidates[0]].help : join(next_head_words(ahead), ", "));
   }
-  if (const auto index = finished_pattern(walked)) {
-    for (const Option& option : patterns_[*index].options) {
-      if (!walked.arguments.contains(argument_name(option.name()))) offer(option.name(), option.placeholder);
-    }
-    if (typed.empty()) all.push_back({"<Enter>", patterns_[*index].help});
+  const auto index = finished_pattern(walked);
+  if (!index) return all;
+  for (const Option& option : patterns_[*index].options) {
+    if (!walked.arguments.contains(argument_name(option.name()))) offer(option.name(), option.placeholder);
   }
+  if (typed.empty()) all.push_back({"<Enter>", patterns_[*index].help});
+  if (!all.empty()) return all;
+  for (const std::string& placeholder : bare_placeholders(walked, patterns_[*index])) offer(placeholder, "");
+  std::erase_if(all, std::mem_fn(&Suggestion::is_placeholder));
   return all;
 }
 

@@ -31,13 +31,18 @@ class Grammar {
   using Suggest = std::function<std::vector<Suggestion>(const std::string& placeholder, const Arguments&,
                                                         const std::string& typed)>;
 
+  // The keywords that a value may belong to when it is typed without one.
+  using Imply = std::function<std::vector<std::string>(const std::string& word)>;
+
   struct Match {
     size_t pattern;
     Arguments arguments;
     bool is_spelled_out;  // its last keyword was not shortened
   };
 
-  void add(const std::string& pattern, const std::string& help);
+  // With `takes_bare_values`, an option's keyword may be left out where `imply` finds just one for the value.
+  void add(const std::string& pattern, const std::string& help, bool takes_bare_values = false);
+  void set_implied_keywords(Imply imply) { imply_ = std::move(imply); }
   // Names keywords that lose to any other keyword with the same prefix, so that adding them breaks no abbreviation.
   void set_low_priority(std::set<std::string> words) { low_priority_ = std::move(words); }
 
@@ -60,6 +65,7 @@ class Grammar {
     std::string help;
     std::vector<std::string> head;
     std::vector<Option> options;
+    bool takes_bare_values;
   };
   struct Walk;
 
@@ -67,11 +73,14 @@ class Grammar {
   Walk walk(const std::vector<std::string>& words) const;
   void take_head_word(Walk& walk, const std::string& word) const;
   void take_option_word(Walk& walk, const std::string& word) const;
+  bool take_bare_value(Walk& walk, const std::string& word, const std::vector<std::string>& keywords) const;
+  std::vector<std::string> bare_placeholders(const Walk& walk, const Pattern& pattern) const;
   std::optional<size_t> finished_pattern(const Walk& walk) const;
   std::vector<std::string> next_head_words(const Walk& walk) const;
 
   std::vector<Pattern> patterns_;
   std::set<std::string> low_priority_;
+  Imply imply_;
 };
 
 // Splits at spaces, but not within quotation marks, and stops at a word that starts with #. Throws UsageError.

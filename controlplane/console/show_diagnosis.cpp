@@ -1,6 +1,7 @@
 // The commands `diagnose` and `explain`.
 #include "controlplane/console/show_diagnosis.h"
 
+#include "common/errors.h"
 #include "controlplane/console/channel_names.h"
 #include "controlplane/console/commands.h"
 #include "controlplane/console/show_streams.h"
@@ -39,8 +40,12 @@ Object finding_row(const SwitchView& view, const Finding& finding) {
 }
 
 Reply show_diagnosis(Call& call) {
-  return table_reply(findings_table(), [&view = call.view, source = diagnosis(call.view, call.console.platform,
-                                                                              DiagnosisMode::appliance)](List& rows) {
+  const DiagnosisSubject subject{call.has("vlan") ? std::optional(call.one_vlan()) : std::nullopt, call.port("port"),
+                                 call.host()};
+  if (subject.vlan && subject.port && !call.view.vlan(*subject.vlan).members.contains(*subject.port))
+    throw UsageError(call.view.port_name(*subject.port) + " does not carry VLAN " + std::to_string(*subject.vlan));
+  const FindingSource source = diagnosis(call.view, call.console.platform, DiagnosisMode::appliance, subject);
+  return table_reply(findings_table(), [&view = call.view, source](List& rows) {
     std::vector<Finding> found;
     const bool has_more = source(found);
     for (const Finding& finding : found) rows.emplace_back(finding_row(view, finding));

@@ -4,27 +4,28 @@
 #include "common/text.h"
 #include "controlplane/console/channel_names.h"
 #include "controlplane/console/commands.h"
+#include "controlplane/console/events.h"
 #include "controlplane/console/sorted_keys.h"
 
 namespace mldsnoop {
 namespace {
 
 // Adds the rows of one key, and returns roughly how much work that was.
-using AddRows = size_t (*)(const SwitchView& view, const Selection& selection, const EntryKey& key, List& rows);
+using AddRows = size_t (*)(const Console& console, const Selection& selection, const EntryKey& key, List& rows);
 
 RowSource rows_by_key(const Call& call, AddRows add_rows) {
   constexpr size_t kWorkPerPiece = 256;
   const Selection selection = call.selection();
-  return
-      [&view = call.view, selection, add_rows, keys = SortedKeys(call.view.records(), selection)](List& rows) mutable {
-        if (!keys.gather()) return true;
-        for (size_t work = 0; work < kWorkPerPiece;) {
-          const auto key = keys.next();
-          if (!key) return false;
-          work += 1 + add_rows(view, selection, *key, rows);
-        }
-        return true;
-      };
+  return [&console = call.console, selection, add_rows,
+          keys = SortedKeys(call.view.records(), selection)](List& rows) mutable {
+    if (!keys.gather()) return true;
+    for (size_t work = 0; work < kWorkPerPiece;) {
+      const auto key = keys.next();
+      if (!key) return false;
+      work += 1 + add_rows(console, selection, *key, rows);
+    }
+    return true;
+  };
 }
 
 const char* mode_name(bool exclude) { return exclude ? "exclude" : "include"; }
@@ -41,10 +42,12 @@ List source_rows(const RouterRecord& record, const SourceFilter& fixed, const So
   return rows;
 }
 
-size_t add_group_row(const SwitchView& view, const Selection& selection, const EntryKey& key, List& rows) {
+size_t add_group_row(const Console& console, const Selection& selection, const EntryKey& key, List& rows) {
+  const SwitchView& view = console.view;
   const Records& records = view.records();
   const Time now = view.now();
   const Entry* entry = records.find(key);
+  if (selection.host.is_given() && (entry == nullptr || !selection.host.listens_in(*entry))) return 0;
   const RouterRecord nothing;
   const RouterRecord& record = entry != nullptr ? entry->record : nothing;
   const SourceFilter& fixed = records.statics().filter(key);
@@ -68,11 +71,13 @@ size_t add_group_row(const SwitchView& view, const Selection& selection, const E
   return record.source_count() / 2;
 }
 
-size_t add_host_rows(const SwitchView& view, const Selection& selection, const EntryKey& key, List& rows) {
+size_t add_host_rows(const Console& console, const Selection& selection, const EntryKey& key, List& rows) {
+  const SwitchView& view = console.view;
   const Time now = view.now();
   const Entry* entry = view.records().find(key);
   if (entry == nullptr) return 0;
-  const auto add = [&](const IpAddress& host, const RouterRecord& record, Time since, bool tracked) {
+  const auto add = [&](const HostTracker::Name& host, const RouterRecord& record, Time since, bool tracked) {
+    if (!selection.host.matches(host.address, host.mac)) return;
     const SourceFilter filter = record.filter();
     if (record.last_deadline() <= now || (selection.source && !filter.admits(*selection.source))) return;
     rows.emplace_back(Object{{"vlan", key.segment.vlan},
@@ -80,18 +85,20 @@ size_t add_host_rows(const SwitchView& view, const Selection& selection, const E
                              {"group", key.group},
                              {"channel", channel_of(view, key.group)},
                              {"family", key.segment.family},
-                             {"host", host},
+                             {"host", host.address},
+                             {"mac", host.mac.text()},
                              {"mode", mode_name(record.is_exclude_mode())},
                              {"expires", time_left(record.last_deadline(), now)},
                              {"sources", source_rows(record, {}, filter, now)},
                              {"tracked", tracked},
+                             {"since", std::chrono::floor<Duration>(console.platform.unix_time(since))},
                              {"up_time", now - since}});
   };
   if (!entry->hosts || entry->hosts->hosts().empty()) {
-    add(entry->last_reporter, entry->record, entry->created, false);
+    add({entry->last_reporter, entry->last_reporter_mac}, entry->record, entry->created, false);
     return entry->record.source_count();
   }
-  for (const HostTracker::Host& host : entry->hosts->hosts()) add(host.name.address, host.record, host.since, true);
+  for (const HostTracker::Host& host : entry->hosts->hosts()) add(host.name, host.record, host.since, true);
   return entry->hosts->size();
 }
 
@@ -111,6 +118,11 @@ std::string sources_text(const Value& row) {
   if (!is_any) return join(named, ", ");
   return fmt::format("any source{}{}{}{}", blocked.empty() ? "" : " but ", join(blocked, ", "),
                      named.empty() ? "" : "; also named: ", join(named, ", "));
+}
+
+std::string since_text(const Value& row) {
+  const std::string text = clock_text(std::chrono::seconds(static_cast<int64_t>(row["since"].number())));
+  return text.substr(0, text.find('.'));
 }
 
 std::string expiry_text(const Value& row) {
@@ -137,6 +149,8 @@ Reply show_hosts(Call& call) {
                        {"port", "PORT"},
                        {"group", "GROUP", group_cell},
                        {"host", "HOST"},
+                       {"mac", "MAC"},
+                       {"since", "SINCE (UTC)", since_text},
                        {"tracked", "TRACKED"},
                        {"expires", "EXPIRES"},
                        {"sources", "SOURCES", sources_text}},

@@ -26,6 +26,28 @@ void examine_problem(const Journal::RecurringProblem& problem, Findings& finding
                notice.family());
 }
 
+// The journal keeps one recurring problem for each port and cause, which on a trunk may be another subscriber's. So a
+// narrowed diagnosis counts its own refusals.
+void examine_problems(Findings& findings) {
+  constexpr size_t kMostRefusalsRead = 4096;
+  const Journal& journal = findings.view.journal();
+  const bool is_narrowed = !findings.scope.is_everything();
+  for (const auto& [key, problem] : journal.problems()) {
+    if (!is_narrowed || problem.latest.kind != NoticeKind::refused) examine_problem(problem, findings);
+  }
+  if (!is_narrowed) return;
+  const auto is_its_refusal = [&](const Notice& notice) {
+    return notice.kind == NoticeKind::refused && findings.scope.has(notice.vlan, notice.port) &&
+           findings.view.port_name(notice) == findings.view.port_name(notice.port);
+  };
+  Journal::RecurringProblems refusals;
+  for (const Notice* notice : journal.history(is_its_refusal, kMostRefusalsRead)) {
+    Journal::RecurringProblem& problem = refusals[{notice->port, notice->cause, notice->family()}];
+    problem = {*notice, problem.count + 1};
+  }
+  for (const auto& [key, problem] : refusals) examine_problem(problem, findings);
+}
+
 void examine_appliance(Findings& findings) {
   const Evidence& evidence = findings.view.evidence();
   if (!findings.view.forwarding())
@@ -44,6 +66,7 @@ void examine_appliance(Findings& findings) {
   for (const auto& seen : evidence.unwanted_groups) {
     const Segment* vlan = findings.view.segment(seen.key.segment());
     if (!findings.is_recent(seen.last, 1min) || vlan == nullptr || !vlan->report_ports().empty()) continue;
+    if (!findings.view.streams().listeners({seen.key.vlan, seen.key.address, seen.detail}).empty()) continue;
     findings.add(
         "no_router_port", seen.key.segment(), seen.key.port,
         fmt::format(
@@ -58,7 +81,7 @@ void examine_appliance(Findings& findings) {
                              "= on to snoop it.",
                              seen.detail.address.text()));
   }
-  for (const auto& [key, problem] : findings.view.journal().problems()) examine_problem(problem, findings);
+  examine_problems(findings);
   for (unsigned worker = 0; worker < findings.view.worker_count(); ++worker) {
     if (findings.platform.is_stalled(worker))
       findings.add("fault", kNoVlan, kNoPort, fmt::format("Worker {} is stalled.", worker));
@@ -75,13 +98,14 @@ void add_silent_host(const AddressOnPort& host, const IpAddress& group, Findings
 }
 
 // Hosts that have let a General Query go unanswered, with one of their groups. Returns true after the last record.
-bool find_silent_hosts(const SwitchView& view, EntryTable::Id& next, std::map<AddressOnPort, IpAddress>& hosts) {
+bool find_silent_hosts(const Findings& findings, EntryTable::Id& next, std::map<AddressOnPort, IpAddress>& hosts) {
+  const SwitchView& view = findings.view;
   constexpr EntryTable::Id kRecordsPerPiece = 16384;
   const EntryTable& entries = view.records().entries();
   for (const auto end = std::min(entries.end(), next + kRecordsPerPiece); next < end && hosts.size() < kMostSilentHosts;
        ++next) {
     const Entry& entry = entries[next];
-    if (!view.records().is_current(entry)) continue;
+    if (!view.records().is_current(entry) || !findings.scope.has(entry.key.segment.vlan, entry.key.port)) continue;
     const Segment& segment = *view.segment(entry.key.segment);
     if (entry.is_unanswered(segment.evidence(), segment.settings(), view.now())) {
       hosts.try_emplace({entry.key.segment.vlan, entry.key.port, entry.last_reporter}, entry.key.group);
@@ -90,29 +114,72 @@ bool find_silent_hosts(const SwitchView& view, EntryTable::Id& next, std::map<Ad
   return next == entries.end() || hosts.size() == kMostSilentHosts;
 }
 
+void narrow_to_place(const SwitchView& view, const DiagnosisSubject& subject, DiagnosisScope& scope) {
+  const PortSet ports = subject.port ? PortSet::of(*subject.port) : PortSet::all();
+  if (subject.port) scope.narrow_to(ports);
+  for (const VlanId vlan : view.vlan_ids()) {
+    const PortSet members = view.vlan(vlan).members & ports;
+    if (subject.vlan.value_or(vlan) == vlan && !members.empty()) scope.narrow_to(view, vlan, members, !subject.port);
+  }
+}
+
+// Narrows the scope to where the host is.
+FindingSource host_location(const SwitchView& view, const DiagnosisSubject& subject,
+                            const std::shared_ptr<DiagnosisScope>& scope) {
+  return [&view, subject, scope, search = HostSearch(view, subject.host)](std::vector<Finding>& found) mutable {
+    if (!search.step()) return true;
+    for (const auto& [vlan, port] : search.places()) {
+      if (subject.vlan.value_or(vlan) == vlan && subject.port.value_or(port) == port)
+        scope->narrow_to(view, vlan, PortSet::of(port), false);
+    }
+    if (!scope->is_everything()) return false;
+    scope->narrow_to({});
+    found.push_back(
+        {"unknown_host", subject.vlan.value_or(kNoVlan), subject.port.value_or(kNoPort),
+         fmt::format("Nothing is known of {}{}: no record or recent event names it. Check that it is on and has "
+                     "joined a group, or ask about its port. An IPv6 host is known by its link-local address.",
+                     subject.host.text(), subject.vlan || subject.port ? " there" : "")});
+    return false;
+  };
+}
+
 }  // namespace
 
-FindingSource diagnosis(const SwitchView& view, const Platform& platform, DiagnosisMode mode) {
-  const DiagnosisInput input{view, platform, mode};
+FindingSource diagnosis(const SwitchView& view, const Platform& platform, DiagnosisMode mode,
+                        const DiagnosisSubject& subject) {
+  const auto scope = std::make_shared<DiagnosisScope>();
+  const DiagnosisInput input{view, platform, mode, scope};
   const FindingSource segments = [input, next = VlanId{1}](std::vector<Finding>& found) mutable {
+    // A fault of a querier or router matters to every port of its VLAN.
     Findings findings(input, found);
-    return findings.view.for_some_segments(next, kMaxVlan,
-                                           [&](const Segment& segment) { examine_segment(segment, findings); });
+    Findings of_whole_vlan = findings.unsifted();
+    return findings.view.for_some_segments(next, kMaxVlan, [&](const Segment& segment) {
+      if (!findings.scope.depends_on(segment.id().vlan)) return;
+      examine_segment(segment, of_whole_vlan);
+      examine_listed_router_ports(segment, findings);
+    });
   };
   const FindingSource rest = [input, next = EntryTable::Id{0},
                               silent = std::map<AddressOnPort, IpAddress>()](std::vector<Finding>& found) mutable {
     Findings findings(input, found);
-    if (!find_silent_hosts(findings.view, next, silent)) return true;
+    if (!find_silent_hosts(findings, next, silent)) return true;
     for (const auto& seen : findings.view.evidence().silent_hosts) {
       if (findings.is_recent(seen.last)) silent.try_emplace(seen.key, seen.detail);
     }
     for (const auto& [place, group] : silent) add_silent_host(place, group, findings);
     examine_ports(findings);
+    examine_refused_senders(findings);
     examine_appliance(findings);
     return false;
   };
   // Findings about streams come last, after the findings that may explain them.
-  return [parts = std::deque{segments, rest, stream_diagnosis(input)}](std::vector<Finding>& found) mutable {
+  std::deque parts{segments, rest, stream_diagnosis(input)};
+  if (subject.host.is_given()) {
+    parts.push_front(host_location(view, subject, scope));
+  } else if (subject.vlan || subject.port) {
+    narrow_to_place(view, subject, *scope);
+  }
+  return [parts = std::move(parts)](std::vector<Finding>& found) mutable {
     if (!parts.front()(found)) parts.pop_front();
     return !parts.empty();
   };

@@ -2,6 +2,7 @@
 // the status page and mldreplay's summary call it, on the control thread, a bounded step at a time.
 #pragma once
 
+#include "controlplane/diagnosis/host_search.h"
 #include "controlplane/engine/platform.h"
 #include "controlplane/engine/switch_view.h"
 
@@ -10,6 +11,13 @@ namespace mldsnoop {
 enum class DiagnosisMode : uint8_t {
   appliance,  // what is wrong now, also against our own settings
   capture,    // what was ever wrong in a captured network that we took no part in
+};
+
+// What the diagnosis is asked about. By default that is the whole switch.
+struct DiagnosisSubject {
+  std::optional<VlanId> vlan{};
+  std::optional<PortId> port{};
+  HostFilter host{};
 };
 
 struct Finding {
@@ -25,6 +33,7 @@ struct Finding {
 // Appends some findings, or none yet. Returns false after the last.
 using FindingSource = std::function<bool(std::vector<Finding>& found)>;
 
-FindingSource diagnosis(const SwitchView& view, const Platform& platform, DiagnosisMode mode);
+FindingSource diagnosis(const SwitchView& view, const Platform& platform, DiagnosisMode mode,
+                        const DiagnosisSubject& subject = {});
 
 }  // namespace mldsnoop

@@ -4,6 +4,7 @@
 
 #include "common/text.h"
 #include "controlplane/diagnosis/copy_text.h"
+#include "controlplane/diagnosis/leave_checks.h"
 #include "controlplane/insight/notice_text.h"
 #include "controlplane/insight/stream_text.h"
 
@@ -250,7 +251,8 @@ class Explainer {
                        seconds((is_named ? named->deadline : record.filter_deadline()) - now_),
                        entry->leaving ? "; a leave is being checked"
                        : is_mapped    ? "; ssm-map names the source"
-                                      : "");
+                                      : "") +
+           why_leave_is_checked(view_, *entry);
   }
 
   std::string why_not_listening(PortId port) const {
@@ -286,7 +288,8 @@ class Explainer {
     }
     if (latest == nullptr) return "";
     const std::string who = latest->kind == NoticeKind::leave ? " (last reporter " + latest->address.text() + ")" : "";
-    return fmt::format("; {} ago, {}{}", seconds(now_ - latest->time), describe(*latest), who);
+    return fmt::format("; {} ago, {}{}", seconds(now_ - latest->time), describe(*latest), who) +
+           why_room_is_held(view_, *latest);
   }
 
   const SwitchView& view_;

@@ -31,11 +31,12 @@ class StreamDiagnosis {
       : input_(input), streams_(input.view.streams()), records_(input.view.records()) {}
 
   bool operator()(std::vector<Finding>& found) {
-    Findings findings(input_, found);
+    Findings sifted(input_, found);
+    Findings findings = sifted.unsifted();
     if (!streams_.is_on() || !findings.view.forwarding()) return false;
     if (!examine_streams(findings) || !examine_records(findings)) return true;
     for (const auto& [key, unserved] : unserved_) report(std::get<0>(key), std::get<1>(key), unserved, findings);
-    loads_.report(findings);
+    loads_.report(sifted);
     for (const auto& [kind, count] : counts_) {
       if (count > kMostOfAKind)
         findings.add(kind, kNoVlan, kNoPort,
@@ -49,6 +50,7 @@ class StreamDiagnosis {
   static constexpr std::string_view kStreamStopped = "stream_stopped";
   static constexpr std::string_view kWrongSource = "wrong_source";
   static constexpr std::string_view kStreamLoss = "stream_loss";
+  static constexpr std::string_view kDuplicateSource = "duplicate_source";
 
   // Listeners who get nothing, for one cause.
   struct UnservedListeners {
@@ -56,12 +58,26 @@ class StreamDiagnosis {
     SourceFilter filter;  // of the first such listener
     Time since;
     std::optional<StreamStats> stream;
+    std::set<VlanId> subscriber_vlans{};  // of those that get the group from a multicast VLAN
   };
 
   std::string names(PortSet ports) const {
     std::vector<std::string> all;
     for (const PortId port : ports) all.push_back(input_.view.port_name(port));
     return join(all, ", ");
+  }
+
+  // As in "trunk (VLAN 101, 102 and 7 more)".
+  std::string names(const UnservedListeners& unserved) const {
+    constexpr size_t kMostVlansNamed = 4;
+    std::vector<std::string> vlans;
+    for (const VlanId vlan : unserved.subscriber_vlans) {
+      if (vlans.size() < kMostVlansNamed) vlans.push_back(std::to_string(vlan));
+    }
+    if (vlans.empty()) return names(unserved.ports);
+    const size_t rest = unserved.subscriber_vlans.size() - vlans.size();
+    return fmt::format("{} (VLAN {}{})", names(unserved.ports), join(vlans, ", "),
+                       rest != 0 ? fmt::format(" and {} more", rest) : "");
   }
 
   bool has_room(std::string_view kind) { return ++counts_[kind] <= kMostOfAKind; }
@@ -74,6 +90,27 @@ class StreamDiagnosis {
            any_contains(segment->settings().flood_groups, key.group) || !streams_.listeners(key).empty();
   }
 
+  void examine_stream(StreamMonitor::Id id, const StreamStats& stream, Findings& findings) {
+    const StreamKey& key = stream.key;
+    // A capture may have been made at two points of one path.
+    const PortSet concurrent =
+        findings.live && !is_for_discovery(key.group) ? streams_.concurrent_ports(id) : PortSet();
+    if (!concurrent.empty() && findings.scope.sees_stream(findings.view, key, concurrent) && has_room(kDuplicateSource))
+      report_duplicate(stream, concurrent, findings);
+    if (stream.health.damage() != 0 && findings.is_recent(stream.last_damaged) && may_be_watched(key, findings) &&
+        findings.scope.sees_stream(findings.view, key, PortSet::of(stream.port)) && has_room(kStreamLoss))
+      report_loss(stream, findings);
+  }
+
+  // Whether the scope has the listener, or the place where its stream comes in or should.
+  bool is_in_scope(const EntryKey& key, SegmentId source, const std::optional<StreamStats>& stream) const {
+    const DiagnosisScope& scope = *input_.scope;
+    if (scope.has(key.segment.vlan, key.port) || scope.has_whole(source.vlan)) return true;
+    if (stream) return scope.has(source.vlan, stream->port);
+    const Segment* segment = input_.view.segment(source);
+    return segment != nullptr && scope.has_any(source.vlan, segment->routers());
+  }
+
   // This and examine_records each do a bounded step, and return true once they have finished.
   bool examine_streams(Findings& findings) {
     if (has_seen_streams_) return true;
@@ -84,9 +121,7 @@ class StreamDiagnosis {
       last_stream_ = stream.key;
       has_data_ |= !is_for_discovery(stream.key.group);
       loads_.add(stream, findings.view);
-      if (stream.health.damage() != 0 && findings.is_recent(stream.last_damaged) &&
-          may_be_watched(stream.key, findings) && has_room(kStreamLoss))
-        report_loss(stream, findings);
+      examine_stream(each->second, stream, findings);
     }
     return has_seen_streams_ = true;
   }
@@ -112,16 +147,26 @@ class StreamDiagnosis {
     return true;
   }
 
+  // `vlan` is the one in which the listener's stream should arrive.
+  void note_unserved(std::string_view kind, const EntryKey& key, VlanId vlan, const UnservedListeners& listener) {
+    if (!is_in_scope(key, {vlan, key.segment.family}, listener.stream)) return;
+    const std::tuple id{kind, StreamKey{vlan, key.group, listener.stream ? listener.stream->key.source : IpAddress()},
+                        listener.filter.sources.summary()};
+    if (!unserved_.contains(id) && !has_room(kind)) return;
+    UnservedListeners& all = unserved_.try_emplace(id, listener).first->second;
+    all.ports.set(key.port);
+    if (vlan != key.segment.vlan) all.subscriber_vlans.insert(key.segment.vlan);
+  }
+
   // Notes whether one port's wish for a group goes unserved. Returns roughly how much work that took.
   size_t examine(const EntryKey& key, const SourceFilter& filter, Time since, Time now) {
     if (now - since < streams_.timeout()) return 0;
     bool is_all = false;
-    const std::vector<StreamStats> streams = streams_.of_group(key.segment.vlan, key.group, &is_all);
+    const VlanId vlan =
+        input_.view.segment(key.segment)->settings().multicast_vlan_of(key.group).value_or(key.segment.vlan);
+    const std::vector<StreamStats> streams = streams_.of_group(vlan, key.group, &is_all);
     const auto note = [&](std::string_view kind, const std::optional<StreamStats>& stream) {
-      const std::tuple id{kind, StreamKey{key.segment.vlan, key.group, stream ? stream->key.source : IpAddress()},
-                          filter.sources.summary()};
-      if (!unserved_.contains(id) && !has_room(kind)) return;
-      unserved_.try_emplace(id, UnservedListeners{{}, filter, since, stream}).first->second.ports.set(key.port);
+      note_unserved(kind, key, vlan, {PortSet::of(key.port), filter, since, stream});
     };
     bool is_served = false;
     std::optional<StreamStats> stopped;
@@ -147,7 +192,7 @@ class StreamDiagnosis {
   void report(std::string_view kind, const StreamKey& key, const UnservedListeners& unserved,
               Findings& findings) const {
     const std::string group = key.group.text();
-    const std::string listeners = names(unserved.ports);
+    const std::string listeners = names(unserved);
     const std::string sources = unserved.filter.sources.summary();
     const auto add = [&](PortId port, std::string text) {
       findings.add(kind, key.vlan, port, std::move(text), key.group.family(), key.group,
@@ -157,11 +202,14 @@ class StreamDiagnosis {
       const Segment* segment = findings.view.segment({key.vlan, key.group.family()});
       const PortSet routers = segment != nullptr ? segment->routers() : PortSet();
       add(*unserved.ports.begin(),
-          fmt::format("{}{} has been wanted on {} for {}, but nothing has come. {}", group,
-                      unserved.filter.exclude ? "" : " from " + sources, listeners,
-                      seconds(findings.now - unserved.since),
-                      routers.empty() ? "No router port is known, so check that the source sends in this VLAN."
-                                      : fmt::format("Check the source, and the router on {}.", names(routers))));
+          fmt::format(
+              "{}{} has been wanted on {} for {}, but nothing has come. {}", group,
+              unserved.filter.exclude ? "" : " from " + sources, listeners, seconds(findings.now - unserved.since),
+              routers.empty()
+                  ? fmt::format("No router port is known, so check that the source sends in {}.",
+                                unserved.subscriber_vlans.empty() ? "this VLAN"
+                                                                  : "the multicast VLAN, " + std::to_string(key.vlan))
+                  : fmt::format("Check the source, and the router on {}.", names(routers))));
     } else if (kind == kStreamStopped) {
       add(unserved.stream->port,
           fmt::format("The stream from {} to {} stopped {} ago, and is still wanted on {}. Check "
@@ -175,6 +223,22 @@ class StreamDiagnosis {
                       group, listeners, unserved.filter.exclude ? "any source but " : "", sources, key.source.text(),
                       input_.view.port_name(unserved.stream->port)));
     }
+  }
+
+  // The finding is placed on a port that is no router port, as that is the likelier one to be at fault.
+  void report_duplicate(const StreamStats& stream, PortSet ports, Findings& findings) const {
+    const StreamKey& key = stream.key;
+    const Segment* segment = findings.view.segment({key.vlan, key.group.family()});
+    const PortSet others = ports - (segment != nullptr ? segment->routers() : PortSet());
+    PortId suspect = kNoPort;
+    for (const PortId port : others.empty() ? ports : others) suspect = port;
+    findings.add(
+        kDuplicateSource, key.vlan, suspect,
+        fmt::format("The stream from {} to {} is arriving on {} at once, so its listeners get both. Look for a "
+                    "loop, a second router or a host that uses the sender's address, and set send-groups on "
+                    "the port that should not send it.",
+                    key.source.text(), key.group.text(), names(ports)),
+        key.group.family(), key.group, key.source);
   }
 
   void report_loss(const StreamStats& stream, Findings& findings) const {

@@ -102,6 +102,7 @@ void Engine::forget(PortId port) {
   Recorder& recorder = bridge_.recorder();
   recorder.note({.kind = NoticeKind::port_detached, .port = port});
   recorder.evidence.forget(port);
+  recorder.memberships.forget(port);
   recorder.journal.forget_problems(port);
   streams_.forget_port(port);
 }

@@ -77,6 +77,7 @@ class SwitchView {
   const StreamMonitor& streams() const;
   const Journal& journal() const { return bridge_.journal(); }
   const Evidence& evidence() const { return bridge_.recorder().evidence; }
+  const MembershipCounts& membership_counts() const { return bridge_.recorder().memberships; }
 
   // Workers.
   unsigned worker_count() const { return dataplane_.workers.size(); }

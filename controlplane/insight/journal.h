@@ -135,6 +135,7 @@ struct Notice {
   uint8_t worker = 0;
   IpAddress group{};    // 0.0.0.0 in a notice about IPv4 that names no address
   IpAddress address{};  // the source, if it names one; otherwise the host, querier or router
+  MacAddress mac{};     // of the host whose Report it is about, or of the record's last reporter
   Time time{};
   uint64_t sequence = 0;
 

@@ -4,6 +4,7 @@
 
 #include "controlplane/insight/evidence.h"
 #include "controlplane/insight/journal.h"
+#include "controlplane/insight/membership_counts.h"
 
 namespace mldsnoop {
 
@@ -12,11 +13,18 @@ class Recorder {
   explicit Recorder(const Time& now) : now_(now) {}
 
   void count(PortId port, Counter counter) { counts[port][counter] += 1; }
-  void note(const Notice& notice) { journal.add(notice, now_); }
-  void note_problem(const Notice& notice) { journal.add_problem(notice, now_); }
+  void note(const Notice& notice) {
+    memberships.count(notice);
+    journal.add(notice, now_);
+  }
+  void note_problem(const Notice& notice) {
+    memberships.count(notice);
+    journal.add_problem(notice, now_);
+  }
 
   Journal journal;
   Evidence evidence;
+  MembershipCounts memberships;
   std::array<Counts, kMaxPorts> counts{};
 
  private:

@@ -1,8 +1,10 @@
 #include "controlplane/insight/stream_monitor.h"
 
 #include <algorithm>
+#include <bit>
 
 #include "common/invariant.h"
+#include "dataplane/tables/copy_rule.h"
 
 namespace mldsnoop {
 namespace {
@@ -119,6 +121,7 @@ void StreamMonitor::start(Id id) {
   Stream& stream = streams_[id];
   if (stream.known.port != kNoPort) stopped_[stream.known.port].erase({stream.known.last_seen, id});
   stream.samples.fill({now_, stream.known.packets, stream.known.bytes});
+  for (WorkerEntry& part : stream.worker_entries) part.activity = 0;
   stream.known.is_running = true;
   stream.known = stats(id);
   announce(NoticeKind::stream_started, stream.known);
@@ -130,6 +133,7 @@ void StreamMonitor::review(Id id) {
   StreamStats& known = stream.known;
   const uint64_t packets_before = known.packets;
   known = stats(id);
+  note_activity(stream);
   // Workers stamp frames with this thread's clock, which stands still if the thread is held up.
   if (now_ - stream.due > timeout_ / 2 && known.packets != packets_before) known.last_seen = now_;
   if (now_ < known.last_seen + timeout_) {
@@ -146,6 +150,34 @@ void StreamMonitor::review(Id id) {
   announce(NoticeKind::stream_stopped, known);
   // A frame that a worker was counting at this moment does not report a restart, so look again shortly.
   schedule(id, now_ + kTick);
+}
+
+void StreamMonitor::note_activity(Stream& stream) const {
+  for (WorkerEntry& part : stream.worker_entries) {
+    const auto packets = static_cast<uint32_t>(tables_->of_worker[part.worker][part.entry].packets.get());
+    part.activity =
+        static_cast<uint8_t>(part.activity << 1 | (std::exchange(part.packets, packets) != packets ? 1 : 0));
+  }
+}
+
+// A move shows on both ports in one review, and then on the new port alone. So two ports are concurrent only if several
+// reviews saw both, the latest of them lately, and one of the ports never gave way to the other.
+PortSet StreamMonitor::concurrent_ports(Id id) const {
+  constexpr int kLeastSharedReviews = 3;
+  constexpr unsigned kLatestReviews = 0b111;
+  const Stream& stream = streams_[id];
+  if (!stream.known.is_running || stream.worker_entries.size() < 2) return {};
+  std::map<PortId, unsigned> activity;
+  for (const WorkerEntry& part : stream.worker_entries) activity[port_of(part)] |= part.activity;
+  PortSet ports;
+  for (const auto& [steady_port, steady] : activity) {
+    for (const auto& [other_port, other] : activity) {
+      if (other_port != steady_port && (other & ~steady) == 0 && (other & kLatestReviews) != 0 &&
+          std::popcount(other) >= kLeastSharedReviews)
+        ports |= PortSet::of(steady_port) | PortSet::of(other_port);
+    }
+  }
+  return ports;
 }
 
 // A stopped stream is kept for kKeptAfterStop, and after that for as long as a listener waits for it.
@@ -289,11 +321,23 @@ std::optional<StreamStats> StreamMonitor::find(const StreamKey& key) const {
 }
 
 PortSet StreamMonitor::listeners(const StreamKey& key) const {
-  return dataplane_.tables.groups.find(key.vlan, key.group, key.source).value_or(PortSet());
+  PortSet ports = dataplane_.tables.groups.find(key.vlan, key.group, key.source).value_or(PortSet());
+  const CopyList* copies = dataplane_.tables.copies.find(key.vlan, key.group);
+  if (copies == nullptr) return ports;
+  const auto wants_it = [&](const CopyList::Block& block) {
+    const auto subscribers = block.subscribers();
+    return std::any_of(subscribers.begin(), subscribers.end(),
+                       [&](const auto& each) { return each.admits(key.source); });
+  };
+  for (const PortId port : copies->ports() - ports) {
+    const auto blocks = copies->blocks(port);
+    ports.set(port, std::any_of(blocks.begin(), blocks.end(), wants_it));
+  }
+  return ports;
 }
 
 PortSet StreamMonitor::egress(const StreamStats& stats) const {
-  return dataplane_.tables.data_egress(stats.key.vlan, stats.key.group, stats.key.source) - PortSet::of(stats.port);
+  return stream_egress(dataplane_.tables, stats.key.vlan, stats.key.group, stats.key.source, PortSet::of(stats.port));
 }
 
 StreamMonitor::Drops StreamMonitor::drops(PortId port, DropKind kind) const {

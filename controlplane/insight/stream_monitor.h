@@ -93,7 +93,9 @@ class StreamMonitor {
   // tells whether there were no more.
   std::vector<StreamStats> of_group(VlanId vlan, const IpAddress& group, bool* is_all = nullptr) const;
   std::optional<StreamStats> find(const StreamKey& key) const;
-  // The ports whose listeners have asked for the stream.
+  // The ports on which the stream is arriving at the same time; empty if it comes by one, or has only moved.
+  PortSet concurrent_ports(Id id) const;
+  // The ports whose listeners have asked for the stream, in its own VLAN or as subscribers in another.
   PortSet listeners(const StreamKey& key) const;
   // The ports that the stream leaves by, which include router ports and flooded ports.
   PortSet egress(const StreamStats& stats) const;
@@ -105,6 +107,8 @@ class StreamMonitor {
   struct WorkerEntry {
     uint32_t worker;
     uint32_t entry;
+    uint32_t packets = 0;  // the low bits of its count at the last review
+    uint8_t activity = 0;  // a bit for each of the last eight reviews that found new frames, the latest lowest
   };
 
   struct Sample {
@@ -132,6 +136,7 @@ class StreamMonitor {
   void start(Id id);
   void review(Id id);
   void review_stopped(Id id);
+  void note_activity(Stream& stream) const;
   void forget(Id id);
   void make_room(PortSet ports);
   size_t overbooked_entries() const;

@@ -85,6 +85,29 @@ void add_vlans(const SwitchView& view, Page& page) {
   by_vlan("router_ports", "Router ports", [](const Segment& segment) { return segment.routers().size(); });
 }
 
+// Pairs of port and VLAN beyond MembershipCounts::kMostSeries are summed for each port.
+Reply membership_series(const SwitchView& view, std::string_view name, std::string_view help,
+                        uint64_t MembershipCounts::Tally::* count) {
+  return [&view, name, help, count](Format, std::string& out) {
+    Page page;
+    page.family(name, "counter", help);
+    for (const PortId port : view.ports()) {
+      const MembershipCounts::Tallies& tallies = view.membership_counts().of_port(port);
+      uint64_t others = 0;
+      for (size_t vlan = 0; vlan < tallies.size(); ++vlan) {
+        if (tallies[vlan].has_series) {
+          page.labelled(fmt::format(R"(port="{}",vlan="{}")", view.port_name(port), vlan), tallies[vlan].*count);
+        } else {
+          others += tallies[vlan].*count;
+        }
+      }
+      if (others != 0) page.labelled(fmt::format(R"(port="{}",vlan="other")", view.port_name(port)), others);
+    }
+    out += page.text;
+    return Progress::done;
+  };
+}
+
 struct StreamSeries {
   std::string_view name;
   std::string_view type;
@@ -177,7 +200,13 @@ std::string render_metrics(const Console& console) {
 }  // namespace
 
 Reply metrics_page(const Console& console) {
-  return joined_reply({fixed_reply({}, render_metrics(console)), stream_series(console.view)});
+  using Tally = MembershipCounts::Tally;
+  const SwitchView& view = console.view;
+  return joined_reply({fixed_reply({}, render_metrics(console)),
+                       membership_series(view, "vlan_joins", "Records created, by port and VLAN", &Tally::joins),
+                       membership_series(view, "vlan_refusals", "Joins refused, by port and VLAN", &Tally::refusals),
+                       membership_series(view, "vlan_leaves", "Records removed, by port and VLAN", &Tally::leaves),
+                       stream_series(view)});
 }
 
 }  // namespace mldsnoop

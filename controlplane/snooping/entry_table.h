@@ -27,6 +27,7 @@ struct Entry {
   bool answered : 1 = false;     // a host has confirmed it in answer to a Query
   RouterRecord record{};
   IpAddress last_reporter{};
+  MacAddress last_reporter_mac{};
   Time created{};
   std::unique_ptr<HostTracker> hosts{};
 
@@ -39,7 +40,7 @@ struct Entry {
     return !answered && !leaving && !cannot_answer && evidence.asked_since(created, now);
   }
 };
-static_assert(sizeof(Entry) == 80, "memory for each record is a stated figure");
+static_assert(sizeof(Entry) == 88, "memory for each record is a stated figure");
 
 class EntryTable {
  public:
@@ -55,6 +56,7 @@ class EntryTable {
     const Id id = shard(hash).find(tag(hash), [](Id) { return true; });
     if (id == kNone) return;
     prefetch(&entries_[id].key);
+    prefetch(&entries_[id].last_reporter_mac);
     prefetch(&entries_[id].hosts);
   }
   Id find(const EntryKey& key, uint64_t hash) const {
@@ -107,7 +109,7 @@ class EntryTable {
 
   KeyedHash hash_;
   std::array<Shard, kShards> shards_;
-  ChunkedArray<Entry, 131072> entries_;  // five huge pages at a time
+  ChunkedArray<Entry, 131072> entries_;  // 11 MiB at a time
   ChunkedArray<Id> free_;
 };
 

@@ -38,7 +38,8 @@ void GroupPublisher::publish_static(const EntryKey& key, const SourceFilter& bef
 // can rebuild the table.
 void GroupPublisher::note_change(const Entry& entry, const FilterChange& change, Cause cause) {
   const auto note = [&](NoticeKind kind, Cause why, const IpAddress& address) {
-    recorder_.note({kind, why, entry.key.port, entry.key.segment.vlan, 0, entry.key.group, address});
+    recorder_.note(
+        {kind, why, entry.key.port, entry.key.segment.vlan, 0, entry.key.group, address, entry.last_reporter_mac});
   };
   const auto note_sources = [&](const SourceSet& sources) {
     for (const IpAddress& source : sources) {

@@ -101,11 +101,13 @@ void ReportHandler::note_infrastructure(const Request& request) const {
 void ReportHandler::note_limit(const Request& request, NoticeKind kind, Cause cause, std::optional<Counter> counter) {
   const Event& event = *request.event;
   if (counter) context_.recorder.count(event.port, *counter);
-  context_.recorder.note_problem({kind, cause, event.port, event.vlan, 0, request.record.group, event.source});
+  context_.recorder.note_problem(
+      {kind, cause, event.port, event.vlan, 0, request.record.group, event.source, event.sender});
 }
 
 inline void ReportHandler::note_reporter(const Request& request, Entry& entry) {
   entry.last_reporter = request.event->source;
+  entry.last_reporter_mac = request.event->sender;
   if (entry.answered || !is_answer(request.record.type)) return;
   // An older host's answer to a Query looks like its join, so it counts as an answer only after a Query.
   entry.answered = !request.is_older() || request.segment->evidence().open_query > entry.created;
