@@ -3,5 +3,5 @@ bench_parts = declare_dependency(
     dependencies: [controlplane, dpdk]),
   dependencies: [controlplane],
 )
-mldbench_sources = files('mldbench.cpp', 'parts.cpp', 'replication.cpp', 'scale.cpp', 'changes.cpp')
+mldbench_sources = files('mldbench.cpp', 'parts.cpp', 'replication.cpp', 'scale.cpp', 'changes.cpp', 'zapping.cpp')
 executable('veth_probe', 'veth_probe.cpp', dependencies: [bench_parts, command_line], build_by_default: false)

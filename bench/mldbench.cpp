@@ -8,6 +8,7 @@
 #include "bench/scale.h"
 #include "bench/whole_path.h"
 #include "bench/workloads.h"
+#include "bench/zapping.h"
 #include "common/errors.h"
 #include "common/text.h"
 #include "common/wire/layout.h"
@@ -150,6 +151,12 @@ int run_replication(const CommandLine& line) {
   return row["correct"].is_true() ? 0 : 1;
 }
 
+void print_zapping(const CommandLine& line) {
+  List rows = measure_zapping(option(line, "zapping", values::Number{1, kMaxVlan - 1}, 0U));
+  std::vector<Column> columns = columns_of(rows[0].object());
+  print_table(line, {"zapping", std::move(columns), ""}, std::move(rows));
+}
+
 int run(const CommandLine& line, const std::vector<std::string>& benchmark_flags) {
   List known;
   std::vector<std::string> names;
@@ -165,6 +172,8 @@ int run(const CommandLine& line, const std::vector<std::string>& benchmark_flags
     print_scale(line);
   } else if (line.has("replicate")) {
     return run_replication(line);
+  } else if (line.has("zapping")) {
+    print_zapping(line);
   } else if (line.has("parts") || !benchmark_flags.empty()) {
     std::vector<std::string> flags = benchmark_flags;
     if (line.has("json")) flags.emplace_back("--benchmark_format=json");
@@ -199,6 +208,7 @@ int main(int argc, char** argv) {
        {"scale", "RECORDS",
         "measure memory and the longest steps with a table this large, and how the cost of changes grows"},
        {"replicate", "VLANS", "copy 1,378-byte video from a multicast VLAN into this many VLANs on a trunk"},
+       {"zapping", "SUBSCRIBERS", "measure the control thread's busy share while each changes channel once a second"},
        {"parts", nullptr, "time the parts with Google Benchmark; any --benchmark_ flag implies it"},
        {"json", nullptr, "print one line of JSON"}},
       true};

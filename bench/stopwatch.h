@@ -1,4 +1,4 @@
-// Times steps of the control plane for scale.cpp and changes.cpp. The longest step matters because it is the most by
+// Times steps of the control plane for the benchmarks. The longest step matters because it is the most by
 // which a protocol timer can be late.
 #pragma once
 
@@ -32,7 +32,7 @@ class Stopwatch {
 };
 
 inline void require(bool condition, const char* what) {
-  if (!condition) throw Failure(std::string("the scale benchmark went wrong: ") + what);
+  if (!condition) throw Failure(std::string("the benchmark went wrong: ") + what);
 }
 
 }  // namespace mldsnoop

@@ -47,6 +47,10 @@ gets no rate, and the exit status is 1.
 	Copy 1,378-byte video from a multicast VLAN into this many VLANs on a trunk,
 	and check that each gets every frame in order.
 
+*--zapping* _SUBSCRIBERS_
+	Measure the control thread's busy share while this many subscribers, each in
+	a VLAN of its own on one trunk, change channel once a second.
+
 *--parts*
 	Time the parts with Google Benchmark. Any of its *--benchmark\_* flags
 	implies this.

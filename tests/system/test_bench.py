@@ -38,6 +38,11 @@ def test_the_parts_are_all_timed(run):
     assert not any(row.get("error_occurred") for row in rows)
 
 
+def test_every_zapping_subscriber_ends_with_its_own_channel(run):
+    rows = json.loads(run("mldbench", "--json", "--zapping=300").stdout)["zapping"]
+    assert {row["protocol"]: row["zaps"] for row in rows} == dict.fromkeys(("MLDv2", "MLDv1", "IGMPv3", "IGMPv2"), 1500)
+
+
 def test_four_million_records_are_learned_listed_and_expired_within_their_memory(run):
     (row,) = json.loads(run("mldbench", "--json", "--scale=4000000").stdout)["scale"]
     assert row["bytes_per_record"] <= 256
