@@ -71,7 +71,10 @@ Reply change_setting(Call& call, const std::vector<SettingKey>& keys, const std:
     for (const SettingKey& key : keys) config.unset(key);
   }
   std::string notes = override_notes(call.console.platform, config, keys);
-  if (!is_one_vlan) return call.console.apply(std::move(config), std::move(notes), false);
+  if (!is_one_vlan) {
+    config.review(&call.view.config());
+    return call.console.apply(std::move(config), std::move(notes), false);
+  }
   call.engine.set_in_vlan(keys.front(), value);
   return done_reply(with_warnings(std::move(notes), config));
 }
@@ -154,6 +157,7 @@ Reply attach_port(Call& call) {
     config.set(SettingKey::parse("port." + name + "." + setting.name).front(),
                in_full(config, setting, each.substr(equals + 1)), "");
   }
+  config.review(&call.view.config());
   return call.console.apply(std::move(config), "Attached " + name + ".", false);
 }
 
@@ -161,6 +165,7 @@ Reply detach_port(Call& call) {
   const PortId port = call.port("PORT").value_or(kNoPort);
   Config config = call.view.config();
   config.remove_port(port);
+  config.review(&call.view.config());
   const std::string& name = call.view.port_name(port);
   const std::string notes = override_notes(call.console.platform, config, {{&find_setting("device"), {}, name}});
   return call.console.apply(std::move(config), "Detached " + name + (notes.empty() ? "." : ".\n") + notes);

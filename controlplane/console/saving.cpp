@@ -94,9 +94,10 @@ Reply reload(Call& call) {
   if (*path == "-" || (!fs::is_regular_file(*path, missing) && !missing))
     throw UsageError(printable(*path) + ": only a regular file can be reloaded");
   const auto bytes = is_own_file(console.platform, *path) ? read_if_regular(*path) : std::nullopt;
+  Config config = console.platform.load_config(*path);
+  config.review();
   // The file's edits count as taken in only once they are in force.
-  return [&console, bytes, reply = console.apply(console.platform.load_config(*path), "Reloaded.")](Format format,
-                                                                                                    std::string& out) {
+  return [&console, bytes, reply = console.apply(std::move(config), "Reloaded.")](Format format, std::string& out) {
     const Progress progress = reply(format, out);
     if (progress != Progress::done) return progress;
     if (bytes) console.file_as_known = bytes;

@@ -232,6 +232,15 @@ TEST(ChannelsAtTheConsole, WhatIsInUseCannotBeRemoved) {
   EXPECT_FALSE(mentions(device.run("show running-config"), "profile"));
 }
 
+TEST(ChannelsAtTheConsole, AChangeIsWarnedOfOnce) {
+  TestSwitch device(kLineup);
+  EXPECT_MENTIONS(device.run("set vlan 1 multicast-vlans news%9"), "while no port carries VLAN 9");
+  EXPECT_EQ(device.run("set robustness 3"), "");
+  EXPECT_EQ(device.run("set port p0 tagged 9"), "");
+  EXPECT_MENTIONS(device.run("set vlan 9 snooping off"), "while snooping is off in VLAN 9");
+  EXPECT_MENTIONS(device.run("port detach p0"), "while no port carries VLAN 9");
+}
+
 TEST(ChannelsAtTheConsole, NamesAreShownBesideAddressesAndTakenInTheirPlace) {
   PruningSwitch device(kLineup);
   device.send(1, join(kGroup));
