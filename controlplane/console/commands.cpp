@@ -31,8 +31,8 @@ const Setting* setting_asked_about(const Call& call) {
   const std::string last = words.substr(words.find_last_of(" .") + 1);
   try {
     const Grammar::Match match = call.console.grammar().parse(words);
-    return match.arguments.contains("KEY") && !match.arguments.contains("VALUE") ? &find_shortened_setting(last, {})
-                                                                                 : nullptr;
+    if (!match.arguments.contains("KEY") || match.arguments.contains("VALUE")) return nullptr;
+    return &find_shortened_setting(last, scope_of_key(match.arguments.at("KEY")));
   } catch (const UsageError&) {
     const auto starts_with_it = [&](const Command& command) {
       return std::string_view(command.pattern).starts_with(lower_case(words));
@@ -41,7 +41,7 @@ const Setting* setting_asked_about(const Call& call) {
         std::any_of(command_table().begin(), command_table().end(), starts_with_it))
       return nullptr;
   }
-  return &find_shortened_setting(last, {});
+  return &find_shortened_setting(last, scope_of_key(words));
 }
 
 Reply help(Call& call) {
@@ -59,6 +59,7 @@ Reply help(Call& call) {
 Reply show_settings(Call& /*call*/) {
   List rows;
   for (const Setting& setting : setting_table()) rows.emplace_back(setting_row(setting));
+  for (const Setting& setting : channel_setting_table()) rows.emplace_back(setting_row(setting));
   return table_reply(
       {"settings", {{"scope", "SCOPE"}, {"key", "KEY"}, {"default", "DEFAULT"}, {"values", "VALUES"}}, ""},
       std::move(rows));
@@ -169,10 +170,11 @@ constexpr auto kCommands = std::to_array<Command>({
     {"capture start FILE [size KIB] [frames COUNT] [port PORT]",
      "Write MLD and IGMP in and out to a pcapng file, up to 16,384 KiB by default", capture_start},
     {"capture stop", "End the capture", capture_stop},
-    {"set KEY [VALUE...]", "Change a setting; KEY may be vlan.ID.KEY or port.NAME.KEY", set_value},
+    {"set KEY [VALUE...]",
+     "Change a setting; KEY may be vlan.ID.KEY, port.NAME.KEY, channels.NAME.KEY or profile.NAME.KEY", set_value},
     {"set vlan VLAN KEY [VALUE...]", "Change a setting of one VLAN", set_value},
     {"set port PORT KEY [VALUE...]", "Change a setting of one port", set_value},
-    {"unset KEY", "Return a setting to its default", unset_value},
+    {"unset KEY", "Return a setting to its default; channels.NAME or profile.NAME removes that section", unset_value},
     {"unset vlan VLAN KEY", "Return a VLAN's setting to the top-level value", unset_value},
     {"unset port PORT KEY", "Return a port's setting to the top-level value", unset_value},
     {"port attach NAME DEVICE [SETTINGS...]", "Add a port while the others run; SETTINGS are its own, as KEY=VALUE",
