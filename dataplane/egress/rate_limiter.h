@@ -20,6 +20,13 @@ class alignas(64) RateLimiter {
     while (!busy_until_.compare_exchange_weak(seen, std::max(seen, now) + link_time, std::memory_order_relaxed)) {
     }
   }
+  // Charges only if the link is then done by `limit`, and no other worker charges at the same moment.
+  bool try_charge(Nanoseconds link_time, Nanoseconds now, Nanoseconds limit) {
+    Nanoseconds seen = busy_until();
+    const Nanoseconds end = std::max(seen, now) + link_time;
+    return end <= limit && busy_until_.compare_exchange_strong(seen, end, std::memory_order_relaxed);
+  }
+  void refund(Nanoseconds link_time) { charge(-link_time, {}); }
 
   // A worker whose frames wait for the rate makes their highest class known, so that the others hold lower classes
   // back.

@@ -120,6 +120,16 @@ void Scheduler::send_labelled(PortId port, const Batch& batch, Nanoseconds now) 
     (counters++)->sent.add(sent & UINT8_MAX);
 }
 
+// For a batch that `charge_if_room` may have charged in full.
+void Scheduler::refund_and_keep(PortId port, const Batch& batch, unsigned taken) {
+  if (policy_->limited.contains(port)) {
+    uint64_t bytes = 0;
+    for (unsigned i = taken; i < batch.size; ++i) bytes += batch.frames[i]->pkt_len;
+    limiter(port).refund(policy_->ports[port].time_of(bytes, batch.size - taken));
+  }
+  keep_refused(port, batch, taken);
+}
+
 // Queues what the device left of a batch of normal frames.
 void Scheduler::keep_refused(PortId port, const Batch& batch, unsigned taken) {
   const Nanoseconds now = dataplane_.egress_clock.now();

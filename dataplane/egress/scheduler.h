@@ -31,10 +31,10 @@ class Scheduler {
 
   // Takes all of the batch's frames, for a port that is attached.
   void send(PortId port, Batch batch) {
-    if (batch.labels != nullptr || (policy_->limited | backlog_.ports()).contains(port))
-      return send_with_checks(port, batch);
+    if (batch.labels != nullptr || backlog_.ports().contains(port)) return send_with_checks(port, batch);
+    if (policy_->limited.contains(port) && !charge_if_room(port, batch)) return send_with_checks(port, batch);
     if (const unsigned taken = transmit(port, batch); taken != batch.size) [[unlikely]]
-      keep_refused(port, batch, taken);
+      refund_and_keep(port, batch, taken);
     else
       state_.queues[port][TrafficClass::normal].sent.add(taken);
   }
@@ -60,6 +60,8 @@ class Scheduler {
 
   RateLimiter& limiter(PortId port) const { return dataplane_.tx_port(port)->limiter; }
   unsigned transmit(PortId port, const Batch& batch);
+  bool charge_if_room(PortId port, const Batch& batch);
+  void refund_and_keep(PortId port, const Batch& batch, unsigned taken);
   void send_with_checks(PortId port, Batch batch);
   void limit_control_frames(PortId port, Batch& batch, Nanoseconds now);
   void send_labelled(PortId port, const Batch& batch, Nanoseconds now);
@@ -80,6 +82,14 @@ class Scheduler {
   Backlog backlog_;
   std::array<Wait, kMaxPorts> waits_{};
 };
+
+// Books the link for the whole batch, if it can send that within its lead and no worker waits for it.
+inline bool Scheduler::charge_if_room(PortId port, const Batch& batch) {
+  const PortEgressPolicy& policy = policy_->ports[port];
+  const Nanoseconds now = dataplane_.egress_clock.now();
+  RateLimiter& shared = limiter(port);
+  return !shared.has_waiting() && shared.try_charge(policy.time_of(batch.bytes, batch.size), now, now + policy.lead);
+}
 
 // Returns how many frames the device took. The others are at the end of the batch.
 inline unsigned Scheduler::transmit(PortId port, const Batch& batch) {
