@@ -71,7 +71,8 @@ executable('simulation_test',
 )
 
 # It takes only what it needs of the control plane, which is slow to build under ThreadSanitizer.
-executable('threads_test', 'threads/threads_test.cpp', '../controlplane/insight/journal.cpp',
+executable('threads_test', 'threads/egress_threads_test.cpp', 'threads/threads_test.cpp',
+  '../controlplane/insight/journal.cpp',
   '../controlplane/insight/stream_monitor.cpp',
   dependencies: [test_frames, dataplane, dpdk, gtest], build_by_default: false)
 
