@@ -48,6 +48,14 @@ void examine_problems(Findings& findings) {
   for (const auto& [key, problem] : refusals) examine_problem(problem, findings);
 }
 
+// Whether the group is one that subscribers get from this VLAN. It is normal for such a channel to have no viewer.
+bool is_on_offer(const SwitchView& view, VlanId vlan, const IpAddress& group) {
+  return std::any_of(view.vlan_ids().begin(), view.vlan_ids().end(), [&](VlanId id) {
+    const Segment* segment = view.segment({id, group.family()});
+    return segment != nullptr && segment->settings().multicast_vlan_of(group) == vlan;
+  });
+}
+
 void examine_appliance(Findings& findings) {
   const Evidence& evidence = findings.view.evidence();
   if (!findings.view.forwarding())
@@ -66,7 +74,7 @@ void examine_appliance(Findings& findings) {
   for (const auto& seen : evidence.unwanted_groups) {
     const Segment* vlan = findings.view.segment(seen.key.segment());
     if (!findings.is_recent(seen.last, 1min) || vlan == nullptr || !vlan->report_ports().empty()) continue;
-    if (!findings.view.streams().listeners({seen.key.vlan, seen.key.address, seen.detail}).empty()) continue;
+    if (is_on_offer(findings.view, seen.key.vlan, seen.key.address)) continue;
     findings.add(
         "no_router_port", seen.key.segment(), seen.key.port,
         fmt::format(

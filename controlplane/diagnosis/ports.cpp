@@ -5,6 +5,7 @@
 #include "controlplane/diagnosis/findings.h"
 #include "controlplane/diagnosis/port_loads.h"
 #include "controlplane/insight/stream_text.h"
+#include "dataplane/tables/copy_rule.h"
 
 namespace mldsnoop {
 namespace {
@@ -25,6 +26,23 @@ bool may_lead_to_switch(const SwitchView& view, SegmentId id, PortId port) {
   const auto& neighbors = segment->router_ports().neighbors(port);
   return !neighbors.empty() &&
          std::ranges::all_of(neighbors, [](const auto& each) { return each.sign == RouterSign::query; });
+}
+
+// How many of the port's other VLANs get the stream. Each has a copy of its own on the wire.
+uint64_t subscriber_vlans_served(const CopyRule& rule, VlanId from, PortId port) {
+  if (rule.list() == nullptr) return 0;
+  uint64_t count = 0;
+  for (const CopyList::Block& block : rule.list()->blocks(port)) {
+    for (const CopyList::Subscriber& each : block.subscribers())
+      count += each.vlan != from && rule.form(port, each) != CopyForm::none ? 1 : 0;
+  }
+  return count;
+}
+
+StreamStats with_copies(StreamStats stream, uint64_t copies) {
+  stream.bits_per_second *= copies;
+  stream.packets_per_second *= copies;
+  return stream;
 }
 
 void examine_topology_changes_and_storms(Findings& findings) {
@@ -124,11 +142,14 @@ void PortLoads::add(const StreamStats& stream, const SwitchView& view) {
   const PortSet egress = view.streams().egress(stream);
   if (egress.empty()) return;
   const Forwarding forwarding = view.tables().forwarding(key.vlan, key.group, key.source, PortSet::of(stream.port));
+  const CopyRule rule(view.tables(), key.vlan, key.group, key.source);
   for (const PortId port : egress) {
     Port& loads = ports_[port];
-    loads.all.add(stream);
-    if (stream.bits_per_second == 0 || forwarding.spare().contains(port)) continue;
-    loads.wanted.add(stream);
+    const uint64_t all = subscriber_vlans_served(rule, key.vlan, port) + (forwarding.egress().contains(port) ? 1 : 0);
+    const uint64_t wanted = all - (forwarding.spare().contains(port) ? 1 : 0);
+    loads.all.add(with_copies(stream, all));
+    if (stream.bits_per_second == 0 || wanted == 0) continue;
+    loads.wanted.add(with_copies(stream, wanted));
     if (forwarding.reason(port) == ForwardingReason::router_port &&
         may_lead_to_switch(view, {key.vlan, key.group.family()}, port))
       loads.unasked.add(stream);

@@ -303,7 +303,7 @@ TEST(SubscriberFindings, APortThatSendsWhatItMayNot) {
     device.run("set port p2 send-groups all");
     EXPECT_EQ(kinds_of(device), "");
     device.run("unset port p2 send-groups");
-    device.run("clear groups");
+    device.send(1, leave(group, group.is_ipv4() ? kHost4 : kHost));
     play_on(device, {0}, 61s, group);
     EXPECT_EQ(kinds_of(device), "");
   }
@@ -316,6 +316,22 @@ TEST(SubscriberFindings, DropsOfARoomsCopiesAreFoundOnItsPort) {
   EXPECT_EQ(device.send(0, data(kGroup, kSource, 1400)), "2");
   EXPECT_EQ(kinds_of(device, "p1"), "egress_drops");
   EXPECT_EQ(kinds_of(device, "p2"), "");
+}
+
+TEST(SubscriberFindings, EachVlansCopyCountsTowardsATrunksRate) {
+  PruningSwitch device(fmt::format("port.p3.rate = 1M\n{}", kFourRooms));
+  const auto play = [&] {
+    for (unsigned frame = 0; frame < 200; ++frame) {
+      device.send(0, data(kGroup, kSource, 750));
+      device.wait(10ms);
+    }
+  };
+  device.send(3, in_room(103, join()));
+  play();
+  EXPECT_EQ(kinds_of(device), "");
+  device.send(3, in_room(104, join()));
+  play();
+  EXPECT_MENTIONS(kinds_of(device, "vlan 103"), "over_rate");
 }
 
 }  // namespace
