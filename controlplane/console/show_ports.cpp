@@ -129,6 +129,12 @@ Reply show_port_info(Call& call) {
                            {"workers", List(workers.begin(), workers.end())},
                            {"router", setting_text(settings, "router")},
                            {"fast_leave", setting_text(settings, "fast-leave")},
+                           {"profile", settings.profile},
+                           {"allow_groups", setting_text(settings, "allow-groups")},
+                           {"deny_groups", setting_text(settings, "deny-groups")},
+                           {"send_groups", setting_text(settings, "send-groups")},
+                           {"isolated", settings.isolated},
+                           {"to_unicast", settings.to_unicast},
                            {"bond_mode", members.empty() ? Value() : setting_text(settings, "bond-mode")},
                            {"members", members}});
     return row;

@@ -202,6 +202,7 @@ TEST(ChannelsAtTheConsole, AChangeTakesEffectWhereverTheNameIsUsed) {
   device.send(1, join(kGroup));
   EXPECT_EQ(device.reach(), "1");
   device.run("set channels.news.gr ff15::7");
+  EXPECT_MENTIONS(device.run("show port info p1", Format::json), R"("profile": "room", "allow_groups": "ff15::7/128")");
   EXPECT_EQ(device.reach(), "");
   device.run("set profile.room.allow-groups ff15::1, news");
   device.send(1, join(kGroup));
