@@ -417,8 +417,13 @@ const Setting& find_shortened_setting(std::string_view name, std::optional<Scope
     if (!clean.empty() && setting.name.starts_with(clean) && setting.belongs_to(scope.value_or(setting.scope)))
       matches.push_back(setting.name);
   }
-  // Abbreviations of proxy-reporting and pvid that were unique before there were profiles stay so.
-  if (matches.size() == 2) std::erase(matches, profile_setting().name);
+  // An abbreviation that was unique before these keys were added stays so.
+  static constexpr std::array<std::string_view, 6> kLaterKeys{"profile",  "priority-dscp", "queue-time",
+                                                              "flooding", "rate",          "trust"};
+  const auto is_later = [](const std::string& key) {
+    return std::count(kLaterKeys.begin(), kLaterKeys.end(), key) != 0;
+  };
+  if (std::count_if(matches.begin(), matches.end(), std::not_fn(is_later)) == 1) std::erase_if(matches, is_later);
   if (matches.size() > 1) throw UsageError(quote(name) + " is ambiguous: " + join(matches, ", "));
   return (scope == Scope::channel ? find_channel_setting : find_setting)(matches.empty() ? name : matches[0]);
 }

@@ -149,6 +149,7 @@ constexpr auto kCommands = std::to_array<Command>({
     {"show ports", "Each port's state, VLANs and traffic", show_ports},
     {"show port info PORTS", "A port's device and settings; PORTS is a name, a number or all", show_port_info},
     {"show port stats PORTS", "A port's traffic, with rates since the last call", show_port_stats},
+    {"show queues [port PORT]", "Each port's rate, and each class's frames, drops and waits", show_queues},
     {"show mac [vlan VLAN] [port PORT]", "The learned MAC addresses", show_mac},
     {"show vlans [vlan VLAN]", "Each VLAN's ports, and which of them are flooded", show_vlans},
     {"show counters [port PORT] [all]", "Counters by port and reason; all includes those at zero", show_counters},

@@ -44,6 +44,9 @@ Reply show_querier(Call& call);
 Reply show_vlans(Call& call);
 Reply show_mac(Call& call);
 Reply show_listening(Call& call);
+// show_queues.cpp
+Reply show_queues(Call& call);
+
 // show_ports.cpp
 Reply show_ports(Call& call);
 Reply show_port_info(Call& call);

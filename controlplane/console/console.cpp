@@ -40,7 +40,7 @@ Console::Console(Engine& running, Platform& program)
   for (const Command& command : command_table()) grammar_.add(command.pattern, command.help, command.is_read_only());
   grammar_.set_implied_keywords([this](const std::string& word) { return implied_keywords(view, word); });
   // Scripts that shorten older words must keep working.
-  grammar_.set_low_priority({"exit", "rollback", "streams"});
+  grammar_.set_low_priority({"exit", "queues", "rollback", "streams"});
 }
 
 Grammar::Match Console::parse(std::string_view line) const {

@@ -14,6 +14,7 @@ namespace mldsnoop {
 struct RateBaselines {
   struct Port {
     Counts cleared;
+    QueueStats cleared_queues{};
     Counts last;
     Time last_read{};
     MembershipCounts::Tallies cleared_joins{};

@@ -19,6 +19,15 @@ std::string channel_note(const SwitchView& view, const IpAddress& group, const C
          (was_chosen ? "; for another of its groups, give the address.\n" : ".\n");
 }
 
+// The class is shown only if it is not normal everywhere.
+std::vector<Column> explanation_columns(const Explanation& explanation) {
+  std::vector<Column> columns{{"port", "PORT"}, {"forward", "FORWARD"}, {"class", "CLASS"}, {"reason", "REASON"}};
+  if (std::none_of(explanation.ports.begin(), explanation.ports.end(),
+                   [](const Explanation::Port& each) { return each.traffic_class == TrafficClass::spare; }))
+    std::erase_if(columns, [](const Column& column) { return column.key == "class"; });
+  return columns;
+}
+
 }  // namespace
 
 Table findings_table() {
@@ -65,6 +74,7 @@ Reply show_explanation(Call& call) {
   for (const Explanation::Port& each : explanation.ports)
     ports.emplace_back(Object{{"port", call.view.port_name(each.port)},
                               {"forward", each.forwards},
+                              {"class", each.traffic_class ? Value(name_of(*each.traffic_class)) : Value()},
                               {"reason", with_channel_names(call.view, each.reason)}});
   List streams;
   bool is_arriving = false;
@@ -74,14 +84,13 @@ Reply show_explanation(Call& call) {
   }
   const std::string arrival =
       channel_note(call.view, group, channel) + with_channel_names(call.view, explanation.arrival);
-  return fixed_reply(
-      Object{{"group", group},
-             {"channel", channel_of(call.view, group)},
-             {"ports", ports},
-             {"arriving", call.view.streams().is_on() ? Value(is_arriving) : Value()},
-             {"streams", streams},
-             {"text", trim(arrival)}},
-      render_columns({{"port", "PORT"}, {"forward", "FORWARD"}, {"reason", "REASON"}}, ports) + "\n" + arrival);
+  return fixed_reply(Object{{"group", group},
+                            {"channel", channel_of(call.view, group)},
+                            {"ports", ports},
+                            {"arriving", call.view.streams().is_on() ? Value(is_arriving) : Value()},
+                            {"streams", streams},
+                            {"text", trim(arrival)}},
+                     render_columns(explanation_columns(explanation), ports) + "\n" + arrival);
 }
 
 }  // namespace mldsnoop

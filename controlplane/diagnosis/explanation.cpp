@@ -67,6 +67,12 @@ class Explainer {
                 (forwards ? fmt::format("; in VLAN {} too: {}", id_.vlan, text) : "")};
   }
 
+  // Of a frame that the port is sent. A copy for a subscriber is never spare.
+  TrafficClass class_on(PortId port) const {
+    return !is_mapped_ && (forwarding_.spare() - copy_ports_).contains(port) ? TrafficClass::spare
+                                                                             : TrafficClass::normal;
+  }
+
   // The stream that was asked about, or else the group's fastest few.
   std::vector<StreamStats> streams() const {
     constexpr size_t kMost = 8;
@@ -314,6 +320,9 @@ Explanation explain(const SwitchView& view, const ExplainRequest& request) {
   const Explainer explainer(view, request);
   Explanation explanation{{}, explainer.streams(), {}};
   for (const PortId port : view.ports()) explanation.ports.push_back(explainer.verdict(port));
+  for (Explanation::Port& each : explanation.ports) {
+    if (each.forwards) each.traffic_class = explainer.class_on(each.port);
+  }
   explanation.arrival = explainer.arrival(explanation.streams);
   std::erase_if(explanation.streams, [&](const StreamStats& each) { return !explainer.is_asked_about(each); });
   return explanation;

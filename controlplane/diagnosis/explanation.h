@@ -19,6 +19,8 @@ struct Explanation {
     PortId port;
     bool forwards;
     std::string reason;
+    // Spare or normal, and empty if the frame is not sent. A normal frame's own marks may raise it.
+    std::optional<TrafficClass> traffic_class{};
   };
 
   std::vector<Port> ports;

@@ -21,6 +21,9 @@ class Page {
     text += fmt::format("{}{{{}=\"{}\"}} {}\n", name_, label, label_value, value);
   }
   void labelled(std::string_view labels, uint64_t value) { text += fmt::format("{}{{{}}} {}\n", name_, labels, value); }
+  void seconds(std::string_view labels, Nanoseconds time) {
+    text += fmt::format("{}{{{}}} {:.6f}\n", name_, labels, std::chrono::duration<double>(time).count());
+  }
   void sample(uint64_t value) { text += fmt::format("{} {}\n", name_, value); }
 
   std::string text;
@@ -62,6 +65,27 @@ void add_ports(const Console& console, Page& page) {
   }
   by_port("port_entries", "gauge", "Records learned on the port",
           [&](PortId port) { return view.records().learned(port); });
+}
+
+void add_queues(const SwitchView& view, Page& page) {
+  page.family("port_rate_bits_per_second", "gauge", "The rate in force; absent while it is unlimited");
+  std::vector<std::pair<std::string, ClassStats>> queues;
+  for (const PortId port : view.ports()) {
+    if (view.rate(port) != kUnlimitedRate) page.sample("port", view.port_name(port), view.rate(port));
+    const QueueStats stats = view.queue_stats(port);
+    for (const TrafficClass each : kTrafficClasses)
+      queues.emplace_back(fmt::format(R"(port="{}",class="{}")", view.port_name(port), name_of(each)), stats[each]);
+  }
+  page.family("queue_frames", "counter", "Frames of the class that were sent");
+  for (const auto& [labels, stats] : queues) page.labelled(labels, stats.sent);
+  page.family("queue_dropped", "counter", "Frames of the class that were dropped");
+  for (const auto& [labels, stats] : queues) page.labelled(labels, stats.dropped);
+  page.family("queue_waiting", "gauge", "Frames of the class that wait now");
+  for (const auto& [labels, stats] : queues) page.labelled(labels, stats.waiting);
+  page.family("queue_wait_seconds", "counter", "How long the frames that were sent had waited, in all");
+  for (const auto& [labels, stats] : queues) page.seconds(labels, stats.total_wait);
+  page.family("queue_longest_wait_seconds", "gauge", "The longest wait of a frame that was sent, since clear counters");
+  for (const auto& [labels, stats] : queues) page.seconds(labels, stats.longest_wait);
 }
 
 void add_vlans(const SwitchView& view, Page& page) {
@@ -183,6 +207,7 @@ std::string render_metrics(const Console& console) {
     page.sample(gauge.value);
   }
   add_ports(console, page);
+  add_queues(console.view, page);
   add_vlans(console.view, page);
   const unsigned workers = console.view.worker_count();
   page.family("worker_busy_cycles", "counter", "Time-stamp cycles spent on frames");

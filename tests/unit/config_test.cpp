@@ -83,6 +83,12 @@ TEST(ConfigFile, RatesAndMarksAreReadInTheirUsualSpellings) {
   EXPECT_EQ(parse_config("[port.a]\nrate = 2.5G", "f").resolve().ports[0].rate, 2'500'000'000U);
 }
 
+TEST(ConfigFile, LaterKeysLeaveEarlierAbbreviationsUnique) {
+  EXPECT_EQ(find_shortened_setting("queue", Scope::port).name, "queues");
+  EXPECT_EQ(find_shortened_setting("flood", Scope::port).name, "flood-unregistered");
+  EXPECT_EQ(find_shortened_setting("queue-", Scope::port).name, "queue-time");
+}
+
 std::string error_of(const std::string& text) {
   try {
     parse_config(text, "f").resolve();
