@@ -199,6 +199,8 @@ Reply show_counters(Call& call) {
 Reply clear_counters(Call& call) {
   for (const PortId port : call.ports("PORTS")) {
     call.console.baselines.ports[port].cleared = call.console.lifetime_counts(port);
+    call.console.baselines.ports[port].cleared_queues = call.view.queue_stats(port);
+    call.engine.clear_longest_waits(port);
     call.console.baselines.ports[port].cleared_joins = call.view.membership_counts().of_port(port);
   }
   return done_reply("");

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "common/wire/packet.h"
+#include "controlplane/service/metrics.h"
 #include "tests/unit/test_switch.h"
 
 namespace mldsnoop {
@@ -279,6 +280,23 @@ TEST(EgressQueues, StuckPortsHoldOnlyTheirShareAndDetachingFreesIt) {
   EXPECT_EQ(device.numbers_on(4), numbers_below(900));
   for (const char* port : {"p1", "p2", "p3"}) device.run(std::string("port detach ") + port);
   EXPECT_EQ(device.device.io().pool().in_use(), 0U);
+}
+
+TEST(EgressQueues, TheConsoleAndTheMetricsGiveEachClassItsFigures) {
+  RatedSwitch device("[port.p1]\nrate = 10M\nrouter = always\n");
+  for (unsigned number = 0; number < 30; ++number) device.send(0, video(kGroup, number));
+  device.device.drain_queues();
+  EXPECT_MENTIONS(device.run("show queues port p1"), "p1    10M   normal     21      9        0");
+  device.run("clear counters");
+  EXPECT_MENTIONS(
+      device.run("show queues port p1", Format::json),
+      R"("class": "normal", "frames": 0, "dropped": 0, "waiting": 0, "mean_wait_ms": 0, "longest_wait_ms": 0)");
+  std::string page;
+  for (const Reply reply = metrics_page(device.console); reply(Format::text, page) == Progress::more;) {
+  }
+  EXPECT_MENTIONS(page, "mldsnoop_queue_dropped_total{port=\"p1\",class=\"normal\"} 9\n");
+  EXPECT_MENTIONS(page, "mldsnoop_queue_wait_seconds_total{port=\"p1\",class=\"normal\"} 0.196000\n");
+  EXPECT_MENTIONS(page, "mldsnoop_port_rate_bits_per_second{port=\"p1\"} 10000000\n");
 }
 
 TEST(EgressQueues, TheRateFollowsTheLinksSpeedUntilItIsSet) {
