@@ -29,6 +29,11 @@ class PacketIo {
   virtual unsigned transmit(PortId port, unsigned queue, rte_mbuf** frames, unsigned count) = 0;
   // An empty buffer with headroom, or null.
   virtual rte_mbuf* allocate() = 0;
+  // Fills in up to `count` such buffers, and returns how many. It is zero only if there is none.
+  virtual unsigned allocate_several(rte_mbuf** frames, unsigned /*count*/) {
+    frames[0] = allocate();
+    return frames[0] != nullptr ? 1 : 0;
+  }
   // Gives up one reference to each frame.
   virtual void release(rte_mbuf** frames, unsigned count) = 0;
 };

@@ -151,6 +151,10 @@ inline unsigned DeviceIo::transmit_on(const Device& device, unsigned queue, rte_
 
 rte_mbuf* DeviceIo::allocate() { return rte_pktmbuf_alloc(pool_); }
 
+unsigned DeviceIo::allocate_several(rte_mbuf** frames, unsigned count) {
+  return rte_pktmbuf_alloc_bulk(pool_, frames, count) == 0 ? count : PacketIo::allocate_several(frames, count);
+}
+
 // Fast path: unshared, unchained mbufs of this worker's pool go back in one bulk put.
 void DeviceIo::release(rte_mbuf** frames, unsigned count) {
   const auto is_plain = [this](const rte_mbuf* frame) {

@@ -23,6 +23,7 @@ class DeviceIo final : public PacketIo {
   unsigned receive(PortId port, unsigned queue, rte_mbuf** frames) override;
   unsigned transmit(PortId port, unsigned queue, rte_mbuf** frames, unsigned count) override;
   rte_mbuf* allocate() override;
+  unsigned allocate_several(rte_mbuf** frames, unsigned count) override;
   void release(rte_mbuf** frames, unsigned count) override;
 
  private:

@@ -2,6 +2,14 @@
 
 namespace mldsnoop {
 
+// A port that is unleased or leads to a router may have listeners that are not known, so it gets multicast.
+CopyForm CopyRule::form(PortId port, const Subscription& subscription, const SegmentPolicy& segment) const {
+  if (!subscription.filter.admits(source_)) return CopyForm::none;
+  if (subscription.hosts.empty() || (segment.unleased | segment.routers).contains(port) || segment.floods(group_))
+    return CopyForm::multicast;
+  return CopyForm::unicast;
+}
+
 PortSet CopyRule::replaced_ports(PortSet egress) const {
   PortSet ports;
   if (list_ == nullptr) return ports;

@@ -20,14 +20,11 @@ class CopyRule {
     return tables_.masks(SegmentId{vlan, group_.family()}.index());
   }
 
-  // A port that is unleased or leads to a router may have listeners that are not known, so it gets multicast.
   CopyForm form(PortId port, const CopyList::Subscriber& subscriber) const {
     const VlanPolicy::PortMasks& vlan = masks(subscriber.vlan);
-    if (!vlan.up.contains(port) || !subscriber.admits(source_)) return CopyForm::none;
-    if (subscriber.subscription == nullptr || subscriber.subscription->hosts.empty()) return CopyForm::multicast;
-    const SegmentPolicy& segment = vlan.segment();
-    return (segment.unleased | segment.routers).contains(port) || segment.floods(group_) ? CopyForm::multicast
-                                                                                         : CopyForm::unicast;
+    if (!vlan.up.contains(port)) return CopyForm::none;
+    return subscriber.subscription == nullptr ? CopyForm::multicast
+                                              : form(port, *subscriber.subscription, vlan.segment());
   }
 
   // The port's subscription in the frame's own VLAN, if unicast copies take the frame's place there. Otherwise null.
@@ -41,6 +38,7 @@ class CopyRule {
   PortSet ports_in_other_vlans(PortSet excluded) const;
 
  private:
+  CopyForm form(PortId port, const Subscription& subscription, const SegmentPolicy& segment) const;
   bool has_copy_in_other_vlan(PortId port) const;
 
   const Tables& tables_;

@@ -63,6 +63,7 @@ void Copier::take(Burst& burst, const SwitchPolicy& policy, PortSet attached) {
     }
     take(frame, burst.copy_ports[i] - too_small, burst.replaced[i] - too_small, allowance);
   });
+  release_buffers();
 }
 
 // When a port goes back from unicast to multicast, the frame must not overtake those that still wait to be copied.
@@ -106,6 +107,7 @@ unsigned Copier::serve(PortSet attached) {
     done += steps;
     now = dataplane_.egress_clock.now();
   }
+  release_buffers();
   return done;
 }
 
@@ -148,6 +150,31 @@ unsigned Copier::serve(PortId port, Nanoseconds now) {
   return steps;
 }
 
+// A tagged copy keeps the priority of the frame's own tag. `receiver` is null to keep the group's MAC address.
+[[gnu::always_inline]] inline void Copier::send_copy(const CopiedFrame& frame, PortId port, VlanId tag,
+                                                     const MacAddress* receiver) {
+  if (buffers_left_ == 0) buffers_left_ = io_.allocate_several(buffers_.data(), buffers_.size());
+  if (buffers_left_ == 0) return state_.counters[port].add(Counter::tx_no_buffer);
+  rte_mbuf* mbuf = buffers_[--buffers_left_];
+  const Bytes original = bytes_of(frame.mbuf);
+  const std::optional<uint16_t> old_tag = wire::read_tag(original);
+  const size_t old_header = wire::kEtherTypeOffset + (old_tag ? wire::kTagSize : 0);
+  const size_t header = wire::kEtherTypeOffset + (tag != kUntagged ? wire::kTagSize : 0);
+  // The packet lies where it does in the original, so that both are aligned alike. A new tag goes into the headroom.
+  std::memcpy(rte_pktmbuf_mtod(mbuf, void*), original.data(), original.size());
+  mbuf->data_off = mbuf->data_off + old_header - header;
+  mbuf->pkt_len = mbuf->data_len = original.size() + header - old_header;
+  auto* start = rte_pktmbuf_mtod(mbuf, uint8_t*);
+  std::memcpy(start, original.data(), wire::kEtherTypeOffset);
+  if (receiver != nullptr) store(start, *receiver);
+  if (tag != kUntagged) {
+    store_be16(start + wire::kEtherTypeOffset, wire::kEtherTypeVlan);
+    store_be16(start + wire::kEthernetSize, (old_tag.value_or(0) & ~wire::kVlanIdMask) | tag);
+  }
+  state_.counters[port].add(Counter::tx_copies);
+  sender_.add_copy(port, mbuf, frame.traffic_class, attached_);
+}
+
 // Serves the port's subscribers as the table has them now, and stops once it has taken `most` steps. A step is a copy,
 // or a subscriber that gets none. Progress is kept by VLAN ID, so a change of the table makes no subscriber get a frame
 // twice.
@@ -163,6 +190,10 @@ unsigned Copier::copy(const CopiedFrame& frame, const CopyRule& rule, PortId por
   const VlanId first = std::exchange(progress.next_vlan, CopyProgress::kAllVlansDone);
   if (first == CopyProgress::kAllVlansDone || rule.list() == nullptr) return steps;
   for (const CopyList::Block& block : rule.list()->blocks(port, first)) {
+    // Each VLAN's masks lie in a cache line of their own, which the copies since the last frame have pushed out.
+    for (const CopyList::Subscriber& subscriber : block.subscribers()) {
+      if (subscriber.vlan >= first) prefetch(&rule.masks(subscriber.vlan));
+    }
     for (const CopyList::Subscriber& subscriber : block.subscribers()) {
       if (subscriber.vlan < first || subscriber.vlan == frame.vlan) continue;
       if (steps >= most) {
@@ -184,29 +215,6 @@ unsigned Copier::copy_to_hosts(const CopiedFrame& frame, const Subscription& sub
     if (host.mac != sender && host.filter.admits(frame.source)) send_copy(frame, port, tag, &host.mac);
   }
   return subscription.hosts.size();
-}
-
-// A tagged copy keeps the priority of the frame's own tag. `receiver` is null to keep the group's MAC address.
-inline void Copier::send_copy(const CopiedFrame& frame, PortId port, VlanId tag, const MacAddress* receiver) {
-  rte_mbuf* mbuf = io_.allocate();
-  if (mbuf == nullptr) return state_.counters[port].add(Counter::tx_no_buffer);
-  const Bytes original = bytes_of(frame.mbuf);
-  const std::optional<uint16_t> old_tag = wire::read_tag(original);
-  const size_t old_header = wire::kEtherTypeOffset + (old_tag ? wire::kTagSize : 0);
-  const size_t header = wire::kEtherTypeOffset + (tag != kUntagged ? wire::kTagSize : 0);
-  // The packet lies where it does in the original, so that both are aligned alike. A new tag goes into the headroom.
-  std::memcpy(rte_pktmbuf_mtod(mbuf, void*), original.data(), original.size());
-  mbuf->data_off = mbuf->data_off + old_header - header;
-  mbuf->pkt_len = mbuf->data_len = original.size() + header - old_header;
-  auto* start = rte_pktmbuf_mtod(mbuf, uint8_t*);
-  std::memcpy(start, original.data(), wire::kEtherTypeOffset);
-  if (receiver != nullptr) store(start, *receiver);
-  if (tag != kUntagged) {
-    store_be16(start + wire::kEtherTypeOffset, wire::kEtherTypeVlan);
-    store_be16(start + wire::kEthernetSize, (old_tag.value_or(0) & ~wire::kVlanIdMask) | tag);
-  }
-  state_.counters[port].add(Counter::tx_copies);
-  sender_.add_copy(port, mbuf, frame.traffic_class, attached_);
 }
 
 // Counts one copy for each subscriber that is left. Reading their filters would slow a worker that is already behind.

@@ -33,6 +33,7 @@ class Copier {
   unsigned copy(const CopiedFrame& frame, const CopyRule& rule, PortId port, CopyProgress& progress, unsigned most);
   unsigned copy_to_hosts(const CopiedFrame& frame, const Subscription& subscription, PortId port, VlanId tag);
   void send_copy(const CopiedFrame& frame, PortId port, VlanId tag, const MacAddress* receiver);
+  void release_buffers() { io_.release(buffers_.data(), std::exchange(buffers_left_, 0)); }
   void count_dropped(const CopiedFrame& frame, const CopyRule& rule, PortId port, CopyProgress progress);
 
   const Dataplane& dataplane_;
@@ -40,6 +41,9 @@ class Copier {
   PacketIo& io_;
   Sender& sender_;
   CopyBacklog backlog_;
+  // Buffers are taken from the pool several at a time. None is kept between two calls.
+  std::array<rte_mbuf*, kBurst / 2> buffers_{};
+  unsigned buffers_left_ = 0;
   PortSet attached_;
   PortSet owed_a_turn_;  // the ports that the last slice did not reach
   std::array<Nanoseconds, kMaxPorts> last_served_{};
