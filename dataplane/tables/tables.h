@@ -63,10 +63,6 @@ class Tables {
     return apply_subscriber_rules(forward_data(its, group, groups.find(id, group, source), ingress), policy(),
                                   its.segments[group.family()], group);
   }
-  // Where a worker would send data now, without leaving out its ingress port.
-  PortSet data_egress(VlanId id, const IpAddress& group, const IpAddress& source) const {
-    return vlan(id) != nullptr && policy().forwarding ? forwarding(id, group, source, {}).egress() : PortSet();
-  }
   // Counts the VLAN policies published, so that a worker can tell that one changed during a burst.
   uint64_t vlan_changes() const { return vlan_changes_.load(std::memory_order_acquire); }
   // The epoch counts seconds, and is all that workers know of time. A new one renews the rate limits, and has each

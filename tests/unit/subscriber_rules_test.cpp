@@ -71,6 +71,7 @@ TEST(MulticastVlan, ItsGroupsAreDroppedInASubscribersVlan) {
   EXPECT_MENTIONS(text, "a copy from multicast VLAN 100: MLDv2 record");
   EXPECT_MENTIONS(text, "VLAN 1 gets the group from multicast VLAN 100.\nThe stream from 2001:db8::1");
   EXPECT_FALSE(mentions(text, "flooded"));
+  EXPECT_MENTIONS(device.run("show streams vlan 100"), "p1");
 }
 
 constexpr std::string_view kTwoRooms = "[port.p1]\nisolated = on\n[port.p2]\nisolated = on\n";
