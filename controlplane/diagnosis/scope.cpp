@@ -54,7 +54,10 @@ bool DiagnosisScope::is_affected_by(VlanId vlan, PortId port) const {
 }
 
 bool DiagnosisScope::sees_stream(const SwitchView& view, const StreamKey& key, PortSet ingress) const {
-  if (has_any(key.vlan, ingress | view.tables().data_egress(key.vlan, key.group, key.source))) return true;
+  const bool is_forwarded = view.tables().vlan(key.vlan) != nullptr && view.forwarding();
+  const PortSet egress =
+      is_forwarded ? view.tables().forwarding(key.vlan, key.group, key.source, {}).egress() : PortSet();
+  if (has_any(key.vlan, ingress | egress)) return true;
   const CopyList* copies = view.tables().copies.find(key.vlan, key.group);
   if (copies == nullptr) return false;
   for (const PortId port : copies->ports() & ports_) {

@@ -34,6 +34,10 @@ class CopyList {
   struct Subscriber {
     VlanId vlan;
     const Subscription* subscription;  // null in the usual case: any source, and no unicast copies
+
+    bool admits(const IpAddress& source) const {
+      return subscription == nullptr || subscription->filter.admits(source);
+    }
   };
 
   // One port's subscribers in one aligned range of 64 VLAN IDs. It is never empty.
