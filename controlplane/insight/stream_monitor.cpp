@@ -139,6 +139,7 @@ void StreamMonitor::review(Id id) {
   if (now_ < known.last_seen + timeout_) {
     if (now_ >= next_tick(stream.samples.back().time))
       stream.samples = {stream.samples[1], stream.samples[2], {now_, known.packets, known.bytes}};
+    stream.peak.note(known.bits_per_second, now_);
     if (observer_) observer_(known);
     schedule(id, std::min(next_tick(now_), known.last_seen + timeout_));
     return;
@@ -302,6 +303,12 @@ StreamStats StreamMonitor::stats(Id id) const {
   sum.packets_per_second = ((sum.packets - earlier.packets) * 1000 + milliseconds / 2) / milliseconds;
   sum.bits_per_second = (sum.bytes - earlier.bytes) * 8000 / milliseconds;
   return sum;
+}
+
+uint64_t StreamMonitor::peak_rate(const StreamKey& key) const {
+  const auto found = index_.find(key);
+  if (found == index_.end()) return 0;
+  return std::max(streams_[found->second].peak.get(now_), stats(found->second).bits_per_second);
 }
 
 std::vector<StreamStats> StreamMonitor::of_group(VlanId vlan, const IpAddress& group, bool* is_all) const {

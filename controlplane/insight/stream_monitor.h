@@ -7,6 +7,7 @@
 #include <set>
 
 #include "common/deadline_queue.h"
+#include "controlplane/insight/recent_peak.h"
 #include "controlplane/insight/recorder.h"
 #include "dataplane/dataplane.h"
 
@@ -95,6 +96,8 @@ class StreamMonitor {
   std::optional<StreamStats> find(const StreamKey& key) const;
   // The ports on which the stream is arriving at the same time; empty if it comes by one, or has only moved.
   PortSet concurrent_ports(Id id) const;
+  // In bits a second, over about the last minute. Zero for a stream that is not known.
+  uint64_t peak_rate(const StreamKey& key) const;
   // The ports whose listeners have asked for the stream, in its own VLAN or as subscribers in another.
   PortSet listeners(const StreamKey& key) const;
   // The ports that the stream leaves by, which include router ports and flooded ports.
@@ -121,6 +124,7 @@ class StreamMonitor {
     StreamStats known{};  // at the last review
     std::vector<WorkerEntry> worker_entries{};
     std::array<Sample, 3> samples{};  // the oldest first
+    RecentPeak peak{};
     Time due{};
     bool is_orphaned = false;
   };

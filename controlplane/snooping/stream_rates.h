@@ -22,7 +22,7 @@ class StreamRates {
     for (const StreamStats& stream :
          monitor_ != nullptr ? monitor_->of_group(vlan, group) : std::vector<StreamStats>()) {
       if (stream.port == port || !filter.admits(stream.key.source)) continue;
-      sum += !configured ? stream.bits_per_second : stream.is_running ? *configured : 0;
+      sum += !configured ? monitor_->peak_rate(stream.key) : stream.is_running ? *configured : 0;
     }
     // A join of any source brings at least one stream of the channel.
     return std::max(sum, configured.value_or(0));

@@ -8,7 +8,7 @@ namespace {
 using FrameArray = std::array<rte_mbuf*, Backlog::kMostAdded>;
 
 // A device that refused frames is offered them again at each poll, and a worker naps no longer than this meanwhile.
-constexpr Nanoseconds kRetryInterval = 200us;
+constexpr Nanoseconds kSendRetryInterval = 200us;
 // How long the link is left idle for another worker's higher class. That worker may be stalled.
 constexpr Nanoseconds kLongestYield = 1ms;
 // The least lead of a spare frame, which covers a worker's lateness in waking.
@@ -141,7 +141,7 @@ void Scheduler::keep_refused(PortId port, const Batch& batch, unsigned taken) {
 
 void Scheduler::wait_for_device(PortId port, Nanoseconds now) {
   backlog_[port].is_refusing = true;
-  set_wait(port, {now + kRetryInterval});
+  set_wait(port, {now + kSendRetryInterval});
   backlog_.trim(port);
 }
 
@@ -247,7 +247,7 @@ bool Scheduler::send_from(PortId port, FrameQueue& queue, TrafficClass traffic_c
                        std::span(left).first(batch.size), now);
   if (is_limited) limiter(port).charge(policy.time_of(bytes_before - queue.bytes(), taken), now);
   backlog_[port].is_refusing = taken != batch.size;
-  if (taken != batch.size) set_wait(port, {now + kRetryInterval});
+  if (taken != batch.size) set_wait(port, {now + kSendRetryInterval});
   return taken == batch.size;
 }
 
