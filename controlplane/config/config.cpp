@@ -373,7 +373,8 @@ std::vector<std::pair<SettingKey, std::string>> Config::entries() const {
   return all;
 }
 
-// VLANs with the same settings share one section, which stands where the first of them would.
+// VLANs with a profile and the same settings share one section, which stands where the first of them would. Any other
+// VLAN keeps a section of its own, which scripts that read the file rely on.
 std::string Config::text() const {
   std::vector<std::pair<SettingKey, std::string>> sections;
   std::map<std::string, VlanSet> vlans_by_lines;
@@ -381,13 +382,15 @@ std::string Config::text() const {
     std::string lines;
     for (const auto& [setting, value] : section)
       lines += fmt::format("{} = {}\n", setting->name, quoted_for_file(*setting, value->text));
-    if (!owner.vlan || vlans_by_lines[lines].set(*owner.vlan).count() == 1)
+    const bool is_shared = owner.vlan && section.contains(&find_setting("profile"));
+    if (!is_shared || vlans_by_lines[lines].set(*owner.vlan).count() == 1)
       sections.emplace_back(owner, std::move(lines));
   });
   std::string file;
   for (const auto& [owner, lines] : sections) {
-    const std::string prefix =
-        owner.vlan ? "vlan." + values::VlanList::write(vlans_by_lines[lines]) + "." : owner.prefix();
+    const std::string prefix = owner.vlan && vlans_by_lines.contains(lines)
+                                   ? "vlan." + values::VlanList::write(vlans_by_lines[lines]) + "."
+                                   : owner.prefix();
     if (!prefix.empty()) file += fmt::format("{}[{}]\n", file.empty() ? "" : "\n", prefix.substr(0, prefix.size() - 1));
     file += lines;
   }

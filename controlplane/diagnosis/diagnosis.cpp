@@ -19,7 +19,8 @@ void examine_problem(const Journal::RecurringProblem& problem, Findings& finding
   const char* kind = notice.kind == NoticeKind::fault     ? "fault"
                      : notice.kind == NoticeKind::warning ? "ignored_messages"
                                                           : "limit";
-  const bool is_limit = notice.kind == NoticeKind::limit || notice.cause == Cause::max_groups;
+  const bool is_limit =
+      notice.kind == NoticeKind::limit || notice.cause == Cause::max_groups || notice.cause == Cause::max_bandwidth;
   findings.add(kind, notice.vlan, notice.port,
                fmt::format("{} {}, last {} ago: {}.", is_limit ? "A limit was reached" : "Seen", times(problem.count),
                            seconds(findings.now - notice.time), describe(notice)),
