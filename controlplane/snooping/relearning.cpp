@@ -37,17 +37,19 @@ void Relearning::note_older_report_to(PortSet routers) {
 }
 
 bool Relearning::note_spare_drops(PortId port) {
-  if (!config_.settings.snooping || (pruned_ | quick_).contains(port)) return false;
-  dropping_spare_.set(port);
-  return true;
+  if (!config_.settings.snooping || pruned_.contains(port)) return false;
+  dropping_spare_.set(port, now_ + timers().robustness * kQuickResponseTime);
+  return !quick_.contains(port);
 }
 
 void Relearning::update_pruned(PortSet up, PortSet routers) {
   pruned_ = leases_.held(up, now_);
   const PortSet flooded = config_.settings.snooping ? up - routers - pruned_ : PortSet();
-  dropping_spare_ = dropping_spare_ & flooded;
+  dropping_spare_.expire(now_);
+  dropping_spare_.stop(PortSet::all() - flooded);
   // Nothing is flooded from a multicast VLAN.
-  quick_ = config_.settings.multicast_vlans.empty() ? dropping_spare_ | (config_.never_flooded & flooded) : flooded;
+  quick_ = config_.settings.multicast_vlans.empty() ? dropping_spare_.running() | (config_.never_flooded & flooded)
+                                                    : flooded;
   quick_rounds_begun_.expire(now_);
   quick_rounds_begun_.stop(PortSet::all() - quick_);
   for (const PortId port : quick_ - quick_rounds_begun_.running()) {
@@ -100,8 +102,8 @@ PortSet Relearning::ports_to_query(PortSet up, PortSet routers, PortId querier_p
 }
 
 Time Relearning::next_deadline(PortSet up) const {
-  return std::min(
-      {leases_.next_change(up, pruned_, now_), incomplete_.next_deadline(), quick_rounds_begun_.next_deadline()});
+  return std::min({leases_.next_change(up, pruned_, now_), incomplete_.next_deadline(), dropping_spare_.next_deadline(),
+                   quick_rounds_begun_.next_deadline()});
 }
 
 }  // namespace mldsnoop

@@ -73,7 +73,7 @@ class Relearning {
   const RouterPorts& router_ports_;
   Leases leases_;
   PortSet pruned_;
-  PortSet dropping_spare_;
+  PortTimers dropping_spare_;  // each runs for as long as quick rounds take, from the port's last drop
   PortSet quick_;
   PortTimers quick_rounds_begun_;  // each runs until the port's rounds are to be repeated
   PortTimers incomplete_;

@@ -205,6 +205,10 @@ PortSet Segment::hear_query(const QueryEvent& event, const Query& query) {
   const bool queries_hosts = query.is_general() && !reached.empty();
   if (query.is_general()) note_querier(event, query);
   if (queries_hosts) {
+    // A Query from the weakest address may be only a round.
+    if (querier_.other_present() && querier_.elected()->address == event.source &&
+        event.source != protocol().weakest_querier_address)
+      querier_overdue_at_ = now + timers().query_interval + timers().query_response_interval;
     recorder_.note_hosts_queried(query);
     relearning_.note_periodic_query(reached, query.response_delay);
     // It is no round on its own port, where a snooping switch sends the answers only toward the querier. Nor is it one
@@ -365,8 +369,7 @@ void Segment::send_round(PortSet ports, Duration longest_response_time) {
 // A switch whose port toward us is a peer takes our General Query to mean that the hosts on our side have been queried.
 // Where there may be no querier to do that, a round that goes to a switch goes to our other ports too.
 PortSet Segment::ports_to_query_beside(PortSet round) const {
-  const auto& elected = querier_.elected();
-  const bool has_querier = settings().querier || (elected && elected->address != protocol().weakest_querier_address);
+  const bool has_querier = querier_.is_querier() || context_.now < querier_overdue_at_;
   if (has_querier || (round & (peers() | router_ports_.with_switches())).empty()) return {};
   const PortSet querier_side = querier_port() != kNoPort ? routers_ & PortSet::of(querier_port()) : PortSet();
   return up_ - querier_side - queries_.backlogged();

@@ -166,6 +166,7 @@ class Segment {
   std::vector<uint32_t> generations_;
   Querier querier_;
   PortId querier_port_ = kNoPort;
+  Time querier_overdue_at_ = kStopped;  // when the other querier's next General Query to the hosts will be late
   RouterPorts router_ports_;
   Relearning relearning_;
   QueryScheduler queries_;

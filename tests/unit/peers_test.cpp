@@ -132,6 +132,17 @@ TEST(FloodingOff, APortIsStillQueriedWhereThereIsNoQuerier) {
   EXPECT_EQ(take_general_queries(device, 2), GeneralQueries());
 }
 
+TEST(SpareDrops, ThatBeginAgainHaveThePortQueriedAgain) {
+  TestSwitch device("querier = off");
+  for (const Duration time : {10s, 11s, 30s}) {
+    device.at(time);
+    device.bridge().note_spare_drops(1);
+    device.device.settle();
+  }
+  device.at(200s);
+  EXPECT_EQ(take_general_queries(device, 1), (GeneralQueries{{10s, 1s}, {11s, 1s}, {30s, 1s}, {31s, 1s}}));
+}
+
 TEST(SpareDrops, HaveAFloodedPortQueriedAtOnceAndPrunedSooner) {
   PruningSwitch device("startup-query-count = 1");
   device.bridge().note_spare_drops(1);
