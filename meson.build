@@ -52,7 +52,7 @@ mldctl = executable('mldctl', 'controlplane/app/mldctl.cpp', dependencies: [cont
 mldreplay = executable('mldreplay', 'controlplane/app/mldreplay.cpp', 'controlplane/replay/active_run.cpp',
   dependencies: [controlplane, command_line], install: true)
 mldbench = executable('mldbench', mldbench_sources,
-  dependencies: [bench_parts, command_line, dependency('benchmark')], install: true)
+  dependencies: [bench_parts, command_line, dpdk, dependency('benchmark')], install: true)
 
 subdir('packaging')
 subdir('tests')

@@ -158,7 +158,7 @@ void Resolver::check_port(const PortSettings& port, const Section& section) cons
     contradiction(
         section, {"static-groups", "pvid", "tagged"},
         fmt::format("static-groups: {} is for a VLAN that port {} does not carry; name one of its VLANs with %VLAN",
-                    values::StaticGroups::write({entry}), port.name));
+                    values::StaticGroupList::write({entry}), port.name));
   }
 }
 

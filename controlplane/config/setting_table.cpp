@@ -40,7 +40,7 @@ constexpr Scope kScopeOf =
 template <class Kind>
 std::optional<GroupList> group_list_of([[maybe_unused]] const Kind& kind) {
   if constexpr (std::is_same_v<Kind, Prefixes>) return GroupList{kind.only};
-  if constexpr (std::is_same_v<Kind, StaticGroups>) return GroupList{.takes_prefixes = false};
+  if constexpr (std::is_same_v<Kind, StaticGroupList>) return GroupList{.takes_prefixes = false};
   if constexpr (std::is_same_v<Kind, SsmMap> || std::is_same_v<Kind, MulticastVlans> ||
                 std::is_same_v<Kind, Or<SendRules>>)
     return GroupList();
@@ -317,7 +317,8 @@ std::vector<Setting> make_table() {
       also_of_vlan(with_effects({review_records, ask_hosts},
                                 setting("deny-groups", &P::deny_groups, Prefixes{"none"},
                                         "These groups may not be joined, whatever allow-groups says"))),
-      setting("static-groups", &P::static_groups, values::StaticGroups(), "Groups that the port gets without asking"),
+      setting("static-groups", &P::static_groups, values::StaticGroupList(),
+              "Groups that the port gets without asking"),
       setting("send-groups", &P::send_groups, Or{"all", SendRules()},
               "Data from this port to any other group beyond link scope is dropped"),
       setting("isolated", &P::isolated, Switch(), "No frame passes between two isolated ports"),

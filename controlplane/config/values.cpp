@@ -437,13 +437,13 @@ std::string VlanList::write(const VlanSet& vlans) {
   return write_list(items);
 }
 
-std::vector<StaticGroup> StaticGroups::read(std::string_view text) {
+std::vector<StaticGroup> StaticGroupList::read(std::string_view text) {
   std::vector<StaticGroup> groups;
   for (const std::string_view item : read_list(text)) groups.push_back(read_static_group(item));
   return groups;
 }
 
-std::string StaticGroups::write(const std::vector<StaticGroup>& groups) {
+std::string StaticGroupList::write(const std::vector<StaticGroup>& groups) {
   std::vector<std::string> items;
   for (const StaticGroup& entry : groups) {
     std::string& item = items.emplace_back(entry.source ? entry.source->text() + "@" : "");

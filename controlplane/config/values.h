@@ -198,7 +198,7 @@ struct VlanList {
   static std::string syntax() { return "VLAN IDs and ranges, all, none"; }
 };
 
-struct StaticGroups {
+struct StaticGroupList {
   static std::vector<StaticGroup> read(std::string_view text);
   static std::string write(const std::vector<StaticGroup>& groups);
   static std::string syntax() { return "[SOURCE@]GROUP[%VLAN] entries, none"; }

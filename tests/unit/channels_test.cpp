@@ -83,7 +83,7 @@ TEST(Channels, ANameStandsForItsGroupsInEveryKindOfList) {
   const PortSettings& port = settings.ports[0];
   EXPECT_EQ(spelled(port.allow_groups), "239.1.2.0/24,ff15::2:0/112,239.9.9.9/32");
   EXPECT_EQ(values::SendRules::write(port.send_groups.value()), "2001:db8::1@ff15::2:0/112,ff15::1/128");
-  EXPECT_EQ(values::StaticGroups::write(port.static_groups), "ff15::1%1");
+  EXPECT_EQ(values::StaticGroupList::write(port.static_groups), "ff15::1%1");
 }
 
 TEST(Profiles, ASectionWinsOverItsProfileAndThatOverItsBaseAndTheTopLevel) {
