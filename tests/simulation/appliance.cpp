@@ -36,6 +36,7 @@ void Appliance::act(Action action) {
 
 void Appliance::boot() {
   alive = true;
+  has_lifted_lists = false;
   booted_ = network.now();
   program_ = std::make_unique<Program>(*this, [this](PortId port, Bytes frame) {
     // Frames take no time here, so a loop that carried any others would never end.

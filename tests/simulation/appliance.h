@@ -38,6 +38,7 @@ class Appliance final : public Node {
   std::string settings;
   bool is_short_of_room = false;
   bool lacks_a_port = false;
+  bool has_lifted_lists = false;  // by a command that exempts ports from them, until the next reload or start
   PortSet peers;
   PortSet looped;  // their probes come back
 

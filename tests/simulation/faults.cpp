@@ -4,6 +4,7 @@
 
 #include "controlplane/config/setting_table.h"
 #include "tests/simulation/setting_changes.h"
+#include "tests/unit/test_switch.h"
 
 namespace mldsnoop::simulation {
 namespace {
@@ -303,6 +304,9 @@ void Faults::send_stray_queries() {
 void Faults::command(Appliance& appliance, const std::string& line) {
   network_.tell(appliance.name + "> " + line);
   appliance.run(line);
+  for (const char* key : {"router ", "deny-groups", "flood-groups", "snooping off", "igmp off"})
+    appliance.has_lifted_lists |= mentions(line, key);
+  if (line.starts_with("reload")) appliance.has_lifted_lists = false;
   // Without snooping it is a hub, behind which the peers do not hear of older hosts whose Reports are suppressed.
   if (site_.has_peers && line == "set snooping off")
     judge_.excuse({.until = kNever, .node = &appliance, .older_only = true});
@@ -321,8 +325,8 @@ void Faults::run_command() {
                          "set fast-leave tracked", "set proxy-reporting on", "set proxy-reporting off",
                          "set ssm-range none",     "set igmp-ssm-range none"};
   const std::string line = network_.one_of(lines);
-  // It would neither ask nor report its static groups.
-  const bool has_statics = appliance.settings.find("static") != std::string::npos;
+  // It would neither ask nor report its static groups or its subscribers'.
+  const bool has_statics = mentions(appliance.settings, "static") || mentions(appliance.settings, "multicast-vlans");
   if ((site_.all_may_ask || has_statics) && line == "set snooping off") return;
   if (site_.all_may_ask && line == "set querier off") command(appliance, "set proxy-reporting on");
   if (site_.all_may_ask && line == "set proxy-reporting off") command(appliance, "set querier on");
@@ -349,8 +353,10 @@ void Faults::change_setting() {
   const bool for_one_port = find_setting(key).scope == Scope::port && network_.percent(70);
   const std::string owner = for_one_port ? fmt::format("port p{} ", network_.below(appliance.links.size())) : "";
   command(appliance, fmt::format("set {}{} {}", owner, key, network_.one_of(change.values)));
-  // A port with flooding = off is not flooded even when its join finds no room.
-  if (key == "max-entries") judge_.excuse({.until = kNever, .node = &appliance, .never_flooded_only = true});
+  // A port with flooding = off is not flooded even when its join finds no room, and a source that finds none is
+  // not joined in the multicast VLAN.
+  if (key == "max-entries" || key == "max-sources")
+    judge_.excuse({.until = kNever, .node = &appliance, .never_flooded_only = true});
   // Another address may win or lose the election.
   if (key.ends_with("querier-address")) note_silence(network_.now());
   if (change.cost != outage) return;

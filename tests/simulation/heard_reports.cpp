@@ -11,7 +11,8 @@ bool records_every_join(const Appliance& appliance, PortId port, SegmentId segme
   const PortSettings& of_port = view.settings().ports[port];
   return of_segment.snooping && of_segment.v1_compatibility && !of_segment.is_ssm(group_address(segment.family, 0)) &&
          view.settings().appliance.max_entries >= kEnoughEntries && of_port.max_sources >= kSources &&
-         !of_port.max_groups && of_port.allow_groups.empty() && of_port.deny_groups.empty() && !of_port.loop_protection;
+         !of_port.max_groups && of_port.allow_groups.empty() && of_port.deny_groups.empty() &&
+         !of_port.loop_protection && !of_port.max_bandwidth;
 }
 
 SegmentId HeardReports::segment_of(const Appliance& appliance, PortId port, const Packet& packet) {

@@ -73,6 +73,7 @@ void Host::send_record(RecordType type, unsigned group, Sources listed) {
 
 void Host::receive(PortId /*port*/, Bytes frame) {
   const Packet packet(frame);
+  if (forbidden_group) heard_from.insert(load<MacAddress>(&frame[wire::kMacSize]));
   if (packet.tag != tag || packet.family != family) return;
   got_data |= packet.is_data();
   const auto group = group_number(packet.destination);

@@ -2,6 +2,8 @@
 // unasked when its link returns.
 #pragma once
 
+#include <set>
+
 #include "tests/simulation/network.h"
 #include "tests/simulation/packet.h"
 
@@ -28,7 +30,9 @@ class Host : public Node {
   void advance() override;
 
   const Filter& filter(unsigned group) const { return groups_[group].filter; }
-  bool wants(unsigned group, unsigned source) const { return (filter(group).admitted() >> source & 1) != 0; }
+  // The Reports for a forbidden group are passed on all the same, so it may flow as far as the host's own switch.
+  bool asks_for(unsigned group, unsigned source) const { return (filter(group).admitted() >> source & 1) != 0; }
+  bool wants(unsigned group, unsigned source) const { return group != forbidden_group && asks_for(group, source); }
   Time wanted_since(unsigned group, unsigned source) const { return groups_[group].wanted_since[source]; }
 
   bool shares_segment(const Host& other) const { return vlan == other.vlan && family == other.family; }
@@ -43,7 +47,10 @@ class Host : public Node {
   VlanId tag = kNoVlan;
   Speaks speaks;
   bool has_one_group = false;     // its port has max-groups = 1
-  bool is_never_flooded = false;  // its port has flooding = off
+  bool is_never_flooded = false;  // its port has flooding = off, or takes its groups from a multicast VLAN
+  // If set, its port is isolated, may not have this group, and may send to none.
+  std::optional<unsigned> forbidden_group;
+  std::set<MacAddress> heard_from;
   bool got_data = false;
 
  private:

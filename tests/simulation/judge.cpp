@@ -99,7 +99,7 @@ bool Judge::has_reason_to_send(const Node& from, const End& to, const Stream& st
     const auto* host = dynamic_cast<const Host*>(&node);
     const auto* router = dynamic_cast<const Router*>(&node);
     return host != nullptr && host->shares_segment(sender) && host->alive &&
-           ((router != nullptr && (!to_peer || router->speaks_pim())) || stream.is_wanted_by(*host));
+           ((router != nullptr && (!to_peer || router->speaks_pim())) || host->asks_for(stream.group, stream.source));
   };
   Path path;
   return find_behind(to.node, &from, needs_it, path);

@@ -11,7 +11,7 @@ struct SettingChange {
   enum class Cost : uint8_t {
     nothing,        // no listener may miss a frame
     outage,         // it forbids what some listener wants, until the configuration is reloaded
-    tried_apart,    // a fault of its own changes it
+    tried_apart,    // a fault of its own changes it, or the site chooses it
     not_simulated,  // it concerns devices or the process, or cannot change while the appliance runs
   };
 

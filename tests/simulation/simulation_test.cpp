@@ -1,5 +1,5 @@
-// Whole networks, with faults, against the promises that no listener is starved, and that what was asked for is never
-// lost to what was not.
+// Whole networks, with faults, against the promises that no listener is starved, that what was asked for is never lost
+// to what was not, and that what the operator forbids is never delivered.
 //
 // SIMULATION_SEEDS=FIRST,COUNT chooses the seeds. With a count of 1, the story holds every MLD and IGMP message too.
 #include <fmt/core.h>
@@ -9,6 +9,7 @@
 #include "tests/deadline.h"
 #include "tests/simulation/faults.h"
 #include "tests/simulation/full_links.h"
+#include "tests/simulation/prohibitions.h"
 #include "tests/simulation/setting_changes.h"
 
 namespace mldsnoop::simulation {
@@ -45,6 +46,7 @@ struct Totals {
   uint64_t silences = 0;
   uint64_t protected_frames = 0;
   uint64_t leaves_checked = 0;
+  uint64_t withheld = 0;
 };
 
 // Returns the story if an invariant broke.
@@ -54,11 +56,13 @@ std::optional<std::string> run(unsigned seed, bool tells_frames, Totals& totals,
   Site site(network);
   Judge judge(site);
   Faults faults(site, judge);
+  Prohibitions prohibitions(site);
   FullLinks full_links(site, judge, tells_rate);
   const auto watch = [&](Time end, Duration longest_gap) {
     while (network.now() < end && judge.verdict.empty()) {
       network.run_until(std::min(end, network.now() + network.up_to(longest_gap)));
       judge.check_deliveries();
+      if (judge.verdict.empty()) judge.verdict = prohibitions.check();
       full_links.check();
     }
   };
@@ -80,6 +84,7 @@ std::optional<std::string> run(unsigned seed, bool tells_frames, Totals& totals,
   totals.excused += judge.excused;
   totals.silences += judge.silences;
   totals.leaves_checked += judge.leaves_checked;
+  totals.withheld += prohibitions.frames_withheld;
   totals.protected_frames += full_links.protected_frames;
   if (judge.verdict.empty()) return std::nullopt;
   network.tell(fmt::format("seed {}: {}", seed, judge.verdict));
@@ -124,6 +129,7 @@ TEST_P(Simulation, NoListenerIsStarvedAndUnwantedDataStops) {
   EXPECT_GT(totals.silences, count);
   EXPECT_GT(totals.protected_frames, 5 * count);
   EXPECT_GT(totals.leaves_checked, 0U);
+  EXPECT_GT(totals.withheld, count);
 }
 
 INSTANTIATE_TEST_SUITE_P(Part, Simulation, testing::Range(0U, kParts));

@@ -142,6 +142,33 @@ void Site::add_senders(Family family) {
   }
 }
 
+void Site::make_subscriber(Host& host, const End& end) {
+  auto& appliance = *static_cast<Appliance*>(end.node);
+  const bool has_own_vlan = !appliance.is_short_of_room && network.percent(50);
+  const unsigned own_vlan = 100 + end.port;
+  if (has_own_vlan) {
+    const std::string line = fmt::format("port.p{}.pvid={}\n", end.port, host.vlan);
+    appliance.settings.erase(appliance.settings.find(line), line.size());
+    set(end, fmt::format("pvid={}", own_vlan));
+    appliance.settings +=
+        fmt::format("vlan.{}.multicast-vlans={}\n", own_vlan,
+                    fmt::format(fmt::runtime(host.family == Family::ipv4 ? "239.0.0.0/8%{0},232.0.0.0/8%{0}"
+                                                                         : "ff15::/16%{0},ff3e::/16%{0}"),
+                                host.vlan));
+    host.is_never_flooded = true;
+  }
+  if (network.percent(30)) set(end, "to-unicast=on");
+  if (network.percent(40)) return;
+  host.forbidden_group = network.below(kDataGroups);
+  const std::string list = "deny-groups=" + group_address(host.family, *host.forbidden_group).text();
+  if (has_own_vlan && network.percent(50)) {
+    appliance.settings += fmt::format("vlan.{}.{}\n", own_vlan, list);
+  } else {
+    set(end, list);
+  }
+  for (const char* line : {"router=never", "isolated=on", "send-groups=none"}) set(end, line);
+}
+
 void Site::add_listener(Family family) {
   const size_t number = kSources + listeners.size();
   const SegmentId segment{network.one_of(vlans), family};
@@ -156,7 +183,8 @@ void Site::add_listener(Family family) {
     set(end, "flooding=off");
     host.is_never_flooded = true;
   }
-  if (network.percent(15)) {
+  if (network.percent(40)) make_subscriber(host, end);
+  if (!host.forbidden_group && network.percent(15)) {
     const unsigned group = network.below(kDataGroups);
     const unsigned source = network.below(kSources);
     const bool names_source = group >= kAnySourceGroups;

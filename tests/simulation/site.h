@@ -37,6 +37,7 @@ struct Site {
   static End new_port(Node& node);
   // Returns whether it got an access port of an appliance.
   bool attach(Host& host);
+  void make_subscriber(Host& host, const End& end);
   void choose_peers(const Link& link);
   static void make_peer(const End& end);
   static void set(const End& end, const std::string& line);
