@@ -29,6 +29,14 @@ struct Worker::Stages {
   Stages(Dataplane& dataplane, unsigned index, PacketIo& io)
       : sender(dataplane, index, io), probes(dataplane.tables, io, sender), copier(dataplane, index, io, sender) {}
 
+  // The stages that follow classifying.
+  [[gnu::always_inline]] void send(Burst& burst, PortId ingress, const SwitchPolicy& policy, PortSet attached) {
+    if (!policy.probing.empty() && burst.size >= ProbeRepeater::kLongBurst) [[unlikely]]
+      probes.precede(burst, ingress, policy, attached);
+    if (copier.has_work_in(burst)) copier.take(burst, policy, attached);
+    sender.queue(burst, ingress, policy, attached);
+  }
+
   std::array<Burst, 2> bursts{};
   Sender sender;
   ProbeRepeater probes;
@@ -78,10 +86,7 @@ unsigned Worker::poll() {
       if (reads_ahead) receive(*next);
       const bool was_holding = sender.holds_frames();
       classifier.classify(*burst, policy, streams);
-      if (!policy.probing.empty() && burst->size >= ProbeRepeater::kLongBurst) [[unlikely]]
-        stages_->probes.precede(*burst, rx_queue->port, policy, attached);
-      if (copier.has_work_in(*burst)) copier.take(*burst, policy, attached);
-      sender.queue(*burst, rx_queue->port, policy, attached);
+      stages_->send(*burst, rx_queue->port, policy, attached);
       if (sender.holds_frames()) {
         const uint64_t now = read_cycles();
         if (!was_holding) holding_since = last_reading;
@@ -90,11 +95,11 @@ unsigned Worker::poll() {
       }
       if (!has_more) break;
       // Unless the worker reads ahead it reuses one Burst, as two would crowd the first-level cache.
-      if (reads_ahead) {
-        std::swap(burst, next);
-      } else {
+      if (!reads_ahead) {
         receive(*burst);
+        continue;
       }
+      std::swap(burst, next);
     }
   }
   sender.flush(attached);
