@@ -107,10 +107,11 @@ bool Judge::has_reason_to_send(const Node& from, const End& to, const Stream& st
 
 void Judge::check_silences() { check_crossings(false); }
 
-// Each proxy on the way adds a check of its own, and the foreign switch never checks a leave.
+// Each proxy or multicast VLAN on the way adds a check of its own, and the foreign switch never checks a leave.
 void Judge::check_leaves() {
   const auto is_slower = [](const Appliance* each) {
-    return each->is_short_of_room || mentions(each->settings, "proxy-reporting=true");
+    return each->is_short_of_room || mentions(each->settings, "proxy-reporting=true") ||
+           mentions(each->settings, "multicast-vlans");
   };
   if (!verdict.empty() || !site_.has_peers || site_.foreign_switch != nullptr ||
       std::any_of(site_.appliances.begin(), site_.appliances.end(), is_slower))

@@ -56,7 +56,7 @@ struct Filter {
 
 // Every frame of the simulation is well formed, so nothing is validated.
 struct Packet {
-  explicit Packet(Bytes frame) : tag(wire::read_tag(frame).value_or(kNoVlan)) {
+  explicit Packet(Bytes frame) : tag(wire::read_tag(frame).value_or(kNoVlan) % kVlanIdCount) {
     const wire::IpPacket packet = wire::ip_packet(frame);
     const Bytes bytes = packet.bytes;
     if (bytes.empty()) return;
