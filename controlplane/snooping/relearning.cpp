@@ -63,6 +63,11 @@ void Relearning::revoke_incomplete_ports(PortSet new_routers) {
   for (const PortId router : new_routers) revoke(incomplete() - PortSet::of(router), FloodReason::router_found);
 }
 
+void Relearning::follow_timers() {
+  leases_.end_by(now_ + timers().other_querier_interval());
+  quick_rounds_begun_.stop(PortSet::all());
+}
+
 void Relearning::note_periodic_query(PortSet ports, Duration response_delay) {
   leases_.renew(ports, response_delay, timers(), now_);
 }

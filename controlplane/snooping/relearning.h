@@ -40,8 +40,9 @@ class Relearning {
   // Routers can be told only of records that we hold, so hosts on ports with incomplete records must tell them.
   void revoke_incomplete_ports(PortSet new_routers);
 
-  // Records that are refreshed from now on end by the new timers, so a lease from longer ones must not outlast them.
-  void follow_timers() { leases_.end_by(now_ + timers().other_querier_interval()); }
+  // Records that are refreshed from now on end by the new timers, so neither a lease nor the wait for the next quick
+  // rounds may go by longer ones.
+  void follow_timers();
   // A periodic General Query, ours or another node's, has gone to the hosts on these ports.
   void note_periodic_query(PortSet ports, Duration response_delay);
   // A General Query whose answers will come to us has gone to these ports.

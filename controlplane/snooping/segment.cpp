@@ -44,7 +44,7 @@ void Segment::configure(const SegmentSettings& settings, const Ports& ports) {
   router_ports_.forget(config_.never_routers);
   const bool had_querier = querier_.elected().has_value();
   configure_querier();
-  relearning_.follow_timers();
+  if (old.settings.timers != settings.timers) relearning_.follow_timers();
   // To a router behind a port that leaves the VLAN and returns, it is as if the link had been down.
   for (const PortId port : changed& old.members) router_ports_.lose_link(port, now + kLongestAbsence);
   for (const PortId port : settings.snooping ? changed& up_ : PortSet())

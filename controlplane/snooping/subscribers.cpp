@@ -27,7 +27,9 @@ std::optional<Subscribers::Published> Subscribers::wanted(const EntryKey& key) c
   const Segment* segment = segments_.find(key.segment);
   if (segment == nullptr || !segment->settings().snooping) return std::nullopt;
   const std::optional<VlanId> from = segment->settings().multicast_vlan_of(key.group);
-  const bool to_unicast = context_.ports[key.port].to_unicast;
+  // A switch reports in its own name for hosts behind it, and would keep a copy that went to its own MAC address.
+  const PortSet switches = segment->peers() | segment->router_ports().with_switches();
+  const bool to_unicast = context_.ports[key.port].to_unicast && !switches.contains(key.port);
   if (!from && !to_unicast) return std::nullopt;
 
   const EntryTable::Id id = entries_.find(key);

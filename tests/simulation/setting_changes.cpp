@@ -83,7 +83,7 @@ const std::vector<SettingChange>& setting_changes() {
       {"max-bandwidth", nothing, {"1G", "unlimited"}},
       {"send-groups", tried_apart},
       {"isolated", tried_apart},
-      {"to-unicast", nothing, {"on", "off"}},
+      {"to-unicast", tried_apart},
       {"flooding", outage, {"off"}},
   };
   return kChanges;

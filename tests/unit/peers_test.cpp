@@ -132,6 +132,16 @@ TEST(FloodingOff, APortIsStillQueriedWhereThereIsNoQuerier) {
   EXPECT_EQ(take_general_queries(device, 2), GeneralQueries());
 }
 
+TEST(FloodingOff, APortIsQueriedByShorterTimersAtOnce) {
+  TestSwitch device("querier = off\nport.p1.flooding = off");
+  device.at(10s);
+  device.run("set query-interval 20s");
+  device.at(11s);
+  device.made.clear();
+  device.at(40s);
+  EXPECT_EQ(take_general_queries(device, 1), (GeneralQueries{{30s, 1s}, {31s, 1s}}));
+}
+
 TEST(SpareDrops, ThatBeginAgainHaveThePortQueriedAgain) {
   TestSwitch device("querier = off");
   for (const Duration time : {10s, 11s, 30s}) {

@@ -128,6 +128,13 @@ TEST(ToUnicast, GoesAsMulticastWhileAListenerMayBeUnknown) {
   EXPECT_EQ(copies_of(device, video), "1");
 }
 
+TEST(ToUnicast, IsNotUsedTowardASnoopingSwitch) {
+  PruningSwitch device("port.p1.to-unicast = on");
+  device.send(1, from_box(1, join(kAllSnoopers)));
+  device.send(1, from_box(1, join()));
+  EXPECT_EQ(copies_of(device), "1");
+}
+
 TEST(MergedFilter, IsTheMergeOfWhatHasBeenAddedAndNotRemoved) {
   std::mt19937 random(1);
   std::vector<SourceFilter> filters(5);
