@@ -74,6 +74,6 @@ void examine_refused_senders(Findings& findings);
 void examine_listed_router_ports(const Segment& segment, Findings& findings);
 
 // Checks the queriers and routers of one VLAN and family.
-void examine_segment(const Segment& vlan, Findings& findings);
+void examine_segment(const Segment& segment, Findings& findings);
 
 }  // namespace mldsnoop

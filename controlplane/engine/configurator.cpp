@@ -13,7 +13,7 @@ namespace {
 constexpr const char* kNoMemoryForChange = "there is not enough memory for this change, so nothing has changed";
 
 template <class Action>
-auto refusing_without_memory(Action action) {
+auto refusing_without_memory(const Action& action) {
   try {
     return action();
   } catch (const std::bad_alloc&) {
@@ -136,6 +136,7 @@ void Configurator::conclude(Restoration& restoration) {
   unrestored_ = std::move(restoration.failed);
   review_unrestored();
   std::vector<std::string> rest;
+  rest.reserve(unrestored_.size());
   for (const auto& [step, cause] : unrestored_) rest.push_back(fmt::format("{} ({})", step.action, cause));
   restoration.finish(
       rest.empty() ? nullptr

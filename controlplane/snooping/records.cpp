@@ -187,8 +187,8 @@ void Records::fire_timers(Id id) {
   }
 }
 
-void Records::report_group(SegmentId id, const IpAddress& group) {
-  if (Segment* segment = segments_.find(id)) segment->report_upstream(proxy_.report_group(*segment, group));
+void Records::report_group(SegmentId segment, const IpAddress& group) {
+  if (Segment* found = segments_.find(segment)) found->report_upstream(proxy_.report_group(*found, group));
 }
 
 void Records::report_some_groups() {

@@ -487,6 +487,7 @@ SegmentPolicy Segment::policy() const {
   const SegmentSettings& wanted = settings();
   const uint8_t lowest_snooped = wanted.link_scope == LinkScope::snoop ? 2 : 3;
   std::vector<GroupPrefix> mapped;
+  mapped.reserve(wanted.multicast_vlans.size());
   for (const MulticastVlan& each : wanted.multicast_vlans) mapped.push_back(each.groups);
   return {.routers = routers_,
           .peers = peers(),

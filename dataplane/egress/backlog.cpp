@@ -152,9 +152,12 @@ void Backlog::expire(PortId port, Nanoseconds oldest) {
 }
 
 void Backlog::drop_lowest(PortId port) {
-  const auto lowest = std::find_if(kTrafficClasses.rbegin(), kTrafficClasses.rend(),
-                                   [&](TrafficClass each) { return !ports_[port].classes[each].empty(); });
-  drop_first(port, *lowest);
+  TrafficClass lowest = kTrafficClasses.front();
+  for (const TrafficClass each : kTrafficClasses) {
+    if (!ports_[port].classes[each].empty()) lowest = each;
+  }
+  MLDSNOOP_ASSERT(!ports_[port].classes[lowest].empty());
+  drop_first(port, lowest);
 }
 
 // The port with the most spare frames pays first, down to a few of them, and then the port with the most frames. So a
