@@ -52,7 +52,7 @@ PortSet blocked_in_a_storm(unsigned ports, const std::map<PortId, PortId>& cable
   const Buffer untagged = data(ip("ff02::1"));
   const Buffer frame = tag != kNoVlan ? wire::with_tag(untagged, tag) : untagged;
   for (Time now{}; now < Time(600ms); now += 50ms) {
-    for (PortId port = 1; port < ports; ++port) {
+    for (const PortId port : PortSet::first(ports) - PortSet::of(0)) {
       if (now == Time() || !cables.contains(port)) rings.fill(port, frame);
     }
     engine.poll(now);
