@@ -111,7 +111,7 @@ class Bridge {
   Vlans vlans_;
   std::vector<VlanId> vlan_ids_;
   MacTable macs_;
-  MacAnnouncer announcer_{macs_, vlans_};
+  MacAnnouncer announcer_{macs_, vlans_, ports_};
   ByFamily<KnownListeners> listeners_{};
   TopologyChanges topology_changes_;
   std::array<Time, kMaxPorts> next_topology_notice_{};

@@ -60,6 +60,7 @@ void MacAnnouncer::step(PortId port, Time now) {
     const MacTable::Learned& station = stations[progress.next_index];
     if (!station.in_force() || station.port == port || !vlans_.membership(station.vlan).members.contains(port))
       continue;
+    if (ports_[port].isolated && ports_[station.port].isolated) continue;
     // If the port's queue is full, the next step tries this address again.
     if (!vlans_.send_frame(station.vlan, PortSet::of(port), rarp_request_from(station.mac)).empty()) return;
     ++sent;

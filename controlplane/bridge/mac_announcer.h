@@ -18,7 +18,8 @@ class MacAnnouncer {
   static constexpr unsigned kRounds = 2;
   static constexpr Duration kRoundGap = 1s;
 
-  MacAnnouncer(const MacTable& macs, Vlans& vlans) : macs_(macs), vlans_(vlans) {}
+  MacAnnouncer(const MacTable& macs, Vlans& vlans, const std::vector<PortSettings>& ports)
+      : macs_(macs), vlans_(vlans), ports_(ports) {}
 
   // Announces on `port` the addresses that were learned on the other ports of its VLANs, until it goes down.
   void start(PortId port, Time now);
@@ -37,6 +38,7 @@ class MacAnnouncer {
 
   const MacTable& macs_;
   Vlans& vlans_;
+  const std::vector<PortSettings>& ports_;
   PortSet announcing_;
   std::array<Progress, kMaxPorts> progress_{};
 };

@@ -47,9 +47,10 @@ void Relearning::update_pruned(PortSet up, PortSet routers) {
   const PortSet flooded = config_.settings.snooping ? up - routers - pruned_ : PortSet();
   dropping_spare_.expire(now_);
   dropping_spare_.stop(PortSet::all() - flooded);
-  // Nothing is flooded from a multicast VLAN.
+  // Nothing is flooded from a multicast VLAN, not even to a router port.
+  const PortSet unleased = config_.settings.snooping ? up - pruned_ : PortSet();
   quick_ = config_.settings.multicast_vlans.empty() ? dropping_spare_.running() | (config_.never_flooded & flooded)
-                                                    : flooded;
+                                                    : unleased;
   quick_rounds_begun_.expire(now_);
   quick_rounds_begun_.stop(PortSet::all() - quick_);
   for (const PortId port : quick_ - quick_rounds_begun_.running()) {
@@ -103,7 +104,9 @@ PortSet Relearning::ports_to_query(PortSet up, PortSet routers, PortId querier_p
   const PortSet querier_side = PortSet::of(querier_port);
   const auto was = [&](FloodReason why) { return !leases_.last_revoked_for(why, querier_side).empty(); };
   const bool has_second_router = routers != querier_side;
-  return was(FloodReason::host_moved) || (has_second_router && !was(FloodReason::router_gone)) ? up : up - querier_side;
+  return was(FloodReason::host_moved) || (has_second_router && !was(FloodReason::router_gone))
+             ? up
+             : (up - querier_side) | quick_;
 }
 
 Time Relearning::next_deadline(PortSet up) const {

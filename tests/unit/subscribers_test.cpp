@@ -73,6 +73,26 @@ TEST(MulticastVlan, FloodsNothingAcrossAndQueriesQuicklyInstead) {
   EXPECT_EQ(device.own_mld(1, "Query ::"), (Lines{"20000 Query ::", "21000 Query ::"}));
 }
 
+TEST(MulticastVlan, GoesOnQueryingARoomThatHasSentAStrayQuery) {
+  TestSwitch device(std::string(kHotel) + "querier = off");
+  device.send(1, query({.group = kSsmGroup, .response_delay = 1s}));
+  device.at(10s);
+  device.made.clear();
+  device.at(200s);
+  EXPECT_EQ(device.own_mld(1, "Query ::").size(), 2U);
+}
+
+TEST(Isolation, HoldsForTheAddressesThatABondAnnounces) {
+  PruningSwitch device("port.p1.isolated = on\nport.p2.isolated = on");
+  device.send(1, from_box(1, join()));
+  device.send(3, from_box(3, join()));
+  device.forwarded.clear();
+  device.bridge().fail_over(2, true);
+  device.wait(2s);
+  ASSERT_FALSE(device.forwarded.empty());
+  for (const TestSwitch::Sent& sent : device.forwarded) EXPECT_EQ(sent.frame[2 * wire::kMacSize - 1], 3);
+}
+
 TEST(MulticastVlan, FollowsChangesOfSettings) {
   PruningSwitch device(std::string(kHotel) + "port.p2.static-groups = ff15::1%103");
   device.send(1, join());
